@@ -1,0 +1,292 @@
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+
+use lockstep_clock::{LamportClock, ReplicaId, Stamp, Vector};
+use serde::{Deserialize, Serialize};
+
+use crate::batch::Header;
+use crate::hold_back::HoldBack;
+use crate::queue::Queue;
+use crate::{Batch, Epoch, Frontier, Violation};
+
+/// A batch arrives after all that its origin had seen, so its time is barely above the receiver's
+/// clock. Refusing more than this keeps one bad message from using the clock up.
+const MAX_LEAP: u64 = 1 << 16;
+
+/// A cumulative acknowledgement: all that the sender has applied, and the head of its queue.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Ack {
+    /// The epoch in which it was given.
+    pub epoch: Epoch,
+    /// The batches that it covers.
+    pub counts: Vector,
+}
+
+/// One replica's side of the protocol.
+///
+/// It begins by *starting*: it takes batches, but neither stamps nor acknowledges, because its disk
+/// may have lost something that it once promised. Once it holds all that its peers have
+/// [reported](Self::handle_report), [`start`](Self::start) lets it run.
+///
+/// After any `handle_*` call or [`stamp`](Self::stamp):
+///
+/// 1. Write and sync [`unsynced`](Self::unsynced), call [`handle_synced`](Self::handle_synced),
+///    and only then send this replica's own new batches to every peer.
+/// 2. Apply what [`poll_apply`](Self::poll_apply) gives, until it gives `None`.
+/// 3. Send what [`poll_ack`](Self::poll_ack) gives to every peer.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Orderer {
+    me: ReplicaId,
+    epoch: Epoch,
+    peers: BTreeMap<ReplicaId, Peer>,
+    ack_window: NonZeroUsize,
+    running: bool,
+    clock: LamportClock,
+
+    // A batch moves through these in turn.
+    hold_back: HoldBack,
+    unsynced: Vec<Batch>,
+    queue: Queue,
+
+    /// All that has left the hold-back.
+    received: Frontier,
+    /// The part of `received` that is on disk.
+    held: Vector,
+    /// The part of `held` that has left the queue.
+    applied: Frontier,
+    /// A prefix of the order that is known to have been applied, here or elsewhere.
+    settled: Vector,
+    /// All that this replica has acknowledged.
+    acked: Vector,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+struct Peer {
+    acked: Vector,
+    /// What it held when it first answered this replica's start.
+    reported: Option<Vector>,
+}
+
+impl Orderer {
+    /// A starting replica that has applied exactly `applied`.
+    pub fn new(
+        me: ReplicaId,
+        members: impl IntoIterator<Item = ReplicaId>,
+        ack_window: NonZeroUsize,
+        applied: Frontier,
+    ) -> Self {
+        let peers = members.into_iter().filter(|&member| member != me);
+        let mut clock = LamportClock::default();
+        clock.observe(applied.highest().time);
+        Self {
+            me,
+            epoch: Epoch::FIRST,
+            peers: peers.map(|peer| (peer, Peer::default())).collect(),
+            ack_window,
+            running: false,
+            clock,
+            hold_back: HoldBack::default(),
+            unsynced: Vec::new(),
+            queue: Queue::default(),
+            received: applied.clone(),
+            held: applied.counts().clone(),
+            applied,
+            settled: Vector::default(),
+            acked: Vector::default(),
+        }
+    }
+
+    /// Makes `payload` this replica's next batch. Gives `None` unless the replica is running.
+    pub fn stamp(&mut self, payload: &[u8]) -> Option<Stamp> {
+        if !self.running {
+            return None;
+        }
+        let stamp = Stamp::new(self.clock.tick()?, self.me);
+        let mut vector = self.received.counts().clone();
+        vector.raise(self.me, vector.get(self.me) + 1);
+        let previous = self.received.last_hash(self.me);
+        let header = Header { epoch: self.epoch, stamp, vector, previous };
+        self.admit(Batch::new(header, payload));
+        Some(stamp)
+    }
+
+    /// Takes a batch from a peer or from the log, in any order and any number of times.
+    pub fn handle_batch(&mut self, batch: Batch) -> Result<(), Violation> {
+        if batch.epoch() != self.epoch {
+            return Ok(());
+        }
+        self.receive(batch)?;
+        while let Some(batch) = self.hold_back.release(&self.received) {
+            self.receive(batch)?;
+        }
+        Ok(())
+    }
+
+    fn receive(&mut self, batch: Batch) -> Result<(), Violation> {
+        if batch.is_within(self.received.counts()) {
+            return self.received.check_last(batch.origin(), batch.count(), batch.hash());
+        }
+        if self.received.is_ready_for(&batch) {
+            self.check_next(&batch)?;
+            self.admit(batch);
+        } else {
+            self.hold_back.insert(batch);
+        }
+        Ok(())
+    }
+
+    fn check_next(&self, batch: &Batch) -> Result<(), Violation> {
+        self.received.check_last(batch.origin(), batch.count() - 1, batch.previous())?;
+        let (stamp, applied) = (batch.stamp(), self.applied.highest());
+        if self.running && batch.origin() == self.me {
+            Err(Violation::Impostor { stamp })
+        } else if stamp <= applied {
+            Err(Violation::Late { stamp, applied })
+        } else if stamp.time.get().saturating_sub(self.clock.now().get()) > MAX_LEAP {
+            Err(Violation::Leap { stamp })
+        } else {
+            Ok(())
+        }
+    }
+
+    fn admit(&mut self, batch: Batch) {
+        self.clock.observe(batch.stamp().time);
+        self.received.extend(&batch);
+        self.unsynced.push(batch);
+    }
+
+    /// The batches that must be written next, causes first.
+    pub fn unsynced(&self) -> &[Batch] {
+        &self.unsynced
+    }
+
+    /// Notes that all of [`unsynced`](Self::unsynced) is on disk, which lets it into the queue.
+    pub fn handle_synced(&mut self) {
+        for batch in self.unsynced.drain(..) {
+            self.held.raise(batch.origin(), batch.count());
+            self.queue.insert(batch);
+        }
+    }
+
+    /// This replica's ack as it stands, or `None` while it is starting.
+    pub fn ack(&self) -> Option<Ack> {
+        let mut counts = self.applied.counts().clone();
+        for batch in self.queue.iter().take(self.ack_window.get()) {
+            counts.raise(batch.origin(), batch.count());
+        }
+        self.running.then_some(Ack { epoch: self.epoch, counts })
+    }
+
+    /// This replica's ack, if it covers something that no earlier one did.
+    pub fn poll_ack(&mut self) -> Option<Ack> {
+        let ack = self.ack().filter(|ack| !self.acked.covers(&ack.counts))?;
+        self.acked.merge(&ack.counts);
+        Some(ack)
+    }
+
+    /// Takes a peer's ack, and tells whether it covered anything new.
+    pub fn handle_ack(&mut self, from: ReplicaId, ack: &Ack) -> bool {
+        match self.peers.get_mut(&from) {
+            Some(peer) if ack.epoch == self.epoch && !peer.acked.covers(&ack.counts) => {
+                peer.acked.merge(&ack.counts);
+                true
+            }
+            _ => false,
+        }
+    }
+
+    /// Takes the head of the queue once every member has acknowledged it.
+    pub fn poll_apply(&mut self) -> Option<Batch> {
+        let head = self.queue.head()?;
+        let acknowledged = self.running && self.awaited().next().is_none();
+        let settled = head.is_within(&self.settled) && self.held.covers(&self.settled);
+        if !acknowledged && !settled {
+            return None;
+        }
+        let head = self.queue.pop_head()?;
+        self.applied.extend(&head);
+        Some(head)
+    }
+
+    /// The peers that keep the head of the queue from being applied.
+    pub fn awaited(&self) -> impl Iterator<Item = ReplicaId> + '_ {
+        let head = self.queue.head();
+        self.peers
+            .iter()
+            .filter(move |&(&id, peer)| head.is_some_and(|head| !self.has_acked(id, peer, head)))
+            .map(|(&id, _)| id)
+    }
+
+    /// An ack can overtake its sender's batches, and one of those may belong before `head`. So it
+    /// counts only once they are here.
+    fn has_acked(&self, id: ReplicaId, peer: &Peer, head: &Batch) -> bool {
+        head.is_within(&peer.acked) && self.held.get(id) >= peer.acked.get(id)
+    }
+
+    /// Takes word, from the log or a peer, that exactly `prefix` was applied at some time. Those
+    /// batches need no acks. It is ignored unless they have all been received.
+    pub fn handle_settled(&mut self, prefix: &Vector) {
+        if self.received.counts().covers(prefix) {
+            self.settled.merge(prefix);
+        }
+    }
+
+    /// Takes what a peer holds. The report must have been made after this replica started.
+    pub fn handle_report(&mut self, from: ReplicaId, held: &Frontier) -> Result<(), Violation> {
+        for (origin, count) in held.counts().iter() {
+            self.received.check_last(origin, count, held.last_hash(origin))?;
+        }
+        if let Some(peer) = self.peers.get_mut(&from) {
+            peer.reported.get_or_insert_with(|| held.counts().clone());
+        }
+        Ok(())
+    }
+
+    /// Forgets what a peer sent before it restarted and this replica has not yet written. If the
+    /// peer lost a batch and nobody reports it, the peer will use that batch's count again.
+    pub fn handle_peer_restart(&mut self, peer: ReplicaId) {
+        self.hold_back = HoldBack::default();
+        if let Some(peer) = self.peers.get_mut(&peer) {
+            *peer = Peer::default();
+        }
+    }
+
+    /// The peers that have not reported, or that hold something that this replica lacks.
+    pub fn unmatched(&self) -> impl Iterator<Item = ReplicaId> + '_ {
+        let is_matched = |peer: &Peer| peer.reported.as_ref().is_some_and(|r| self.held.covers(r));
+        self.peers.iter().filter(move |(_, peer)| !is_matched(peer)).map(|(&id, _)| id)
+    }
+
+    /// Lets the replica stamp and acknowledge, unless a peer is [unmatched](Self::unmatched).
+    /// Tells whether it is running.
+    pub fn start(&mut self) -> bool {
+        self.running = self.running || self.unmatched().next().is_none();
+        self.running
+    }
+
+    /// Whether the replica stamps and acknowledges.
+    pub fn is_running(&self) -> bool {
+        self.running
+    }
+
+    /// The current epoch.
+    pub fn epoch(&self) -> Epoch {
+        self.epoch
+    }
+
+    /// The queue, head first.
+    pub fn queue(&self) -> impl Iterator<Item = &Batch> {
+        self.queue.iter()
+    }
+
+    /// All that has been stamped here or has arrived with its causes, synced or not.
+    pub fn received(&self) -> &Frontier {
+        &self.received
+    }
+
+    /// All that [`poll_apply`](Self::poll_apply) has given.
+    pub fn applied(&self) -> &Frontier {
+        &self.applied
+    }
+}

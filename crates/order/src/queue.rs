@@ -1,0 +1,27 @@
+use std::collections::BTreeMap;
+
+use lockstep_clock::Stamp;
+
+use crate::Batch;
+
+/// The batches that are on disk and not yet applied, lowest stamp first.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Queue(BTreeMap<Stamp, Batch>);
+
+impl Queue {
+    pub(crate) fn insert(&mut self, batch: Batch) {
+        self.0.insert(batch.stamp(), batch);
+    }
+
+    pub(crate) fn head(&self) -> Option<&Batch> {
+        self.iter().next()
+    }
+
+    pub(crate) fn pop_head(&mut self) -> Option<Batch> {
+        self.0.pop_first().map(|(_, batch)| batch)
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Batch> {
+        self.0.values()
+    }
+}
