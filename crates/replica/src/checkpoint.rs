@@ -1,0 +1,91 @@
+//! A copy of the books, so that a restart need not replay the whole log.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use lockstep_order::Frontier;
+use lockstep_store::{Disk, Error, Index, Position, sealed};
+use serde::{Deserialize, Serialize};
+
+use crate::books::Totals;
+use crate::history::Recent;
+use crate::state::State;
+use crate::{Fault, NodeId};
+
+const FILE: &str = "checkpoint";
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Checkpoint<'a> {
+    node: Option<NodeId>,
+    /// No batch before this frame was still to be applied.
+    pub(crate) replay_from: Position,
+    /// The log was on disk up to here. After a clean stop, this is its end.
+    pub(crate) log_end: Position,
+    pub(crate) applied: Frontier,
+    pub(crate) totals: Cow<'a, Totals>,
+}
+
+impl Checkpoint<'_> {
+    /// The checkpoint of directory `node`. One that is damaged or another's is as good as none.
+    pub(crate) fn load(disk: &dyn Disk, node: NodeId) -> Result<Option<Self>, Error> {
+        match sealed::read::<Self>(disk, FILE) {
+            Ok(Some(checkpoint)) if checkpoint.node == Some(node) => Ok(Some(checkpoint)),
+            Ok(None) => Ok(None),
+            Ok(Some(_)) | Err(Error::Unsealed(_)) => {
+                let path = disk.path(FILE);
+                tracing::warn!(
+                    "{} is damaged; the books follow from the log alone",
+                    path.display()
+                );
+                Ok(None)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Makes the next start rebuild the books and the index from the log.
+    pub(crate) fn discard(disk: &dyn Disk) -> Result<(), Error> {
+        sealed::remove(disk, FILE)
+    }
+}
+
+/// The slow half of a checkpoint, which may run on another thread while the replica goes on.
+pub struct CheckpointJob {
+    disk: Arc<dyn Disk>,
+    index: Arc<dyn Index>,
+    rows: Arc<Recent>,
+    file: Vec<u8>,
+}
+
+impl CheckpointJob {
+    /// Whether `state` has applied enough for `times` checkpoints. One costs as much as there are
+    /// accounts, so they grow rarer as the ledger grows.
+    pub(crate) fn is_due(state: &State, every: u64, times: u64) -> bool {
+        state.work >= times * every.max(state.books.totals.ledger.account_count() as u64 / 4)
+    }
+
+    /// Captures `state`, whose log is on disk up to `log_end`.
+    pub(crate) fn new(
+        disk: Arc<dyn Disk>,
+        node: NodeId,
+        state: &mut State,
+        log_end: Position,
+    ) -> Self {
+        let file = sealed::encode(&Checkpoint {
+            node: Some(node),
+            replay_from: state.oldest_queued().unwrap_or(log_end),
+            log_end,
+            applied: state.orderer.applied().clone(),
+            totals: Cow::Borrowed(&state.books.totals),
+        });
+        state.work = 0;
+        let (rows, index) = state.books.history.begin_writing();
+        Self { disk, index, rows, file }
+    }
+
+    /// Writes the index's new rows, and then the checkpoint that relies on them.
+    pub fn run(self) -> Result<(), Fault> {
+        self.rows.write_to(&*self.index)?;
+        Ok(sealed::write(&*self.disk, FILE, &self.file)?)
+    }
+}

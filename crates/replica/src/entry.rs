@@ -1,0 +1,41 @@
+use lockstep_clock::{Stamp, Vector};
+use lockstep_ledger::{Outcome, Update};
+use lockstep_order::Epoch;
+
+/// An update at its place in the order.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Entry {
+    /// Its place, from 1, with no gaps.
+    pub index: u64,
+    /// What the client submitted.
+    pub update: Update,
+    /// What it did.
+    pub outcome: Outcome,
+    /// The epoch of its batch.
+    pub epoch: Epoch,
+    /// The stamp of its batch.
+    pub stamp: Stamp,
+    /// The vector timestamp of its batch.
+    pub vector: Vector,
+}
+
+/// The answer to one submitted update.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Receipt {
+    /// The entry that has the update's id.
+    pub index: u64,
+    /// What that entry did, or `None` if it is a different update with the same id.
+    pub outcome: Option<Outcome>,
+    /// Whether the id was in use before this submission.
+    pub repeated: bool,
+}
+
+impl Receipt {
+    /// The answer to `update`, whose id `first` has taken.
+    pub(crate) fn for_repeat(update: &Update, first: Entry) -> Self {
+        let outcome = (first.update == *update).then_some(first.outcome);
+        Self { index: first.index, outcome, repeated: true }
+    }
+}

@@ -1,0 +1,80 @@
+use std::path::PathBuf;
+
+use lockstep_order::Violation;
+use lockstep_store::{Damage, Error};
+
+use crate::Digest;
+
+/// Why a replica has to stop. Nothing that it confirmed before is in doubt because of it.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Fault {
+    /// A file could not be used.
+    #[error(transparent)]
+    Store(#[from] Error),
+    /// The data directory was made for another replica or cluster.
+    #[error("{} belongs to {stored}, but the configuration is for {configured}", path.display())]
+    WrongDirectory {
+        /// The directory.
+        path: PathBuf,
+        /// Whose it is.
+        stored: String,
+        /// Who tried to use it.
+        configured: String,
+    },
+    /// The directory does not say whose it is.
+    #[error("{} is missing, so this is not a replica's whole data directory", .0.display())]
+    NoIdentity(PathBuf),
+    /// Part of the log is lost, and no peer has it.
+    #[error(
+        "{damage}, and no peer can supply what was there. Restore from a backup, or, to go on \
+         without it, start once with --accept-loss-at {}",
+        damage.position.get()
+    )]
+    BeyondRepair {
+        /// What is lost.
+        damage: Damage,
+    },
+    /// A replica has broken the protocol.
+    #[error("{0}; stopped, so as not to apply a wrong order")]
+    Violation(#[from] Violation),
+    /// Two copies of the books disagree.
+    #[error(
+        "the books have diverged: at index {index} this replica has digest {ours}, but {source_of_theirs} \
+         has {theirs}; stopped, so as not to serve a wrong balance"
+    )]
+    Diverged {
+        /// The last entry that both digests cover.
+        index: u64,
+        /// This replica's digest.
+        ours: Digest,
+        /// The other.
+        theirs: Digest,
+        /// Who or what has the other.
+        source_of_theirs: String,
+    },
+}
+
+impl Fault {
+    /// Whether [`Replica::repair`](crate::Replica::repair) may get past it.
+    pub fn is_repairable(&self) -> bool {
+        matches!(self, Self::Store(Error::Log(_) | Error::Index(_)))
+    }
+
+    /// Whether stored data is wrong, as opposed to out of reach or misconfigured.
+    pub fn is_damage(&self) -> bool {
+        match self {
+            Self::Store(error) => {
+                matches!(error, Error::Log(_) | Error::Index(_) | Error::Unsealed(_))
+            }
+            Self::WrongDirectory { .. } => false,
+            _ => true,
+        }
+    }
+}
+
+impl From<Damage> for Fault {
+    fn from(damage: Damage) -> Self {
+        Self::Store(damage.into())
+    }
+}

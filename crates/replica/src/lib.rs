@@ -1,0 +1,36 @@
+//! One replica as a state machine: the order, the ledger and the log, with no network, clock or
+//! thread. The daemon and the simulator both drive [`Replica`], whose documentation says how.
+//!
+//! - An update is answered only once it is applied, which means that every member has it on disk.
+//! - An id takes effect once. That is judged in the total order, so all replicas judge alike.
+//! - The log alone is the truth. Checkpoints and the index only save time and memory.
+//! - A replica that cannot be sure of its books stops with a [`Fault`].
+
+mod books;
+mod catch_up;
+mod checkpoint;
+mod entry;
+mod fault;
+mod gathering;
+mod history;
+mod identity;
+mod message;
+mod peer;
+mod record;
+mod recovery;
+mod repair;
+mod replica;
+mod settings;
+mod state;
+mod trace;
+
+pub use books::Digest;
+pub use checkpoint::CheckpointJob;
+pub use entry::{Entry, Receipt};
+pub use fault::Fault;
+pub use gathering::Ticket;
+pub use identity::{Founding, Member, NodeId, Stranger};
+pub use message::{MalformedMessage, RunId};
+pub use replica::{ReadPoint, Replica, Status};
+pub use settings::Settings;
+pub use trace::{Event, EventKind};

@@ -1,0 +1,92 @@
+//! What replicas say to each other. Any message may be lost, repeated or overtaken.
+
+use bytes::Bytes;
+use lockstep_clock::Vector;
+use lockstep_order::{Ack, Batch, Frontier};
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::record::{self, Mark};
+
+/// A random number for one start of one replica.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RunId(u64);
+
+impl RunId {
+    /// The run with this number.
+    pub fn new(id: u64) -> Self {
+        Self(id)
+    }
+
+    /// The bare number.
+    pub fn get(self) -> u64 {
+        self.0
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Message {
+    /// A new batch, from its origin.
+    Batch(Batch),
+    Ack(Ack),
+    Report(Box<Report>),
+    Fetch(Fetch),
+    Supply(Supply),
+}
+
+/// Where the sender stands. It is sent on every tick, which makes up for any message that was lost.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Report {
+    pub(crate) held: Frontier,
+    pub(crate) mark: Mark,
+    /// `None` while the sender is starting.
+    pub(crate) ack: Option<Ack>,
+    /// The sender's latest round. Raising it asks for a report at once.
+    pub(crate) round: u64,
+    /// The receiver's latest round that the sender has seen, which shows that this report is newer.
+    pub(crate) answers: Option<(RunId, u64)>,
+}
+
+/// A request for the batches that the sender lacks.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Fetch {
+    pub(crate) received: Vector,
+    pub(crate) applied: Vector,
+}
+
+/// The first of the batches asked for, in stamp order.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Supply {
+    pub(crate) batches: Vec<Batch>,
+    /// As much of what the sender has applied as these batches complete.
+    pub(crate) settled: Vector,
+    pub(crate) has_more: bool,
+}
+
+/// A peer's message was dropped.
+#[derive(Debug, thiserror::Error)]
+#[error("the message is malformed or fails its checksum")]
+#[non_exhaustive]
+pub struct MalformedMessage;
+
+impl Message {
+    pub(crate) fn encode(&self) -> Bytes {
+        let mut bytes = record::encode(self);
+        bytes.extend(xxh3_64(&bytes).to_le_bytes());
+        bytes.into()
+    }
+
+    pub(crate) fn decode(bytes: &[u8]) -> Result<Self, MalformedMessage> {
+        let (body, check) = bytes.split_last_chunk().ok_or(MalformedMessage)?;
+        if xxh3_64(body) != u64::from_le_bytes(*check) {
+            return Err(MalformedMessage);
+        }
+        let message: Self = postcard::from_bytes(body).map_err(|_| MalformedMessage)?;
+        let batches = match &message {
+            Self::Batch(batch) => std::slice::from_ref(batch),
+            Self::Supply(supply) => &supply.batches,
+            Self::Ack(_) | Self::Report(_) | Self::Fetch(_) => &[],
+        };
+        if batches.iter().all(record::is_well_formed) { Ok(message) } else { Err(MalformedMessage) }
+    }
+}

@@ -1,0 +1,95 @@
+//! From the files of a data directory back to the state that they record.
+
+use std::sync::Arc;
+
+use lockstep_order::Orderer;
+use lockstep_store::{Disk, Frame, Index, Log, Scan};
+
+use crate::books::Books;
+use crate::checkpoint::Checkpoint;
+use crate::history::History;
+use crate::identity::Identity;
+use crate::record::{self, Record};
+use crate::state::State;
+use crate::{CheckpointJob, Fault, Settings};
+
+/// Applies the log up to its last mark, queues the rest, and makes the tail durable.
+pub(crate) fn recover(
+    disk: &Arc<dyn Disk>,
+    identity: &Identity,
+    settings: &Settings,
+) -> Result<(State, Log), Fault> {
+    let checkpoint = match Checkpoint::load(&**disk, identity.node)? {
+        Some(checkpoint) => checkpoint,
+        None => disk.remove_index().map(|()| Checkpoint::default())?,
+    };
+    let known_end = checkpoint.log_end;
+    let mut scan = Scan::new(disk.clone(), identity.salt(), checkpoint.replay_from)?;
+    scan.check_segments()?;
+    let mut state = restore(checkpoint, disk.open_index()?, settings);
+    while let Some(frame) = scan.next_frame()? {
+        // That this frame was begun shows that all before it are on disk.
+        if frame.position >= known_end
+            && CheckpointJob::is_due(&state, settings.checkpoint_every, 1)
+        {
+            CheckpointJob::new(disk.clone(), identity.node, &mut state, frame.position).run()?;
+            state.books.history.forget_written();
+        }
+        replay(&mut state, &scan, &frame, |_| Ok(()))?;
+    }
+    scan.check_end(known_end)?;
+    let log = Log::resume(scan, settings.segment_bytes)?;
+    state.books.check_index(&log)?;
+    Ok((state, log))
+}
+
+/// The state that `checkpoint` holds.
+pub(crate) fn restore(checkpoint: Checkpoint, index: Arc<dyn Index>, settings: &Settings) -> State {
+    let orderer =
+        Orderer::new(settings.me, settings.peers(), settings.ack_window, checkpoint.applied);
+    State::new(
+        orderer,
+        Books { totals: checkpoint.totals.into_owned(), history: History::new(index) },
+    )
+}
+
+/// Does again what the replica had done when it wrote `frame`.
+pub(crate) fn replay(
+    state: &mut State,
+    scan: &Scan,
+    frame: &Frame,
+    mut after_each_batch: impl FnMut(&State) -> Result<(), Fault>,
+) -> Result<(), Fault> {
+    let damage = |cause| Fault::from(scan.damage(frame.position, cause));
+    let records = record::split(&frame.body).ok_or_else(|| damage("a record is malformed"))?;
+    for (record, end) in records {
+        let received = state.orderer.received();
+        match record {
+            // The checkpoint has these already.
+            Record::Batch(batch) if batch.is_within(received.counts()) => {}
+            Record::Mark(mark) if mark.applied.total() < state.books.totals.batches => {}
+
+            Record::Batch(batch)
+                if received.is_ready_for(&batch) && record::is_well_formed(&batch) =>
+            {
+                state.locate(&batch, frame.position, end);
+                state.orderer.handle_batch(batch)?;
+                state.orderer.handle_synced();
+            }
+            Record::Batch(_) => {
+                return Err(damage("a batch is malformed or comes before its causes"));
+            }
+            Record::Mark(mark) => {
+                state.orderer.handle_settled(&mark.applied);
+                while state.apply_next()?.is_some() {
+                    after_each_batch(state)?;
+                }
+                if *state.orderer.applied().counts() != mark.applied {
+                    return Err(damage("a mark does not fit the batches before it"));
+                }
+                state.check(&mark, || "its own log".into())?;
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,152 @@
+//! Getting past damage in the log.
+//!
+//! A disk alone cannot tell a torn write from damage to something that was acknowledged, so both
+//! are treated alike. The log is cut at the damage and the rest is put aside. The replica then
+//! fills its log again, from its peers and from whatever is sound in the part put aside. It does
+//! not run until it has everything that it can tell it once applied.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use lockstep_clock::Vector;
+use lockstep_order::Orderer;
+use lockstep_store::{Damage, Disk, Error, Log, Position, Scan, sealed};
+use serde::{Deserialize, Serialize};
+
+use crate::checkpoint::Checkpoint;
+use crate::identity::Identity;
+use crate::record::{self, Record};
+use crate::{Fault, Settings};
+
+const FILE: &str = "repair";
+const ASIDE: &str = "damaged";
+/// How much is taken from the part put aside between two writes.
+const SALVAGE_BYTES: usize = 1 << 20;
+
+/// A repair that is under way. It is on disk so that a restart cannot forget what is missing.
+#[derive(Serialize, Deserialize)]
+struct Note {
+    damage: Damage,
+    /// What is known to have been applied.
+    owed: Vector,
+    folders: Vec<String>,
+}
+
+/// Prepares `disk` so that the next start gets past `fault`, or gives the reason why it cannot.
+pub(crate) fn begin(disk: &Arc<dyn Disk>, settings: &Settings, fault: Fault) -> Result<(), Fault> {
+    match (fault, Identity::load(&**disk)?) {
+        (Fault::Store(Error::Log(damage)), Some(identity)) => {
+            cut_log(disk, &identity, settings, damage)
+        }
+        (fault @ Fault::Store(Error::Index(_)), _) => {
+            tracing::warn!("{fault}; rebuilding it from the log");
+            Ok(Checkpoint::discard(&**disk)?)
+        }
+        (fault, _) => Err(fault),
+    }
+}
+
+fn cut_log(
+    disk: &Arc<dyn Disk>,
+    identity: &Identity,
+    settings: &Settings,
+    damage: Damage,
+) -> Result<(), Fault> {
+    if settings.peers().next().is_none() && settings.accept_loss_at != Some(damage.position.get()) {
+        return Err(Fault::BeyondRepair { damage });
+    }
+    let (end, earlier) = (damage.position, sealed::read::<Note>(&**disk, FILE)?);
+    let (mut owed, mut folders) = earlier.map(|note| (note.owed, note.folders)).unwrap_or_default();
+    let checkpoint = Checkpoint::load(&**disk, identity.node)?.unwrap_or_default();
+    owed.merge(checkpoint.applied.counts());
+    let mut scan = Scan::new(disk.clone(), identity.salt(), end)?;
+    while let Some(frame) = scan.next_sound_frame()? {
+        for (record, _) in record::split(&frame.body).unwrap_or_default() {
+            if let Record::Mark(mark) = record {
+                owed.merge(&mark.applied);
+            }
+        }
+    }
+
+    let folder = unused_folder(&**disk)?;
+    tracing::warn!(
+        "{damage}; keeping the rest in {}, and refilling the log",
+        disk.path(&folder).display()
+    );
+    folders.push(folder.clone());
+    sealed::write(&**disk, FILE, &sealed::encode(&Note { damage, owed, folders }))?;
+    if checkpoint.log_end > end {
+        Checkpoint::discard(&**disk)?;
+    }
+    Ok(Log::cut(disk.clone(), identity.salt(), end, &folder)?)
+}
+
+fn unused_folder(disk: &dyn Disk) -> Result<String, Error> {
+    let failed = |source| Error::Io { action: "list", path: disk.path(ASIDE), source };
+    let used = disk.list(ASIDE).map_err(failed)?;
+    let last = used.iter().filter_map(|name| name.parse::<u32>().ok()).max().unwrap_or(0);
+    Ok(format!("{ASIDE}/{}", u64::from(last) + 1))
+}
+
+/// The second half of a repair, which goes on while the replica is starting.
+pub(crate) struct Refill {
+    pub(crate) damage: Damage,
+    owed: Vector,
+    sources: Vec<(Scan, VecDeque<Record>)>,
+    /// Whether the last call of `salvage` stopped only because it had done enough.
+    pub(crate) has_more: bool,
+}
+
+impl Refill {
+    pub(crate) fn load(disk: &Arc<dyn Disk>, identity: &Identity) -> Result<Option<Self>, Error> {
+        let Some(Note { damage, owed, folders }) = sealed::read(&**disk, FILE)? else {
+            return Ok(None);
+        };
+        let source = |folder: &String| {
+            let scan = Scan::of_folder(disk.clone(), folder, identity.salt(), Position::default())?;
+            Ok((scan, VecDeque::new()))
+        };
+        let sources = folders.iter().map(source).collect::<Result<_, Error>>()?;
+        Ok(Some(Self { damage, owed, sources, has_more: true }))
+    }
+
+    /// Gives `orderer` the next records that were put aside, as far as it has their causes.
+    pub(crate) fn salvage(&mut self, orderer: &mut Orderer) -> Result<(), Fault> {
+        let (mut bytes, before) = (0, orderer.received().counts().total());
+        for (scan, records) in &mut self.sources {
+            while bytes < SALVAGE_BYTES {
+                let received = orderer.received();
+                match records.pop_front() {
+                    Some(Record::Mark(mark)) => orderer.handle_settled(&mark.applied),
+                    Some(Record::Batch(batch)) if batch.is_within(received.counts()) => {}
+                    Some(Record::Batch(batch)) if received.is_ready_for(&batch) => {
+                        orderer.handle_batch(batch)?
+                    }
+                    Some(early) => {
+                        records.push_front(early);
+                        break;
+                    }
+                    None => {
+                        let Some(frame) = scan.next_sound_frame()? else { break };
+                        bytes += frame.body.len();
+                        let found = record::split(&frame.body).unwrap_or_default();
+                        records.extend(found.into_iter().map(|(record, _)| record));
+                    }
+                }
+            }
+        }
+        self.has_more = bytes >= SALVAGE_BYTES || orderer.received().counts().total() > before;
+        Ok(())
+    }
+
+    /// Whether the log is whole again, or as whole as the operator has agreed to.
+    pub(crate) fn is_done(&self, held: &Vector, settings: &Settings) -> bool {
+        let accepted = settings.accept_loss_at == Some(self.damage.position.get());
+        !self.has_more && (accepted || held.covers(&self.owed))
+    }
+
+    pub(crate) fn finish(self, disk: &dyn Disk) -> Result<(), Error> {
+        tracing::info!("the log is repaired");
+        sealed::remove(disk, FILE)
+    }
+}

@@ -1,0 +1,244 @@
+//! The replica, and the path of an update through it. Its other sides are in the submodules.
+
+mod peers;
+mod reads;
+mod upkeep;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use bytes::Bytes;
+use lockstep_clock::{ReplicaId, Stamp, Vector};
+use lockstep_ledger::Update;
+use lockstep_store::{Disk, Log};
+
+pub use self::reads::{ReadPoint, Status};
+use self::upkeep::Upkeep;
+use crate::books::Judged;
+use crate::catch_up::Fetcher;
+use crate::gathering::Gathering;
+use crate::identity::Identity;
+use crate::message::Message;
+use crate::peer::Peer;
+use crate::record::{self, Record};
+use crate::repair::{self, Refill};
+use crate::state::State;
+use crate::trace::Trace;
+use crate::{EventKind, Fault, NodeId, Receipt, RunId, Settings, Ticket, recovery};
+
+/// While the cluster waits, a replica stores one more batch on each tick, up to this many.
+const STALLED_BATCHES: usize = 32;
+
+/// One member of a cluster.
+///
+/// Drive it in turns:
+///
+/// 1. Give it whatever has arrived: [`submit`](Self::submit) and the `handle_*` methods. Call
+///    [`handle_tick`](Self::handle_tick) about ten times a second.
+/// 2. Call [`advance`](Self::advance), which does all that needs no write.
+/// 3. Call [`commit`](Self::commit), which writes and syncs once. What arrives meanwhile makes up
+///    the next turn, so a busy replica batches by itself and an idle one never waits.
+///
+/// After each of the last two, drain the `poll_*` methods. Begin another turn at once while
+/// [`has_work`](Self::has_work). After any [`Fault`], drop the replica.
+pub struct Replica {
+    settings: Settings,
+    disk: Arc<dyn Disk>,
+    identity: Identity,
+    run: RunId,
+    state: State,
+    log: Log,
+    /// How many applied batches the log's last mark counts.
+    marked: u64,
+
+    gathering: Gathering,
+    /// Who waits for each of this replica's batches in the queue.
+    waiting: BTreeMap<Stamp, Vec<(Ticket, usize)>>,
+    /// Whether a whole tick has gone by in which nothing was applied or stamped.
+    is_stalled: bool,
+
+    peers: BTreeMap<ReplicaId, Peer>,
+    fetcher: Fetcher,
+    /// The last round of reports asked for, and whether a read needs another.
+    round: u64,
+    wants_round: bool,
+    /// All that this replica can have promised in earlier runs.
+    held_at_start: Vector,
+    refill: Option<Refill>,
+
+    upkeep: Upkeep,
+    trace: Trace,
+    messages: VecDeque<(ReplicaId, Bytes)>,
+    answers: VecDeque<(Ticket, Vec<Receipt>)>,
+}
+
+impl Replica {
+    /// Opens the data directory, repairing what it can. `run` must be random, and so must `fresh`,
+    /// which becomes the directory's identity if it is blank.
+    pub fn open(
+        disk: Arc<dyn Disk>,
+        settings: Settings,
+        run: RunId,
+        fresh: NodeId,
+    ) -> Result<Self, Fault> {
+        let identity = Identity::claim(&*disk, &settings, fresh)?;
+        let mut last_fault = None;
+        let (state, log) = loop {
+            match recovery::recover(&disk, &identity, &settings) {
+                Ok(recovered) => break recovered,
+                // A fault that comes back straight after its repair would do so for ever.
+                Err(fault) if last_fault.replace(fault.to_string()) == last_fault => {
+                    return Err(fault);
+                }
+                Err(fault) => Self::repair(&disk, &settings, fault)?,
+            }
+        };
+        Ok(Self {
+            marked: state.books.totals.batches,
+            gathering: Gathering::default(),
+            waiting: BTreeMap::new(),
+            is_stalled: false,
+            peers: settings.peers().map(|id| (id, Peer::default())).collect(),
+            fetcher: Fetcher::default(),
+            round: 0,
+            wants_round: false,
+            held_at_start: Vector::default(),
+            refill: Refill::load(&disk, &identity)?,
+            upkeep: Upkeep::default(),
+            trace: Trace::default(),
+            messages: VecDeque::new(),
+            answers: VecDeque::new(),
+            settings,
+            disk,
+            identity,
+            run,
+            state,
+            log,
+        })
+    }
+
+    /// Prepares the directory of a replica that stopped with `fault`, so that the next
+    /// [`open`](Self::open) gets past it. If it cannot, this gives the reason.
+    pub fn repair(disk: &Arc<dyn Disk>, settings: &Settings, fault: Fault) -> Result<(), Fault> {
+        repair::begin(disk, settings, fault)
+    }
+
+    /// Takes updates to be applied in this order, after all that were submitted here before. The
+    /// driver bounds how much is unanswered.
+    pub fn submit(&mut self, ticket: Ticket, updates: &[Update]) -> Result<(), Fault> {
+        // A plain retry is answered from history, even while a member is away.
+        let known =
+            updates.iter().map(|update| self.state.books.receipt_if_known(&self.log, update));
+        match known.collect::<Result<Option<Vec<_>>, _>>()? {
+            Some(receipts) => self.answers.push_back((ticket, receipts)),
+            None => self.gathering.add(ticket, updates),
+        }
+        Ok(())
+    }
+
+    /// Applies what every member has acknowledged, and acknowledges the new head.
+    pub fn advance(&mut self) -> Result<(), Fault> {
+        while !self.must_await_checkpoint()
+            && let Some((batch, judged)) = self.state.apply_next()?
+        {
+            self.is_stalled = false;
+            self.trace.batch(EventKind::Applied, &batch);
+            self.answer(batch.stamp(), judged)?;
+        }
+        if let Some(ack) = self.state.orderer.poll_ack() {
+            self.trace.ack(self.settings.me, &ack.counts);
+            self.broadcast(&Message::Ack(ack));
+        }
+        Ok(())
+    }
+
+    /// Stamps what has gathered, writes it along with what peers have sent, and goes on from there.
+    pub fn commit(&mut self) -> Result<(), Fault> {
+        if let Some(refill) = &mut self.refill {
+            refill.salvage(&mut self.state.orderer)?;
+        }
+        self.stamp();
+        if !self.state.orderer.unsynced().is_empty() {
+            self.write()?;
+        }
+        self.try_to_start()?;
+        self.advance()?;
+        self.fetch_gaps();
+        self.send_reports();
+        Ok(())
+    }
+
+    /// Whether another turn would do something even if nothing arrives.
+    pub fn has_work(&self) -> bool {
+        self.can_stamp() || self.refill.as_ref().is_some_and(|refill| refill.has_more)
+    }
+
+    /// The next message to send, and to whom. It may be dropped if the link is down or full.
+    pub fn poll_message(&mut self) -> Option<(ReplicaId, Bytes)> {
+        self.messages.pop_front()
+    }
+
+    /// The next answer to a submission: one receipt for each of its updates.
+    pub fn poll_answer(&mut self) -> Option<(Ticket, Vec<Receipt>)> {
+        self.answers.pop_front()
+    }
+
+    /// A batch beyond the ack window would only stand in the queue, so its updates might as well
+    /// go on gathering. One extra keeps the links busy.
+    fn can_stamp(&self) -> bool {
+        let window = self.settings.ack_window.get();
+        let limit = if self.is_stalled { window.max(STALLED_BATCHES) } else { window };
+        self.state.orderer.is_running()
+            && self.gathering.first().is_some()
+            && self.waiting.len() <= limit
+    }
+
+    fn stamp(&mut self) {
+        if self.can_stamp()
+            && let Some(draft) = self.gathering.first()
+            && let Some(stamp) = self.state.orderer.stamp(&draft.payload)
+            && let Some(draft) = self.gathering.pop_first()
+        {
+            self.waiting.insert(stamp, draft.submissions);
+            self.is_stalled = false;
+        }
+    }
+
+    /// Syncs a mark and the new batches as one frame. Only then does it send this replica's own.
+    fn write(&mut self) -> Result<(), Fault> {
+        let batches = self.state.orderer.unsynced().to_vec();
+        let mut body = record::encode(&Record::Mark(self.state.mark()));
+        let mut ends = Vec::new();
+        for batch in &batches {
+            record::put(&mut body, &Record::Batch(batch.clone()));
+            ends.push(body.len());
+        }
+        let frame = self.log.append(&body)?;
+        self.marked = self.state.books.totals.batches;
+        self.state.orderer.handle_synced();
+
+        for (batch, end) in batches.into_iter().zip(ends) {
+            self.state.locate(&batch, frame, end);
+            self.trace.batch(EventKind::Queued, &batch);
+            if self.waiting.contains_key(&batch.stamp()) {
+                self.broadcast(&Message::Batch(batch));
+            }
+        }
+        Ok(())
+    }
+
+    fn answer(&mut self, stamp: Stamp, judged: Vec<Judged>) -> Result<(), Fault> {
+        let mut receipts =
+            judged.into_iter().map(|update| self.state.books.receipt(&self.log, update));
+        for (ticket, count) in self.waiting.remove(&stamp).unwrap_or_default() {
+            self.answers
+                .push_back((ticket, receipts.by_ref().take(count).collect::<Result<_, _>>()?));
+        }
+        Ok(())
+    }
+
+    fn broadcast(&mut self, message: &Message) {
+        let bytes = message.encode();
+        self.messages.extend(self.peers.keys().map(|&peer| (peer, bytes.clone())));
+    }
+}

@@ -1,0 +1,81 @@
+//! All that the log determines. A running replica and a replay change it by the same steps.
+
+use std::collections::BTreeMap;
+
+use lockstep_clock::Stamp;
+use lockstep_order::{Batch, Orderer};
+use lockstep_store::{Extent, Position};
+
+use crate::books::{Books, Judged};
+use crate::record::Mark;
+use crate::{Digest, Fault};
+
+/// What a batch costs to replay, in updates, apart from its updates and its bytes.
+const BATCH_COST: u64 = 4;
+const BYTES_PER_UPDATE: u64 = 256;
+
+pub(crate) struct State {
+    pub(crate) orderer: Orderer,
+    pub(crate) books: Books,
+    /// Where each batch of the queue is in the log.
+    extents: BTreeMap<Stamp, Extent>,
+    /// How much has been applied since the last checkpoint began, counted in updates.
+    pub(crate) work: u64,
+}
+
+impl State {
+    pub(crate) fn new(orderer: Orderer, books: Books) -> Self {
+        Self { orderer, books, extents: BTreeMap::new(), work: 0 }
+    }
+
+    /// Notes that `batch` ends at offset `end` of the frame at `frame`.
+    pub(crate) fn locate(&mut self, batch: &Batch, frame: Position, end: usize) {
+        let extent = Extent::new(frame, end - batch.bytes().len(), batch.bytes());
+        self.extents.insert(batch.stamp(), extent);
+    }
+
+    /// Applies the head of the queue, if it is due.
+    pub(crate) fn apply_next(&mut self) -> Result<Option<(Batch, Vec<Judged>)>, Fault> {
+        let Some(batch) = self.orderer.poll_apply() else {
+            return Ok(None);
+        };
+        let extent = self.extents.remove(&batch.stamp()).expect("a queued batch is in the log");
+        let judged = self.books.apply(&batch, extent)?;
+        self.work +=
+            BATCH_COST + judged.len() as u64 + batch.bytes().len() as u64 / BYTES_PER_UPDATE;
+        Ok(Some((batch, judged)))
+    }
+
+    pub(crate) fn mark(&self) -> Mark {
+        Mark { applied: self.orderer.applied().counts().clone(), digest: self.books.totals.digest }
+    }
+
+    /// Compares `theirs` with these books as they were at that point, if they have reached it.
+    pub(crate) fn check(
+        &self,
+        theirs: &Mark,
+        source: impl FnOnce() -> String,
+    ) -> Result<(), Fault> {
+        let totals = &self.books.totals;
+        let (index, ours) = match theirs.applied.total() {
+            0 => (0, Digest::default()),
+            place if place == totals.batches => (totals.index, totals.digest),
+            place if place > totals.batches => return Ok(()),
+            place => self.books.history.applied(place).map(|row| (row.index, row.digest))?,
+        };
+        if ours != theirs.digest {
+            return Err(Fault::Diverged {
+                index,
+                ours,
+                theirs: theirs.digest,
+                source_of_theirs: source(),
+            });
+        }
+        Ok(())
+    }
+
+    /// The first frame that has a batch of the queue.
+    pub(crate) fn oldest_queued(&self) -> Option<Position> {
+        self.extents.values().map(Extent::frame).min()
+    }
+}

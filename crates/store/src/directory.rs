@@ -1,0 +1,140 @@
+use std::fs::{self, TryLockError};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{DirBuilderExt, FileExt};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::disk::failed;
+use crate::index::LsmIndex;
+use crate::{Disk, Error, File, Index};
+
+const INDEX: &str = "index";
+
+/// A real data directory, locked against other processes for as long as this value lives.
+#[derive(Debug)]
+pub struct Directory {
+    root: PathBuf,
+    writable: bool,
+    _lock: fs::File,
+}
+
+impl Directory {
+    /// Locks the directory at `root`, making it if need be.
+    pub fn open(root: &Path) -> Result<Self, Error> {
+        let error = |source| Error::Io { action: "open", path: root.into(), source };
+        make_folder(root).map_err(error)?;
+        let directory = Self::lock(root, true)?;
+        // A process that was killed may have renamed a file without making that durable.
+        for folder in [root, &root.join(crate::log::FOLDER)] {
+            ignore_missing(sync_folder(folder)).map_err(error)?;
+        }
+        Ok(directory)
+    }
+
+    /// Locks an existing directory in order to read it.
+    pub fn open_read_only(root: &Path) -> Result<Self, Error> {
+        Self::lock(root, false)
+    }
+
+    fn lock(root: &Path, writable: bool) -> Result<Self, Error> {
+        let error = |source| Error::Io { action: "lock", path: root.into(), source };
+        let lock = fs::File::open(root).map_err(error)?;
+        match lock.try_lock() {
+            Ok(()) => Ok(Self { root: root.into(), writable, _lock: lock }),
+            Err(TryLockError::WouldBlock) => Err(Error::InUse(root.into())),
+            Err(TryLockError::Error(source)) => Err(error(source)),
+        }
+    }
+}
+
+impl Disk for Directory {
+    fn path(&self, name: &str) -> PathBuf {
+        self.root.join(name)
+    }
+
+    fn list(&self, folder: &str) -> io::Result<Vec<String>> {
+        let name =
+            |entry: io::Result<fs::DirEntry>| Ok(entry?.file_name().to_string_lossy().into());
+        ignore_missing(
+            fs::read_dir(self.path(folder)).and_then(|entries| entries.map(name).collect()),
+        )
+    }
+
+    fn open(&self, name: &str) -> io::Result<Box<dyn File>> {
+        Ok(Box::new(fs::File::options().read(true).write(self.writable).open(self.path(name))?))
+    }
+
+    fn create(&self, name: &str) -> io::Result<Box<dyn File>> {
+        let path = self.path(name);
+        make_folder(parent(&path))?;
+        Ok(Box::new(fs::File::create(path)?))
+    }
+
+    fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        let (from, to) = (self.path(from), self.path(to));
+        make_folder(parent(&to))?;
+        fs::rename(&from, &to)?;
+        if parent(&from) != parent(&to) {
+            sync_folder(parent(&from))?;
+        }
+        sync_folder(parent(&to))
+    }
+
+    fn remove(&self, name: &str) -> io::Result<()> {
+        let path = self.path(name);
+        ignore_missing(fs::remove_file(&path).and_then(|()| sync_folder(parent(&path))))
+    }
+
+    fn open_index(&self) -> Result<Arc<dyn Index>, Error> {
+        Ok(Arc::new(LsmIndex::open(self.path(INDEX))?))
+    }
+
+    fn remove_index(&self) -> Result<(), Error> {
+        ignore_missing(fs::remove_dir_all(self.path(INDEX))).map_err(failed(self, "remove", INDEX))
+    }
+}
+
+impl File for fs::File {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.metadata()?.len())
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.read_exact_at(buffer, offset)
+    }
+
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.write_all_at(bytes, offset)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.sync_data()
+    }
+}
+
+/// Makes a folder and its missing parents, durably, for the owner's eyes only.
+fn make_folder(path: &Path) -> io::Result<()> {
+    if path.is_dir() {
+        return Ok(());
+    }
+    if parent(path) != path {
+        make_folder(parent(path))?;
+    }
+    fs::DirBuilder::new().recursive(true).mode(0o700).create(path)?;
+    sync_folder(parent(path))
+}
+
+fn sync_folder(path: &Path) -> io::Result<()> {
+    fs::File::open(path)?.sync_all()
+}
+
+fn parent(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn ignore_missing<T: Default>(result: io::Result<T>) -> io::Result<T> {
+    match result {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(T::default()),
+        other => other,
+    }
+}

@@ -1,0 +1,86 @@
+use std::io;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::{Error, Index};
+
+/// A data directory. Names are relative to it, with `/` between their parts.
+pub trait Disk: Send + Sync {
+    /// Where `name` is, for messages.
+    fn path(&self, name: &str) -> PathBuf;
+
+    /// The names of what is directly in `folder`, in any order; none if there is no such folder.
+    fn list(&self, folder: &str) -> io::Result<Vec<String>>;
+
+    /// Opens a file that exists.
+    fn open(&self, name: &str) -> io::Result<Box<dyn File>>;
+
+    /// Makes an empty file, and any folder that it needs.
+    fn create(&self, name: &str) -> io::Result<Box<dyn File>>;
+
+    /// Moves a file in one step, over any that has the new name. Durable once it returns.
+    fn rename(&self, from: &str, to: &str) -> io::Result<()>;
+
+    /// Removes a file, if it exists. Durable once it returns.
+    fn remove(&self, name: &str) -> io::Result<()>;
+
+    /// Opens the index, making an empty one if there is none.
+    fn open_index(&self) -> Result<Arc<dyn Index>, Error>;
+
+    /// Removes the index, which must not be open.
+    fn remove_index(&self) -> Result<(), Error>;
+}
+
+/// An open file.
+pub trait File: Send {
+    /// Its length in bytes.
+    fn size(&self) -> io::Result<u64>;
+
+    /// Fills all of `buffer`.
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+
+    /// Writes all of `bytes`. A power cut may lose any part of them until the next sync.
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+
+    /// Makes every earlier write durable.
+    fn sync(&self) -> io::Result<()>;
+}
+
+/// Turns an I/O error into one that says what was being done to which file.
+pub(crate) fn failed<'a>(
+    disk: &'a dyn Disk,
+    action: &'static str,
+    name: &'a str,
+) -> impl FnOnce(io::Error) -> Error + 'a {
+    move |source| Error::Io { action, path: disk.path(name), source }
+}
+
+/// Makes `name` hold what `fill` writes. After a crash it has all of that, or what it had before.
+pub(crate) fn replace(
+    disk: &dyn Disk,
+    name: &str,
+    fill: impl FnOnce(&dyn File) -> io::Result<()>,
+) -> Result<(), Error> {
+    let draft = format!("{name}.new");
+    let write = || {
+        let file = disk.create(&draft)?;
+        fill(&*file)?;
+        file.sync()?;
+        disk.rename(&draft, name)
+    };
+    write().map_err(|error| {
+        // On a full disk, the draft would hold on to the last of the space.
+        let _ = disk.remove(&draft);
+        failed(disk, "write", name)(error)
+    })
+}
+
+/// All of a file.
+pub(crate) fn read_all(file: &dyn File) -> io::Result<Vec<u8>> {
+    let size = usize::try_from(file.size()?).map_err(io::Error::other)?;
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(size)?;
+    bytes.resize(size, 0);
+    file.read_at(0, &mut bytes)?;
+    Ok(bytes)
+}

@@ -1,0 +1,114 @@
+use std::sync::Arc;
+
+use super::frame::{HEADER_BYTES, Header};
+use super::segment::{Segment, Segments};
+use crate::{Damage, Disk, Error, Frame, Position, Salt};
+
+/// A pass over the log's frames, in order.
+pub struct Scan {
+    pub(super) segments: Segments,
+    current: Option<Segment>,
+    position: Position,
+    pub(super) last_frame: Option<Position>,
+}
+
+impl Scan {
+    /// A scan of the log, from the frame at `from`.
+    pub fn new(disk: Arc<dyn Disk>, salt: Salt, from: Position) -> Result<Self, Error> {
+        Self::of_folder(disk, super::FOLDER, salt, from)
+    }
+
+    /// A scan of the segments that were [put aside](super::Log::cut) in `folder`.
+    pub fn of_folder(
+        disk: Arc<dyn Disk>,
+        folder: &str,
+        salt: Salt,
+        from: Position,
+    ) -> Result<Self, Error> {
+        let segments = Segments::list(disk, folder, salt)?;
+        Ok(Self { segments, current: None, position: from, last_frame: None })
+    }
+
+    /// Where the next frame begins.
+    pub fn position(&self) -> Position {
+        self.position
+    }
+
+    /// Describes something wrong at `position`.
+    pub fn damage(&self, position: Position, cause: &str) -> Damage {
+        self.segments.damage(position, cause)
+    }
+
+    /// Checks that no segment has a wrong header or size. This reads no frames.
+    pub fn check_segments(&self) -> Result<(), Error> {
+        let mut starts = self.segments.starts.iter();
+        starts.try_for_each(|&start| self.segments.open(start)?.check())
+    }
+
+    /// Checks that a scan that has run out of frames got as far as the log is `known` to reach.
+    pub fn check_end(&self, known: Position) -> Result<(), Damage> {
+        if self.position < known {
+            let cause = format!("the log stops here, but it once went on to position {}", known.0);
+            return Err(self.damage(self.position, &cause));
+        }
+        Ok(())
+    }
+
+    /// The next frame, or `None` if only zeros are left in the last segment.
+    pub fn next_frame(&mut self) -> Result<Option<Frame>, Error> {
+        let position = self.position;
+        if self.segments.starts.is_empty() && position == Position(0) {
+            return Ok(None);
+        }
+        let segment = self.segment()?;
+        if let Some(frame) = segment.frame(position)? {
+            self.last_frame = Some(position);
+            self.position = Position(position.0 + (HEADER_BYTES + frame.body.len()) as u64);
+            return Ok(Some(frame));
+        }
+        let is_blank =
+            segment.read(position, u64::MAX)?.iter().fold(0, |any, byte| any | byte) == 0;
+        let cause = match (is_blank, self.segments.after(position)) {
+            (true, None) => return Ok(None),
+            (true, Some(_)) => {
+                &format!("the records stop here, and {} is missing", self.segments.name(position))
+            }
+            (false, _) => "a record fails its checksum",
+        };
+        Err(self.damage(position, cause).into())
+    }
+
+    /// The next sound frame, however much damage lies before it.
+    pub fn next_sound_frame(&mut self) -> Result<Option<Frame>, Error> {
+        loop {
+            match self.next_frame() {
+                Err(Error::Log(_)) => {}
+                other => return other,
+            }
+            match self.next_header()?.or(self.segments.after(self.position)) {
+                Some(position) => self.position = position,
+                None => return Ok(None),
+            }
+        }
+    }
+
+    /// The next place in this segment at which a frame's header checks out.
+    fn next_header(&mut self) -> Result<Option<Position>, Error> {
+        if self.segments.holding(self.position).is_none() {
+            return Ok(None);
+        }
+        let (from, salt) = (self.position.0 + 1, self.segments.salt);
+        let rest = self.segment()?.read(Position(from), u64::MAX)?;
+        let mut places = (from..).map(Position).zip(rest.windows(HEADER_BYTES));
+        Ok(places.find(|&(at, bytes)| Header::decode(bytes, salt, at).is_some()).map(|(at, _)| at))
+    }
+
+    fn segment(&mut self) -> Result<&Segment, Error> {
+        let start = self.segments.holding(self.position);
+        let segment = match self.current.take() {
+            Some(open) if Some(open.start) == start => open,
+            _ => self.segments.open(self.position)?,
+        };
+        Ok(self.current.insert(segment))
+    }
+}

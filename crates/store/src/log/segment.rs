@@ -1,0 +1,174 @@
+//! One file of the log: a header, frames, and zeros up to its full size.
+//!
+//! The zeros are written beforehand, because syncing an overwrite is about twice as fast as syncing
+//! an append, and so that a full disk shows up here and not in the middle of a frame.
+
+use std::sync::Arc;
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::frame::{self, Frame, Header};
+use crate::disk::{failed, replace};
+use crate::{Damage, Disk, Error, File, Position, Salt};
+
+const MAGIC: &[u8; 8] = b"LOCKSLOG";
+const HEADER_BYTES: u64 = 32;
+/// Larger writes make the kernel cache the file in larger pieces, each of which a small overwrite
+/// then dirties whole.
+const ZEROS: [u8; 16 << 10] = [0; _];
+
+/// The segments in one folder, each named for the position at which it starts.
+#[derive(Clone)]
+pub(super) struct Segments {
+    pub(super) disk: Arc<dyn Disk>,
+    pub(super) salt: Salt,
+    folder: String,
+    pub(super) starts: Vec<Position>,
+}
+
+impl Segments {
+    pub(super) fn list(disk: Arc<dyn Disk>, folder: &str, salt: Salt) -> Result<Self, Error> {
+        let names = disk.list(folder).map_err(failed(&*disk, "list", folder))?;
+        let start = |name: &String| {
+            let start = Position(name.strip_suffix(".log")?.parse::<i64>().ok()?.try_into().ok()?);
+            (file_name(start) == *name).then_some(start)
+        };
+        let mut starts: Vec<_> = names.iter().filter_map(start).collect();
+        starts.sort();
+        Ok(Self { disk, salt, folder: folder.to_owned(), starts })
+    }
+
+    pub(super) fn name(&self, start: Position) -> String {
+        format!("{}/{}", self.folder, file_name(start))
+    }
+
+    /// The start of the segment that `position` falls in.
+    pub(super) fn holding(&self, position: Position) -> Option<Position> {
+        self.starts[..self.starts.partition_point(|&start| start <= position)].last().copied()
+    }
+
+    /// The start of the first segment beyond `position`.
+    pub(super) fn after(&self, position: Position) -> Option<Position> {
+        self.starts.get(self.starts.partition_point(|&start| start <= position)).copied()
+    }
+
+    /// Opens the segment that `position` falls in.
+    pub(super) fn open(&self, position: Position) -> Result<Segment, Error> {
+        let Some(start) = self.holding(position) else {
+            return Err(self.damage(Position(0), "the file is missing").into());
+        };
+        let (disk, name) = (self.disk.clone(), self.name(start));
+        let file = disk.open(&name).map_err(failed(&*disk, "open", &name))?;
+        let size = file.size().map_err(failed(&*disk, "read", &name))?;
+        Ok(Segment { disk, name, file, salt: self.salt, start, size })
+    }
+
+    /// Makes a segment with room for `capacity` bytes of frames, and with `frames` in it.
+    pub(super) fn create(
+        &mut self,
+        start: Position,
+        capacity: u64,
+        frames: &[u8],
+    ) -> Result<(), Error> {
+        let size = HEADER_BYTES + capacity;
+        replace(&*self.disk, &self.name(start), |file| {
+            for offset in (0..size).step_by(ZEROS.len()) {
+                file.write_at(offset, &ZEROS[..ZEROS.len().min((size - offset) as usize)])?;
+            }
+            file.write_at(0, &[&header(self.salt, start, size), frames].concat())
+        })?;
+        if let Err(at) = self.starts.binary_search(&start) {
+            self.starts.insert(at, start);
+        }
+        Ok(())
+    }
+
+    pub(super) fn damage(&self, position: Position, cause: &str) -> Damage {
+        let start = self.holding(position);
+        Damage {
+            file: self.disk.path(&self.name(start.unwrap_or(position))).display().to_string(),
+            offset: start.map_or(0, |start| position.0 - start.0 + HEADER_BYTES),
+            position,
+            cause: cause.to_owned(),
+        }
+    }
+}
+
+fn file_name(start: Position) -> String {
+    format!("{:020}.log", start.0)
+}
+
+fn header(salt: Salt, start: Position, size: u64) -> Vec<u8> {
+    let mut bytes = [*MAGIC, start.0.to_le_bytes(), size.to_le_bytes()].concat();
+    bytes.extend(xxh3_64_with_seed(&bytes, salt.0).to_le_bytes());
+    bytes
+}
+
+pub(super) struct Segment {
+    disk: Arc<dyn Disk>,
+    name: String,
+    file: Box<dyn File>,
+    salt: Salt,
+    pub(super) start: Position,
+    size: u64,
+}
+
+impl Segment {
+    /// Checks that the file is the one that was made, at the size that it was made with.
+    pub(super) fn check(&self) -> Result<(), Error> {
+        let found = self.read_offset(0, HEADER_BYTES)?;
+        let made =
+            found.get(16..).and_then(<[u8]>::first_chunk).map(|size| u64::from_le_bytes(*size));
+        let (offset, cause) = match made
+            .filter(|&made| found == header(self.salt, self.start, made))
+        {
+            Some(made) if made == self.size => return Ok(()),
+            Some(made) => (made.min(self.size), format!("the file should be {made} bytes long")),
+            None => (0, "the header is wrong, or belongs to another replica".to_owned()),
+        };
+        let file = self.disk.path(&self.name).display().to_string();
+        Err(Damage { file, offset, position: self.start, cause }.into())
+    }
+
+    /// How many bytes the file has from `position` on.
+    pub(super) fn room(&self, position: Position) -> u64 {
+        self.size.saturating_sub(self.offset(position))
+    }
+
+    /// The frame at `position`, if there is a sound one.
+    pub(super) fn frame(&self, position: Position) -> Result<Option<Frame>, Error> {
+        let header = self.read(position, frame::HEADER_BYTES as u64)?;
+        let Some(header) = Header::decode(&header, self.salt, position) else {
+            return Ok(None);
+        };
+        let body =
+            self.read(Position(position.0 + frame::HEADER_BYTES as u64), header.len.into())?;
+        Ok(header.vouches_for(&body).then(|| Frame { position, body: body.into() }))
+    }
+
+    /// Up to `len` bytes from `position`; fewer if the file ends first.
+    pub(super) fn read(&self, position: Position, len: u64) -> Result<Vec<u8>, Error> {
+        self.read_offset(self.offset(position), len)
+    }
+
+    /// The whole file, header and all.
+    pub(super) fn contents(&self) -> Result<Vec<u8>, Error> {
+        self.read_offset(0, self.size)
+    }
+
+    pub(super) fn write_and_sync(&self, position: Position, bytes: &[u8]) -> Result<(), Error> {
+        let written = self.file.write_at(self.offset(position), bytes);
+        written.map_err(failed(&*self.disk, "write", &self.name))?;
+        self.file.sync().map_err(failed(&*self.disk, "sync", &self.name))
+    }
+
+    fn read_offset(&self, offset: u64, len: u64) -> Result<Vec<u8>, Error> {
+        let mut bytes = vec![0; len.min(self.size.saturating_sub(offset)) as usize];
+        self.file.read_at(offset, &mut bytes).map_err(failed(&*self.disk, "read", &self.name))?;
+        Ok(bytes)
+    }
+
+    fn offset(&self, position: Position) -> u64 {
+        position.0 - self.start.0 + HEADER_BYTES
+    }
+}

@@ -1,0 +1,52 @@
+//! Small files that are checksummed, versioned, and replaced whole.
+//!
+//! The envelope never changes, so any release can tell a newer file from a damaged one.
+
+use std::io::ErrorKind;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::disk::{failed, read_all, replace};
+use crate::{Disk, Error, FORMAT_VERSION};
+
+const MAGIC: &[u8; 8] = b"LOCKSTEP";
+
+/// The bytes of a file that holds `value`.
+pub fn encode(value: &impl Serialize) -> Vec<u8> {
+    let start = [&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat();
+    let mut bytes = postcard::to_extend(value, start).expect("stored types always encode");
+    bytes.extend(xxh3_64(&bytes).to_le_bytes());
+    bytes
+}
+
+/// Replaces the file `name` with bytes from [`encode`], durably.
+pub fn write(disk: &dyn Disk, name: &str, encoded: &[u8]) -> Result<(), Error> {
+    replace(disk, name, |file| file.write_at(0, encoded))
+}
+
+/// Reads the file `name`, if there is one.
+pub fn read<T: DeserializeOwned>(disk: &dyn Disk, name: &str) -> Result<Option<T>, Error> {
+    let bytes = match disk.open(name).and_then(|file| read_all(&*file)) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+        other => other.map_err(failed(disk, "read", name))?,
+    };
+    let damaged = || Error::Unsealed(disk.path(name));
+    match unseal(&bytes).ok_or_else(damaged)? {
+        (FORMAT_VERSION, body) => postcard::from_bytes(body).map(Some).map_err(|_| damaged()),
+        (0, _) => Err(damaged()),
+        (version, _) => Err(Error::NewerFormat { path: disk.path(name), version }),
+    }
+}
+
+/// Removes the file `name`, if there is one, durably.
+pub fn remove(disk: &dyn Disk, name: &str) -> Result<(), Error> {
+    disk.remove(name).map_err(failed(disk, "remove", name))
+}
+
+fn unseal(bytes: &[u8]) -> Option<(u32, &[u8])> {
+    let (content, check) = bytes.split_last_chunk()?;
+    let (version, body) = content.strip_prefix(MAGIC)?.split_first_chunk()?;
+    (xxh3_64(content) == u64::from_le_bytes(*check)).then_some((u32::from_le_bytes(*version), body))
+}
