@@ -1,0 +1,80 @@
+use std::io;
+use std::process::ExitCode;
+
+use lockstep_client::{ErrorKind, Invalid};
+
+use crate::output::note;
+
+/// How a command can end other than well.
+#[derive(Debug)]
+pub(crate) enum Failure {
+    /// The ledger said no, or stored data is damaged.
+    Refused(String),
+    /// The usage, input or configuration is bad, and nothing was submitted.
+    Usage(String),
+    /// There was no answer, so an update's outcome is unknown.
+    Unavailable(String),
+    /// Whoever read standard output has seen enough.
+    OutputClosed,
+}
+
+impl Failure {
+    /// Adds what to do, if this is a failure to get an answer.
+    pub(crate) fn advise(self, advice: impl FnOnce() -> String) -> Self {
+        match self {
+            Self::Unavailable(message) => Self::Unavailable(format!("{message}\n{}", advice())),
+            other => other,
+        }
+    }
+
+    pub(crate) fn report(self) -> ExitCode {
+        let (status, message) = match self {
+            Self::OutputClosed => return ExitCode::SUCCESS,
+            Self::Refused(message) => (1, message),
+            Self::Usage(message) => (2, message),
+            Self::Unavailable(message) => (3, message),
+        };
+        note(format_args!("error: {message}"));
+        ExitCode::from(status)
+    }
+}
+
+impl From<Invalid> for Failure {
+    fn from(invalid: Invalid) -> Self {
+        Self::Usage(invalid.to_string())
+    }
+}
+
+impl From<lockstep_client::Error> for Failure {
+    fn from(error: lockstep_client::Error) -> Self {
+        match error.kind() {
+            ErrorKind::Invalid => Self::Usage(error.to_string()),
+            ErrorKind::NotFound => Self::Refused(error.to_string()),
+            _ => Self::Unavailable(error.to_string()),
+        }
+    }
+}
+
+impl From<lockstep_server::ConfigError> for Failure {
+    fn from(error: lockstep_server::ConfigError) -> Self {
+        Self::Usage(error.to_string())
+    }
+}
+
+impl From<lockstep_server::Error> for Failure {
+    fn from(error: lockstep_server::Error) -> Self {
+        if error.is_damage() {
+            Self::Refused(error.to_string())
+        } else if error.is_misconfiguration() {
+            Self::Usage(error.to_string())
+        } else {
+            Self::Unavailable(error.to_string())
+        }
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        Self::Unavailable(error.to_string())
+    }
+}

@@ -1,0 +1,92 @@
+//! One line of the log. The columns have fixed widths, because a feed has no last row to measure.
+
+use std::fmt::Display;
+
+use lockstep_client::{Amount, Entry, Operation};
+use serde_json::{Map, Value, json};
+
+use crate::failure::Failure;
+use crate::output::Output;
+use crate::updates::{add_outcome, outcome};
+
+pub(super) fn print_heading(output: Output) -> Result<(), Failure> {
+    if output.is_json {
+        Ok(())
+    } else {
+        output.line(columns("INDEX", "STAMP", "OUTCOME", "ID", "UPDATE"))
+    }
+}
+
+pub(super) fn print(entry: &Entry, output: Output) -> Result<(), Failure> {
+    if output.is_json { output.line(json(entry)) } else { output.line(text(entry)) }
+}
+
+fn columns(index: impl Display, stamp: &str, outcome: &str, id: &str, update: &str) -> String {
+    format!("{index:>7}  {stamp:<12}  {outcome:<8}  {id:<36}  {update}")
+}
+
+fn text(entry: &Entry) -> String {
+    let mut story = match &entry.update {
+        Some(update) if update.memo.as_str().is_empty() => update.operation.to_string(),
+        Some(update) => format!("{} {:?}", update.operation, update.memo.as_str()),
+        None => "(of a kind that is newer than this client)".into(),
+    };
+    if let Some(rejection) = &entry.rejection {
+        story += &format!(": {rejection}");
+    }
+    let stamp = format!("({}, {})", entry.lamport, entry.origin);
+    columns(entry.index, &stamp, outcome(entry.rejection.as_ref()), entry.id.as_str(), &story)
+}
+
+fn json(entry: &Entry) -> Value {
+    let mut json = Map::new();
+    json.insert("index".into(), entry.index.into());
+    json.insert("id".into(), entry.id.as_str().into());
+    json.insert(
+        "kind".into(),
+        entry.update.as_ref().map_or("unknown", |update| update.operation.kind()).into(),
+    );
+    if let Some(update) = &entry.update {
+        json.extend(
+            fields(&update.operation, entry).into_iter().map(|(key, value)| (key.into(), value)),
+        );
+        json.insert("memo".into(), update.memo.as_str().into());
+    }
+    add_outcome(&mut json, entry.rejection.as_ref(), &entry.postings);
+    json.insert("origin".into(), entry.origin.as_str().into());
+    json.insert("lamport".into(), entry.lamport.into());
+    json.insert("vector".into(), json!(entry.vector));
+    json.insert("epoch".into(), entry.epoch.into());
+    json.into()
+}
+
+fn fields(operation: &Operation, entry: &Entry) -> Vec<(&'static str, Value)> {
+    let text = |key, value: &dyn Display| (key, Value::from(value.to_string()));
+    // Once it is applied, an amount has its currency and that currency's places.
+    let sum = |amount: &Amount| match entry.postings.last() {
+        Some(credit) => vec![text("amount", &credit.amount), text("currency", &credit.currency)],
+        None => {
+            let currency = amount.currency().map(|code| text("currency", code));
+            [text("amount", &amount.value())].into_iter().chain(currency).collect()
+        }
+    };
+    match operation {
+        Operation::Open { account, currency, overdraft, .. } => vec![
+            text("account", account),
+            text("currency", currency),
+            ("scale", currency.scale().into()),
+            text("overdraft", overdraft),
+        ],
+        Operation::Deposit { account, amount, .. }
+        | Operation::Withdraw { account, amount, .. } => {
+            [vec![text("account", account)], sum(amount)].concat()
+        }
+        Operation::Transfer { account, to, amount, .. } => {
+            [vec![text("account", account), text("to", to)], sum(amount)].concat()
+        }
+        Operation::Interest { account, rate, .. } => {
+            vec![text("account", account), text("rate", rate)]
+        }
+        _ => Vec::new(),
+    }
+}

@@ -1,0 +1,56 @@
+use lockstep_ledger::{AccountName, Currency, Decimal, Invalid, Overdraft};
+use lockstep_proto::v1;
+
+use crate::Error;
+
+/// An account, as of one entry of the log.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Account {
+    /// Its name.
+    pub name: AccountName,
+    /// What it is kept in.
+    pub currency: Currency,
+    /// Its balance, with the currency's number of places.
+    pub balance: Decimal,
+    /// How far below zero it may go.
+    pub overdraft: Overdraft,
+    /// The index of the last entry that the balance reflects.
+    pub applied: u64,
+}
+
+impl Account {
+    pub(crate) fn from_wire(account: &v1::Account, applied: u64) -> Result<Self, Error> {
+        let read = || -> Result<_, Invalid> {
+            let currency = Currency::with_scale(account.currency.parse()?, account.scale)?;
+            let overdraft = Overdraft::parse(&account.overdraft, &currency)?;
+            Ok(Self {
+                name: account.account.parse()?,
+                balance: account.balance.parse()?,
+                currency,
+                overdraft,
+                applied,
+            })
+        };
+        read().map_err(Error::unexpected)
+    }
+}
+
+/// Some accounts, all as of the same entry.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct AccountPage {
+    /// The accounts, by name.
+    pub accounts: Vec<Account>,
+    /// Names the next page, if there is one.
+    pub next: Option<String>,
+}
+
+impl AccountPage {
+    pub(crate) fn from_wire(page: v1::ListAccountsResponse) -> Result<Self, Error> {
+        let accounts =
+            page.accounts.iter().map(|account| Account::from_wire(account, page.applied));
+        let accounts = accounts.collect::<Result<_, _>>()?;
+        Ok(Self { accounts, next: Some(page.next_page_token).filter(|token| !token.is_empty()) })
+    }
+}

@@ -1,0 +1,168 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use lockstep_ledger::{Update, UpdateId};
+use lockstep_proto::v1;
+use lockstep_proto::v1::consistency::Level;
+use lockstep_proto::v1::get_entry_request::Key;
+use tonic::{Request, Response};
+
+use crate::endpoints::{Attempts, Endpoint, Endpoints};
+use crate::entry::receipts;
+use crate::{Account, AccountPage, Entry, EntryPage, Error, Receipt, Status, Step};
+
+const MAX_TIMEOUT: Duration = Duration::from_hours(365 * 24);
+
+/// How fresh a read must be.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Consistency {
+    /// Sees every update that was answered, anywhere, before the read began. Needs every member.
+    #[default]
+    Linearizable,
+    /// Sees the entries up to this index at least. Needs one replica that has got that far.
+    AfterIndex(u64),
+    /// Sees whatever one replica has applied.
+    Stale,
+}
+
+impl Consistency {
+    fn wire(self) -> Option<v1::Consistency> {
+        let level = match self {
+            Self::Linearizable => return None,
+            Self::AfterIndex(index) => Level::AfterIndex(index),
+            Self::Stale => Level::Stale(true),
+        };
+        Some(v1::Consistency { level: Some(level) })
+    }
+}
+
+/// A handle on a cluster. Clones are cheap, and share their connections.
+#[derive(Clone, Debug)]
+pub struct Client {
+    endpoints: Arc<Endpoints>,
+    timeout: Duration,
+}
+
+impl Client {
+    /// A client for the replicas at these `HOST:PORT` addresses, the preferred one first. It
+    /// connects when it is first used, which must be within a tokio runtime.
+    pub fn new(endpoints: impl IntoIterator<Item: AsRef<str>>) -> Result<Self, Error> {
+        Ok(Self { endpoints: Endpoints::new(endpoints)?.into(), timeout: Duration::from_secs(5) })
+    }
+
+    /// Sets how long a call may take, retries included, or a stream may go without progress. The
+    /// default is five seconds.
+    #[must_use]
+    pub fn with_timeout(self, timeout: Duration) -> Self {
+        Self { timeout: timeout.min(MAX_TIMEOUT), ..self }
+    }
+
+    /// Orders and applies one update.
+    pub async fn submit(&self, update: &Update) -> Result<Receipt, Error> {
+        let request = || v1::SubmitRequest { update: Some(update.into()) };
+        let response =
+            self.call(request, |at, request| async { at.ledger().submit(request).await });
+        Receipt::from_wire(response.await?.receipt.unwrap_or_default())
+    }
+
+    /// Orders and applies up to 10,000 updates, one after another. Each is applied or rejected by
+    /// itself, and gets its own receipt.
+    pub async fn submit_batch(&self, updates: &[Update]) -> Result<Vec<Receipt>, Error> {
+        let request =
+            || v1::SubmitBatchRequest { updates: updates.iter().map(Into::into).collect() };
+        let response =
+            self.call(request, |at, request| async { at.ledger().submit_batch(request).await });
+        receipts(response.await?.receipts, updates.len())
+    }
+
+    /// Reads one account.
+    pub async fn account(&self, name: &str, consistency: Consistency) -> Result<Account, Error> {
+        let request =
+            || v1::GetAccountRequest { account: name.into(), consistency: consistency.wire() };
+        let response = self
+            .call(request, |at, request| async { at.ledger().get_account(request).await })
+            .await?;
+        Account::from_wire(&response.account.unwrap_or_default(), response.applied)
+    }
+
+    /// Reads a page of accounts, by name: the first, or the one that an earlier page's `next` names.
+    pub async fn accounts(
+        &self,
+        page: Option<&str>,
+        consistency: Consistency,
+    ) -> Result<AccountPage, Error> {
+        let request = || v1::ListAccountsRequest {
+            page_size: u32::MAX,
+            page_token: page.unwrap_or_default().into(),
+            consistency: consistency.wire(),
+        };
+        let response =
+            self.call(request, |at, request| async { at.ledger().list_accounts(request).await });
+        AccountPage::from_wire(response.await?)
+    }
+
+    /// Looks up the entry of the update with this id.
+    pub async fn entry(&self, id: &UpdateId, consistency: Consistency) -> Result<Entry, Error> {
+        let key = Some(Key::Id(id.to_string()));
+        let request = || v1::GetEntryRequest { key: key.clone(), consistency: consistency.wire() };
+        let response =
+            self.call(request, |at, request| async { at.ledger().get_entry(request).await });
+        Entry::from_wire(response.await?.entry.unwrap_or_default())
+    }
+
+    /// Reads a page of the log, from `from_index` on.
+    pub async fn entries(
+        &self,
+        from_index: u64,
+        consistency: Consistency,
+    ) -> Result<EntryPage, Error> {
+        let request =
+            || v1::ListEntriesRequest { from_index, page_size: 0, consistency: consistency.wire() };
+        let response =
+            self.call(request, |at, request| async { at.ledger().list_entries(request).await });
+        EntryPage::from_wire(response.await?)
+    }
+
+    /// Asks the first replica that answers where it stands.
+    pub async fn status(&self) -> Result<Status, Error> {
+        let request = v1::GetStatusRequest::default;
+        let response =
+            self.call(request, |at, request| async { at.cluster().get_status(request).await });
+        Ok(Status::from_wire(response.await?))
+    }
+
+    /// Asks the first replica that answers for its latest steps of the ordering protocol.
+    pub async fn trace(&self) -> Result<Vec<Step>, Error> {
+        let request = v1::GetTraceRequest::default;
+        let response =
+            self.call(request, |at, request| async { at.cluster().get_trace(request).await });
+        Ok(response.await?.steps.into_iter().map(Step::from_wire).collect())
+    }
+
+    pub(crate) fn attempts(&self) -> Attempts<'_> {
+        Attempts::new(&self.endpoints, self.timeout)
+    }
+
+    async fn call<'a, Q, A, F>(
+        &'a self,
+        message: impl Fn() -> Q,
+        send: impl Fn(&'a Endpoint, Request<Q>) -> F,
+    ) -> Result<A, Error>
+    where
+        F: Future<Output = Result<Response<A>, tonic::Status>>,
+    {
+        let mut attempts = self.attempts();
+        loop {
+            let mut request = Request::new(message());
+            let (endpoint, allowance) = (attempts.endpoint(), attempts.allowance());
+            request.set_timeout(allowance);
+            let error = match tokio::time::timeout(allowance, send(endpoint, request)).await {
+                Ok(Ok(response)) => return Ok(response.into_inner()),
+                Ok(Err(status)) => endpoint.error(&status),
+                Err(_) => Error::silence(&endpoint.address),
+            };
+            attempts.fail(error).await?;
+        }
+    }
+}

@@ -1,0 +1,106 @@
+use std::collections::BTreeMap;
+
+use lockstep_proto::v1;
+
+/// Where one replica stands, in its own view.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Status {
+    /// Its name.
+    pub name: String,
+    /// Its cluster's id.
+    pub cluster: String,
+    /// The release that it runs.
+    pub version: String,
+    /// Whether an update can be expected to go through.
+    pub ready: bool,
+    /// The index of the last entry that it has applied.
+    pub applied: u64,
+    /// A hash of the entries up to that one.
+    pub digest: String,
+    /// The number of the current member list.
+    pub epoch: u64,
+    /// The replicas whose acks an update needs.
+    pub members: Vec<String>,
+    /// The members that hold things up, or would if an update came.
+    pub waiting_for: Vec<String>,
+    /// How many batches it holds and has not applied.
+    pub queued_batches: u64,
+    /// Its links to the other nodes.
+    pub peers: Vec<Peer>,
+}
+
+/// Another node, as a replica sees it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Peer {
+    /// Its name.
+    pub name: String,
+    /// Where it is dialled.
+    pub address: String,
+    /// Why messages do not flow both ways; `None` if they do.
+    pub problem: Option<String>,
+}
+
+/// What kind of [`Step`] a replica took.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StepKind {
+    /// A batch reached its disk and joined its queue.
+    Queued,
+    /// A member's ack was given there, or arrived.
+    Acked,
+    /// A batch was applied.
+    Applied,
+    /// A step that is newer than this client.
+    Other,
+}
+
+/// One step of the ordering protocol at one replica.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Step {
+    /// What happened.
+    pub kind: StepKind,
+    /// The batch's origin, or the member that acknowledged.
+    pub member: String,
+    /// The batch's Lamport time; 0 for an ack.
+    pub lamport: u64,
+    /// The batch's vector timestamp, or what the ack covers.
+    pub vector: BTreeMap<String, u64>,
+}
+
+impl Status {
+    pub(crate) fn from_wire(status: v1::GetStatusResponse) -> Self {
+        let peer = |peer: v1::Peer| Peer {
+            name: peer.name,
+            address: peer.address,
+            problem: (!peer.connected).then_some(peer.problem),
+        };
+        Self {
+            name: status.name,
+            cluster: status.cluster,
+            version: status.version,
+            ready: status.ready,
+            applied: status.applied,
+            digest: status.digest,
+            epoch: status.epoch,
+            members: status.members,
+            waiting_for: status.waiting_for,
+            queued_batches: status.queued_batches,
+            peers: status.peers.into_iter().map(peer).collect(),
+        }
+    }
+}
+
+impl Step {
+    pub(crate) fn from_wire(step: v1::Step) -> Self {
+        let kind = match step.kind() {
+            v1::StepKind::Queued => StepKind::Queued,
+            v1::StepKind::Acked => StepKind::Acked,
+            v1::StepKind::Applied => StepKind::Applied,
+            v1::StepKind::Unspecified => StepKind::Other,
+        };
+        Self { kind, member: step.member, lamport: step.lamport, vector: step.vector }
+    }
+}

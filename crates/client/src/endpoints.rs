@@ -1,0 +1,156 @@
+//! Which replica to ask, and when to give up on it.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use lockstep_proto::reason;
+use lockstep_proto::v1::cluster_service_client::ClusterServiceClient;
+use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
+use tokio::time::{Instant, sleep};
+use tonic::Status;
+use tonic::transport::{self, Channel};
+
+use crate::{Error, ErrorKind};
+
+const FIRST_PAUSE: Duration = Duration::from_millis(10);
+const MAX_PAUSE: Duration = Duration::from_millis(250);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+const KEEPALIVE: Duration = Duration::from_secs(5);
+const MAX_RESPONSE_BYTES: usize = 64 << 20;
+
+#[derive(Debug)]
+pub(crate) struct Endpoint {
+    pub(crate) address: String,
+    settings: transport::Endpoint,
+    channel: OnceLock<Channel>,
+}
+
+impl Endpoint {
+    fn new(address: &str) -> Result<Self, Error> {
+        let address = address.trim();
+        let address = address.strip_prefix("http://").unwrap_or(address);
+        let is_whole = |settings: &transport::Endpoint| {
+            let uri = settings.uri();
+            uri.authority()
+                .is_some_and(|all| all == address && all.port().is_some() && !all.host().is_empty())
+        };
+        let settings = transport::Endpoint::from_shared(format!("http://{address}"))
+            .ok()
+            .filter(is_whole)
+            .ok_or_else(|| {
+                Error::new(ErrorKind::Invalid, format!("endpoint {address:?} is not HOST:PORT"))
+            })?
+            .connect_timeout(CONNECT_TIMEOUT)
+            .http2_keep_alive_interval(KEEPALIVE)
+            .keep_alive_timeout(KEEPALIVE);
+        Ok(Self { address: address.into(), settings, channel: OnceLock::new() })
+    }
+
+    pub(crate) fn ledger(&self) -> LedgerServiceClient<Channel> {
+        LedgerServiceClient::new(self.channel()).max_decoding_message_size(MAX_RESPONSE_BYTES)
+    }
+
+    pub(crate) fn cluster(&self) -> ClusterServiceClient<Channel> {
+        ClusterServiceClient::new(self.channel()).max_decoding_message_size(MAX_RESPONSE_BYTES)
+    }
+
+    pub(crate) fn error(&self, status: &Status) -> Error {
+        Error::from_status(&self.address, status)
+    }
+
+    fn channel(&self) -> Channel {
+        self.channel.get_or_init(|| self.settings.connect_lazy()).clone()
+    }
+}
+
+/// The endpoints, in order of preference. All calls stay with one until it fails.
+#[derive(Debug)]
+pub(crate) struct Endpoints {
+    all: Vec<Endpoint>,
+    current: AtomicUsize,
+}
+
+impl Endpoints {
+    pub(crate) fn new(addresses: impl IntoIterator<Item: AsRef<str>>) -> Result<Self, Error> {
+        let all = addresses.into_iter().map(|address| Endpoint::new(address.as_ref()));
+        let all = all.collect::<Result<Vec<_>, _>>()?;
+        if all.is_empty() {
+            return Err(Error::new(ErrorKind::Invalid, "no endpoint was given".into()));
+        }
+        Ok(Self { all, current: AtomicUsize::new(0) })
+    }
+}
+
+/// The attempts at one call.
+pub(crate) struct Attempts<'a> {
+    endpoints: &'a Endpoints,
+    timeout: Duration,
+    began: Instant,
+    at: usize,
+    failures: usize,
+    pause: Duration,
+    most_telling: Option<Error>,
+}
+
+impl<'a> Attempts<'a> {
+    pub(crate) fn new(endpoints: &'a Endpoints, timeout: Duration) -> Self {
+        let at = endpoints.current.load(Ordering::Relaxed);
+        let (began, pause) = (Instant::now(), FIRST_PAUSE);
+        Self { endpoints, timeout, began, at, failures: 0, pause, most_telling: None }
+    }
+
+    /// Starts the clock again, because a stream has made progress.
+    pub(crate) fn renew(&mut self) {
+        *self = Self { at: self.at, ..Self::new(self.endpoints, self.timeout) };
+    }
+
+    /// Where the next attempt goes.
+    pub(crate) fn endpoint(&self) -> &'a Endpoint {
+        &self.endpoints.all[self.at]
+    }
+
+    /// How long it may take. One silent endpoint must not use up the time of the others.
+    pub(crate) fn allowance(&self) -> Duration {
+        self.remaining().min(self.timeout / self.endpoints.all.len().min(3) as u32)
+    }
+
+    /// Moves on after a failed attempt, or gives the error with which the call ends.
+    pub(crate) async fn fail(&mut self, error: Error) -> Result<(), Error> {
+        if error.kind() != ErrorKind::Unavailable {
+            return Err(error);
+        }
+        let count = self.endpoints.all.len();
+        let next = (self.at + 1) % count;
+        let _ = self.endpoints.current.compare_exchange(
+            self.at,
+            next,
+            Ordering::Relaxed,
+            Ordering::Relaxed,
+        );
+        (self.at, self.failures) = (next, self.failures + 1);
+
+        // A replica answers a little before the deadline. What is left then is not worth a try.
+        let timed_out =
+            matches!(error.reason(), Some(reason::WAITING_FOR_MEMBERS | reason::NOT_APPLIED_YET));
+        let is_over = timed_out && self.remaining() <= self.timeout / 8;
+        let error = match self.most_telling.take() {
+            Some(earlier) if earlier.reason().is_some() && error.reason().is_none() => earlier,
+            _ => error,
+        };
+        let pause = if self.failures.is_multiple_of(count) { self.pause } else { Duration::ZERO };
+        if is_over || self.remaining() <= pause + FIRST_PAUSE {
+            return Err(error.after(self.timeout));
+        }
+        self.most_telling = Some(error).filter(|error| error.reason() != Some(reason::STOPPING));
+        if !pause.is_zero() {
+            sleep(pause).await;
+            self.pause = MAX_PAUSE.min(pause * 2);
+        }
+        Ok(())
+    }
+
+    fn remaining(&self) -> Duration {
+        self.timeout.saturating_sub(self.began.elapsed())
+    }
+}

@@ -1,0 +1,89 @@
+use std::error::Error as _;
+use std::time::Duration;
+
+use lockstep_ledger::Invalid;
+use tonic::{Code, Status};
+use tonic_types::StatusExt;
+
+/// What a caller can do about an [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The request can never succeed, and was not submitted.
+    Invalid,
+    /// There is no such account or entry.
+    NotFound,
+    /// No replica answered in time. An update may or may not take effect.
+    Unavailable,
+    /// An answer made no sense. An update may or may not have taken effect.
+    Unexpected,
+}
+
+/// A call gave no answer. A rejected update is not an error: see [`Receipt`](crate::Receipt).
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    kind: ErrorKind,
+    reason: Option<String>,
+    message: String,
+}
+
+impl Error {
+    /// What can be done about it.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The replica's name for the cause, such as `WAITING_FOR_MEMBERS`, if a replica gave one.
+    pub fn reason(&self) -> Option<&str> {
+        self.reason.as_deref()
+    }
+
+    pub(crate) fn new(kind: ErrorKind, message: String) -> Self {
+        Self { kind, reason: None, message }
+    }
+
+    pub(crate) fn unexpected(what: impl std::fmt::Display) -> Self {
+        Self::new(ErrorKind::Unexpected, format!("the replica's answer makes no sense: {what}"))
+    }
+
+    pub(crate) fn silence(address: &str) -> Self {
+        Self::new(ErrorKind::Unavailable, format!("{address} is silent"))
+    }
+
+    pub(crate) fn with_reason(self, reason: &str) -> Self {
+        Self { reason: Some(reason.into()), ..self }
+    }
+
+    pub(crate) fn from_status(address: &str, status: &Status) -> Self {
+        let kind = match status.code() {
+            Code::InvalidArgument | Code::OutOfRange => ErrorKind::Invalid,
+            Code::NotFound => ErrorKind::NotFound,
+            Code::Unimplemented => {
+                let message =
+                    format!("{address} is not the client port of a replica that has this call");
+                return Self::new(ErrorKind::Unavailable, message);
+            }
+            Code::Cancelled => return Self::silence(address),
+            _ => ErrorKind::Unavailable,
+        };
+        if let Some(info) = status.get_details_error_info() {
+            return Self::new(kind, status.message().into()).with_reason(&info.reason);
+        }
+        let innermost = std::iter::successors(status.source(), |&error| error.source()).last();
+        let cause = innermost.map_or_else(|| status.message().to_owned(), ToString::to_string);
+        Self::new(kind, format!("{address}: {cause}"))
+    }
+
+    pub(crate) fn after(self, timeout: Duration) -> Self {
+        let message =
+            format!("no answer within {}: {}", humantime::format_duration(timeout), self.message);
+        Self { message, ..self }
+    }
+}
+
+impl From<Invalid> for Error {
+    fn from(invalid: Invalid) -> Self {
+        Self::new(ErrorKind::Invalid, invalid.to_string())
+    }
+}

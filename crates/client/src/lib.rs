@@ -1,0 +1,51 @@
+//! A client for the Lockstep ledger.
+//!
+//! ```no_run
+//! use lockstep_client::{Client, Consistency, Operation, Update, new_id};
+//!
+//! # async fn pay() -> Result<(), Box<dyn std::error::Error>> {
+//! let client = Client::new(["127.0.0.1:7100", "127.0.0.1:7200"])?;
+//! let transfer = Update::new(new_id(), Operation::transfer("alice", "bob", "5.25".parse()?)?);
+//! let receipt = client.submit(&transfer).await?;
+//! match receipt.rejection {
+//!     Some(rejection) => println!("refused: {rejection}"),
+//!     None => {
+//!         let bob = client.account("bob", Consistency::AfterIndex(receipt.index)).await?;
+//!         println!("bob has {}", bob.balance);
+//!     }
+//! }
+//! # Ok(()) }
+//! ```
+//!
+//! A call that fails at one endpoint is tried again at the next, under the same ids, until the
+//! client's timeout. So it takes effect once. If it still ends in [`ErrorKind::Unavailable`], the
+//! outcome is unknown: keep the [`Update`], and submit it again later.
+
+mod account;
+mod client;
+mod cluster;
+mod endpoints;
+mod entry;
+mod error;
+mod feed;
+mod pipeline;
+
+pub use account::{Account, AccountPage};
+pub use client::{Client, Consistency};
+pub use cluster::{Peer, Status, Step, StepKind};
+pub use entry::{Entry, EntryPage, Receipt, Rejection};
+pub use error::{Error, ErrorKind};
+pub use lockstep_ledger::{
+    AccountName, Amount, Currency, CurrencyCode, Decimal, Invalid, Memo, Operation, Overdraft,
+    Posting, Rate, Update, UpdateId,
+};
+
+/// A fresh id for an update: a version 7 UUID.
+pub fn new_id() -> UpdateId {
+    let mut buffer = uuid::Uuid::encode_buffer();
+    uuid::Uuid::now_v7()
+        .hyphenated()
+        .encode_lower(&mut buffer)
+        .parse()
+        .expect("a UUID is a valid id")
+}

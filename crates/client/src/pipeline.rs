@@ -1,0 +1,162 @@
+//! Submitting many updates in order, without waiting for each answer.
+
+use std::collections::VecDeque;
+use std::pin::pin;
+use std::time::Duration;
+
+use futures::stream::{BoxStream, Stream, StreamExt, TryStreamExt};
+use lockstep_ledger::Update;
+use lockstep_proto::{reason, v1};
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep_until, timeout};
+use tokio_stream::wrappers::ReceiverStream;
+
+use crate::endpoints::Endpoint;
+use crate::entry::receipts;
+use crate::{Client, Error, ErrorKind, Receipt};
+
+/// This many updates of the largest size still fit in a request.
+const REQUEST_UPDATES: usize = 2048;
+const UNANSWERED_REQUESTS: usize = 1024;
+const UNANSWERED_UPDATES: usize = 8 * REQUEST_UPDATES;
+const STATUS_TIMEOUT: Duration = Duration::from_millis(500);
+
+enum Turn {
+    Input(Option<Vec<Update>>),
+    Answer(Result<v1::SubmitStreamResponse, Error>),
+}
+
+impl Client {
+    /// Submits `updates` in order, many at a time, and gives their receipts in the same order.
+    ///
+    /// After a failure it sends everything again from the first unanswered update, so each takes
+    /// effect once and in order. After an error, the outcome of those with no receipt is unknown.
+    pub fn submit_stream<S>(
+        &self,
+        updates: S,
+    ) -> impl Stream<Item = Result<Receipt, Error>> + Send + use<S>
+    where
+        S: Stream<Item = Update> + Send,
+    {
+        let client = self.clone();
+        async_stream::try_stream! {
+            let mut input = pin!(updates.ready_chunks(REQUEST_UPDATES));
+            let (mut has_input, mut unanswered) = (true, Unanswered::default());
+            let mut attempts = client.attempts();
+            let mut call = Call::open(attempts.endpoint(), &unanswered);
+            let mut patience = Instant::now();
+            while has_input || !unanswered.is_empty() {
+                let turn = tokio::select! {
+                    biased;
+                    updates = input.next(), if has_input && unanswered.has_room() => Turn::Input(updates),
+                    answer = call.answer(patience), if !unanswered.is_empty() => Turn::Answer(answer),
+                };
+                let was_idle = unanswered.is_empty();
+                match turn {
+                    Turn::Input(None) => {
+                        has_input = false;
+                        continue;
+                    }
+                    Turn::Input(Some(updates)) => {
+                        call.send(&updates);
+                        unanswered.push(updates);
+                        if !was_idle {
+                            continue;
+                        }
+                        attempts.renew();
+                    }
+                    Turn::Answer(Ok(response)) => {
+                        for receipt in receipts(response.receipts, unanswered.pop())? {
+                            yield receipt;
+                        }
+                        attempts.renew();
+                    }
+                    Turn::Answer(Err(error)) => {
+                        attempts.fail(error).await?;
+                        call = Call::open(attempts.endpoint(), &unanswered);
+                    }
+                }
+                patience = Instant::now() + attempts.allowance();
+            }
+        }
+    }
+}
+
+#[derive(Default)]
+struct Unanswered {
+    requests: VecDeque<Vec<Update>>,
+    updates: usize,
+}
+
+impl Unanswered {
+    fn is_empty(&self) -> bool {
+        self.requests.is_empty()
+    }
+
+    fn has_room(&self) -> bool {
+        self.requests.len() < UNANSWERED_REQUESTS && self.updates < UNANSWERED_UPDATES
+    }
+
+    fn push(&mut self, updates: Vec<Update>) {
+        self.updates += updates.len();
+        self.requests.push_back(updates);
+    }
+
+    /// Drops the first request, and tells how many updates it had.
+    fn pop(&mut self) -> usize {
+        let count = self.requests.pop_front().map_or(0, |updates| updates.len());
+        self.updates -= count;
+        count
+    }
+}
+
+/// One stream to one endpoint.
+struct Call<'a> {
+    endpoint: &'a Endpoint,
+    requests: mpsc::Sender<v1::SubmitStreamRequest>,
+    responses: BoxStream<'static, Result<v1::SubmitStreamResponse, tonic::Status>>,
+}
+
+impl<'a> Call<'a> {
+    fn open(endpoint: &'a Endpoint, unanswered: &Unanswered) -> Self {
+        let (requests, receiver) = mpsc::channel(UNANSWERED_REQUESTS);
+        let mut ledger = endpoint.ledger();
+        let opened = async move { ledger.submit_stream(ReceiverStream::new(receiver)).await };
+        let responses =
+            futures::stream::once(opened).map_ok(tonic::Response::into_inner).try_flatten().boxed();
+        let call = Self { endpoint, requests, responses };
+        unanswered.requests.iter().for_each(|updates| call.send(updates));
+        call
+    }
+
+    /// The channel has room for all that can be unanswered. If it is closed, the call has failed,
+    /// and `answer` will say so.
+    fn send(&self, updates: &[Update]) {
+        let _ = self.requests.try_send(v1::SubmitStreamRequest {
+            updates: updates.iter().map(Into::into).collect(),
+        });
+    }
+
+    async fn answer(&mut self, patience: Instant) -> Result<v1::SubmitStreamResponse, Error> {
+        tokio::select! {
+            biased;
+            response = self.responses.next() => match response {
+                Some(response) => response.map_err(|status| self.endpoint.error(&status)),
+                None => Err(Error::silence(&self.endpoint.address)),
+            },
+            () = sleep_until(patience) => Err(explain_silence(self.endpoint).await),
+        }
+    }
+}
+
+/// A stream has no deadline that the replica could answer before, so the reason has to be asked for.
+async fn explain_silence(endpoint: &Endpoint) -> Error {
+    match timeout(STATUS_TIMEOUT, endpoint.cluster().get_status(v1::GetStatusRequest {})).await {
+        Ok(Ok(status)) if !status.get_ref().waiting_for.is_empty() => {
+            let v1::GetStatusResponse { name, waiting_for, .. } = status.into_inner();
+            let message = format!("{name} is waiting for {}", waiting_for.join(" and "));
+            Error::new(ErrorKind::Unavailable, message).with_reason(reason::WAITING_FOR_MEMBERS)
+        }
+        _ => Error::silence(&endpoint.address),
+    }
+}

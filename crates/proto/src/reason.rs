@@ -1,0 +1,30 @@
+//! The reasons in an error's `google.rpc.ErrorInfo`.
+
+use std::collections::HashMap;
+
+use tonic::{Code, Status};
+use tonic_types::{ErrorDetails, StatusExt};
+
+/// A field can never be accepted. The metadata has `field`, and `position` within a batch.
+pub const INVALID_FIELD: &str = "INVALID_FIELD";
+/// There is no such account.
+pub const NO_SUCH_ACCOUNT: &str = "NO_SUCH_ACCOUNT";
+/// There is no entry with that id or index.
+pub const NO_SUCH_ENTRY: &str = "NO_SUCH_ENTRY";
+/// The deadline came while members were awaited. The metadata has `waiting_for`.
+pub const WAITING_FOR_MEMBERS: &str = "WAITING_FOR_MEMBERS";
+/// The deadline came before this replica got that far.
+pub const NOT_APPLIED_YET: &str = "NOT_APPLIED_YET";
+/// Too much is waiting already, and the request was not taken.
+pub const QUEUE_FULL: &str = "QUEUE_FULL";
+/// The replica is stopping.
+pub const STOPPING: &str = "STOPPING";
+/// In a receipt: the id belongs to an update with other content.
+pub const ID_REUSED: &str = "ID_REUSED";
+
+/// An error with a reason that programs can read.
+pub fn status(code: Code, reason: &str, message: String, metadata: &[(&str, String)]) -> Status {
+    let metadata: HashMap<_, _> = metadata.iter().map(|(k, v)| ((*k).into(), v.clone())).collect();
+    let details = ErrorDetails::with_error_info(reason, "lockstep", metadata);
+    Status::with_error_details(code, message, details)
+}

@@ -1,0 +1,190 @@
+use futures::stream::{BoxStream, StreamExt};
+use lockstep_ledger::{AccountName, Invalid, UpdateId};
+use lockstep_proto::v1::consistency::Level;
+use lockstep_proto::v1::get_entry_request::Key;
+use lockstep_proto::v1::ledger_service_server::LedgerService;
+use lockstep_proto::{reason, v1};
+use lockstep_replica::{Entry, Fault, Replica};
+use tonic::{Code, Request, Response, Status, Streaming};
+
+use super::deadline::Deadline;
+use super::submit::Submission;
+use super::{Api, invalid, render};
+use crate::engine::Freshness;
+
+const DEFAULT_PAGE: usize = 1000;
+const MAX_ACCOUNTS_PAGE: usize = 10_000;
+const MAX_ENTRIES_PAGE: usize = 1000;
+
+type Answer<T> = Result<Response<T>, Status>;
+
+#[tonic::async_trait]
+impl LedgerService for Api {
+    type SubmitStreamStream = BoxStream<'static, Result<v1::SubmitStreamResponse, Status>>;
+    type WatchEntriesStream = BoxStream<'static, Result<v1::WatchEntriesResponse, Status>>;
+
+    async fn submit(&self, request: Request<v1::SubmitRequest>) -> Answer<v1::SubmitResponse> {
+        let (deadline, request) = unpack(request);
+        let submission = Submission::of_one(request.update.unwrap_or_default())?;
+        Ok(Response::new(v1::SubmitResponse {
+            receipt: self.commit(submission, deadline).await?.pop(),
+        }))
+    }
+
+    async fn submit_batch(
+        &self,
+        request: Request<v1::SubmitBatchRequest>,
+    ) -> Answer<v1::SubmitBatchResponse> {
+        let (deadline, request) = unpack(request);
+        let receipts = self.commit(Submission::of_many(request.updates)?, deadline).await?;
+        Ok(Response::new(v1::SubmitBatchResponse { receipts }))
+    }
+
+    async fn submit_stream(
+        &self,
+        request: Request<Streaming<v1::SubmitStreamRequest>>,
+    ) -> Answer<Self::SubmitStreamStream> {
+        Ok(Response::new(self.commit_stream(request.into_inner()).boxed()))
+    }
+
+    async fn get_account(
+        &self,
+        request: Request<v1::GetAccountRequest>,
+    ) -> Answer<v1::GetAccountResponse> {
+        let (deadline, request) = unpack(request);
+        let name: AccountName = request.account.parse().map_err(|error| invalid(&error, None))?;
+        let look = move |replica: &Replica| {
+            let account =
+                replica.ledger().account(name.as_str()).map(|account| (&name, account).into());
+            Ok(v1::GetAccountResponse { account, applied: replica.applied() })
+        };
+        let response = self.read(deadline, request.consistency, look).await?;
+        if response.account.is_none() {
+            return Err(not_found(
+                reason::NO_SUCH_ACCOUNT,
+                &format!("account {}", request.account),
+            ));
+        }
+        Ok(Response::new(response))
+    }
+
+    async fn list_accounts(
+        &self,
+        request: Request<v1::ListAccountsRequest>,
+    ) -> Answer<v1::ListAccountsResponse> {
+        let (deadline, request) = unpack(request);
+        let size = page_size(request.page_size, MAX_ACCOUNTS_PAGE);
+        let look = move |replica: &Replica| {
+            let mut rest = replica.ledger().accounts_after(&request.page_token);
+            let page: Vec<_> =
+                rest.by_ref().take(size).map(|(n, a)| (n.clone(), a.clone())).collect();
+            Ok((page, rest.next().is_some(), replica.applied()))
+        };
+        let (page, has_more, applied) = self.read(deadline, request.consistency, look).await?;
+        let last = page.last().filter(|_| has_more);
+        Ok(Response::new(v1::ListAccountsResponse {
+            next_page_token: last.map(|(name, _)| name.to_string()).unwrap_or_default(),
+            accounts: page.iter().map(|(name, account)| (name, account).into()).collect(),
+            applied,
+        }))
+    }
+
+    async fn get_entry(
+        &self,
+        request: Request<v1::GetEntryRequest>,
+    ) -> Answer<v1::GetEntryResponse> {
+        let (deadline, request) = unpack(request);
+        let (found, wanted) = match request.key {
+            Some(Key::Id(text)) => {
+                let id: UpdateId = text.parse().map_err(|error| invalid(&error, None))?;
+                let look = move |replica: &Replica| replica.find(&id);
+                (
+                    self.read(deadline, request.consistency, look).await?,
+                    format!("entry with id {text}"),
+                )
+            }
+            Some(Key::Index(index)) => {
+                let look = move |replica: &Replica| {
+                    Ok(replica.entries(index, 1)?.pop_if(|e| e.index == index))
+                };
+                (self.read(deadline, request.consistency, look).await?, format!("entry {index}"))
+            }
+            None => {
+                return Err(invalid(
+                    &Invalid::new("key", "", "is missing: give an id or an index"),
+                    None,
+                ));
+            }
+        };
+        let entry = found.ok_or_else(|| not_found(reason::NO_SUCH_ENTRY, &wanted))?;
+        Ok(Response::new(v1::GetEntryResponse {
+            entry: Some(render::entry(&entry, self.founding())),
+        }))
+    }
+
+    async fn list_entries(
+        &self,
+        request: Request<v1::ListEntriesRequest>,
+    ) -> Answer<v1::ListEntriesResponse> {
+        let (deadline, request) = unpack(request);
+        let size = page_size(request.page_size, MAX_ENTRIES_PAGE);
+        let look = move |replica: &Replica| {
+            Ok((replica.entries(request.from_index, size)?, replica.applied()))
+        };
+        let (entries, applied) = self.read(deadline, request.consistency, look).await?;
+        Ok(Response::new(v1::ListEntriesResponse {
+            entries: self.render_entries(&entries),
+            applied,
+        }))
+    }
+
+    async fn watch_entries(
+        &self,
+        request: Request<v1::WatchEntriesRequest>,
+    ) -> Answer<Self::WatchEntriesStream> {
+        let (api, mut next) = (self.clone(), request.into_inner().from_index.max(1));
+        // A page is read only when the client has room for it, so a slow one costs nothing.
+        let feed = async_stream::try_stream! {
+            loop {
+                api.engine.applied(next).await?;
+                let look = move |replica: &Replica| replica.entries(next, MAX_ENTRIES_PAGE);
+                let entries = api.engine.read(Freshness::STALE, look).await?;
+                next += entries.len() as u64;
+                yield v1::WatchEntriesResponse { entries: api.render_entries(&entries) };
+            }
+        };
+        Ok(Response::new(feed.boxed()))
+    }
+}
+
+impl Api {
+    async fn read<T: Send + 'static>(
+        &self,
+        deadline: Deadline,
+        consistency: Option<v1::Consistency>,
+        look: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
+    ) -> Result<T, Status> {
+        let freshness = match consistency.and_then(|consistency| consistency.level) {
+            None | Some(Level::Stale(false)) => Freshness::Linearizable,
+            Some(Level::Stale(true)) => Freshness::STALE,
+            Some(Level::AfterIndex(index)) => Freshness::AfterIndex(index),
+        };
+        self.within(deadline, self.engine.read(freshness, look)).await
+    }
+
+    fn render_entries(&self, entries: &[Entry]) -> Vec<v1::Entry> {
+        entries.iter().map(|entry| render::entry(entry, self.founding())).collect()
+    }
+}
+
+fn unpack<T>(request: Request<T>) -> (Deadline, T) {
+    (Deadline::of(request.metadata()), request.into_inner())
+}
+
+fn page_size(asked: u32, max: usize) -> usize {
+    if asked == 0 { DEFAULT_PAGE } else { max.min(asked as usize) }
+}
+
+fn not_found(reason: &str, what: &str) -> Status {
+    reason::status(Code::NotFound, reason, format!("there is no {what}"), &[])
+}

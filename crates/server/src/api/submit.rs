@@ -1,0 +1,124 @@
+//! Taking updates: in one request, or down a stream.
+
+use std::sync::Arc;
+
+use futures::Stream;
+use lockstep_ledger::{Invalid, Update};
+use lockstep_proto::{MAX_UPDATES_PER_REQUEST, v1};
+use lockstep_replica::Receipt;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tonic::{Status, Streaming};
+
+use super::deadline::Deadline;
+use super::{Api, invalid, render};
+use crate::engine::{Engine, Pending, Refusal};
+
+/// What one stream may have unanswered, or answered and unread. Past that, it is not read from.
+const STREAM_REQUESTS: usize = 4096;
+const STREAM_UPDATES: usize = 2 * MAX_UPDATES_PER_REQUEST;
+
+/// The updates of one request, checked.
+pub(super) struct Submission {
+    ids: Vec<String>,
+    updates: Vec<Update>,
+}
+
+impl Submission {
+    pub(super) fn of_one(update: v1::Update) -> Result<Self, Status> {
+        let checked = Update::try_from(&update).map_err(|error| invalid(&error, None))?;
+        Ok(Self { ids: vec![update.id], updates: vec![checked] })
+    }
+
+    pub(super) fn of_many(updates: Vec<v1::Update>) -> Result<Self, Status> {
+        if updates.len() > MAX_UPDATES_PER_REQUEST {
+            let problem =
+                format!("is more than the {MAX_UPDATES_PER_REQUEST} that a request may have");
+            return Err(invalid(
+                &Invalid::new("updates", &updates.len().to_string(), problem),
+                None,
+            ));
+        }
+        let check =
+            |(at, update)| Update::try_from(update).map_err(|error| invalid(&error, Some(at)));
+        let checked = updates.iter().enumerate().map(check).collect::<Result<_, _>>()?;
+        Ok(Self { ids: updates.into_iter().map(|update| update.id).collect(), updates: checked })
+    }
+
+    fn count(&self) -> u32 {
+        self.updates.len() as u32
+    }
+}
+
+struct Submitted {
+    ids: Vec<String>,
+    answer: Pending<Vec<Receipt>>,
+}
+
+impl Submitted {
+    async fn receipts(self) -> Result<Vec<v1::Receipt>, Refusal> {
+        let receipts = self.answer.get().await?;
+        Ok(self
+            .ids
+            .into_iter()
+            .zip(&receipts)
+            .map(|(id, receipt)| render::receipt(id, receipt))
+            .collect())
+    }
+}
+
+impl Api {
+    pub(super) async fn commit(
+        &self,
+        submission: Submission,
+        deadline: Deadline,
+    ) -> Result<Vec<v1::Receipt>, Status> {
+        let room = self.engine.try_reserve(submission.count())?;
+        self.within(deadline, async {
+            let answer = self.engine.submit(submission.updates, room).await?;
+            Submitted { ids: submission.ids, answer }.receipts().await
+        })
+        .await
+    }
+
+    pub(super) fn commit_stream(
+        &self,
+        requests: Streaming<v1::SubmitStreamRequest>,
+    ) -> impl Stream<Item = Result<v1::SubmitStreamResponse, Status>> + use<> {
+        let (sender, mut submitted) = mpsc::channel(STREAM_REQUESTS);
+        let engine = self.engine.clone();
+        tokio::spawn(async move {
+            let ended = tokio::select! {
+                ended = pump(&engine, requests, &sender) => ended,
+                () = engine.stopped() => Err(Refusal::Stopped.into()),
+                () = sender.closed() => Ok(()),
+            };
+            if let Err(status) = ended {
+                let _ = sender.send(Err(status)).await;
+            }
+        });
+        async_stream::try_stream! {
+            while let Some(next) = submitted.recv().await {
+                let (submitted, _share): (Submitted, _) = next?;
+                yield v1::SubmitStreamResponse { receipts: submitted.receipts().await? };
+            }
+        }
+    }
+}
+
+/// Submits requests in order. It ends at the first that fails, so that no later one is ordered.
+async fn pump(
+    engine: &Engine,
+    mut requests: Streaming<v1::SubmitStreamRequest>,
+    submitted: &mpsc::Sender<Result<(Submitted, OwnedSemaphorePermit), Status>>,
+) -> Result<(), Status> {
+    let allowance = Arc::new(Semaphore::new(STREAM_UPDATES));
+    while let Some(request) = requests.message().await? {
+        let submission = Submission::of_many(request.updates)?;
+        let share = allowance.clone().acquire_many_owned(submission.count()).await;
+        let (Ok(share), Ok(slot)) = (share, submitted.reserve().await) else { break };
+        let room = engine.reserve(submission.count()).await?;
+        let answer = engine.submit(submission.updates, room).await?;
+        slot.send(Ok((Submitted { ids: submission.ids, answer }, share)));
+    }
+    Ok(())
+}

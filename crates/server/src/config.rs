@@ -1,0 +1,185 @@
+//! A replica's configuration: a TOML file, with overrides from the environment.
+
+mod address;
+mod environment;
+mod plan;
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use config::{File, FileFormat};
+use lockstep_clock::ReplicaId;
+use lockstep_replica::{Founding, Member, Settings};
+use serde::Deserialize;
+
+pub use self::address::Address;
+pub use self::plan::Plan;
+
+const MAX_MEMBERS: usize = 9;
+const MAX_ACK_WINDOW: usize = 1024;
+
+/// The configuration is wrong. The message says where and how.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ConfigError(String);
+
+/// A configuration that has been checked.
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub(crate) settings: Settings,
+    pub(crate) data_dir: PathBuf,
+    pub(crate) listen: Listen,
+    pub(crate) members: Vec<MemberConfig>,
+    pub(crate) simulated_delay: Duration,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Keys {
+    cluster: String,
+    name: String,
+    data_dir: PathBuf,
+    ack_window: Option<WholeNumber>,
+    #[serde(default, with = "humantime_serde")]
+    simulated_delay: Duration,
+    listen: Listen,
+    members: Vec<MemberConfig>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Listen {
+    pub(crate) client: Address,
+    pub(crate) peer: Address,
+    pub(crate) http: Address,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct MemberConfig {
+    #[serde(deserialize_with = "WholeNumber::read")]
+    pub(crate) id: u32,
+    pub(crate) name: String,
+    pub(crate) peer: Address,
+}
+
+/// Left to itself, the `config` crate would round 1.5 and take `true` for 1.
+#[derive(Deserialize)]
+#[serde(try_from = "String")]
+struct WholeNumber(u32);
+
+impl WholeNumber {
+    fn read<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> {
+        Ok(Self::deserialize(deserializer)?.0)
+    }
+}
+
+impl TryFrom<String> for WholeNumber {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse().map(Self).map_err(|_| format!("{text:?} is not a whole number from 0 up"))
+    }
+}
+
+impl Config {
+    /// Reads the file at `path`, and applies this process's `LOCKSTEP_*` variables.
+    pub fn load(path: &Path) -> Result<Self, ConfigError> {
+        let lossy = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
+        let variables = std::env::vars_os().map(|(name, value)| (lossy(name), lossy(value)));
+        let overrides = environment::overrides(variables).map_err(ConfigError)?;
+        let text = std::fs::read_to_string(path)
+            .map_err(|error| ConfigError(format!("cannot read {}: {error}", path.display())))?;
+        Self::parse(&text, &overrides, path.parent().unwrap_or(Path::new(""))).map_err(|problem| {
+            let set =
+                overrides.iter().map(|(key, _)| format!(" and {}", environment::variable(key)));
+            ConfigError(format!(
+                "{}{}: {}",
+                path.display(),
+                set.collect::<String>(),
+                problem.trim_end()
+            ))
+        })
+    }
+
+    /// Consents to going on without what was lost at this position of the log.
+    #[must_use]
+    pub fn accepting_loss_at(mut self, position: Option<u64>) -> Self {
+        self.settings.accept_loss_at = position;
+        self
+    }
+
+    fn parse(text: &str, overrides: &[(&str, String)], folder: &Path) -> Result<Self, String> {
+        let file = config::Config::builder().add_source(File::from_str(text, FileFormat::Toml));
+        let keys: Keys = overrides
+            .iter()
+            .try_fold(file, |sources, (key, value)| sources.set_override(*key, value.as_str()))
+            .and_then(|sources| sources.build()?.try_deserialize())
+            .map_err(|error| error.to_string())?;
+
+        check_name("cluster", &keys.cluster)?;
+        check_members(&keys.members)?;
+        let Some(me) = keys.members.iter().find(|member| member.name == keys.name) else {
+            return Err(format!("name {:?} is not among the members", keys.name));
+        };
+        if keys.data_dir.as_os_str().is_empty() {
+            return Err("data_dir is empty".into());
+        }
+        let members = keys.members.iter().map(|m| Member::new(ReplicaId::new(m.id), &m.name));
+        let mut settings =
+            Settings::new(Founding::new(keys.cluster, members.collect()), ReplicaId::new(me.id));
+        if let Some(WholeNumber(window)) = keys.ack_window {
+            settings.ack_window = NonZeroUsize::new(window as usize)
+                .filter(|window| window.get() <= MAX_ACK_WINDOW)
+                .ok_or(format!("ack_window must be from 1 to {MAX_ACK_WINDOW}"))?;
+        }
+        if keys.simulated_delay > Duration::from_millis(400) {
+            return Err("simulated_delay must be at most 400ms".into());
+        }
+        Ok(Self {
+            settings,
+            data_dir: folder.join(keys.data_dir),
+            listen: keys.listen,
+            members: keys.members,
+            simulated_delay: keys.simulated_delay,
+        })
+    }
+}
+
+fn check_members(members: &[MemberConfig]) -> Result<(), String> {
+    if !(1..=MAX_MEMBERS).contains(&members.len()) {
+        return Err(format!("a cluster has 1 to {MAX_MEMBERS} replicas, not {}", members.len()));
+    }
+    for (at, member) in members.iter().enumerate() {
+        check_name("replica name", &member.name)?;
+        for other in &members[..at] {
+            let shared = if other.name == member.name {
+                return Err(format!("two replicas are named {}", member.name));
+            } else if other.id == member.id {
+                format!("id {}", member.id)
+            } else if other.peer == member.peer {
+                format!("address {}", member.peer)
+            } else {
+                continue;
+            };
+            return Err(format!("{} and {} both have {shared}", other.name, member.name));
+        }
+    }
+    Ok(())
+}
+
+fn check_name(what: &str, name: &str) -> Result<(), String> {
+    let well_formed = name.len() <= 64
+        && name.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
+    if !well_formed {
+        return Err(format!(
+            "{what} {name:?} must be 1 to 64 letters, digits, '-', '_' or '.', beginning with a letter or digit"
+        ));
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests;

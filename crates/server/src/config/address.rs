@@ -1,0 +1,95 @@
+use std::fmt;
+use std::net::{IpAddr, Ipv6Addr};
+use std::str::FromStr;
+
+use serde::Deserialize;
+
+/// A host name or IP address, and a port. A name is resolved each time that it is used.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Address {
+    host: String,
+    port: u16,
+}
+
+impl Address {
+    /// The same host, `step` ports higher.
+    pub(crate) fn plus(&self, step: u16) -> Option<Self> {
+        Some(Self { host: self.host.clone(), port: self.port.checked_add(step)? })
+    }
+
+    /// What to listen on in order to be reached here. A name may stand for an address that changes,
+    /// or that belongs to a router, so it gives every interface.
+    pub(crate) fn to_listen_on(&self) -> Self {
+        let is_literal = self.host.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
+        let host = if is_literal || self.host == "localhost" { &self.host } else { "0.0.0.0" };
+        Self { host: host.into(), port: self.port }
+    }
+}
+
+impl FromStr for Address {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let is_host =
+            |host: &str| match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
+                Some(inner) => inner.parse::<Ipv6Addr>().is_ok(),
+                None => {
+                    !host.is_empty()
+                        && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
+                }
+            };
+        match text.rsplit_once(':').map(|(host, port)| (host, port.parse())) {
+            Some((host, Ok(port @ 1..))) if is_host(host) => {
+                Ok(Self { host: host.to_lowercase(), port })
+            }
+            _ => Err(format!(
+                "{text:?} is not HOST:PORT, such as 10.0.0.5:7100, [::1]:7100 or sf.example.com:7100"
+            )),
+        }
+    }
+}
+
+impl TryFrom<String> for Address {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.host, self.port)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    #[test]
+    fn only_a_host_and_a_port_make_an_address() {
+        for good in ["127.0.0.1:7100", "[::1]:7100", "sf.example.com:1"] {
+            assert_eq!(good.parse::<Address>().unwrap().to_string(), good);
+        }
+        for bad in ["sf", ":7100", "sf:0", "sf:70000", "::1:7100", "http://sf:7100", "s f:1"] {
+            assert!(bad.parse::<Address>().is_err(), "{bad}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn whatever_parses_can_be_dialled(text in "[a-c0-9:._\\[\\]/@-]{0,6}:[0-9]{1,5}") {
+            if let Ok(address) = text.parse::<Address>() {
+                let uri = format!("http://{address}");
+                prop_assert!(tonic::transport::Endpoint::from_shared(uri).is_ok());
+            }
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! Overrides from `LOCKSTEP_*` variables.
+
+const PREFIX: &str = "LOCKSTEP_";
+/// The keys that a variable can set. In its name, `__` stands for the dot.
+const KEYS: [&str; 8] = [
+    "cluster",
+    "name",
+    "data_dir",
+    "ack_window",
+    "simulated_delay",
+    "listen.client",
+    "listen.peer",
+    "listen.http",
+];
+/// Variables that other parts of Lockstep read.
+const NOT_KEYS: [&str; 3] = ["LOCKSTEP_CONFIG", "LOCKSTEP_ENDPOINT", "LOCKSTEP_LOG"];
+
+/// The keys and values that `variables` set.
+///
+/// Other programs put variables under this prefix too; Kubernetes does so for a service called
+/// `lockstep`. So an unknown one is an error if it looks like a slip, and otherwise a warning.
+pub(super) fn overrides(
+    variables: impl IntoIterator<Item = (String, String)>,
+) -> Result<Vec<(&'static str, String)>, String> {
+    let mut found = Vec::new();
+    for (name, value) in variables {
+        if !name.starts_with(PREFIX) || NOT_KEYS.contains(&name.as_str()) {
+            continue;
+        }
+        let distances =
+            KEYS.iter().map(|&key| (strsim::damerau_levenshtein(&name, &variable(key)), key));
+        match distances.min() {
+            Some((0, key)) => found.push((key, value)),
+            Some((1 | 2, key)) => {
+                return Err(format!("unknown variable {name}; did you mean {}?", variable(key)));
+            }
+            _ => tracing::warn!("ignoring unknown variable {name}"),
+        }
+    }
+    Ok(found)
+}
+
+pub(super) fn variable(key: &str) -> String {
+    format!("{PREFIX}{}", key.replace('.', "__").to_uppercase())
+}

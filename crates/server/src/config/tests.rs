@@ -1,0 +1,91 @@
+use super::*;
+
+fn plan(replicas: &[(&str, &str)]) -> Result<Plan, ConfigError> {
+    Plan::new(replicas.iter().map(|(name, address)| ((*name).into(), address.parse().unwrap())))
+}
+
+fn sample() -> String {
+    let root = tempfile::tempdir().unwrap();
+    let paths = plan(&[("sf", "127.0.0.1:7100"), ("ny", "ny.example.com:7100")])
+        .unwrap()
+        .write(root.path());
+    std::fs::read_to_string(&paths.unwrap()[1]).unwrap()
+}
+
+fn parse(text: &str, variables: &[(&str, &str)]) -> Result<Config, String> {
+    let overrides = environment::overrides(variables.iter().map(|&(k, v)| (k.into(), v.into())))?;
+    Config::parse(text, &overrides, Path::new("/etc/ny"))
+}
+
+#[test]
+fn what_init_writes_is_read_back() {
+    let config = parse(&sample(), &[]).unwrap();
+    assert_eq!(config.settings.me, ReplicaId::new(2));
+    assert_eq!(config.settings.ack_window.get(), 1);
+    assert_eq!(config.data_dir, Path::new("/etc/ny/data"));
+    assert_eq!(config.listen.http.to_string(), "0.0.0.0:7102");
+    assert_eq!(config.members[1].peer.to_string(), "ny.example.com:7101");
+}
+
+#[test]
+fn a_file_saved_on_windows_is_read() {
+    let text = format!("\u{feff}{}", sample().replace('\n', "\r\n"));
+    assert_eq!(parse(&text, &[]).unwrap().settings.me, ReplicaId::new(2));
+}
+
+#[test]
+fn the_environment_overrides_the_file() {
+    let variables = [
+        ("LOCKSTEP_ACK_WINDOW", "8"),
+        ("LOCKSTEP_LISTEN__CLIENT", "[::1]:9"),
+        ("LOCKSTEP_DATA_DIR", "/var/lib/lockstep"),
+        ("LOCKSTEP_ENDPOINT", "for clients"),
+        ("LOCKSTEP_SERVICE_HOST", "from Kubernetes"),
+    ];
+    let config = parse(&sample(), &variables).unwrap();
+    assert_eq!(config.settings.ack_window.get(), 8);
+    assert_eq!(config.listen.client.to_string(), "[::1]:9");
+    assert_eq!(config.data_dir, Path::new("/var/lib/lockstep"));
+}
+
+#[test]
+fn a_misspelt_variable_is_named() {
+    let message = parse(&sample(), &[("LOCKSTEP_LISTEN_CLIENT", "sf:1")]).unwrap_err();
+    assert_eq!(
+        message,
+        "unknown variable LOCKSTEP_LISTEN_CLIENT; did you mean LOCKSTEP_LISTEN__CLIENT?"
+    );
+}
+
+#[test]
+fn a_wrong_file_is_refused_with_the_cause() {
+    for (from, to, cause) in [
+        ("# ack_window = 1", "ack_windw = 1", "ack_windw"),
+        ("http =", "htpp =", "htpp"),
+        ("id = 1", "id = 1\nsite = \"x\"", "site"),
+        ("# ack_window = 1", "ack_window = 0", "from 1 to 1024"),
+        ("# ack_window = 1", "ack_window = 1.5", "not a whole number"),
+        ("id = 1", "id = true", "not a whole number"),
+        ("id = 1", "id = 2", "sf and ny both have id 2"),
+        ("name = \"ny\"\n\n#", "name = \"ldn\"\n\n#", "\"ldn\" is not among the members"),
+        ("data_dir = \"data\"", "", "data_dir"),
+        ("127.0.0.1:7101", "127.0.0.1", "not HOST:PORT"),
+    ] {
+        let message = parse(&sample().replace(from, to), &[]).unwrap_err();
+        assert!(message.contains(cause), "{to}: {message}");
+    }
+}
+
+#[test]
+fn a_plan_that_cannot_run_is_refused() {
+    for (replicas, cause) in [
+        (&[("sf", "h:7100"), ("ny", "h:7102")][..], "both use h:7102"),
+        (&[("sf", "h:7100"), ("sf", "h:7200")], "two replicas are named sf"),
+        (&[("../sf", "h:7100")], "must be 1 to 64 letters"),
+        (&[("sf", "h:65534")], "two ports after"),
+        (&[], "1 to 9 replicas"),
+    ] {
+        let message = plan(replicas).unwrap_err().to_string();
+        assert!(message.contains(cause), "{message}");
+    }
+}

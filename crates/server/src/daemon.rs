@@ -1,0 +1,156 @@
+//! Starting the parts, and stopping them.
+
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::time::Duration;
+
+use lockstep_replica::{Fault, NodeId, Replica, RunId};
+use lockstep_store::{Directory, Disk};
+use tokio::net::TcpListener;
+use tokio::sync::oneshot;
+use tokio::task::JoinSet;
+use tokio::time::{MissedTickBehavior, interval, timeout};
+use tonic::service::Routes;
+use tonic::transport::Server;
+use tonic::transport::server::TcpIncoming;
+use tonic_health::server::HealthReporter;
+
+use crate::api::Api;
+use crate::engine::{self, Engine};
+use crate::peers::{Hello, Peers};
+use crate::{Address, Config, Error, health};
+
+const TICK: Duration = Duration::from_millis(100);
+/// How long the last answers get to leave, once the engine has ended.
+const FAREWELL: Duration = Duration::from_millis(500);
+const STREAM_WINDOW: u32 = 4 << 20;
+const CONNECTION_WINDOW: u32 = 16 << 20;
+
+/// Runs a replica until `stop` completes, or until it cannot go on.
+pub async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Error> {
+    let disk: Arc<dyn Disk> = Arc::new(Directory::open(&config.data_dir)?);
+    let mut stop = pin!(futures::FutureExt::fuse(stop));
+    loop {
+        match run(&config, &disk, stop.as_mut()).await {
+            Err(Error::Replica(fault)) if fault.is_repairable() => {
+                let (disk, settings) = (disk.clone(), config.settings.clone());
+                on_thread("repair", move || Replica::repair(&disk, &settings, fault)).await?;
+                if futures::future::FusedFuture::is_terminated(&stop) {
+                    return Ok(());
+                }
+            }
+            ended => return ended,
+        }
+    }
+}
+
+async fn run(
+    config: &Config,
+    disk: &Arc<dyn Disk>,
+    mut stop: Pin<&mut impl Future>,
+) -> Result<(), Error> {
+    let (disk, settings, run) = (disk.clone(), config.settings.clone(), RunId::new(random()));
+    let open = on_thread("open", move || Replica::open(disk, settings, run, NodeId::new(random())));
+    let replica = tokio::select! {
+        replica = open => replica?,
+        _ = &mut stop => return Ok(()),
+    };
+    let clients = listen("clients", &config.listen.client).await?;
+    let links = listen("peers", &config.listen.peer).await?;
+    let http = listen("HTTP", &config.listen.http).await?;
+
+    let hello =
+        Hello::new(config.settings.founding.clone(), config.settings.me, replica.node(), run);
+    tracing::info!(
+        "{} has applied {} updates from {}; serving clients on {}",
+        hello.name(),
+        replica.applied(),
+        config.data_dir.display(),
+        config.listen.client
+    );
+    let (engine, drive) = engine::new(replica);
+    let peers = Peers::new(config, hello, engine.clone());
+    let (reporter, health_service) = tonic_health::server::health_reporter();
+    health::report(&reporter, false).await;
+    let api = Api::new(engine.clone(), peers.clone()).routes()?.add_service(health_service);
+
+    let mut servers = JoinSet::new();
+    servers.spawn(serve_grpc(clients, api, engine.clone()));
+    servers.spawn(serve_grpc(links, peers.clone().routes(), engine.clone()));
+    servers.spawn(serve_http(http, engine.clone()));
+    let mut chores = JoinSet::new();
+    chores.spawn(peers.dial());
+    chores.spawn(keep_time(engine.clone(), reporter));
+
+    let mut ended = pin!(on_thread("engine", drive));
+    let result = tokio::select! {
+        result = &mut ended => result,
+        _ = stop => {
+            tracing::info!("stopping");
+            engine.stop().await;
+            ended.await
+        }
+    };
+    chores.shutdown().await;
+    let _ = timeout(FAREWELL, async { while servers.join_next().await.is_some() {} }).await;
+    servers.shutdown().await;
+    result
+}
+
+async fn listen(purpose: &'static str, address: &Address) -> Result<TcpListener, Error> {
+    let failed = |source| Error::Listen { purpose, address: address.clone(), source };
+    TcpListener::bind(address.to_string()).await.map_err(failed)
+}
+
+async fn serve_grpc(listener: TcpListener, routes: Routes, engine: Engine) {
+    let served = Server::builder()
+        .initial_stream_window_size(STREAM_WINDOW)
+        .initial_connection_window_size(CONNECTION_WINDOW)
+        .http2_keepalive_interval(Some(Duration::from_secs(10)))
+        .add_routes(routes)
+        .serve_with_incoming_shutdown(
+            TcpIncoming::from(listener).with_nodelay(Some(true)),
+            engine.stopped(),
+        )
+        .await;
+    if let Err(error) = served {
+        tracing::error!("a gRPC port has failed: {error}");
+    }
+}
+
+async fn serve_http(listener: TcpListener, engine: Engine) {
+    let server = axum::serve(listener, health::http_routes(engine.clone()));
+    if let Err(error) = server.with_graceful_shutdown(async move { engine.stopped().await }).await {
+        tracing::error!("the HTTP port has failed: {error}");
+    }
+}
+
+async fn keep_time(engine: Engine, reporter: HealthReporter) {
+    let mut ticks = interval(TICK);
+    ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let mut was_ready = false;
+    while engine.tick().await.is_ok() {
+        let is_ready = engine.status().is_ready;
+        if std::mem::replace(&mut was_ready, is_ready) != is_ready {
+            health::report(&reporter, is_ready).await;
+        }
+        ticks.tick().await;
+    }
+}
+
+/// Unlike `spawn_blocking`, this does not keep the process alive once its result is unwanted.
+async fn on_thread<T: Send + 'static>(
+    name: &str,
+    work: impl FnOnce() -> Result<T, Fault> + Send + 'static,
+) -> Result<T, Error> {
+    let (sender, result) = oneshot::channel();
+    let spawned =
+        std::thread::Builder::new().name(name.into()).spawn(move || _ = sender.send(work()));
+    spawned.map_err(|error| Error::Internal(format!("cannot start the {name} thread: {error}")))?;
+    Ok(result.await.map_err(|_| Error::Internal(format!("the {name} thread panicked")))??)
+}
+
+fn random() -> u64 {
+    let (high, low) = uuid::Uuid::new_v4().as_u64_pair();
+    high ^ low
+}

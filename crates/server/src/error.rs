@@ -1,0 +1,52 @@
+use std::io;
+
+use lockstep_replica::Fault;
+
+use crate::Address;
+
+/// Why the daemon could not start, or had to stop.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The replica cannot go on.
+    #[error(transparent)]
+    Replica(#[from] Fault),
+    /// A port could not be opened.
+    #[error("cannot listen for {purpose} on {address}: {source}")]
+    Listen {
+        /// Who the port is for.
+        purpose: &'static str,
+        /// Where.
+        address: Address,
+        /// What the system said.
+        source: io::Error,
+    },
+    /// A part of the daemon ended that never should.
+    #[error("internal error: {0}")]
+    Internal(String),
+}
+
+impl Error {
+    /// Whether the set-up is wrong, so that starting again unchanged cannot help.
+    pub fn is_misconfiguration(&self) -> bool {
+        use lockstep_store::Error::{InUse, NewerFormat};
+        matches!(
+            self,
+            Self::Listen { .. }
+                | Self::Replica(
+                    Fault::WrongDirectory { .. } | Fault::Store(InUse(_) | NewerFormat { .. })
+                )
+        )
+    }
+
+    /// Whether stored data is wrong.
+    pub fn is_damage(&self) -> bool {
+        matches!(self, Self::Replica(fault) if fault.is_damage())
+    }
+}
+
+impl From<lockstep_store::Error> for Error {
+    fn from(error: lockstep_store::Error) -> Self {
+        Self::Replica(error.into())
+    }
+}

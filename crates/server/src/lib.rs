@@ -1,0 +1,17 @@
+//! The daemon: a thin shell of sockets and threads around one replica.
+//!
+//! One thread, the engine, owns the replica and does its log writes. Everything else runs on tokio
+//! and reaches it through one bounded channel, so the commit path has no shared lock. Work that is
+//! in that channel is finished even if its client hangs up.
+
+mod api;
+mod config;
+mod daemon;
+mod engine;
+mod error;
+mod health;
+mod peers;
+
+pub use config::{Address, Config, ConfigError, Plan};
+pub use daemon::serve;
+pub use error::Error;

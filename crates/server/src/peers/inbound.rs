@@ -1,0 +1,108 @@
+//! Admitting a peer's link and receiving from it.
+
+use std::sync::{Arc, PoisonError};
+use std::time::Duration;
+
+use futures::stream::{self, BoxStream, StreamExt};
+use lockstep_clock::ReplicaId;
+use lockstep_proto::peer::peer_service_server::PeerService;
+use lockstep_proto::peer::{IdentifyRequest, IdentifyResponse, LinkRequest, LinkResponse};
+use tokio::time::{Instant, timeout};
+use tonic::{Request, Response, Status, Streaming};
+
+use super::Peers;
+use super::hello::Hello;
+use super::link::{Link, cause};
+
+const DIAL_BACK_TIMEOUT: Duration = Duration::from_secs(3);
+/// A refused node dials again and again, so refusals are logged no more often than this.
+const REFUSAL_LOG_INTERVAL: Duration = Duration::from_secs(10);
+
+#[tonic::async_trait]
+impl PeerService for Peers {
+    type LinkStream = BoxStream<'static, Result<LinkResponse, Status>>;
+
+    async fn identify(
+        &self,
+        _: Request<IdentifyRequest>,
+    ) -> Result<Response<IdentifyResponse>, Status> {
+        Ok(Response::new(IdentifyResponse { hello: Some((&self.hello).into()) }))
+    }
+
+    async fn link(
+        &self,
+        request: Request<Streaming<LinkRequest>>,
+    ) -> Result<Response<Self::LinkStream>, Status> {
+        let mut requests = request.into_inner();
+        let Some(LinkRequest { hello: Some(hello), to, .. }) = requests.message().await? else {
+            return Err(Status::invalid_argument("a link must begin with a hello"));
+        };
+        let theirs = Hello::from(hello);
+        let link = self.admit(&theirs, ReplicaId::new(to)).await?;
+
+        let engine = self.engine.clone();
+        let receive = async move {
+            loop {
+                let request = tokio::select! {
+                    request = requests.message() => request?,
+                    () = engine.stopped() => None,
+                };
+                let request = request.ok_or_else(|| Status::unavailable("it is stopping"))?;
+                link.note_heard();
+                engine.deliver(theirs.replica, theirs.run, request.messages).await?;
+            }
+        };
+        Ok(Response::new(stream::once(receive).boxed()))
+    }
+}
+
+impl Peers {
+    async fn admit(&self, theirs: &Hello, to: ReplicaId) -> Result<Arc<Link>, Status> {
+        self.hello.admit(theirs, to).map_err(|reason| self.refuse(reason))?;
+        let link = self.links.get(&theirs.replica);
+        let link = link.ok_or_else(|| self.refuse(format!("{} is not a member", theirs.name())))?;
+
+        let _in_order = link.admitting.lock().await;
+        let there = timeout(DIAL_BACK_TIMEOUT, identify(link)).await;
+        let there =
+            there.unwrap_or_else(|_| Err(Status::unavailable("no answer"))).map_err(|status| {
+                let (me, address) = (self.hello.name(), &link.address);
+                Status::unavailable(format!(
+                    "{me} cannot dial back to {address}: {}",
+                    cause(&status)
+                ))
+            })?;
+        if there.run != theirs.run {
+            self.hello.admit(&there, self.hello.replica).map_err(|reason| self.refuse(reason))?;
+            return Err(self.refuse(if there.replica == theirs.replica {
+                format!("{}, at {}", theirs.duplicates(&there), link.address)
+            } else {
+                format!(
+                    "{} is expected at {}, but {} is there",
+                    link.name,
+                    link.address,
+                    there.name()
+                )
+            }));
+        }
+        let verdict = self.engine.link_from(theirs.replica, theirs.node, theirs.run).await?;
+        verdict.map_err(|stranger| self.refuse(stranger.to_string()))?;
+        link.redial.notify_one();
+        Ok(link.clone())
+    }
+
+    fn refuse(&self, reason: String) -> Status {
+        let mut logged = self.refusals_logged.lock().unwrap_or_else(PoisonError::into_inner);
+        logged.retain(|_, at| at.elapsed() < REFUSAL_LOG_INTERVAL);
+        if logged.len() < 16 && !logged.contains_key(&reason) {
+            tracing::warn!("refused a link: {reason}");
+            logged.insert(reason.clone(), Instant::now());
+        }
+        Status::failed_precondition(format!("refused: {reason}"))
+    }
+}
+
+async fn identify(link: &Link) -> Result<Hello, Status> {
+    let response = link.connect().await?.identify(IdentifyRequest {}).await?;
+    Ok(response.into_inner().hello.unwrap_or_default().into())
+}

@@ -1,0 +1,162 @@
+//! The gRPC API as a generated client sees it.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
+use futures::{TryStreamExt, stream};
+use lockstep_proto::v1;
+use lockstep_proto::v1::get_entry_request::Key;
+use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
+use lockstep_proto::v1::update::Operation;
+use tonic::transport::Channel;
+use tonic::{Code, Status};
+use tonic_health::pb::HealthCheckRequest;
+use tonic_health::pb::health_check_response::ServingStatus;
+use tonic_health::pb::health_client::HealthClient;
+use tonic_types::StatusExt;
+
+use crate::harness::{Cluster, Node, PATIENCE, eventually};
+
+async fn channel(node: &Node) -> Channel {
+    Channel::from_shared(format!("http://{}", node.endpoint)).unwrap().connect().await.unwrap()
+}
+
+fn open(account: &str) -> v1::Update {
+    let open = v1::Open { account: account.into(), currency: "USD".into(), ..Default::default() };
+    v1::Update {
+        id: format!("open-{account}"),
+        memo: String::new(),
+        operation: Some(Operation::Open(open)),
+    }
+}
+
+fn reason(status: &Status) -> (Code, String) {
+    (status.code(), status.get_details_error_info().unwrap().reason)
+}
+
+#[tokio::test]
+async fn a_batch_with_an_invalid_update_is_refused_whole() {
+    let cluster = Cluster::start(&["sf"]);
+    let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]).await);
+    let status = ledger
+        .submit_batch(v1::SubmitBatchRequest { updates: vec![open("a"), open("@b")] })
+        .await
+        .unwrap_err();
+    assert_eq!(reason(&status), (Code::InvalidArgument, "INVALID_FIELD".into()));
+    let metadata = status.get_details_error_info().unwrap().metadata;
+    assert_eq!((&*metadata["field"], &*metadata["position"]), ("account", "1"));
+
+    let too_many = v1::SubmitBatchRequest { updates: vec![open("a"); 10_001] };
+    assert_eq!(ledger.submit_batch(too_many).await.unwrap_err().code(), Code::InvalidArgument);
+    assert_eq!(
+        ledger.submit(v1::SubmitRequest::default()).await.unwrap_err().code(),
+        Code::InvalidArgument
+    );
+    assert_eq!(cluster["sf"].status()["applied"], 0);
+}
+
+#[tokio::test]
+async fn a_stream_ends_at_its_first_invalid_request() {
+    let cluster = Cluster::start(&["sf"]);
+    let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]).await);
+    let requests = [vec!["a", "b"], vec![], vec!["a"], vec![""], vec!["c"]]
+        .map(|names| v1::SubmitStreamRequest { updates: names.into_iter().map(open).collect() });
+    let mut responses = ledger.submit_stream(stream::iter(requests)).await.unwrap().into_inner();
+    for indexes in [&[1, 2][..], &[], &[1]] {
+        let receipts = responses.message().await.unwrap().unwrap().receipts;
+        assert_eq!(receipts.iter().map(|receipt| receipt.index).collect::<Vec<_>>(), indexes);
+    }
+    assert_eq!(responses.message().await.unwrap_err().code(), Code::InvalidArgument);
+    assert_eq!(cluster.agreed_log().len(), 2);
+}
+
+#[tokio::test]
+async fn lists_come_in_pages_and_entries_can_be_looked_up() {
+    let mut cluster = Cluster::start(&["sf"]);
+    let names: Vec<_> = (0..250).map(|number| format!("a{number:03}")).collect();
+    let updates = names.iter().map(|name| open(name)).collect();
+    LedgerServiceClient::new(channel(&cluster["sf"]).await)
+        .submit_batch(v1::SubmitBatchRequest { updates })
+        .await
+        .unwrap();
+    // From here on, history comes from the index on disk.
+    cluster["sf"].stop();
+    cluster.start_all();
+    let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]).await);
+
+    let (mut listed, mut page_token) = (Vec::new(), String::new());
+    for _ in 0..3 {
+        let request = v1::ListAccountsRequest { page_size: 84, page_token, consistency: None };
+        let page = ledger.list_accounts(request).await.unwrap().into_inner();
+        listed.extend(page.accounts.into_iter().map(|account| account.account));
+        page_token = page.next_page_token;
+    }
+    assert_eq!((&listed[2..], &*page_token), (&names[..], ""));
+
+    let request = v1::ListEntriesRequest { from_index: 60, page_size: 100, consistency: None };
+    let page = ledger.list_entries(request).await.unwrap().into_inner();
+    assert!(page.entries.iter().map(|entry| entry.index).eq(60..160) && page.applied == 250);
+
+    let mut look_up = async |key| {
+        ledger.get_entry(v1::GetEntryRequest { key: Some(key), consistency: None }).await
+    };
+    for key in [Key::Index(130), Key::Id("open-a129".into())] {
+        assert_eq!(look_up(key).await.unwrap().into_inner().entry.unwrap(), page.entries[70]);
+    }
+    for key in [Key::Index(0), Key::Index(251), Key::Id("open-b".into())] {
+        assert_eq!(
+            reason(&look_up(key).await.unwrap_err()),
+            (Code::NotFound, "NO_SUCH_ENTRY".into())
+        );
+    }
+}
+
+#[tokio::test]
+async fn health_tells_alive_from_ready() {
+    let get = |node: &Node, path: &str| {
+        let (mut socket, mut answer) =
+            (TcpStream::connect(node.address(2)).unwrap(), String::new());
+        write!(socket, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
+        socket.read_to_string(&mut answer).unwrap();
+        answer.split(' ').nth(1).unwrap().to_owned()
+    };
+    let mut cluster = Cluster::init(&["sf", "ny"]);
+    cluster["sf"].start();
+    cluster["sf"].status();
+    let mut health = HealthClient::new(channel(&cluster["sf"]).await);
+    let mut changes = health.watch(HealthCheckRequest::default()).await.unwrap().into_inner();
+    assert_eq!(changes.try_next().await.unwrap().unwrap().status(), ServingStatus::NotServing);
+    assert_eq!([get(&cluster["sf"], "/healthz"), get(&cluster["sf"], "/readyz")], ["200", "503"]);
+
+    cluster.start_all();
+    let change = tokio::time::timeout(PATIENCE, changes.try_next()).await.unwrap();
+    assert_eq!(change.unwrap().unwrap().status(), ServingStatus::Serving);
+    eventually("sf is ready", || get(&cluster["sf"], "/readyz") == "200");
+}
+
+macro_rules! reflection_test {
+    ($name:ident, $version:ident) => {
+        #[tokio::test]
+        async fn $name() {
+            use tonic_reflection::pb::$version::{
+                self as pb, server_reflection_request::MessageRequest,
+            };
+            let cluster = Cluster::start(&["sf"]);
+            let mut client = pb::server_reflection_client::ServerReflectionClient::new(
+                channel(&cluster["sf"]).await,
+            );
+            let message_request = Some(MessageRequest::ListServices(String::new()));
+            let request = pb::ServerReflectionRequest { host: String::new(), message_request };
+            let mut answers =
+                client.server_reflection_info(stream::iter([request])).await.unwrap().into_inner();
+            let listed = format!("{:?}", answers.message().await.unwrap());
+            assert!(
+                listed.contains("lockstep.v1.LedgerService") && !listed.contains("Peer"),
+                "{listed}"
+            );
+        }
+    };
+}
+
+reflection_test!(reflection_v1_lists_the_client_api, v1);
+reflection_test!(reflection_v1alpha_lists_the_client_api, v1alpha);

@@ -1,0 +1,105 @@
+//! Clusters of real processes, each on a loopback address of its own.
+
+mod command;
+mod node;
+
+use std::net::{Ipv4Addr, TcpListener};
+use std::ops::{Index, IndexMut, Range};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub(crate) use self::command::{Outcome, lockstep};
+pub(crate) use self::node::Node;
+
+/// Only a failing test waits this long.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
+
+pub(crate) struct Cluster {
+    pub(crate) nodes: Vec<Node>,
+    pub(crate) root: TempDir,
+}
+
+impl Cluster {
+    /// Runs `init` for replicas with these names, and starts none.
+    pub(crate) fn init(names: &[&str]) -> Self {
+        let root = TempDir::new().unwrap();
+        let nodes: Vec<_> =
+            names.iter().map(|name| Node::new(name, root.path(), free_endpoint())).collect();
+        let replicas =
+            nodes.iter().map(|node| format!("--replica={}={}", node.name, node.endpoint));
+        Outcome::of(lockstep().arg("init").arg(root.path()).args(replicas)).ok();
+        Self { nodes, root }
+    }
+
+    pub(crate) fn start(names: &[&str]) -> Self {
+        let mut cluster = Self::init(names);
+        cluster.start_all();
+        cluster
+    }
+
+    /// Starts the replicas that are not running, and waits until all are ready.
+    pub(crate) fn start_all(&mut self) {
+        self.nodes.iter_mut().filter(|node| !node.is_started()).for_each(Node::start);
+        for node in &self.nodes {
+            eventually(&format!("{} is ready", node.name), || node.run("status --ready").code == 0);
+        }
+    }
+
+    pub(crate) fn endpoints(&self) -> Vec<&str> {
+        self.nodes.iter().map(|node| node.endpoint.as_str()).collect()
+    }
+
+    /// Waits until all have applied everything, checks that they agree, and gives their log.
+    pub(crate) fn agreed_log(&self) -> Vec<Value> {
+        let view = |node: &Node| {
+            let accounts = node.run("accounts --json").lines();
+            (node.run("log --json").lines(), accounts, node.status()["digest"].clone())
+        };
+        eventually("the queues are empty", || {
+            self.nodes.iter().all(|node| node.status()["queued_batches"] == 0)
+        });
+        let first = view(&self.nodes[0]);
+        for node in &self.nodes[1..] {
+            assert!(view(node) == first, "{} differs from {}", node.name, self.nodes[0].name);
+        }
+        first.0
+    }
+}
+
+impl Index<&str> for Cluster {
+    type Output = Node;
+
+    fn index(&self, name: &str) -> &Node {
+        self.nodes.iter().find(|node| node.name == name).unwrap()
+    }
+}
+
+impl IndexMut<&str> for Cluster {
+    fn index_mut(&mut self, name: &str) -> &mut Node {
+        self.nodes.iter_mut().find(|node| node.name == name).unwrap()
+    }
+}
+
+/// The first of three free ports. No other process uses the address, and outgoing connections come
+/// from 127.0.0.1, so nothing can take the ports while their replica is down.
+pub(crate) fn free_endpoint() -> String {
+    static PORTS: Mutex<Range<u16>> = Mutex::new(0..3000);
+    let [_, high, middle, low] = std::process::id().to_be_bytes();
+    let address = Ipv4Addr::new(127, 64 | high, middle, low);
+    let is_free = |port: &u16| (0..3).all(|step| TcpListener::bind((address, port + step)).is_ok());
+    let port =
+        PORTS.lock().unwrap().by_ref().map(|block| 20_000 + 3 * block).find(is_free).unwrap();
+    format!("{address}:{port}")
+}
+
+#[track_caller]
+pub(crate) fn eventually(what: &str, mut is_so: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !is_so() {
+        assert!(began.elapsed() < PATIENCE, "it never came about that {what}");
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}

@@ -1,0 +1,144 @@
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command};
+
+use lockstep_client::Client;
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::Value;
+
+use super::{Outcome, PATIENCE, eventually, lockstep};
+
+/// One replica: its files, and its process while it has one.
+pub(crate) struct Node {
+    pub(crate) name: String,
+    pub(crate) endpoint: String,
+    pub(crate) config: PathBuf,
+    process: Option<Child>,
+}
+
+impl Node {
+    pub(crate) fn new(name: &str, root: &Path, endpoint: String) -> Self {
+        Self {
+            name: name.into(),
+            endpoint,
+            config: root.join(name).join("lockstep.toml"),
+            process: None,
+        }
+    }
+
+    /// The address `step` ports above the client port.
+    pub(crate) fn address(&self, step: u16) -> String {
+        let (host, port) = self.endpoint.split_once(':').unwrap();
+        format!("{host}:{}", port.parse::<u16>().unwrap() + step)
+    }
+
+    pub(crate) fn data(&self) -> PathBuf {
+        self.config.with_file_name("data")
+    }
+
+    #[track_caller]
+    pub(crate) fn edit_config(&self, from: &str, to: &str) {
+        let text = fs::read_to_string(&self.config).unwrap();
+        assert!(text.contains(from), "no {from:?} in {text}");
+        fs::write(&self.config, text.replacen(from, to, 1)).unwrap();
+    }
+
+    pub(crate) fn serve(&self) -> Command {
+        let mut command = lockstep();
+        command.arg("serve").arg("--config").arg(&self.config);
+        command
+    }
+
+    pub(crate) fn start(&mut self) {
+        self.start_with(&mut self.serve());
+    }
+
+    pub(crate) fn start_with(&mut self, command: &mut Command) {
+        assert!(!self.is_started());
+        let log = File::options().create(true).append(true).open(self.log_path()).unwrap();
+        self.process = Some(command.stderr(log).spawn().unwrap());
+    }
+
+    pub(crate) fn is_started(&self) -> bool {
+        self.process.is_some()
+    }
+
+    pub(crate) fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(self.process.as_ref().unwrap()), signal).unwrap();
+    }
+
+    pub(crate) fn kill(&mut self) {
+        if let Some(mut process) = self.process.take() {
+            process.kill().unwrap();
+            process.wait().unwrap();
+        }
+    }
+
+    #[track_caller]
+    pub(crate) fn stop(&mut self) {
+        self.signal(Signal::TERM);
+        self.exit().ok();
+    }
+
+    /// Waits for the process to end by itself.
+    #[track_caller]
+    pub(crate) fn exit(&mut self) -> Outcome {
+        let process = self.process.as_mut().unwrap();
+        eventually("the replica ends", || process.try_wait().unwrap().is_some());
+        let code = self.process.take().unwrap().wait().unwrap().code().unwrap_or(-1);
+        Outcome { code, stdout: String::new(), stderr: self.logged() }
+    }
+
+    /// A client command for this replica. `line` is split at spaces.
+    pub(crate) fn command(&self, line: &str) -> Command {
+        let mut command = lockstep();
+        command.env("LOCKSTEP_ENDPOINT", &self.endpoint).args(line.split(' '));
+        if !line.contains("--timeout") {
+            command.arg(format!("--timeout={}s", PATIENCE.as_secs()));
+        }
+        command
+    }
+
+    pub(crate) fn run(&self, line: &str) -> Outcome {
+        Outcome::of(&mut self.command(line))
+    }
+
+    #[track_caller]
+    pub(crate) fn status(&self) -> Value {
+        self.run("status --json").json()
+    }
+
+    #[track_caller]
+    pub(crate) fn balance(&self, account: &str) -> Value {
+        self.run(&format!("balance {account} --json")).json()["balance"].clone()
+    }
+
+    pub(crate) fn client(&self) -> Client {
+        Client::new([&self.endpoint]).unwrap().with_timeout(PATIENCE)
+    }
+
+    #[track_caller]
+    pub(crate) fn await_log(&self, text: &str) {
+        eventually(&format!("{} logs {text:?}", self.name), || self.logged().contains(text));
+    }
+
+    pub(crate) fn logged(&self) -> String {
+        fs::read_to_string(self.log_path()).unwrap_or_default()
+    }
+
+    fn log_path(&self) -> PathBuf {
+        self.config.with_extension("log")
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        self.kill();
+        if std::thread::panicking() {
+            let log = self.logged();
+            let last: Vec<_> = log.lines().rev().take(30).collect();
+            eprintln!("--- {}", self.name);
+            last.iter().rev().for_each(|line| eprintln!("{line}"));
+        }
+    }
+}

@@ -1,0 +1,12 @@
+//! Black-box tests: real `lockstep` processes on loopback, used as their users would.
+
+// A test's helpers may fail it as freely as the test itself.
+#![allow(clippy::unwrap_used)]
+
+mod api;
+mod commands;
+mod demo;
+mod harness;
+mod import;
+mod links;
+mod replication;
