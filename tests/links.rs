@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::harness::{Cluster, Node, Outcome, eventually, free_endpoint};
+use crate::harness::{Cluster, Node, Outcome, copy_folder, eventually, free_endpoint};
 
 #[test]
 fn replicas_start_in_any_order_and_find_each_other_by_name() {
@@ -51,7 +51,7 @@ fn a_second_node_under_one_id_is_refused_even_with_a_copy_of_the_data() {
     cluster["ny"].stop();
     let mut twin = Node::new("twin", cluster.root.path(), free_endpoint());
     let (from, to) = (cluster["ny"].config.parent().unwrap(), twin.config.parent().unwrap());
-    Outcome::of(std::process::Command::new("cp").arg("-r").args([from, to])).ok();
+    copy_folder(from, to);
     for step in 0..3 {
         twin.edit_config(&cluster["ny"].address(step), &twin.address(step));
     }

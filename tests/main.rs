@@ -4,9 +4,11 @@
 #![allow(clippy::unwrap_used)]
 
 mod api;
+mod chaos;
 mod commands;
 mod demo;
 mod harness;
 mod import;
 mod links;
 mod replication;
+mod storage;

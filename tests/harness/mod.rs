@@ -2,9 +2,12 @@
 
 mod command;
 mod node;
+mod proxy;
 
 use std::net::{Ipv4Addr, TcpListener};
 use std::ops::{Index, IndexMut, Range};
+use std::path::Path;
+use std::process::Command;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
@@ -13,6 +16,7 @@ use tempfile::TempDir;
 
 pub(crate) use self::command::{Outcome, lockstep};
 pub(crate) use self::node::Node;
+pub(crate) use self::proxy::{Flow, Proxy};
 
 /// Only a failing test waits this long.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
@@ -25,12 +29,17 @@ pub(crate) struct Cluster {
 impl Cluster {
     /// Runs `init` for replicas with these names, and starts none.
     pub(crate) fn init(names: &[&str]) -> Self {
+        Self::set_up(names, lockstep().arg("init"))
+    }
+
+    /// The same, with a command that takes its last arguments as `init` does.
+    pub(crate) fn set_up(names: &[&str], command: &mut Command) -> Self {
         let root = TempDir::new().unwrap();
         let nodes: Vec<_> =
             names.iter().map(|name| Node::new(name, root.path(), free_endpoint())).collect();
         let replicas =
             nodes.iter().map(|node| format!("--replica={}={}", node.name, node.endpoint));
-        Outcome::of(lockstep().arg("init").arg(root.path()).args(replicas)).ok();
+        Outcome::of(command.arg(root.path()).args(replicas)).ok();
         Self { nodes, root }
     }
 
@@ -93,6 +102,10 @@ pub(crate) fn free_endpoint() -> String {
     let port =
         PORTS.lock().unwrap().by_ref().map(|block| 20_000 + 3 * block).find(is_free).unwrap();
     format!("{address}:{port}")
+}
+
+pub(crate) fn copy_folder(from: &Path, to: &Path) {
+    Outcome::of(Command::new("cp").arg("-r").args([from, to])).ok();
 }
 
 #[track_caller]

@@ -49,6 +49,10 @@ impl Node {
         command
     }
 
+    pub(crate) fn verify(&self) -> Outcome {
+        Outcome::of(lockstep().args(["verify", "--json", "--config"]).arg(&self.config))
+    }
+
     pub(crate) fn start(&mut self) {
         self.start_with(&mut self.serve());
     }

@@ -4,7 +4,7 @@ use clap::{Args, Parser, Subcommand};
 use lockstep_client::Client;
 
 use crate::failure::Failure;
-use crate::{demo, import, node, reads, status, updates};
+use crate::{demo, import, node, reads, safekeeping, status, updates};
 
 const EXIT_STATUSES: &str = "\
 Exit status:
@@ -42,6 +42,12 @@ pub(crate) enum Command {
     Read(reads::Command),
     /// Show where a replica stands, and whom it waits for
     Status(status::Command),
+    /// Check a stopped replica's data
+    Verify(safekeeping::Verify),
+    /// Copy a running replica's history into a file
+    Backup(safekeeping::Backup),
+    /// Set up a new cluster from a backup
+    Restore(safekeeping::Restore),
 }
 
 #[derive(Args)]

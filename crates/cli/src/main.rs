@@ -10,6 +10,7 @@ mod import;
 mod node;
 mod output;
 mod reads;
+mod safekeeping;
 mod status;
 mod updates;
 
@@ -39,6 +40,9 @@ async fn run(Arguments { command, connection, json }: Arguments) -> Result<(), F
         Command::Update(update) => update.run(&client()?, output).await,
         Command::Read(read) => read.run(&client()?, output).await,
         Command::Import(import) => import.run(&client()?, output).await,
+        Command::Verify(verify) => verify.run(output),
+        Command::Backup(backup) => backup.run(&client()?, output).await,
+        Command::Restore(restore) => restore.run(output),
         Command::Status(status) => status.run(&client()?, output).await,
     }
 }

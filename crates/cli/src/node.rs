@@ -15,7 +15,7 @@ use crate::output::{Output, note, shell_word};
 #[derive(Args)]
 pub(crate) struct Init {
     /// Where to make a folder for each replica
-    dir: PathBuf,
+    pub(crate) dir: PathBuf,
     /// A replica. It serves clients on PORT, peers on PORT+1 and HTTP on PORT+2
     #[arg(long = "replica", value_name = "NAME=HOST:PORT", required = true, value_parser = named_address)]
     replicas: Vec<(String, Address)>,
@@ -23,7 +23,14 @@ pub(crate) struct Init {
 
 impl Init {
     pub(crate) fn run(self, output: Output) -> Result<(), Failure> {
-        let paths = Plan::new(self.replicas.clone())?.write(&self.dir)?;
+        self.announce(&self.plan()?.write(&self.dir)?, output)
+    }
+
+    pub(crate) fn plan(&self) -> Result<Plan, Failure> {
+        Ok(Plan::new(self.replicas.clone())?)
+    }
+
+    pub(crate) fn announce(&self, paths: &[PathBuf], output: Output) -> Result<(), Failure> {
         note("Start each replica, in any order:");
         for ((name, address), path) in self.replicas.iter().zip(paths) {
             let path = path.display().to_string();
@@ -40,10 +47,22 @@ fn named_address(text: &str) -> Result<(String, Address), String> {
 }
 
 #[derive(Args)]
-pub(crate) struct Serve {
+pub(crate) struct ConfigFile {
     /// The replica's configuration file
     #[arg(long, value_name = "FILE", env = "LOCKSTEP_CONFIG")]
     config: PathBuf,
+}
+
+impl ConfigFile {
+    pub(crate) fn load(&self) -> Result<Config, Failure> {
+        Ok(Config::load(&self.config)?)
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct Serve {
+    #[command(flatten)]
+    config: ConfigFile,
     /// Go on without the part of the log that no peer can supply. The error gives the position
     #[arg(long, value_name = "POSITION")]
     accept_loss_at: Option<u64>,
@@ -52,7 +71,7 @@ pub(crate) struct Serve {
 impl Serve {
     pub(crate) async fn run(self) -> Result<(), Failure> {
         start_logging()?;
-        let config = Config::load(&self.config)?.accepting_loss_at(self.accept_loss_at);
+        let config = self.config.load()?.accepting_loss_at(self.accept_loss_at);
         Ok(lockstep_server::serve(config, stop_signal()?).await?)
     }
 }

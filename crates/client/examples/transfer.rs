@@ -1,7 +1,7 @@
 //! Opens two accounts and moves money between them.
 //!
 //! ```sh
-//! cargo run --example transfer -- 127.0.0.1:7100 127.0.0.1:7200
+//! cargo run -p lockstep-client --example transfer -- 127.0.0.1:7100 127.0.0.1:7200
 //! ```
 
 use std::error::Error;

@@ -41,7 +41,7 @@ impl Consistency {
 #[derive(Clone, Debug)]
 pub struct Client {
     endpoints: Arc<Endpoints>,
-    timeout: Duration,
+    pub(crate) timeout: Duration,
 }
 
 impl Client {
@@ -157,12 +157,10 @@ impl Client {
             let mut request = Request::new(message());
             let (endpoint, allowance) = (attempts.endpoint(), attempts.allowance());
             request.set_timeout(allowance);
-            let error = match tokio::time::timeout(allowance, send(endpoint, request)).await {
-                Ok(Ok(response)) => return Ok(response.into_inner()),
-                Ok(Err(status)) => endpoint.error(&status),
-                Err(_) => Error::silence(&endpoint.address),
-            };
-            attempts.fail(error).await?;
+            match endpoint.within(allowance, send(endpoint, request)).await {
+                Ok(response) => return Ok(response.into_inner()),
+                Err(error) => attempts.fail(error).await?,
+            }
         }
     }
 }

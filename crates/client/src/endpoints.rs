@@ -7,7 +7,7 @@ use std::time::Duration;
 use lockstep_proto::reason;
 use lockstep_proto::v1::cluster_service_client::ClusterServiceClient;
 use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout};
 use tonic::Status;
 use tonic::transport::{self, Channel};
 
@@ -53,6 +53,16 @@ impl Endpoint {
 
     pub(crate) fn cluster(&self) -> ClusterServiceClient<Channel> {
         ClusterServiceClient::new(self.channel()).max_decoding_message_size(MAX_RESPONSE_BYTES)
+    }
+
+    /// Waits for `call`, but no longer than `limit`.
+    pub(crate) async fn within<T>(
+        &self,
+        limit: Duration,
+        call: impl Future<Output = Result<T, Status>>,
+    ) -> Result<T, Error> {
+        let answer = timeout(limit, call).await.map_err(|_| Error::silence(&self.address))?;
+        answer.map_err(|status| self.error(&status))
     }
 
     pub(crate) fn error(&self, status: &Status) -> Error {

@@ -1,6 +1,5 @@
 use futures::Stream;
 use lockstep_proto::v1;
-use tokio::time::timeout;
 
 use crate::{Client, Entry, Error};
 
@@ -17,10 +16,9 @@ impl Client {
             let mut attempts = client.attempts();
             loop {
                 let (endpoint, request) = (attempts.endpoint(), v1::WatchEntriesRequest { from_index: next });
-                let error = match timeout(attempts.allowance(), endpoint.ledger().watch_entries(request)).await {
-                    Err(_) => Error::silence(&endpoint.address),
-                    Ok(Err(status)) => endpoint.error(&status),
-                    Ok(Ok(mut pages)) => {
+                let error = match endpoint.within(attempts.allowance(), endpoint.ledger().watch_entries(request)).await {
+                    Err(error) => error,
+                    Ok(mut pages) => {
                         let error = loop {
                             let entries = match pages.get_mut().message().await {
                                 Ok(Some(page)) => page.entries,

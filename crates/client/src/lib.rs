@@ -22,6 +22,7 @@
 //! outcome is unknown: keep the [`Update`], and submit it again later.
 
 mod account;
+mod backup;
 mod client;
 mod cluster;
 mod endpoints;

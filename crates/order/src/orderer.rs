@@ -235,7 +235,14 @@ impl Orderer {
     /// Takes what a peer holds. The report must have been made after this replica started.
     pub fn handle_report(&mut self, from: ReplicaId, held: &Frontier) -> Result<(), Violation> {
         for (origin, count) in held.counts().iter() {
-            self.received.check_last(origin, count, held.last_hash(origin))?;
+            let theirs = held.last_hash(origin);
+            self.applied.check_last(origin, count, theirs)?;
+            let is_rival = |ours: &Batch| {
+                (ours.origin(), ours.count()) == (origin, count) && ours.hash() != theirs
+            };
+            if self.queue.iter().chain(&self.unsynced).any(is_rival) {
+                return Err(Violation::Fork { origin, count });
+            }
         }
         if let Some(peer) = self.peers.get_mut(&from) {
             peer.reported.get_or_insert_with(|| held.counts().clone());

@@ -29,6 +29,8 @@ pub(crate) struct Totals {
     /// The index of the last entry.
     pub(crate) index: u64,
     pub(crate) digest: Digest,
+    /// The id of the last entry.
+    last_id: Option<UpdateId>,
 }
 
 /// An update of an applied batch, with its index and outcome unless its id was a repeat.
@@ -92,6 +94,7 @@ impl Books {
             return Ok(None);
         }
         self.totals.index += 1;
+        self.totals.last_id = Some(update.id.clone());
         self.history.add_id(update.id.clone(), self.totals.index);
         Ok(Some(self.totals.ledger.apply(&update.operation)))
     }
@@ -100,15 +103,8 @@ impl Books {
         Ok(self.history.index_of(id)?.filter(|&index| index <= self.totals.index))
     }
 
-    /// The entry with this id.
-    pub(crate) fn find(&self, log: &Log, id: &UpdateId) -> Result<Option<Entry>, Error> {
-        let Some(index) = self.index_of(id)? else {
-            return Ok(None);
-        };
-        match self.history.entries_from(log, index)?.into_iter().next() {
-            Some(entry) if entry.update.id == *id => Ok(Some(entry)),
-            _ => Err(wrong_row("an id")),
-        }
+    pub(crate) fn finder<'a>(&'a self, log: &'a Log) -> Finder<'a> {
+        Finder { books: self, log, run: Vec::new() }
     }
 
     /// Up to `limit` entries, from `from` on.
@@ -123,35 +119,52 @@ impl Books {
         Ok(entries)
     }
 
+    /// Checks that each table of the index reaches as far as the books do.
+    pub(crate) fn check_index(&self) -> Result<(), Error> {
+        let Some(last_id) = &self.totals.last_id else {
+            return Ok(());
+        };
+        self.history.applied(self.totals.batches)?;
+        self.history.run(self.totals.index)?;
+        if self.index_of(last_id)? != Some(self.totals.index) {
+            return Err(wrong_row("the last id"));
+        }
+        Ok(())
+    }
+}
+
+/// Looks up ids. Repeats tend to come in their first order, so it keeps the run that it read last.
+pub(crate) struct Finder<'a> {
+    books: &'a Books,
+    log: &'a Log,
+    run: Vec<Entry>,
+}
+
+impl Finder<'_> {
+    /// The entry with this id.
+    pub(crate) fn find(&mut self, id: &UpdateId) -> Result<Option<Entry>, Error> {
+        let Some(index) = self.books.index_of(id)? else {
+            return Ok(None);
+        };
+        if !self.run.iter().any(|entry| entry.index == index) {
+            self.run = self.books.history.entries_from(self.log, index)?;
+        }
+        let entry = self.run.iter().find(|entry| entry.index == index && entry.update.id == *id);
+        entry.cloned().map(Some).ok_or_else(|| wrong_row("an id"))
+    }
+
     /// The answer to an update of an applied batch.
-    pub(crate) fn receipt(&self, log: &Log, (update, entry): Judged) -> Result<Receipt, Error> {
+    pub(crate) fn receipt(&mut self, (update, entry): Judged) -> Result<Receipt, Error> {
         match entry {
             Some((index, outcome)) => {
                 Ok(Receipt { index, outcome: Some(outcome), repeated: false })
             }
-            None => self.receipt_if_known(log, &update)?.ok_or_else(|| wrong_row("an id")),
+            None => self.receipt_if_known(&update)?.ok_or_else(|| wrong_row("an id")),
         }
     }
 
     /// The answer to `update`, if its id has been applied.
-    pub(crate) fn receipt_if_known(
-        &self,
-        log: &Log,
-        update: &Update,
-    ) -> Result<Option<Receipt>, Error> {
-        Ok(self.find(log, &update.id)?.map(|first| Receipt::for_repeat(update, first)))
-    }
-
-    /// Checks that each table of the index reaches as far as the books do.
-    pub(crate) fn check_index(&self, log: &Log) -> Result<(), Error> {
-        if self.totals.batches > 0 {
-            self.history.applied(self.totals.batches)?;
-        }
-        for last in self.entries(log, self.totals.index, 1)? {
-            if self.index_of(&last.update.id)? != Some(last.index) {
-                return Err(wrong_row("the last id"));
-            }
-        }
-        Ok(())
+    pub(crate) fn receipt_if_known(&mut self, update: &Update) -> Result<Option<Receipt>, Error> {
+        Ok(self.find(&update.id)?.map(|first| Receipt::for_repeat(update, first)))
     }
 }

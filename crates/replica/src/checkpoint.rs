@@ -26,20 +26,24 @@ pub(crate) struct Checkpoint<'a> {
 }
 
 impl Checkpoint<'_> {
-    /// The checkpoint of directory `node`. One that is damaged or another's is as good as none.
-    pub(crate) fn load(disk: &dyn Disk, node: NodeId) -> Result<Option<Self>, Error> {
-        match sealed::read::<Self>(disk, FILE) {
-            Ok(Some(checkpoint)) if checkpoint.node == Some(node) => Ok(Some(checkpoint)),
-            Ok(None) => Ok(None),
-            Ok(Some(_)) | Err(Error::Unsealed(_)) => {
-                let path = disk.path(FILE);
-                tracing::warn!(
-                    "{} is damaged; the books follow from the log alone",
-                    path.display()
-                );
-                Ok(None)
+    /// The checkpoint of directory `node`, if it has one.
+    pub(crate) fn read(disk: &dyn Disk, node: NodeId) -> Result<Option<Self>, Error> {
+        match sealed::read::<Self>(disk, FILE)? {
+            Some(checkpoint) if checkpoint.node != Some(node) => {
+                Err(Error::Unsealed(disk.path(FILE)))
             }
-            Err(error) => Err(error),
+            found => Ok(found),
+        }
+    }
+
+    /// The same, except that one that is damaged is as good as none.
+    pub(crate) fn load(disk: &dyn Disk, node: NodeId) -> Result<Option<Self>, Error> {
+        match Self::read(disk, node) {
+            Err(error @ Error::Unsealed(_)) => {
+                tracing::warn!("{error}; rebuilding it from the log");
+                Self::discard(disk).map(|()| None)
+            }
+            found => found,
         }
     }
 
@@ -78,8 +82,7 @@ impl CheckpointJob {
             applied: state.orderer.applied().clone(),
             totals: Cow::Borrowed(&state.books.totals),
         });
-        state.work = 0;
-        let (rows, index) = state.books.history.begin_writing();
+        let (rows, index) = state.take_history();
         Self { disk, index, rows, file }
     }
 

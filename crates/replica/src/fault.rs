@@ -25,6 +25,15 @@ pub enum Fault {
     /// The directory does not say whose it is.
     #[error("{} is missing, so this is not a replica's whole data directory", .0.display())]
     NoIdentity(PathBuf),
+    /// No replica has used the directory.
+    #[error("there is no replica's data in {}", .0.display())]
+    Blank(PathBuf),
+    /// The files are readable, but what they say cannot be right.
+    #[error("{0}")]
+    Unsound(String),
+    /// A backup file cannot be restored.
+    #[error("cannot use the backup: {0}")]
+    BadBackup(String),
     /// Part of the log is lost, and no peer has it.
     #[error(
         "{damage}, and no peer can supply what was there. Restore from a backup, or, to go on \
@@ -67,7 +76,7 @@ impl Fault {
             Self::Store(error) => {
                 matches!(error, Error::Log(_) | Error::Index(_) | Error::Unsealed(_))
             }
-            Self::WrongDirectory { .. } => false,
+            Self::WrongDirectory { .. } | Self::Blank(_) | Self::BadBackup(_) => false,
             _ => true,
         }
     }

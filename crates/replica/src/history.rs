@@ -142,7 +142,8 @@ impl History {
         }
     }
 
-    fn run(&self, index: u64) -> Result<Run, Error> {
+    /// The run that has entry `index`.
+    pub(crate) fn run(&self, index: u64) -> Result<Run, Error> {
         let key = index.to_be_bytes();
         for rows in self.in_memory() {
             if let Some((_, row)) = rows.runs.range(key..).next() {

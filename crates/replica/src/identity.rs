@@ -7,7 +7,7 @@ use lockstep_clock::ReplicaId;
 use lockstep_store::{Disk, Log, Salt, sealed};
 use serde::{Deserialize, Serialize};
 
-use crate::{Fault, Settings};
+use crate::{Fault, Founding, Member, Roster, Settings};
 
 const FILE: &str = "identity";
 
@@ -33,61 +33,6 @@ impl fmt::Display for NodeId {
     }
 }
 
-/// A replica's number and name.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Member {
-    /// The number in its stamps.
-    pub id: ReplicaId,
-    /// What people call it.
-    pub name: String,
-}
-
-impl Member {
-    /// The member with this number and name.
-    pub fn new(id: ReplicaId, name: impl Into<String>) -> Self {
-        Self { id, name: name.into() }
-    }
-}
-
-/// What all the nodes of one cluster were set up with.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Founding {
-    cluster: String,
-    members: Vec<Member>,
-}
-
-impl Founding {
-    /// The cluster with this id and these members, given in any order.
-    pub fn new(cluster: impl Into<String>, mut members: Vec<Member>) -> Self {
-        members.sort();
-        Self { cluster: cluster.into(), members }
-    }
-
-    /// The cluster's id.
-    pub fn cluster(&self) -> &str {
-        &self.cluster
-    }
-
-    /// The members, by rising id.
-    pub fn members(&self) -> &[Member] {
-        &self.members
-    }
-
-    /// The name of member `id`.
-    pub fn name(&self, id: ReplicaId) -> String {
-        let member = self.members.iter().find(|member| member.id == id);
-        member.map_or_else(|| format!("#{id}"), |member| member.name.clone())
-    }
-}
-
-impl fmt::Display for Founding {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let members: Vec<_> = self.members.iter().map(|m| format!("{}={}", m.id, m.name)).collect();
-        write!(f, "cluster {} ({})", self.cluster, members.join(", "))
-    }
-}
-
 /// A peer has come with a data directory other than the one that it is known by.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error(
@@ -107,33 +52,53 @@ pub(crate) struct Identity {
     pub(crate) me: ReplicaId,
     pub(crate) node: NodeId,
     peers: BTreeMap<ReplicaId, NodeId>,
+    /// Replicas of the cluster that this one was restored from.
+    former: Vec<Member>,
 }
 
 impl Identity {
-    pub(crate) fn load(disk: &dyn Disk) -> Result<Option<Self>, Fault> {
-        match sealed::read(disk, FILE)? {
+    /// The identity on `disk`, which must fit `settings`; `None` if the disk is blank.
+    pub(crate) fn load(disk: &dyn Disk, settings: &Settings) -> Result<Option<Self>, Fault> {
+        let describe = |founding: &Founding, me| format!("{} of {founding}", founding.name(me));
+        match sealed::read::<Self>(disk, FILE)? {
             None if Log::exists(disk)? => Err(Fault::NoIdentity(disk.path(FILE))),
+            Some(stored) if (&stored.founding, stored.me) != (&settings.founding, settings.me) => {
+                Err(Fault::WrongDirectory {
+                    path: disk.path(""),
+                    stored: describe(&stored.founding, stored.me),
+                    configured: describe(&settings.founding, settings.me),
+                })
+            }
             found => Ok(found),
         }
     }
 
-    /// The identity on `disk`, which must fit `settings`. A blank disk becomes node `fresh`.
-    pub(crate) fn claim(
+    /// Makes a blank disk the data directory of a replica.
+    pub(crate) fn create(
         disk: &dyn Disk,
         settings: &Settings,
-        fresh: NodeId,
+        node: NodeId,
     ) -> Result<Self, Fault> {
         let (founding, me) = (settings.founding.clone(), settings.me);
-        let configured = Self { founding, me, node: fresh, peers: BTreeMap::new() };
-        match Self::load(disk)? {
-            None => configured.save(disk).map(|()| configured),
-            Some(stored) if stored.founding == configured.founding && stored.me == me => Ok(stored),
-            Some(stored) => Err(Fault::WrongDirectory {
-                path: disk.path(""),
-                stored: stored.to_string(),
-                configured: configured.to_string(),
-            }),
-        }
+        let identity = Self { founding, me, node, peers: BTreeMap::new(), former: Vec::new() };
+        identity.save(disk).map(|()| identity)
+    }
+
+    pub(crate) fn remember_former(
+        &mut self,
+        disk: &dyn Disk,
+        members: &[Member],
+    ) -> Result<(), Fault> {
+        self.former = members
+            .iter()
+            .filter(|member| !self.founding.members().contains(member))
+            .cloned()
+            .collect();
+        self.save(disk)
+    }
+
+    pub(crate) fn roster(&self) -> Roster {
+        Roster { members: self.founding.members().to_vec(), former: self.former.clone() }
     }
 
     /// Checks that `peer` still has the directory that it first came with.
@@ -162,11 +127,5 @@ impl Identity {
 
     fn save(&self, disk: &dyn Disk) -> Result<(), Fault> {
         Ok(sealed::write(disk, FILE, &sealed::encode(self))?)
-    }
-}
-
-impl fmt::Display for Identity {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} of {}", self.founding.name(self.me), self.founding)
     }
 }

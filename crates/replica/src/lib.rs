@@ -6,6 +6,7 @@
 //! - The log alone is the truth. Checkpoints and the index only save time and memory.
 //! - A replica that cannot be sure of its books stops with a [`Fault`].
 
+mod backup;
 mod books;
 mod catch_up;
 mod checkpoint;
@@ -20,17 +21,23 @@ mod record;
 mod recovery;
 mod repair;
 mod replica;
+mod roster;
+mod scrub;
 mod settings;
 mod state;
 mod trace;
+mod verify;
 
+pub use backup::{Backup, BackupReader};
 pub use books::Digest;
 pub use checkpoint::CheckpointJob;
 pub use entry::{Entry, Receipt};
 pub use fault::Fault;
 pub use gathering::Ticket;
-pub use identity::{Founding, Member, NodeId, Stranger};
-pub use message::{MalformedMessage, RunId};
+pub use identity::{NodeId, Stranger};
+pub use message::RunId;
 pub use replica::{ReadPoint, Replica, Status};
+pub use roster::{Founding, Member, Roster};
 pub use settings::Settings;
 pub use trace::{Event, EventKind};
+pub use verify::{Verified, verify};

@@ -66,8 +66,7 @@ pub(crate) struct Supply {
 /// A peer's message was dropped.
 #[derive(Debug, thiserror::Error)]
 #[error("the message is malformed or fails its checksum")]
-#[non_exhaustive]
-pub struct MalformedMessage;
+pub(crate) struct MalformedMessage;
 
 impl Message {
     pub(crate) fn encode(&self) -> Bytes {

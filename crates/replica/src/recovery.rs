@@ -10,15 +10,17 @@ use crate::checkpoint::Checkpoint;
 use crate::history::History;
 use crate::identity::Identity;
 use crate::record::{self, Record};
+use crate::scrub::Scrub;
 use crate::state::State;
 use crate::{CheckpointJob, Fault, Settings};
 
-/// Applies the log up to its last mark, queues the rest, and makes the tail durable.
+/// Applies the log up to its last mark, queues the rest, and makes the tail durable. A short
+/// log is checked whole; the scrub that is returned goes on with a long one.
 pub(crate) fn recover(
     disk: &Arc<dyn Disk>,
     identity: &Identity,
     settings: &Settings,
-) -> Result<(State, Log), Fault> {
+) -> Result<(State, Log, Scrub), Fault> {
     let checkpoint = match Checkpoint::load(&**disk, identity.node)? {
         Some(checkpoint) => checkpoint,
         None => disk.remove_index().map(|()| Checkpoint::default())?,
@@ -27,6 +29,7 @@ pub(crate) fn recover(
     let mut scan = Scan::new(disk.clone(), identity.salt(), checkpoint.replay_from)?;
     scan.check_segments()?;
     let mut state = restore(checkpoint, disk.open_index()?, settings);
+    state.books.check_index()?;
     while let Some(frame) = scan.next_frame()? {
         // That this frame was begun shows that all before it are on disk.
         if frame.position >= known_end
@@ -39,8 +42,9 @@ pub(crate) fn recover(
     }
     scan.check_end(known_end)?;
     let log = Log::resume(scan, settings.segment_bytes)?;
-    state.books.check_index(&log)?;
-    Ok((state, log))
+    let mut scrub = Scrub::new(disk, identity, &log)?;
+    scrub.go_on(settings.segment_bytes)?;
+    Ok((state, log, scrub))
 }
 
 /// The state that `checkpoint` holds.

@@ -34,7 +34,7 @@ struct Note {
 
 /// Prepares `disk` so that the next start gets past `fault`, or gives the reason why it cannot.
 pub(crate) fn begin(disk: &Arc<dyn Disk>, settings: &Settings, fault: Fault) -> Result<(), Fault> {
-    match (fault, Identity::load(&**disk)?) {
+    match (fault, Identity::load(&**disk, settings)?) {
         (Fault::Store(Error::Log(damage)), Some(identity)) => {
             cut_log(disk, &identity, settings, damage)
         }
@@ -86,6 +86,11 @@ fn unused_folder(disk: &dyn Disk) -> Result<String, Error> {
     let used = disk.list(ASIDE).map_err(failed)?;
     let last = used.iter().filter_map(|name| name.parse::<u32>().ok()).max().unwrap_or(0);
     Ok(format!("{ASIDE}/{}", u64::from(last) + 1))
+}
+
+/// The damage that an unfinished repair is about, if there is one.
+pub(crate) fn unfinished(disk: &dyn Disk) -> Result<Option<Damage>, Error> {
+    Ok(sealed::read::<Note>(disk, FILE)?.map(|note| note.damage))
 }
 
 /// The second half of a repair, which goes on while the replica is starting.

@@ -1,5 +1,6 @@
 //! The replica, and the path of an update through it. Its other sides are in the submodules.
 
+mod copies;
 mod peers;
 mod reads;
 mod upkeep;
@@ -64,6 +65,8 @@ pub struct Replica {
     wants_round: bool,
     /// All that this replica can have promised in earlier runs.
     held_at_start: Vector,
+    /// Whether a peer has shown that this directory lost something.
+    is_rolled_back: bool,
     refill: Option<Refill>,
 
     upkeep: Upkeep,
@@ -81,9 +84,12 @@ impl Replica {
         run: RunId,
         fresh: NodeId,
     ) -> Result<Self, Fault> {
-        let identity = Identity::claim(&*disk, &settings, fresh)?;
+        let identity = match Identity::load(&*disk, &settings)? {
+            Some(identity) => identity,
+            None => Identity::create(&*disk, &settings, fresh)?,
+        };
         let mut last_fault = None;
-        let (state, log) = loop {
+        let (state, log, scrub) = loop {
             match recovery::recover(&disk, &identity, &settings) {
                 Ok(recovered) => break recovered,
                 // A fault that comes back straight after its repair would do so for ever.
@@ -103,8 +109,9 @@ impl Replica {
             round: 0,
             wants_round: false,
             held_at_start: Vector::default(),
+            is_rolled_back: false,
             refill: Refill::load(&disk, &identity)?,
-            upkeep: Upkeep::default(),
+            upkeep: Upkeep::new(scrub),
             trace: Trace::default(),
             messages: VecDeque::new(),
             answers: VecDeque::new(),
@@ -127,8 +134,8 @@ impl Replica {
     /// driver bounds how much is unanswered.
     pub fn submit(&mut self, ticket: Ticket, updates: &[Update]) -> Result<(), Fault> {
         // A plain retry is answered from history, even while a member is away.
-        let known =
-            updates.iter().map(|update| self.state.books.receipt_if_known(&self.log, update));
+        let mut finder = self.state.books.finder(&self.log);
+        let known = updates.iter().map(|update| finder.receipt_if_known(update));
         match known.collect::<Result<Option<Vec<_>>, _>>()? {
             Some(receipts) => self.answers.push_back((ticket, receipts)),
             None => self.gathering.add(ticket, updates),
@@ -228,8 +235,8 @@ impl Replica {
     }
 
     fn answer(&mut self, stamp: Stamp, judged: Vec<Judged>) -> Result<(), Fault> {
-        let mut receipts =
-            judged.into_iter().map(|update| self.state.books.receipt(&self.log, update));
+        let mut finder = self.state.books.finder(&self.log);
+        let mut receipts = judged.into_iter().map(|update| finder.receipt(update));
         for (ticket, count) in self.waiting.remove(&stamp).unwrap_or_default() {
             self.answers
                 .push_back((ticket, receipts.by_ref().take(count).collect::<Result<_, _>>()?));

@@ -1,12 +1,14 @@
 //! All that the log determines. A running replica and a replay change it by the same steps.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use lockstep_clock::Stamp;
 use lockstep_order::{Batch, Orderer};
-use lockstep_store::{Extent, Position};
+use lockstep_store::{Extent, Index, Position};
 
 use crate::books::{Books, Judged};
+use crate::history::Recent;
 use crate::record::Mark;
 use crate::{Digest, Fault};
 
@@ -44,6 +46,12 @@ impl State {
         self.work +=
             BATCH_COST + judged.len() as u64 + batch.bytes().len() as u64 / BYTES_PER_UPDATE;
         Ok(Some((batch, judged)))
+    }
+
+    /// Hands over the history that is in memory, to be written to the index.
+    pub(crate) fn take_history(&mut self) -> (Arc<Recent>, Arc<dyn Index>) {
+        self.work = 0;
+        self.books.history.begin_writing()
     }
 
     pub(crate) fn mark(&self) -> Mark {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use lockstep_proto::v1::cluster_service_server::ClusterServiceServer;
 use lockstep_proto::v1::ledger_service_server::LedgerServiceServer;
 use lockstep_proto::{MAX_REQUEST_BYTES, reason, v1};
-use lockstep_replica::Founding;
+use lockstep_replica::Roster;
 use tonic::service::Routes;
 use tonic::{Code, Status};
 
@@ -23,11 +23,12 @@ use crate::peers::Peers;
 pub(crate) struct Api {
     engine: Engine,
     peers: Arc<Peers>,
+    roster: Arc<Roster>,
 }
 
 impl Api {
-    pub(crate) fn new(engine: Engine, peers: Arc<Peers>) -> Self {
-        Self { engine, peers }
+    pub(crate) fn new(engine: Engine, peers: Arc<Peers>, roster: Roster) -> Self {
+        Self { engine, peers, roster: roster.into() }
     }
 
     pub(crate) fn routes(self) -> Result<Routes, Error> {
@@ -43,10 +44,6 @@ impl Api {
         .add_service(ClusterServiceServer::new(self))
         .add_service(reflection().build_v1().map_err(internal)?)
         .add_service(reflection().build_v1alpha().map_err(internal)?))
-    }
-
-    fn founding(&self) -> &Founding {
-        &self.peers.hello.founding
     }
 }
 

@@ -126,9 +126,7 @@ impl Config {
         if keys.data_dir.as_os_str().is_empty() {
             return Err("data_dir is empty".into());
         }
-        let members = keys.members.iter().map(|m| Member::new(ReplicaId::new(m.id), &m.name));
-        let mut settings =
-            Settings::new(Founding::new(keys.cluster, members.collect()), ReplicaId::new(me.id));
+        let mut settings = settings(&keys.cluster, &keys.members, me);
         if let Some(WholeNumber(window)) = keys.ack_window {
             settings.ack_window = NonZeroUsize::new(window as usize)
                 .filter(|window| window.get() <= MAX_ACK_WINDOW)
@@ -145,6 +143,11 @@ impl Config {
             simulated_delay: keys.simulated_delay,
         })
     }
+}
+
+fn settings(cluster: &str, members: &[MemberConfig], me: &MemberConfig) -> Settings {
+    let members = members.iter().map(|member| Member::new(ReplicaId::new(member.id), &member.name));
+    Settings::new(Founding::new(cluster, members.collect()), ReplicaId::new(me.id))
 }
 
 fn check_members(members: &[MemberConfig]) -> Result<(), String> {

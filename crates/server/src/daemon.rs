@@ -68,11 +68,12 @@ async fn run(
         config.data_dir.display(),
         config.listen.client
     );
+    let roster = replica.roster();
     let (engine, drive) = engine::new(replica);
     let peers = Peers::new(config, hello, engine.clone());
     let (reporter, health_service) = tonic_health::server::health_reporter();
     health::report(&reporter, false).await;
-    let api = Api::new(engine.clone(), peers.clone()).routes()?.add_service(health_service);
+    let api = Api::new(engine.clone(), peers.clone(), roster).routes()?.add_service(health_service);
 
     let mut servers = JoinSet::new();
     servers.spawn(serve_grpc(clients, api, engine.clone()));
@@ -150,7 +151,7 @@ async fn on_thread<T: Send + 'static>(
     Ok(result.await.map_err(|_| Error::Internal(format!("the {name} thread panicked")))??)
 }
 
-fn random() -> u64 {
+pub(crate) fn random() -> u64 {
     let (high, low) = uuid::Uuid::new_v4().as_u64_pair();
     high ^ low
 }

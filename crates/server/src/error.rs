@@ -2,7 +2,7 @@ use std::io;
 
 use lockstep_replica::Fault;
 
-use crate::Address;
+use crate::{Address, ConfigError};
 
 /// Why the daemon could not start, or had to stop.
 #[derive(Debug, thiserror::Error)]
@@ -11,6 +11,9 @@ pub enum Error {
     /// The replica cannot go on.
     #[error(transparent)]
     Replica(#[from] Fault),
+    /// The configuration is wrong.
+    #[error(transparent)]
+    Config(#[from] ConfigError),
     /// A port could not be opened.
     #[error("cannot listen for {purpose} on {address}: {source}")]
     Listen {
@@ -33,10 +36,17 @@ impl Error {
         matches!(
             self,
             Self::Listen { .. }
+                | Self::Config(_)
+                | Self::Replica(Fault::Blank(_) | Fault::BadBackup(_))
                 | Self::Replica(
                     Fault::WrongDirectory { .. } | Fault::Store(InUse(_) | NewerFormat { .. })
                 )
         )
+    }
+
+    /// Whether starting the replica may repair it.
+    pub fn is_repairable(&self) -> bool {
+        matches!(self, Self::Replica(fault) if fault.is_repairable())
     }
 
     /// Whether stored data is wrong.

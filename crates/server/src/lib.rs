@@ -10,8 +10,10 @@ mod daemon;
 mod engine;
 mod error;
 mod health;
+mod offline;
 mod peers;
 
 pub use config::{Address, Config, ConfigError, Plan};
 pub use daemon::serve;
 pub use error::Error;
+pub use offline::{check_backup, restore, verify};

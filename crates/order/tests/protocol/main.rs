@@ -143,6 +143,7 @@ fn two_batches_with_one_count_are_noticed_wherever_they_meet() {
     assert_eq!(ny.handle_batch(stamp(&mut twin, "withdrawal")), fork);
     assert_eq!(ny.handle_report(SF, twin.received()), fork);
     assert_eq!(ny.handle_batch(stamp(&mut twin, "built on it")), fork);
+    assert_eq!(twin.handle_report(NY, ny.received()), fork, "the one that is ahead sees it too");
 }
 
 #[test]

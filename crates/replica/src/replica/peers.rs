@@ -96,9 +96,23 @@ impl Replica {
             }
             if !self.state.orderer.is_running() {
                 self.fetcher.suspect_gap();
+                self.notice_rollback(from, report);
             }
         }
         Ok(())
+    }
+
+    /// A peer cannot have applied a batch, or hold one from here, that was never on this disk.
+    fn notice_rollback(&mut self, from: ReplicaId, report: &Report) {
+        let (me, received) = (self.settings.me, self.state.orderer.received().counts());
+        let is_shown = !received.covers(&report.mark.applied)
+            || received.get(me) < report.held.counts().get(me);
+        if is_shown && !std::mem::replace(&mut self.is_rolled_back, true) {
+            tracing::warn!(
+                "{} has updates that this replica once held and now lacks, as in an older copy of its data; fetching them before going on",
+                self.name(from)
+            );
+        }
     }
 
     fn handle_supply(&mut self, supply: Supply) -> Result<(), Fault> {

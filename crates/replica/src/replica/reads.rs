@@ -4,7 +4,7 @@ use lockstep_clock::{ReplicaId, Vector};
 use lockstep_ledger::{Ledger, UpdateId};
 use lockstep_order::Epoch;
 
-use crate::{Digest, Entry, Event, Fault, Replica};
+use crate::{Digest, Entry, Event, Fault, Replica, Roster};
 
 /// The moment at which a linearizable read came.
 #[derive(Clone, Debug)]
@@ -68,7 +68,12 @@ impl Replica {
 
     /// The entry with this id.
     pub fn find(&self, id: &UpdateId) -> Result<Option<Entry>, Fault> {
-        Ok(self.state.books.find(&self.log, id)?)
+        Ok(self.state.books.finder(&self.log).find(id)?)
+    }
+
+    /// The names of the replicas.
+    pub fn roster(&self) -> Roster {
+        self.identity.roster()
     }
 
     /// The latest steps of the protocol, oldest first.

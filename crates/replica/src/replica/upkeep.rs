@@ -1,12 +1,11 @@
 //! What a replica does as time passes: reports, marks, checkpoints and scrubbing.
 
 use lockstep_clock::Stamp;
-use lockstep_store::{Position, Scan};
+use lockstep_store::Position;
 
+use crate::scrub::Scrub;
 use crate::{CheckpointJob, Fault, Replica};
 
-/// Old segments are read again after each start and then daily, so that damage is repaired while
-/// the peers still have good copies.
 const SCRUB_EVERY_TICKS: u64 = 24 * 60 * 60 * 10;
 const SCRUB_BYTES_PER_TICK: u64 = 1 << 20;
 /// How long a repair waits, with every peer there and none having more, before it gives up.
@@ -21,9 +20,14 @@ pub(super) struct Upkeep {
     /// The last round that was asked for at least a tick ago.
     pub(super) overdue_round: u64,
     is_checkpointing: bool,
-    /// A scrub, and where it ends.
-    scrub: Option<(Scan, Position)>,
+    scrub: Scrub,
     hopeless_ticks: u32,
+}
+
+impl Upkeep {
+    pub(super) fn new(scrub: Scrub) -> Self {
+        Self { scrub, ..Self::default() }
+    }
 }
 
 #[derive(Default)]
@@ -55,8 +59,11 @@ impl Replica {
             self.write()?;
         }
         self.judge_repair(is_quiet)?;
-        self.scrub()?;
         self.upkeep.ticks += 1;
+        if self.upkeep.ticks.is_multiple_of(SCRUB_EVERY_TICKS) && self.upkeep.scrub.is_done() {
+            self.upkeep.scrub = Scrub::new(&self.disk, &self.identity, &self.log)?;
+        }
+        self.upkeep.scrub.go_on(SCRUB_BYTES_PER_TICK)?;
         Ok(())
     }
 
@@ -104,27 +111,6 @@ impl Replica {
         self.upkeep.hopeless_ticks = if is_hopeless { self.upkeep.hopeless_ticks + 1 } else { 0 };
         if self.upkeep.hopeless_ticks > REPAIR_PATIENCE_TICKS {
             return Err(Fault::BeyondRepair { damage: refill.damage.clone() });
-        }
-        Ok(())
-    }
-
-    fn scrub(&mut self) -> Result<(), Fault> {
-        if self.upkeep.scrub.is_none() && self.upkeep.ticks.is_multiple_of(SCRUB_EVERY_TICKS) {
-            let scan = Scan::new(self.disk.clone(), self.identity.salt(), Position::default())?;
-            self.upkeep.scrub = Some((scan, self.log.end()));
-        }
-        let Some((mut scan, end)) = self.upkeep.scrub.take() else {
-            return Ok(());
-        };
-        let pause_at = scan.position().get() + SCRUB_BYTES_PER_TICK;
-        while scan.position() < end {
-            if scan.position().get() >= pause_at {
-                self.upkeep.scrub = Some((scan, end));
-                break;
-            }
-            if scan.next_frame()?.is_none() {
-                scan.check_end(end)?;
-            }
         }
         Ok(())
     }

@@ -1,3 +1,4 @@
+use futures::stream::{BoxStream, StreamExt};
 use lockstep_proto::v1;
 use lockstep_proto::v1::cluster_service_server::ClusterService;
 use lockstep_replica::{Event, EventKind, Replica};
@@ -6,13 +7,18 @@ use tonic::{Request, Response, Status};
 use super::{Api, render};
 use crate::engine::Freshness;
 
+/// Well below the 4 MiB that gRPC clients take by default.
+const BACKUP_PIECE_BYTES: usize = 1 << 20;
+
 #[tonic::async_trait]
 impl ClusterService for Api {
+    type BackupStream = BoxStream<'static, Result<v1::BackupResponse, Status>>;
+
     async fn get_status(
         &self,
         _: Request<v1::GetStatusRequest>,
     ) -> Result<Response<v1::GetStatusResponse>, Status> {
-        let (status, founding) = (self.engine.status(), self.founding());
+        let (status, roster) = (self.engine.status(), &self.roster);
         let peers = self.peers.links.values().map(|link| {
             let problem = link.problem();
             v1::Peer {
@@ -24,14 +30,14 @@ impl ClusterService for Api {
         });
         Ok(Response::new(v1::GetStatusResponse {
             name: self.peers.hello.name(),
-            cluster: founding.cluster().into(),
+            cluster: self.peers.hello.founding.cluster().into(),
             version: env!("CARGO_PKG_VERSION").into(),
             ready: status.is_ready,
             applied: status.applied,
             digest: status.digest.to_string(),
             epoch: status.epoch.get(),
-            members: founding.members().iter().map(|member| member.name.clone()).collect(),
-            waiting_for: status.waiting_for.iter().map(|&id| founding.name(id)).collect(),
+            members: roster.members().iter().map(|member| member.name.clone()).collect(),
+            waiting_for: status.waiting_for.iter().map(|&id| roster.name(id)).collect(),
             queued_batches: status.queued,
             peers: peers.collect(),
         }))
@@ -47,6 +53,29 @@ impl ClusterService for Api {
             steps: events.iter().map(|event| self.step(event)).collect(),
         }))
     }
+
+    async fn backup(
+        &self,
+        _: Request<v1::BackupRequest>,
+    ) -> Result<Response<Self::BackupStream>, Status> {
+        let engine = self.engine.clone();
+        let mut backup =
+            engine.read(Freshness::STALE, |replica| Ok(replica.begin_backup())).await?;
+        let chunks = async_stream::try_stream! {
+            loop {
+                let look = move |replica: &Replica| Ok((replica.continue_backup(&mut backup)?, backup));
+                let (chunk, rest) = engine.read(Freshness::STALE, look).await?;
+                if chunk.is_empty() {
+                    break;
+                }
+                backup = rest;
+                for piece in chunk.chunks(BACKUP_PIECE_BYTES) {
+                    yield v1::BackupResponse { chunk: piece.to_vec().into() };
+                }
+            }
+        };
+        Ok(Response::new(chunks.boxed()))
+    }
 }
 
 impl Api {
@@ -59,9 +88,9 @@ impl Api {
         };
         v1::Step {
             kind: kind.into(),
-            member: self.founding().name(event.member),
+            member: self.roster.name(event.member),
             lamport: event.stamp.map_or(0, |stamp| stamp.time.get()),
-            vector: render::vector(&event.vector, self.founding()),
+            vector: render::vector(&event.vector, &self.roster),
         }
     }
 }

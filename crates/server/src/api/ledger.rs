@@ -117,9 +117,7 @@ impl LedgerService for Api {
             }
         };
         let entry = found.ok_or_else(|| not_found(reason::NO_SUCH_ENTRY, &wanted))?;
-        Ok(Response::new(v1::GetEntryResponse {
-            entry: Some(render::entry(&entry, self.founding())),
-        }))
+        Ok(Response::new(v1::GetEntryResponse { entry: Some(render::entry(&entry, &self.roster)) }))
     }
 
     async fn list_entries(
@@ -173,7 +171,7 @@ impl Api {
     }
 
     fn render_entries(&self, entries: &[Entry]) -> Vec<v1::Entry> {
-        entries.iter().map(|entry| render::entry(entry, self.founding())).collect()
+        entries.iter().map(|entry| render::entry(entry, &self.roster)).collect()
     }
 }
 

@@ -5,7 +5,9 @@ use std::fmt::Write as _;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::{Address, ConfigError, MemberConfig, check_members};
+use lockstep_replica::{Member, Settings};
+
+use super::{Address, ConfigError, MemberConfig, check_members, settings};
 
 /// A cluster that is yet to be set up.
 #[derive(Debug)]
@@ -48,15 +50,43 @@ impl Plan {
     /// Writes `NAME/lockstep.toml` under `root` for each replica, and gives their paths. It writes
     /// nothing if any replica is there already.
     pub fn write(&self, root: &Path) -> Result<Vec<PathBuf>, ConfigError> {
-        let folder = |replica: &Planned| root.join(&replica.member.name);
-        let mut files =
-            self.replicas.iter().flat_map(|r| ["lockstep.toml", "data"].map(|f| folder(r).join(f)));
-        if let Some(path) = files.find(|path| path.exists()) {
-            return Err(ConfigError(format!(
-                "{} exists already; choose another directory",
-                path.display()
-            )));
+        self.vacancies(root)?;
+        self.write_files(root)
+    }
+
+    /// Renumbers the replicas, so that an id in the history of `old` means the same name as before.
+    pub(crate) fn following(mut self, old: &[Member]) -> Result<Self, ConfigError> {
+        let mut unused =
+            (1..=u32::MAX).filter(|&id| old.iter().all(|member| member.id.get() != id));
+        for Planned { member, .. } in &mut self.replicas {
+            let namesake = old.iter().find(|old| old.name == member.name).map(|old| old.id.get());
+            member.id = namesake
+                .or_else(|| unused.next())
+                .ok_or(ConfigError("no replica id is left".into()))?;
         }
+        Ok(self)
+    }
+
+    /// Each replica's settings and data directory, provided that none is under `root` already.
+    pub(crate) fn vacancies(&self, root: &Path) -> Result<Vec<(Settings, PathBuf)>, ConfigError> {
+        let members =
+            self.replicas.iter().map(|replica| replica.member.clone()).collect::<Vec<_>>();
+        let vacancy = |member: &MemberConfig| {
+            let [file, data] =
+                ["lockstep.toml", "data"].map(|name| root.join(&member.name).join(name));
+            if let Some(taken) = [&file, &data].into_iter().find(|path| path.exists()) {
+                return Err(ConfigError(format!(
+                    "{} exists already; choose another directory",
+                    taken.display()
+                )));
+            }
+            Ok((settings(&self.cluster, &members, member), data))
+        };
+        members.iter().map(vacancy).collect()
+    }
+
+    pub(crate) fn write_files(&self, root: &Path) -> Result<Vec<PathBuf>, ConfigError> {
+        let folder = |replica: &Planned| root.join(&replica.member.name);
         let write = |replica| {
             let path = folder(replica).join("lockstep.toml");
             match fs::create_dir_all(folder(replica))

@@ -1,0 +1,25 @@
+use futures::Stream;
+use lockstep_proto::v1;
+
+use crate::{Client, Error};
+
+impl Client {
+    /// The bytes of a backup file, from the first replica that answers. It has every update that
+    /// was confirmed before the call. After an error, discard what came and begin again.
+    pub fn backup(&self) -> impl Stream<Item = Result<Vec<u8>, Error>> + Send + use<> {
+        let client = self.clone();
+        async_stream::try_stream! {
+            let mut attempts = client.attempts();
+            let (endpoint, mut chunks) = loop {
+                let endpoint = attempts.endpoint();
+                match endpoint.within(attempts.allowance(), endpoint.cluster().backup(v1::BackupRequest {})).await {
+                    Ok(response) => break (endpoint, response.into_inner()),
+                    Err(error) => attempts.fail(error).await?,
+                }
+            };
+            while let Some(response) = endpoint.within(client.timeout, chunks.message()).await? {
+                yield response.chunk.into();
+            }
+        }
+    }
+}

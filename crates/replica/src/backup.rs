@@ -1,0 +1,149 @@
+//! The backup file: a replica's batches in stamp order, between a start and an end.
+//!
+//! It has the queue too. Another replica may already have applied and confirmed some of that.
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind, Read};
+
+use lockstep_order::Batch;
+use lockstep_store::{FORMAT_VERSION, Log};
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::record::{self, Mark};
+use crate::state::State;
+use crate::{Fault, Member};
+
+const MAGIC: &[u8; 8] = b"LOCKSBAK";
+const CHUNK_BYTES: usize = 1 << 20;
+const CHUNK_ITEMS: u64 = 2048;
+const MAX_ITEM_BYTES: u32 = 16 << 20;
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Item {
+    /// Every replica that a stamp in the backup can name.
+    Start(Vec<Member>),
+    Batch(Batch),
+    /// How far the replica had applied.
+    End(Mark),
+}
+
+/// A backup that is being taken, of the moment at which it was begun.
+pub struct Backup {
+    start: Option<Item>,
+    applied: std::ops::RangeInclusive<u64>,
+    rest: VecDeque<Item>,
+    items: u64,
+}
+
+impl Backup {
+    pub(crate) fn new(state: &State, members: Vec<Member>) -> Self {
+        let queue = state.orderer.queue().cloned().map(Item::Batch);
+        Self {
+            start: Some(Item::Start(members)),
+            applied: 1..=state.books.totals.batches,
+            rest: queue.chain([Item::End(state.mark())]).collect(),
+            items: 0,
+        }
+    }
+
+    pub(crate) fn next_chunk(&mut self, state: &State, log: &Log) -> Result<Vec<u8>, Fault> {
+        let mut chunk = if self.items == 0 {
+            [&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat()
+        } else {
+            Vec::new()
+        };
+        let pause_at = self.items + CHUNK_ITEMS;
+        while chunk.len() < CHUNK_BYTES && self.items < pause_at {
+            let item = if let Some(start) = self.start.take() {
+                start
+            } else if let Some(place) = self.applied.next() {
+                Item::Batch(state.books.history.batch(log, place)?)
+            } else if let Some(item) = self.rest.pop_front() {
+                item
+            } else {
+                break;
+            };
+            let body = record::encode(&item);
+            chunk.extend((body.len() as u32).to_le_bytes());
+            chunk.extend(xxh3_64_with_seed(&body, self.items).to_le_bytes());
+            chunk.extend(body);
+            self.items += 1;
+        }
+        Ok(chunk)
+    }
+}
+
+/// Reads a backup file, checking each item's checksum and place.
+pub struct BackupReader<R> {
+    source: R,
+    items: u64,
+    offset: u64,
+    members: Vec<Member>,
+}
+
+impl<R: Read> BackupReader<R> {
+    /// Reads the start of the file.
+    pub fn new(source: R) -> Result<Self, Fault> {
+        let mut reader = Self { source, items: 0, offset: 0, members: Vec::new() };
+        if reader.take().ok() != Some(*MAGIC) {
+            return Err(Fault::BadBackup("it is not a Lockstep backup".into()));
+        }
+        let version = u32::from_le_bytes(reader.take()?);
+        if version != FORMAT_VERSION {
+            return Err(Fault::BadBackup(format!(
+                "it has format version {version}, which this release cannot read"
+            )));
+        }
+        let Item::Start(members) = reader.next_item()? else {
+            return Err(reader.damage());
+        };
+        Ok(Self { members, ..reader })
+    }
+
+    /// Every replica that a stamp in the backup can name.
+    pub fn members(&self) -> &[Member] {
+        &self.members
+    }
+
+    /// Reads on to the end, and tells how many batches there were.
+    pub fn count_batches(mut self) -> Result<u64, Fault> {
+        while !matches!(self.next_item()?, Item::End(_)) {}
+        Ok(self.items - 2)
+    }
+
+    pub(crate) fn next_item(&mut self) -> Result<Item, Fault> {
+        let (len, check) = (u32::from_le_bytes(self.take()?), u64::from_le_bytes(self.take()?));
+        if len > MAX_ITEM_BYTES {
+            return Err(self.damage());
+        }
+        let mut body = vec![0; len as usize];
+        self.fill(&mut body)?;
+        let is_sound = xxh3_64_with_seed(&body, self.items) == check;
+        let item = is_sound
+            .then(|| postcard::from_bytes(&body).ok())
+            .flatten()
+            .ok_or_else(|| self.damage())?;
+        self.items += 1;
+        Ok(item)
+    }
+
+    pub(crate) fn damage(&self) -> Fault {
+        Fault::BadBackup(format!("it is damaged before offset {}", self.offset))
+    }
+
+    fn take<const N: usize>(&mut self) -> Result<[u8; N], Fault> {
+        let mut bytes = [0; N];
+        self.fill(&mut bytes).map(|()| bytes)
+    }
+
+    fn fill(&mut self, bytes: &mut [u8]) -> Result<(), Fault> {
+        self.offset += bytes.len() as u64;
+        self.source.read_exact(bytes).map_err(|error: io::Error| {
+            Fault::BadBackup(match error.kind() {
+                ErrorKind::UnexpectedEof => "it is cut short".into(),
+                _ => error.to_string(),
+            })
+        })
+    }
+}

@@ -1,0 +1,73 @@
+//! Runs simulator seeds, or the larger model checks.
+
+use std::collections::BTreeMap;
+use std::process::ExitCode;
+use std::thread;
+
+use clap::Parser;
+use lockstep_sim::{Control, ModelCheck, simulate};
+
+/// Runs Lockstep's simulator, and exits 1 if a guarantee is broken.
+#[derive(Parser)]
+struct Arguments {
+    /// How many seeds to run
+    #[arg(long, default_value_t = 1000)]
+    seeds: u64,
+    /// The first of them
+    #[arg(long, default_value_t = 0)]
+    from: u64,
+    /// Run this seed alone, and print its events
+    #[arg(long, value_name = "SEED", conflicts_with_all = ["seeds", "from"])]
+    replay: Option<u64>,
+    /// Build in a flaw, to see it caught
+    #[arg(long)]
+    control: Option<Control>,
+    /// Instead, search every interleaving of a cluster of this shape
+    #[arg(long, num_args = 3, value_names = ["REPLICAS", "UPDATES", "WINDOW"], exclusive = true)]
+    model_check: Vec<usize>,
+}
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let violations = match arguments.model_check[..] {
+        [replicas, updates, window] => {
+            let verdict = ModelCheck::new(replicas, updates, window).run();
+            println!("{} states", verdict.states);
+            verdict.counter_example.into_iter().collect()
+        }
+        _ => run_seeds(&arguments),
+    };
+    violations.iter().take(10).for_each(|violation| println!("{violation}"));
+    println!("{} violations", violations.len());
+    ExitCode::from(u8::from(!violations.is_empty()))
+}
+
+fn run_seeds(arguments: &Arguments) -> Vec<String> {
+    let (from, count) =
+        arguments.replay.map_or((arguments.from, arguments.seeds), |seed| (seed, 1));
+    let threads = thread::available_parallelism().map_or(1, usize::from);
+    let work = |first| {
+        let (mut tally, mut violations) = (BTreeMap::<_, u64>::new(), Vec::new());
+        for seed in (from..from.saturating_add(count)).skip(first).step_by(threads) {
+            match simulate(seed, arguments.control, arguments.replay.is_some()) {
+                Ok(run) => run
+                    .tally
+                    .into_iter()
+                    .for_each(|(what, times)| *tally.entry(what).or_default() += times),
+                Err(violation) => violations.push(violation),
+            }
+        }
+        (tally, violations)
+    };
+    let (mut total, mut all_violations) = (BTreeMap::from([("seeds", count)]), Vec::new());
+    thread::scope(|scope| {
+        let workers: Vec<_> = (0..threads).map(|first| scope.spawn(move || work(first))).collect();
+        for worker in workers {
+            let (tally, violations) = worker.join().expect("no replica panics");
+            tally.into_iter().for_each(|(what, times)| *total.entry(what).or_default() += times);
+            all_violations.extend(violations);
+        }
+    });
+    total.iter().for_each(|(what, times)| println!("{times:>12} {what}"));
+    all_violations
+}

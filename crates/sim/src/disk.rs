@@ -1,0 +1,254 @@
+//! A disk in memory that knows which writes are durable, and can fail at any of them.
+
+use std::collections::BTreeMap;
+use std::io::{self, ErrorKind};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use bytes::Bytes;
+use lockstep_store::{Disk, Error, File, Index, Row, Table};
+use rand::{Rng, RngExt};
+
+/// Small, so that even a short frame can tear.
+const SECTOR: usize = 32;
+
+#[derive(Clone, Default)]
+pub(crate) struct SimDisk(Arc<Mutex<Contents>>);
+
+#[derive(Clone, Default)]
+pub(crate) struct Contents {
+    pub(crate) files: BTreeMap<String, Stored>,
+    pub(crate) tables: BTreeMap<Table, BTreeMap<Vec<u8>, Bytes>>,
+    /// How many more changes succeed. The next is left half done, and all after it fail.
+    pub(crate) fuse: Option<u32>,
+    pub(crate) has_failed: bool,
+    /// Whether a failed sync forgets its dirty pages, as Linux does.
+    pub(crate) drops_dirty_pages: bool,
+    /// A negative control: a sync of the log returns at once, and happens some time later.
+    pub(crate) syncs_late: bool,
+    /// A negative control: no id is ever found in the index.
+    pub(crate) forgets_ids: bool,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Stored {
+    /// What a read sees.
+    cached: Vec<u8>,
+    durable: Vec<u8>,
+    dirty: Vec<std::ops::Range<usize>>,
+}
+
+impl Stored {
+    fn sync(&mut self) {
+        self.durable.resize(self.cached.len(), 0);
+        for range in self.dirty.drain(..) {
+            self.durable[range.clone()].copy_from_slice(&self.cached[range]);
+        }
+    }
+
+    /// Changes the file behind the replica's back.
+    pub(crate) fn tamper(&mut self, change: impl FnOnce(&mut Vec<u8>)) {
+        self.sync();
+        change(&mut self.cached);
+        self.durable = self.cached.clone();
+    }
+}
+
+impl Contents {
+    /// Each unsynced sector gets to the disk or does not.
+    pub(crate) fn lose_power(&mut self, rng: &mut impl Rng) {
+        let survival = rng.random_range(0..=2);
+        for file in self.files.values_mut() {
+            let sectors = |range: std::ops::Range<usize>| {
+                range.clone().step_by(SECTOR).map(move |start| start..range.end.min(start + SECTOR))
+            };
+            file.dirty = file
+                .dirty
+                .drain(..)
+                .flat_map(sectors)
+                .filter(|_| rng.random_ratio(survival, 2))
+                .collect();
+            file.sync();
+            file.cached = file.durable.clone();
+        }
+    }
+
+    pub(crate) fn sync_all(&mut self) {
+        self.files.values_mut().for_each(Stored::sync);
+    }
+
+    pub(crate) fn segments(&self) -> Vec<String> {
+        self.files
+            .keys()
+            .filter(|name| name.starts_with("log/") && name.ends_with(".log"))
+            .cloned()
+            .collect()
+    }
+
+    /// Makes a change, in whole or in part: `change` is told whether the fuse has blown on it.
+    fn change(&mut self, change: impl FnOnce(&mut Self, bool) -> io::Result<()>) -> io::Result<()> {
+        if !self.has_failed {
+            let blows = self.fuse == Some(0);
+            self.fuse = self.fuse.and_then(|left| left.checked_sub(1));
+            self.has_failed = blows;
+            change(self, blows)?;
+        }
+        if self.has_failed {
+            Err(io::Error::other("the simulated disk has failed"))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// A change that is all or nothing. If it is interrupted, it may be either.
+    fn step(&mut self, change: impl FnOnce(&mut Self) -> io::Result<()>) -> io::Result<()> {
+        self.change(
+            |disk, blows| if blows && disk.files.len() % 2 == 0 { Ok(()) } else { change(disk) },
+        )
+    }
+
+    fn file(&mut self, name: &str) -> io::Result<&mut Stored> {
+        self.files.get_mut(name).ok_or(ErrorKind::NotFound.into())
+    }
+}
+
+impl SimDisk {
+    pub(crate) fn contents(&self) -> MutexGuard<'_, Contents> {
+        self.0.lock().expect("no thread panics while it has the disk")
+    }
+
+    pub(crate) fn shared(&self) -> Arc<dyn Disk> {
+        Arc::new(self.clone())
+    }
+
+    fn change_index(&self, change: impl FnOnce(&mut Contents)) -> Result<(), Error> {
+        let changed = self.contents().step(|disk| {
+            change(disk);
+            Ok(())
+        });
+        changed.map_err(|source| Error::Io { action: "write", path: "index".into(), source })
+    }
+}
+
+impl Disk for SimDisk {
+    fn path(&self, name: &str) -> PathBuf {
+        name.into()
+    }
+
+    fn list(&self, folder: &str) -> io::Result<Vec<String>> {
+        let inside = |name: &String| {
+            Some(name.strip_prefix(folder)?.strip_prefix('/')?.split('/').next()?.to_owned())
+        };
+        Ok(self.contents().files.keys().filter_map(inside).collect())
+    }
+
+    fn open(&self, name: &str) -> io::Result<Box<dyn File>> {
+        self.contents().file(name)?;
+        Ok(Box::new(SimFile { disk: self.clone(), name: name.into() }))
+    }
+
+    fn create(&self, name: &str) -> io::Result<Box<dyn File>> {
+        self.contents().step(|disk| {
+            disk.files.insert(name.into(), Stored::default());
+            Ok(())
+        })?;
+        self.open(name)
+    }
+
+    fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        self.contents().step(|disk| {
+            let file = disk.files.remove(from).ok_or(ErrorKind::NotFound)?;
+            disk.files.insert(to.into(), file);
+            Ok(())
+        })
+    }
+
+    fn remove(&self, name: &str) -> io::Result<()> {
+        self.contents().step(|disk| {
+            disk.files.remove(name);
+            Ok(())
+        })
+    }
+
+    fn open_index(&self) -> Result<Arc<dyn Index>, Error> {
+        Ok(Arc::new(self.clone()))
+    }
+
+    fn remove_index(&self) -> Result<(), Error> {
+        self.change_index(|disk| disk.tables.clear())
+    }
+}
+
+impl Index for SimDisk {
+    fn get(&self, table: Table, key: &[u8]) -> Result<Option<Bytes>, Error> {
+        let disk = self.contents();
+        let found = disk.tables.get(&table).and_then(|rows| rows.get(key));
+        // The last id is kept, because a replica looks for that one to see that its index is whole.
+        let is_last = |row: &&Bytes| {
+            let newest =
+                disk.tables[&table].values().map(|row| row.iter().rev().collect::<Vec<_>>()).max();
+            Some(row.iter().rev().collect()) == newest
+        };
+        Ok(found.filter(|row| !(disk.forgets_ids && table == Table::Ids) || is_last(row)).cloned())
+    }
+
+    fn seek(&self, table: Table, key: &[u8]) -> Result<Option<Bytes>, Error> {
+        let disk = self.contents();
+        Ok(disk
+            .tables
+            .get(&table)
+            .and_then(|rows| rows.range(key.to_vec()..).next())
+            .map(|(_, row)| row.clone()))
+    }
+
+    fn ingest(&self, table: Table, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), Error> {
+        let rows: Vec<_> =
+            rows.map(|(key, row)| (key.to_vec(), Bytes::copy_from_slice(row))).collect();
+        assert!(rows.is_sorted_by(|a, b| a.0 < b.0), "keys must rise");
+        self.change_index(|disk| disk.tables.entry(table).or_default().extend(rows))
+    }
+}
+
+struct SimFile {
+    disk: SimDisk,
+    name: String,
+}
+
+impl File for SimFile {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.disk.contents().file(&self.name)?.cached.len() as u64)
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let mut disk = self.disk.contents();
+        let rest = disk.file(&self.name)?.cached.get(offset as usize..).unwrap_or_default();
+        buffer.copy_from_slice(rest.get(..buffer.len()).ok_or(ErrorKind::UnexpectedEof)?);
+        Ok(())
+    }
+
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.disk.contents().change(|disk, blows| {
+            let (file, len) =
+                (disk.file(&self.name)?, if blows { bytes.len() / 2 } else { bytes.len() });
+            let range = offset as usize..offset as usize + len;
+            file.cached.resize(file.cached.len().max(range.end), 0);
+            file.cached[range.clone()].copy_from_slice(&bytes[..len]);
+            file.dirty.push(range);
+            Ok(())
+        })
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.disk.contents().change(|disk, blows| {
+            let (drops, is_late) =
+                (disk.drops_dirty_pages, disk.syncs_late && self.name.ends_with(".log"));
+            let file = disk.file(&self.name)?;
+            match blows {
+                true if drops => file.dirty.clear(),
+                false if !is_late => file.sync(),
+                _ => {}
+            }
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,170 @@
+//! What clients asked and were told, and whether one serial order explains it all.
+//!
+//! The final log is the proposed order, so nothing has to be searched for. The order is good if the
+//! model, run along it, gives every answer, and if it keeps to real time. That is strict
+//! serializability.
+
+use std::collections::BTreeMap;
+
+use crate::{Action, Model};
+
+/// Calls, with the times at which they began and ended, on any one clock.
+#[derive(Clone, Debug, Default)]
+pub struct History {
+    writes: BTreeMap<String, Write>,
+    reads: Vec<Read>,
+}
+
+#[derive(Clone, Debug)]
+struct Write {
+    action: Action,
+    began: u64,
+    /// When, at which index, and whether applied. With none, the outcome is unknown.
+    answers: Vec<(u64, u64, bool)>,
+}
+
+#[derive(Clone, Debug)]
+struct Read {
+    span: (u64, u64),
+    index: u64,
+    balances: BTreeMap<String, i128>,
+}
+
+impl History {
+    /// Notes that a client has submitted `action`. Retries under the same id are the same call.
+    pub fn submitted(&mut self, time: u64, id: &str, action: Action) {
+        self.writes.entry(id.into()).or_insert(Write { action, began: time, answers: Vec::new() });
+    }
+
+    /// Notes an answer to an update that was [submitted](Self::submitted).
+    pub fn answered(&mut self, time: u64, id: &str, index: u64, is_applied: bool) {
+        self.writes.get_mut(id).expect("a submitted id").answers.push((time, index, is_applied));
+    }
+
+    /// Notes a linearizable read of every customer's balance, which claims to be as of `index`.
+    pub fn read(&mut self, span: (u64, u64), index: u64, balances: BTreeMap<String, i128>) {
+        self.reads.push(Read { span, index, balances });
+    }
+
+    /// The action that was submitted under `id`.
+    pub fn action(&self, id: &str) -> Option<Action> {
+        self.writes.get(id).map(|write| write.action)
+    }
+
+    /// How many updates were answered, how many were not, and how many reads were.
+    pub fn counts(&self) -> (usize, usize, usize) {
+        let answered = self.writes.values().filter(|write| !write.answers.is_empty()).count();
+        (answered, self.writes.len() - answered, self.reads.len())
+    }
+
+    /// Judges the history against `log`: each entry's id, and whether it was applied.
+    pub fn check<'a>(&self, log: impl IntoIterator<Item = (&'a str, bool)>) -> Result<(), String> {
+        let mut reads: Vec<_> = self.reads.iter().collect();
+        reads.sort_by_key(|read| (read.index, read.span));
+        let (mut reads, mut log) = (reads.into_iter().peekable(), log.into_iter());
+        let (mut model, mut unseen) = (
+            Model::default(),
+            self.writes.iter().map(|(id, w)| (&**id, w)).collect::<BTreeMap<_, _>>(),
+        );
+        // No call may have ended before one that comes earlier in the order began.
+        let mut latest_start = 0;
+
+        for index in 0.. {
+            while let Some(read) = reads.next_if(|read| read.index == index) {
+                if !read
+                    .balances
+                    .iter()
+                    .map(|(name, cents)| (&**name, cents))
+                    .eq(model.balances().iter().map(|(n, c)| (*n, c)))
+                {
+                    return Err(format!(
+                        "wrong balance: {read:?}, but the model has {:?}",
+                        model.balances()
+                    ));
+                }
+                if read.span.1 < latest_start {
+                    return Err(format!("read from the future: {read:?}"));
+                }
+                latest_start = latest_start.max(read.span.0);
+            }
+            let Some((id, is_applied)) = log.next() else { break };
+            let Some(write) = unseen.remove(id) else {
+                return Err(format!("applied twice, or never submitted: {id}"));
+            };
+            if model.apply(write.action) != is_applied {
+                return Err(format!("wrong outcome: {id}, {:?}", write.action));
+            }
+            for &(time, told_index, told_applied) in &write.answers {
+                if (told_index, told_applied) != (index + 1, is_applied) {
+                    return Err(format!("confirmed and then changed: {id}, at index {told_index}"));
+                }
+                if time < latest_start {
+                    return Err(format!(
+                        "not in real-time order: {id} was answered before an earlier call began"
+                    ));
+                }
+            }
+            latest_start = latest_start.max(write.began);
+        }
+        match (unseen.iter().find(|(_, write)| !write.answers.is_empty()), reads.next()) {
+            (Some((id, _)), _) => Err(format!("confirmed and then lost: {id}")),
+            (_, Some(read)) => Err(format!("read and then lost: {read:?}")),
+            (None, None) => Ok(()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const LOG: [(&str, bool); 2] = [("open", true), ("pay", true)];
+
+    /// An account is opened, then paid 5. A second deposit times out.
+    fn history() -> History {
+        let mut history = History::default();
+        history.submitted(10, "open", Action::Open("a", 0));
+        history.answered(20, "open", 1, true);
+        history.submitted(30, "pay", Action::Deposit("a", 5));
+        history.answered(40, "pay", 2, true);
+        history.submitted(50, "unknown", Action::Deposit("a", 7));
+        history
+    }
+
+    fn with_read(span: (u64, u64), index: u64, cents: i128) -> Result<(), String> {
+        let mut history = history();
+        history.read(span, index, [("a".into(), cents)].into());
+        history.check(LOG)
+    }
+
+    #[test]
+    fn an_update_that_timed_out_may_be_applied_or_not() {
+        assert_eq!(history().check(LOG), Ok(()));
+        assert_eq!(history().check([LOG[0], LOG[1], ("unknown", true)]), Ok(()));
+    }
+
+    #[test]
+    fn a_read_during_an_update_may_see_it_or_not() {
+        assert_eq!(with_read((35, 45), 1, 0), Ok(()));
+        assert_eq!(with_read((25, 35), 2, 5), Ok(()));
+    }
+
+    #[test]
+    fn each_kind_of_anomaly_is_caught() {
+        for (verdict, anomaly) in [
+            (history().check([LOG[0]]), "confirmed and then lost"),
+            (history().check([LOG[0], LOG[1], LOG[1]]), "applied twice"),
+            (history().check([LOG[0], ("pay", false)]), "wrong outcome"),
+            (history().check([LOG[0], ("unknown", true), LOG[1]]), "confirmed and then changed"),
+            (with_read((45, 46), 1, 0), "not in real-time order"),
+            (with_read((21, 22), 2, 5), "read from the future"),
+            (with_read((45, 46), 2, 6), "wrong balance"),
+            (with_read((55, 56), 3, 12), "read and then lost"),
+        ] {
+            assert!(
+                verdict.as_ref().is_err_and(|found| found.starts_with(anomaly)),
+                "{anomaly}: {verdict:?}"
+            );
+        }
+    }
+}

@@ -1,0 +1,273 @@
+//! Every interleaving of a few updates among a few real [`Orderer`]s.
+
+use std::num::NonZeroUsize;
+
+use lockstep_clock::{ReplicaId, Stamp};
+use lockstep_order::{Ack, Batch, Frontier, Orderer};
+use stateright::{Checker, HasDiscoveries, Model, Property};
+
+const ONE_ORDER: &str = "each replica has applied a prefix of the one stamp order";
+
+/// How replicas acknowledge.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AckRule {
+    /// As Lockstep does.
+    FromTheHead,
+    /// A negative control: each batch as it arrives, wherever it stands in the queue.
+    OnReceipt,
+    /// A negative control: from the head, but an ack counts before its sender's own batches are in.
+    WithoutOwnBatches,
+}
+
+/// What the links do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Links {
+    /// Each delivers in the order sent.
+    InOrder,
+    /// Any message can overtake any other.
+    Reordering,
+}
+
+/// One search.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct ModelCheck {
+    /// How many replicas there are.
+    pub replicas: usize,
+    /// How many batches they stamp between them, in every possible share.
+    pub updates: usize,
+    /// Their ack window.
+    pub window: usize,
+    /// How they acknowledge.
+    pub rule: AckRule,
+    /// What the links do.
+    pub links: Links,
+    /// Whether other things can happen between a batch's arrival and its sync.
+    pub has_slow_disks: bool,
+}
+
+/// What a search found.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// How many distinct states it visited.
+    pub states: usize,
+    /// A property that does not hold, and the steps that show it.
+    pub counter_example: Option<String>,
+}
+
+impl ModelCheck {
+    /// A search of the real rule over links that reorder.
+    pub fn new(replicas: usize, updates: usize, window: usize) -> Self {
+        Self {
+            replicas,
+            updates,
+            window,
+            rule: AckRule::FromTheHead,
+            links: Links::Reordering,
+            has_slow_disks: false,
+        }
+    }
+
+    /// Visits every state, or stops at the first that breaks a property.
+    pub fn run(self) -> Verdict {
+        let checker = self.checker().finish_when(HasDiscoveries::Any).spawn_dfs().join();
+        let found = checker.discoveries().into_iter().next();
+        Verdict {
+            states: checker.unique_state_count(),
+            counter_example: found
+                .map(|(name, path)| format!("not so: {name}: {:?}", path.into_actions())),
+        }
+    }
+
+    fn stamp(&self, state: &mut State, at: usize) {
+        state.stamped.extend(state.sites[at].orderer.stamp(&[]));
+        state.stamped.sort();
+    }
+
+    fn deliver(&self, state: &mut State, Packet { from, to, message }: Packet) {
+        let site = &mut state.sites[to];
+        match message {
+            Message::Batch(batch) => site.has_stopped |= site.orderer.handle_batch(batch).is_err(),
+            Message::Ack(mut ack) => {
+                if self.rule == AckRule::WithoutOwnBatches {
+                    let here = site.orderer.received().counts().get(id(from));
+                    let trim = |(origin, count): (_, u64)| {
+                        (origin, if origin == id(from) { count.min(here) } else { count })
+                    };
+                    ack.counts = ack.counts.iter().map(trim).collect();
+                }
+                site.orderer.handle_ack(id(from), &ack);
+            }
+        }
+    }
+
+    fn sync(&self, state: &mut State, at: usize) {
+        let orderer = &mut state.sites[at].orderer;
+        let (written, ack) = (orderer.unsynced().to_vec(), orderer.ack());
+        orderer.handle_synced();
+        for batch in written {
+            if batch.origin() == id(at) {
+                state.broadcast(at, &Message::Batch(batch.clone()));
+            }
+            if let (AckRule::OnReceipt, Some(mut ack)) = (self.rule, ack.clone()) {
+                ack.counts = [(batch.origin(), batch.count())].into_iter().collect();
+                state.broadcast(at, &Message::Ack(ack));
+            }
+        }
+    }
+
+    fn advance(&self, state: &mut State, at: usize) {
+        let site = &mut state.sites[at];
+        site.applied
+            .extend(std::iter::from_fn(|| site.orderer.poll_apply()).map(|batch| batch.stamp()));
+        if let Some(ack) = site.orderer.poll_ack().filter(|_| self.rule != AckRule::OnReceipt) {
+            state.broadcast(at, &Message::Ack(ack));
+        }
+    }
+}
+
+/// The whole cluster, between two steps.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct State {
+    sites: Vec<Site>,
+    network: Vec<Packet>,
+    stamped: Vec<Stamp>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+struct Site {
+    orderer: Orderer,
+    applied: Vec<Stamp>,
+    has_stopped: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+struct Packet {
+    from: usize,
+    to: usize,
+    message: Message,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+enum Message {
+    Batch(Batch),
+    Ack(Ack),
+}
+
+/// Something that can happen next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Step {
+    Stamp(usize),
+    Sync(usize),
+    Deliver(usize),
+}
+
+impl State {
+    fn broadcast(&mut self, from: usize, message: &Message) {
+        let peers = (0..self.sites.len()).filter(|&to| to != from);
+        self.network.extend(peers.map(|to| Packet { from, to, message: message.clone() }));
+    }
+
+    /// Sorts the network, so that states which differ only in a meaningless order are one state.
+    fn normalise(&mut self, links: Links) {
+        self.network.sort_by_cached_key(|packet| {
+            let content = match (&packet.message, links) {
+                (_, Links::InOrder) => Vec::new(),
+                (Message::Batch(batch), _) => vec![(ReplicaId::default(), batch.count())],
+                (Message::Ack(ack), _) => ack.counts.iter().collect(),
+            };
+            (packet.from, packet.to, content)
+        });
+    }
+}
+
+impl Model for ModelCheck {
+    type State = State;
+    type Action = Step;
+
+    fn init_states(&self) -> Vec<State> {
+        let window = NonZeroUsize::new(self.window).unwrap_or(NonZeroUsize::MIN);
+        let site = |at| {
+            let mut orderer =
+                Orderer::new(id(at), (0..self.replicas).map(id), window, Frontier::default());
+            let has_stopped = (0..self.replicas)
+                .any(|peer| orderer.handle_report(id(peer), &Frontier::default()).is_err());
+            orderer.start();
+            Site { orderer, applied: Vec::new(), has_stopped }
+        };
+        vec![State {
+            sites: (0..self.replicas).map(site).collect(),
+            network: Vec::new(),
+            stamped: Vec::new(),
+        }]
+    }
+
+    fn actions(&self, state: &State, steps: &mut Vec<Step>) {
+        let (sites, network) = (0..self.replicas, &state.network);
+        steps.extend(sites.clone().filter(|_| state.stamped.len() < self.updates).map(Step::Stamp));
+        steps.extend(
+            sites.filter(|&at| !state.sites[at].orderer.unsynced().is_empty()).map(Step::Sync),
+        );
+        let leads_its_link = |at: usize| {
+            at == 0
+                || (network[at - 1].from, network[at - 1].to) != (network[at].from, network[at].to)
+        };
+        steps.extend(
+            (0..network.len())
+                .filter(|&at| self.links == Links::Reordering || leads_its_link(at))
+                .map(Step::Deliver),
+        );
+    }
+
+    fn next_state(&self, last: &State, step: Step) -> Option<State> {
+        let mut state = last.clone();
+        let at = match step {
+            Step::Stamp(at) => {
+                self.stamp(&mut state, at);
+                at
+            }
+            Step::Sync(at) => at,
+            Step::Deliver(which) => {
+                let packet = state.network.remove(which);
+                let to = packet.to;
+                self.deliver(&mut state, packet);
+                to
+            }
+        };
+        if !self.has_slow_disks || step == Step::Sync(at) {
+            self.sync(&mut state, at);
+        }
+        self.advance(&mut state, at);
+        state.normalise(self.links);
+        Some(state)
+    }
+
+    fn properties(&self) -> Vec<Property<Self>> {
+        let mut properties = vec![Property::<Self>::always(ONE_ORDER, |_, state| {
+            state.sites.iter().all(|site| state.stamped.starts_with(&site.applied))
+        })];
+        // A control has to be caught diverging, and not merely stopping.
+        if self.rule == AckRule::FromTheHead {
+            properties.push(Property::always("no replica stops", |_, state: &State| {
+                state.sites.iter().all(|site| !site.has_stopped)
+            }));
+            properties.push(Property::always(
+                "once all is delivered, all is applied",
+                |_, state: &State| {
+                    let is_quiet = state.network.is_empty()
+                        && state.sites.iter().all(|site| site.orderer.unsynced().is_empty());
+                    !is_quiet || state.sites.iter().all(|site| site.applied == state.stamped)
+                },
+            ));
+        }
+        properties
+    }
+}
+
+fn id(at: usize) -> ReplicaId {
+    ReplicaId::new(at as u32 + 1)
+}

@@ -1,0 +1,98 @@
+//! Clients that write, read, and retry anywhere under the same id.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use lockstep_replica::{Receipt, Ticket};
+use rand::RngExt;
+
+use super::node::Input;
+use super::{Event, World};
+use crate::Action;
+
+#[derive(Default)]
+pub(super) struct Clients {
+    /// How many updates have been made up. Each one's id is its number.
+    updates: u64,
+    unanswered: BTreeSet<u64>,
+    submissions: u64,
+    /// The ids in each submission. One in which they have other content is marked `true`.
+    tickets: BTreeMap<Ticket, (Vec<u64>, bool)>,
+}
+
+impl Clients {
+    pub(super) fn are_satisfied(&self) -> bool {
+        self.unanswered.is_empty()
+    }
+}
+
+impl World {
+    pub(super) fn act_as_client(&mut self) {
+        let at = self.any_node();
+        if self.is_calm() {
+            self.after(1_000, Event::Client);
+            return self.submit(at, self.clients.unanswered.iter().copied().collect(), false);
+        }
+        self.within(self.weather.client_pause, Event::Client);
+        let old = self.rng.random_range(0..self.clients.updates.max(1));
+        match self.rng.random_range(0..10) {
+            0 | 1 => self.give(at, Input::Read(self.now)),
+            2 | 3 if self.clients.updates > 0 => {
+                let stranded = self.clients.unanswered.iter().copied().take(3);
+                self.submit(at, stranded.chain([old]).collect(), false);
+            }
+            4 if old < self.clients.updates && !self.clients.unanswered.contains(&old) => {
+                self.submit(at, vec![old], true)
+            }
+            _ => {
+                // Now and then, more than fit in one row of the index.
+                let count =
+                    if self.rng.random_ratio(1, 500) { 70 } else { self.rng.random_range(1..=2) };
+                let ids = (0..count).map(|_| self.new_update()).collect();
+                self.submit(at, ids, false);
+            }
+        }
+    }
+
+    fn new_update(&mut self) -> u64 {
+        let id = self.clients.updates;
+        self.clients.updates += 1;
+        self.clients.unanswered.insert(id);
+        self.observer.history.submitted(self.now, &id.to_string(), Action::random(&mut self.rng));
+        id
+    }
+
+    fn submit(&mut self, at: usize, ids: Vec<u64>, is_reuse: bool) {
+        let update = |id: &u64| {
+            let action = self.observer.history.action(&id.to_string()).expect("a known id");
+            if is_reuse { Action::Deposit("z", 1) } else { action }.update(&id.to_string())
+        };
+        let updates: Vec<_> = ids.iter().map(update).collect();
+        if let Some(replica) = self.nodes[at].replica() {
+            self.observer.see_submission(replica, at, &updates);
+        }
+        self.clients.submissions += 1;
+        let ticket = Ticket::new(self.clients.submissions);
+        self.clients.tickets.insert(ticket, (ids, is_reuse));
+        self.give(at, Input::Submit(ticket, updates));
+    }
+
+    pub(super) fn take_answer(&mut self, ticket: Ticket, receipts: &[Receipt]) {
+        let (ids, is_reuse) = self.clients.tickets.remove(&ticket).unwrap_or_default();
+        self.observer.expect(ids.len() == receipts.len(), || format!("wrong receipts for {ids:?}"));
+        for (id, receipt) in ids.into_iter().zip(receipts) {
+            self.observer.expect(receipt.outcome.is_none() == is_reuse, || {
+                format!("confirmed and then changed: id {id} got {receipt:?}")
+            });
+            if let Some(outcome) = &receipt.outcome {
+                self.observer.history.answered(
+                    self.now,
+                    &id.to_string(),
+                    receipt.index,
+                    outcome.is_ok(),
+                );
+                self.clients.unanswered.remove(&id);
+            }
+            self.count(if receipt.repeated { "retries answered" } else { "updates answered" });
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! What goes wrong, and how often.
+
+use rand::seq::IndexedRandom;
+use rand::{Rng, RngExt};
+
+use super::{Checked, Event, World};
+use crate::disk::Contents;
+
+/// A run's conditions. Each seed leaves some kinds of trouble out, which lets the others go deeper.
+#[derive(Clone, Copy)]
+pub(super) struct Weather {
+    /// In percent of messages.
+    pub(super) loss: u32,
+    pub(super) repetition: u32,
+    pub(super) corruption: u32,
+    /// The longest, in milliseconds.
+    pub(super) latency: u64,
+    pub(super) turn_delay: u64,
+    pub(super) downtime: u64,
+    pub(super) client_pause: u64,
+    fault_pause: u64,
+    /// One bit for each kind of fault.
+    kinds: u32,
+    /// The logs of this many nodes may be damaged or rolled back: mostly one, and never all.
+    victims: usize,
+}
+
+impl Weather {
+    pub(super) fn random(rng: &mut impl Rng, size: usize) -> Self {
+        let mut pick = |choices: &[u64]| *choices.choose(rng).expect("a choice");
+        Self {
+            loss: pick(&[0, 0, 2, 20]) as u32,
+            repetition: pick(&[0, 2, 20]) as u32,
+            corruption: pick(&[0, 2]) as u32,
+            latency: pick(&[2, 20, 150]),
+            turn_delay: pick(&[0, 3, 20]),
+            downtime: pick(&[10, 200, 1_000]),
+            client_pause: pick(&[60, 150, 300]),
+            fault_pause: pick(&[200, 600, 1_500]),
+            kinds: rng.random::<u32>() | rng.random::<u32>(),
+            victims: if rng.random_ratio(1, 4) { size - 1 } else { 1 },
+        }
+    }
+}
+
+impl World {
+    pub(super) fn inject_fault(&mut self) -> Checked {
+        if self.is_calm() {
+            return Ok(());
+        }
+        self.within(self.weather.fault_pause, Event::Fault);
+        let (at, other) = (self.any_node(), self.any_node());
+        let victim = self.rng.random_range(0..self.weather.victims);
+        let (kind, duration) = (self.rng.random_range(0..14), self.rng.random_range(1..1_500));
+        if self.weather.kinds & (1 << kind) == 0 {
+            return Ok(());
+        }
+        let what = match kind {
+            0 => {
+                self.cut(at, other, duration);
+                "one-way cuts"
+            }
+            1 => {
+                for peer in 0..self.nodes.len() {
+                    self.cut(at, peer, duration);
+                    self.cut(peer, at, duration);
+                }
+                "isolations"
+            }
+            2 => {
+                self.nodes[at].paused_until = self.now + duration;
+                "pauses"
+            }
+            3 => {
+                self.kill(at, false);
+                "kills"
+            }
+            4 => {
+                (0..self.nodes.len()).for_each(|at| self.kill(at, true));
+                "power cuts everywhere"
+            }
+            5 => self.stop_cleanly(at).map(|()| "clean stops")?,
+            6..=8 => self.light_fuse(at),
+            9 => {
+                for at in 0..self.nodes.len() {
+                    self.light_fuse(at);
+                }
+                "fuses everywhere"
+            }
+            10 => self.lose_derived_data(at),
+            11 | 12 => self.damage_log(victim),
+            _ => self.copy_or_roll_back(victim),
+        };
+        self.say(format_args!("{what}: node {at}, other {other}, victim {victim}"));
+        self.count(what);
+        Ok(())
+    }
+
+    pub(super) fn end_faults(&mut self) {
+        self.weather = Weather { loss: 0, corruption: 0, ..self.weather };
+        for node in &self.nodes {
+            node.disk.contents().fuse = None;
+        }
+        // Damage that nothing has read would otherwise wait for the daily scrub.
+        (0..self.weather.victims).for_each(|at| self.kill(at, false));
+    }
+
+    /// Has the node die, or its disk fail, at one of its next writes.
+    fn light_fuse(&mut self, at: usize) -> &'static str {
+        let node = &mut self.nodes[at];
+        node.loses_power = self.rng.random();
+        let mut disk = node.disk.contents();
+        disk.fuse = Some(self.rng.random_range(0..25));
+        disk.drops_dirty_pages = self.rng.random();
+        "fuses"
+    }
+
+    fn lose_derived_data(&mut self, at: usize) -> &'static str {
+        self.kill(at, false);
+        let mut disk = self.nodes[at].disk.contents();
+        match self.rng.random_range(0..4) {
+            0 => _ = disk.files.remove("checkpoint"),
+            1 => disk
+                .files
+                .get_mut("checkpoint")
+                .into_iter()
+                .for_each(|file| file.tamper(|bytes| bytes[20] ^= 1)),
+            2 => _ = disk.tables.pop_first(),
+            _ => _ = disk.tables.pop_last(),
+        }
+        "checkpoints or indexes lost"
+    }
+
+    fn damage_log(&mut self, at: usize) -> &'static str {
+        let (how, place) = (self.rng.random_range(0..4), self.rng.random::<u32>() as usize);
+        if how > 0 {
+            self.kill(at, false);
+        }
+        // A copy from before this damage may have a batch that is about to be lost for good.
+        self.may_halt |= self.nodes[at].old_copy.is_some() || self.weather.victims > 1;
+        self.nodes[at].is_tampered = true;
+        let mut disk = self.nodes[at].disk.contents();
+        let Some(name) = disk.segments().choose(&mut self.rng).cloned() else {
+            return "logs left alone";
+        };
+        let file = disk.files.get_mut(&name).expect("a listed file");
+        match how {
+            0 | 1 => file.tamper(|bytes| {
+                let used = bytes.iter().rposition(|&byte| byte != 0).unwrap_or(0);
+                bytes.get_mut(place % (used + 1)).into_iter().for_each(|byte| *byte ^= 0x55);
+            }),
+            2 => file.tamper(|bytes| bytes.truncate(place % bytes.len().max(1))),
+            _ => _ = disk.files.remove(&name),
+        }
+        "logs damaged"
+    }
+
+    fn copy_or_roll_back(&mut self, at: usize) -> &'static str {
+        let Some(copy) = self.nodes[at].old_copy.take() else {
+            let node = &mut self.nodes[at];
+            node.old_copy = node.process.is_some().then(|| node.disk.contents().clone());
+            return "copies taken";
+        };
+        self.may_halt |= self.weather.victims > 1;
+        self.kill(at, false);
+        *self.nodes[at].disk.contents() = Contents { fuse: None, ..copy };
+        "rollbacks"
+    }
+}

@@ -1,0 +1,89 @@
+//! Links that delay, drop, repeat, reorder and corrupt, and that can be cut one way.
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
+use lockstep_replica::RunId;
+use rand::RngExt;
+
+use super::node::{Input, id};
+use super::{Checked, Event, World};
+
+#[derive(Clone, Debug)]
+pub(super) struct Packet {
+    pub(super) from: usize,
+    pub(super) to: usize,
+    pub(super) run: RunId,
+    pub(super) bytes: Bytes,
+}
+
+#[derive(Default)]
+pub(super) struct Network {
+    /// Until when each direction is cut.
+    cuts: BTreeMap<(usize, usize), u64>,
+    hasher: blake3::Hasher,
+}
+
+impl Network {
+    pub(super) fn fingerprint(&self) -> [u8; 32] {
+        self.hasher.finalize().into()
+    }
+}
+
+impl World {
+    pub(super) fn cut(&mut self, from: usize, to: usize, duration: u64) {
+        self.network.cuts.insert((from, to), self.now + duration);
+        // A connection sometimes outlives an outage, and sometimes is made anew.
+        if self.rng.random() {
+            self.after(duration, Event::Dial(from, to));
+        }
+    }
+
+    fn is_cut(&self, from: usize, to: usize) -> bool {
+        self.network.cuts.get(&(from, to)).is_some_and(|&until| self.now < until)
+    }
+
+    pub(super) fn dial(&mut self, from: usize, to: usize) -> Checked {
+        if self.is_cut(from, to) {
+            self.after(50, Event::Dial(from, to));
+            return Ok(());
+        }
+        let Ok([sender, receiver]) = self.nodes.get_disjoint_mut([from, to]) else {
+            return Ok(());
+        };
+        let (Some(sender), Some(receiver)) = (&mut sender.process, &mut receiver.process) else {
+            return Ok(());
+        };
+        match receiver.replica.handle_link_from(id(from), sender.replica.node(), sender.run) {
+            Err(fault) => return self.fail(to, fault),
+            Ok(verdict) => verdict.map_err(|stranger| stranger.to_string())?,
+        }
+        sender.replica.handle_link_to(id(to));
+        self.wake(from);
+        Ok(())
+    }
+
+    pub(super) fn send(&mut self, mut packet: Packet) {
+        self.network.hasher.update(&self.now.to_le_bytes()).update(&packet.bytes);
+        let weather = self.weather;
+        if self.is_cut(packet.from, packet.to) || self.rng.random_ratio(weather.loss, 100) {
+            return self.count("messages lost");
+        }
+        if self.rng.random_ratio(weather.repetition, 100) {
+            self.count("messages repeated");
+            self.within(2_000, Event::Arrive(packet.clone()));
+        }
+        if self.rng.random_ratio(weather.corruption, 100) {
+            self.count("messages corrupted");
+            let mut bytes = packet.bytes.to_vec();
+            bytes[self.rng.random_range(0..packet.bytes.len())] ^=
+                self.rng.random_range(1..=u8::MAX);
+            packet.bytes = bytes.into();
+        }
+        self.within(weather.latency, Event::Arrive(packet));
+    }
+
+    pub(super) fn arrive(&mut self, packet: Packet) {
+        self.give(packet.to, Input::Packet(packet));
+    }
+}

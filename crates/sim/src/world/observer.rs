@@ -1,0 +1,141 @@
+//! The guarantees, checked as the run goes and at its end.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use lockstep_clock::Vector;
+use lockstep_ledger::{Update, UpdateId};
+use lockstep_replica::{Entry, EventKind, Fault, Replica, Status, verify};
+
+use super::node::id;
+use super::{Checked, TICK, World};
+use crate::History;
+use crate::disk::SimDisk;
+
+#[derive(Default)]
+pub(super) struct Observer {
+    pub(super) history: History,
+    /// Each entry as the first replica to apply it had it.
+    log: Vec<Entry>,
+    ids: BTreeSet<UpdateId>,
+    /// For each update and each node that it was given to: batches that the node had seen by the
+    /// first time, and which so happened before it.
+    causes: BTreeMap<(UpdateId, u32), Vector>,
+    violation: Option<String>,
+}
+
+impl Observer {
+    pub(super) fn expect(&mut self, is_so: bool, otherwise: impl FnOnce() -> String) {
+        if !is_so {
+            self.violation.get_or_insert_with(otherwise);
+        }
+    }
+
+    pub(super) fn verdict(&self) -> Checked {
+        self.violation.clone().map_or(Ok(()), Err)
+    }
+
+    pub(super) fn see_submission(&mut self, replica: &Replica, at: usize, updates: &[Update]) {
+        // Only applied batches count, since a rollback may cost a node one that is merely queued.
+        let applied = replica.trace().filter(|event| event.kind == EventKind::Applied).last();
+        for update in updates {
+            let causes = applied.map(|event| event.vector.clone()).unwrap_or_default();
+            self.causes.entry((update.id.clone(), id(at).get())).or_insert(causes);
+        }
+    }
+
+    /// Looks at a replica's entries from index `from` on, and at its books.
+    pub(super) fn see(&mut self, replica: &Replica, from: u64) -> Result<(), Fault> {
+        for entry in replica.entries(from.min(self.log.len() as u64 + 1), usize::MAX)? {
+            match self.log.get(entry.index as usize - 1).cloned() {
+                Some(first) => {
+                    self.expect(first == entry, || format!("two orders: {first:?} and {entry:?}"))
+                }
+                None => self.see_new(entry),
+            }
+        }
+        let unbalanced = replica.ledger().unbalanced_currency();
+        self.expect(unbalanced.is_none(), || "money is not conserved".into());
+        Ok(())
+    }
+
+    fn see_new(&mut self, entry: Entry) {
+        let (id, origin) = (&entry.update.id, entry.stamp.origin);
+        let is_new = self.ids.insert(id.clone());
+        self.expect(is_new, || format!("applied twice: {id}"));
+
+        let causes = self.causes.get(&(id.clone(), origin.get()));
+        let has_causes = causes.is_some_and(|causes| entry.vector.covers(causes));
+        self.expect(has_causes, || format!("a vector leaves out a cause: {entry:?}"));
+        let is_effect = |earlier: &Entry| {
+            earlier.stamp != entry.stamp && earlier.vector.get(origin) >= entry.vector.get(origin)
+        };
+        let follows_effect = self.log.iter().any(is_effect);
+        self.expect(!follows_effect, || format!("a cause follows its effect: {entry:?}"));
+        let is_sorted = self.log.last().is_none_or(|last| last.stamp <= entry.stamp);
+        self.expect(is_sorted, || format!("not in stamp order: {entry:?}"));
+        self.log.push(entry);
+    }
+
+    pub(super) fn see_read(&mut self, span: (u64, u64), replica: &Replica) {
+        let customers =
+            replica.ledger().accounts_after("").filter(|(name, _)| !name.is_counter_account());
+        let balances =
+            customers.map(|(name, account)| (name.to_string(), account.balance().units()));
+        self.history.read(span, replica.applied(), balances.collect());
+    }
+}
+
+impl World {
+    /// Whether every client has its answer, and every replica has applied all that any holds.
+    pub(super) fn is_at_rest(&self) -> bool {
+        // A replica needs a tick to finish checking its log.
+        let processes = self
+            .nodes
+            .iter()
+            .map(|node| node.process.as_ref().filter(|p| p.started + 2 * TICK < self.now));
+        let statuses = processes.map(|process| process.map(|process| process.replica.status()));
+        let statuses = statuses.collect::<Option<Vec<_>>>().unwrap_or_default();
+        let is_done = |status: &Status| {
+            status.is_ready && status.queued == 0 && status.applied == statuses[0].applied
+        };
+        self.clients.are_satisfied() && !statuses.is_empty() && statuses.iter().all(is_done)
+    }
+
+    pub(super) fn final_checks(&mut self) -> Checked {
+        let mut digests = Vec::new();
+        for at in 0..self.nodes.len() {
+            let replica = self.nodes[at].replica().ok_or("a replica is down")?;
+            if replica.applied() < self.observer.log.len() as u64 {
+                return Err(format!(
+                    "applied and then lost: replica {at} ends at {}",
+                    replica.applied()
+                ));
+            }
+            self.observer
+                .see(replica, 1)
+                .map_err(|fault| format!("replica {at} cannot read its log: {fault}"))?;
+            self.observer.see_read((self.now, self.now), replica);
+            digests.push(replica.status().digest);
+
+            self.stop_cleanly(at)?;
+            let node = &self.nodes[at];
+            let verified = verify(&node.disk.shared(), &SimDisk::default(), &node.settings);
+            digests.push(
+                verified.map_err(|fault| format!("replica {at} does not verify: {fault}"))?.digest,
+            );
+            if node.disk.contents().files.keys().any(|name| name.starts_with("damaged/")) {
+                self.count("logs repaired");
+            }
+        }
+        digests.dedup();
+        self.observer.expect(digests.len() == 1, || "the digests differ".into());
+        self.check_history()
+    }
+
+    pub(super) fn check_history(&self) -> Checked {
+        self.observer.verdict()?;
+        self.observer.history.check(
+            self.observer.log.iter().map(|entry| (entry.update.id.as_str(), entry.outcome.is_ok())),
+        )
+    }
+}

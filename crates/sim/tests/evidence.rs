@@ -1,0 +1,86 @@
+//! The share of the evidence that is quick enough to gather on every change.
+
+use std::collections::BTreeMap;
+
+use lockstep_sim::{AckRule, Control, Links, ModelCheck, fuzz, simulate};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+#[test]
+fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
+    let mut total = BTreeMap::<_, u64>::new();
+    for seed in 0..400 {
+        for (what, times) in simulate(seed, None, false).unwrap().tally {
+            *total.entry(what).or_default() += times;
+        }
+    }
+    for what in [
+        "checkpoints",
+        "damage found while running",
+        "deaths at a write",
+        "linearizable reads",
+        "logs repaired",
+        "messages corrupted",
+        "one-way cuts",
+        "power cuts at a write",
+        "retries answered",
+        "rollbacks",
+    ] {
+        assert!(total.get(what).is_some_and(|&times| times >= 10), "too few {what}: {total:?}");
+    }
+}
+
+#[test]
+fn a_seed_replays_exactly() {
+    for seed in 0..10 {
+        assert_eq!(simulate(seed, None, false), simulate(seed, None, false));
+        assert_ne!(simulate(seed, None, false), simulate(seed + 1, None, false));
+    }
+}
+
+#[test]
+fn the_simulator_catches_its_negative_controls() {
+    for (control, harm) in
+        [(Control::AckBeforeSync, "two orders"), (Control::NoIdCheck, "applied twice")]
+    {
+        let mut violations = (0..400).filter_map(|seed| simulate(seed, Some(control), false).err());
+        assert!(violations.any(|violation| violation.starts_with(harm)), "{control:?} got through");
+    }
+}
+
+#[test]
+fn no_interleaving_of_a_small_cluster_diverges() {
+    for window in [1, 2, usize::MAX] {
+        for (replicas, updates, has_slow_disks) in [(2, 4, false), (2, 3, true), (3, 2, false)] {
+            let mut check = ModelCheck::new(replicas, updates, window);
+            check.has_slow_disks = has_slow_disks;
+            let verdict = check.run();
+            assert!(
+                verdict.counter_example.is_none() && verdict.states > 1000,
+                "{check:?}: {verdict:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_model_check_catches_its_negative_controls_where_links_reorder() {
+    for rule in [AckRule::OnReceipt, AckRule::WithoutOwnBatches] {
+        for (links, diverges) in [(Links::Reordering, true), (Links::InOrder, false)] {
+            let mut check = ModelCheck::new(2, 3, 2);
+            (check.rule, check.links) = (rule, links);
+            assert_eq!(check.run().counter_example.is_some(), diverges, "{check:?}");
+        }
+    }
+}
+
+#[test]
+fn the_fuzz_targets_hold_for_seeded_input() {
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    for round in 0..500 {
+        let input: Vec<u8> = (0..round % 4 * 4).map(|_| rng.random()).collect();
+        for (_, target) in fuzz::TARGETS {
+            target(&input);
+        }
+    }
+}

@@ -1,0 +1,53 @@
+# shellcheck shell=bash
+# Sourced by the test scripts: a throwaway cluster in $work, which ends with the script.
+# BINARY names the lockstep to run.
+
+lockstep=${BINARY:-$(dirname "${BASH_SOURCE[0]}")/../target/debug/lockstep}
+work=$(mktemp -d)
+declare -A endpoints processes
+trap 'kill -9 "${processes[@]}" 2>/dev/null || true; wait 2>/dev/null; rm -rf "$work" 2>/dev/null || true' EXIT
+
+init() {
+    # Nobody else listens on a loopback address that is made from this process's id.
+    local host="127.$((64 + ($$ >> 16))).$((($$ >> 8) & 255)).$(($$ & 255))" port=19000 name replicas=()
+    for name in "$@"; do
+        endpoints[$name]=$host:$((port += 10))
+        replicas+=("--replica=$name=${endpoints[$name]}")
+    done
+    "$lockstep" init "$work" "${replicas[@]}" &>/dev/null
+}
+
+start() {
+    local name
+    for name in "$@"; do
+        "$lockstep" serve --config "$work/$name/lockstep.toml" 2>>"$work/$name.log" &
+        processes[$name]=$!
+    done
+}
+
+# Waits for a replica's process to end, and gives its exit status.
+await_exit() {
+    local process=${processes[$1]}
+    unset "processes[$1]"
+    wait "$process" 2>/dev/null
+}
+
+stop() {
+    kill "${processes[$1]}"
+    await_exit "$1"
+}
+
+kill_now() {
+    kill -9 "${processes[$1]}"
+    await_exit "$1" || true
+}
+
+# Runs a client command at a replica.
+at() {
+    "$lockstep" --endpoint "${endpoints[$1]}" --timeout "${patience:-60s}" "${@:2}"
+}
+
+# Prints one field of a replica's status.
+status_of() {
+    at "$1" status --json | grep -o "\"$2\":[^,]*" | head -n 1 | cut -d: -f2 | tr -d '"'
+}
