@@ -76,6 +76,9 @@ fn a_wiped_replica_is_not_taken_for_the_old_one() {
     eventually("sf says why", || cluster["sf"].logged().contains("a wiped replica"));
     cluster["ny"].run("open alice --currency EUR --timeout 1s").fails(3, "no answer");
     assert_eq!(cluster["ny"].status()["queued_batches"], 0);
+    let mut backup = cluster["ny"].command("backup --timeout 1s");
+    Outcome::of(backup.arg(cluster.root.path().join("empty")))
+        .fails(3, "may lack some of the history");
 }
 
 #[test]

@@ -8,7 +8,7 @@ use lockstep_client::{Client, Consistency};
 use lockstep_sim::{Action, Model};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use rustix::process::Signal;
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 
 use crate::harness::{Cluster, Outcome, PATIENCE, eventually};
@@ -117,6 +117,23 @@ fn while_a_member_is_away_nothing_is_applied_and_then_each_update_is_applied_onc
     Outcome::from(retry.wait_with_output().unwrap()).ok();
     assert_eq!(cluster["ldn"].balance("alice"), "20.00");
     assert_eq!(cluster.agreed_log().len(), 3);
+}
+
+#[test]
+fn an_interrupted_command_shows_the_id_that_it_made_up() {
+    let mut cluster = Cluster::start(&["sf", "ny"]);
+    cluster["ny"].kill();
+    let waiting =
+        cluster["sf"].command("open a --currency USD").stderr(Stdio::piped()).spawn().unwrap();
+    eventually("the update is stored", || cluster["sf"].status()["queued_batches"] == 1);
+    kill_process(Pid::from_child(&waiting), Signal::INT).unwrap();
+    let advice =
+        Outcome::from(waiting.wait_with_output().unwrap()).fails(3, "may still be applied").stderr;
+
+    cluster.start_all();
+    let retry =
+        cluster["ny"].run(&format!("open a --currency USD {}", advice.lines().last().unwrap()));
+    assert!(retry.ok().starts_with("already applied"));
 }
 
 #[test]

@@ -234,7 +234,7 @@ fn data_stored_in_format_1_opens_whole() {
         }
         assert_eq!(cluster["ny"].status()["digest"], stored("digest").trim());
         assert_eq!(
-            cluster["ny"].run("deposit alice 1000 --id pay --json").json()["repeated"],
+            cluster["ny"].run("transfer alice bob 5.25 --currency USD --id rent --json").json()["repeated"],
             true
         );
         cluster["ny"].run("deposit alice 1").ok();

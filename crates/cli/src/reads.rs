@@ -77,7 +77,8 @@ impl Command {
                 )
             }
             Self::Accounts { freshness } => accounts(client, freshness.consistency(), output).await,
-            Self::Log { from, follow } => log(client, from, follow, output).await,
+            Self::Log { from, follow: false } => list_log(client, from, output).await,
+            Self::Log { from, follow: true } => follow_log(client, from, output).await,
             Self::Lookup { id, freshness } => {
                 let found = client
                     .entry(&id.parse()?, freshness.consistency())
@@ -147,13 +148,27 @@ fn account_json(account: &Account) -> Value {
     })
 }
 
-async fn log(client: &Client, from: u64, follow: bool, output: Output) -> Result<(), Failure> {
-    // Stopping at what is applied now lets the listing end under load.
-    let last = if follow { u64::MAX } else { client.status().await?.applied };
+/// Lists up to what is applied when it begins, so that it ends even under load.
+async fn list_log(client: &Client, mut from: u64, output: Output) -> Result<(), Failure> {
+    let mut page = client.entries(from, Consistency::Stale).await?;
+    let last = page.applied;
+    entry::print_heading(output)?;
+    loop {
+        for entry in page.entries.iter().take_while(|entry| entry.index <= last) {
+            entry::print(entry, output)?;
+            from = entry.index + 1;
+        }
+        if page.entries.is_empty() || from > last {
+            return Ok(());
+        }
+        page = client.entries(from, Consistency::AfterIndex(last)).await?;
+    }
+}
+
+async fn follow_log(client: &Client, from: u64, output: Output) -> Result<(), Failure> {
     entry::print_heading(output)?;
     let mut feed = pin!(client.watch(from));
-    for _ in from.max(1)..=last {
-        let Some(next) = feed.try_next().await? else { break };
+    while let Some(next) = feed.try_next().await? {
         entry::print(&next, output)?;
     }
     Ok(())

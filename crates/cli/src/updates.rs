@@ -7,6 +7,7 @@ use lockstep_client::{
 use serde_json::{Map, Value, json};
 
 use crate::failure::Failure;
+use crate::node::stop_signal;
 use crate::output::{Output, shell_word};
 
 #[derive(Subcommand)]
@@ -91,17 +92,24 @@ pub(crate) struct Label {
 impl Command {
     pub(crate) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
         let update = self.update()?;
-        let receipt = client.submit(&update).await.map_err(|error| {
-            Failure::from(error).advise(|| {
-                format!(
-                    "The update may still be applied. To find out without applying it twice, run it again with\n--id {}",
-                    shell_word(update.id.as_str())
-                )
-            })
-        })?;
+        let rerun = |state: &str| {
+            let id = shell_word(update.id.as_str());
+            format!(
+                "The update {state} To find out without applying it twice, run it again with\n--id {id}"
+            )
+        };
+        let interrupt = stop_signal()?;
+        let answer = tokio::select! {
+            answer = client.submit(&update) => answer.map_err(Failure::from),
+            () = interrupt => Err(Failure::Unavailable("interrupted".into())),
+        };
+        let receipt =
+            answer.map_err(|failure| failure.advise(|| rerun("may still be applied.")))?;
         let place = format!("index {}, id {}", receipt.index, receipt.id);
         match &receipt.rejection {
-            None => output.either(receipt_json(&receipt), describe(&update, &receipt, &place)),
+            None => output
+                .either(receipt_json(&receipt), describe(&update, &receipt, &place))
+                .map_err(|failure| failure.advise(|| rerun("has a result."))),
             Some(rejection) => {
                 if output.is_json {
                     // The exit status has to say "refused" even if nobody reads this.

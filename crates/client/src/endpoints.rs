@@ -17,6 +17,8 @@ const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const MAX_PAUSE: Duration = Duration::from_millis(250);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 const KEEPALIVE: Duration = Duration::from_secs(5);
+/// Far above what one stream may buffer, so that an unread feed cannot hold up other calls.
+const CONNECTION_WINDOW: u32 = 1 << 30;
 const MAX_RESPONSE_BYTES: usize = 64 << 20;
 
 #[derive(Debug)]
@@ -42,6 +44,7 @@ impl Endpoint {
                 Error::new(ErrorKind::Invalid, format!("endpoint {address:?} is not HOST:PORT"))
             })?
             .connect_timeout(CONNECT_TIMEOUT)
+            .initial_connection_window_size(CONNECTION_WINDOW)
             .http2_keep_alive_interval(KEEPALIVE)
             .keep_alive_timeout(KEEPALIVE);
         Ok(Self { address: address.into(), settings, channel: OnceLock::new() })

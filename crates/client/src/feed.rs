@@ -1,7 +1,13 @@
+use std::time::Duration;
+
 use futures::Stream;
 use lockstep_proto::v1;
+use tokio::time::Instant;
 
 use crate::{Client, Entry, Error};
+
+/// A feed that stayed open this long was working, even if it had nothing to send.
+const HEALTHY_AFTER: Duration = Duration::from_millis(100);
 
 impl Client {
     /// The log from `from_index` on, and then each new entry, with no gap and no repeat. The feed
@@ -19,6 +25,7 @@ impl Client {
                 let error = match endpoint.within(attempts.allowance(), endpoint.ledger().watch_entries(request)).await {
                     Err(error) => error,
                     Ok(mut pages) => {
+                        let (opened, first) = (Instant::now(), next);
                         let error = loop {
                             let entries = match pages.get_mut().message().await {
                                 Ok(Some(page)) => page.entries,
@@ -33,7 +40,9 @@ impl Client {
                                 yield Entry::from_wire(entry)?;
                             }
                         };
-                        attempts.renew();
+                        if next > first || opened.elapsed() > HEALTHY_AFTER {
+                            attempts.renew();
+                        }
                         error
                     }
                 };

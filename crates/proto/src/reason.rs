@@ -17,6 +17,8 @@ pub const WAITING_FOR_MEMBERS: &str = "WAITING_FOR_MEMBERS";
 pub const NOT_APPLIED_YET: &str = "NOT_APPLIED_YET";
 /// Too much is waiting already, and the request was not taken.
 pub const QUEUE_FULL: &str = "QUEUE_FULL";
+/// The replica has yet to fetch history that it lacks.
+pub const CATCHING_UP: &str = "CATCHING_UP";
 /// The replica is stopping.
 pub const STOPPING: &str = "STOPPING";
 /// In a receipt: the id belongs to an update with other content.

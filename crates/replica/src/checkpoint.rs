@@ -1,6 +1,7 @@
 //! A copy of the books, so that a restart need not replay the whole log.
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::Arc;
 
 use lockstep_order::Frontier;
@@ -17,7 +18,8 @@ const FILE: &str = "checkpoint";
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Checkpoint<'a> {
     node: Option<NodeId>,
-    /// No batch before this frame was still to be applied.
+    /// No batch before this frame was still to be applied. It is never past the last frame, so a
+    /// start always sees whether that is still there.
     pub(crate) replay_from: Position,
     /// The log was on disk up to here. After a clean stop, this is its end.
     pub(crate) log_end: Position,
@@ -68,17 +70,17 @@ impl CheckpointJob {
         state.work >= times * every.max(state.books.totals.ledger.account_count() as u64 / 4)
     }
 
-    /// Captures `state`, whose log is on disk up to `log_end`.
+    /// Captures `state`, whose log is on disk up to and including `last_frame`.
     pub(crate) fn new(
         disk: Arc<dyn Disk>,
         node: NodeId,
         state: &mut State,
-        log_end: Position,
+        last_frame: Range<Position>,
     ) -> Self {
         let file = sealed::encode(&Checkpoint {
             node: Some(node),
-            replay_from: state.oldest_queued().unwrap_or(log_end),
-            log_end,
+            replay_from: state.oldest_queued().unwrap_or(last_frame.start),
+            log_end: last_frame.end,
             applied: state.orderer.applied().clone(),
             totals: Cow::Borrowed(&state.books.totals),
         });

@@ -12,7 +12,7 @@ use crate::identity::Identity;
 use crate::record::{self, Record};
 use crate::scrub::Scrub;
 use crate::state::State;
-use crate::{CheckpointJob, Fault, Settings};
+use crate::{CheckpointJob, Fault, Settings, repair};
 
 /// Applies the log up to its last mark, queues the rest, and makes the tail durable. A short
 /// log is checked whole; the scrub that is returned goes on with a long one.
@@ -21,6 +21,10 @@ pub(crate) fn recover(
     identity: &Identity,
     settings: &Settings,
 ) -> Result<(State, Log, Scrub), Fault> {
+    if settings.accept_loss_at.is_some() && repair::unfinished(&**disk)?.is_some() {
+        // The index may have rows of the history that is being given up.
+        Checkpoint::discard(&**disk)?;
+    }
     let checkpoint = match Checkpoint::load(&**disk, identity.node)? {
         Some(checkpoint) => checkpoint,
         None => disk.remove_index().map(|()| Checkpoint::default())?,
@@ -30,12 +34,15 @@ pub(crate) fn recover(
     scan.check_segments()?;
     let mut state = restore(checkpoint, disk.open_index()?, settings);
     state.books.check_index()?;
+    let mut previous = None;
     while let Some(frame) = scan.next_frame()? {
         // That this frame was begun shows that all before it are on disk.
-        if frame.position >= known_end
+        if let Some(previous) = previous.replace(frame.position)
+            && frame.position >= known_end
             && CheckpointJob::is_due(&state, settings.checkpoint_every, 1)
         {
-            CheckpointJob::new(disk.clone(), identity.node, &mut state, frame.position).run()?;
+            CheckpointJob::new(disk.clone(), identity.node, &mut state, previous..frame.position)
+                .run()?;
             state.books.history.forget_written();
         }
         replay(&mut state, &scan, &frame, |_| Ok(()))?;
@@ -44,6 +51,7 @@ pub(crate) fn recover(
     let log = Log::resume(scan, settings.segment_bytes)?;
     let mut scrub = Scrub::new(disk, identity, &log)?;
     scrub.go_on(settings.segment_bytes)?;
+    repair::clear_suspicion(&**disk, &mut scrub)?;
     Ok((state, log, scrub))
 }
 

@@ -16,9 +16,12 @@ use serde::{Deserialize, Serialize};
 use crate::checkpoint::Checkpoint;
 use crate::identity::Identity;
 use crate::record::{self, Record};
+use crate::scrub::Scrub;
 use crate::{Fault, Settings};
 
 const FILE: &str = "repair";
+/// Left by a lone replica that has found damage which a start would not come across.
+const SUSPECT: &str = "suspect";
 const ASIDE: &str = "damaged";
 /// How much is taken from the part put aside between two writes.
 const SALVAGE_BYTES: usize = 1 << 20;
@@ -53,6 +56,7 @@ fn cut_log(
     damage: Damage,
 ) -> Result<(), Fault> {
     if settings.peers().next().is_none() && settings.accept_loss_at != Some(damage.position.get()) {
+        sealed::write(&**disk, SUSPECT, &sealed::encode(&()))?;
         return Err(Fault::BeyondRepair { damage });
     }
     let (end, earlier) = (damage.position, sealed::read::<Note>(&**disk, FILE)?);
@@ -81,6 +85,15 @@ fn cut_log(
     Ok(Log::cut(disk.clone(), identity.salt(), end, &folder)?)
 }
 
+/// If the log was found damaged, reads all of it, so that nothing new is built on the damage.
+pub(crate) fn clear_suspicion(disk: &dyn Disk, scrub: &mut Scrub) -> Result<(), Error> {
+    if !matches!(sealed::read::<()>(disk, SUSPECT), Ok(None)) {
+        scrub.go_on(u64::MAX)?;
+        sealed::remove(disk, SUSPECT)?;
+    }
+    Ok(())
+}
+
 fn unused_folder(disk: &dyn Disk) -> Result<String, Error> {
     let failed = |source| Error::Io { action: "list", path: disk.path(ASIDE), source };
     let used = disk.list(ASIDE).map_err(failed)?;
@@ -97,7 +110,8 @@ pub(crate) fn unfinished(disk: &dyn Disk) -> Result<Option<Damage>, Error> {
 pub(crate) struct Refill {
     pub(crate) damage: Damage,
     owed: Vector,
-    sources: Vec<(Scan, VecDeque<Record>)>,
+    /// For each folder, its scan until that has ended, and the records read and not yet used.
+    sources: Vec<(Option<Scan>, VecDeque<Record>)>,
     /// Whether the last call of `salvage` stopped only because it had done enough.
     pub(crate) has_more: bool,
 }
@@ -109,7 +123,7 @@ impl Refill {
         };
         let source = |folder: &String| {
             let scan = Scan::of_folder(disk.clone(), folder, identity.salt(), Position::default())?;
-            Ok((scan, VecDeque::new()))
+            Ok((Some(scan), VecDeque::new()))
         };
         let sources = folders.iter().map(source).collect::<Result<_, Error>>()?;
         Ok(Some(Self { damage, owed, sources, has_more: true }))
@@ -123,8 +137,9 @@ impl Refill {
                 let received = orderer.received();
                 match records.pop_front() {
                     Some(Record::Mark(mark)) => orderer.handle_settled(&mark.applied),
-                    Some(Record::Batch(batch)) if batch.is_within(received.counts()) => {}
-                    Some(Record::Batch(batch)) if received.is_ready_for(&batch) => {
+                    Some(Record::Batch(batch))
+                        if batch.is_within(received.counts()) || received.is_ready_for(&batch) =>
+                    {
                         orderer.handle_batch(batch)?
                     }
                     Some(early) => {
@@ -132,7 +147,11 @@ impl Refill {
                         break;
                     }
                     None => {
-                        let Some(frame) = scan.next_sound_frame()? else { break };
+                        let Some(frame) = scan.as_mut().map_or(Ok(None), Scan::next_sound_frame)?
+                        else {
+                            *scan = None;
+                            break;
+                        };
                         bytes += frame.body.len();
                         let found = record::split(&frame.body).unwrap_or_default();
                         records.extend(found.into_iter().map(|(record, _)| record));

@@ -161,7 +161,9 @@ impl Replica {
 
     /// Stamps what has gathered, writes it along with what peers have sent, and goes on from there.
     pub fn commit(&mut self) -> Result<(), Fault> {
-        if let Some(refill) = &mut self.refill {
+        if !self.must_await_checkpoint()
+            && let Some(refill) = &mut self.refill
+        {
             refill.salvage(&mut self.state.orderer)?;
         }
         self.stamp();
@@ -177,7 +179,8 @@ impl Replica {
 
     /// Whether another turn would do something even if nothing arrives.
     pub fn has_work(&self) -> bool {
-        self.can_stamp() || self.refill.as_ref().is_some_and(|refill| refill.has_more)
+        let can_salvage = self.refill.as_ref().is_some_and(|refill| refill.has_more);
+        self.can_stamp() || (can_salvage && !self.must_await_checkpoint())
     }
 
     /// The next message to send, and to whom. It may be dropped if the link is down or full.

@@ -24,7 +24,7 @@ impl Scrub {
         let Some((scan, end)) = &mut self.0 else {
             return Ok(());
         };
-        let pause_at = scan.position().get() + bytes;
+        let pause_at = scan.position().get().saturating_add(bytes);
         while scan.position().get() < pause_at.min(end.get()) {
             if scan.next_frame()?.is_none() {
                 scan.check_end(*end)?;

@@ -4,21 +4,23 @@ use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures::future::FusedFuture;
+use futures::{FutureExt, StreamExt};
 use lockstep_replica::{Fault, NodeId, Replica, RunId};
 use lockstep_store::{Directory, Disk};
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 use tokio::task::JoinSet;
-use tokio::time::{MissedTickBehavior, interval, timeout};
+use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
 use tonic::service::Routes;
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
-use tonic_health::server::HealthReporter;
 
 use crate::api::Api;
 use crate::engine::{self, Engine};
+use crate::health::Health;
 use crate::peers::{Hello, Peers};
-use crate::{Address, Config, Error, health};
+use crate::{Address, Config, Error};
 
 const TICK: Duration = Duration::from_millis(100);
 /// How long the last answers get to leave, once the engine has ended.
@@ -29,13 +31,18 @@ const CONNECTION_WINDOW: u32 = 16 << 20;
 /// Runs a replica until `stop` completes, or until it cannot go on.
 pub async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Error> {
     let disk: Arc<dyn Disk> = Arc::new(Directory::open(&config.data_dir)?);
-    let mut stop = pin!(futures::FutureExt::fuse(stop));
+    let health = Health::not_ready().await;
+    let mut http = JoinSet::new();
+    http.spawn(
+        axum::serve(listen("HTTP", &config.listen.http).await?, health.http_routes()).into_future(),
+    );
+    let mut stop = pin!(stop.fuse());
     loop {
-        match run(&config, &disk, stop.as_mut()).await {
+        match run(&config, &disk, &health, stop.as_mut()).await {
             Err(Error::Replica(fault)) if fault.is_repairable() => {
                 let (disk, settings) = (disk.clone(), config.settings.clone());
                 on_thread("repair", move || Replica::repair(&disk, &settings, fault)).await?;
-                if futures::future::FusedFuture::is_terminated(&stop) {
+                if stop.is_terminated() {
                     return Ok(());
                 }
             }
@@ -47,6 +54,7 @@ pub async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(),
 async fn run(
     config: &Config,
     disk: &Arc<dyn Disk>,
+    health: &Health,
     mut stop: Pin<&mut impl Future>,
 ) -> Result<(), Error> {
     let (disk, settings, run) = (disk.clone(), config.settings.clone(), RunId::new(random()));
@@ -57,7 +65,6 @@ async fn run(
     };
     let clients = listen("clients", &config.listen.client).await?;
     let links = listen("peers", &config.listen.peer).await?;
-    let http = listen("HTTP", &config.listen.http).await?;
 
     let hello =
         Hello::new(config.settings.founding.clone(), config.settings.me, replica.node(), run);
@@ -71,17 +78,16 @@ async fn run(
     let roster = replica.roster();
     let (engine, drive) = engine::new(replica);
     let peers = Peers::new(config, hello, engine.clone());
-    let (reporter, health_service) = tonic_health::server::health_reporter();
-    health::report(&reporter, false).await;
-    let api = Api::new(engine.clone(), peers.clone(), roster).routes()?.add_service(health_service);
+    let api = Api::new(engine.clone(), peers.clone(), roster)
+        .routes()?
+        .add_service(health.grpc_service());
 
     let mut servers = JoinSet::new();
     servers.spawn(serve_grpc(clients, api, engine.clone()));
     servers.spawn(serve_grpc(links, peers.clone().routes(), engine.clone()));
-    servers.spawn(serve_http(http, engine.clone()));
     let mut chores = JoinSet::new();
     chores.spawn(peers.dial());
-    chores.spawn(keep_time(engine.clone(), reporter));
+    chores.spawn(keep_time(engine.clone(), health.clone()));
 
     let mut ended = pin!(on_thread("engine", drive));
     let result = tokio::select! {
@@ -93,6 +99,7 @@ async fn run(
         }
     };
     chores.shutdown().await;
+    health.set_ready(false).await;
     let _ = timeout(FAREWELL, async { while servers.join_next().await.is_some() {} }).await;
     servers.shutdown().await;
     result
@@ -104,37 +111,30 @@ async fn listen(purpose: &'static str, address: &Address) -> Result<TcpListener,
 }
 
 async fn serve_grpc(listener: TcpListener, routes: Routes, engine: Engine) {
+    // Out of file descriptors, an accept fails at once, and tonic would try again without a pause.
+    let connections = TcpIncoming::from(listener).with_nodelay(Some(true)).then(async |accepted| {
+        if accepted.is_err() {
+            sleep(TICK).await;
+        }
+        accepted
+    });
     let served = Server::builder()
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
         .http2_keepalive_interval(Some(Duration::from_secs(10)))
         .add_routes(routes)
-        .serve_with_incoming_shutdown(
-            TcpIncoming::from(listener).with_nodelay(Some(true)),
-            engine.stopped(),
-        )
+        .serve_with_incoming_shutdown(connections, engine.stopped())
         .await;
     if let Err(error) = served {
         tracing::error!("a gRPC port has failed: {error}");
     }
 }
 
-async fn serve_http(listener: TcpListener, engine: Engine) {
-    let server = axum::serve(listener, health::http_routes(engine.clone()));
-    if let Err(error) = server.with_graceful_shutdown(async move { engine.stopped().await }).await {
-        tracing::error!("the HTTP port has failed: {error}");
-    }
-}
-
-async fn keep_time(engine: Engine, reporter: HealthReporter) {
+async fn keep_time(engine: Engine, health: Health) {
     let mut ticks = interval(TICK);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    let mut was_ready = false;
     while engine.tick().await.is_ok() {
-        let is_ready = engine.status().is_ready;
-        if std::mem::replace(&mut was_ready, is_ready) != is_ready {
-            health::report(&reporter, is_ready).await;
-        }
+        health.set_ready(engine.status().is_ready).await;
         ticks.tick().await;
     }
 }

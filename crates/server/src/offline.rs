@@ -17,7 +17,13 @@ pub fn verify(config: &Config, scratch: &Path) -> Result<Verified, Error> {
         return Err(Fault::Blank(config.data_dir.clone()).into());
     }
     let disk: Arc<dyn Disk> = Arc::new(Directory::open_read_only(&config.data_dir)?);
-    Ok(lockstep_replica::verify(&disk, &Directory::open(scratch)?, &config.settings)?)
+    match lockstep_replica::verify(&disk, &Directory::open(scratch)?, &config.settings) {
+        Err(Fault::Store(lockstep_store::Error::Index(cause))) => Err(Error::Internal(format!(
+            "the working files in {} failed: {cause}",
+            scratch.display()
+        ))),
+        verdict => Ok(verdict?),
+    }
 }
 
 /// Reads a whole backup file, and tells how many batches it has.

@@ -11,6 +11,7 @@ use rand::{Rng, RngExt};
 
 /// Small, so that even a short frame can tear.
 const SECTOR: usize = 32;
+const EIO: i32 = 5;
 
 #[derive(Clone, Default)]
 pub(crate) struct SimDisk(Arc<Mutex<Contents>>);
@@ -36,6 +37,8 @@ pub(crate) struct Stored {
     cached: Vec<u8>,
     durable: Vec<u8>,
     dirty: Vec<std::ops::Range<usize>>,
+    /// An offset that cannot be read.
+    pub(crate) bad_spot: Option<usize>,
 }
 
 impl Stored {
@@ -221,7 +224,11 @@ impl File for SimFile {
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         let mut disk = self.disk.contents();
-        let rest = disk.file(&self.name)?.cached.get(offset as usize..).unwrap_or_default();
+        let (file, offset) = (disk.file(&self.name)?, offset as usize);
+        if file.bad_spot.is_some_and(|spot| (offset..offset + buffer.len()).contains(&spot)) {
+            return Err(io::Error::from_raw_os_error(EIO));
+        }
+        let rest = file.cached.get(offset..).unwrap_or_default();
         buffer.copy_from_slice(rest.get(..buffer.len()).ok_or(ErrorKind::UnexpectedEof)?);
         Ok(())
     }

@@ -6,12 +6,9 @@
 use std::sync::LazyLock;
 
 use bytes::Bytes;
-use lockstep_clock::ReplicaId;
 use lockstep_ledger::{Ledger, Update};
 use lockstep_proto::v1;
-use lockstep_replica::{
-    BackupReader, Entry, Fault, Founding, Member, NodeId, Replica, RunId, Settings, Ticket, verify,
-};
+use lockstep_replica::{BackupReader, Entry, Fault, NodeId, Replica, RunId, Ticket, verify};
 use lockstep_store::{Log, Position, Salt, Scan};
 use prost::Message;
 use rand::SeedableRng;
@@ -20,6 +17,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::Action;
 use crate::disk::{Contents, SimDisk};
+use crate::pair::{IDS, NODE, RUN, open, settings, turn};
 
 /// A fuzz target.
 pub type Target = fn(&[u8]);
@@ -33,10 +31,6 @@ pub const TARGETS: [(&str, Target); 5] = [
     ("backup", backup),
 ];
 
-const IDS: [ReplicaId; 2] = [ReplicaId::new(1), ReplicaId::new(2)];
-const NODE: u64 = 7;
-const RUN: u64 = 9;
-
 /// What the first replica of a healthy pair heard, stored and applied.
 struct Recording {
     heard: Vec<Bytes>,
@@ -46,30 +40,6 @@ struct Recording {
 }
 
 static RECORDING: LazyLock<Recording> = LazyLock::new(|| record().expect("a healthy pair runs"));
-
-fn settings(at: usize) -> Settings {
-    let members = IDS.map(|id| Member::new(id, id.to_string())).to_vec();
-    let mut settings = Settings::new(Founding::new("fuzz", members), IDS[at]);
-    (settings.segment_bytes, settings.checkpoint_every) = (600, 30);
-    settings
-}
-
-fn open(disk: &SimDisk, at: usize) -> Result<Replica, Fault> {
-    let mut replica =
-        Replica::open(disk.shared(), settings(at), RunId::new(RUN), NodeId::new(NODE))?;
-    let _ = replica.handle_link_from(IDS[1 - at], NodeId::new(NODE), RunId::new(RUN))?;
-    Ok(replica)
-}
-
-fn turn(replica: &mut Replica) -> Result<Vec<Bytes>, Fault> {
-    replica.handle_tick()?;
-    replica.commit()?;
-    if let Some(job) = replica.poll_checkpoint() {
-        job.run()?;
-        replica.handle_checkpointed();
-    }
-    Ok(std::iter::from_fn(|| replica.poll_message()).map(|(_, bytes)| bytes).collect())
-}
 
 fn record() -> Result<Recording, Fault> {
     let (disk, mut rng, mut heard) = (SimDisk::default(), ChaCha8Rng::seed_from_u64(1), Vec::new());
@@ -86,8 +56,10 @@ fn record() -> Result<Recording, Fault> {
             second.handle_message(IDS[0], RunId::new(RUN), &message)?;
         }
     }
-    let (entries, backup) =
-        (first.entries(1, usize::MAX)?, first.continue_backup(&mut first.begin_backup())?);
+    let (entries, backup) = (
+        first.entries(1, usize::MAX)?,
+        first.continue_backup(&mut first.begin_backup().expect("it runs"))?,
+    );
     assert!(entries.len() > 5, "the recording has some history");
     let disk = disk.contents().clone();
     Ok(Recording { heard, disk, entries, backup })

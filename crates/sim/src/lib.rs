@@ -11,6 +11,7 @@ pub mod fuzz;
 mod history;
 mod model;
 mod model_check;
+mod pair;
 mod world;
 
 pub use history::History;

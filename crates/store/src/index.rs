@@ -1,14 +1,19 @@
-use std::io::ErrorKind;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use bytes::Bytes;
-use fjall::config::PinningPolicy;
+use fjall::config::{PartitioningPolicy, PinningPolicy};
 use fjall::{Database, Keyspace, KeyspaceCreateOptions, PersistMode};
+use rustix::io::Errno;
+use xxhash_rust::xxh3::xxh3_128;
 
 use crate::Error;
 
 const CACHE_BYTES: u64 = 32 << 20;
+const OPEN_FILES: usize = 256;
+/// With less free than this, a compaction may have failed for lack of space.
+const ROOM_TO_COMPACT: u64 = 256 << 20;
 
 /// One of the index's tables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -47,15 +52,21 @@ pub(crate) struct LsmIndex {
 
 impl LsmIndex {
     pub(crate) fn open(path: PathBuf) -> Result<Self, Error> {
-        // Filters that have to be fetched again and again make a large table crawl.
+        check_manifests(&path).map_err(|error| classify(&path, "open", error.into()))?;
+        // In pieces, filters pass through the cache, and memory does not grow with the tables.
         let options = || {
             KeyspaceCreateOptions::default()
+                .filter_block_partitioning_policy(PartitioningPolicy::all(true))
+                .index_block_partitioning_policy(PartitioningPolicy::all(true))
                 .filter_block_pinning_policy(PinningPolicy::all(true))
                 .index_block_pinning_policy(PinningPolicy::all(true))
         };
         guard(&path, "open", || {
-            let database =
-                Database::builder(&path).cache_size(CACHE_BYTES).worker_threads(1).open()?;
+            let database = Database::builder(&path)
+                .cache_size(CACHE_BYTES)
+                .max_cached_files(Some(OPEN_FILES))
+                .worker_threads(1)
+                .open()?;
             let keyspace = |name| database.keyspace(name, options);
             let keyspaces = [keyspace("ids")?, keyspace("entries")?, keyspace("batches")?];
             Ok(Self { path: path.clone(), keyspaces, database })
@@ -90,24 +101,63 @@ impl Index for LsmIndex {
     }
 }
 
-/// Any failure, a panic included, counts as damage unless rebuilding could not cure it.
+/// fjall stores a checksum of each keyspace's list of tables, but does not look at it. One flipped
+/// bit there could drop a table, and so let an old id be applied again.
+fn check_manifests(index: &Path) -> io::Result<()> {
+    let folder = index.join("keyspaces");
+    if !folder.exists() {
+        return Ok(());
+    }
+    for keyspace in fs::read_dir(folder)? {
+        let keyspace = keyspace?.path();
+        let current = fs::read(keyspace.join("current"))?;
+        let damaged = || {
+            io::Error::other(format!("the manifest in {} fails its checksum", keyspace.display()))
+        };
+        let (version, check) = current.split_first_chunk().ok_or_else(damaged)?;
+        let manifest = fs::read(keyspace.join(format!("v{}", u64::from_le_bytes(*version))))?;
+        if !check.starts_with(&xxh3_128(&manifest).to_le_bytes()) {
+            return Err(damaged());
+        }
+    }
+    Ok(())
+}
+
 fn guard<T>(
     path: &Path,
     action: &'static str,
     work: impl FnOnce() -> fjall::Result<T>,
 ) -> Result<T, Error> {
-    use ErrorKind::{PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull};
     match catch_unwind(AssertUnwindSafe(work)) {
-        Ok(Ok(value)) => Ok(value),
-        Ok(Err(fjall::Error::Io(source) | fjall::Error::Storage(fjall::LsmError::Io(source))))
-            if matches!(
-                source.kind(),
-                StorageFull | QuotaExceeded | PermissionDenied | ReadOnlyFilesystem
-            ) =>
-        {
-            Err(Error::Io { action, path: path.into(), source })
-        }
-        Ok(Err(error)) => Err(Error::Index(error.to_string())),
+        Ok(result) => result.map_err(|error| classify(path, action, error)),
         Err(_) => Err(Error::Index("its files contradict each other".into())),
+    }
+}
+
+/// A failure counts as damage, unless it is of a kind that rebuilding could not cure.
+fn classify(path: &Path, action: &'static str, error: fjall::Error) -> Error {
+    const INCURABLE: [Errno; 7] = [
+        Errno::NOSPC,
+        Errno::DQUOT,
+        Errno::ACCESS,
+        Errno::ROFS,
+        Errno::MFILE,
+        Errno::NFILE,
+        Errno::NOMEM,
+    ];
+    let is_nearly_full = || {
+        rustix::fs::statvfs(path)
+            .is_ok_and(|disk| disk.f_bavail.saturating_mul(disk.f_frsize) < ROOM_TO_COMPACT)
+    };
+    let source = match error {
+        fjall::Error::Io(source) | fjall::Error::Storage(fjall::LsmError::Io(source)) => source,
+        fjall::Error::Poisoned if is_nearly_full() => Errno::NOSPC.into(),
+        other => return Error::Index(other.to_string()),
+    };
+    match Errno::from_io_error(&source) {
+        Some(errno) if INCURABLE.contains(&errno) => {
+            Error::Io { action, path: path.into(), source }
+        }
+        _ => Error::Index(source.to_string()),
     }
 }

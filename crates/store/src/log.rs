@@ -24,6 +24,7 @@ pub struct Log {
     segments: Segments,
     segment_bytes: u64,
     active: Segment,
+    last_frame: Position,
     end: Position,
 }
 
@@ -46,7 +47,13 @@ impl Log {
             let segment = segments.open(last)?;
             segment.write_and_sync(last, &segment.read(last, end.0 - last.0)?)?;
         }
-        Ok(Self { active: segments.open(end)?, segments, segment_bytes, end })
+        Ok(Self {
+            active: segments.open(end)?,
+            segments,
+            segment_bytes,
+            last_frame: last_frame.unwrap_or(end),
+            end,
+        })
     }
 
     /// Appends `body` as one frame, syncs it, and tells where it begins.
@@ -63,8 +70,13 @@ impl Log {
             self.active = self.segments.open(position)?;
         }
         self.active.write_and_sync(position, &frame)?;
-        self.end = Position(position.0 + len);
+        (self.last_frame, self.end) = (position, Position(position.0 + len));
         Ok(position)
+    }
+
+    /// Where the last frame begins; the end, if there is none.
+    pub fn last_frame(&self) -> Position {
+        self.last_frame
     }
 
     /// Where the next frame will begin.

@@ -177,6 +177,25 @@ fn ingested_rows_outlive_the_process_and_later_ones_win() {
     assert_eq!(index.seek(Table::Entries, b"a").unwrap(), None);
 }
 
+#[test]
+fn a_flipped_bit_in_a_manifest_cannot_make_rows_vanish() {
+    let store = Store::with_frames(&[b"x"]);
+    store
+        .disk
+        .open_index()
+        .unwrap()
+        .ingest(Table::Ids, &mut [(&b"a"[..], &b"1"[..])].into_iter())
+        .unwrap();
+    let keyspace = store.root.path().join("index/keyspaces/1");
+    let manifest = keyspace.join(format!("v{}", fs::read(keyspace.join("current")).unwrap()[0]));
+    for offset in 0..fs::read(&manifest).unwrap().len() {
+        flip(&manifest, offset);
+        assert!(matches!(store.disk.open_index(), Err(Error::Index(_))));
+        flip(&manifest, offset);
+    }
+    assert_eq!(store.disk.open_index().unwrap().get(Table::Ids, b"a").unwrap().unwrap(), "1");
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 32, ..Default::default() })]
 

@@ -93,7 +93,7 @@ impl<R: Read> Rows<R> {
             }
             "interest" => (
                 Operation::interest(account, cell("amount").parse()?)?,
-                &["to", "scale", "overdraft"],
+                &["to", "currency", "scale", "overdraft"],
             ),
             _ => {
                 return Err(Invalid::new(
@@ -159,6 +159,10 @@ mod tests {
     fn a_bad_file_is_refused_with_the_line_and_the_cause() {
         for (text, problem) in [
             ("", "must be a header"),
+            (
+                "kind,account,amount,currency\ninterest,a,1%,USD\n",
+                "currency \"USD\" has no meaning",
+            ),
             ("kind,acount\n", "line 1: unknown column \"acount\""),
             ("kind,amount,amount\n", "two columns named amount"),
             ("kind,account,amount\ndeposit,a,1\ndeposit,a,1,000\n", "line 3 has 4 cells"),

@@ -11,9 +11,13 @@ use crate::{Backup, BackupReader, Fault, NodeId, Replica, RunId, Settings, Statu
 const FRAME_BYTES: usize = 1 << 20;
 
 impl Replica {
-    /// Begins a backup. It has every update that any replica has confirmed by now.
-    pub fn begin_backup(&self) -> Backup {
-        Backup::new(&self.state, self.roster().everyone().cloned().collect())
+    /// Begins a backup. It has every update that any replica has confirmed by now, so a
+    /// replica that has reason to doubt that it holds them all gives none.
+    pub fn begin_backup(&self) -> Option<Backup> {
+        let is_blank = self.state.orderer.received().counts().total() == 0;
+        let is_in_doubt = self.refill.is_some() || self.is_rolled_back || is_blank;
+        let is_fit = self.state.orderer.is_running() || !is_in_doubt;
+        is_fit.then(|| Backup::new(&self.state, self.roster().everyone().cloned().collect()))
     }
 
     /// The next bytes of the backup file; none once it is complete.

@@ -94,10 +94,10 @@ impl Replica {
             if report.ack.is_some() {
                 peer.answered = peer.answered.max(round);
             }
-            if !self.state.orderer.is_running() {
-                self.fetcher.suspect_gap();
-                self.notice_rollback(from, report);
-            }
+        }
+        if !self.state.orderer.is_running() {
+            self.fetcher.suspect_gap();
+            self.notice_rollback(from, report);
         }
         Ok(())
     }
@@ -162,6 +162,10 @@ impl Replica {
             self.round += 1;
             self.owe_reports();
         }
+        // A starting peer takes an answer to mean "I never held more than this".
+        let held = self.state.orderer.received().counts();
+        let is_whole =
+            self.refill.as_ref().is_none_or(|refill| refill.is_done(held, &self.settings));
         for (&id, peer) in self.peers.iter_mut().filter(|(_, peer)| peer.is_owed_report) {
             peer.is_owed_report = false;
             let report = Report {
@@ -169,7 +173,7 @@ impl Replica {
                 mark: self.state.mark(),
                 ack: self.state.orderer.ack(),
                 round: self.round,
-                answers: peer.run.zip(peer.round),
+                answers: peer.run.zip(peer.round).filter(|_| is_whole),
             };
             self.messages.push_back((id, Message::Report(report.into()).encode()));
         }

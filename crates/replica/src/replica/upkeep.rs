@@ -35,13 +35,17 @@ struct Sighting {
     head: Option<Stamp>,
     round: u64,
     log_end: Position,
+    /// How many batches the peers had reported, added up.
+    peers_held: u64,
 }
 
 impl Replica {
     /// Lets about a tenth of a second pass.
     pub fn handle_tick(&mut self) -> Result<(), Fault> {
         let head = self.state.orderer.queue().next().map(|head| head.stamp());
-        let now = Sighting { head, round: self.round, log_end: self.log.end() };
+        let peers_held =
+            self.peers.values().fold(0, |sum, peer| peer.held.total().saturating_add(sum));
+        let now = Sighting { head, round: self.round, log_end: self.log.end(), peers_held };
         let before = std::mem::replace(&mut self.upkeep.at_last_tick, now);
         self.upkeep.is_head_overdue = head.is_some() && head == before.head;
         self.upkeep.overdue_round = before.round;
@@ -58,7 +62,7 @@ impl Replica {
         if is_quiet && self.marked < self.state.books.totals.batches {
             self.write()?;
         }
-        self.judge_repair(is_quiet)?;
+        self.judge_repair(is_quiet && peers_held == before.peers_held)?;
         self.upkeep.ticks += 1;
         if self.upkeep.ticks.is_multiple_of(SCRUB_EVERY_TICKS) && self.upkeep.scrub.is_done() {
             self.upkeep.scrub = Scrub::new(&self.disk, &self.identity, &self.log)?;
@@ -89,7 +93,12 @@ impl Replica {
 
     fn begin_checkpoint(&mut self) -> CheckpointJob {
         self.upkeep.is_checkpointing = true;
-        CheckpointJob::new(self.disk.clone(), self.identity.node, &mut self.state, self.log.end())
+        CheckpointJob::new(
+            self.disk.clone(),
+            self.identity.node,
+            &mut self.state,
+            self.log.last_frame()..self.log.end(),
+        )
     }
 
     /// History waits in memory for a checkpoint, so applying may not run far ahead of one.

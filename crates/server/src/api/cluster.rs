@@ -1,8 +1,8 @@
 use futures::stream::{BoxStream, StreamExt};
-use lockstep_proto::v1;
 use lockstep_proto::v1::cluster_service_server::ClusterService;
+use lockstep_proto::{reason, v1};
 use lockstep_replica::{Event, EventKind, Replica};
-use tonic::{Request, Response, Status};
+use tonic::{Code, Request, Response, Status};
 
 use super::{Api, render};
 use crate::engine::Freshness;
@@ -59,8 +59,14 @@ impl ClusterService for Api {
         _: Request<v1::BackupRequest>,
     ) -> Result<Response<Self::BackupStream>, Status> {
         let engine = self.engine.clone();
-        let mut backup =
-            engine.read(Freshness::STALE, |replica| Ok(replica.begin_backup())).await?;
+        let backup = engine.read(Freshness::STALE, |replica| Ok(replica.begin_backup())).await?;
+        let mut backup = backup.ok_or_else(|| {
+            let message = format!(
+                "{} may lack some of the history, and has not caught up",
+                self.peers.hello.name()
+            );
+            reason::status(Code::Unavailable, reason::CATCHING_UP, message, &[])
+        })?;
         let chunks = async_stream::try_stream! {
             loop {
                 let look = move |replica: &Replica| Ok((replica.continue_backup(&mut backup)?, backup));

@@ -93,7 +93,9 @@ impl Engine {
         freshness: Freshness,
         look: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Refusal> {
-        let permit = self.reads.try_acquire().map_err(|_| Refusal::Full)?;
+        let must_wait = !matches!(freshness, Freshness::AfterIndex(index) if index <= self.status.borrow().applied);
+        let permit =
+            must_wait.then(|| self.reads.try_acquire()).transpose().map_err(|_| Refusal::Full)?;
         let interest = Arc::new(());
         let (reply, answer) = oneshot::channel();
         let query = Query {

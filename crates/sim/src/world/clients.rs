@@ -36,6 +36,7 @@ impl World {
         let old = self.rng.random_range(0..self.clients.updates.max(1));
         match self.rng.random_range(0..10) {
             0 | 1 => self.give(at, Input::Read(self.now)),
+            5 => self.give(at, Input::ListLog),
             2 | 3 if self.clients.updates > 0 => {
                 let stranded = self.clients.unanswered.iter().copied().take(3);
                 self.submit(at, stranded.chain([old]).collect(), false);

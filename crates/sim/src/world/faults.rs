@@ -132,8 +132,8 @@ impl World {
     }
 
     fn damage_log(&mut self, at: usize) -> &'static str {
-        let (how, place) = (self.rng.random_range(0..4), self.rng.random::<u32>() as usize);
-        if how > 0 {
+        let (how, place) = (self.rng.random_range(0..5), self.rng.random::<u32>() as usize);
+        if how > 1 {
             self.kill(at, false);
         }
         // A copy from before this damage may have a batch that is about to be lost for good.
@@ -145,11 +145,12 @@ impl World {
         };
         let file = disk.files.get_mut(&name).expect("a listed file");
         match how {
-            0 | 1 => file.tamper(|bytes| {
+            0 => file.bad_spot = Some(place % 2_000),
+            1 | 2 => file.tamper(|bytes| {
                 let used = bytes.iter().rposition(|&byte| byte != 0).unwrap_or(0);
                 bytes.get_mut(place % (used + 1)).into_iter().for_each(|byte| *byte ^= 0x55);
             }),
-            2 => file.tamper(|bytes| bytes.truncate(place % bytes.len().max(1))),
+            3 => file.tamper(|bytes| bytes.truncate(place % bytes.len().max(1))),
             _ => _ = disk.files.remove(&name),
         }
         "logs damaged"

@@ -44,6 +44,7 @@ pub(super) enum Input {
     Packet(Packet),
     Submit(Ticket, Vec<Update>),
     Read(u64),
+    ListLog,
 }
 
 pub(super) fn id(at: usize) -> ReplicaId {
@@ -174,6 +175,7 @@ impl World {
                     replica.handle_message(id(packet.from), packet.run, &packet.bytes)?
                 }
                 Input::Submit(ticket, updates) => replica.submit(ticket, &updates)?,
+                Input::ListLog => self.observer.see(replica, 1)?,
                 Input::Read(began) => process.reads.push((replica.begin_read(), began)),
             }
         }

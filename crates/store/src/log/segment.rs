@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use rustix::io::Errno;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::frame::{self, Frame, Header};
@@ -13,6 +14,7 @@ use crate::{Damage, Disk, Error, File, Position, Salt};
 
 const MAGIC: &[u8; 8] = b"LOCKSLOG";
 const HEADER_BYTES: u64 = 32;
+const SECTOR: u64 = 512;
 /// Larger writes make the kernel cache the file in larger pieces, each of which a small overwrite
 /// then dirties whole.
 const ZEROS: [u8; 16 << 10] = [0; _];
@@ -163,8 +165,21 @@ impl Segment {
     }
 
     fn read_offset(&self, offset: u64, len: u64) -> Result<Vec<u8>, Error> {
-        let mut bytes = vec![0; len.min(self.size.saturating_sub(offset)) as usize];
-        self.file.read_at(offset, &mut bytes).map_err(failed(&*self.disk, "read", &self.name))?;
+        let len = len.min(self.size.saturating_sub(offset));
+        let mut bytes = vec![0; len as usize];
+        if self.file.read_at(offset, &mut bytes).is_ok() {
+            return Ok(bytes);
+        }
+        // A sector that cannot be read is damage like any other, so it reads as garbage.
+        let (first, rest) = bytes.split_at_mut((offset.wrapping_neg() % SECTOR).min(len) as usize);
+        let mut at = offset;
+        for sector in [first].into_iter().chain(rest.chunks_mut(SECTOR as usize)) {
+            match self.file.read_at(at, sector) {
+                Err(error) if Errno::from_io_error(&error) == Some(Errno::IO) => sector.fill(0xff),
+                other => other.map_err(failed(&*self.disk, "read", &self.name))?,
+            }
+            at += sector.len() as u64;
+        }
         Ok(bytes)
     }
 

@@ -1,0 +1,123 @@
+//! Faults that are too particular for the simulator to come upon by chance.
+
+use lockstep_replica::Ticket;
+
+use super::*;
+use crate::Action;
+
+/// Lets the two talk for this many ticks.
+fn talk(pair: &mut [Replica; 2], ticks: u32) -> Result<(), Fault> {
+    for from in (0..ticks).flat_map(|_| [0, 1]) {
+        for message in turn(&mut pair[from])? {
+            pair[1 - from].handle_message(IDS[from], RunId::new(RUN), &message)?;
+        }
+    }
+    Ok(())
+}
+
+fn submit(replica: &mut Replica, id: u64) {
+    replica.submit(Ticket::new(id), &[Action::Deposit("a", 1).update(&id.to_string())]).unwrap();
+}
+
+fn open_pair(disks: &[SimDisk; 2]) -> [Replica; 2] {
+    [0, 1].map(|at| open(&disks[at], at).unwrap())
+}
+
+/// Adds one batch for each id, and stops both replicas cleanly.
+fn add_history(disks: &[SimDisk; 2], ids: std::ops::Range<u64>) {
+    let mut pair = open_pair(disks);
+    for id in ids {
+        submit(&mut pair[1], id);
+        talk(&mut pair, 4).unwrap();
+    }
+    pair.into_iter().for_each(|replica| replica.close().unwrap());
+}
+
+fn spoil_segment(disk: &SimDisk, which: usize) {
+    let mut disk = disk.contents();
+    let name = disk.segments().remove(which);
+    disk.files.get_mut(&name).unwrap().tamper(|bytes| bytes[40..].fill(1));
+}
+
+#[test]
+fn books_that_differ_stop_the_replicas() {
+    let disks = [SimDisk::default(), SimDisk::default()];
+    add_history(&disks, 0..3);
+    disks[0].contents().forgets_ids = true;
+    let mut pair = open_pair(&disks);
+    submit(&mut pair[0], 0);
+    assert!(matches!(talk(&mut pair, 10), Err(Fault::Diverged { .. })));
+}
+
+#[test]
+fn an_older_copy_does_not_start_on_the_word_of_a_peer_whose_log_is_cut() {
+    let disks = [SimDisk::default(), SimDisk::default()];
+    add_history(&disks, 0..10);
+    let older = disks[1].contents().clone();
+    add_history(&disks, 10..20);
+    *disks[1].contents() = older;
+    spoil_segment(&disks[0], 0);
+
+    let mut pair = open_pair(&disks);
+    assert!(pair[0].begin_backup().is_none());
+    submit(&mut pair[1], 20);
+    talk(&mut pair, 30).unwrap();
+    let ids = pair[0].entries(1, 99).unwrap().into_iter().map(|entry| entry.update.id.to_string());
+    assert!(ids.eq((0..21).map(|id| id.to_string())));
+}
+
+fn open_alone(disk: &SimDisk, accept_loss_at: Option<u64>) -> Result<(Replica, Settings), Fault> {
+    let mut settings = settings(0);
+    settings.founding = Founding::new("alone", vec![Member::new(IDS[0], "sf")]);
+    settings.accept_loss_at = accept_loss_at;
+    Ok((
+        Replica::open(disk.shared(), settings.clone(), RunId::new(RUN), NodeId::new(NODE))?,
+        settings,
+    ))
+}
+
+fn lone_disk() -> SimDisk {
+    let disk = SimDisk::default();
+    let (mut replica, _) = open_alone(&disk, None).unwrap();
+    for id in 0..30 {
+        submit(&mut replica, id);
+        turn(&mut replica).unwrap();
+    }
+    replica.close().unwrap();
+    disk
+}
+
+#[test]
+fn a_lone_replica_notices_that_its_last_segment_is_gone() {
+    let disk = lone_disk();
+    let last = disk.contents().segments().pop().unwrap();
+    disk.contents().files.remove(&last);
+    assert!(matches!(open_alone(&disk, None), Err(Fault::BeyondRepair { .. })));
+}
+
+#[test]
+fn a_lone_replica_builds_nothing_on_damage_that_it_has_found() {
+    let disk = lone_disk();
+    spoil_segment(&disk, 3);
+    let (mut replica, settings) = open_alone(&disk, None).unwrap();
+    let found = turn(&mut replica).unwrap_err();
+    assert!(Replica::repair(&disk.shared(), &settings, found).is_err());
+
+    let Err(Fault::BeyondRepair { damage }) = open_alone(&disk, None) else { panic!("it started") };
+    let (mut replica, _) = open_alone(&disk, Some(damage.position.get())).unwrap();
+    submit(&mut replica, 29);
+    for _ in 0..5 {
+        turn(&mut replica).unwrap();
+    }
+    let ids: Vec<_> = replica
+        .entries(1, 99)
+        .unwrap()
+        .into_iter()
+        .map(|entry| entry.update.id.to_string())
+        .collect();
+    let kept = ids.len() - 1;
+    assert!(
+        (1..29).contains(&kept)
+            && ids.into_iter().eq((0..kept).chain([29]).map(|id| id.to_string()))
+    );
+}
