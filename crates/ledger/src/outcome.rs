@@ -56,7 +56,7 @@ pub enum Rejection {
     #[error("the currencies differ: {0} and {1}")]
     CurrencyMismatch(CurrencyCode, CurrencyCode),
     /// The ledger already keeps this unit with another scale.
-    #[error("this ledger keeps {0} with {scale} decimal places", scale = .0.scale())]
+    #[error("this ledger keeps {0} with a scale of {scale}", scale = .0.scale())]
     ScaleMismatch(Currency),
     /// The amount is finer than its currency.
     #[error("too many decimal places: {0} has {scale}", scale = .0.scale())]

@@ -111,7 +111,7 @@ fn a_rejection_names_its_cause_and_changes_nothing() {
     ]);
     for (line, message) in [
         ("open a EUR", "account a exists already"),
-        ("open c PTS scale 2", "this ledger keeps PTS with 1 decimal places"),
+        ("open c PTS scale 2", "this ledger keeps PTS with a scale of 1"),
         ("deposit c 1", "there is no account c"),
         ("transfer a c 1", "there is no account c"),
         ("withdraw a 15.01", "insufficient funds: a has 15.00 USD available"),

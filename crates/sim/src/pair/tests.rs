@@ -1,9 +1,10 @@
 //! Faults that are too particular for the simulator to come upon by chance.
 
-use lockstep_replica::Ticket;
+use lockstep_replica::{Ticket, verify};
 
 use super::*;
 use crate::Action;
+use crate::disk::Contents;
 
 /// Lets the two talk for this many ticks.
 fn talk(pair: &mut [Replica; 2], ticks: u32) -> Result<(), Fault> {
@@ -64,6 +65,43 @@ fn an_older_copy_does_not_start_on_the_word_of_a_peer_whose_log_is_cut() {
     talk(&mut pair, 30).unwrap();
     let ids = pair[0].entries(1, 99).unwrap().into_iter().map(|entry| entry.update.id.to_string());
     assert!(ids.eq((0..21).map(|id| id.to_string())));
+}
+
+#[test]
+fn any_flipped_byte_and_any_lost_or_shortened_segment_is_found_and_repaired() {
+    let sound = [SimDisk::default(), SimDisk::default()];
+    add_history(&sound, 0..8);
+    let check = |disk: &SimDisk| verify(&disk.shared(), &SimDisk::default(), &settings(0));
+    let whole = check(&sound[0]).unwrap();
+    let try_harm = |harm: &dyn Fn(&mut Contents)| {
+        let disks = [SimDisk::default(), SimDisk::default()];
+        (0..2).for_each(|at| *disks[at].contents() = sound[at].contents().clone());
+        harm(&mut disks[0].contents());
+        assert!(check(&disks[0]).unwrap_err().is_repairable());
+
+        let mut pair = open_pair(&disks);
+        if let Err(fault) = talk(&mut pair, 8) {
+            Replica::repair(&disks[0].shared(), &settings(0), fault).unwrap();
+            pair = open_pair(&disks);
+            talk(&mut pair, 8).unwrap();
+        }
+        pair.into_iter().for_each(|replica| replica.close().unwrap());
+        assert_eq!(check(&disks[0]).unwrap().digest, whole.digest);
+    };
+
+    let segments = sound[0].contents().segments();
+    let start = |name: &String| name[4..24].parse::<u64>().unwrap();
+    let ends = segments.iter().skip(1).map(start).chain([whole.log_bytes]);
+    assert!(segments.len() >= 3);
+    for (name, end) in segments.iter().zip(ends) {
+        try_harm(&|disk| _ = disk.files.remove(name));
+        for offset in 0..32 + (end - start(name)) as usize {
+            try_harm(&|disk| disk.files.get_mut(name).unwrap().tamper(|bytes| bytes[offset] ^= 4));
+            try_harm(&|disk| {
+                disk.files.get_mut(name).unwrap().tamper(|bytes| bytes.truncate(offset))
+            });
+        }
+    }
 }
 
 fn open_alone(disk: &SimDisk, accept_loss_at: Option<u64>) -> Result<(Replica, Settings), Fault> {
