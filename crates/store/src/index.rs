@@ -1,8 +1,10 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::{fs, io};
 
 use bytes::Bytes;
+use fjall::compaction::Leveled;
 use fjall::config::{PartitioningPolicy, PinningPolicy};
 use fjall::{Database, Keyspace, KeyspaceCreateOptions, PersistMode};
 use rustix::io::Errno;
@@ -12,6 +14,9 @@ use crate::Error;
 
 const CACHE_BYTES: u64 = 32 << 20;
 const OPEN_FILES: usize = 256;
+/// Look-ups wait while a compaction syncs its last table and removes the old ones. With larger
+/// tables, that can last long enough for a replica to be left out.
+const TABLE_BYTES: u64 = 8 << 20;
 /// With less free than this, a compaction may have failed for lack of space.
 const ROOM_TO_COMPACT: u64 = 256 << 20;
 
@@ -56,6 +61,9 @@ impl LsmIndex {
         // In pieces, filters pass through the cache, and memory does not grow with the tables.
         let options = || {
             KeyspaceCreateOptions::default()
+                .compaction_strategy(Arc::new(
+                    Leveled::default().with_table_target_size(TABLE_BYTES),
+                ))
                 .filter_block_partitioning_policy(PartitioningPolicy::all(true))
                 .index_block_partitioning_policy(PartitioningPolicy::all(true))
                 .filter_block_pinning_policy(PinningPolicy::all(true))
