@@ -22,6 +22,8 @@ const CLIENTS: u64 = 9;
 enum Fault {
     KillOne,
     KillAll,
+    Stop,
+    Wipe,
     Pause,
     Link(Flow),
 }
@@ -86,10 +88,10 @@ fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())
 }
 
-fn survive(faults: &[Fault]) {
+fn survive(flags: &[&str], faults: &[Fault]) {
     let (seed, runtime) = (setting("CHAOS_SEED", 1), tokio::runtime::Runtime::new().unwrap());
     let (mut cluster, mut rng) =
-        (Cluster::init(&["sf", "ny", "ldn"]), ChaCha8Rng::seed_from_u64(seed));
+        (Cluster::init_with(&["sf", "ny", "ldn"], flags), ChaCha8Rng::seed_from_u64(seed));
     let proxies = runtime.block_on(Proxy::on_every_link(&cluster));
     cluster["ny"].edit_config("# ack_window = 1", "ack_window = 8");
     cluster.start_all();
@@ -128,6 +130,8 @@ fn survive(faults: &[Fault]) {
                 cluster.nodes.iter().for_each(|node| node.signal(Signal::KILL));
                 cluster.nodes.iter_mut().for_each(Node::kill);
             }
+            Fault::Stop => node.stop(),
+            Fault::Wipe => node.wipe(),
             Fault::Pause => node.signal(Signal::STOP),
             Fault::Link(flow) => proxy.set(flow),
         }
@@ -152,8 +156,9 @@ fn survive(faults: &[Fault]) {
     assert!(history.check(entries().take(log.len() / 2)).is_err(), "a loss would go unnoticed");
     let (answered, unknown, reads) = history.counts();
     println!(
-        "{answered} updates answered, {unknown} unknown, {reads} reads, {} entries",
-        log.len()
+        "{answered} updates answered, {unknown} unknown, {reads} reads, {} entries, {} epochs",
+        log.len(),
+        cluster["sf"].status()["epoch"]
     );
     for node in &mut cluster.nodes {
         node.stop();
@@ -163,16 +168,34 @@ fn survive(faults: &[Fault]) {
 
 #[test]
 fn kills_lose_nothing_and_repeat_nothing() {
-    survive(&[Fault::KillOne, Fault::KillOne, Fault::KillAll]);
+    survive(&[], &[Fault::KillOne, Fault::KillOne, Fault::KillAll]);
 }
 
 #[test]
-fn the_ledger_is_strictly_serializable_under_kills_pauses_and_cut_links() {
-    survive(&[
+fn the_ledger_is_strictly_serializable_under_kills_wipes_pauses_and_cut_links() {
+    survive(
+        &[],
+        &[
+            Fault::Wipe,
+            Fault::Pause,
+            Fault::Link(Flow::Frozen),
+            Fault::KillOne,
+            Fault::Link(Flow::Broken),
+            Fault::KillAll,
+        ],
+    );
+}
+
+#[test]
+fn the_ledger_is_strictly_serializable_while_members_are_left_out_and_taken_back() {
+    let faults = [
         Fault::Pause,
         Fault::Link(Flow::Frozen),
         Fault::KillOne,
+        Fault::Wipe,
         Fault::Link(Flow::Broken),
+        Fault::Stop,
         Fault::KillAll,
-    ]);
+    ];
+    survive(&["--failover=150ms", "--min-copies=2"], &faults);
 }

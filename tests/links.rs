@@ -1,7 +1,5 @@
 //! Who may join a cluster, and who may use a data directory.
 
-use std::fs;
-
 use serde_json::json;
 
 use crate::harness::{Cluster, Node, Outcome, copy_folder, eventually, free_endpoint};
@@ -69,14 +67,17 @@ fn a_second_node_under_one_id_is_refused_even_with_a_copy_of_the_data() {
 fn a_wiped_replica_is_not_taken_for_the_old_one() {
     let mut cluster = Cluster::start(&["sf", "ny"]);
     cluster["sf"].run("open alice --currency USD").ok();
-    cluster["ny"].kill();
-    fs::remove_dir_all(cluster["ny"].data()).unwrap();
-    cluster["ny"].start();
-    cluster["ny"].await_log("but sf knows it by");
-    eventually("sf says why", || cluster["sf"].logged().contains("a wiped replica"));
-    cluster["ny"].run("open alice --currency EUR --timeout 1s").fails(3, "no answer");
-    assert_eq!(cluster["ny"].status()["queued_batches"], 0);
-    let mut backup = cluster["ny"].command("backup --timeout 1s");
+    cluster["sf"].wipe();
+    cluster["sf"].start();
+    eventually("sf has the history", || cluster["sf"].status()["applied"] == 1);
+
+    // The old directory's vote is gone, and one of two is no majority.
+    cluster["sf"].run("deposit alice 1 --timeout 1s").fails(3, "sf cannot serve this");
+    cluster["ny"]
+        .run("deposit alice 1 --timeout 1s")
+        .fails(3, "waiting for sf")
+        .fails(3, "1 of the 2 votes");
+    let mut backup = cluster["sf"].command("backup --timeout 1s");
     Outcome::of(backup.arg(cluster.root.path().join("empty")))
         .fails(3, "may lack some of the history");
 }

@@ -191,7 +191,7 @@ fn a_backup_founds_a_new_cluster_with_the_whole_history() {
     back_up().ok();
     back_up().fails(2, "exists already");
 
-    let mut new = Cluster::set_up(&["oslo", "sf"], lockstep().arg("restore").arg(&file));
+    let mut new = Cluster::set_up(&["oslo", "sf", "witness"], lockstep().arg("restore").arg(&file));
     new.start_all();
     for site in ["oslo", "sf"] {
         new[site].run("deposit a 1 --id waiting").ok();
@@ -238,6 +238,7 @@ fn data_stored_in_format_1_opens_whole() {
             true
         );
         cluster["ny"].run("deposit alice 1").ok();
+        cluster["sf"].run("member remove ny").ok();
     };
     for node in &mut cluster.nodes {
         let mut serve = node.serve();

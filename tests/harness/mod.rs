@@ -27,9 +27,13 @@ pub(crate) struct Cluster {
 }
 
 impl Cluster {
-    /// Runs `init` for replicas with these names, and starts none.
+    /// Runs `init` for nodes with these names, and starts none. One named `witness` is that.
     pub(crate) fn init(names: &[&str]) -> Self {
-        Self::set_up(names, lockstep().arg("init"))
+        Self::init_with(names, &[])
+    }
+
+    pub(crate) fn init_with(names: &[&str], flags: &[&str]) -> Self {
+        Self::set_up(names, lockstep().arg("init").args(flags))
     }
 
     /// The same, with a command that takes its last arguments as `init` does.
@@ -37,24 +41,46 @@ impl Cluster {
         let root = TempDir::new().unwrap();
         let nodes: Vec<_> =
             names.iter().map(|name| Node::new(name, root.path(), free_endpoint())).collect();
-        let replicas =
-            nodes.iter().map(|node| format!("--replica={}={}", node.name, node.endpoint));
-        Outcome::of(command.arg(root.path()).args(replicas)).ok();
+        Outcome::of(command.arg(root.path()).args(nodes.iter().map(Node::flag))).ok();
         Self { nodes, root }
     }
 
     pub(crate) fn start(names: &[&str]) -> Self {
-        let mut cluster = Self::init(names);
+        Self::start_with(names, &[])
+    }
+
+    pub(crate) fn start_with(names: &[&str], flags: &[&str]) -> Self {
+        let mut cluster = Self::init_with(names, flags);
         cluster.start_all();
         cluster
     }
 
-    /// Starts the replicas that are not running, and waits until all are ready.
+    /// Starts the nodes that are not running, and waits until all are ready and have their votes.
     pub(crate) fn start_all(&mut self) {
         self.nodes.iter_mut().filter(|node| !node.is_started()).for_each(Node::start);
         for node in &self.nodes {
             eventually(&format!("{} is ready", node.name), || node.run("status --ready").code == 0);
+            let has_votes =
+                || node.run("member list --json").lines().iter().all(|line| line["votes"] == true);
+            eventually(&format!("{} counts every vote", node.name), has_votes);
         }
+    }
+
+    /// Adds a node through the first, and does not start it.
+    pub(crate) fn add(&mut self, name: &str) {
+        let node = Node::new(name, self.root.path(), free_endpoint());
+        Outcome::of(self.nodes[0].command("member add").arg(self.root.path()).arg(node.flag()))
+            .ok();
+        self.nodes.push(node);
+    }
+
+    /// Kills a node, and leaves it out of all that is done to the whole cluster.
+    pub(crate) fn forget(&mut self, name: &str) {
+        self.nodes.retain(|node| node.name != name);
+    }
+
+    pub(crate) fn replicas(&self) -> impl Iterator<Item = &Node> {
+        self.nodes.iter().filter(|node| !node.is_witness())
     }
 
     pub(crate) fn endpoints(&self) -> Vec<&str> {
@@ -67,11 +93,13 @@ impl Cluster {
             let accounts = node.run("accounts --json").lines();
             (node.run("log --json").lines(), accounts, node.status()["digest"].clone())
         };
-        eventually("the queues are empty", || {
-            self.nodes.iter().all(|node| node.status()["queued_batches"] == 0)
+        eventually("all are members, with empty queues", || {
+            self.replicas()
+                .map(Node::status)
+                .all(|status| status["queued_batches"] == 0 && status["ready"] == true)
         });
         let first = view(&self.nodes[0]);
-        for node in &self.nodes[1..] {
+        for node in self.replicas().skip(1) {
             assert!(view(node) == first, "{} differs from {}", node.name, self.nodes[0].name);
         }
         first.0

@@ -4,11 +4,11 @@ use std::process::{Child, Command};
 
 use lockstep_client::Client;
 use rustix::process::{Pid, Signal, kill_process};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::{Outcome, PATIENCE, eventually, lockstep};
 
-/// One replica: its files, and its process while it has one.
+/// One node: its files, and its process while it has one.
 pub(crate) struct Node {
     pub(crate) name: String,
     pub(crate) endpoint: String,
@@ -30,6 +30,29 @@ impl Node {
     pub(crate) fn address(&self, step: u16) -> String {
         let (host, port) = self.endpoint.split_once(':').unwrap();
         format!("{host}:{}", port.parse::<u16>().unwrap() + step)
+    }
+
+    pub(crate) fn is_witness(&self) -> bool {
+        self.name == "witness"
+    }
+
+    /// How `init` and `member add` are told of it.
+    pub(crate) fn flag(&self) -> String {
+        let kind = if self.is_witness() { "witness" } else { "replica" };
+        format!("--{kind}={}={}", self.name, self.endpoint)
+    }
+
+    /// Kills it, and loses its disk.
+    pub(crate) fn wipe(&mut self) {
+        self.kill();
+        fs::remove_dir_all(self.data()).unwrap();
+    }
+
+    #[track_caller]
+    pub(crate) fn await_members(&self, names: &[&str]) {
+        eventually(&format!("{} has the members {names:?}", self.name), || {
+            self.status()["members"] == json!(names)
+        });
     }
 
     pub(crate) fn data(&self) -> PathBuf {

@@ -18,6 +18,7 @@ pub(crate) enum Flow {
 }
 
 pub(crate) struct Proxy {
+    ends: [String; 2],
     flow: Arc<watch::Sender<Flow>>,
     _task: JoinSet<()>,
 }
@@ -30,13 +31,15 @@ impl Proxy {
             for to in cluster.nodes.iter().filter(|to| to.name != from.name) {
                 let address = free_endpoint();
                 from.edit_config(&to.address(1), &address);
-                proxies.push(Self::new(TcpListener::bind(address).await.unwrap(), to.address(1)));
+                let (ends, listener) =
+                    ([from.name.clone(), to.name.clone()], TcpListener::bind(address).await);
+                proxies.push(Self::new(ends, listener.unwrap(), to.address(1)));
             }
         }
         proxies
     }
 
-    fn new(listener: TcpListener, target: String) -> Self {
+    fn new(ends: [String; 2], listener: TcpListener, target: String) -> Self {
         let (flow, mut task) = (Arc::new(watch::Sender::new(Flow::Open)), JoinSet::new());
         let shared = flow.clone();
         task.spawn(async move {
@@ -46,7 +49,11 @@ impl Proxy {
                 connections.spawn(relay(socket, target.clone(), shared.subscribe()));
             }
         });
-        Self { flow, _task: task }
+        Self { ends, flow, _task: task }
+    }
+
+    pub(crate) fn touches(&self, name: &str) -> bool {
+        self.ends.iter().any(|end| end == name)
     }
 
     pub(crate) fn set(&self, flow: Flow) {

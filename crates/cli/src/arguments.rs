@@ -4,7 +4,7 @@ use clap::{Args, Parser, Subcommand};
 use lockstep_client::Client;
 
 use crate::failure::Failure;
-use crate::{demo, import, node, reads, safekeeping, status, updates};
+use crate::{demo, import, members, node, reads, safekeeping, status, updates};
 
 const EXIT_STATUSES: &str = "\
 Exit status:
@@ -32,7 +32,7 @@ pub(crate) enum Command {
     Demo(demo::Demo),
     /// Write the configuration files of a new cluster
     Init(node::Init),
-    /// Run a replica
+    /// Run a replica or a witness
     Serve(node::Serve),
     #[command(flatten)]
     Update(updates::Command),
@@ -42,6 +42,9 @@ pub(crate) enum Command {
     Read(reads::Command),
     /// Show where a replica stands, and whom it waits for
     Status(status::Command),
+    /// List, add or remove the cluster's nodes
+    #[command(subcommand)]
+    Member(members::Command),
     /// Check a stopped replica's data
     Verify(safekeeping::Verify),
     /// Copy a running replica's history into a file

@@ -49,7 +49,7 @@ impl From<lockstep_client::Error> for Failure {
     fn from(error: lockstep_client::Error) -> Self {
         match error.kind() {
             ErrorKind::Invalid => Self::Usage(error.to_string()),
-            ErrorKind::NotFound => Self::Refused(error.to_string()),
+            ErrorKind::NotFound | ErrorKind::Refused => Self::Refused(error.to_string()),
             _ => Self::Unavailable(error.to_string()),
         }
     }

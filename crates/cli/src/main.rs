@@ -7,6 +7,7 @@ mod arguments;
 mod demo;
 mod failure;
 mod import;
+mod members;
 mod node;
 mod output;
 mod reads;
@@ -40,6 +41,7 @@ async fn run(Arguments { command, connection, json }: Arguments) -> Result<(), F
         Command::Update(update) => update.run(&client()?, output).await,
         Command::Read(read) => read.run(&client()?, output).await,
         Command::Import(import) => import.run(&client()?, output).await,
+        Command::Member(member) => member.run(&client()?, output).await,
         Command::Verify(verify) => verify.run(output),
         Command::Backup(backup) => backup.run(&client()?, output).await,
         Command::Restore(restore) => restore.run(output),

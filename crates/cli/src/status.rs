@@ -29,8 +29,11 @@ fn json(status: &Status) -> Value {
         "name": status.name,
         "cluster": status.cluster,
         "version": status.version,
+        "role": status.role.as_str(),
         "ready": status.ready,
+        "problem": status.problem,
         "applied": status.applied,
+        "latest": status.latest,
         "digest": status.digest,
         "epoch": status.epoch,
         "members": status.members,
@@ -45,7 +48,15 @@ fn text(status: &Status) -> String {
         if status.waiting_for.is_empty() { "nobody".into() } else { status.waiting_for.join(", ") };
     let mut rows = vec![
         vec!["name".into(), status.name.clone()],
-        vec!["ready".into(), if status.ready { "yes" } else { "no" }.into()],
+        vec!["role".into(), status.role.as_str().into()],
+        vec![
+            "ready".into(),
+            match &status.problem {
+                _ if status.ready => "yes".into(),
+                Some(problem) => format!("no: {problem}"),
+                None => "no".into(),
+            },
+        ],
         vec!["applied".into(), status.applied.to_string()],
         vec!["digest".into(), status.digest.clone()],
         vec!["epoch".into(), status.epoch.to_string()],

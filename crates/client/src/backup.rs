@@ -11,8 +11,9 @@ impl Client {
         async_stream::try_stream! {
             let mut attempts = client.attempts();
             let (endpoint, mut chunks) = loop {
-                let endpoint = attempts.endpoint();
-                match endpoint.within(attempts.allowance(), endpoint.cluster().backup(v1::BackupRequest {})).await {
+                let (endpoint, mut request) = (attempts.endpoint(), tonic::Request::new(v1::BackupRequest {}));
+                request.set_timeout(attempts.allowance());
+                match endpoint.within(attempts.allowance(), endpoint.cluster().backup(request)).await {
                     Ok(response) => break (endpoint, response.into_inner()),
                     Err(error) => attempts.fail(error).await?,
                 }

@@ -144,7 +144,7 @@ impl Client {
         Attempts::new(&self.endpoints, self.timeout)
     }
 
-    async fn call<'a, Q, A, F>(
+    pub(crate) async fn call<'a, Q, A, F>(
         &'a self,
         message: impl Fn() -> Q,
         send: impl Fn(&'a Endpoint, Request<Q>) -> F,

@@ -2,6 +2,8 @@ use std::collections::BTreeMap;
 
 use lockstep_proto::v1;
 
+use crate::Role;
+
 /// Where one replica stands, in its own view.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -28,6 +30,12 @@ pub struct Status {
     pub queued_batches: u64,
     /// Its links to the other nodes.
     pub peers: Vec<Peer>,
+    /// What it is to the cluster.
+    pub role: Role,
+    /// What keeps it from taking updates, apart from `waiting_for`.
+    pub problem: Option<String>,
+    /// The highest index that it has heard of.
+    pub latest: u64,
 }
 
 /// Another node, as a replica sees it.
@@ -78,6 +86,9 @@ impl Status {
             problem: (!peer.connected).then_some(peer.problem),
         };
         Self {
+            role: Role::from_wire(status.role()),
+            problem: Some(status.problem).filter(|problem| !problem.is_empty()),
+            latest: status.latest,
             name: status.name,
             cluster: status.cluster,
             version: status.version,

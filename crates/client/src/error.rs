@@ -13,6 +13,8 @@ pub enum ErrorKind {
     Invalid,
     /// There is no such account or entry.
     NotFound,
+    /// A change of members does not fit the cluster, and was not made.
+    Refused,
     /// No replica answered in time. An update may or may not take effect.
     Unavailable,
     /// An answer made no sense. An update may or may not have taken effect.
@@ -59,6 +61,7 @@ impl Error {
         let kind = match status.code() {
             Code::InvalidArgument | Code::OutOfRange => ErrorKind::Invalid,
             Code::NotFound => ErrorKind::NotFound,
+            Code::FailedPrecondition => ErrorKind::Refused,
             Code::Unimplemented => {
                 let message =
                     format!("{address} is not the client port of a replica that has this call");

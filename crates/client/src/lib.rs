@@ -29,6 +29,7 @@ mod endpoints;
 mod entry;
 mod error;
 mod feed;
+mod members;
 mod pipeline;
 
 pub use account::{Account, AccountPage};
@@ -40,6 +41,7 @@ pub use lockstep_ledger::{
     AccountName, Amount, Currency, CurrencyCode, Decimal, Invalid, Memo, Operation, Overdraft,
     Posting, Rate, Update, UpdateId,
 };
+pub use members::{Membership, Node, Role};
 
 /// A fresh id for an update: a version 7 UUID.
 pub fn new_id() -> UpdateId {

@@ -153,8 +153,11 @@ impl<'a> Call<'a> {
 async fn explain_silence(endpoint: &Endpoint) -> Error {
     match timeout(STATUS_TIMEOUT, endpoint.cluster().get_status(v1::GetStatusRequest {})).await {
         Ok(Ok(status)) if !status.get_ref().waiting_for.is_empty() => {
-            let v1::GetStatusResponse { name, waiting_for, .. } = status.into_inner();
-            let message = format!("{name} is waiting for {}", waiting_for.join(" and "));
+            let v1::GetStatusResponse { name, waiting_for, problem, .. } = status.into_inner();
+            let mut message = format!("{name} is waiting for {}", waiting_for.join(" and "));
+            if !problem.is_empty() {
+                message += &format!("; {problem}");
+            }
             Error::new(ErrorKind::Unavailable, message).with_reason(reason::WAITING_FOR_MEMBERS)
         }
         _ => Error::silence(&endpoint.address),

@@ -6,19 +6,7 @@ use bytes::Bytes;
 use lockstep_clock::{ReplicaId, Stamp, Vector};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-/// The number of a member list.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Epoch(u64);
-
-impl Epoch {
-    /// The epoch of the founding members.
-    pub const FIRST: Self = Self(1);
-
-    /// The bare number.
-    pub const fn get(self) -> u64 {
-        self.0
-    }
-}
+use crate::Epoch;
 
 /// The BLAKE3 hash of a batch's bytes. Those name the hash of the origin's batch before it, so one
 /// hash vouches for all that the origin has stamped.

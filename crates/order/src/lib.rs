@@ -11,17 +11,21 @@
 //! gets a higher stamp. A replica that has every member's ack for its head, and holds the batches
 //! that each member counted of its own, can therefore never receive a lower stamp.
 //!
+//! The members are those of the current epoch: see [`Epochs`].
+//!
 //! Links may delay, reorder, repeat and drop. Payloads are opaque. This crate does no I/O: see
 //! [`Orderer`] for how to drive it.
 
 mod batch;
+mod epochs;
 mod frontier;
 mod hold_back;
 mod orderer;
 mod queue;
 mod violation;
 
-pub use batch::{Batch, BatchHash, Epoch, MalformedBatch};
+pub use batch::{Batch, BatchHash, MalformedBatch};
+pub use epochs::{Epoch, Epochs, Report, Stance};
 pub use frontier::Frontier;
 pub use orderer::{Ack, Orderer};
 pub use violation::Violation;

@@ -1,3 +1,5 @@
+mod transitions;
+
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 
@@ -7,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::batch::Header;
 use crate::hold_back::HoldBack;
 use crate::queue::Queue;
-use crate::{Batch, Epoch, Frontier, Violation};
+use crate::{Batch, Epoch, Epochs, Frontier, Stance, Violation};
 
 /// A batch arrives after all that its origin had seen, so its time is barely above the receiver's
 /// clock. Refusing more than this keeps one bad message from using the clock up.
@@ -25,9 +27,9 @@ pub struct Ack {
 
 /// One replica's side of the protocol.
 ///
-/// It begins by *starting*: it takes batches, but neither stamps nor acknowledges, because its disk
-/// may have lost something that it once promised. Once it holds all that its peers have
-/// [reported](Self::handle_report), [`start`](Self::start) lets it run.
+/// A member begins each epoch by *starting*: it takes batches, but neither stamps nor acknowledges,
+/// because its disk may have lost something that it once promised. Once it holds all that its peers
+/// have [reported](Self::handle_report), [`start`](Self::start) lets it run.
 ///
 /// After any `handle_*` call or [`stamp`](Self::stamp):
 ///
@@ -38,10 +40,11 @@ pub struct Ack {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Orderer {
     me: ReplicaId,
-    epoch: Epoch,
+    epochs: Epochs,
+    stance: Stance,
+    /// The other members, if this replica is one.
     peers: BTreeMap<ReplicaId, Peer>,
     ack_window: NonZeroUsize,
-    running: bool,
     clock: LamportClock,
 
     // A batch moves through these in turn.
@@ -69,22 +72,23 @@ struct Peer {
 }
 
 impl Orderer {
-    /// A starting replica that has applied exactly `applied`.
+    /// A replica that has applied exactly `applied`. Unless it `is_seated`, it follows even if its
+    /// id is a member's: that is for one that has taken the place of a member whose disk is lost.
     pub fn new(
         me: ReplicaId,
-        members: impl IntoIterator<Item = ReplicaId>,
+        epochs: Epochs,
+        is_seated: bool,
         ack_window: NonZeroUsize,
         applied: Frontier,
     ) -> Self {
-        let peers = members.into_iter().filter(|&member| member != me);
         let mut clock = LamportClock::default();
         clock.observe(applied.highest().time);
-        Self {
+        let mut orderer = Self {
             me,
-            epoch: Epoch::FIRST,
-            peers: peers.map(|peer| (peer, Peer::default())).collect(),
+            epochs,
+            stance: Stance::Following,
+            peers: BTreeMap::new(),
             ack_window,
-            running: false,
             clock,
             hold_back: HoldBack::default(),
             unsynced: Vec::new(),
@@ -94,26 +98,28 @@ impl Orderer {
             applied,
             settled: Vector::default(),
             acked: Vector::default(),
-        }
+        };
+        orderer.begin_epoch(is_seated);
+        orderer
     }
 
     /// Makes `payload` this replica's next batch. Gives `None` unless the replica is running.
     pub fn stamp(&mut self, payload: &[u8]) -> Option<Stamp> {
-        if !self.running {
+        if !self.is_running() {
             return None;
         }
         let stamp = Stamp::new(self.clock.tick()?, self.me);
         let mut vector = self.received.counts().clone();
         vector.raise(self.me, vector.get(self.me) + 1);
         let previous = self.received.last_hash(self.me);
-        let header = Header { epoch: self.epoch, stamp, vector, previous };
+        let header = Header { epoch: self.epochs.current(), stamp, vector, previous };
         self.admit(Batch::new(header, payload));
         Some(stamp)
     }
 
     /// Takes a batch from a peer or from the log, in any order and any number of times.
     pub fn handle_batch(&mut self, batch: Batch) -> Result<(), Violation> {
-        if batch.epoch() != self.epoch {
+        if !self.epochs.admits(&batch) {
             return Ok(());
         }
         self.receive(batch)?;
@@ -139,7 +145,7 @@ impl Orderer {
     fn check_next(&self, batch: &Batch) -> Result<(), Violation> {
         self.received.check_last(batch.origin(), batch.count() - 1, batch.previous())?;
         let (stamp, applied) = (batch.stamp(), self.applied.highest());
-        if self.running && batch.origin() == self.me {
+        if self.is_running() && batch.origin() == self.me {
             Err(Violation::Impostor { stamp })
         } else if stamp <= applied {
             Err(Violation::Late { stamp, applied })
@@ -169,13 +175,13 @@ impl Orderer {
         }
     }
 
-    /// This replica's ack as it stands, or `None` while it is starting.
+    /// This replica's ack as it stands, or `None` unless it is running.
     pub fn ack(&self) -> Option<Ack> {
         let mut counts = self.applied.counts().clone();
         for batch in self.queue.iter().take(self.ack_window.get()) {
             counts.raise(batch.origin(), batch.count());
         }
-        self.running.then_some(Ack { epoch: self.epoch, counts })
+        self.is_running().then_some(Ack { epoch: self.epochs.current(), counts })
     }
 
     /// This replica's ack, if it covers something that no earlier one did.
@@ -188,7 +194,7 @@ impl Orderer {
     /// Takes a peer's ack, and tells whether it covered anything new.
     pub fn handle_ack(&mut self, from: ReplicaId, ack: &Ack) -> bool {
         match self.peers.get_mut(&from) {
-            Some(peer) if ack.epoch == self.epoch && !peer.acked.covers(&ack.counts) => {
+            Some(peer) if ack.epoch == self.epochs.current() && !peer.acked.covers(&ack.counts) => {
                 peer.acked.merge(&ack.counts);
                 true
             }
@@ -199,8 +205,9 @@ impl Orderer {
     /// Takes the head of the queue once every member has acknowledged it.
     pub fn poll_apply(&mut self) -> Option<Batch> {
         let head = self.queue.head()?;
-        let acknowledged = self.running && self.awaited().next().is_none();
-        let settled = head.is_within(&self.settled) && self.held.covers(&self.settled);
+        let acknowledged = self.is_running() && self.awaited().next().is_none();
+        let mut prefixes = self.epochs.last_cut().into_iter().chain([&self.settled]);
+        let settled = prefixes.any(|prefix| head.is_within(prefix) && self.held.covers(prefix));
         if !acknowledged && !settled {
             return None;
         }
@@ -232,54 +239,19 @@ impl Orderer {
         }
     }
 
-    /// Takes what a peer holds. The report must have been made after this replica started.
-    pub fn handle_report(&mut self, from: ReplicaId, held: &Frontier) -> Result<(), Violation> {
-        for (origin, count) in held.counts().iter() {
-            let theirs = held.last_hash(origin);
-            self.applied.check_last(origin, count, theirs)?;
-            let is_rival = |ours: &Batch| {
-                (ours.origin(), ours.count()) == (origin, count) && ours.hash() != theirs
-            };
-            if self.queue.iter().chain(&self.unsynced).any(is_rival) {
-                return Err(Violation::Fork { origin, count });
-            }
-        }
-        if let Some(peer) = self.peers.get_mut(&from) {
-            peer.reported.get_or_insert_with(|| held.counts().clone());
-        }
-        Ok(())
-    }
-
-    /// Forgets what a peer sent before it restarted and this replica has not yet written. If the
-    /// peer lost a batch and nobody reports it, the peer will use that batch's count again.
-    pub fn handle_peer_restart(&mut self, peer: ReplicaId) {
-        self.hold_back = HoldBack::default();
-        if let Some(peer) = self.peers.get_mut(&peer) {
-            *peer = Peer::default();
-        }
-    }
-
-    /// The peers that have not reported, or that hold something that this replica lacks.
-    pub fn unmatched(&self) -> impl Iterator<Item = ReplicaId> + '_ {
-        let is_matched = |peer: &Peer| peer.reported.as_ref().is_some_and(|r| self.held.covers(r));
-        self.peers.iter().filter(move |(_, peer)| !is_matched(peer)).map(|(&id, _)| id)
-    }
-
-    /// Lets the replica stamp and acknowledge, unless a peer is [unmatched](Self::unmatched).
-    /// Tells whether it is running.
-    pub fn start(&mut self) -> bool {
-        self.running = self.running || self.unmatched().next().is_none();
-        self.running
-    }
-
     /// Whether the replica stamps and acknowledges.
     pub fn is_running(&self) -> bool {
-        self.running
+        self.stance == Stance::Running
     }
 
-    /// The current epoch.
-    pub fn epoch(&self) -> Epoch {
-        self.epoch
+    /// Its part in the current epoch.
+    pub fn stance(&self) -> Stance {
+        self.stance
+    }
+
+    /// The epochs so far.
+    pub fn epochs(&self) -> &Epochs {
+        &self.epochs
     }
 
     /// The queue, head first.

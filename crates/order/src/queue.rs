@@ -13,6 +13,10 @@ impl Queue {
         self.0.insert(batch.stamp(), batch);
     }
 
+    pub(crate) fn retain(&mut self, keep: impl Fn(&Batch) -> bool) {
+        self.0.retain(|_, batch| keep(batch));
+    }
+
     pub(crate) fn head(&self) -> Option<&Batch> {
         self.iter().next()
     }

@@ -1,5 +1,7 @@
 use lockstep_clock::{ReplicaId, Stamp};
 
+use crate::Epoch;
+
 /// Evidence that some replica has broken the protocol. Going on could apply a wrong order.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -25,6 +27,12 @@ pub enum Violation {
     Leap {
         /// The batch that came.
         stamp: Stamp,
+    },
+    /// An epoch has ended without something that was applied in it.
+    #[error("this replica has applied batches that are not in the cut of epoch {}", epoch.get())]
+    Severed {
+        /// The epoch.
+        epoch: Epoch,
     },
     /// A running replica has been sent a batch under its own id that it did not stamp.
     #[error("batch {stamp} bears this replica's id, but this replica did not stamp it")]

@@ -19,6 +19,12 @@ pub const NOT_APPLIED_YET: &str = "NOT_APPLIED_YET";
 pub const QUEUE_FULL: &str = "QUEUE_FULL";
 /// The replica has yet to fetch history that it lacks.
 pub const CATCHING_UP: &str = "CATCHING_UP";
+/// This node is a follower, a witness or removed. Nothing of the request is applied through it.
+pub const NOT_A_MEMBER: &str = "NOT_A_MEMBER";
+/// The change of members does not fit the cluster, and was not made.
+pub const CHANGE_REFUSED: &str = "CHANGE_REFUSED";
+/// The change of members cannot be seen through by this node just now.
+pub const CANNOT_CHANGE_NOW: &str = "CANNOT_CHANGE_NOW";
 /// The replica is stopping.
 pub const STOPPING: &str = "STOPPING";
 /// In a receipt: the id belongs to an update with other content.

@@ -12,7 +12,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::record::{self, Mark};
 use crate::state::State;
-use crate::{Fault, Member};
+use crate::{Charter, Fault};
 
 const MAGIC: &[u8; 8] = b"LOCKSBAK";
 const CHUNK_BYTES: usize = 1 << 20;
@@ -21,8 +21,8 @@ const MAX_ITEM_BYTES: u32 = 16 << 20;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Item {
-    /// Every replica that a stamp in the backup can name.
-    Start(Vec<Member>),
+    /// The epochs and the replicas that the batches name.
+    Start(Charter),
     Batch(Batch),
     /// How far the replica had applied.
     End(Mark),
@@ -37,10 +37,10 @@ pub struct Backup {
 }
 
 impl Backup {
-    pub(crate) fn new(state: &State, members: Vec<Member>) -> Self {
+    pub(crate) fn new(state: &State, charter: Charter) -> Self {
         let queue = state.orderer.queue().cloned().map(Item::Batch);
         Self {
-            start: Some(Item::Start(members)),
+            start: Some(Item::Start(charter)),
             applied: 1..=state.books.totals.batches,
             rest: queue.chain([Item::End(state.mark())]).collect(),
             items: 0,
@@ -79,13 +79,12 @@ pub struct BackupReader<R> {
     source: R,
     items: u64,
     offset: u64,
-    members: Vec<Member>,
 }
 
 impl<R: Read> BackupReader<R> {
-    /// Reads the start of the file.
-    pub fn new(source: R) -> Result<Self, Fault> {
-        let mut reader = Self { source, items: 0, offset: 0, members: Vec::new() };
+    /// Reads the start of the file, which has the charter of the cluster that it was taken from.
+    pub fn new(source: R) -> Result<(Self, Charter), Fault> {
+        let mut reader = Self { source, items: 0, offset: 0 };
         if reader.take().ok() != Some(*MAGIC) {
             return Err(Fault::BadBackup("it is not a Lockstep backup".into()));
         }
@@ -95,15 +94,10 @@ impl<R: Read> BackupReader<R> {
                 "it has format version {version}, which this release cannot read"
             )));
         }
-        let Item::Start(members) = reader.next_item()? else {
+        let Item::Start(charter) = reader.next_item()? else {
             return Err(reader.damage());
         };
-        Ok(Self { members, ..reader })
-    }
-
-    /// Every replica that a stamp in the backup can name.
-    pub fn members(&self) -> &[Member] {
-        &self.members
+        Ok((reader, charter))
     }
 
     /// Reads on to the end, and tells how many batches there were.

@@ -46,6 +46,11 @@ impl Gathering {
         self.0.push_back(draft);
     }
 
+    /// Gives up every submission.
+    pub(crate) fn abandon(&mut self) -> impl Iterator<Item = (Ticket, usize)> {
+        self.0.drain(..).flat_map(|draft| draft.submissions)
+    }
+
     pub(crate) fn first(&self) -> Option<&Draft> {
         self.0.front()
     }

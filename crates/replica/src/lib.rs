@@ -4,14 +4,19 @@
 //! - An update is answered only once it is applied, which means that every member has it on disk.
 //! - An id takes effect once. That is judged in the total order, so all replicas judge alike.
 //! - The log alone is the truth. Checkpoints and the index only save time and memory.
+//! - The members change only through a register, which is an input and an output here.
 //! - A replica that cannot be sure of its books stops with a [`Fault`].
 
+mod amendment;
 mod backup;
 mod books;
 mod catch_up;
+mod charter;
 mod checkpoint;
+mod contact;
 mod entry;
 mod fault;
+mod founding;
 mod gathering;
 mod history;
 mod identity;
@@ -21,23 +26,26 @@ mod record;
 mod recovery;
 mod repair;
 mod replica;
-mod roster;
+
 mod scrub;
 mod settings;
 mod state;
 mod trace;
 mod verify;
 
+pub use amendment::{Amendment, Denial, MAX_REPLICAS, MAX_WITNESSES};
 pub use backup::{Backup, BackupReader};
 pub use books::Digest;
+pub use charter::{Charter, Seat};
 pub use checkpoint::CheckpointJob;
 pub use entry::{Entry, Receipt};
 pub use fault::Fault;
+pub use founding::{Founding, Member};
 pub use gathering::Ticket;
-pub use identity::{NodeId, Stranger};
+pub use identity::NodeId;
 pub use message::RunId;
-pub use replica::{ReadPoint, Replica, Status};
-pub use roster::{Founding, Member, Roster};
+pub use replica::{Hindrance, ReadPoint, Replica, Role, Status};
+
 pub use settings::Settings;
 pub use trace::{Event, EventKind};
 pub use verify::{Verified, verify};

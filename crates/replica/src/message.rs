@@ -1,11 +1,16 @@
 //! What replicas say to each other. Any message may be lost, repeated or overtaken.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use lockstep_clock::Vector;
-use lockstep_order::{Ack, Batch, Frontier};
+use lockstep_order::{Ack, Batch};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
+use crate::Charter;
+use crate::charter::Era;
+use crate::contact::Contacts;
 use crate::record::{self, Mark};
 
 /// A random number for one start of one replica.
@@ -32,18 +37,31 @@ pub(crate) enum Message {
     Report(Box<Report>),
     Fetch(Fetch),
     Supply(Supply),
+    /// The sender's charter, for a receiver that may have an older one.
+    Charter(Arc<Charter>),
 }
 
 /// Where the sender stands. It is sent on every tick, which makes up for any message that was lost.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Report {
-    pub(crate) held: Frontier,
+    /// Higher in each later report of one run.
+    pub(crate) serial: u64,
+    pub(crate) standing: lockstep_order::Report,
     pub(crate) mark: Mark,
-    /// `None` while the sender is starting.
+    /// The index of its last entry.
+    pub(crate) index: u64,
+    /// How well it hears each other node.
+    pub(crate) contacts: Contacts,
+    /// Whether it is holding the others up, for a cause of its own.
+    pub(crate) is_behind: bool,
+    /// Whether it is about to stop.
+    pub(crate) is_leaving: bool,
+    /// `None` unless the sender is running.
     pub(crate) ack: Option<Ack>,
     /// The sender's latest round. Raising it asks for a report at once.
     pub(crate) round: u64,
     /// The receiver's latest round that the sender has seen, which shows that this report is newer.
+    /// A sender that knows that it has lost something answers nobody.
     pub(crate) answers: Option<(RunId, u64)>,
 }
 
@@ -69,23 +87,28 @@ pub(crate) struct Supply {
 pub(crate) struct MalformedMessage;
 
 impl Message {
-    pub(crate) fn encode(&self) -> Bytes {
-        let mut bytes = record::encode(self);
+    pub(crate) fn encode(&self, era: Era) -> Bytes {
+        let mut bytes = record::encode(&(era, self));
         bytes.extend(xxh3_64(&bytes).to_le_bytes());
         bytes.into()
     }
 
-    pub(crate) fn decode(bytes: &[u8]) -> Result<Self, MalformedMessage> {
+    pub(crate) fn decode(bytes: &[u8]) -> Result<(Era, Self), MalformedMessage> {
         let (body, check) = bytes.split_last_chunk().ok_or(MalformedMessage)?;
         if xxh3_64(body) != u64::from_le_bytes(*check) {
             return Err(MalformedMessage);
         }
-        let message: Self = postcard::from_bytes(body).map_err(|_| MalformedMessage)?;
+        let (era, message): (Era, Self) =
+            postcard::from_bytes(body).map_err(|_| MalformedMessage)?;
         let batches = match &message {
             Self::Batch(batch) => std::slice::from_ref(batch),
             Self::Supply(supply) => &supply.batches,
-            Self::Ack(_) | Self::Report(_) | Self::Fetch(_) => &[],
+            Self::Ack(_) | Self::Report(_) | Self::Fetch(_) | Self::Charter(_) => &[],
         };
-        if batches.iter().all(record::is_well_formed) { Ok(message) } else { Err(MalformedMessage) }
+        if batches.iter().all(record::is_well_formed) {
+            Ok((era, message))
+        } else {
+            Err(MalformedMessage)
+        }
     }
 }

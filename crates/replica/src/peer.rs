@@ -1,27 +1,102 @@
+use std::time::Duration;
+
 use lockstep_clock::Vector;
+use lockstep_order::Stance;
 
-use crate::RunId;
+use crate::contact::Contact;
+use crate::message::Report;
+use crate::{NodeId, RunId, Settings};
 
-/// A peer reports on every tick. One that misses this many is taken to be away.
-const SILENT_TICKS: u32 = 10;
-
-/// What a replica knows of a peer's current run.
+/// What a replica knows of another node.
 #[derive(Debug, Default)]
 pub(crate) struct Peer {
-    pub(crate) run: Option<RunId>,
-    /// What it last reported holding.
-    pub(crate) held: Vector,
-    /// Its latest round, if it has reported.
+    /// Its data directory and its run, once it has linked.
+    pub(crate) link: Option<(NodeId, RunId)>,
+    /// Its latest report in this epoch.
+    pub(crate) report: Option<Report>,
+    /// Its latest round, if it has reported over this link.
     pub(crate) round: Option<u64>,
-    /// This replica's latest round that it has answered while running.
+    /// This replica's latest round that it has answered while running in this epoch.
     pub(crate) answered: u64,
+    /// Whether it has answered this run at all.
+    pub(crate) has_answered: bool,
     pub(crate) is_owed_report: bool,
-    pub(crate) is_running: bool,
-    pub(crate) silent_ticks: u32,
+
+    /// For how long it has said nothing, and for how long it has said that it is behind.
+    pub(crate) silent_for: Duration,
+    pub(crate) behind_for: Duration,
+    /// For how long this replica has known it as a member.
+    pub(crate) tenure: Duration,
+    pub(crate) probation: Probation,
+}
+
+/// How a follower keeps up. It runs laps, each to what this replica had when the lap began.
+#[derive(Debug, Default)]
+pub(crate) struct Probation {
+    target: Option<Vector>,
+    lap: Duration,
+    /// The length of its unbroken series of quick laps.
+    pub(crate) served: Duration,
+}
+
+impl Probation {
+    /// `held` is what the follower holds, if it is fit and hears every member.
+    pub(crate) fn handle_tick(
+        &mut self,
+        settings: &Settings,
+        held: Option<&Vector>,
+        next: &Vector,
+    ) {
+        self.lap += settings.tick();
+        let is_quick = self.lap <= settings.patience() + 2 * settings.tick();
+        let has_arrived =
+            held.zip(self.target.as_ref()).is_some_and(|(held, target)| held.covers(target));
+        if has_arrived || !is_quick || self.target.is_none() {
+            let served = if has_arrived { self.served + self.lap } else { Duration::ZERO };
+            *self = Self { target: Some(next.clone()), lap: Duration::ZERO, served };
+        }
+    }
 }
 
 impl Peer {
-    pub(crate) fn is_present(&self) -> bool {
-        self.round.is_some() && self.silent_ticks < SILENT_TICKS
+    /// Forgets all that is true of one epoch only.
+    pub(crate) fn begin_epoch(&mut self) {
+        (self.report, self.answered, self.is_owed_report) = (None, 0, true);
+        self.probation = Probation::default();
+    }
+
+    pub(crate) fn node(&self) -> Option<NodeId> {
+        Some(self.link?.0)
+    }
+
+    pub(crate) fn run(&self) -> Option<RunId> {
+        Some(self.link?.1)
+    }
+
+    pub(crate) fn stance(&self) -> Option<Stance> {
+        Some(self.report.as_ref()?.standing.stance)
+    }
+
+    pub(crate) fn is_leaving(&self) -> bool {
+        self.report.as_ref().is_some_and(|report| report.is_leaving)
+    }
+
+    pub(crate) fn is_heard(&self, settings: &Settings) -> bool {
+        self.silent_for <= settings.patience() * 3 / 5
+    }
+
+    pub(crate) fn contact(&self, settings: &Settings) -> Contact {
+        if self.silent_for > settings.limit() {
+            Contact::Lost
+        } else if self.report.is_none() || !self.is_heard(settings) {
+            Contact::Shaky
+        } else {
+            Contact::Good
+        }
+    }
+
+    /// Its report, unless it has since fallen silent.
+    pub(crate) fn fresh_report(&self, settings: &Settings) -> Option<&Report> {
+        self.report.as_ref().filter(|_| self.silent_for <= settings.patience())
     }
 }

@@ -32,7 +32,7 @@ pub(crate) fn recover(
     let known_end = checkpoint.log_end;
     let mut scan = Scan::new(disk.clone(), identity.salt(), checkpoint.replay_from)?;
     scan.check_segments()?;
-    let mut state = restore(checkpoint, disk.open_index()?, settings);
+    let mut state = restore(checkpoint, disk.open_index()?, identity, settings);
     state.books.check_index()?;
     let mut previous = None;
     while let Some(frame) = scan.next_frame()? {
@@ -56,9 +56,18 @@ pub(crate) fn recover(
 }
 
 /// The state that `checkpoint` holds.
-pub(crate) fn restore(checkpoint: Checkpoint, index: Arc<dyn Index>, settings: &Settings) -> State {
-    let orderer =
-        Orderer::new(settings.me, settings.peers(), settings.ack_window, checkpoint.applied);
+pub(crate) fn restore(
+    checkpoint: Checkpoint,
+    index: Arc<dyn Index>,
+    identity: &Identity,
+    settings: &Settings,
+) -> State {
+    let (epochs, is_seated) = (identity.charter.epochs.clone(), identity.is_seated());
+    let mut orderer =
+        Orderer::new(settings.me.id, epochs, is_seated, settings.ack_window, checkpoint.applied);
+    if identity.is_frozen {
+        orderer.freeze();
+    }
     State::new(
         orderer,
         Books { totals: checkpoint.totals.into_owned(), history: History::new(index) },
@@ -77,6 +86,9 @@ pub(crate) fn replay(
     for (record, end) in records {
         let received = state.orderer.received();
         match record {
+            // Its epoch has since ended without it.
+            Record::Batch(batch) if !state.orderer.epochs().admits(&batch) => {}
+
             // The checkpoint has these already.
             Record::Batch(batch) if batch.is_within(received.counts()) => {}
             Record::Mark(mark) if mark.applied.total() < state.books.totals.batches => {}
@@ -93,7 +105,9 @@ pub(crate) fn replay(
             }
             Record::Mark(mark) => {
                 state.orderer.handle_settled(&mark.applied);
-                while state.apply_next()?.is_some() {
+                while state.books.totals.batches < mark.applied.total()
+                    && state.apply_next()?.is_some()
+                {
                     after_each_batch(state)?;
                 }
                 if *state.orderer.applied().counts() != mark.applied {

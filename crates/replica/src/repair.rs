@@ -55,7 +55,8 @@ fn cut_log(
     settings: &Settings,
     damage: Damage,
 ) -> Result<(), Fault> {
-    if settings.peers().next().is_none() && settings.accept_loss_at != Some(damage.position.get()) {
+    let is_alone = identity.charter.nodes().all(|node| node.is_witness || *node == settings.me);
+    if is_alone && settings.accept_loss_at != Some(damage.position.get()) {
         sealed::write(&**disk, SUSPECT, &sealed::encode(&()))?;
         return Err(Fault::BeyondRepair { damage });
     }
@@ -137,6 +138,7 @@ impl Refill {
                 let received = orderer.received();
                 match records.pop_front() {
                     Some(Record::Mark(mark)) => orderer.handle_settled(&mark.applied),
+                    Some(Record::Batch(batch)) if !orderer.epochs().admits(&batch) => {}
                     Some(Record::Batch(batch))
                         if batch.is_within(received.counts()) || received.is_ready_for(&batch) =>
                     {
@@ -165,8 +167,12 @@ impl Refill {
 
     /// Whether the log is whole again, or as whole as the operator has agreed to.
     pub(crate) fn is_done(&self, held: &Vector, settings: &Settings) -> bool {
-        let accepted = settings.accept_loss_at == Some(self.damage.position.get());
-        !self.has_more && (accepted || held.covers(&self.owed))
+        !self.has_more && (self.is_accepted(settings) || held.covers(&self.owed))
+    }
+
+    /// Whether the operator has agreed to go on without what was lost.
+    pub(crate) fn is_accepted(&self, settings: &Settings) -> bool {
+        settings.accept_loss_at == Some(self.damage.position.get())
     }
 
     pub(crate) fn finish(self, disk: &dyn Disk) -> Result<(), Error> {

@@ -1,9 +1,14 @@
 //! The replica, and the path of an update through it. Its other sides are in the submodules.
 
 mod copies;
+mod epochs;
 mod peers;
 mod reads;
+mod start;
+mod status;
+mod succession;
 mod upkeep;
+mod watch;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -11,9 +16,12 @@ use std::sync::Arc;
 use bytes::Bytes;
 use lockstep_clock::{ReplicaId, Stamp, Vector};
 use lockstep_ledger::Update;
+use lockstep_order::Stance;
 use lockstep_store::{Disk, Log};
 
-pub use self::reads::{ReadPoint, Status};
+use self::epochs::Change;
+pub use self::reads::ReadPoint;
+pub use self::status::{Hindrance, Role, Status};
 use self::upkeep::Upkeep;
 use crate::books::Judged;
 use crate::catch_up::Fetcher;
@@ -30,12 +38,12 @@ use crate::{EventKind, Fault, NodeId, Receipt, RunId, Settings, Ticket, recovery
 /// While the cluster waits, a replica stores one more batch on each tick, up to this many.
 const STALLED_BATCHES: usize = 32;
 
-/// One member of a cluster.
+/// One node of a cluster. A witness is one too, which is never given any history.
 ///
 /// Drive it in turns:
 ///
 /// 1. Give it whatever has arrived: [`submit`](Self::submit) and the `handle_*` methods. Call
-///    [`handle_tick`](Self::handle_tick) about ten times a second.
+///    [`handle_tick`](Self::handle_tick) once in each [`Settings::tick`].
 /// 2. Call [`advance`](Self::advance), which does all that needs no write.
 /// 3. Call [`commit`](Self::commit), which writes and syncs once. What arrives meanwhile makes up
 ///    the next turn, so a busy replica batches by itself and an idle one never waits.
@@ -58,21 +66,25 @@ pub struct Replica {
     /// Whether a whole tick has gone by in which nothing was applied or stamped.
     is_stalled: bool,
 
+    /// Every other node that has had a seat.
     peers: BTreeMap<ReplicaId, Peer>,
     fetcher: Fetcher,
+    reports_sent: u64,
     /// The last round of reports asked for, and whether a read needs another.
     round: u64,
     wants_round: bool,
-    /// All that this replica can have promised in earlier runs.
+    /// All that this replica can have promised in earlier runs and epochs.
     held_at_start: Vector,
-    /// Whether a peer has shown that this directory lost something.
-    is_rolled_back: bool,
+
     refill: Option<Refill>,
+    change: Change,
+    /// Whether it is about to stop.
+    wants_to_leave: bool,
 
     upkeep: Upkeep,
     trace: Trace,
     messages: VecDeque<(ReplicaId, Bytes)>,
-    answers: VecDeque<(Ticket, Vec<Receipt>)>,
+    answers: VecDeque<(Ticket, Option<Vec<Receipt>>)>,
 }
 
 impl Replica {
@@ -99,18 +111,21 @@ impl Replica {
                 Err(fault) => Self::repair(&disk, &settings, fault)?,
             }
         };
-        Ok(Self {
+        let mut replica = Self {
             marked: state.books.totals.batches,
             gathering: Gathering::default(),
             waiting: BTreeMap::new(),
             is_stalled: false,
-            peers: settings.peers().map(|id| (id, Peer::default())).collect(),
+            peers: BTreeMap::new(),
+            reports_sent: 0,
             fetcher: Fetcher::default(),
             round: 0,
             wants_round: false,
             held_at_start: Vector::default(),
-            is_rolled_back: false,
+
             refill: Refill::load(&disk, &identity)?,
+            change: Change::default(),
+            wants_to_leave: false,
             upkeep: Upkeep::new(scrub),
             trace: Trace::default(),
             messages: VecDeque::new(),
@@ -121,7 +136,9 @@ impl Replica {
             run,
             state,
             log,
-        })
+        };
+        replica.meet_peers();
+        Ok(replica)
     }
 
     /// Prepares the directory of a replica that stopped with `fault`, so that the next
@@ -137,8 +154,9 @@ impl Replica {
         let mut finder = self.state.books.finder(&self.log);
         let known = updates.iter().map(|update| finder.receipt_if_known(update));
         match known.collect::<Result<Option<Vec<_>>, _>>()? {
-            Some(receipts) => self.answers.push_back((ticket, receipts)),
-            None => self.gathering.add(ticket, updates),
+            Some(receipts) => self.answers.push_back((ticket, Some(receipts))),
+            None if self.takes_updates() => self.gathering.add(ticket, updates),
+            None => self.answers.push_back((ticket, None)),
         }
         Ok(())
     }
@@ -153,7 +171,7 @@ impl Replica {
             self.answer(batch.stamp(), judged)?;
         }
         if let Some(ack) = self.state.orderer.poll_ack() {
-            self.trace.ack(self.settings.me, &ack.counts);
+            self.trace.ack(self.me(), &ack.counts);
             self.broadcast(&Message::Ack(ack));
         }
         Ok(())
@@ -170,7 +188,9 @@ impl Replica {
         if !self.state.orderer.unsynced().is_empty() {
             self.write()?;
         }
+        self.try_to_found()?;
         self.try_to_start()?;
+        self.review_epoch()?;
         self.advance()?;
         self.fetch_gaps();
         self.send_reports();
@@ -188,8 +208,9 @@ impl Replica {
         self.messages.pop_front()
     }
 
-    /// The next answer to a submission: one receipt for each of its updates.
-    pub fn poll_answer(&mut self) -> Option<(Ticket, Vec<Receipt>)> {
+    /// The next answer to a submission: one receipt for each of its updates. `None` means that this
+    /// replica is no member, and will never have them applied.
+    pub fn poll_answer(&mut self) -> Option<(Ticket, Option<Vec<Receipt>>)> {
         self.answers.pop_front()
     }
 
@@ -200,6 +221,7 @@ impl Replica {
         let limit = if self.is_stalled { window.max(STALLED_BATCHES) } else { window };
         self.state.orderer.is_running()
             && self.gathering.first().is_some()
+            && self.has_enough_copies()
             && self.waiting.len() <= limit
     }
 
@@ -226,6 +248,9 @@ impl Replica {
         let frame = self.log.append(&body)?;
         self.marked = self.state.books.totals.batches;
         self.state.orderer.handle_synced();
+        if self.is_change_under_way() {
+            self.owe_reports();
+        }
 
         for (batch, end) in batches.into_iter().zip(ends) {
             self.state.locate(&batch, frame, end);
@@ -241,14 +266,30 @@ impl Replica {
         let mut finder = self.state.books.finder(&self.log);
         let mut receipts = judged.into_iter().map(|update| finder.receipt(update));
         for (ticket, count) in self.waiting.remove(&stamp).unwrap_or_default() {
-            self.answers
-                .push_back((ticket, receipts.by_ref().take(count).collect::<Result<_, _>>()?));
+            let receipts = receipts.by_ref().take(count).collect::<Result<_, _>>()?;
+            self.answers.push_back((ticket, Some(receipts)));
         }
         Ok(())
     }
 
+    /// Sends to the other members. Followers fetch what has been applied.
     fn broadcast(&mut self, message: &Message) {
-        let bytes = message.encode();
-        self.messages.extend(self.peers.keys().map(|&peer| (peer, bytes.clone())));
+        let bytes = message.encode(self.charter().era());
+        let others =
+            self.identity.charter.members().iter().filter(|&&id| id != self.settings.me.id);
+        self.messages.extend(others.map(|&member| (member, bytes.clone())));
+    }
+
+    fn me(&self) -> ReplicaId {
+        self.settings.me.id
+    }
+
+    fn stance(&self) -> Stance {
+        self.state.orderer.stance()
+    }
+
+    /// The batches that are on disk, or will be after the next [`commit`](Self::commit).
+    pub fn held(&self) -> &Vector {
+        self.state.orderer.received().counts()
     }
 }

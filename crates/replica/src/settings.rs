@@ -1,19 +1,27 @@
 use std::num::NonZeroUsize;
+use std::time::Duration;
 
-use lockstep_clock::ReplicaId;
+use crate::{Founding, Member};
 
-use crate::Founding;
+const MAX_PATIENCE: Duration = Duration::from_secs(1);
+const MAX_TICK: Duration = Duration::from_millis(100);
 
-/// Who a replica is, and how it behaves.
+/// Who a node is, and how it behaves.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Settings {
     /// The cluster that it belongs to.
     pub founding: Founding,
-    /// Which member it is.
-    pub me: ReplicaId,
+    /// Which node it is.
+    pub me: Member,
+    /// Whether the cluster exists already, so that this node must take no part in founding it.
+    pub joins: bool,
     /// How many batches from the head of the queue it acknowledges.
     pub ack_window: NonZeroUsize,
+    /// How long a member may hold things up before it is left out; with none, for ever.
+    pub failover: Option<Duration>,
+    /// The fewest members with which writes may go on.
+    pub min_copies: usize,
     /// The size of a log segment.
     pub segment_bytes: u64,
     /// How many updates go by between checkpoints. This bounds restart time and memory.
@@ -23,19 +31,33 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// The defaults for member `me`.
-    pub fn new(founding: Founding, me: ReplicaId) -> Self {
+    /// The defaults for node `me`.
+    pub fn new(founding: Founding, me: Member) -> Self {
         Self {
             founding,
-            me,
+            joins: false,
             ack_window: NonZeroUsize::MIN,
-            segment_bytes: 16 << 20,
+            failover: None,
+            min_copies: 1,
+            segment_bytes: if me.is_witness { 0 } else { 16 << 20 },
             checkpoint_every: 100_000,
             accept_loss_at: None,
+            me,
         }
     }
 
-    pub(crate) fn peers(&self) -> impl Iterator<Item = ReplicaId> + '_ {
-        self.founding.members().iter().map(|member| member.id).filter(|&id| id != self.me)
+    /// How long an answer from a healthy peer may take.
+    pub fn patience(&self) -> Duration {
+        self.failover.map_or(MAX_PATIENCE, |failover| failover.min(MAX_PATIENCE))
+    }
+
+    /// How often [`Replica::handle_tick`](crate::Replica::handle_tick) is to be called.
+    pub fn tick(&self) -> Duration {
+        (self.patience() / 5).clamp(Duration::from_millis(1), MAX_TICK)
+    }
+
+    /// How long a peer may be silent before it counts as lost.
+    pub(crate) fn limit(&self) -> Duration {
+        self.failover.unwrap_or(MAX_PATIENCE)
     }
 }

@@ -1,10 +1,10 @@
 //! All that the log determines. A running replica and a replay change it by the same steps.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use lockstep_clock::Stamp;
-use lockstep_order::{Batch, Orderer};
+use lockstep_order::{Batch, Epochs, Orderer};
 use lockstep_store::{Extent, Index, Position};
 
 use crate::books::{Books, Judged};
@@ -34,6 +34,14 @@ impl State {
     pub(crate) fn locate(&mut self, batch: &Batch, frame: Position, end: usize) {
         let extent = Extent::new(frame, end - batch.bytes().len(), batch.bytes());
         self.extents.insert(batch.stamp(), extent);
+    }
+
+    /// Moves to a later epoch.
+    pub(crate) fn adopt(&mut self, epochs: Epochs, is_seated: bool) -> Result<(), Fault> {
+        self.orderer.handle_epochs(epochs, is_seated)?;
+        let kept: BTreeSet<_> = self.orderer.queue().map(Batch::stamp).collect();
+        self.extents.retain(|stamp, _| kept.contains(stamp));
+        Ok(())
     }
 
     /// Applies the head of the queue, if it is due.

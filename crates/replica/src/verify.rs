@@ -54,7 +54,8 @@ pub fn verify(
 
     let mut scan = Scan::new(disk.clone(), identity.salt(), Position::default())?;
     scan.check_segments()?;
-    let mut state = recovery::restore(Checkpoint::default(), scratch.open_index()?, settings);
+    let mut state =
+        recovery::restore(Checkpoint::default(), scratch.open_index()?, &identity, settings);
     while let Some(frame) = scan.next_frame()? {
         recovery::replay(&mut state, &scan, &frame, check)?;
         if CheckpointJob::is_due(&state, settings.checkpoint_every, 1) {

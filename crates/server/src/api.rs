@@ -3,6 +3,7 @@
 mod cluster;
 mod deadline;
 mod ledger;
+mod members;
 mod render;
 mod submit;
 
@@ -11,7 +12,7 @@ use std::sync::Arc;
 use lockstep_proto::v1::cluster_service_server::ClusterServiceServer;
 use lockstep_proto::v1::ledger_service_server::LedgerServiceServer;
 use lockstep_proto::{MAX_REQUEST_BYTES, reason, v1};
-use lockstep_replica::Roster;
+
 use tonic::service::Routes;
 use tonic::{Code, Status};
 
@@ -23,12 +24,11 @@ use crate::peers::Peers;
 pub(crate) struct Api {
     engine: Engine,
     peers: Arc<Peers>,
-    roster: Arc<Roster>,
 }
 
 impl Api {
-    pub(crate) fn new(engine: Engine, peers: Arc<Peers>, roster: Roster) -> Self {
-        Self { engine, peers, roster: roster.into() }
+    pub(crate) fn new(engine: Engine, peers: Arc<Peers>) -> Self {
+        Self { engine, peers }
     }
 
     pub(crate) fn routes(self) -> Result<Routes, Error> {
@@ -49,11 +49,12 @@ impl Api {
 
 impl From<Refusal> for Status {
     fn from(refusal: Refusal) -> Self {
-        let (code, reason, message) = match refusal {
+        let (code, reason, message) = match &refusal {
             Refusal::Full => {
                 (Code::ResourceExhausted, reason::QUEUE_FULL, "too many requests are waiting")
             }
             Refusal::Stopped => (Code::Unavailable, reason::STOPPING, "the replica is stopping"),
+            Refusal::NotAMember(message) => (Code::Unavailable, reason::NOT_A_MEMBER, &**message),
         };
         reason::status(code, reason, message.into(), &[])
     }

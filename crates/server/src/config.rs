@@ -5,18 +5,19 @@ mod environment;
 mod plan;
 
 use std::num::NonZeroUsize;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use config::{File, FileFormat};
 use lockstep_clock::ReplicaId;
-use lockstep_replica::{Founding, Member, Settings};
+use lockstep_replica::{Founding, MAX_REPLICAS, MAX_WITNESSES, Member, Settings};
 use serde::Deserialize;
 
 pub use self::address::Address;
-pub use self::plan::Plan;
+pub use self::plan::{Plan, Site};
 
-const MAX_MEMBERS: usize = 9;
+const FAILOVER: RangeInclusive<Duration> = Duration::from_millis(50)..=Duration::from_hours(24);
 const MAX_ACK_WINDOW: usize = 1024;
 
 /// The configuration is wrong. The message says where and how.
@@ -40,6 +41,11 @@ struct Keys {
     cluster: String,
     name: String,
     data_dir: PathBuf,
+    #[serde(default, deserialize_with = "truth")]
+    join: bool,
+    #[serde(default, with = "humantime_serde")]
+    failover: Option<Duration>,
+    min_copies: Option<WholeNumber>,
     ack_window: Option<WholeNumber>,
     #[serde(default, with = "humantime_serde")]
     simulated_delay: Duration,
@@ -55,13 +61,23 @@ pub(crate) struct Listen {
     pub(crate) http: Address,
 }
 
+/// One of the `members`.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct MemberConfig {
+pub struct MemberConfig {
     #[serde(deserialize_with = "WholeNumber::read")]
     pub(crate) id: u32,
     pub(crate) name: String,
     pub(crate) peer: Address,
+    #[serde(default, deserialize_with = "truth")]
+    pub(crate) witness: bool,
+}
+
+impl MemberConfig {
+    /// The node that is dialled at `peer`.
+    pub fn new(id: u32, name: String, peer: Address, witness: bool) -> Self {
+        Self { id, name, peer, witness }
+    }
 }
 
 /// Left to itself, the `config` crate would round 1.5 and take `true` for 1.
@@ -81,6 +97,12 @@ impl TryFrom<String> for WholeNumber {
     fn try_from(text: String) -> Result<Self, String> {
         text.parse().map(Self).map_err(|_| format!("{text:?} is not a whole number from 0 up"))
     }
+}
+
+/// Left to itself, the `config` crate would take any number but 0 for `true`.
+fn truth<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<bool, D::Error> {
+    let text = String::deserialize(deserializer)?;
+    text.parse().map_err(|_| serde::de::Error::custom(format!("{text:?} is not true or false")))
 }
 
 impl Config {
@@ -110,6 +132,13 @@ impl Config {
         self
     }
 
+    /// Sets `join`, if `joins`.
+    #[must_use]
+    pub fn joining(mut self, joins: bool) -> Self {
+        self.settings.joins |= joins;
+        self
+    }
+
     fn parse(text: &str, overrides: &[(&str, String)], folder: &Path) -> Result<Self, String> {
         let file = config::Config::builder().add_source(File::from_str(text, FileFormat::Toml));
         let keys: Keys = overrides
@@ -118,7 +147,8 @@ impl Config {
             .and_then(|sources| sources.build()?.try_deserialize())
             .map_err(|error| error.to_string())?;
 
-        check_name("cluster", &keys.cluster)?;
+        check_name(&keys.cluster)
+            .map_err(|problem| format!("cluster {:?} {problem}", keys.cluster))?;
         check_members(&keys.members)?;
         let Some(me) = keys.members.iter().find(|member| member.name == keys.name) else {
             return Err(format!("name {:?} is not among the members", keys.name));
@@ -127,6 +157,12 @@ impl Config {
             return Err("data_dir is empty".into());
         }
         let mut settings = settings(&keys.cluster, &keys.members, me);
+        (settings.joins, settings.failover) = (keys.join, check_failover(keys.failover)?);
+        if let Some(WholeNumber(copies)) = keys.min_copies {
+            settings.min_copies = Some(copies as usize)
+                .filter(|copies| (1..=MAX_REPLICAS).contains(copies))
+                .ok_or(format!("min_copies must be from 1 to {MAX_REPLICAS}"))?;
+        }
         if let Some(WholeNumber(window)) = keys.ack_window {
             settings.ack_window = NonZeroUsize::new(window as usize)
                 .filter(|window| window.get() <= MAX_ACK_WINDOW)
@@ -146,19 +182,31 @@ impl Config {
 }
 
 fn settings(cluster: &str, members: &[MemberConfig], me: &MemberConfig) -> Settings {
-    let members = members.iter().map(|member| Member::new(ReplicaId::new(member.id), &member.name));
-    Settings::new(Founding::new(cluster, members.collect()), ReplicaId::new(me.id))
+    let member = |m: &MemberConfig| Member::new(ReplicaId::new(m.id), &m.name, m.witness);
+    Settings::new(Founding::new(cluster, members.iter().map(member).collect()), member(me))
+}
+
+fn check_failover(failover: Option<Duration>) -> Result<Option<Duration>, String> {
+    match failover {
+        Some(span) if !FAILOVER.contains(&span) => Err("failover must be from 50ms to 24h".into()),
+        fitting => Ok(fitting),
+    }
 }
 
 fn check_members(members: &[MemberConfig]) -> Result<(), String> {
-    if !(1..=MAX_MEMBERS).contains(&members.len()) {
-        return Err(format!("a cluster has 1 to {MAX_MEMBERS} replicas, not {}", members.len()));
+    let witnesses = members.iter().filter(|member| member.witness).count();
+    let replicas = members.len() - witnesses;
+    if !(1..=MAX_REPLICAS).contains(&replicas) {
+        return Err(format!("a cluster has 1 to {MAX_REPLICAS} replicas, not {replicas}"));
+    }
+    if witnesses > MAX_WITNESSES {
+        return Err(format!("a cluster has at most {MAX_WITNESSES} witnesses, not {witnesses}"));
     }
     for (at, member) in members.iter().enumerate() {
-        check_name("replica name", &member.name)?;
+        check_name(&member.name).map_err(|problem| format!("name {:?} {problem}", member.name))?;
         for other in &members[..at] {
             let shared = if other.name == member.name {
-                return Err(format!("two replicas are named {}", member.name));
+                return Err(format!("two nodes are named {}", member.name));
             } else if other.id == member.id {
                 format!("id {}", member.id)
             } else if other.peer == member.peer {
@@ -172,14 +220,14 @@ fn check_members(members: &[MemberConfig]) -> Result<(), String> {
     Ok(())
 }
 
-fn check_name(what: &str, name: &str) -> Result<(), String> {
+pub(crate) fn check_name(name: &str) -> Result<(), &'static str> {
     let well_formed = name.len() <= 64
         && name.starts_with(|c: char| c.is_ascii_alphanumeric())
         && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
     if !well_formed {
-        return Err(format!(
-            "{what} {name:?} must be 1 to 64 letters, digits, '-', '_' or '.', beginning with a letter or digit"
-        ));
+        return Err(
+            "must be 1 to 64 letters, digits, '-', '_' or '.', beginning with a letter or digit",
+        );
     }
     Ok(())
 }

@@ -19,10 +19,13 @@ use tonic::transport::server::TcpIncoming;
 use crate::api::Api;
 use crate::engine::{self, Engine};
 use crate::health::Health;
-use crate::peers::{Hello, Peers};
+use crate::peers::{Links, Peers};
+use crate::register::{Register, Store};
 use crate::{Address, Config, Error};
 
-const TICK: Duration = Duration::from_millis(100);
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+/// An engine that takes no tick for this long is stuck on its disk.
+const STUCK: Duration = Duration::from_secs(1);
 /// How long the last answers get to leave, once the engine has ended.
 const FAREWELL: Duration = Duration::from_millis(500);
 const STREAM_WINDOW: u32 = 4 << 20;
@@ -31,7 +34,7 @@ const CONNECTION_WINDOW: u32 = 16 << 20;
 /// Runs a replica until `stop` completes, or until it cannot go on.
 pub async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Error> {
     let disk: Arc<dyn Disk> = Arc::new(Directory::open(&config.data_dir)?);
-    let health = Health::not_ready().await;
+    let health = Health::not_ready(config.settings.me.is_witness).await;
     let mut http = JoinSet::new();
     http.spawn(
         axum::serve(listen("HTTP", &config.listen.http).await?, health.http_routes()).into_future(),
@@ -58,50 +61,60 @@ async fn run(
     mut stop: Pin<&mut impl Future>,
 ) -> Result<(), Error> {
     let (disk, settings, run) = (disk.clone(), config.settings.clone(), RunId::new(random()));
-    let open = on_thread("open", move || Replica::open(disk, settings, run, NodeId::new(random())));
-    let replica = tokio::select! {
-        replica = open => replica?,
+    let open = on_thread("open", move || {
+        let replica = Replica::open(disk.clone(), settings, run, NodeId::new(random()))?;
+        Ok((Store::open(disk, &replica)?, replica))
+    });
+    let (store, replica) = tokio::select! {
+        opened = open => opened?,
         _ = &mut stop => return Ok(()),
     };
     let clients = listen("clients", &config.listen.client).await?;
-    let links = listen("peers", &config.listen.peer).await?;
-
-    let hello =
-        Hello::new(config.settings.founding.clone(), config.settings.me, replica.node(), run);
+    let callers = listen("peers", &config.listen.peer).await?;
     tracing::info!(
         "{} has applied {} updates from {}; serving clients on {}",
-        hello.name(),
+        replica.name(),
         replica.applied(),
         config.data_dir.display(),
         config.listen.client
     );
-    let roster = replica.roster();
+
+    let (node, links) = (replica.node(), Links::default());
     let (engine, drive) = engine::new(replica);
-    let peers = Peers::new(config, hello, engine.clone());
-    let api = Api::new(engine.clone(), peers.clone(), roster)
-        .routes()?
-        .add_service(health.grpc_service());
+    let register =
+        Register::start(store.clone(), &config.settings, node, engine.clone(), links.clone())
+            .await?;
+    let peers = Peers::new(config.clone(), (node, run), engine.clone(), links, register.clone());
+    let api = Api::new(engine.clone(), peers.clone()).routes()?.add_service(health.grpc_service());
 
     let mut servers = JoinSet::new();
     servers.spawn(serve_grpc(clients, api, engine.clone()));
-    servers.spawn(serve_grpc(links, peers.clone().routes(), engine.clone()));
+    servers.spawn(serve_grpc(callers, peers.clone().routes(), engine.clone()));
     let mut chores = JoinSet::new();
     chores.spawn(peers.dial());
-    chores.spawn(keep_time(engine.clone(), health.clone()));
+    chores.spawn(keep_time(engine.clone(), health.clone(), config.settings.tick()));
 
     let mut ended = pin!(on_thread("engine", drive));
+    let stopping = async {
+        stop.await;
+        tracing::info!("stopping");
+        engine.stop().await;
+        std::future::pending().await
+    };
     let result = tokio::select! {
         result = &mut ended => result,
-        _ = stop => {
-            tracing::info!("stopping");
+        never = stopping => never,
+        error = register.run() => {
             engine.stop().await;
-            ended.await
+            ended.await.and(Err(error))
         }
     };
+    register.stop().await;
     chores.shutdown().await;
     health.set_ready(false).await;
     let _ = timeout(FAREWELL, async { while servers.join_next().await.is_some() {} }).await;
     servers.shutdown().await;
+    store.close().await;
     result
 }
 
@@ -114,7 +127,7 @@ async fn serve_grpc(listener: TcpListener, routes: Routes, engine: Engine) {
     // Out of file descriptors, an accept fails at once, and tonic would try again without a pause.
     let connections = TcpIncoming::from(listener).with_nodelay(Some(true)).then(async |accepted| {
         if accepted.is_err() {
-            sleep(TICK).await;
+            sleep(ACCEPT_PAUSE).await;
         }
         accepted
     });
@@ -130,11 +143,12 @@ async fn serve_grpc(listener: TcpListener, routes: Routes, engine: Engine) {
     }
 }
 
-async fn keep_time(engine: Engine, health: Health) {
-    let mut ticks = interval(TICK);
+async fn keep_time(engine: Engine, health: Health, tick: Duration) {
+    let mut ticks = interval(tick);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    while engine.tick().await.is_ok() {
-        health.set_ready(engine.status().is_ready).await;
+    loop {
+        let is_live = matches!(timeout(STUCK, engine.tick()).await, Ok(Ok(())));
+        health.set_ready(is_live && engine.status().is_ready).await;
         ticks.tick().await;
     }
 }

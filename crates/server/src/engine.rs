@@ -3,40 +3,36 @@
 mod handle;
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::Weak;
+use std::sync::{Arc, Weak};
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use bytes::Bytes;
 use lockstep_clock::ReplicaId;
 use lockstep_ledger::Update;
 use lockstep_replica::{
-    Fault, NodeId, ReadPoint, Receipt, Replica, RunId, Status, Stranger, Ticket,
+    Amendment, Charter, Denial, Fault, NodeId, ReadPoint, Receipt, Replica, RunId, Status, Ticket,
 };
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot, watch};
 use tokio::time::Instant;
 
-pub(crate) use self::handle::{Engine, Freshness, Pending, Refusal, Room};
+pub(crate) use self::handle::{Engine, Freshness, Pending, Refusal, Room, Series};
 
 const INBOX: usize = 1024;
-/// How long a stop waits for updates that are under way.
-const DRAIN_TICKS: u32 = 10;
+/// How long a stop waits for updates that are under way, and for the next epoch.
+const DRAIN: Duration = Duration::from_secs(1);
 
 /// The messages for one peer, each with the time at which it was sent.
 pub(crate) type Outbox = mpsc::Sender<(Instant, Bytes)>;
 
 enum Input {
-    Submit {
-        updates: Vec<Update>,
-        room: Room,
-        reply: oneshot::Sender<Vec<Receipt>>,
-    },
+    Submit(Vec<Update>, Submitter),
     Read(Query),
     LinearizableRead(Query),
     LinkFrom {
         peer: ReplicaId,
         node: NodeId,
         run: RunId,
-        reply: oneshot::Sender<Result<(), Stranger>>,
     },
     LinkTo {
         peer: ReplicaId,
@@ -47,12 +43,29 @@ enum Input {
         run: RunId,
         messages: Vec<Bytes>,
     },
+    Charter(Arc<Charter>),
+    Amend(Amendment, Reply<Result<bool, Denial>>),
     CheckpointEnded,
-    Tick,
+    /// There is one permit, so that an engine that was held up does not take that for silence.
+    Tick(OwnedSemaphorePermit),
     Stop,
 }
 
-type Look = dyn FnOnce(&Replica) -> Result<(), Fault> + Send;
+type Reply<T> = oneshot::Sender<Result<T, Refusal>>;
+type Look = dyn FnOnce(Result<&Replica, Refusal>) -> Result<(), Fault> + Send;
+
+struct Submitter {
+    reply: Reply<Vec<Receipt>>,
+    series: Series,
+    _room: Room,
+}
+
+/// What the engine shows of the replica.
+struct Window {
+    status: watch::Sender<Status>,
+    charter: watch::Sender<Arc<Charter>>,
+    proposal: watch::Sender<Option<Arc<Charter>>>,
+}
 
 struct Query {
     /// Dead once the client has given up.
@@ -63,34 +76,39 @@ struct Query {
 /// Gives a handle for `replica`, and the loop that serves it, to be run on a thread of its own.
 pub(crate) fn new(replica: Replica) -> (Engine, impl FnOnce() -> Result<(), Fault> + Send) {
     let (sender, inbox) = mpsc::channel(INBOX);
-    let (status, watcher) = watch::channel(replica.status());
+    let window = Window {
+        status: watch::Sender::new(replica.status()),
+        charter: watch::Sender::new(replica.charter().clone()),
+        proposal: watch::Sender::new(None),
+    };
+    let engine = Engine::new(sender.clone(), &window, replica.name());
     let driver = Driver {
         replica,
         inbox,
         to_self: sender.downgrade(),
-        status,
+        window,
         outboxes: BTreeMap::new(),
         tickets: 0,
         unanswered: BTreeMap::new(),
         reads: VecDeque::new(),
         checkpoint: None,
-        drain_ticks_left: None,
+        stop_by: None,
     };
-    (Engine::new(sender, watcher), move || driver.run())
+    (engine, move || driver.run())
 }
 
 struct Driver {
     replica: Replica,
     inbox: mpsc::Receiver<Input>,
     to_self: mpsc::WeakSender<Input>,
-    status: watch::Sender<Status>,
+    window: Window,
     outboxes: BTreeMap<ReplicaId, Outbox>,
     tickets: u64,
-    unanswered: BTreeMap<Ticket, (oneshot::Sender<Vec<Receipt>>, Room)>,
+    unanswered: BTreeMap<Ticket, Submitter>,
     /// Linearizable reads, which become ready in the order in which they came.
     reads: VecDeque<(ReadPoint, Query)>,
     checkpoint: Option<JoinHandle<Result<(), Fault>>>,
-    drain_ticks_left: Option<u32>,
+    stop_by: Option<Instant>,
 }
 
 impl Driver {
@@ -114,7 +132,8 @@ impl Driver {
             self.flush()?;
             self.begin_checkpoint();
 
-            if self.drain_ticks_left.is_some_and(|left| left == 0 || self.unanswered.is_empty()) {
+            let is_done = || self.unanswered.is_empty() && !self.replica.is_leaving();
+            if self.stop_by.is_some_and(|deadline| is_done() || Instant::now() >= deadline) {
                 return Ok(());
             }
             let may_sleep = !self.replica.has_work();
@@ -128,20 +147,21 @@ impl Driver {
 
     fn handle(&mut self, input: Input) -> Result<(), Fault> {
         match input {
-            Input::Submit { .. } if self.drain_ticks_left.is_some() => {}
-            Input::Submit { updates, room, reply } => {
+            Input::Submit(..) if self.stop_by.is_some() => {}
+            Input::Submit(_, submitter) if submitter.series.is_broken() => self.refuse(submitter),
+            Input::Submit(updates, submitter) => {
                 self.tickets += 1;
                 let ticket = Ticket::new(self.tickets);
-                self.unanswered.insert(ticket, (reply, room));
+                self.unanswered.insert(ticket, submitter);
                 self.replica.submit(ticket, &updates)?;
+                // A refusal has to break its series before the next submission is looked at.
+                self.answer();
             }
-            Input::Read(query) => (query.run)(&self.replica)?,
+            Input::Read(query) => (query.run)(Ok(&self.replica))?,
             Input::LinearizableRead(query) => {
                 self.reads.push_back((self.replica.begin_read(), query))
             }
-            Input::LinkFrom { peer, node, run, reply } => {
-                let _ = reply.send(self.replica.handle_link_from(peer, node, run)?);
-            }
+            Input::LinkFrom { peer, node, run } => self.replica.handle_link_from(peer, node, run),
             Input::LinkTo { peer, outbox } => {
                 self.outboxes.insert(peer, outbox);
                 self.replica.handle_link_to(peer);
@@ -151,13 +171,17 @@ impl Driver {
                     self.replica.handle_message(from, run, &message)?;
                 }
             }
+            Input::Charter(charter) => self.replica.handle_charter(charter)?,
+            Input::Amend(amendment, reply) => _ = reply.send(Ok(self.replica.amend(amendment))),
             Input::CheckpointEnded => self.end_checkpoint()?,
-            Input::Tick => {
+            Input::Tick(_permit) => {
                 self.reads.retain(|(_, query)| query.interest.strong_count() > 0);
-                self.drain_ticks_left = self.drain_ticks_left.map(|left| left.saturating_sub(1));
                 self.replica.handle_tick()?;
             }
-            Input::Stop => _ = self.drain_ticks_left.get_or_insert(DRAIN_TICKS),
+            Input::Stop => {
+                self.stop_by.get_or_insert(Instant::now() + DRAIN);
+                self.replica.leave();
+            }
         }
         Ok(())
     }
@@ -170,19 +194,38 @@ impl Driver {
             }
         }
         // Before the answers, so that no client sees a status that is older than its receipt.
-        let status = self.replica.status();
-        self.status.send_if_modified(|shown| std::mem::replace(shown, status) != *shown);
-        while let Some((ticket, receipts)) = self.replica.poll_answer() {
-            if let Some((reply, _room)) = self.unanswered.remove(&ticket) {
-                let _ = reply.send(receipts);
-            }
+        show(&self.window.charter, self.replica.charter().clone());
+        show(&self.window.status, self.replica.status());
+        if let Some(proposal) = self.replica.poll_proposal() {
+            self.window.proposal.send_replace(Some(proposal));
         }
+        self.answer();
+        let is_member = self.reads.is_empty() || self.replica.takes_updates();
         while let Some((_, query)) =
-            self.reads.pop_front_if(|(point, _)| self.replica.has_reached(point))
+            self.reads.pop_front_if(|(point, _)| !is_member || self.replica.has_reached(point))
         {
-            (query.run)(&self.replica)?;
+            (query.run)(if is_member { Ok(&self.replica) } else { Err(self.not_a_member()) })?;
         }
         Ok(())
+    }
+
+    fn answer(&mut self) {
+        while let Some((ticket, receipts)) = self.replica.poll_answer() {
+            match (self.unanswered.remove(&ticket), receipts) {
+                (Some(submitter), Some(receipts)) => _ = submitter.reply.send(Ok(receipts)),
+                (Some(submitter), None) => self.refuse(submitter),
+                (None, _) => {}
+            }
+        }
+    }
+
+    fn refuse(&self, submitter: Submitter) {
+        submitter.series.break_off();
+        let _ = submitter.reply.send(Err(self.not_a_member()));
+    }
+
+    fn not_a_member(&self) -> Refusal {
+        Refusal::not_a_member(self.replica.name(), &self.window.status.borrow())
     }
 
     fn begin_checkpoint(&mut self) {
@@ -205,4 +248,8 @@ impl Driver {
         }
         Ok(())
     }
+}
+
+fn show<T: PartialEq>(window: &watch::Sender<T>, value: T) {
+    window.send_if_modified(|shown| std::mem::replace(shown, value) != *shown);
 }

@@ -24,6 +24,9 @@ pub enum Error {
         /// What the system said.
         source: io::Error,
     },
+    /// The register that decides epochs cannot go on.
+    #[error("the register has failed: {0}")]
+    Register(String),
     /// A part of the daemon ended that never should.
     #[error("internal error: {0}")]
     Internal(String),

@@ -15,12 +15,16 @@ use tonic_health::server::{HealthReporter, HealthService};
 pub(crate) struct Health {
     is_ready: Arc<AtomicBool>,
     reporter: HealthReporter,
+    /// The services that follow readiness.
+    services: &'static [&'static str],
 }
 
 impl Health {
-    pub(crate) async fn not_ready() -> Self {
+    pub(crate) async fn not_ready(is_witness: bool) -> Self {
+        let services: &[_] = if is_witness { &[""] } else { &["", SERVICE_NAME] };
         // The reporter begins as ready.
-        let health = Self { is_ready: Arc::new(true.into()), reporter: HealthReporter::new() };
+        let health =
+            Self { is_ready: Arc::new(true.into()), reporter: HealthReporter::new(), services };
         health.set_ready(false).await;
         health
     }
@@ -28,7 +32,7 @@ impl Health {
     pub(crate) async fn set_ready(&self, is_ready: bool) {
         if self.is_ready.swap(is_ready, Ordering::Relaxed) != is_ready {
             let status = if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing };
-            for service in ["", SERVICE_NAME] {
+            for service in self.services {
                 self.reporter.set_service_status(service, status).await;
             }
         }

@@ -2,7 +2,8 @@
 //!
 //! One thread, the engine, owns the replica and does its log writes. Everything else runs on tokio
 //! and reaches it through one bounded channel, so the commit path has no shared lock. Work that is
-//! in that channel is finished even if its client hangs up.
+//! in that channel is finished even if its client hangs up. The register that decides epochs runs
+//! beside the engine, and no update passes through it.
 
 mod api;
 mod config;
@@ -12,8 +13,9 @@ mod error;
 mod health;
 mod offline;
 mod peers;
+mod register;
 
-pub use config::{Address, Config, ConfigError, Plan};
+pub use config::{Address, Config, ConfigError, MemberConfig, Plan, Site};
 pub use daemon::serve;
 pub use error::Error;
-pub use offline::{check_backup, restore, verify};
+pub use offline::{check_backup, reset, restore, verify};

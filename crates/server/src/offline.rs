@@ -5,18 +5,17 @@ use std::io::{self, BufReader};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use lockstep_replica::{BackupReader, Fault, NodeId, Replica, Status, Verified};
+use lockstep_replica::{BackupReader, Fault, NodeId, Replica, RunId, Status, Verified};
 use lockstep_store::{Directory, Disk};
 
 use crate::daemon::random;
+use crate::register::Store;
 use crate::{Config, Error, Plan};
 
 /// Checks a stopped replica's data, using the empty directory `scratch` for working files.
 pub fn verify(config: &Config, scratch: &Path) -> Result<Verified, Error> {
-    if !config.data_dir.is_dir() {
-        return Err(Fault::Blank(config.data_dir.clone()).into());
-    }
-    let disk: Arc<dyn Disk> = Arc::new(Directory::open_read_only(&config.data_dir)?);
+    let disk: Arc<dyn Disk> = Arc::new(Directory::open_read_only(used_directory(config)?)?);
+    Store::verify(&*disk)?;
     match lockstep_replica::verify(&disk, &Directory::open(scratch)?, &config.settings) {
         Err(Fault::Store(lockstep_store::Error::Index(cause))) => Err(Error::Internal(format!(
             "the working files in {} failed: {cause}",
@@ -26,22 +25,36 @@ pub fn verify(config: &Config, scratch: &Path) -> Result<Verified, Error> {
     }
 }
 
+/// Makes a stopped replica the only node of its cluster, with the history that it has.
+pub fn reset(config: &Config) -> Result<Status, Error> {
+    let disk: Arc<dyn Disk> = Arc::new(Directory::open(used_directory(config)?)?);
+    let (run, fresh) = (RunId::new(random()), NodeId::new(random()));
+    let replica = Replica::open(disk.clone(), config.settings.clone(), run, fresh)?;
+    // This labels the old votes, so that they are dropped even if the reset is cut short.
+    let _ = Store::open(disk.clone(), &replica);
+    let status = replica.secede(random())?;
+    Store::reset(&*disk)?;
+    Ok(status)
+}
+
 /// Reads a whole backup file, and tells how many batches it has.
 pub fn check_backup(file: &Path) -> Result<u64, Error> {
-    Ok(open(file)?.count_batches()?)
+    Ok(BackupReader::new(open(file)?)?.0.count_batches()?)
 }
 
 /// Sets up the cluster of `plan` under `root`, with the backup's history at each replica. Gives
 /// their configuration files, and where they stand.
 pub fn restore(backup: &Path, plan: Plan, root: &Path) -> Result<(Vec<PathBuf>, Status), Error> {
-    let plan = plan.following(open(backup)?.members())?;
+    let plan = plan.following(&BackupReader::new(open(backup)?)?.1)?;
     // The configuration files come last, so that an interrupted restore leaves nothing to start.
     let vacancies = plan.vacancies(root)?;
     let mut filled = vacancies.iter().map(|(settings, path)| {
         let disk = Arc::new(Directory::open(path)?);
         Ok(Replica::restore(disk, settings.clone(), NodeId::new(random()), open(backup)?)?)
     });
-    let status = filled.try_fold(None, |_, status: Result<_, Error>| status.map(Some));
+    let status = filled.try_fold(None, |first: Option<Status>, status: Result<_, Error>| {
+        status.map(|status| first.or(Some(status)))
+    });
     match status
         .and_then(|status| status.ok_or_else(|| Error::Internal("a plan has no replica".into())))
     {
@@ -53,7 +66,12 @@ pub fn restore(backup: &Path, plan: Plan, root: &Path) -> Result<(Vec<PathBuf>, 
     }
 }
 
-fn open(path: &Path) -> Result<BackupReader<BufReader<File>>, Fault> {
+fn used_directory(config: &Config) -> Result<&Path, Fault> {
+    let path = &config.data_dir;
+    if path.is_dir() { Ok(path) } else { Err(Fault::Blank(path.clone())) }
+}
+
+fn open(path: &Path) -> Result<BufReader<File>, Fault> {
     let unreadable = |error: io::Error| Fault::BadBackup(format!("{}: {error}", path.display()));
-    BackupReader::new(BufReader::new(File::open(path).map_err(unreadable)?))
+    File::open(path).map(BufReader::new).map_err(unreadable)
 }

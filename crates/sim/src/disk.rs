@@ -23,6 +23,8 @@ pub(crate) struct Contents {
     /// How many more changes succeed. The next is left half done, and all after it fail.
     pub(crate) fuse: Option<u32>,
     pub(crate) has_failed: bool,
+    /// Whether every change fails, and leaves no trace.
+    pub(crate) is_full: bool,
     /// Whether a failed sync forgets its dirty pages, as Linux does.
     pub(crate) drops_dirty_pages: bool,
     /// A negative control: a sync of the log returns at once, and happens some time later.
@@ -90,6 +92,9 @@ impl Contents {
 
     /// Makes a change, in whole or in part: `change` is told whether the fuse has blown on it.
     fn change(&mut self, change: impl FnOnce(&mut Self, bool) -> io::Result<()>) -> io::Result<()> {
+        if self.is_full {
+            return Err(ErrorKind::StorageFull.into());
+        }
         if !self.has_failed {
             let blows = self.fuse == Some(0);
             self.fuse = self.fuse.and_then(|left| left.checked_sub(1));

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use bytes::Bytes;
 use lockstep_ledger::{Ledger, Update};
 use lockstep_proto::v1;
-use lockstep_replica::{BackupReader, Entry, Fault, NodeId, Replica, RunId, Ticket, verify};
+use lockstep_replica::{Entry, Fault, NodeId, Replica, RunId, Ticket, verify};
 use lockstep_store::{Log, Position, Salt, Scan};
 use prost::Message;
 use rand::SeedableRng;
@@ -44,11 +44,11 @@ static RECORDING: LazyLock<Recording> = LazyLock::new(|| record().expect("a heal
 fn record() -> Result<Recording, Fault> {
     let (disk, mut rng, mut heard) = (SimDisk::default(), ChaCha8Rng::seed_from_u64(1), Vec::new());
     let (mut first, mut second) = (open(&disk, 0)?, open(&SimDisk::default(), 1)?);
-    for round in 0..16 {
+    for round in 0..18 {
         second
             .submit(Ticket::new(round), &[Action::random(&mut rng).update(&round.to_string())])?;
         // Losing a message each way brings about a fetch in each direction.
-        for message in turn(&mut second)?.into_iter().skip(usize::from(round == 5)) {
+        for message in turn(&mut second)?.into_iter().skip(usize::from(round == 7)) {
             first.handle_message(IDS[1], RunId::new(RUN), &message)?;
             heard.push(message);
         }
@@ -167,8 +167,7 @@ fn backup(input: &[u8]) {
     let mut file = [RECORDING.backup.clone()];
     edit(&mut file, input);
     let disk = SimDisk::default();
-    let restore = |reader| Replica::restore(disk.shared(), settings(0), NodeId::new(NODE), reader);
-    if BackupReader::new(&file[0][..]).and_then(restore).is_ok() {
+    if Replica::restore(disk.shared(), settings(0), NodeId::new(NODE), &file[0][..]).is_ok() {
         assert!(read_everything(&disk).expect("a sound log").starts_with(&RECORDING.entries));
     }
 }

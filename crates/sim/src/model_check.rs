@@ -1,9 +1,11 @@
 //! Every interleaving of a few updates among a few real [`Orderer`]s.
 
+mod changes;
+
 use std::num::NonZeroUsize;
 
-use lockstep_clock::{ReplicaId, Stamp};
-use lockstep_order::{Ack, Batch, Frontier, Orderer};
+use lockstep_clock::ReplicaId;
+use lockstep_order::{Ack, Batch, Epochs, Frontier, Orderer};
 use stateright::{Checker, HasDiscoveries, Model, Property};
 
 const ONE_ORDER: &str = "each replica has applied a prefix of the one stamp order";
@@ -46,6 +48,10 @@ pub struct ModelCheck {
     pub links: Links,
     /// Whether other things can happen between a batch's arrival and its sync.
     pub has_slow_disks: bool,
+    /// How many times the members may change, to any others.
+    pub changes: usize,
+    /// A negative control: a cut may be proposed before the members of the next epoch hold it.
+    pub proposes_early: bool,
 }
 
 /// What a search found.
@@ -68,6 +74,8 @@ impl ModelCheck {
             rule: AckRule::FromTheHead,
             links: Links::Reordering,
             has_slow_disks: false,
+            changes: 0,
+            proposes_early: false,
         }
     }
 
@@ -83,8 +91,9 @@ impl ModelCheck {
     }
 
     fn stamp(&self, state: &mut State, at: usize) {
-        state.stamped.extend(state.sites[at].orderer.stamp(&[]));
-        state.stamped.sort();
+        let orderer = &mut state.sites[at].orderer;
+        state.stamped.extend(orderer.stamp(&[]).and(orderer.unsynced().last().cloned()));
+        state.stamped.sort_by_key(Batch::stamp);
     }
 
     fn deliver(&self, state: &mut State, Packet { from, to, message }: Packet) {
@@ -121,8 +130,7 @@ impl ModelCheck {
 
     fn advance(&self, state: &mut State, at: usize) {
         let site = &mut state.sites[at];
-        site.applied
-            .extend(std::iter::from_fn(|| site.orderer.poll_apply()).map(|batch| batch.stamp()));
+        site.applied.extend(std::iter::from_fn(|| site.orderer.poll_apply()));
         if let Some(ack) = site.orderer.poll_ack().filter(|_| self.rule != AckRule::OnReceipt) {
             state.broadcast(at, &Message::Ack(ack));
         }
@@ -134,13 +142,14 @@ impl ModelCheck {
 pub struct State {
     sites: Vec<Site>,
     network: Vec<Packet>,
-    stamped: Vec<Stamp>,
+    stamped: Vec<Batch>,
+    register: Epochs,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 struct Site {
     orderer: Orderer,
-    applied: Vec<Stamp>,
+    applied: Vec<Batch>,
     has_stopped: bool,
 }
 
@@ -164,6 +173,7 @@ pub enum Step {
     Stamp(usize),
     Sync(usize),
     Deliver(usize),
+    Change(usize, changes::Change),
 }
 
 impl State {
@@ -191,11 +201,13 @@ impl Model for ModelCheck {
 
     fn init_states(&self) -> Vec<State> {
         let window = NonZeroUsize::new(self.window).unwrap_or(NonZeroUsize::MIN);
+        let register = Epochs::first((0..self.replicas).map(id).collect());
         let site = |at| {
             let mut orderer =
-                Orderer::new(id(at), (0..self.replicas).map(id), window, Frontier::default());
-            let has_stopped = (0..self.replicas)
-                .any(|peer| orderer.handle_report(id(peer), &Frontier::default()).is_err());
+                Orderer::new(id(at), register.clone(), true, window, Frontier::default());
+            let blank = orderer.report();
+            let has_stopped =
+                (0..self.replicas).any(|peer| orderer.handle_report(id(peer), &blank).is_err());
             orderer.start();
             Site { orderer, applied: Vec::new(), has_stopped }
         };
@@ -203,12 +215,17 @@ impl Model for ModelCheck {
             sites: (0..self.replicas).map(site).collect(),
             network: Vec::new(),
             stamped: Vec::new(),
+            register,
         }]
     }
 
     fn actions(&self, state: &State, steps: &mut Vec<Step>) {
         let (sites, network) = (0..self.replicas, &state.network);
-        steps.extend(sites.clone().filter(|_| state.stamped.len() < self.updates).map(Step::Stamp));
+        let may_stamp = |&at: &usize| {
+            state.stamped.len() < self.updates && state.sites[at].orderer.is_running()
+        };
+        steps.extend(sites.clone().filter(may_stamp).map(Step::Stamp));
+        self.offer_changes(state, steps);
         steps.extend(
             sites.filter(|&at| !state.sites[at].orderer.unsynced().is_empty()).map(Step::Sync),
         );
@@ -231,6 +248,10 @@ impl Model for ModelCheck {
                 at
             }
             Step::Sync(at) => at,
+            Step::Change(at, change) => {
+                self.change(&mut state, at, change)?;
+                at
+            }
             Step::Deliver(which) => {
                 let packet = state.network.remove(which);
                 let to = packet.to;
@@ -248,7 +269,13 @@ impl Model for ModelCheck {
 
     fn properties(&self) -> Vec<Property<Self>> {
         let mut properties = vec![Property::<Self>::always(ONE_ORDER, |_, state| {
-            state.sites.iter().all(|site| state.stamped.starts_with(&site.applied))
+            let kept: Vec<_> = state
+                .stamped
+                .iter()
+                .filter(|batch| state.register.admits(batch))
+                .cloned()
+                .collect();
+            state.sites.iter().all(|site| kept.starts_with(&site.applied))
         })];
         // A control has to be caught diverging, and not merely stopping.
         if self.rule == AckRule::FromTheHead {
@@ -256,9 +283,30 @@ impl Model for ModelCheck {
                 state.sites.iter().all(|site| !site.has_stopped)
             }));
             properties.push(Property::always(
-                "once all is delivered, all is applied",
+                "what is applied is at every member",
                 |_, state: &State| {
-                    let is_quiet = state.network.is_empty()
+                    let members = state
+                        .register
+                        .members()
+                        .iter()
+                        .map(|member| &state.sites[member.get() as usize - 1]);
+                    let holds_all = |member: &Site| {
+                        state.sites.iter().all(|site| {
+                            member
+                                .orderer
+                                .received()
+                                .counts()
+                                .covers(site.orderer.applied().counts())
+                        })
+                    };
+                    members.into_iter().all(holds_all)
+                },
+            ));
+            properties.push(Property::always(
+                "once all is delivered, all is applied",
+                |check: &Self, state: &State| {
+                    let is_quiet = check.changes == 0
+                        && state.network.is_empty()
                         && state.sites.iter().all(|site| site.orderer.unsynced().is_empty());
                     !is_quiet || state.sites.iter().all(|site| site.applied == state.stamped)
                 },

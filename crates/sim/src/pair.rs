@@ -11,8 +11,8 @@ pub(crate) const NODE: u64 = 7;
 pub(crate) const RUN: u64 = 9;
 
 pub(crate) fn settings(at: usize) -> Settings {
-    let members = IDS.map(|id| Member::new(id, id.to_string())).to_vec();
-    let mut settings = Settings::new(Founding::new("pair", members), IDS[at]);
+    let members = IDS.map(|id| Member::new(id, id.to_string(), false));
+    let mut settings = Settings::new(Founding::new("pair", members.to_vec()), members[at].clone());
     (settings.segment_bytes, settings.checkpoint_every) = (600, 30);
     settings
 }
@@ -20,7 +20,7 @@ pub(crate) fn settings(at: usize) -> Settings {
 pub(crate) fn open(disk: &SimDisk, at: usize) -> Result<Replica, Fault> {
     let mut replica =
         Replica::open(disk.shared(), settings(at), RunId::new(RUN), NodeId::new(NODE))?;
-    let _ = replica.handle_link_from(IDS[1 - at], NodeId::new(NODE), RunId::new(RUN))?;
+    replica.handle_link_from(IDS[1 - at], NodeId::new(NODE), RunId::new(RUN));
     Ok(replica)
 }
 

@@ -5,20 +5,27 @@
 
 mod clients;
 mod faults;
+mod membership;
 mod network;
 mod node;
 mod observer;
+mod register;
+mod turn;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
+use lockstep_replica::Charter;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use self::clients::Clients;
 use self::faults::Weather;
+use self::membership::Layout;
 use self::network::{Network, Packet};
 use self::node::Node;
 use self::observer::Observer;
+use self::register::Register;
 
 /// Times are in milliseconds.
 const TICK: u64 = 100;
@@ -33,6 +40,8 @@ pub enum Control {
     AckBeforeSync,
     /// Replicas do not find the ids in their index.
     NoIdCheck,
+    /// A cut is proposed before the members of the next epoch hold it.
+    CutNotHeld,
 }
 
 /// A run in which nothing went wrong.
@@ -56,9 +65,15 @@ enum Event {
     Checkpoint(usize),
     Dial(usize, usize),
     Arrive(Packet),
+    /// A node's proposal reaches the register.
+    Propose(usize, Arc<Charter>),
+    /// A node learns what the register holds.
+    Learn(usize, Arc<Charter>),
     Client,
     Fault,
     Calm,
+    /// All faults have worn off, but for one cut link.
+    Settled,
 }
 
 struct World {
@@ -67,8 +82,11 @@ struct World {
     /// Keyed by time, and then by the order of scheduling.
     agenda: BTreeMap<(u64, u64), Event>,
     scheduled: u64,
+    control: Option<Control>,
+    layout: Layout,
     weather: Weather,
     nodes: Vec<Node>,
+    register: Register,
     network: Network,
     clients: Clients,
     observer: Observer,
@@ -82,13 +100,21 @@ struct World {
 /// Runs one seed, and says which guarantee was broken, if any. `is_verbose` prints each event.
 pub fn simulate(seed: u64, control: Option<Control>, is_verbose: bool) -> Result<Run, String> {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    let size = rng.random_range(2..=5);
+    let layout = Layout::random(&mut rng);
     let mut world = World {
         now: 0,
         agenda: BTreeMap::new(),
         scheduled: 0,
-        weather: Weather::random(&mut rng, size),
-        nodes: (0..size).map(|at| Node::new(&mut rng, at, size, control)).collect(),
+        weather: Weather::random(&mut rng, &layout),
+        nodes: layout
+            .founding
+            .members()
+            .iter()
+            .map(|member| Node::new(&mut rng, layout.settings(member), control))
+            .collect(),
+        register: Register::default(),
+        control,
+        layout,
         network: Network::default(),
         clients: Clients::default(),
         observer: Observer::default(),
@@ -104,18 +130,17 @@ pub fn simulate(seed: u64, control: Option<Control>, is_verbose: bool) -> Result
 
 impl World {
     fn run(&mut self) -> Checked {
-        for at in 0..self.nodes.len() {
-            self.within(TICK, Event::Start(at));
-            self.within(TICK, Event::Tick(at));
-        }
+        (0..self.nodes.len()).for_each(|at| self.switch_on(at));
         self.within(TICK, Event::Client);
         self.within(STORM / 5, Event::Fault);
         self.after(STORM, Event::Calm);
 
         while let Some(((now, _), event)) = self.agenda.pop_first() {
             self.now = now;
-            if !matches!(event, Event::Arrive(_) | Event::Tick(_) | Event::Turn(_) | Event::Client)
-            {
+            if matches!(
+                event,
+                Event::Start(_) | Event::Dial(..) | Event::Checkpoint(_) | Event::Calm
+            ) {
                 self.say(format_args!("{event:?}"));
             }
             let is_time_to_look = self.is_calm() && matches!(event, Event::Tick(0));
@@ -130,9 +155,8 @@ impl World {
                 break;
             }
         }
-        let statuses: Vec<_> =
-            self.nodes.iter().map(|node| node.replica().map(|replica| replica.status())).collect();
-        Err(format!("no progress after the faults ended: {statuses:?}"))
+        let lines: Vec<_> = self.nodes.iter().map(Node::describe).collect();
+        Err(format!("no progress after the faults ended:\n{}\n", lines.join("\n")))
     }
 
     fn handle(&mut self, event: Event) -> Checked {
@@ -141,13 +165,21 @@ impl World {
             Event::Tick(at) => self.tick(at),
             Event::Turn(at) => self.turn(at)?,
             Event::Checkpoint(at) => self.checkpoint(at)?,
-            Event::Dial(from, to) => self.dial(from, to)?,
+            Event::Dial(from, to) => self.dial(from, to),
             Event::Arrive(packet) => self.arrive(packet),
+            Event::Propose(at, charter) => self.decide(at, charter)?,
+            Event::Learn(at, charter) => self.give(at, node::Input::Charter(charter)),
+            Event::Settled => self.register.newcomers = Some(BTreeSet::new()),
             Event::Client => self.act_as_client(),
             Event::Fault => self.inject_fault()?,
             Event::Calm => self.end_faults(),
         }
         Ok(())
+    }
+
+    fn switch_on(&mut self, at: usize) {
+        self.within(TICK, Event::Start(at));
+        self.within(TICK, Event::Tick(at));
     }
 
     fn is_calm(&self) -> bool {

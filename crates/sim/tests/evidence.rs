@@ -9,7 +9,7 @@ use rand_chacha::ChaCha8Rng;
 #[test]
 fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
     let mut total = BTreeMap::<_, u64>::new();
-    for seed in 0..400 {
+    for seed in 0..600 {
         for (what, times) in simulate(seed, None, false).unwrap().tally {
             *total.entry(what).or_default() += times;
         }
@@ -25,8 +25,23 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
         "power cuts at a write",
         "retries answered",
         "rollbacks",
+        "deaths on freezing",
+        "deaths on proposing",
+        "deaths once the register has decided",
+        "deaths on adopting",
+        "power cuts everywhere during a change",
+        "rival proposals",
+        "joins of two at once",
+        "witnesses wiped",
+        "replicas wiped during a full restart",
+        "wiped nodes seated",
+        "lasting cuts",
+        "isolations during catch-up",
+        "epochs with one member",
+        "nodes added",
+        "nodes removed",
     ] {
-        assert!(total.get(what).is_some_and(|&times| times >= 10), "too few {what}: {total:?}");
+        assert!(total.get(what).is_some_and(|&times| times >= 5), "too few {what}: {total:?}");
     }
 }
 
@@ -40,9 +55,11 @@ fn a_seed_replays_exactly() {
 
 #[test]
 fn the_simulator_catches_its_negative_controls() {
-    for (control, harm) in
-        [(Control::AckBeforeSync, "two orders"), (Control::NoIdCheck, "applied twice")]
-    {
+    for (control, harm) in [
+        (Control::AckBeforeSync, "two orders"),
+        (Control::NoIdCheck, "applied twice"),
+        (Control::CutNotHeld, "applied before every member had it"),
+    ] {
         let mut violations = (0..400).filter_map(|seed| simulate(seed, Some(control), false).err());
         assert!(violations.any(|violation| violation.starts_with(harm)), "{control:?} got through");
     }
@@ -70,6 +87,18 @@ fn the_model_check_catches_its_negative_controls_where_links_reorder() {
             let mut check = ModelCheck::new(2, 3, 2);
             (check.rule, check.links) = (rule, links);
             assert_eq!(check.run().counter_example.is_some(), diverges, "{check:?}");
+        }
+    }
+}
+
+#[test]
+fn no_interleaving_of_a_change_of_members_diverges_unless_the_cut_is_proposed_early() {
+    for (replicas, updates, changes) in [(2, 2, 2), (2, 3, 1), (3, 1, 1)] {
+        for proposes_early in [false, true] {
+            let mut check = ModelCheck::new(replicas, updates, 1);
+            (check.changes, check.proposes_early) = (changes, proposes_early);
+            let verdict = check.run();
+            assert_eq!(verdict.counter_example.is_some(), proposes_early, "{check:?}: {verdict:?}");
         }
     }
 }

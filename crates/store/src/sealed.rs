@@ -21,6 +21,11 @@ pub fn encode(value: &impl Serialize) -> Vec<u8> {
     bytes
 }
 
+/// The value in bytes from [`encode`], unless they are damaged or of another version.
+pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+    postcard::from_bytes(unseal(bytes).filter(|&(version, _)| version == FORMAT_VERSION)?.1).ok()
+}
+
 /// Replaces the file `name` with bytes from [`encode`], durably.
 pub fn write(disk: &dyn Disk, name: &str, encoded: &[u8]) -> Result<(), Error> {
     replace(disk, name, |file| file.write_at(0, encoded))

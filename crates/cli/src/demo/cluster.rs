@@ -10,6 +10,7 @@ use tempfile::TempDir;
 use tokio::process::{Child, Command};
 
 use crate::failure::Failure;
+use crate::node;
 use crate::output::{shell_word, table};
 
 const SITES: [&str; 3] = ["sf", "ny", "ldn"];
@@ -37,9 +38,9 @@ impl LocalCluster {
         let ports = (7100..30_000).step_by(100).filter(is_free);
         let sites: Vec<_> =
             SITES.into_iter().zip(ports.map(|port| format!("127.0.0.1:{port}"))).collect();
-        let addresses =
-            sites.iter().map(|(name, endpoint)| Ok(((*name).to_owned(), endpoint.parse()?)));
-        let plan = Plan::new(addresses.collect::<Result<Vec<_>, _>>().map_err(Failure::Usage)?)?;
+        let planned =
+            sites.iter().map(|(name, endpoint)| node::replica(&format!("{name}={endpoint}")));
+        let plan = Plan::new(planned.collect::<Result<Vec<_>, _>>().map_err(Failure::Usage)?)?;
         let root = tempfile::Builder::new().prefix("lockstep-demo-").tempdir()?;
 
         let mut replicas = Vec::new();

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 
 use lockstep_clock::ReplicaId;
-use lockstep_order::{Ack, Batch, Frontier, Orderer};
+use lockstep_order::{Ack, Batch, Epochs, Frontier, Orderer};
 
 pub(crate) type Name = &'static str;
 
@@ -27,14 +27,15 @@ pub(crate) enum Message {
 
 pub(crate) fn starting(me: u32, members: u32, window: usize) -> Orderer {
     let window = NonZeroUsize::new(window).expect("a window above zero");
-    let members = (1..=members).map(ReplicaId::new);
-    Orderer::new(ReplicaId::new(me), members, window, Frontier::default())
+    let epochs = Epochs::first((1..=members).map(ReplicaId::new).collect());
+    Orderer::new(ReplicaId::new(me), epochs, true, window, Frontier::default())
 }
 
 pub(crate) fn running(me: u32, members: u32, window: usize) -> Orderer {
     let mut orderer = starting(me, members, window);
+    let blank = orderer.report();
     for peer in (1..=members).map(ReplicaId::new) {
-        orderer.handle_report(peer, &Frontier::default()).expect("nothing to disagree on");
+        orderer.handle_report(peer, &blank).expect("nothing to disagree on");
     }
     assert!(orderer.start());
     orderer

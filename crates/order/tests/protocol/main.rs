@@ -1,10 +1,11 @@
 //! The protocol, told as stories.
 
 mod cluster;
+mod epochs;
 
 use cluster::{Cluster, running, stamp, starting};
 use lockstep_clock::ReplicaId;
-use lockstep_order::{Batch, Frontier, Violation};
+use lockstep_order::{Batch, Violation};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
@@ -104,7 +105,7 @@ fn a_replica_that_lost_its_own_batch_fetches_it_before_it_stamps() {
 
     let mut sf = starting(1, 2, 1);
     assert!(!sf.start());
-    sf.handle_report(NY, ny.received()).unwrap();
+    sf.handle_report(NY, &ny.report()).unwrap();
     assert!(!sf.start());
     assert_eq!((sf.stamp(b"too soon"), sf.ack()), (None, None));
 
@@ -141,9 +142,9 @@ fn two_batches_with_one_count_are_noticed_wherever_they_meet() {
     let fork = Err(Violation::Fork { origin: SF, count: 1 });
 
     assert_eq!(ny.handle_batch(stamp(&mut twin, "withdrawal")), fork);
-    assert_eq!(ny.handle_report(SF, twin.received()), fork);
+    assert_eq!(ny.handle_report(SF, &twin.report()), fork);
     assert_eq!(ny.handle_batch(stamp(&mut twin, "built on it")), fork);
-    assert_eq!(twin.handle_report(NY, ny.received()), fork, "the one that is ahead sees it too");
+    assert_eq!(twin.handle_report(NY, &ny.report()), fork, "the one that is ahead sees it too");
 }
 
 #[test]
@@ -180,7 +181,7 @@ fn what_a_peer_sent_before_it_restarted_is_not_released_afterwards() {
     let (kept, lost) = (stamp(&mut sf, "kept"), stamp(&mut sf, "lost"));
     ny.handle_batch(lost).unwrap();
     ny.handle_peer_restart(SF);
-    ny.handle_report(SF, &Frontier::default()).unwrap();
+    ny.handle_report(SF, &starting(1, 2, 1).report()).unwrap();
     ny.handle_batch(kept.clone()).unwrap();
     assert_eq!(ny.unsynced(), [kept]);
 }

@@ -1,23 +1,30 @@
-//! Taking a backup, and founding a replica on one.
+//! Taking a backup, and founding a cluster on one copy of the history.
 
 use std::io::Read;
 use std::sync::Arc;
 
+use lockstep_clock::Vector;
+use lockstep_order::Stance;
 use lockstep_store::Disk;
 
 use crate::backup::Item;
-use crate::{Backup, BackupReader, Fault, NodeId, Replica, RunId, Settings, Status, record};
+use crate::{
+    Backup, BackupReader, Fault, Founding, NodeId, Replica, RunId, Settings, Status, record,
+};
 
 const FRAME_BYTES: usize = 1 << 20;
 
 impl Replica {
-    /// Begins a backup. It has every update that any replica has confirmed by now, so a
-    /// replica that has reason to doubt that it holds them all gives none.
+    /// Begins a backup. It has every update that any replica has confirmed in this replica's epoch,
+    /// so one that has reason to doubt that it holds them all gives none.
     pub fn begin_backup(&self) -> Option<Backup> {
         let is_blank = self.state.orderer.received().counts().total() == 0;
-        let is_in_doubt = self.refill.is_some() || self.is_rolled_back || is_blank;
+        let is_in_doubt = self.refill.is_some()
+            || self.identity.is_rolled_back
+            || is_blank
+            || self.stance() == Stance::Following;
         let is_fit = self.state.orderer.is_running() || !is_in_doubt;
-        is_fit.then(|| Backup::new(&self.state, self.roster().everyone().cloned().collect()))
+        is_fit.then(|| Backup::new(&self.state, (**self.charter()).clone()))
     }
 
     /// The next bytes of the backup file; none once it is complete.
@@ -31,23 +38,30 @@ impl Replica {
         disk: Arc<dyn Disk>,
         settings: Settings,
         fresh: NodeId,
-        mut backup: BackupReader<impl Read>,
+        source: impl Read,
     ) -> Result<Status, Fault> {
+        let (mut backup, old) = BackupReader::new(source)?;
         let mut replica = Self::open(disk, settings, RunId::new(0), fresh)?;
-        replica.identity.remember_former(&*replica.disk, backup.members())?;
-        let mut bytes = 0;
+        replica.state.adopt(old.epochs.clone(), false)?;
+        let (mut bytes, mut all, is_witness) =
+            (0, Vector::default(), replica.settings.me.is_witness);
         let mark = loop {
-            match backup.next_item()? {
-                Item::Batch(batch)
-                    if replica.state.orderer.received().is_ready_for(&batch)
-                        && record::is_well_formed(&batch) =>
-                {
-                    bytes += batch.bytes().len();
-                    replica.state.orderer.handle_batch(batch)?;
-                }
+            let batch = match backup.next_item()? {
+                Item::Batch(batch) if old.epochs.admits(&batch) => batch,
                 Item::End(mark) => break mark,
                 Item::Batch(_) | Item::Start(_) => return Err(backup.damage()),
+            };
+            all.raise(batch.origin(), batch.count());
+            if is_witness {
+                continue;
             }
+            if !replica.state.orderer.received().is_ready_for(&batch)
+                || !record::is_well_formed(&batch)
+            {
+                return Err(backup.damage());
+            }
+            bytes += batch.bytes().len();
+            replica.state.orderer.handle_batch(batch)?;
             if bytes >= FRAME_BYTES {
                 replica.apply_all_received()?;
                 bytes = 0;
@@ -55,8 +69,36 @@ impl Replica {
         };
         replica.apply_all_received()?;
         replica.state.check(&mark, || "the backup".into())?;
+        replica.adopt(old.bequeath(all, &replica.settings.founding).into())?;
         let status = replica.status();
         replica.close().map(|()| status)
+    }
+
+    /// Makes this replica a cluster of its own, with all that it holds, and closes it. `lineage`
+    /// must be random; it keeps the other nodes out, should they come back.
+    pub fn secede(mut self, lineage: u64) -> Result<Status, Fault> {
+        if self.charter().lineage().is_none() || self.settings.me.is_witness {
+            return Err(Fault::Blank(self.disk.path("")));
+        }
+        while self.refill.as_ref().is_some_and(|refill| refill.has_more) {
+            self.commit()?;
+            self.checkpoint_if_due()?;
+        }
+        if let Some(refill) = self.refill.take() {
+            if !refill.is_accepted(&self.settings) {
+                return Err(Fault::BeyondRepair { damage: refill.damage });
+            }
+            refill.finish(&*self.disk)?;
+        }
+        let me = self.settings.me.clone();
+        let nodes = [(me.id, self.node())].into();
+        let alone = Founding::new(self.settings.founding.cluster(), vec![me]);
+        self.adopt(
+            self.charter().bequeath(self.held().clone(), &alone).found(lineage, &nodes).into(),
+        )?;
+        self.apply_all_received()?;
+        let status = self.status();
+        self.close().map(|()| status)
     }
 
     fn apply_all_received(&mut self) -> Result<(), Fault> {
@@ -64,6 +106,10 @@ impl Replica {
         let all = self.state.orderer.received().counts().clone();
         self.state.orderer.handle_settled(&all);
         while self.state.apply_next()?.is_some() {}
+        self.checkpoint_if_due()
+    }
+
+    fn checkpoint_if_due(&mut self) -> Result<(), Fault> {
         if let Some(job) = self.poll_checkpoint() {
             job.run()?;
             self.handle_checkpointed();

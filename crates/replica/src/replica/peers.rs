@@ -1,11 +1,15 @@
 //! Links, messages and reports.
 
-use lockstep_clock::ReplicaId;
-use lockstep_order::Ack;
+use std::time::Duration;
 
+use lockstep_clock::{ReplicaId, Vector};
+use lockstep_order::{Ack, Stance};
+
+use crate::catch_up::{self, Fetcher, Offers};
+use crate::contact::Contacts;
 use crate::message::{Fetch, Message, Report, Supply};
 use crate::peer::Peer;
-use crate::{Fault, NodeId, Replica, RunId, Stranger, catch_up};
+use crate::{Fault, NodeId, Replica, RunId};
 
 impl Replica {
     /// This data directory's identity.
@@ -13,24 +17,23 @@ impl Replica {
         self.identity.node
     }
 
-    /// Takes a new link from a peer, unless the peer is not the one that it was before. From now on,
-    /// messages of its other runs are ignored.
-    pub fn handle_link_from(
-        &mut self,
-        id: ReplicaId,
-        node: NodeId,
-        run: RunId,
-    ) -> Result<Result<(), Stranger>, Fault> {
-        let verdict = self.identity.recognise(&*self.disk, id, node)?;
-        if let (Ok(()), Some(peer)) = (&verdict, self.peers.get_mut(&id)) {
-            if peer.run != Some(run) {
-                *peer = Peer { run: Some(run), ..Peer::default() };
-                self.state.orderer.handle_peer_restart(id);
-            }
-            // So that its next report counts as its first.
-            peer.round = None;
+    /// This node's name.
+    pub fn name(&self) -> &str {
+        &self.settings.me.name
+    }
+
+    /// Takes a new link from a peer. From now on, messages of its other runs are ignored.
+    pub fn handle_link_from(&mut self, id: ReplicaId, node: NodeId, run: RunId) {
+        let Some(peer) = self.peers.get_mut(&id) else { return };
+        if peer.link != Some((node, run)) {
+            // Restarting over and over is no way to stay a member.
+            let Peer { silent_for, behind_for, tenure, .. } = *peer;
+            *peer =
+                Peer { link: Some((node, run)), silent_for, behind_for, tenure, ..Peer::default() };
+            self.state.orderer.handle_peer_restart(id);
         }
-        Ok(verdict)
+        // So that its next report counts as its first.
+        peer.round = None;
     }
 
     /// Notes that messages to a peer get through again.
@@ -48,20 +51,36 @@ impl Replica {
         run: RunId,
         bytes: &[u8],
     ) -> Result<(), Fault> {
-        let Some(peer) = self.peers.get_mut(&from).filter(|peer| peer.run == Some(run)) else {
+        let charter = &self.identity.charter;
+        let Some(peer) = self.peers.get_mut(&from).filter(|peer| peer.run() == Some(run)) else {
             return Ok(());
         };
-        peer.silent_ticks = 0;
-        match Message::decode(bytes) {
-            Ok(Message::Batch(batch)) => self.state.orderer.handle_batch(batch)?,
-            Ok(Message::Ack(ack)) => self.handle_ack(from, &ack),
-            Ok(Message::Report(report)) => self.handle_report(from, &report)?,
-            Ok(Message::Fetch(fetch)) => {
-                let supply = catch_up::supply(&self.state, &self.log, fetch)?;
+        let message = match Message::decode(bytes) {
+            Ok((_, Message::Charter(theirs))) => return self.handle_charter(theirs),
+            Ok((era, message)) if era == charter.era() => message,
+            Ok((era, Message::Report(_))) if charter.era().succeeds(era) => {
+                self.send(from, &Message::Charter(charter.clone()));
+                return Ok(());
+            }
+            Ok(_) => return Ok(()),
+            Err(error) => {
+                tracing::warn!("dropped a message from {}: {error}", charter.name(from));
+                return Ok(());
+            }
+        };
+        peer.silent_for = Duration::ZERO;
+        match message {
+            Message::Batch(batch) => self.state.orderer.handle_batch(batch)?,
+            Message::Ack(ack) => self.handle_ack(from, &ack),
+            Message::Report(report) => self.handle_report(from, *report)?,
+            Message::Fetch(fetch) => {
+                let is_member = peer.stance().is_some_and(|stance| stance != Stance::Following);
+                let with_queue = shares_queue(self.stance(), is_member);
+                let supply = catch_up::supply(&self.state, &self.log, fetch, with_queue)?;
                 self.send(from, &Message::Supply(supply));
             }
-            Ok(Message::Supply(supply)) => self.handle_supply(supply)?,
-            Err(error) => tracing::warn!("dropped a message from {}: {error}", self.name(from)),
+            Message::Supply(supply) => self.handle_supply(supply)?,
+            Message::Charter(_) => {}
         }
         Ok(())
     }
@@ -72,16 +91,27 @@ impl Replica {
         }
     }
 
-    fn handle_report(&mut self, from: ReplicaId, report: &Report) -> Result<(), Fault> {
-        self.state.check(&report.mark, || self.name(from))?;
+    fn handle_report(&mut self, from: ReplicaId, report: Report) -> Result<(), Fault> {
+        self.state.check(&report.mark, || self.charter().name(from))?;
         if let Some(ack) = &report.ack {
             self.handle_ack(from, ack);
         }
-        let Some(peer) = self.peers.get_mut(&from) else {
+        self.state.orderer.handle_settled(&report.mark.applied);
+        if !self.state.orderer.is_running() {
+            self.fetcher.suspect_gap();
+            self.notice_rollback(from, &report)?;
+        }
+        if report.standing.stance == Stance::Frozen {
+            self.freeze()?;
+        }
+        self.change.is_review_due = true;
+
+        let is_overtaken = |peer: &&mut Peer| {
+            peer.report.as_ref().is_some_and(|last| last.serial >= report.serial)
+        };
+        let Some(peer) = self.peers.get_mut(&from).filter(|peer| !is_overtaken(peer)) else {
             return Ok(());
         };
-        peer.held.merge(report.held.counts());
-        peer.is_running |= report.ack.is_some();
         if peer.round.is_none() {
             self.fetcher.suspect_gap();
         }
@@ -89,30 +119,18 @@ impl Replica {
             peer.round = Some(report.round);
             peer.is_owed_report = true;
         }
+        if !report.is_behind {
+            peer.behind_for = Duration::ZERO;
+        }
         if let Some((_, round)) = report.answers.filter(|&(run, _)| run == self.run) {
-            self.state.orderer.handle_report(from, &report.held)?;
-            if report.ack.is_some() {
+            self.state.orderer.handle_report(from, &report.standing)?;
+            peer.has_answered = true;
+            if report.standing.stance == Stance::Running {
                 peer.answered = peer.answered.max(round);
             }
         }
-        if !self.state.orderer.is_running() {
-            self.fetcher.suspect_gap();
-            self.notice_rollback(from, report);
-        }
+        peer.report = Some(report);
         Ok(())
-    }
-
-    /// A peer cannot have applied a batch, or hold one from here, that was never on this disk.
-    fn notice_rollback(&mut self, from: ReplicaId, report: &Report) {
-        let (me, received) = (self.settings.me, self.state.orderer.received().counts());
-        let is_shown = !received.covers(&report.mark.applied)
-            || received.get(me) < report.held.counts().get(me);
-        if is_shown && !std::mem::replace(&mut self.is_rolled_back, true) {
-            tracing::warn!(
-                "{} has updates that this replica once held and now lacks, as in an older copy of its data; fetching them before going on",
-                self.name(from)
-            );
-        }
     }
 
     fn handle_supply(&mut self, supply: Supply) -> Result<(), Fault> {
@@ -124,32 +142,49 @@ impl Replica {
         Ok(())
     }
 
-    /// Ends the start once this replica holds all that it or any peer knows of.
-    pub(super) fn try_to_start(&mut self) -> Result<(), Fault> {
-        let orderer = &mut self.state.orderer;
-        if orderer.is_running() || orderer.unmatched().next().is_some() {
-            return Ok(());
-        }
-        let held = orderer.received().counts().clone();
-        if let Some(refill) = self.refill.take_if(|refill| refill.is_done(&held, &self.settings)) {
-            refill.finish(&*self.disk)?;
-        }
-        if self.refill.is_none() && orderer.start() {
-            tracing::info!("in step with every member; taking updates");
-            self.held_at_start = held;
-            self.owe_reports();
-        }
-        Ok(())
+    /// Runs `ask` with what the peers can supply.
+    pub(super) fn with_offers<T>(
+        &mut self,
+        ask: impl FnOnce(&mut Fetcher, &Vector, &Offers) -> T,
+    ) -> T {
+        let is_member = self.stance() != Stance::Following;
+        let offers = self.peers.iter().filter_map(|(&id, peer)| {
+            let Report { standing, mark, .. } = peer.fresh_report(&self.settings)?;
+            let with_queue = shares_queue(standing.stance, is_member);
+            Some((id, if with_queue { standing.held.counts() } else { &mark.applied }))
+        });
+        ask(&mut self.fetcher, self.state.orderer.received().counts(), &offers.collect())
     }
 
     pub(super) fn fetch_gaps(&mut self) {
-        let received = self.state.orderer.received().counts();
-        if !self.must_await_checkpoint()
-            && let Some(peer) = self.fetcher.poll(received, &self.peers)
+        if self.fetcher.is_due()
+            && !self.settings.me.is_witness
+            && !self.must_await_checkpoint()
+            && let Some(peer) = self.with_offers(|fetcher, held, offers| fetcher.poll(held, offers))
         {
             let applied = self.state.orderer.applied().counts().clone();
-            self.send(peer, &Message::Fetch(Fetch { received: received.clone(), applied }));
+            self.send(peer, &Message::Fetch(Fetch { received: self.held().clone(), applied }));
         }
+    }
+
+    pub(super) fn meet_peers(&mut self) {
+        for &id in self.identity.charter.seats.keys().filter(|&&id| id != self.settings.me.id) {
+            self.peers.entry(id).or_default().begin_epoch();
+        }
+    }
+
+    /// The other nodes that have not been removed.
+    pub(super) fn others(&self) -> impl Iterator<Item = (ReplicaId, &Peer)> {
+        self.charter().nodes().filter_map(|node| Some((node.id, self.peers.get(&node.id)?)))
+    }
+
+    /// The other members.
+    pub(super) fn fellows(&self) -> impl Iterator<Item = (ReplicaId, &Peer)> {
+        self.charter().members().iter().filter_map(|&id| Some((id, self.peers.get(&id)?)))
+    }
+
+    pub(super) fn contacts(&self) -> Contacts {
+        self.others().map(|(id, peer)| (id, peer.contact(&self.settings))).collect()
     }
 
     pub(super) fn owe_reports(&mut self) {
@@ -160,30 +195,39 @@ impl Replica {
     pub(super) fn send_reports(&mut self) {
         if std::mem::take(&mut self.wants_round) {
             self.round += 1;
-            self.owe_reports();
+            for id in self.identity.charter.members() {
+                self.peers.get_mut(id).into_iter().for_each(|peer| peer.is_owed_report = true);
+            }
         }
-        // A starting peer takes an answer to mean "I never held more than this".
-        let held = self.state.orderer.received().counts();
-        let is_whole =
-            self.refill.as_ref().is_none_or(|refill| refill.is_done(held, &self.settings));
-        for (&id, peer) in self.peers.iter_mut().filter(|(_, peer)| peer.is_owed_report) {
-            peer.is_owed_report = false;
+        let owed = self.others().filter(|(_, peer)| peer.is_owed_report);
+        let owed: Vec<_> = owed.map(|(id, peer)| (id, peer.run().zip(peer.round))).collect();
+        self.peers.values_mut().for_each(|peer| peer.is_owed_report = false);
+        for (id, answers) in owed {
+            self.reports_sent += 1;
             let report = Report {
-                held: self.state.orderer.received().clone(),
+                serial: self.reports_sent,
+                standing: self.state.orderer.report(),
                 mark: self.state.mark(),
+                index: self.applied(),
+                contacts: self.contacts(),
+                is_behind: self.is_behind(),
+                is_leaving: self.wants_to_leave,
                 ack: self.state.orderer.ack(),
                 round: self.round,
-                answers: peer.run.zip(peer.round).filter(|_| is_whole),
+                // A peer takes an answer to mean "I never held more than this".
+                answers: answers.filter(|_| self.is_whole()),
             };
-            self.messages.push_back((id, Message::Report(report.into()).encode()));
+            self.send(id, &Message::Report(report.into()));
         }
     }
 
-    fn send(&mut self, to: ReplicaId, message: &Message) {
-        self.messages.push_back((to, message.encode()));
+    pub(super) fn send(&mut self, to: ReplicaId, message: &Message) {
+        self.messages.push_back((to, message.encode(self.charter().era())));
     }
+}
 
-    fn name(&self, id: ReplicaId) -> String {
-        self.identity.founding.name(id)
-    }
+/// A restarted member asks only members which of its batches are about. So until the epoch is
+/// frozen, a follower gets none that is not applied.
+fn shares_queue(supplier: Stance, is_for_member: bool) -> bool {
+    is_for_member || supplier == Stance::Frozen
 }

@@ -1,34 +1,17 @@
 //! Looking at a replica.
 
-use lockstep_clock::{ReplicaId, Vector};
+use lockstep_clock::Vector;
 use lockstep_ledger::{Ledger, UpdateId};
 use lockstep_order::Epoch;
 
-use crate::{Digest, Entry, Event, Fault, Replica, Roster};
+use crate::{Entry, Event, Fault, Replica};
 
 /// The moment at which a linearizable read came.
 #[derive(Clone, Debug)]
 pub struct ReadPoint {
     round: u64,
+    epoch: Epoch,
     received: Vector,
-}
-
-/// Where a replica stands.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Status {
-    /// The index of the last entry.
-    pub applied: u64,
-    /// The digest of the entries up to that one.
-    pub digest: Digest,
-    /// The current epoch.
-    pub epoch: Epoch,
-    /// Whether it and every other member are there and have ended their start.
-    pub is_ready: bool,
-    /// How many batches are in its queue.
-    pub queued: u64,
-    /// The members that hold things up, or would if an update came.
-    pub waiting_for: Vec<ReplicaId>,
 }
 
 impl Replica {
@@ -37,17 +20,19 @@ impl Replica {
         self.wants_round = true;
         ReadPoint {
             round: self.round + 1,
-            received: self.state.orderer.received().counts().clone(),
+            epoch: self.charter().epoch(),
+            received: self.held().clone(),
         }
     }
 
     /// Whether the books show every update that any replica had applied at `point`. Each of those
-    /// needed this replica's ack, so it had been received here.
+    /// needed this replica's ack, so it had been received here, or else is in a later cut. The round shows
+    /// that no member had frozen the epoch by then, so that no other epoch had begun.
     pub fn has_reached(&self, point: &ReadPoint) -> bool {
         let applied = self.state.orderer.applied().counts();
         self.state.orderer.is_running()
-            && self.peers.values().all(|peer| peer.answered >= point.round)
-            && applied.covers(&point.received)
+            && self.fellows().all(|(_, peer)| peer.answered >= point.round)
+            && (point.epoch < self.charter().epoch() || applied.covers(&point.received))
             && applied.covers(&self.held_at_start)
     }
 
@@ -71,41 +56,8 @@ impl Replica {
         Ok(self.state.books.finder(&self.log).find(id)?)
     }
 
-    /// The names of the replicas.
-    pub fn roster(&self) -> Roster {
-        self.identity.roster()
-    }
-
     /// The latest steps of the protocol, oldest first.
     pub fn trace(&self) -> impl Iterator<Item = &Event> {
         self.trace.events()
-    }
-
-    /// Where this replica stands.
-    pub fn status(&self) -> Status {
-        let (orderer, totals) = (&self.state.orderer, &self.state.books.totals);
-        let is_late = |id| {
-            if orderer.is_running() {
-                self.upkeep.is_head_overdue && orderer.awaited().any(|awaited| awaited == id)
-            } else {
-                orderer.unmatched().any(|unmatched| unmatched == id)
-            }
-        };
-        let holds_up = self.peers.iter().filter(|&(&id, peer)| {
-            let is_starting = orderer.is_running() && !peer.is_running;
-            !peer.is_present()
-                || is_starting
-                || is_late(id)
-                || peer.answered < self.upkeep.overdue_round
-        });
-        Status {
-            applied: totals.index,
-            digest: totals.digest,
-            epoch: orderer.epoch(),
-            is_ready: orderer.is_running()
-                && self.peers.values().all(|peer| peer.is_present() && peer.is_running),
-            queued: orderer.received().counts().total() - totals.batches,
-            waiting_for: holds_up.map(|(&id, _)| id).collect(),
-        }
     }
 }

@@ -1,19 +1,26 @@
 //! What a replica does as time passes: reports, marks, checkpoints and scrubbing.
 
+use std::time::Duration;
+
 use lockstep_clock::Stamp;
+use lockstep_order::Stance;
 use lockstep_store::Position;
 
+use crate::peer::Peer;
 use crate::scrub::Scrub;
-use crate::{CheckpointJob, Fault, Replica};
+use crate::{CheckpointJob, Fault, Hindrance, Replica};
 
-const SCRUB_EVERY_TICKS: u64 = 24 * 60 * 60 * 10;
-const SCRUB_BYTES_PER_TICK: u64 = 1 << 20;
-/// How long a repair waits, with every peer there and none having more, before it gives up.
-const REPAIR_PATIENCE_TICKS: u32 = 50;
+const SCRUB_EVERY: Duration = Duration::from_hours(24);
+const SCRUB_BYTES_PER_MILLISECOND: u64 = 10 << 10;
+/// How long a repair waits, with every member there and none having more, before it gives up.
+const REPAIR_PATIENCE: Duration = Duration::from_secs(5);
+const PROGRESS_EVERY: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub(super) struct Upkeep {
-    ticks: u64,
+    pub(super) uptime: Duration,
+    since_scrub: Duration,
+    since_progress: Duration,
     at_last_tick: Sighting,
     /// Whether the head of the queue has stood there for a whole tick.
     pub(super) is_head_overdue: bool,
@@ -21,7 +28,9 @@ pub(super) struct Upkeep {
     pub(super) overdue_round: u64,
     is_checkpointing: bool,
     scrub: Scrub,
-    hopeless_ticks: u32,
+    /// During a repair: how many batches the peers had reported, added up.
+    peers_held: u64,
+    hopeless_for: Duration,
 }
 
 impl Upkeep {
@@ -35,39 +44,38 @@ struct Sighting {
     head: Option<Stamp>,
     round: u64,
     log_end: Position,
-    /// How many batches the peers had reported, added up.
-    peers_held: u64,
 }
 
 impl Replica {
-    /// Lets about a tenth of a second pass.
+    /// Lets one [`Settings::tick`](crate::Settings::tick) pass.
     pub fn handle_tick(&mut self) -> Result<(), Fault> {
         let head = self.state.orderer.queue().next().map(|head| head.stamp());
-        let peers_held =
-            self.peers.values().fold(0, |sum, peer| peer.held.total().saturating_add(sum));
-        let now = Sighting { head, round: self.round, log_end: self.log.end(), peers_held };
+        let tick = self.settings.tick();
+        let now = Sighting { head, round: self.round, log_end: self.log.end() };
         let before = std::mem::replace(&mut self.upkeep.at_last_tick, now);
         self.upkeep.is_head_overdue = head.is_some() && head == before.head;
         self.upkeep.overdue_round = before.round;
         self.is_stalled = self.upkeep.is_head_overdue;
 
-        for peer in self.peers.values_mut() {
-            peer.silent_ticks = peer.silent_ticks.saturating_add(1);
-        }
+        self.watch_peers();
+        self.tick_change();
+        self.log_progress();
         self.owe_reports();
-        self.fetcher.handle_tick(self.state.orderer.received().counts(), &self.peers);
+        self.with_offers(|fetcher, held, offers| fetcher.handle_tick(tick, held, offers));
 
         // Marks ride along with batches. Once those stop coming, the last needs a write of its own.
         let is_quiet = self.log.end() == before.log_end;
         if is_quiet && self.marked < self.state.books.totals.batches {
             self.write()?;
         }
-        self.judge_repair(is_quiet && peers_held == before.peers_held)?;
-        self.upkeep.ticks += 1;
-        if self.upkeep.ticks.is_multiple_of(SCRUB_EVERY_TICKS) && self.upkeep.scrub.is_done() {
+        self.judge_repair(is_quiet)?;
+        self.upkeep.uptime += tick;
+        self.upkeep.since_scrub += tick;
+        if self.upkeep.since_scrub >= SCRUB_EVERY && self.upkeep.scrub.is_done() {
+            self.upkeep.since_scrub = Duration::ZERO;
             self.upkeep.scrub = Scrub::new(&self.disk, &self.identity, &self.log)?;
         }
-        self.upkeep.scrub.go_on(SCRUB_BYTES_PER_TICK)?;
+        self.upkeep.scrub.go_on(SCRUB_BYTES_PER_MILLISECOND * tick.as_millis() as u64)?;
         Ok(())
     }
 
@@ -106,19 +114,39 @@ impl Replica {
         CheckpointJob::is_due(&self.state, self.settings.checkpoint_every, 2)
     }
 
+    fn log_progress(&mut self) {
+        let Some(news @ Hindrance::CatchingUp { .. }) = self.hindrance() else {
+            return self.upkeep.since_progress = Duration::ZERO;
+        };
+        self.upkeep.since_progress += self.settings.tick();
+        if self.upkeep.since_progress >= PROGRESS_EVERY {
+            self.upkeep.since_progress = Duration::ZERO;
+            tracing::info!("{} is not a member yet: {news}", self.settings.me.name);
+        }
+    }
+
     fn judge_repair(&mut self, is_quiet: bool) -> Result<(), Fault> {
         let Some(refill) = &self.refill else {
             return Ok(());
         };
-        let received = self.state.orderer.received().counts();
-        let none_has_more =
-            self.peers.values().all(|peer| peer.is_present() && received.covers(&peer.held));
-        let is_hopeless = is_quiet
-            && none_has_more
-            && !refill.has_more
-            && !refill.is_done(received, &self.settings);
-        self.upkeep.hopeless_ticks = if is_hopeless { self.upkeep.hopeless_ticks + 1 } else { 0 };
-        if self.upkeep.hopeless_ticks > REPAIR_PATIENCE_TICKS {
+        // A peer that is being repaired itself may come to have more.
+        let (mut none_has_more, mut peers_held) = (true, 0u64);
+        for (id, peer) in self.others() {
+            let held =
+                peer.fresh_report(&self.settings).map(|report| report.standing.held.counts());
+            none_has_more &= held
+                .map_or(!self.charter().members().contains(&id), |held| self.held().covers(held));
+            peers_held = peers_held.saturating_add(held.map_or(0, |held| held.total()));
+        }
+        let is_wiped = |(_, peer): (_, &Peer)| peer.stance() == Some(Stance::Following);
+        let is_alone = self.stance() != Stance::Following && self.fellows().all(is_wiped);
+        let is_stuck = !self.is_whole() || (is_alone && !self.vouches_for_itself());
+        let is_still =
+            is_quiet && std::mem::replace(&mut self.upkeep.peers_held, peers_held) == peers_held;
+        let is_hopeless = is_still && none_has_more && is_stuck && !refill.has_more;
+        let so_far = self.upkeep.hopeless_for + self.settings.tick();
+        self.upkeep.hopeless_for = if is_hopeless { so_far } else { Duration::ZERO };
+        if self.upkeep.hopeless_for > REPAIR_PATIENCE {
             return Err(Fault::BeyondRepair { damage: refill.damage.clone() });
         }
         Ok(())

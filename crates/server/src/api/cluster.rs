@@ -1,9 +1,10 @@
 use futures::stream::{BoxStream, StreamExt};
 use lockstep_proto::v1::cluster_service_server::ClusterService;
 use lockstep_proto::{reason, v1};
-use lockstep_replica::{Event, EventKind, Replica};
+use lockstep_replica::{Amendment, Charter, Event, EventKind, Replica};
 use tonic::{Code, Request, Response, Status};
 
+use super::deadline::Deadline;
 use super::{Api, render};
 use crate::engine::Freshness;
 
@@ -18,28 +19,31 @@ impl ClusterService for Api {
         &self,
         _: Request<v1::GetStatusRequest>,
     ) -> Result<Response<v1::GetStatusResponse>, Status> {
-        let (status, roster) = (self.engine.status(), &self.roster);
-        let peers = self.peers.links.values().map(|link| {
+        let status = self.engine.status();
+        let peers = self.peers.links.all().into_iter().map(|link| {
             let problem = link.problem();
             v1::Peer {
-                name: link.name.clone(),
+                name: link.member.name.clone(),
                 address: link.address.to_string(),
                 connected: problem.is_none(),
                 problem: problem.unwrap_or_default(),
             }
         });
         Ok(Response::new(v1::GetStatusResponse {
-            name: self.peers.hello.name(),
-            cluster: self.peers.hello.founding.cluster().into(),
+            name: self.engine.name().into(),
+            cluster: self.peers.config.settings.founding.cluster().into(),
             version: env!("CARGO_PKG_VERSION").into(),
             ready: status.is_ready,
             applied: status.applied,
             digest: status.digest.to_string(),
-            epoch: status.epoch.get(),
-            members: roster.members().iter().map(|member| member.name.clone()).collect(),
-            waiting_for: status.waiting_for.iter().map(|&id| roster.name(id)).collect(),
+            epoch: status.charter.epoch().get(),
+            members: status.charter.members().iter().map(|&id| status.charter.name(id)).collect(),
+            waiting_for: status.waiting_for.iter().map(|&id| status.charter.name(id)).collect(),
             queued_batches: status.queued,
             peers: peers.collect(),
+            role: render::role(status.role).into(),
+            problem: status.hindrance.map(|hindrance| hindrance.to_string()).unwrap_or_default(),
+            latest: status.latest,
         }))
     }
 
@@ -50,21 +54,26 @@ impl ClusterService for Api {
         let look = |replica: &Replica| Ok(replica.trace().cloned().collect::<Vec<_>>());
         let events = self.engine.read(Freshness::STALE, look).await?;
         Ok(Response::new(v1::GetTraceResponse {
-            steps: events.iter().map(|event| self.step(event)).collect(),
+            steps: events.iter().map(|event| step(event, &self.engine.charter())).collect(),
         }))
     }
 
     async fn backup(
         &self,
-        _: Request<v1::BackupRequest>,
+        request: Request<v1::BackupRequest>,
     ) -> Result<Response<Self::BackupStream>, Status> {
         let engine = self.engine.clone();
-        let backup = engine.read(Freshness::STALE, |replica| Ok(replica.begin_backup())).await?;
+        // With failover, the others may have gone on without this replica.
+        let freshness = if self.peers.config.settings.failover.is_some() {
+            Freshness::Linearizable
+        } else {
+            Freshness::STALE
+        };
+        let begin = engine.read(freshness, |replica| Ok(replica.begin_backup()));
+        let backup = self.within(Deadline::of(request.metadata()), begin).await?;
         let mut backup = backup.ok_or_else(|| {
-            let message = format!(
-                "{} may lack some of the history, and has not caught up",
-                self.peers.hello.name()
-            );
+            let message =
+                format!("{} may lack some of the history, and has not caught up", engine.name());
             reason::status(Code::Unavailable, reason::CATCHING_UP, message, &[])
         })?;
         let chunks = async_stream::try_stream! {
@@ -82,21 +91,44 @@ impl ClusterService for Api {
         };
         Ok(Response::new(chunks.boxed()))
     }
+
+    async fn list_members(
+        &self,
+        _: Request<v1::ListMembersRequest>,
+    ) -> Result<Response<v1::ListMembersResponse>, Status> {
+        Ok(Response::new(v1::ListMembersResponse { membership: Some(self.membership()) }))
+    }
+
+    async fn add_member(
+        &self,
+        request: Request<v1::AddMemberRequest>,
+    ) -> Result<Response<v1::AddMemberResponse>, Status> {
+        let deadline = Deadline::of(request.metadata());
+        self.amend(self.addition(request.into_inner())?, deadline).await?;
+        Ok(Response::new(v1::AddMemberResponse { membership: Some(self.membership()) }))
+    }
+
+    async fn remove_members(
+        &self,
+        request: Request<v1::RemoveMembersRequest>,
+    ) -> Result<Response<v1::RemoveMembersResponse>, Status> {
+        let deadline = Deadline::of(request.metadata());
+        self.amend(Amendment::Remove(request.into_inner().names), deadline).await?;
+        Ok(Response::new(v1::RemoveMembersResponse { membership: Some(self.membership()) }))
+    }
 }
 
-impl Api {
-    fn step(&self, event: &Event) -> v1::Step {
-        let kind = match event.kind {
-            EventKind::Queued => v1::StepKind::Queued,
-            EventKind::Acked => v1::StepKind::Acked,
-            EventKind::Applied => v1::StepKind::Applied,
-            _ => v1::StepKind::Unspecified,
-        };
-        v1::Step {
-            kind: kind.into(),
-            member: self.roster.name(event.member),
-            lamport: event.stamp.map_or(0, |stamp| stamp.time.get()),
-            vector: render::vector(&event.vector, &self.roster),
-        }
+fn step(event: &Event, charter: &Charter) -> v1::Step {
+    let kind = match event.kind {
+        EventKind::Queued => v1::StepKind::Queued,
+        EventKind::Acked => v1::StepKind::Acked,
+        EventKind::Applied => v1::StepKind::Applied,
+        _ => v1::StepKind::Unspecified,
+    };
+    v1::Step {
+        kind: kind.into(),
+        member: charter.name(event.member),
+        lamport: event.stamp.map_or(0, |stamp| stamp.time.get()),
+        vector: render::vector(&event.vector, charter),
     }
 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use lockstep_proto::reason;
+use lockstep_replica::Role;
 use tonic::metadata::MetadataMap;
 use tonic::{Code, Status};
 
@@ -19,6 +20,14 @@ impl Deadline {
     pub(super) fn of(metadata: &MetadataMap) -> Self {
         let timeout = metadata.get("grpc-timeout").and_then(|value| parse(value.to_str().ok()?));
         Self(timeout.map(|timeout| timeout - MAX_MARGIN.min(timeout / 8)))
+    }
+
+    /// Gives `None` if the time is up first.
+    pub(super) async fn limit<T>(self, work: impl Future<Output = T>) -> Option<T> {
+        match self.0 {
+            Some(limit) => tokio::time::timeout(limit, work).await.ok(),
+            None => Some(work.await),
+        }
     }
 }
 
@@ -42,29 +51,36 @@ impl Api {
         deadline: Deadline,
         work: impl Future<Output = Result<T, Refusal>>,
     ) -> Result<T, Status> {
-        Ok(match deadline.0 {
-            Some(limit) => {
-                tokio::time::timeout(limit, work).await.map_err(|_| self.overdue())??
-            }
-            None => work.await?,
-        })
+        Ok(deadline.limit(work).await.ok_or_else(|| self.overdue())??)
     }
 
     fn overdue(&self) -> Status {
-        let (status, me) = (self.engine.status(), self.peers.hello.name());
-        let awaited: Vec<_> =
-            status.waiting_for.iter().filter_map(|id| self.peers.links.get(id)).collect();
-        if awaited.is_empty() {
-            let message = format!("{me} has applied only up to index {} so far", status.applied);
-            return reason::status(Code::DeadlineExceeded, reason::NOT_APPLIED_YET, message, &[]);
-        }
-        let names: Vec<_> = awaited.iter().map(|link| link.name.as_str()).collect();
-        let described = awaited.iter().map(|link| match link.problem() {
-            Some(problem) => format!("{} ({problem})", link.name),
-            None => link.name.clone(),
+        let (status, me) = (self.engine.status(), self.engine.name());
+        let names: Vec<_> = status.waiting_for.iter().map(|&id| status.charter.name(id)).collect();
+        let described = status.waiting_for.iter().zip(&names).map(|(&id, name)| {
+            match self.peers.links.get(id).and_then(|link| link.problem()) {
+                Some(problem) => format!("{name} ({problem})"),
+                None => name.clone(),
+            }
         });
-        let message =
-            format!("{me} is waiting for {}", described.collect::<Vec<_>>().join(" and "));
+        let awaited = described.collect::<Vec<_>>().join(" and ");
+        let message = match (&status.hindrance, names.is_empty()) {
+            (None, false) => format!("{me} is waiting for {awaited}"),
+            (Some(hindrance), false) => format!("{me} is waiting for {awaited}; {hindrance}"),
+            (Some(hindrance), true) if status.role == Role::Member => {
+                format!("{me} is waiting: {hindrance}")
+            }
+            _ => {
+                let message =
+                    format!("{me} has applied only up to index {} so far", status.applied);
+                return reason::status(
+                    Code::DeadlineExceeded,
+                    reason::NOT_APPLIED_YET,
+                    message,
+                    &[],
+                );
+            }
+        };
         let metadata = [("waiting_for", names.join(","))];
         reason::status(Code::DeadlineExceeded, reason::WAITING_FOR_MEMBERS, message, &metadata)
     }

@@ -117,7 +117,9 @@ impl LedgerService for Api {
             }
         };
         let entry = found.ok_or_else(|| not_found(reason::NO_SUCH_ENTRY, &wanted))?;
-        Ok(Response::new(v1::GetEntryResponse { entry: Some(render::entry(&entry, &self.roster)) }))
+        Ok(Response::new(v1::GetEntryResponse {
+            entry: Some(render::entry(&entry, &self.engine.charter())),
+        }))
     }
 
     async fn list_entries(
@@ -171,7 +173,8 @@ impl Api {
     }
 
     fn render_entries(&self, entries: &[Entry]) -> Vec<v1::Entry> {
-        entries.iter().map(|entry| render::entry(entry, &self.roster)).collect()
+        let charter = self.engine.charter();
+        entries.iter().map(|entry| render::entry(entry, &charter)).collect()
     }
 }
 

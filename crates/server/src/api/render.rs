@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use lockstep_clock::Vector;
 use lockstep_ledger::Outcome;
 use lockstep_proto::{reason, v1};
-use lockstep_replica::{Entry, Receipt, Roster};
+use lockstep_replica::{Charter, Entry, Receipt, Role};
 
 type Verdict = (v1::Outcome, Vec<v1::Posting>, Option<v1::Rejection>);
 
@@ -20,7 +20,7 @@ pub(super) fn receipt(id: String, receipt: &Receipt) -> v1::Receipt {
     v1::Receipt { id, index, outcome: outcome.into(), postings, rejection, repeated }
 }
 
-pub(super) fn entry(entry: &Entry, names: &Roster) -> v1::Entry {
+pub(super) fn entry(entry: &Entry, names: &Charter) -> v1::Entry {
     let (outcome, postings, rejection) = verdict(&entry.outcome);
     v1::Entry {
         index: entry.index,
@@ -35,10 +35,19 @@ pub(super) fn entry(entry: &Entry, names: &Roster) -> v1::Entry {
     }
 }
 
-/// Members with no batches are given too, as zeros.
-pub(super) fn vector(vector: &Vector, names: &Roster) -> BTreeMap<String, u64> {
-    let zeros = names.members().iter().map(|member| (member.id, 0));
-    zeros.chain(vector.iter()).map(|(id, count)| (names.name(id), count)).collect()
+/// Zeros are left out, so that an entry reads the same whoever the members are now.
+pub(super) fn vector(vector: &Vector, names: &Charter) -> BTreeMap<String, u64> {
+    vector.iter().map(|(id, count)| (names.name(id), count)).collect()
+}
+
+pub(super) fn role(role: Role) -> v1::Role {
+    match role {
+        Role::Member => v1::Role::Member,
+        Role::Follower => v1::Role::Follower,
+        Role::Witness => v1::Role::Witness,
+        Role::Removed => v1::Role::Removed,
+        _ => v1::Role::Unspecified,
+    }
 }
 
 fn verdict(outcome: &Outcome) -> Verdict {

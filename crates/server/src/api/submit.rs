@@ -11,7 +11,7 @@ use tonic::{Status, Streaming};
 
 use super::deadline::Deadline;
 use super::{Api, invalid, render};
-use crate::engine::{Engine, Pending, Refusal};
+use crate::engine::{Engine, Pending, Refusal, Series};
 
 /// What one stream may have unanswered, or answered and unread. Past that, it is not read from.
 const STREAM_REQUESTS: usize = 4096;
@@ -74,7 +74,7 @@ impl Api {
     ) -> Result<Vec<v1::Receipt>, Status> {
         let room = self.engine.try_reserve(submission.count())?;
         self.within(deadline, async {
-            let answer = self.engine.submit(submission.updates, room).await?;
+            let answer = self.engine.submit(submission.updates, room, Series::default()).await?;
             Submitted { ids: submission.ids, answer }.receipts().await
         })
         .await
@@ -111,13 +111,13 @@ async fn pump(
     mut requests: Streaming<v1::SubmitStreamRequest>,
     submitted: &mpsc::Sender<Result<(Submitted, OwnedSemaphorePermit), Status>>,
 ) -> Result<(), Status> {
-    let allowance = Arc::new(Semaphore::new(STREAM_UPDATES));
+    let (allowance, series) = (Arc::new(Semaphore::new(STREAM_UPDATES)), Series::default());
     while let Some(request) = requests.message().await? {
         let submission = Submission::of_many(request.updates)?;
         let share = allowance.clone().acquire_many_owned(submission.count()).await;
         let (Ok(share), Ok(slot)) = (share, submitted.reserve().await) else { break };
         let room = engine.reserve(submission.count()).await?;
-        let answer = engine.submit(submission.updates, room).await?;
+        let answer = engine.submit(submission.updates, room, series.clone()).await?;
         slot.send(Ok((Submitted { ids: submission.ids, answer }, share)));
     }
     Ok(())

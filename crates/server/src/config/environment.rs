@@ -2,10 +2,13 @@
 
 const PREFIX: &str = "LOCKSTEP_";
 /// The keys that a variable can set. In its name, `__` stands for the dot.
-const KEYS: [&str; 8] = [
+const KEYS: [&str; 11] = [
     "cluster",
     "name",
     "data_dir",
+    "join",
+    "failover",
+    "min_copies",
     "ack_window",
     "simulated_delay",
     "listen.client",

@@ -1,65 +1,125 @@
-//! Writing the configuration files of a new cluster.
+//! Writing the configuration files of new nodes.
 
 use std::collections::BTreeSet;
 use std::fmt::Write as _;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use lockstep_replica::{Member, Settings};
+use lockstep_replica::{Charter, Settings};
 
-use super::{Address, ConfigError, MemberConfig, check_members, settings};
+use super::{
+    Address, ConfigError, MemberConfig, check_failover, check_members, check_name, settings,
+};
 
-/// A cluster that is yet to be set up.
+/// A node that is yet to be set up.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Site {
+    /// Its name.
+    pub name: String,
+    /// Where it serves clients.
+    pub client: Address,
+    /// Where it serves peers.
+    pub peer: Address,
+    http: Address,
+    /// Whether it only votes.
+    pub is_witness: bool,
+}
+
+impl Site {
+    /// A node that takes three ports, from that of `client` up.
+    pub fn new(name: String, client: Address, is_witness: bool) -> Result<Self, ConfigError> {
+        match (client.plus(1), client.plus(2)) {
+            (Some(peer), Some(http)) => Ok(Self { name, client, peer, http, is_witness }),
+            _ => Err(ConfigError(format!("{name} needs the two ports after {client} as well"))),
+        }
+    }
+
+    /// Checks that it has neither a file nor data under `root`, and gives where its data would go.
+    pub fn vacancy(&self, root: &Path) -> Result<PathBuf, ConfigError> {
+        let [file, data] = ["lockstep.toml", "data"].map(|name| root.join(&self.name).join(name));
+        match [file, data.clone()].into_iter().find(|path| path.exists()) {
+            Some(taken) => Err(ConfigError(format!(
+                "{} exists already; choose another directory",
+                taken.display()
+            ))),
+            None => Ok(data),
+        }
+    }
+}
+
+/// The files to write: for all the nodes of a new cluster, or for one that joins.
 #[derive(Debug)]
 pub struct Plan {
     cluster: String,
-    replicas: Vec<Planned>,
-}
-
-#[derive(Debug)]
-struct Planned {
-    member: MemberConfig,
-    client: Address,
-    http: Address,
+    members: Vec<MemberConfig>,
+    sites: Vec<Site>,
+    joins: bool,
+    failover: Option<Duration>,
+    min_copies: u32,
 }
 
 impl Plan {
-    /// A cluster of these replicas, each with a name and the first of its three ports.
-    pub fn new(replicas: impl IntoIterator<Item = (String, Address)>) -> Result<Self, ConfigError> {
-        let (mut planned, mut taken) = (Vec::new(), BTreeSet::new());
-        for (id, (name, client)) in (1..).zip(replicas) {
-            let (Some(peer), Some(http)) = (client.plus(1), client.plus(2)) else {
+    /// A new cluster of these nodes.
+    pub fn new(sites: Vec<Site>) -> Result<Self, ConfigError> {
+        let mut taken = BTreeSet::new();
+        for Site { name, client, peer, http, .. } in &sites {
+            if let Some(clash) = [client, peer, http].into_iter().find(|&a| !taken.insert(a)) {
                 return Err(ConfigError(format!(
-                    "{name} needs the two ports after {client} as well"
-                )));
-            };
-            if let Some(clash) =
-                [&client, &peer, &http].into_iter().find(|&a| !taken.insert(a.clone()))
-            {
-                return Err(ConfigError(format!(
-                    "{name} and another replica would both use {clash}; each takes three ports in a row"
+                    "{name} and another node would both use {clash}; each takes three ports in a row"
                 )));
             }
-            planned.push(Planned { member: MemberConfig { id, name, peer }, client, http });
         }
-        check_members(&planned.iter().map(|p| p.member.clone()).collect::<Vec<_>>())
-            .map_err(ConfigError)?;
-        Ok(Self { cluster: uuid::Uuid::new_v4().to_string(), replicas: planned })
+        let member = |(id, site): (_, &Site)| {
+            MemberConfig::new(id, site.name.clone(), site.peer.clone(), site.is_witness)
+        };
+        let members: Vec<_> = (1..).zip(&sites).map(member).collect();
+        check_members(&members).map_err(ConfigError)?;
+        let cluster = uuid::Uuid::new_v4().to_string();
+        Ok(Self { cluster, members, sites, joins: false, failover: None, min_copies: 1 })
     }
 
-    /// Writes `NAME/lockstep.toml` under `root` for each replica, and gives their paths. It writes
-    /// nothing if any replica is there already.
+    /// `site`, which joins a running cluster that has these nodes, itself among them.
+    pub fn joining(
+        cluster: String,
+        members: Vec<MemberConfig>,
+        site: Site,
+    ) -> Result<Self, ConfigError> {
+        check_name(&cluster)
+            .map_err(|problem| ConfigError(format!("cluster {cluster:?} {problem}")))?;
+        check_members(&members).map_err(ConfigError)?;
+        Ok(Self { cluster, members, sites: vec![site], joins: true, failover: None, min_copies: 1 })
+    }
+
+    /// Sets `failover` and `min_copies` in every file.
+    pub fn with_failover(
+        self,
+        failover: Option<Duration>,
+        min_copies: u32,
+    ) -> Result<Self, ConfigError> {
+        let replicas = self.members.iter().filter(|member| !member.witness).count();
+        if !self.joins && !(1..=replicas).contains(&(min_copies as usize)) {
+            return Err(ConfigError(format!(
+                "min_copies must be from 1 to {replicas}, the number of replicas"
+            )));
+        }
+        Ok(Self { failover: check_failover(failover).map_err(ConfigError)?, min_copies, ..self })
+    }
+
+    /// Writes `NAME/lockstep.toml` under `root` for each node, and gives their paths. It writes
+    /// nothing if any node is there already.
     pub fn write(&self, root: &Path) -> Result<Vec<PathBuf>, ConfigError> {
         self.vacancies(root)?;
         self.write_files(root)
     }
 
-    /// Renumbers the replicas, so that an id in the history of `old` means the same name as before.
-    pub(crate) fn following(mut self, old: &[Member]) -> Result<Self, ConfigError> {
-        let mut unused =
-            (1..=u32::MAX).filter(|&id| old.iter().all(|member| member.id.get() != id));
-        for Planned { member, .. } in &mut self.replicas {
-            let namesake = old.iter().find(|old| old.name == member.name).map(|old| old.id.get());
+    /// Renumbers the nodes, so that an id in the history of `old` means the same name as before.
+    pub(crate) fn following(mut self, old: &Charter) -> Result<Self, ConfigError> {
+        let old = || old.seats().map(|seat| &seat.member);
+        let mut unused = (1..=u32::MAX).filter(|&id| old().all(|member| member.id.get() != id));
+        for member in &mut self.members {
+            let namesake = old().find(|old| old.name == member.name).map(|old| old.id.get());
             member.id = namesake
                 .or_else(|| unused.next())
                 .ok_or(ConfigError("no replica id is left".into()))?;
@@ -67,46 +127,46 @@ impl Plan {
         Ok(self)
     }
 
-    /// Each replica's settings and data directory, provided that none is under `root` already.
+    /// Each node's settings and data directory, provided that none is under `root` already.
     pub(crate) fn vacancies(&self, root: &Path) -> Result<Vec<(Settings, PathBuf)>, ConfigError> {
-        let members =
-            self.replicas.iter().map(|replica| replica.member.clone()).collect::<Vec<_>>();
-        let vacancy = |member: &MemberConfig| {
-            let [file, data] =
-                ["lockstep.toml", "data"].map(|name| root.join(&member.name).join(name));
-            if let Some(taken) = [&file, &data].into_iter().find(|path| path.exists()) {
-                return Err(ConfigError(format!(
-                    "{} exists already; choose another directory",
-                    taken.display()
-                )));
-            }
-            Ok((settings(&self.cluster, &members, member), data))
+        let vacancy = |site: &Site| {
+            let me = self.members.iter().find(|member| member.name == site.name);
+            let me =
+                me.ok_or_else(|| ConfigError(format!("{} is not among the members", site.name)))?;
+            Ok((settings(&self.cluster, &self.members, me), site.vacancy(root)?))
         };
-        members.iter().map(vacancy).collect()
+        self.sites.iter().map(vacancy).collect()
     }
 
     pub(crate) fn write_files(&self, root: &Path) -> Result<Vec<PathBuf>, ConfigError> {
-        let folder = |replica: &Planned| root.join(&replica.member.name);
-        let write = |replica| {
-            let path = folder(replica).join("lockstep.toml");
-            match fs::create_dir_all(folder(replica))
-                .and_then(|()| fs::write(&path, self.file(replica)))
-            {
+        let write = |site: &Site| {
+            let folder = root.join(&site.name);
+            let path = folder.join("lockstep.toml");
+            match fs::create_dir_all(folder).and_then(|()| fs::write(&path, self.file(site))) {
                 Ok(()) => Ok(path),
                 Err(error) => Err(ConfigError(format!("cannot write {}: {error}", path.display()))),
             }
         };
-        self.replicas.iter().map(write).collect()
+        self.sites.iter().map(write).collect()
     }
 
-    fn file(&self, replica: &Planned) -> String {
+    fn file(&self, site: &Site) -> String {
+        let unless = |is_set| if is_set { "" } else { "# " };
         let mut text = format!(
-            r#"# Every replica of a cluster has the same `cluster` and `members`.
-cluster = "{cluster}"
+            r#"cluster = "{cluster}"
 name = "{name}"
 
 # Relative to this file.
 data_dir = "data"
+
+# Whether the cluster exists already, so that this node never founds one.
+join = {joins}
+
+# Go on without a member that has held things up for this long. Unless it is set, writes wait.
+{failover_off}failover = "{failover}"
+
+# The fewest replicas on which writes may go on.
+{copies_off}min_copies = {min_copies}
 
 # How many batches from the head of the queue this replica acknowledges at once.
 # ack_window = 1
@@ -117,14 +177,20 @@ peer = "{peer}"
 http = "{http}"
 "#,
             cluster = self.cluster,
-            name = replica.member.name,
-            client = replica.client.to_listen_on(),
-            peer = replica.member.peer.to_listen_on(),
-            http = replica.http.to_listen_on(),
+            name = site.name,
+            joins = self.joins,
+            failover_off = unless(self.failover.is_some()),
+            failover = humantime::format_duration(self.failover.unwrap_or(Duration::from_secs(1))),
+            copies_off = unless(self.min_copies != 1),
+            min_copies = self.min_copies,
+            client = site.client.to_listen_on(),
+            peer = site.peer.to_listen_on(),
+            http = site.http.to_listen_on(),
         );
-        for MemberConfig { id, name, peer } in self.replicas.iter().map(|replica| &replica.member) {
+        for MemberConfig { id, name, peer, witness } in &self.members {
             let _ =
                 write!(text, "\n[[members]]\nid = {id}\nname = \"{name}\"\npeer = \"{peer}\"\n");
+            text += if *witness { "witness = true\n" } else { "" };
         }
         text
     }

@@ -1,7 +1,9 @@
 use super::*;
 
 fn plan(replicas: &[(&str, &str)]) -> Result<Plan, ConfigError> {
-    Plan::new(replicas.iter().map(|(name, address)| ((*name).into(), address.parse().unwrap())))
+    let site =
+        |&(name, address): &(&str, &str)| Site::new(name.into(), address.parse().unwrap(), false);
+    Plan::new(replicas.iter().map(site).collect::<Result<_, _>>()?)
 }
 
 fn sample() -> String {
@@ -20,7 +22,8 @@ fn parse(text: &str, variables: &[(&str, &str)]) -> Result<Config, String> {
 #[test]
 fn what_init_writes_is_read_back() {
     let config = parse(&sample(), &[]).unwrap();
-    assert_eq!(config.settings.me, ReplicaId::new(2));
+    assert_eq!(config.settings.me.id, ReplicaId::new(2));
+    assert_eq!((config.settings.failover, config.settings.min_copies), (None, 1));
     assert_eq!(config.settings.ack_window.get(), 1);
     assert_eq!(config.data_dir, Path::new("/etc/ny/data"));
     assert_eq!(config.listen.http.to_string(), "0.0.0.0:7102");
@@ -30,13 +33,15 @@ fn what_init_writes_is_read_back() {
 #[test]
 fn a_file_saved_on_windows_is_read() {
     let text = format!("\u{feff}{}", sample().replace('\n', "\r\n"));
-    assert_eq!(parse(&text, &[]).unwrap().settings.me, ReplicaId::new(2));
+    assert_eq!(parse(&text, &[]).unwrap().settings.me.id, ReplicaId::new(2));
 }
 
 #[test]
 fn the_environment_overrides_the_file() {
     let variables = [
         ("LOCKSTEP_ACK_WINDOW", "8"),
+        ("LOCKSTEP_FAILOVER", "300ms"),
+        ("LOCKSTEP_JOIN", "true"),
         ("LOCKSTEP_LISTEN__CLIENT", "[::1]:9"),
         ("LOCKSTEP_DATA_DIR", "/var/lib/lockstep"),
         ("LOCKSTEP_ENDPOINT", "for clients"),
@@ -44,6 +49,10 @@ fn the_environment_overrides_the_file() {
     ];
     let config = parse(&sample(), &variables).unwrap();
     assert_eq!(config.settings.ack_window.get(), 8);
+    assert_eq!(
+        (config.settings.failover, config.settings.joins),
+        (Some(Duration::from_millis(300)), true)
+    );
     assert_eq!(config.listen.client.to_string(), "[::1]:9");
     assert_eq!(config.data_dir, Path::new("/var/lib/lockstep"));
 }
@@ -65,6 +74,10 @@ fn a_wrong_file_is_refused_with_the_cause() {
         ("id = 1", "id = 1\nsite = \"x\"", "site"),
         ("# ack_window = 1", "ack_window = 0", "from 1 to 1024"),
         ("# ack_window = 1", "ack_window = 1.5", "not a whole number"),
+        ("# failover = \"1s\"", "failover = 300", "a duration"),
+        ("# failover = \"1s\"", "failover = \"0s\"", "from 50ms to 24h"),
+        ("# min_copies = 1", "min_copies = 0", "from 1 to 9"),
+        ("join = false", "join = 2", "not true or false"),
         ("id = 1", "id = true", "not a whole number"),
         ("id = 1", "id = 2", "sf and ny both have id 2"),
         ("name = \"ny\"\n\n#", "name = \"ldn\"\n\n#", "\"ldn\" is not among the members"),
@@ -80,7 +93,7 @@ fn a_wrong_file_is_refused_with_the_cause() {
 fn a_plan_that_cannot_run_is_refused() {
     for (replicas, cause) in [
         (&[("sf", "h:7100"), ("ny", "h:7102")][..], "both use h:7102"),
-        (&[("sf", "h:7100"), ("sf", "h:7200")], "two replicas are named sf"),
+        (&[("sf", "h:7100"), ("sf", "h:7200")], "two nodes are named sf"),
         (&[("../sf", "h:7100")], "must be 1 to 64 letters"),
         (&[("sf", "h:65534")], "two ports after"),
         (&[], "1 to 9 replicas"),

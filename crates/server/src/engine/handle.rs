@@ -1,14 +1,17 @@
 //! The tokio side of the engine.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use bytes::Bytes;
 use lockstep_clock::ReplicaId;
 use lockstep_ledger::Update;
-use lockstep_replica::{Fault, NodeId, Receipt, Replica, RunId, Status, Stranger};
+use lockstep_replica::{
+    Amendment, Charter, Denial, Fault, NodeId, Receipt, Replica, Role, RunId, Status,
+};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
 
-use super::{Input, Outbox, Query};
+use super::{Input, Outbox, Query, Submitter, Window};
 
 /// How many updates may be unanswered at once. A submission counts for a few more than it has.
 const MAX_UNANSWERED: usize = 65_536;
@@ -16,10 +19,34 @@ const SUBMISSION_OVERHEAD: u32 = 2;
 const MAX_WAITING_READS: usize = 16_384;
 
 /// Why the engine gave no answer.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Refusal {
     Full,
     Stopped,
+    NotAMember(String),
+}
+
+impl Refusal {
+    pub(super) fn not_a_member(name: &str, status: &Status) -> Self {
+        Self::NotAMember(match &status.hindrance {
+            Some(hindrance) => format!("{name} cannot serve this: {hindrance}"),
+            None => format!("{name} was left out for a while"),
+        })
+    }
+}
+
+/// Submissions that must take effect in order. Once one is dropped, so are all later ones.
+#[derive(Clone, Default)]
+pub(crate) struct Series(Arc<AtomicBool>);
+
+impl Series {
+    pub(super) fn break_off(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    pub(super) fn is_broken(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
 }
 
 /// How fresh a read must be.
@@ -39,31 +66,76 @@ pub(crate) struct Room {
 }
 
 /// An answer that is yet to come.
-pub(crate) struct Pending<T>(oneshot::Receiver<T>);
+pub(crate) struct Pending<T>(oneshot::Receiver<Result<T, Refusal>>);
 
 impl<T> Pending<T> {
     pub(crate) async fn get(self) -> Result<T, Refusal> {
-        self.0.await.map_err(|_| Refusal::Stopped)
+        self.0.await.unwrap_or(Err(Refusal::Stopped))
     }
 }
 
 #[derive(Clone)]
 pub(crate) struct Engine {
     inbox: mpsc::Sender<Input>,
+    name: Arc<str>,
     status: watch::Receiver<Status>,
+    charter: watch::Receiver<Arc<Charter>>,
+    proposal: watch::Receiver<Option<Arc<Charter>>>,
+    tick: Arc<Semaphore>,
     updates: Arc<Semaphore>,
     reads: Arc<Semaphore>,
 }
 
 impl Engine {
-    pub(super) fn new(inbox: mpsc::Sender<Input>, status: watch::Receiver<Status>) -> Self {
+    pub(super) fn new(inbox: mpsc::Sender<Input>, window: &Window, name: &str) -> Self {
         let (updates, reads) = (Semaphore::new(MAX_UNANSWERED), Semaphore::new(MAX_WAITING_READS));
-        Self { inbox, status, updates: updates.into(), reads: reads.into() }
+        Self {
+            inbox,
+            name: name.into(),
+            status: window.status.subscribe(),
+            charter: window.charter.subscribe(),
+            proposal: window.proposal.subscribe(),
+            tick: Semaphore::new(1).into(),
+            updates: updates.into(),
+            reads: reads.into(),
+        }
     }
 
     /// The status after the last turn. It is there even if the engine is stuck in a sync.
     pub(crate) fn status(&self) -> Status {
         self.status.borrow().clone()
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(crate) fn charter(&self) -> Arc<Charter> {
+        self.charter.borrow().clone()
+    }
+
+    pub(crate) fn charters(&self) -> watch::Receiver<Arc<Charter>> {
+        self.charter.clone()
+    }
+
+    /// The latest charter that the replica wants offered to the register.
+    pub(crate) fn proposals(&self) -> watch::Receiver<Option<Arc<Charter>>> {
+        self.proposal.clone()
+    }
+
+    /// Gives the replica a charter that the register has held.
+    pub(crate) async fn adopt(&self, charter: Arc<Charter>) {
+        let _ = self.send(Input::Charter(charter)).await;
+    }
+
+    /// See [`Replica::amend`].
+    pub(crate) async fn amend(
+        &self,
+        amendment: Amendment,
+    ) -> Result<Result<bool, Denial>, Refusal> {
+        let (reply, answer) = oneshot::channel();
+        self.send(Input::Amend(amendment, reply)).await?;
+        Pending(answer).get().await
     }
 
     pub(crate) fn try_reserve(&self, updates: u32) -> Result<Room, Refusal> {
@@ -81,9 +153,10 @@ impl Engine {
         &self,
         updates: Vec<Update>,
         room: Room,
+        series: Series,
     ) -> Result<Pending<Vec<Receipt>>, Refusal> {
         let (reply, answer) = oneshot::channel();
-        self.send(Input::Submit { updates, room, reply }).await?;
+        self.send(Input::Submit(updates, Submitter { reply, series, _room: room })).await?;
         Ok(Pending(answer))
     }
 
@@ -100,7 +173,14 @@ impl Engine {
         let (reply, answer) = oneshot::channel();
         let query = Query {
             interest: Arc::downgrade(&interest),
-            run: Box::new(move |replica| look(replica).map(|found| _ = reply.send(found))),
+            run: Box::new(move |replica| {
+                let found = match replica {
+                    Ok(replica) => Ok(look(replica)?),
+                    Err(refusal) => Err(refusal),
+                };
+                let _ = reply.send(found);
+                Ok(())
+            }),
         };
         match freshness {
             Freshness::Linearizable => self.send(Input::LinearizableRead(query)).await?,
@@ -114,14 +194,17 @@ impl Engine {
         found
     }
 
-    /// Waits until entry `index` is applied.
+    /// Waits until entry `index` is applied, unless this node will never apply it.
     pub(crate) async fn applied(&self, index: u64) -> Result<(), Refusal> {
-        let mut status = self.status.clone();
-        status
-            .wait_for(|status| status.applied >= index)
-            .await
-            .map(drop)
-            .map_err(|_| Refusal::Stopped)
+        let is_there = |status: &Status| status.applied >= index && status.role != Role::Witness;
+        let is_over = |status: &Status| {
+            is_there(status) || matches!(status.role, Role::Witness | Role::Removed)
+        };
+        match self.status.clone().wait_for(is_over).await {
+            Ok(status) if is_there(&status) => Ok(()),
+            Ok(status) => Err(Refusal::not_a_member(&self.name, &status)),
+            Err(_) => Err(Refusal::Stopped),
+        }
     }
 
     pub(crate) async fn link_from(
@@ -129,10 +212,8 @@ impl Engine {
         peer: ReplicaId,
         node: NodeId,
         run: RunId,
-    ) -> Result<Result<(), Stranger>, Refusal> {
-        let (reply, answer) = oneshot::channel();
-        self.send(Input::LinkFrom { peer, node, run, reply }).await?;
-        Pending(answer).get().await
+    ) -> Result<(), Refusal> {
+        self.send(Input::LinkFrom { peer, node, run }).await
     }
 
     pub(crate) async fn link_to(&self, peer: ReplicaId, outbox: Outbox) -> Result<(), Refusal> {
@@ -149,10 +230,11 @@ impl Engine {
     }
 
     pub(crate) async fn tick(&self) -> Result<(), Refusal> {
-        self.send(Input::Tick).await
+        let permit = self.tick.clone().acquire_owned().await.map_err(|_| Refusal::Stopped)?;
+        self.send(Input::Tick(permit)).await
     }
 
-    /// Asks the engine to take no more updates, finish those that it can, and end.
+    /// Asks the engine to take no more updates, finish those that it can, leave the epoch, and end.
     pub(crate) async fn stop(&self) {
         let _ = self.send(Input::Stop).await;
     }

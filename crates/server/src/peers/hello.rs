@@ -2,31 +2,35 @@
 
 use lockstep_clock::ReplicaId;
 use lockstep_proto::peer;
-use lockstep_replica::{Founding, Member, NodeId, RunId};
+use lockstep_replica::{Founding, Member, NodeId, RunId, Settings};
 
 const PROTOCOL: u32 = 1;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Hello {
+pub(super) struct Hello {
     protocol: u32,
-    pub(crate) founding: Founding,
-    pub(crate) replica: ReplicaId,
-    pub(crate) node: NodeId,
-    pub(crate) run: RunId,
+    /// With no members, if it joined the running cluster.
+    founding: Founding,
+    pub(super) lineage: Option<u64>,
+    pub(super) me: Member,
+    pub(super) node: NodeId,
+    pub(super) run: RunId,
 }
 
 impl Hello {
-    pub(crate) fn new(founding: Founding, replica: ReplicaId, node: NodeId, run: RunId) -> Self {
-        Self { protocol: PROTOCOL, founding, replica, node, run }
+    pub(super) fn new(settings: &Settings, node: NodeId, run: RunId) -> Self {
+        let founders = if settings.joins { &[] } else { settings.founding.members() };
+        let founding = Founding::new(settings.founding.cluster(), founders.to_vec());
+        Self { protocol: PROTOCOL, founding, lineage: None, me: settings.me.clone(), node, run }
     }
 
-    pub(crate) fn name(&self) -> String {
-        self.founding.name(self.replica)
+    pub(super) fn of_lineage(&self, lineage: Option<u64>) -> Self {
+        Self { lineage, ..self.clone() }
     }
 
-    /// Checks `theirs`, which came from a node that meant to reach replica `to`.
-    pub(super) fn admit(&self, theirs: &Self, to: ReplicaId) -> Result<(), String> {
-        let (me, them) = (self.name(), theirs.name());
+    /// Checks that `theirs` is another node of this cluster.
+    pub(super) fn admit(&self, theirs: &Self) -> Result<(), String> {
+        let (me, them) = (&self.me.name, &theirs.me.name);
         let (mine, other) = (&self.founding, &theirs.founding);
         Err(if other.cluster() != mine.cluster() {
             format!(
@@ -39,15 +43,12 @@ impl Hello {
                 "{them} speaks peer protocol {}, but {me} speaks {}",
                 theirs.protocol, self.protocol
             )
-        } else if other != mine {
+        } else if other != mine && !other.members().is_empty() && !mine.members().is_empty() {
             format!("the founding members differ: {them} has {other}, but {me} has {mine}")
-        } else if theirs.replica == self.replica && theirs.run != self.run {
+        } else if theirs.lineage.zip(self.lineage).is_some_and(|(theirs, mine)| theirs != mine) {
+            format!("{them} and {me} have separate histories, since one was reset or founded anew")
+        } else if theirs.me.id == self.me.id && theirs.run != self.run {
             theirs.duplicates(self)
-        } else if to != self.replica {
-            format!(
-                "{them} dialled the address that it has for {}, but reached {me}",
-                mine.name(to)
-            )
         } else {
             return Ok(());
         })
@@ -57,11 +58,7 @@ impl Hello {
         format!(
             "duplicate id {}: {} with data directory {} is not the only node to claim it; so does {} \
              with data directory {}",
-            self.replica,
-            self.name(),
-            self.node,
-            other.name(),
-            other.node
+            self.me.id, self.me.name, self.node, other.me.name, other.node
         )
     }
 }
@@ -71,30 +68,34 @@ impl From<peer::Hello> for Hello {
         // These go into log lines, and come from someone who is not trusted yet.
         let tame =
             |text: &str| text.chars().take(64).flat_map(char::escape_debug).collect::<String>();
-        let founders = hello.founders.iter().take(16);
-        let members = founders.map(|(&id, name)| Member::new(ReplicaId::new(id), tame(name)));
+        let member = |m: &peer::Member| Member::new(ReplicaId::new(m.id), tame(&m.name), m.witness);
         Self {
             protocol: hello.protocol,
-            founding: Founding::new(tame(&hello.cluster), members.collect()),
-            replica: ReplicaId::new(hello.replica),
+            founding: Founding::new(
+                tame(&hello.cluster),
+                hello.founders.iter().take(16).map(member).collect(),
+            ),
+            lineage: hello.lineage,
+            me: member(&hello.me.unwrap_or_default()),
             node: NodeId::new(hello.node),
             run: RunId::new(hello.run),
         }
     }
 }
 
-impl From<&Hello> for peer::Hello {
-    fn from(hello: &Hello) -> Self {
+impl From<Hello> for peer::Hello {
+    fn from(hello: Hello) -> Self {
+        let member = |m: &Member| peer::Member {
+            id: m.id.get(),
+            name: m.name.clone(),
+            witness: m.is_witness,
+        };
         Self {
             protocol: hello.protocol,
             cluster: hello.founding.cluster().into(),
-            founders: hello
-                .founding
-                .members()
-                .iter()
-                .map(|m| (m.id.get(), m.name.clone()))
-                .collect(),
-            replica: hello.replica.get(),
+            founders: hello.founding.members().iter().map(member).collect(),
+            lineage: hello.lineage,
+            me: Some(member(&hello.me)),
             node: hello.node.get(),
             run: hello.run.get(),
         }

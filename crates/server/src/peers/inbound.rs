@@ -6,7 +6,10 @@ use std::time::Duration;
 use futures::stream::{self, BoxStream, StreamExt};
 use lockstep_clock::ReplicaId;
 use lockstep_proto::peer::peer_service_server::PeerService;
-use lockstep_proto::peer::{IdentifyRequest, IdentifyResponse, LinkRequest, LinkResponse};
+use lockstep_proto::peer::{
+    ConsultRequest, ConsultResponse, IdentifyRequest, IdentifyResponse, LinkRequest, LinkResponse,
+};
+use lockstep_store::sealed;
 use tokio::time::{Instant, timeout};
 use tonic::{Request, Response, Status, Streaming};
 
@@ -26,7 +29,7 @@ impl PeerService for Peers {
         &self,
         _: Request<IdentifyRequest>,
     ) -> Result<Response<IdentifyResponse>, Status> {
-        Ok(Response::new(IdentifyResponse { hello: Some((&self.hello).into()) }))
+        Ok(Response::new(IdentifyResponse { hello: Some(self.hello().into()) }))
     }
 
     async fn link(
@@ -34,11 +37,12 @@ impl PeerService for Peers {
         request: Request<Streaming<LinkRequest>>,
     ) -> Result<Response<Self::LinkStream>, Status> {
         let mut requests = request.into_inner();
-        let Some(LinkRequest { hello: Some(hello), to, .. }) = requests.message().await? else {
+        let Some(LinkRequest { hello: Some(hello), to, charter, .. }) = requests.message().await?
+        else {
             return Err(Status::invalid_argument("a link must begin with a hello"));
         };
         let theirs = Hello::from(hello);
-        let link = self.admit(&theirs, ReplicaId::new(to)).await?;
+        let link = self.admit(&theirs, ReplicaId::new(to), &charter).await?;
 
         let engine = self.engine.clone();
         let receive = async move {
@@ -46,47 +50,74 @@ impl PeerService for Peers {
                 let request = tokio::select! {
                     request = requests.message() => request?,
                     () = engine.stopped() => None,
+                    () = link.retired() => return Err(Status::unavailable("it no longer wants the link")),
                 };
                 let request = request.ok_or_else(|| Status::unavailable("it is stopping"))?;
                 link.note_heard();
-                engine.deliver(theirs.replica, theirs.run, request.messages).await?;
+                engine.deliver(theirs.me.id, theirs.run, request.messages).await?;
             }
         };
         Ok(Response::new(stream::once(receive).boxed()))
     }
+
+    async fn consult(
+        &self,
+        request: Request<ConsultRequest>,
+    ) -> Result<Response<ConsultResponse>, Status> {
+        self.register.serve(request.into_inner()).await.map(Response::new)
+    }
 }
 
 impl Peers {
-    async fn admit(&self, theirs: &Hello, to: ReplicaId) -> Result<Arc<Link>, Status> {
-        self.hello.admit(theirs, to).map_err(|reason| self.refuse(reason))?;
-        let link = self.links.get(&theirs.replica);
-        let link = link.ok_or_else(|| self.refuse(format!("{} is not a member", theirs.name())))?;
+    async fn admit(
+        &self,
+        theirs: &Hello,
+        to: ReplicaId,
+        charter: &[u8],
+    ) -> Result<Arc<Link>, Status> {
+        let mine = self.hello();
+        let (me, them) = (&mine.me.name, &theirs.me.name);
+        mine.admit(theirs).map_err(|reason| self.refuse(reason))?;
+        if to != mine.me.id {
+            let meant = self.engine.charter().name(to);
+            return Err(self.refuse(format!(
+                "{them} dialled the address that it has for {meant}, but reached {me}"
+            )));
+        }
+        let Some(link) = self.links.get(theirs.me.id).filter(|link| link.member == theirs.me)
+        else {
+            // It may have been added while this node was away, or before its disk was wiped. Then its
+            // next try gets through. A blank node that joins believes only those in its own file.
+            if (mine.lineage.is_some() || !self.config.settings.joins)
+                && let Some(charter) = sealed::decode(charter)
+            {
+                self.engine.adopt(charter).await;
+            }
+            return Err(self.refuse(format!(
+                "{me} knows of no node {}: it was removed, or never added",
+                theirs.me
+            )));
+        };
 
         let _in_order = link.admitting.lock().await;
-        let there = timeout(DIAL_BACK_TIMEOUT, identify(link)).await;
+        let there = timeout(DIAL_BACK_TIMEOUT, identify(&link)).await;
         let there =
             there.unwrap_or_else(|_| Err(Status::unavailable("no answer"))).map_err(|status| {
-                let (me, address) = (self.hello.name(), &link.address);
+                let address = &link.address;
                 Status::unavailable(format!(
                     "{me} cannot dial back to {address}: {}",
                     cause(&status)
                 ))
             })?;
         if there.run != theirs.run {
-            self.hello.admit(&there, self.hello.replica).map_err(|reason| self.refuse(reason))?;
-            return Err(self.refuse(if there.replica == theirs.replica {
+            mine.admit(&there).map_err(|reason| self.refuse(reason))?;
+            return Err(self.refuse(if there.me.id == theirs.me.id {
                 format!("{}, at {}", theirs.duplicates(&there), link.address)
             } else {
-                format!(
-                    "{} is expected at {}, but {} is there",
-                    link.name,
-                    link.address,
-                    there.name()
-                )
+                format!("{them} is expected at {}, but {} is there", link.address, there.me.name)
             }));
         }
-        let verdict = self.engine.link_from(theirs.replica, theirs.node, theirs.run).await?;
-        verdict.map_err(|stranger| self.refuse(stranger.to_string()))?;
+        self.engine.link_from(theirs.me.id, theirs.node, theirs.run).await?;
         link.redial.notify_one();
         Ok(link.clone())
     }

@@ -5,42 +5,46 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use lockstep_proto::peer::peer_service_client::PeerServiceClient;
-use tokio::sync::Notify;
+use lockstep_replica::Member;
+use tokio::sync::{Notify, watch};
 use tokio::time::Instant;
 use tonic::Status;
 use tonic::transport::{Channel, Endpoint};
 
 use crate::Address;
 
-/// Peers report ten times a second, so this much silence means trouble.
+type Client = PeerServiceClient<Channel>;
+
+/// Peers report ten times a second or more, so this much silence means trouble.
 const SILENCE: Duration = Duration::from_secs(1);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(2);
 const KEEPALIVE_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub(crate) struct Link {
-    pub(crate) name: String,
+    pub(crate) member: Member,
     pub(crate) address: Address,
     /// Cuts the dialler's backoff short.
     pub(super) redial: Notify,
     /// Held from a dial-back until the engine has its result, so that runs reach it in order.
     pub(super) admitting: tokio::sync::Mutex<()>,
     state: Mutex<State>,
+    is_retired: watch::Sender<bool>,
 }
 
 struct State {
     heard: Instant,
-    /// Why messages to the peer do not get through.
-    failure: Option<String>,
+    /// The connection over which messages get through to the peer, or why there is none.
+    way: Result<Client, String>,
 }
 
 impl Link {
-    pub(super) fn new(name: String, address: Address) -> Self {
-        let state =
-            Mutex::new(State { heard: Instant::now(), failure: Some("not dialled yet".into()) });
+    pub(super) fn new(member: Member, address: Address) -> Self {
+        let state = Mutex::new(State { heard: Instant::now(), way: Err("not dialled yet".into()) });
         Self {
-            name,
+            member,
             address,
+            is_retired: watch::Sender::new(false),
             redial: Notify::new(),
             admitting: tokio::sync::Mutex::default(),
             state,
@@ -48,7 +52,7 @@ impl Link {
     }
 
     /// Opens a new connection, resolving the peer's name afresh.
-    pub(super) async fn connect(&self) -> Result<PeerServiceClient<Channel>, Status> {
+    pub(super) async fn connect(&self) -> Result<Client, Status> {
         let connect = async {
             Endpoint::from_shared(format!("http://{}", self.address))?
                 .connect_timeout(CONNECT_TIMEOUT)
@@ -64,10 +68,23 @@ impl Link {
         self.state().heard = Instant::now();
     }
 
-    /// Notes whether the way to the peer is open, and tells whether that is news.
-    pub(super) fn note_failure(&self, failure: Option<String>) -> bool {
+    /// Notes the way to the peer, and tells whether it has newly failed, or failed in a new way.
+    pub(super) fn note_way(&self, way: Result<Client, String>) -> bool {
         let mut state = self.state();
-        std::mem::replace(&mut state.failure, failure) != state.failure
+        std::mem::replace(&mut state.way, way).err().as_ref() != state.way.as_ref().err()
+    }
+
+    /// The connection of the link, if the peer has accepted one.
+    pub(crate) fn client(&self) -> Option<Client> {
+        self.state().way.clone().ok()
+    }
+
+    pub(super) fn retire(&self) {
+        self.is_retired.send_replace(true);
+    }
+
+    pub(super) async fn retired(&self) {
+        let _ = self.is_retired.subscribe().wait_for(|&is_retired| is_retired).await;
     }
 
     /// What is wrong with the link, if anything.
@@ -75,9 +92,9 @@ impl Link {
         let state = self.state();
         let silence = state.heard.elapsed();
         let span = humantime::format_duration(Duration::from_secs(silence.as_secs()));
-        match &state.failure {
-            Some(failure) => Some(format!("unreachable for {span}: {failure}")),
-            None => (silence >= SILENCE).then(|| format!("silent for {span}")),
+        match &state.way {
+            Err(failure) => Some(format!("unreachable for {span}: {failure}")),
+            Ok(_) => (silence >= SILENCE).then(|| format!("silent for {span}")),
         }
     }
 

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures::Stream;
-use lockstep_clock::ReplicaId;
 use lockstep_proto::peer::LinkRequest;
+use lockstep_store::sealed;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tonic::Status;
@@ -21,17 +21,24 @@ const OUTBOX: usize = 4096;
 /// Waiting messages are merged into requests of about this size.
 const REQUEST_BYTES: usize = 256 << 10;
 
-/// Keeps a link to `peer` open, for as long as this future is polled.
-pub(super) async fn maintain(peers: &Peers, peer: ReplicaId, link: &Arc<Link>) {
+/// Keeps `link` open until it is retired.
+pub(super) async fn maintain(peers: Arc<Peers>, link: Arc<Link>) {
+    tokio::select! {
+        () = dial_again_and_again(&peers, &link) => {}
+        () = link.retired() => {}
+    }
+}
+
+async fn dial_again_and_again(peers: &Peers, link: &Link) {
     let mut backoff = FIRST_BACKOFF;
     loop {
         let began = Instant::now();
-        let failure = match send(peers, peer, link).await {
+        let failure = match send(peers, link).await {
             Ok(()) => "it closed the link".to_owned(),
             Err(status) => cause(&status),
         };
-        if link.note_failure(Some(failure.clone())) {
-            tracing::warn!("no link to {} at {}: {failure}", link.name, link.address);
+        if link.note_way(Err(failure.clone())) {
+            tracing::warn!("no link to {} at {}: {failure}", link.member.name, link.address);
         }
         backoff = if began.elapsed() > MAX_BACKOFF {
             FIRST_BACKOFF
@@ -43,19 +50,25 @@ pub(super) async fn maintain(peers: &Peers, peer: ReplicaId, link: &Arc<Link>) {
     }
 }
 
-async fn send(peers: &Peers, peer: ReplicaId, link: &Link) -> Result<(), Status> {
+async fn send(peers: &Peers, link: &Link) -> Result<(), Status> {
     let (outbox, messages) = mpsc::channel(OUTBOX);
-    let first =
-        LinkRequest { hello: Some((&peers.hello).into()), to: peer.get(), messages: Vec::new() };
+    let first = LinkRequest {
+        hello: Some(peers.hello().into()),
+        to: link.member.id.get(),
+        charter: sealed::encode(&peers.engine.charter()).into(),
+        messages: Vec::new(),
+    };
     let mut client = link.connect().await?;
-    let handshake =
-        timeout(HANDSHAKE_TIMEOUT, client.link(requests(first, messages, peers.simulated_delay)));
+    let handshake = timeout(
+        HANDSHAKE_TIMEOUT,
+        client.link(requests(first, messages, peers.config.simulated_delay)),
+    );
     let mut responses =
         handshake.await.map_err(|_| Status::unavailable("it does not answer"))??.into_inner();
 
-    link.note_failure(None);
-    tracing::info!("linked to {} at {}", link.name, link.address);
-    peers.engine.link_to(peer, outbox).await?;
+    link.note_way(Ok(client));
+    tracing::info!("linked to {} at {}", link.member.name, link.address);
+    peers.engine.link_to(link.member.id, outbox).await?;
     while responses.message().await?.is_some() {}
     Ok(())
 }

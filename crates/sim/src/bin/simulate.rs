@@ -23,15 +23,17 @@ struct Arguments {
     #[arg(long)]
     control: Option<Control>,
     /// Instead, search every interleaving of a cluster of this shape
-    #[arg(long, num_args = 3, value_names = ["REPLICAS", "UPDATES", "WINDOW"], exclusive = true)]
+    #[arg(long, num_args = 4, value_names = ["REPLICAS", "UPDATES", "WINDOW", "CHANGES"], exclusive = true)]
     model_check: Vec<usize>,
 }
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
     let violations = match arguments.model_check[..] {
-        [replicas, updates, window] => {
-            let verdict = ModelCheck::new(replicas, updates, window).run();
+        [replicas, updates, window, changes] => {
+            let mut check = ModelCheck::new(replicas, updates, window);
+            check.changes = changes;
+            let verdict = check.run();
             println!("{} states", verdict.states);
             verdict.counter_example.into_iter().collect()
         }

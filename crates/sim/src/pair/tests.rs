@@ -1,6 +1,8 @@
 //! Faults that are too particular for the simulator to come upon by chance.
 
-use lockstep_replica::{Ticket, verify};
+use std::time::Duration;
+
+use lockstep_replica::{Hindrance, Ticket, verify};
 
 use super::*;
 use crate::Action;
@@ -27,6 +29,7 @@ fn open_pair(disks: &[SimDisk; 2]) -> [Replica; 2] {
 /// Adds one batch for each id, and stops both replicas cleanly.
 fn add_history(disks: &[SimDisk; 2], ids: std::ops::Range<u64>) {
     let mut pair = open_pair(disks);
+    talk(&mut pair, 4).unwrap();
     for id in ids {
         submit(&mut pair[1], id);
         talk(&mut pair, 4).unwrap();
@@ -104,9 +107,95 @@ fn any_flipped_byte_and_any_lost_or_shortened_segment_is_found_and_repaired() {
     }
 }
 
+fn open_with_failover(disk: &SimDisk, at: usize) -> Replica {
+    let mut settings = settings(at);
+    settings.failover = Some(Duration::from_secs(1));
+    let mut replica =
+        Replica::open(disk.shared(), settings, RunId::new(RUN), NodeId::new(NODE)).unwrap();
+    replica.handle_link_from(IDS[1 - at], NodeId::new(NODE), RunId::new(RUN));
+    replica
+}
+
+/// Gives each proposal to a register that takes it, and tells whether there was one.
+fn decide(replica: &mut Replica) -> bool {
+    let proposal = replica.poll_proposal().filter(|next| next.succeeds(replica.charter()));
+    proposal.map(|next| replica.handle_charter(next).unwrap()).is_some()
+}
+
+#[test]
+fn a_member_that_goes_on_reporting_while_its_checkpoint_hangs_is_left_out() {
+    let mut pair = [0, 1].map(|at| open_with_failover(&SimDisk::default(), at));
+    let mut hung = None;
+    for id in 0..60 {
+        submit(&mut pair[0], id);
+        for from in [0, 1] {
+            if from == 1 {
+                pair[1].commit().unwrap();
+                hung = hung.or(pair[1].poll_checkpoint());
+            }
+            for message in turn(&mut pair[from]).unwrap() {
+                pair[1 - from].handle_message(IDS[from], RunId::new(RUN), &message).unwrap();
+            }
+        }
+        decide(&mut pair[0]);
+    }
+    assert_eq!(*pair[0].charter().members(), [IDS[0]].into());
+    assert!(pair[0].applied() > pair[1].applied() + 20);
+}
+
+#[test]
+fn a_member_that_is_restarted_again_and_again_on_a_full_disk_is_left_out() {
+    let disks = [SimDisk::default(), SimDisk::default()];
+    add_history(&disks, 0..3);
+    let mut pair = [0, 1].map(|at| open_with_failover(&disks[at], at));
+    talk(&mut pair, 4).unwrap();
+    submit(&mut pair[0], 3);
+    let mut failures = 0;
+    for _ in 0..60 {
+        disks[1].contents().is_full = true;
+        if talk(&mut pair, 1).is_err() {
+            failures += 1;
+            disks[1].contents().is_full = false;
+            pair[1] = open_with_failover(&disks[1], 1);
+            pair[0].handle_link_from(IDS[1], NodeId::new(NODE), RunId::new(0));
+            pair[0].handle_link_from(IDS[1], NodeId::new(NODE), RunId::new(RUN));
+        }
+        decide(&mut pair[0]);
+    }
+    assert!(failures > 3);
+    assert_eq!((pair[0].charter().members().len(), pair[0].applied()), (1, 4));
+}
+
+#[test]
+fn an_older_copy_that_a_follower_has_shown_up_does_not_go_on_alone() {
+    let disks = [SimDisk::default(), SimDisk::default()];
+    let mut pair = [0, 1].map(|at| open_with_failover(&disks[at], at));
+    talk(&mut pair, 4).unwrap();
+    pair[1].leave();
+    while !decide(&mut pair[1]) {
+        talk(&mut pair, 1).unwrap();
+    }
+    talk(&mut pair, 4).unwrap();
+    let older = disks[0].contents().clone();
+    submit(&mut pair[0], 0);
+    talk(&mut pair, 4).unwrap();
+    *disks[0].contents() = older;
+
+    for _restart in 0..2 {
+        pair = [0, 1].map(|at| open_with_failover(&disks[at], at));
+        submit(&mut pair[0], 1);
+        talk(&mut pair, 40).unwrap();
+        assert!(!decide(&mut pair[0]));
+        assert_eq!(
+            (pair[0].applied(), pair[0].status().hindrance),
+            (1, Some(Hindrance::RolledBack))
+        );
+    }
+}
+
 fn open_alone(disk: &SimDisk, accept_loss_at: Option<u64>) -> Result<(Replica, Settings), Fault> {
     let mut settings = settings(0);
-    settings.founding = Founding::new("alone", vec![Member::new(IDS[0], "sf")]);
+    settings.founding = Founding::new("alone", vec![settings.me.clone()]);
     settings.accept_loss_at = accept_loss_at;
     Ok((
         Replica::open(disk.shared(), settings.clone(), RunId::new(RUN), NodeId::new(NODE))?,
@@ -117,6 +206,9 @@ fn open_alone(disk: &SimDisk, accept_loss_at: Option<u64>) -> Result<(Replica, S
 fn lone_disk() -> SimDisk {
     let disk = SimDisk::default();
     let (mut replica, _) = open_alone(&disk, None).unwrap();
+    while !replica.status().is_ready {
+        turn(&mut replica).unwrap();
+    }
     for id in 0..30 {
         submit(&mut replica, id);
         turn(&mut replica).unwrap();

@@ -29,7 +29,7 @@ impl World {
     pub(super) fn act_as_client(&mut self) {
         let at = self.any_node();
         if self.is_calm() {
-            self.after(1_000, Event::Client);
+            self.after(300, Event::Client);
             return self.submit(at, self.clients.unanswered.iter().copied().collect(), false);
         }
         self.within(self.weather.client_pause, Event::Client);
@@ -77,8 +77,17 @@ impl World {
         self.give(at, Input::Submit(ticket, updates));
     }
 
-    pub(super) fn take_answer(&mut self, ticket: Ticket, receipts: &[Receipt]) {
+    pub(super) fn take_answer(
+        &mut self,
+        at: usize,
+        ticket: Ticket,
+        receipts: Option<Vec<Receipt>>,
+    ) {
         let (ids, is_reuse) = self.clients.tickets.remove(&ticket).unwrap_or_default();
+        let Some(receipts) = receipts else {
+            ids.iter().for_each(|id| self.observer.see_drop(at, &id.to_string()));
+            return self.count("submissions turned away or dropped");
+        };
         self.observer.expect(ids.len() == receipts.len(), || format!("wrong receipts for {ids:?}"));
         for (id, receipt) in ids.into_iter().zip(receipts) {
             self.observer.expect(receipt.outcome.is_none() == is_reuse, || {

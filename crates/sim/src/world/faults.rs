@@ -3,8 +3,13 @@
 use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 
+use super::membership::{Layout, Peril};
+use super::node::Input;
 use super::{Checked, Event, World};
 use crate::disk::Contents;
+
+/// How long a link stays cut after all other faults have ended.
+const LASTING_CUT: u64 = 6_000;
 
 /// A run's conditions. Each seed leaves some kinds of trouble out, which lets the others go deeper.
 #[derive(Clone, Copy)]
@@ -19,14 +24,16 @@ pub(super) struct Weather {
     pub(super) downtime: u64,
     pub(super) client_pause: u64,
     fault_pause: u64,
+    /// In percent of the steps of a change of epoch.
+    ambushes: u32,
     /// One bit for each kind of fault.
     kinds: u32,
-    /// The logs of this many nodes may be damaged or rolled back: mostly one, and never all.
+    /// The logs of this many nodes may be damaged or rolled back: never all.
     victims: usize,
 }
 
 impl Weather {
-    pub(super) fn random(rng: &mut impl Rng, size: usize) -> Self {
+    pub(super) fn random(rng: &mut impl Rng, layout: &Layout) -> Self {
         let mut pick = |choices: &[u64]| *choices.choose(rng).expect("a choice");
         Self {
             loss: pick(&[0, 0, 2, 20]) as u32,
@@ -37,8 +44,13 @@ impl Weather {
             downtime: pick(&[10, 200, 1_000]),
             client_pause: pick(&[60, 150, 300]),
             fault_pause: pick(&[200, 600, 1_500]),
+            ambushes: pick(&[0, 5, 25]) as u32,
             kinds: rng.random::<u32>() | rng.random::<u32>(),
-            victims: if rng.random_ratio(1, 4) { size - 1 } else { 1 },
+            victims: match layout.peril {
+                Peril::FixedMembers if rng.random() => layout.founding.members().len() - 1,
+                Peril::FixedMembers | Peril::DamageAndRemovals => 1,
+                Peril::Wipes | Peril::Removals => 0,
+            },
         }
     }
 }
@@ -50,8 +62,8 @@ impl World {
         }
         self.within(self.weather.fault_pause, Event::Fault);
         let (at, other) = (self.any_node(), self.any_node());
-        let victim = self.rng.random_range(0..self.weather.victims);
-        let (kind, duration) = (self.rng.random_range(0..14), self.rng.random_range(1..1_500));
+        let victim = self.rng.random_range(0..self.weather.victims.max(1));
+        let (kind, duration) = (self.rng.random_range(0..19), self.rng.random_range(1..1_500));
         if self.weather.kinds & (1 << kind) == 0 {
             return Ok(());
         }
@@ -65,10 +77,12 @@ impl World {
                     self.cut(at, peer, duration);
                     self.cut(peer, at, duration);
                 }
-                "isolations"
+                if self.is_following(at) { "isolations during catch-up" } else { "isolations" }
             }
             2 => {
                 self.nodes[at].paused_until = self.now + duration;
+                // It is asked for a balance as it wakes.
+                self.give(at, Input::Read(self.now + duration));
                 "pauses"
             }
             3 => {
@@ -79,7 +93,10 @@ impl World {
                 (0..self.nodes.len()).for_each(|at| self.kill(at, true));
                 "power cuts everywhere"
             }
-            5 => self.stop_cleanly(at).map(|()| "clean stops")?,
+            5 => {
+                self.give(at, Input::Stop);
+                "clean stops"
+            }
             6..=8 => self.light_fuse(at),
             9 => {
                 for at in 0..self.nodes.len() {
@@ -88,16 +105,45 @@ impl World {
                 "fuses everywhere"
             }
             10 => self.lose_derived_data(at),
+            11..=13 if self.weather.victims == 0 => self.wipe(at),
             11 | 12 => self.damage_log(victim),
-            _ => self.copy_or_roll_back(victim),
+            13 => self.copy_or_roll_back(victim),
+            14 => {
+                self.register.is_down_until = self.now + duration;
+                "register outages"
+            }
+            _ => self.administer(at, other),
         };
         self.say(format_args!("{what}: node {at}, other {other}, victim {victim}"));
         self.count(what);
         Ok(())
     }
 
+    /// Sometimes kills a node that has just taken a step in a change of epoch, or every node.
+    pub(super) fn ambush(&mut self, at: usize, what: &'static str) {
+        if self.is_calm() || !self.rng.random_ratio(self.weather.ambushes, 100) {
+            return;
+        }
+        if self.rng.random_ratio(1, 4) {
+            (0..self.nodes.len()).for_each(|at| self.kill(at, true));
+            self.count("power cuts everywhere during a change");
+        } else {
+            self.kill(at, false);
+            self.count(what);
+        }
+    }
+
     pub(super) fn end_faults(&mut self) {
-        self.weather = Weather { loss: 0, corruption: 0, ..self.weather };
+        let (a, b, latency) = (self.any_node(), self.any_node(), self.weather.latency.min(20));
+        if self.layout.failover.is_some() && a != b && self.rng.random_ratio(1, 5) {
+            self.cut(a, b, LASTING_CUT);
+            if self.rng.random() {
+                self.cut(b, a, LASTING_CUT);
+            }
+            self.after(2_000, Event::Settled);
+            self.count("lasting cuts");
+        }
+        self.weather = Weather { loss: 0, corruption: 0, latency, ..self.weather };
         for node in &self.nodes {
             node.disk.contents().fuse = None;
         }
@@ -135,6 +181,8 @@ impl World {
         let (how, place) = (self.rng.random_range(0..5), self.rng.random::<u32>() as usize);
         if how > 1 {
             self.kill(at, false);
+        } else if self.rng.random() {
+            self.give(at, Input::ListLog);
         }
         // A copy from before this damage may have a batch that is about to be lost for good.
         self.may_halt |= self.nodes[at].old_copy.is_some() || self.weather.victims > 1;
@@ -165,6 +213,7 @@ impl World {
         self.may_halt |= self.weather.victims > 1;
         self.kill(at, false);
         *self.nodes[at].disk.contents() = Contents { fuse: None, ..copy };
+        self.nodes[at].is_rolled_back = true;
         "rollbacks"
     }
 }

@@ -7,7 +7,7 @@ use lockstep_replica::RunId;
 use rand::RngExt;
 
 use super::node::{Input, id};
-use super::{Checked, Event, World};
+use super::{Event, World};
 
 #[derive(Clone, Debug)]
 pub(super) struct Packet {
@@ -25,6 +25,10 @@ pub(super) struct Network {
 }
 
 impl Network {
+    /// When the last cut ends.
+    pub(super) fn is_whole_at(&self) -> u64 {
+        self.cuts.values().copied().max().unwrap_or(0)
+    }
     pub(super) fn fingerprint(&self) -> [u8; 32] {
         self.hasher.finalize().into()
     }
@@ -39,28 +43,32 @@ impl World {
         }
     }
 
-    fn is_cut(&self, from: usize, to: usize) -> bool {
+    pub(super) fn is_cut(&self, from: usize, to: usize) -> bool {
         self.network.cuts.get(&(from, to)).is_some_and(|&until| self.now < until)
     }
 
-    pub(super) fn dial(&mut self, from: usize, to: usize) -> Checked {
+    pub(super) fn dial(&mut self, from: usize, to: usize) {
         if self.is_cut(from, to) {
             self.after(50, Event::Dial(from, to));
-            return Ok(());
+            return;
         }
         let Ok([sender, receiver]) = self.nodes.get_disjoint_mut([from, to]) else {
-            return Ok(());
+            return;
         };
         let (Some(sender), Some(receiver)) = (&mut sender.process, &mut receiver.process) else {
-            return Ok(());
+            return;
         };
-        match receiver.replica.handle_link_from(id(from), sender.replica.node(), sender.run) {
-            Err(fault) => return self.fail(to, fault),
-            Ok(verdict) => verdict.map_err(|stranger| stranger.to_string())?,
+        let (known, news) = (receiver.replica.charter(), sender.replica.charter().clone());
+        if known.seats().count() <= from {
+            if known.lineage().is_some() {
+                self.give(to, Input::Charter(news));
+            }
+            self.after(50, Event::Dial(from, to));
+            return;
         }
+        receiver.replica.handle_link_from(id(from), sender.replica.node(), sender.run);
         sender.replica.handle_link_to(id(to));
         self.wake(from);
-        Ok(())
     }
 
     pub(super) fn send(&mut self, mut packet: Packet) {

@@ -1,27 +1,32 @@
-//! A simulated machine, which drives its replica as the daemon does.
+//! A simulated machine: its disk, and how its process starts and ends.
 
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 
 use lockstep_clock::ReplicaId;
 use lockstep_ledger::Update;
 use lockstep_replica::{
-    CheckpointJob, Fault, Founding, Member, NodeId, ReadPoint, Replica, RunId, Settings, Ticket,
+    Amendment, Charter, CheckpointJob, Fault, NodeId, ReadPoint, Replica, RunId, Settings, Status,
+    Ticket,
 };
 use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 
 use super::network::Packet;
-use super::{Checked, Control, Event, TICK, World};
+use super::{Checked, Control, Event, World};
 use crate::disk::{Contents, SimDisk};
 
 pub(super) struct Node {
     pub(super) disk: SimDisk,
     pub(super) settings: Settings,
+    /// The identity that its disk has.
+    pub(super) directory: Option<NodeId>,
     pub(super) process: Option<Process>,
     /// Whether the power goes when the disk's fuse blows.
     pub(super) loses_power: bool,
     /// Whether its files have been tampered with, so that it has cause to find damage.
     pub(super) is_tampered: bool,
+    pub(super) is_rolled_back: bool,
     pub(super) paused_until: u64,
     pub(super) old_copy: Option<Contents>,
 }
@@ -29,14 +34,17 @@ pub(super) struct Node {
 pub(super) struct Process {
     pub(super) replica: Replica,
     pub(super) run: RunId,
-    inbox: Vec<Input>,
-    has_turn_coming: bool,
-    checkpoint: Option<CheckpointJob>,
+    pub(super) inbox: Vec<Input>,
+    pub(super) has_turn_coming: bool,
+    pub(super) checkpoint: Option<CheckpointJob>,
     /// Linearizable reads, each with the time at which it came.
-    reads: Vec<(ReadPoint, u64)>,
+    pub(super) reads: Vec<(ReadPoint, u64)>,
     /// How many of its entries the observer has seen.
-    observed: u64,
+    pub(super) observed: u64,
     pub(super) started: u64,
+    /// When it ends at the latest, once it has been told to stop.
+    pub(super) stop_by: Option<u64>,
+    pub(super) is_frozen: bool,
 }
 
 pub(super) enum Input {
@@ -45,6 +53,9 @@ pub(super) enum Input {
     Submit(Ticket, Vec<Update>),
     Read(u64),
     ListLog,
+    Charter(Arc<Charter>),
+    Amend(Amendment),
+    Stop,
 }
 
 pub(super) fn id(at: usize) -> ReplicaId {
@@ -54,12 +65,9 @@ pub(super) fn id(at: usize) -> ReplicaId {
 impl Node {
     pub(super) fn new(
         rng: &mut impl Rng,
-        at: usize,
-        size: usize,
+        mut settings: Settings,
         control: Option<Control>,
     ) -> Self {
-        let members = (0..size).map(|at| Member::new(id(at), at.to_string())).collect();
-        let mut settings = Settings::new(Founding::new("sim", members), id(at));
         settings.ack_window =
             [1, 1, 2, 64].choose(rng).and_then(|&n| NonZeroUsize::new(n)).expect("a window");
         settings.segment_bytes = rng.random_range(500..8_000);
@@ -70,12 +78,23 @@ impl Node {
         Self {
             disk,
             settings,
+            directory: None,
             process: None,
             loses_power: false,
             is_tampered: false,
+            is_rolled_back: false,
             paused_until: 0,
             old_copy: None,
         }
+    }
+
+    pub(super) fn describe(&self) -> String {
+        let Some(status) = self.replica().map(Replica::status) else { return "down".into() };
+        let Status { role, charter, applied, queued, waiting_for, hindrance, .. } = status;
+        let (name, epoch, members) = (&self.settings.me.name, charter.epoch(), charter.members());
+        format!(
+            "{name}: {role:?} in {epoch:?} of {members:?}, at {applied}+{queued}, awaits {waiting_for:?}, {hindrance:?}"
+        )
     }
 
     pub(super) fn replica(&self) -> Option<&Replica> {
@@ -93,6 +112,7 @@ impl World {
         match Replica::open(node.disk.shared(), node.settings.clone(), run, fresh) {
             Err(fault) => self.fail(at, fault),
             Ok(replica) => {
+                node.directory = Some(replica.node());
                 let (inbox, reads) = (Vec::new(), Vec::new());
                 node.process = Some(Process {
                     replica,
@@ -103,6 +123,8 @@ impl World {
                     reads,
                     observed: 0,
                     started: self.now,
+                    stop_by: None,
+                    is_frozen: false,
                 });
                 for peer in (0..self.nodes.len()).filter(|&peer| peer != at) {
                     self.within(30, Event::Dial(at, peer));
@@ -111,99 +133,6 @@ impl World {
                 Ok(())
             }
         }
-    }
-
-    pub(super) fn tick(&mut self, at: usize) {
-        self.after(TICK, Event::Tick(at));
-        let mut disk = self.nodes[at].disk.contents();
-        if disk.syncs_late {
-            disk.sync_all();
-        }
-        drop(disk);
-        if self.nodes[at].paused_until <= self.now {
-            self.give(at, Input::Tick);
-        }
-    }
-
-    /// Puts `input` in the node's inbox. Whatever else comes before its next turn shares that turn.
-    pub(super) fn give(&mut self, at: usize, input: Input) {
-        if let Some(process) = &mut self.nodes[at].process {
-            process.inbox.push(input);
-            self.wake(at);
-        }
-    }
-
-    pub(super) fn wake(&mut self, at: usize) {
-        let pause = self.nodes[at].paused_until.saturating_sub(self.now);
-        if let Some(process) = &mut self.nodes[at].process
-            && !std::mem::replace(&mut process.has_turn_coming, true)
-        {
-            let delay = pause + self.rng.random_range(0..=self.weather.turn_delay);
-            self.after(delay, Event::Turn(at));
-        }
-    }
-
-    pub(super) fn turn(&mut self, at: usize) -> Checked {
-        let Some(mut process) = self.nodes[at].process.take() else {
-            return Ok(());
-        };
-        process.has_turn_coming = false;
-        let taken = self.take_turn(at, &mut process);
-        self.observer.verdict()?;
-        if let Err(fault) = taken {
-            drop(process);
-            return self.fail(at, fault);
-        }
-        if let Some(job) = process.replica.poll_checkpoint() {
-            process.checkpoint = Some(job);
-            self.within(200, Event::Checkpoint(at));
-        }
-        let has_work = process.replica.has_work();
-        self.nodes[at].process = Some(process);
-        if has_work {
-            self.wake(at);
-        }
-        Ok(())
-    }
-
-    fn take_turn(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
-        let replica = &mut process.replica;
-        for input in process.inbox.drain(..) {
-            match input {
-                Input::Tick => replica.handle_tick()?,
-                Input::Packet(packet) => {
-                    replica.handle_message(id(packet.from), packet.run, &packet.bytes)?
-                }
-                Input::Submit(ticket, updates) => replica.submit(ticket, &updates)?,
-                Input::ListLog => self.observer.see(replica, 1)?,
-                Input::Read(began) => process.reads.push((replica.begin_read(), began)),
-            }
-        }
-        process.replica.advance()?;
-        self.flush(at, process)?;
-        process.replica.commit()?;
-        self.flush(at, process)
-    }
-
-    fn flush(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
-        let replica = &mut process.replica;
-        while let Some((to, bytes)) = replica.poll_message() {
-            self.send(Packet { from: at, to: to.get() as usize, run: process.run, bytes });
-        }
-        while let Some((ticket, receipts)) = replica.poll_answer() {
-            self.take_answer(ticket, &receipts);
-        }
-        for (_, began) in process.reads.extract_if(.., |(point, _)| replica.has_reached(point)) {
-            self.observer.see_read((began, self.now), replica);
-            self.count("linearizable reads");
-        }
-        if replica.applied() > process.observed {
-            // What it applied again while it was starting is looked at when the run ends.
-            let from = if process.observed == 0 { replica.applied() } else { process.observed + 1 };
-            self.observer.see(replica, from)?;
-            process.observed = replica.applied();
-        }
-        Ok(())
     }
 
     pub(super) fn checkpoint(&mut self, at: usize) -> Checked {
@@ -248,6 +177,7 @@ impl World {
     /// A replica may stop only for a cause that the simulator gave it.
     pub(super) fn fail(&mut self, at: usize, fault: Fault) -> Checked {
         self.say(format_args!("{at} stops: {fault}"));
+        let copies = self.latest_charter().map_or(0, |charter| self.intact_members(&charter).len());
         let node = &mut self.nodes[at];
         node.process = None;
         if node.disk.contents().has_failed {
@@ -259,6 +189,17 @@ impl World {
         if self.may_halt && matches!(fault, Fault::Violation(_)) {
             self.count("halts after a double loss");
             self.has_halted = true;
+            return Ok(());
+        }
+        // A sole member cannot tell a torn write from damage, but its operator knows of the power cut.
+
+        if let Fault::BeyondRepair { damage } = &fault
+            && !node.is_tampered
+            && copies <= 1
+        {
+            node.settings.accept_loss_at = Some(damage.position.get());
+            self.count("torn tails given up");
+            self.kill(at, false);
             return Ok(());
         }
         if !(fault.is_repairable() && node.is_tampered) {

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use lockstep_clock::Vector;
 use lockstep_ledger::{Update, UpdateId};
-use lockstep_replica::{Entry, EventKind, Fault, Replica, Status, verify};
+use lockstep_replica::{Charter, Entry, EventKind, Fault, Replica, Role, Status, verify};
 
-use super::node::id;
+use super::node::{Node, id};
 use super::{Checked, TICK, World};
 use crate::History;
 use crate::disk::SimDisk;
@@ -15,11 +15,13 @@ use crate::disk::SimDisk;
 pub(super) struct Observer {
     pub(super) history: History,
     /// Each entry as the first replica to apply it had it.
-    log: Vec<Entry>,
+    pub(super) log: Vec<Entry>,
     ids: BTreeSet<UpdateId>,
     /// For each update and each node that it was given to: batches that the node had seen by the
     /// first time, and which so happened before it.
     causes: BTreeMap<(UpdateId, u32), Vector>,
+    /// How often each update was given to each node, less the times that the node said it never would be applied.
+    chances: BTreeMap<(String, u32), u32>,
     violation: Option<String>,
 }
 
@@ -40,7 +42,12 @@ impl Observer {
         for update in updates {
             let causes = applied.map(|event| event.vector.clone()).unwrap_or_default();
             self.causes.entry((update.id.clone(), id(at).get())).or_insert(causes);
+            *self.chances.entry((update.id.to_string(), id(at).get())).or_default() += 1;
         }
+    }
+
+    pub(super) fn see_drop(&mut self, at: usize, update: &str) {
+        self.chances.entry((update.into(), id(at).get())).and_modify(|chances| *chances -= 1);
     }
 
     /// Looks at a replica's entries from index `from` on, and at its books.
@@ -62,6 +69,9 @@ impl Observer {
         let (id, origin) = (&entry.update.id, entry.stamp.origin);
         let is_new = self.ids.insert(id.clone());
         self.expect(is_new, || format!("applied twice: {id}"));
+
+        let has_chance = self.chances.get(&(id.to_string(), origin.get())) > Some(&0);
+        self.expect(has_chance, || format!("dropped and then applied: {id}"));
 
         let causes = self.causes.get(&(id.clone(), origin.get()));
         let has_causes = causes.is_some_and(|causes| entry.vector.covers(causes));
@@ -86,24 +96,66 @@ impl Observer {
 }
 
 impl World {
-    /// Whether every client has its answer, and every replica has applied all that any holds.
+    /// Checks that each entry after the first `seen` is at every member of its epoch, or of the next.
+    pub(super) fn check_copies(&mut self, seen: usize) {
+        let has = |node: &Node, entry: &Entry| {
+            node.is_tampered
+                || node.is_rolled_back
+                || node.replica().is_none_or(|replica| replica.held().covers(&entry.vector))
+        };
+        let is_everywhere = |charter: &Charter, entry: &Entry| {
+            self.intact_members(charter).iter().all(|id| has(&self.nodes[id.get() as usize], entry))
+        };
+        let is_safe = |entry: &&Entry| {
+            self.register
+                .values
+                .range(entry.epoch..)
+                .take(2)
+                .any(|(_, charter)| is_everywhere(charter, entry))
+        };
+        let exposed = self.observer.log[seen..].iter().find(|entry| !is_safe(entry)).cloned();
+        self.observer.expect(exposed.is_none(), || {
+            format!("applied before every member had it: {exposed:?}")
+        });
+    }
+
+    /// The nodes that have not been removed.
+    fn kept_nodes(&self) -> Vec<usize> {
+        let charter = self.latest_charter();
+        let seats = charter.iter().flat_map(|charter| charter.seats());
+        seats.filter(|seat| !seat.is_removed).map(|seat| seat.member.id.get() as usize).collect()
+    }
+
+    /// Whether every client has its answer, and every replica is a member and has applied all.
     pub(super) fn is_at_rest(&self) -> bool {
         // A replica needs a tick to finish checking its log.
-        let processes = self
-            .nodes
-            .iter()
-            .map(|node| node.process.as_ref().filter(|p| p.started + 2 * TICK < self.now));
-        let statuses = processes.map(|process| process.map(|process| process.replica.status()));
-        let statuses = statuses.collect::<Option<Vec<_>>>().unwrap_or_default();
-        let is_done = |status: &Status| {
-            status.is_ready && status.queued == 0 && status.applied == statuses[0].applied
+        let process =
+            |at: usize| self.nodes[at].process.as_ref().filter(|p| p.started + 2 * TICK < self.now);
+        let is_done = |status: Status| {
+            let has_all = status.role == Role::Witness
+                || status.applied >= status.latest.max(self.observer.log.len() as u64);
+            status.is_ready
+                && status.queued == 0
+                && has_all
+                && Some(status.charter) == self.latest_charter()
         };
-        self.clients.are_satisfied() && !statuses.is_empty() && statuses.iter().all(is_done)
+        let kept = self.kept_nodes();
+        self.clients.are_satisfied()
+            && self.now > self.network.is_whole_at()
+            && !kept.is_empty()
+            && kept
+                .into_iter()
+                .all(|at| process(at).is_some_and(|process| is_done(process.replica.status())))
     }
 
     pub(super) fn final_checks(&mut self) -> Checked {
         let mut digests = Vec::new();
-        for at in 0..self.nodes.len() {
+        for at in self
+            .kept_nodes()
+            .into_iter()
+            .filter(|&at| !self.nodes[at].settings.me.is_witness)
+            .collect::<Vec<_>>()
+        {
             let replica = self.nodes[at].replica().ok_or("a replica is down")?;
             if replica.applied() < self.observer.log.len() as u64 {
                 return Err(format!(

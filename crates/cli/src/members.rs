@@ -1,0 +1,123 @@
+//! Listing and changing the cluster's nodes.
+
+use std::path::{Path, PathBuf};
+
+use clap::{ArgGroup, Args, Subcommand};
+use lockstep_client::{Client, Membership, Node, Role};
+use lockstep_server::{MemberConfig, Plan, Site};
+use serde_json::json;
+
+use crate::failure::Failure;
+use crate::node::{self, Recovery};
+use crate::output::{Output, note, table};
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// List the nodes, as the first that answers knows them
+    List,
+    /// Add a node to the running cluster, and write its configuration file
+    Add(Box<Addition>),
+    /// Remove nodes, running or not
+    Remove {
+        #[arg(required = true, value_name = "NAME")]
+        names: Vec<String>,
+    },
+    /// After a majority is lost for good, make one stopped replica the whole cluster
+    Reset {
+        #[command(flatten)]
+        config: Recovery,
+        /// Consent to losing any confirmed update that this replica does not have
+        #[arg(long)]
+        force: bool,
+    },
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("node").required(true))]
+pub(crate) struct Addition {
+    /// Where to make a folder for it
+    dir: PathBuf,
+    /// A replica. It serves clients on PORT, peers on PORT+1 and HTTP on PORT+2
+    #[arg(long, group = "node", value_name = "NAME=HOST:PORT", value_parser = node::replica)]
+    replica: Option<Site>,
+    /// A node that votes on who the members are, and holds no ledger
+    #[arg(long, group = "node", value_name = "NAME=HOST:PORT", value_parser = node::witness)]
+    witness: Option<Site>,
+}
+
+impl Command {
+    pub(crate) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
+        match self {
+            Self::List => list(&client.members().await?, output),
+            Self::Add(addition) => {
+                let Addition { dir, replica, witness } = *addition;
+                let site = replica.or(witness).ok_or(Failure::Usage("no node was given".into()))?;
+                add(client, &site, &dir, output).await
+            }
+            Self::Remove { names } => {
+                list(&client.remove_members(&names).await.map_err(unknown)?, output)
+            }
+            Self::Reset { force: false, .. } => Err(Failure::Usage(
+                "a reset gives up every other node, and any confirmed update that only they have. \
+                 Stop them for good, and add --force"
+                    .into(),
+            )),
+            Self::Reset { config, force: true } => {
+                let status = lockstep_server::reset(&config.load()?)?;
+                let (applied, digest) = (status.applied, status.digest.to_string());
+                output.either(
+                    json!({ "applied": applied, "digest": digest, "epoch": status.charter.epoch().get() }),
+                    format_args!("This replica is now the whole cluster, with {applied} entries. Start it, and add new nodes."),
+                )
+            }
+        }
+    }
+}
+
+async fn add(client: &Client, site: &Site, dir: &Path, output: Output) -> Result<(), Failure> {
+    site.vacancy(dir)?;
+    let membership = match site.is_witness {
+        true => client.add_witness(&site.name, &site.peer.to_string()).await,
+        false => client.add_replica(&site.name, &site.peer.to_string()).await,
+    };
+    let Membership { cluster, nodes, failover, min_copies, .. } = membership.map_err(unknown)?;
+    let entry = |node: Node| {
+        Ok(MemberConfig::new(node.id, node.name, node.address.parse()?, node.role == Role::Witness))
+    };
+    let nodes =
+        nodes.into_iter().map(entry).collect::<Result<_, _>>().map_err(Failure::Unavailable)?;
+    let written = Plan::joining(cluster, nodes, site.clone())
+        .and_then(|plan| plan.with_failover(failover, min_copies)?.write(dir))
+        .map_err(|error| {
+            Failure::Unavailable(format!(
+                "{} is added, but {error}\nRun the command again to get its file.",
+                site.name
+            ))
+        })?;
+    note(format_args!(
+        "{} is added, and takes its place once it is started and has caught up:",
+        site.name
+    ));
+    written.iter().try_for_each(|path| node::announce(site, path, output))
+}
+
+fn unknown(error: lockstep_client::Error) -> Failure {
+    Failure::from(error).advise(|| "The change may still be made. Running it again is safe.".into())
+}
+
+fn list(membership: &Membership, output: Output) -> Result<(), Failure> {
+    let mut rows =
+        vec![["NAME", "ID", "ROLE", "VOTES", "PEER ADDRESS", "LINK"].map(String::from).to_vec()];
+    for Node { name, id, address, role, votes, problem, .. } in &membership.nodes {
+        let role = role.as_str();
+        if output.is_json {
+            output.line(json!({
+                "name": name, "id": id, "role": role, "votes": votes, "address": address,
+                "problem": problem, "epoch": membership.epoch,
+            }))?;
+        }
+        let (votes, link) = (if *votes { "yes" } else { "no" }, problem.as_deref().unwrap_or("up"));
+        rows.push([name, &id.to_string(), role, votes, address, link].map(String::from).to_vec());
+    }
+    if output.is_json { Ok(()) } else { output.line(table(rows, &[1])) }
+}

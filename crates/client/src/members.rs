@@ -1,0 +1,135 @@
+//! Listing and changing a cluster's nodes.
+
+use std::time::Duration;
+
+use lockstep_proto::v1;
+
+use crate::{Client, Error};
+
+/// What a node is to its cluster.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// A replica whose ack every update needs.
+    Member,
+    /// A replica that is new or was left out. It joins once it has caught up.
+    Follower,
+    /// A node that votes on who the members are, and holds no ledger.
+    Witness,
+    /// A node that an operator has removed.
+    Removed,
+    /// A role that is newer than this client.
+    Other,
+}
+
+/// The nodes of a cluster, in one node's view.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Membership {
+    /// The cluster's id.
+    pub cluster: String,
+    /// The number of this member list.
+    pub epoch: u64,
+    /// The nodes, by rising id.
+    pub nodes: Vec<Node>,
+    /// The answering node's `failover` setting.
+    pub failover: Option<Duration>,
+    /// The answering node's `min_copies` setting.
+    pub min_copies: u32,
+}
+
+/// A replica or a witness.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Node {
+    /// Its name.
+    pub name: String,
+    /// The number in its stamps.
+    pub id: u32,
+    /// Where its peers dial it.
+    pub address: String,
+    /// What it is to the cluster.
+    pub role: Role,
+    /// Whether it counts towards a majority.
+    pub votes: bool,
+    /// Why the answering node is not in touch with it; `None` if it is.
+    pub problem: Option<String>,
+}
+
+impl Client {
+    /// Asks the first node that answers which nodes there are.
+    pub async fn members(&self) -> Result<Membership, Error> {
+        let request = v1::ListMembersRequest::default;
+        let response =
+            self.call(request, |at, request| async { at.cluster().list_members(request).await });
+        Ok(Membership::from_wire(response.await?.membership))
+    }
+
+    /// Makes room for a replica whose peer port is at `address`. It joins once it has caught up.
+    pub async fn add_replica(&self, name: &str, address: &str) -> Result<Membership, Error> {
+        self.add(name, address, false).await
+    }
+
+    /// Makes room for a witness whose peer port is at `address`.
+    pub async fn add_witness(&self, name: &str, address: &str) -> Result<Membership, Error> {
+        self.add(name, address, true).await
+    }
+
+    /// Removes the nodes with these names, running or not.
+    pub async fn remove_members(&self, names: &[impl AsRef<str>]) -> Result<Membership, Error> {
+        let request = || v1::RemoveMembersRequest {
+            names: names.iter().map(|name| name.as_ref().into()).collect(),
+        };
+        let response =
+            self.call(request, |at, request| async { at.cluster().remove_members(request).await });
+        Ok(Membership::from_wire(response.await?.membership))
+    }
+
+    async fn add(&self, name: &str, address: &str, witness: bool) -> Result<Membership, Error> {
+        let request =
+            || v1::AddMemberRequest { name: name.into(), address: address.into(), witness };
+        let response =
+            self.call(request, |at, request| async { at.cluster().add_member(request).await });
+        Ok(Membership::from_wire(response.await?.membership))
+    }
+}
+
+impl Membership {
+    fn from_wire(membership: Option<v1::Membership>) -> Self {
+        let v1::Membership { cluster, epoch, nodes, failover_ms, min_copies } =
+            membership.unwrap_or_default();
+        let node = |node: v1::Node| Node {
+            role: Role::from_wire(node.role()),
+            name: node.name,
+            id: node.id,
+            address: node.address,
+            votes: node.votes,
+            problem: Some(node.problem).filter(|problem| !problem.is_empty()),
+        };
+        let failover = (failover_ms > 0).then(|| Duration::from_millis(failover_ms));
+        Self { cluster, epoch, nodes: nodes.into_iter().map(node).collect(), failover, min_copies }
+    }
+}
+
+impl Role {
+    /// Its name in lower case, such as `member`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Member => "member",
+            Self::Follower => "follower",
+            Self::Witness => "witness",
+            Self::Removed => "removed",
+            Self::Other => "other",
+        }
+    }
+
+    pub(crate) fn from_wire(role: v1::Role) -> Self {
+        match role {
+            v1::Role::Member => Self::Member,
+            v1::Role::Follower => Self::Follower,
+            v1::Role::Witness => Self::Witness,
+            v1::Role::Removed => Self::Removed,
+            v1::Role::Unspecified => Self::Other,
+        }
+    }
+}

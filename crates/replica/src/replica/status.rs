@@ -1,0 +1,227 @@
+//! Where a node stands, and why it cannot serve.
+
+use std::sync::Arc;
+
+use lockstep_clock::ReplicaId;
+use lockstep_order::Stance;
+
+use crate::peer::Peer;
+use crate::{Charter, Digest, Replica};
+
+/// What a node is to its cluster.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// A replica whose ack every update needs.
+    Member,
+    /// A replica that is new or was left out, and joins once it has caught up.
+    Follower,
+    /// A node that only votes on epochs.
+    Witness,
+    /// A node that an operator has removed.
+    Removed,
+}
+
+/// What keeps a node from taking updates, apart from the members that it waits for.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Hindrance {
+    /// It has no charter yet.
+    #[error("it has not met its cluster yet; the first start needs every founder")]
+    Unfounded,
+    /// It is a witness.
+    #[error("it is a witness, and holds no ledger")]
+    Witness,
+    /// It has been removed.
+    #[error("it has been removed from the cluster")]
+    Removed,
+    /// It is a follower that is well behind.
+    #[error("it is catching up, and has applied {applied} of {of} entries")]
+    CatchingUp {
+        /// The index of its last entry.
+        applied: u64,
+        /// The highest that it has heard of.
+        of: u64,
+    },
+    /// It is a follower that is not behind.
+    #[error("it is not a member, and joins once it has kept up with all of them for a while")]
+    Probation,
+    /// It is a follower that hears no member.
+    #[error("it is not a member, and reaches none of those that have the latest updates")]
+    NoMember,
+    /// The members cannot be changed.
+    #[error("it reaches {reached} of the {needed} votes that it takes to change the members")]
+    NoMajority {
+        /// The voters that it is in touch with, itself included.
+        reached: usize,
+        /// How many make a majority.
+        needed: usize,
+    },
+    /// There are too few members, or would be.
+    #[error("min_copies is {0}, and fewer replicas are there")]
+    TooFewCopies(usize),
+    /// Its log is being repaired from this position on.
+    #[error(
+        "its log is being repaired, which needs another member; if none will come back, start it \
+         with --accept-loss-at {0}"
+    )]
+    Damaged(u64),
+    /// Its directory is an older copy.
+    #[error("its data is an older copy, and only another member can tell what that lacks")]
+    RolledBack,
+    /// The epoch is frozen.
+    #[error("the members are being changed")]
+    Changing,
+}
+
+/// Where a node stands.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Status {
+    /// The index of the last entry.
+    pub applied: u64,
+    /// The highest index that it has heard of.
+    pub latest: u64,
+    /// The digest of the entries up to that one.
+    pub digest: Digest,
+    /// The latest charter that it has heard of.
+    pub charter: Arc<Charter>,
+    /// What it is under that charter.
+    pub role: Role,
+    /// Whether all members are there and running, and it is one. Of a witness: whether it can vote.
+    pub is_ready: bool,
+    /// How many batches are in its queue.
+    pub queued: u64,
+    /// The nodes that hold things up, or would if an update came.
+    pub waiting_for: Vec<ReplicaId>,
+    /// What else is in the way.
+    pub hindrance: Option<Hindrance>,
+    /// The other nodes that it has heard from just now.
+    pub heard: Vec<ReplicaId>,
+    /// The nodes that run on a data directory which does not hold their seat yet.
+    pub unseated: Vec<ReplicaId>,
+}
+
+impl Replica {
+    /// Whether it takes updates and linearizable reads, though they may have to wait.
+    pub fn takes_updates(&self) -> bool {
+        self.role() == Role::Member
+    }
+
+    /// Where this node stands.
+    pub fn status(&self) -> Status {
+        let totals = &self.state.books.totals;
+        let is_running = |peer: &Peer| {
+            peer.fresh_report(&self.settings).is_some_and(|report| report.ack.is_some())
+        };
+        let is_ready = match self.role() {
+            Role::Witness => self.identity.is_seated() && self.missing_majority().is_none(),
+            _ => {
+                self.state.orderer.is_running()
+                    && self.has_enough_copies()
+                    && self.fellows().all(|(_, peer)| is_running(peer))
+            }
+        };
+        Status {
+            applied: totals.index,
+            latest: self.latest(),
+            digest: totals.digest,
+            charter: self.charter().clone(),
+            role: self.role(),
+            is_ready,
+            queued: self.held().total() - totals.batches,
+            waiting_for: self.waiting_for(),
+            hindrance: if is_ready && self.takes_updates() { None } else { self.hindrance() },
+            heard: self
+                .others()
+                .filter(|(_, peer)| peer.is_heard(&self.settings))
+                .map(|(id, _)| id)
+                .collect(),
+            unseated: self.unseated(),
+        }
+    }
+
+    pub(super) fn has_enough_copies(&self) -> bool {
+        self.charter().members().len() >= self.settings.min_copies
+    }
+
+    fn unseated(&self) -> Vec<ReplicaId> {
+        let linked = self.others().filter_map(|(id, peer)| Some((id, peer.node()?)));
+        let nodes = linked.chain([(self.me(), self.node())]);
+        nodes.filter(|&(id, node)| !self.charter().seats_node(id, node)).map(|(id, _)| id).collect()
+    }
+
+    fn latest(&self) -> u64 {
+        let reports = self.others().filter_map(|(_, peer)| peer.report.as_ref());
+        reports.map(|report| report.index).fold(self.applied(), u64::max)
+    }
+
+    fn role(&self) -> Role {
+        let is_founder = self.charter().lineage().is_none() && !self.settings.joins;
+        if self.charter().seats.get(&self.me()).is_none_or(|seat| seat.is_removed) {
+            Role::Removed
+        } else if self.settings.me.is_witness {
+            Role::Witness
+        } else if self.stance() != Stance::Following || is_founder {
+            Role::Member
+        } else {
+            Role::Follower
+        }
+    }
+
+    fn waiting_for(&self) -> Vec<ReplicaId> {
+        let orderer = &self.state.orderer;
+        if self.charter().lineage().is_none() {
+            let absent =
+                self.others().filter(|(_, peer)| peer.fresh_report(&self.settings).is_none());
+            return absent.map(|(id, _)| id).collect();
+        }
+        let holds_up = |&(id, peer): &(_, &Peer)| {
+            let Some(report) = peer.fresh_report(&self.settings) else { return true };
+            match self.stance() {
+                Stance::Running => {
+                    report.ack.is_none()
+                        || peer.answered < self.upkeep.overdue_round
+                        || (self.upkeep.is_head_overdue
+                            && orderer.awaited().any(|awaited| awaited == id))
+                }
+                Stance::Starting => orderer.unmatched().any(|unmatched| unmatched == id),
+                Stance::Frozen => report.standing.stance != Stance::Frozen,
+                _ => false,
+            }
+        };
+        self.fellows().filter(holds_up).map(|(id, _)| id).collect()
+    }
+
+    pub(super) fn hindrance(&self) -> Option<Hindrance> {
+        let is_there = |(_, peer): &(_, &Peer)| peer.fresh_report(&self.settings).is_some();
+        let (applied, of) = (self.applied(), self.latest());
+        let present = self.fellows().filter(is_there).count();
+        let needs_majority = self.settings.failover.is_some()
+            || self.stance() == Stance::Frozen
+            || self.fellows().any(|(_, peer)| peer.stance() == Some(Stance::Following))
+            || (self.stance() == Stance::Starting
+                && present == self.fellows().count()
+                && !self.is_sure_of_epoch());
+        Some(match self.role() {
+            Role::Removed => Hindrance::Removed,
+            Role::Witness => Hindrance::Witness,
+            _ if self.charter().lineage().is_none() => Hindrance::Unfounded,
+            Role::Follower if applied < of => Hindrance::CatchingUp { applied, of },
+            Role::Follower if present == 0 => Hindrance::NoMember,
+            Role::Follower => self.missing_majority().unwrap_or(Hindrance::Probation),
+            Role::Member if let Some(refill) = &self.refill => {
+                Hindrance::Damaged(refill.damage.position.get())
+            }
+            Role::Member if self.identity.is_rolled_back => Hindrance::RolledBack,
+            Role::Member if needs_majority && let Some(hindrance) = self.missing_majority() => {
+                hindrance
+            }
+            Role::Member if present + 1 < self.settings.min_copies => {
+                Hindrance::TooFewCopies(self.settings.min_copies)
+            }
+            Role::Member if self.stance() == Stance::Frozen => Hindrance::Changing,
+            Role::Member => return None,
+        })
+    }
+}

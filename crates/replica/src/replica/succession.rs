@@ -1,0 +1,149 @@
+//! Judging whom the next epoch should have. A poor judgement costs time, but never an update.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use lockstep_clock::ReplicaId;
+use lockstep_order::Stance;
+
+use crate::charter::{Seats, majority};
+use crate::contact::Mesh;
+use crate::peer::Peer;
+use crate::{Amendment, Denial, Hindrance, Replica};
+
+/// Each drop-out doubles a replica's probation, up to this many times.
+const MAX_DOUBLINGS: u32 = 6;
+/// A member that lasts this long has its earlier drop-outs forgotten.
+const GOOD_TENURE: Duration = Duration::from_mins(10);
+
+pub(super) struct Plan {
+    pub(super) members: BTreeSet<ReplicaId>,
+    pub(super) seats: Seats,
+}
+
+impl Replica {
+    /// The epoch that this member would like to have next, which may be the same as now.
+    pub(super) fn plan(&self, amendment: Option<&Amendment>) -> Result<Plan, Denial> {
+        let (charter, contacts) = (self.charter(), self.contacts());
+        let (mesh, mut seats) = (self.mesh(&contacts), charter.seats.clone());
+        if let Some(amendment) = amendment {
+            seats = amendment.apply(seats)?;
+        }
+        let mut members = charter.members().clone();
+        members.retain(|id| seats.get(id).is_some_and(|seat| !seat.is_removed));
+        if amendment.is_some() && members.len() < self.fewest_members() {
+            return Err(Denial::Unfit(format!(
+                "that would leave {} members, and writes need {}",
+                members.len(),
+                self.fewest_members()
+            )));
+        }
+
+        if self.settings.failover.is_some() {
+            let all = members.clone();
+            members = self.stayers(&mesh, &all)?;
+            all.difference(&members).for_each(|&id| self.count_drop_out(&mut seats, id));
+        }
+        self.seat_newcomers(&mesh, &mut members, &mut seats);
+        let plan = Plan { members, seats };
+        self.check_feasible(&plan, amendment.is_some()).map(|()| plan)
+    }
+
+    fn stayers(
+        &self,
+        mesh: &Mesh,
+        members: &BTreeSet<ReplicaId>,
+    ) -> Result<BTreeSet<ReplicaId>, Denial> {
+        let is_willing = |id: &ReplicaId| match self.peers.get(id) {
+            None => !self.wants_to_leave,
+            Some(peer) => {
+                !peer.is_leaving()
+                    && peer.behind_for <= self.settings.limit()
+                    && peer.stance() != Some(Stance::Following)
+            }
+        };
+        let candidates: BTreeSet<_> = members.iter().copied().filter(is_willing).collect();
+        let me = candidates.get(&self.me()).copied();
+        // Those who are better placed go first, but they may lack a majority.
+        let has_waited = self.change.broken_for > self.settings.patience();
+        let stayers = mesh.largest_group(&candidates, me.filter(|_| has_waited));
+        if me.is_some_and(|me| !stayers.contains(&me)) {
+            return Err(Denial::NotNow(Hindrance::Changing.to_string()));
+        }
+        Ok(stayers)
+    }
+
+    fn count_drop_out(&self, seats: &mut Seats, id: ReplicaId) {
+        if let (Some(seat), Some(peer)) = (seats.get_mut(&id), self.peers.get(&id))
+            && !peer.is_leaving()
+        {
+            seat.drop_outs =
+                if peer.tenure < GOOD_TENURE { seat.drop_outs.saturating_add(1) } else { 1 };
+        }
+    }
+
+    /// Gives their seats to witnesses that are there, and to followers that have served their time.
+    fn seat_newcomers(&self, mesh: &Mesh, members: &mut BTreeSet<ReplicaId>, seats: &mut Seats) {
+        for (id, peer) in self.others().filter(|(_, peer)| !peer.is_leaving()) {
+            let Some(seat) = seats.get_mut(&id).filter(|seat| !seat.is_removed) else { continue };
+            // A new disk begins with a clean record.
+            let drop_outs = if seat.node == peer.node() { seat.drop_outs } else { 0 };
+            let doublings = drop_outs.saturating_sub(1).min(MAX_DOUBLINGS);
+            if seat.member.is_witness && mesh.is_good(self.me(), id) {
+                seat.node = peer.node();
+            } else if peer.probation.served >= self.settings.patience() * (1 << doublings)
+                && !members.iter().any(|&member| mesh.is_broken(member, id))
+            {
+                (seat.node, seat.drop_outs) = (peer.node(), drop_outs);
+                members.insert(id);
+            }
+        }
+    }
+
+    /// A freeze stops all writes until the register ends it, so none is begun on a hopeless plan.
+    fn check_feasible(&self, plan: &Plan, is_amended: bool) -> Result<(), Denial> {
+        let (charter, in_touch) = (self.charter(), self.in_touch());
+        let not_now = |hindrance: Hindrance| Err(Denial::NotNow(hindrance.to_string()));
+        if let Some(hindrance) = self.missing_majority() {
+            return not_now(hindrance);
+        }
+        if plan.members.len() < self.fewest_members() {
+            return not_now(Hindrance::TooFewCopies(self.settings.min_copies));
+        }
+        let is_new = |id| {
+            plan.seats.get(id).map(|seat| seat.node) != charter.seats.get(id).map(|seat| seat.node)
+        };
+        let votes = plan
+            .seats
+            .iter()
+            .filter(|(id, seat)| seat.node.is_some() && (in_touch.contains(id) || is_new(id)));
+        if is_amended && votes.count() < majority(&plan.seats) {
+            // Just after an epoch has begun, a peer's first report may still be on its way.
+            let is_due =
+                |(_, peer): (_, &Peer)| peer.report.is_none() && peer.is_heard(&self.settings);
+            let denial = if self.others().any(is_due) { Denial::NotNow } else { Denial::Unfit };
+            return Err(denial(
+                "the nodes that would be left and are in reach would be no majority".into(),
+            ));
+        }
+        let is_absent = |id: &&ReplicaId| match self.peers.get(id) {
+            Some(peer) => {
+                peer.fresh_report(&self.settings).is_none()
+                    || plan.seats.get(id).is_none_or(|seat| seat.node != peer.node())
+            }
+            None => false,
+        };
+        let absent = charter.names(plan.members.iter().filter(is_absent));
+        if !absent.is_empty() {
+            return Err(Denial::NotNow(format!(
+                "{} is waiting for {absent}",
+                self.settings.me.name
+            )));
+        }
+        Ok(())
+    }
+
+    fn fewest_members(&self) -> usize {
+        self.settings.min_copies.min(self.charter().members().len()).max(1)
+    }
+}

@@ -1,0 +1,106 @@
+//! Listing and changing the cluster's nodes.
+
+use lockstep_ledger::Invalid;
+use lockstep_proto::{reason, v1};
+use lockstep_replica::{Amendment, Denial, Role, Seat, Status};
+use tokio::time::timeout;
+use tonic::Code;
+
+use super::deadline::Deadline;
+use super::{Api, invalid, render};
+use crate::Address;
+use crate::config::check_name;
+
+impl Api {
+    pub(super) fn membership(&self) -> v1::Membership {
+        let (status, settings) = (self.engine.status(), &self.peers.config.settings);
+        let seats = status.charter.seats().filter(|seat| !seat.is_removed);
+        v1::Membership {
+            cluster: settings.founding.cluster().into(),
+            epoch: status.charter.epoch().get(),
+            nodes: seats.map(|seat| self.node(seat, &status)).collect(),
+            failover_ms: settings.failover.map_or(0, |failover| failover.as_millis() as u64),
+            min_copies: settings.min_copies as u32,
+        }
+    }
+
+    fn node(&self, seat: &Seat, status: &Status) -> v1::Node {
+        let id = seat.member.id;
+        let node = seat.node.filter(|_| !status.unseated.contains(&id));
+        let role = if seat.member.is_witness {
+            Role::Witness
+        } else if status.charter.members().contains(&id) && node.is_some() {
+            Role::Member
+        } else {
+            Role::Follower
+        };
+        v1::Node {
+            name: seat.member.name.clone(),
+            id: id.get(),
+            address: self
+                .peers
+                .address(seat)
+                .map(|address| address.to_string())
+                .unwrap_or_default(),
+            role: render::role(role).into(),
+            votes: node.is_some_and(|node| self.peers.register.has_vote(node)),
+            problem: self.peers.links.get(id).and_then(|link| link.problem()).unwrap_or_default(),
+        }
+    }
+
+    pub(super) fn addition(
+        &self,
+        request: v1::AddMemberRequest,
+    ) -> Result<Amendment, tonic::Status> {
+        let v1::AddMemberRequest { name, address, witness } = request;
+        let bad = |field, value: &str, problem| invalid(&Invalid::new(field, value, problem), None);
+        check_name(&name).map_err(|problem| bad("name", &name, problem))?;
+        let parsed = address.parse::<Address>().ok().filter(|_| address.len() <= 300);
+        let address =
+            parsed.ok_or_else(|| bad("address", &address, "is not HOST:PORT"))?.to_string();
+        match self
+            .membership()
+            .nodes
+            .iter()
+            .find(|node| node.address == address && node.name != name)
+        {
+            Some(other) => Err(denial(&Denial::Unfit(format!("{} is at {address}", other.name)))),
+            None => Ok(Amendment::Add { name, address, is_witness: witness }),
+        }
+    }
+
+    /// Returns once the change is made, and a removed node is no longer needed for a majority.
+    pub(super) async fn amend(
+        &self,
+        amendment: Amendment,
+        deadline: Deadline,
+    ) -> Result<(), tonic::Status> {
+        let mut charters = self.engine.charters();
+        let see_through = async {
+            loop {
+                charters.mark_unchanged();
+                match self.engine.amend(amendment.clone()).await? {
+                    Ok(false) => {
+                        _ = timeout(self.peers.config.settings.patience(), charters.changed()).await
+                    }
+                    Ok(true) => break,
+                    Err(denied) => return Err(denial(&denied)),
+                }
+            }
+            if matches!(amendment, Amendment::Remove(_)) {
+                self.peers.register.settle().await;
+            }
+            Ok(())
+        };
+        let overdue = || Err(denial(&Denial::NotNow("the change has not been decided yet".into())));
+        deadline.limit(see_through).await.unwrap_or_else(overdue)
+    }
+}
+
+fn denial(denial: &Denial) -> tonic::Status {
+    let (code, reason) = match denial {
+        Denial::Unfit(_) => (Code::FailedPrecondition, reason::CHANGE_REFUSED),
+        _ => (Code::Unavailable, reason::CANNOT_CHANGE_NOW),
+    };
+    reason::status(code, reason, denial.to_string(), &[])
+}

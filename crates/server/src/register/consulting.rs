@@ -1,0 +1,103 @@
+//! Finding the node that should lead, and putting a call to it.
+//!
+//! openraft has no pre-vote, and a candidate that cannot win still deposes the leader. So the
+//! voters are polled first. Callers that reach the same voters then back the same one.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use futures::future::join_all;
+use lockstep_clock::ReplicaId;
+use lockstep_replica::Role;
+use openraft::{LogId, ServerState, Vote};
+use serde::{Deserialize, Serialize};
+use tokio::time::{sleep, timeout};
+
+use super::network::{Call, Reply};
+use super::{Register, voters};
+use crate::daemon::random;
+
+const ATTEMPTS: u32 = 3;
+
+/// A voter's answer to a poll.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Standing {
+    vote: Vote<u64>,
+    last_log: Option<LogId<u64>>,
+    is_leader: bool,
+    may_stand: bool,
+}
+
+impl Register {
+    pub(super) fn standing(&self) -> Standing {
+        let last_log = self.raft.data_metrics().borrow().last_log;
+        let metrics = self.raft.server_metrics().borrow().clone();
+        let (is_leader, may_stand) =
+            (metrics.state == ServerState::Leader, metrics.state != ServerState::Learner);
+        Standing { vote: metrics.vote, last_log, is_leader, may_stand }
+    }
+
+    /// Has `call` answered by the leader, who is elected first if need be.
+    pub(super) async fn consult(&self, call: Call) -> Option<Reply> {
+        let mut passed_over = None;
+        for _ in 0..ATTEMPTS {
+            let (node, id) = self.choose(passed_over).await?;
+            let reply = timeout(2 * self.patience, self.ask(node, id, &call)).await;
+            let charter = self.engine.charter();
+            match reply.unwrap_or(Err("no answer".into())) {
+                Ok(reply) => return Some(reply),
+                Err(cause) => {
+                    tracing::debug!("{} cannot lead the register: {cause}", charter.name(id))
+                }
+            }
+            if !voters(&charter).contains_key(&node) {
+                passed_over = Some(node);
+            }
+            // Callers on either side of a cut link may back different voters.
+            sleep(self.patience * (random() % 100) as u32 / 1000).await;
+        }
+        None
+    }
+
+    /// The leader, unless a voter has moved on from it; or else the voter with the longest log.
+    async fn choose(&self, passed_over: Option<u64>) -> Option<(u64, ReplicaId)> {
+        let status = self.engine.status();
+        let membership = self.raft.server_metrics().borrow().membership_config.clone();
+        let mut nodes: BTreeMap<_, _> = membership.nodes().map(|(&node, &id)| (node, id)).collect();
+        nodes.extend(voters(&status.charter));
+        // No reports go to or from a node that was removed.
+        let is_removed =
+            |id| status.charter.seats().any(|seat| seat.member.id == id && seat.is_removed);
+        nodes.retain(|_, &mut id| {
+            id == self.id
+                || status.heard.contains(&id)
+                || is_removed(id)
+                || status.role == Role::Removed
+        });
+
+        let poll =
+            async |(node, id)| match timeout(self.patience / 2, self.ask(node, id, &Call::Poll))
+                .await
+            {
+                Ok(Ok(Reply::Stands(standing))) => Some((node, id, standing)),
+                _ => None,
+            };
+        let polled: Vec<_> =
+            join_all(nodes.into_iter().map(poll)).await.into_iter().flatten().collect();
+        let leads = |it: &Standing| {
+            it.is_leader && polled.iter().all(|(_, _, other)| it.vote >= other.vote)
+        };
+        let candidates =
+            polled.iter().filter(|(node, _, it)| it.may_stand && Some(*node) != passed_over);
+        let &(node, id, _) =
+            candidates.max_by_key(|(_, id, it)| (leads(it), it.last_log, Reverse(*id)))?;
+        Some((node, id))
+    }
+
+    async fn ask(&self, node: u64, id: ReplicaId, call: &Call) -> Result<Reply, String> {
+        match node == self.node.get() {
+            true => self.answer(call.clone()).await,
+            false => self.network.call(id, node, call).await,
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! What a failover costs, on three local replicas under load.
+//!
+//! ```sh
+//! cargo bench --bench failover -- pauses 20      # rounds of each signal
+//! cargo bench --bench failover -- soak 600       # seconds at full load, with no fault
+//! cargo bench --bench failover -- wipe 1000000   # updates before a disk is replaced
+//! ```
+
+#![allow(clippy::unwrap_used)]
+
+#[allow(dead_code, unused_imports)]
+mod harness;
+
+use std::pin::pin;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use futures::{StreamExt, TryStreamExt, stream};
+use harness::{Cluster, Node, PATIENCE, eventually};
+use lockstep_client::{Client, Currency, Operation, Update, new_id};
+use tokio::runtime::Runtime;
+
+const SITES: [&str; 3] = ["sf", "ny", "ldn"];
+const ACCOUNTS: u64 = 10_000;
+
+/// Clients that each prefer one replica, and move on from it when it fails.
+struct Load {
+    answers: Arc<Mutex<Answers>>,
+    _runtime: Runtime,
+}
+
+struct Answers {
+    count: u64,
+    last: Instant,
+    longest_pause: Duration,
+}
+
+impl Load {
+    /// Each of `clients` keeps one transfer in flight; with `floods`, as many as a stream takes.
+    fn start(cluster: &Cluster, clients: usize, floods: bool) -> Self {
+        let answers = Answers { count: 0, last: Instant::now(), longest_pause: Duration::ZERO };
+        let (answers, runtime) = (Arc::new(Mutex::new(answers)), Runtime::new().unwrap());
+        for number in 0..clients {
+            let mut endpoints = cluster.endpoints();
+            endpoints.rotate_left(number % SITES.len());
+            let client = Client::new(endpoints).unwrap().with_timeout(PATIENCE);
+            let answers = answers.clone();
+            runtime.spawn(async move {
+                let transfers = stream::iter(0..).map(transfer);
+                let mut receipts = match floods {
+                    true => client.submit_stream(transfers).boxed(),
+                    false => transfers
+                        .then(|update| {
+                            let client = client.clone();
+                            async move { client.submit(&update).await }
+                        })
+                        .boxed(),
+                };
+                while let Some(receipt) = receipts.try_next().await.unwrap() {
+                    assert_eq!(receipt.rejection, None);
+                    let (mut answers, now) = (answers.lock().unwrap(), Instant::now());
+                    answers.longest_pause = answers.longest_pause.max(now - answers.last);
+                    (answers.count, answers.last) = (answers.count + 1, now);
+                }
+            });
+        }
+        Self { answers, _runtime: runtime }
+    }
+
+    fn count(&self) -> u64 {
+        self.answers.lock().unwrap().count
+    }
+
+    fn await_more(&self, more: u64) {
+        let before = self.count();
+        eventually("writes go on", || self.count() >= before + more);
+    }
+
+    /// The longest time with no answer to any client, and the rate, while `event` happens.
+    fn during(&self, event: impl FnOnce()) -> (Duration, u128) {
+        self.answers.lock().unwrap().longest_pause = Duration::ZERO;
+        let (before, began) = (self.count(), Instant::now());
+        event();
+        self.await_more(2000);
+        let rate = u128::from(self.count() - before) * 1000 / began.elapsed().as_millis().max(1);
+        (self.answers.lock().unwrap().longest_pause, rate)
+    }
+}
+
+fn transfer(number: u64) -> Update {
+    let [from, to] = [number, number + 1].map(|n| format!("a{}", n % ACCOUNTS));
+    Update::new(new_id(), Operation::transfer(&from, &to, "1.25".parse().unwrap()).unwrap())
+}
+
+fn bank(failover: &str) -> Cluster {
+    let cluster = Cluster::start_with(&SITES, &["--failover", failover]);
+    let open = |n| {
+        let usd = Currency::new("USD", None).unwrap();
+        Update::new(new_id(), Operation::open(&format!("a{n}"), usd, "unlimited").unwrap())
+    };
+    let opened = Runtime::new().unwrap().block_on(async {
+        pin!(cluster["sf"].client().submit_stream(stream::iter(0..ACCOUNTS).map(open)))
+            .count()
+            .await
+    });
+    assert_eq!(opened as u64, ACCOUNTS);
+    cluster
+}
+
+fn assert_one_digest(cluster: &Cluster) {
+    eventually("all have one digest", || {
+        let [a, b, c] = SITES.map(|site| cluster[site].status()["digest"].clone());
+        a == b && b == c
+    });
+}
+
+/// The victims take turns. Whoever led the register when one died is dead within two more rounds.
+fn pauses(rounds: u64) {
+    let mut cluster = bank("200ms");
+    let mut rejoins = Vec::new();
+    for (signal, end) in [("kill -9", Node::kill as fn(&mut Node)), ("SIGTERM", Node::stop)] {
+        let mut pauses = Vec::new();
+        for site in SITES.into_iter().cycle().take(rounds as usize) {
+            let load = Load::start(&cluster, 48, false);
+            load.await_more(5000);
+            pauses.push(load.during(|| end(&mut cluster[site])).0);
+            rejoins.push(load.during(|| cluster.start_all()).0);
+        }
+        summarize(signal, pauses);
+    }
+    summarize("rejoining", rejoins);
+    assert_one_digest(&cluster);
+}
+
+fn summarize(what: &str, mut pauses: Vec<Duration>) {
+    pauses.sort();
+    let (count, median, worst) = (pauses.len(), pauses[pauses.len() / 2], pauses[pauses.len() - 1]);
+    println!(
+        "{what}: writes paused for {median:.0?} (median of {count}), and at worst {worst:.0?}"
+    );
+}
+
+fn soak(seconds: u64) {
+    let cluster = bank("500ms");
+    let (load, epoch) = (Load::start(&cluster, 3, true), cluster["sf"].status()["epoch"].clone());
+    let (pause, rate) = load.during(|| std::thread::sleep(Duration::from_secs(seconds)));
+    let now = cluster["sf"].status()["epoch"].clone();
+    println!(
+        "{} updates at {rate}/s; longest pause {pause:.0?}; epoch {epoch}, then {now}",
+        load.count()
+    );
+    drop(load);
+    assert_eq!(epoch, now, "somebody was left out");
+    assert_one_digest(&cluster);
+}
+
+fn wipe(updates: u64) {
+    let mut cluster = bank("500ms");
+    let flood = Load::start(&cluster, 3, true);
+    while flood.count() < updates {
+        flood.await_more(1);
+    }
+    drop(flood);
+    let load = Load::start(&cluster, 48, false);
+    load.during(|| cluster["ny"].wipe());
+    let (_, rate_before) = load.during(|| load.await_more(50_000));
+    let (began, applied) = (Instant::now(), cluster["sf"].status()["applied"].clone());
+    let (pause, rate) = load.during(|| cluster.start_all());
+    println!(
+        "wiped at {applied} updates, and a member again after {:.1?}; the others went from \
+         {rate_before}/s to {rate}/s meanwhile, and paused for at most {pause:.0?}",
+        began.elapsed()
+    );
+    drop(load);
+    assert_one_digest(&cluster);
+}
+
+fn main() {
+    let words: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    let size = |default| words.get(1).map_or(default, |word| word.parse().unwrap());
+    match words.first().map_or("pauses", String::as_str) {
+        "pauses" => pauses(size(20)),
+        "soak" => soak(size(600)),
+        "wipe" => wipe(size(1_000_000)),
+        other => panic!("there is no benchmark {other}"),
+    }
+}
