@@ -3,7 +3,7 @@
 use rustix::process::Signal;
 use serde_json::json;
 
-use crate::harness::{Cluster, Flow, Outcome, Proxy, eventually};
+use crate::harness::{Cluster, Flow, Outcome, Proxy, eventually, free_endpoint};
 
 const SITES: [&str; 3] = ["sf", "ny", "ldn"];
 const PAIR: [&str; 3] = ["sf", "ny", "witness"];
@@ -105,6 +105,21 @@ fn a_paused_replica_that_wakes_gives_no_old_balance() {
     let read = read.stdout(std::process::Stdio::piped()).spawn().unwrap();
     cluster["ny"].signal(Signal::CONT);
     assert_eq!(Outcome::from(read.wait_with_output().unwrap()).ok(), "5.00 USD\n");
+}
+
+#[test]
+fn a_replica_whose_disk_hangs_says_so_and_is_left_out() {
+    let cluster = bank(&SITES, &["--failover=2s"]);
+    // Its next write of this file, at the next change of epoch, waits for a reader that never comes.
+    let draft = cluster["ny"].data().join("identity.new");
+    rustix::fs::mkfifoat(rustix::fs::CWD, draft, rustix::fs::Mode::RWXU).unwrap();
+
+    let mut add = cluster["sf"].command(&format!("member add --witness=w={}", free_endpoint()));
+    Outcome::of(add.arg(cluster.root.path())).ok();
+
+    cluster["sf"].run("deposit a 1").ok();
+    cluster["sf"].await_members(&["sf", "ldn"]);
+    eventually("ny says why", || cluster["ny"].run("status").ok().contains("no: it is stuck"));
 }
 
 #[test]

@@ -24,8 +24,7 @@ use crate::register::{Register, Store};
 use crate::{Address, Config, Error};
 
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
-/// An engine that takes no tick for this long is stuck on its disk.
-const STUCK: Duration = Duration::from_secs(1);
+
 /// How long the last answers get to leave, once the engine has ended.
 const FAREWELL: Duration = Duration::from_millis(500);
 const STREAM_WINDOW: u32 = 4 << 20;
@@ -147,8 +146,8 @@ async fn keep_time(engine: Engine, health: Health, tick: Duration) {
     let mut ticks = interval(tick);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
-        let is_live = matches!(timeout(STUCK, engine.tick()).await, Ok(Ok(())));
-        health.set_ready(is_live && engine.status().is_ready).await;
+        engine.tick().await;
+        health.set_ready(!engine.is_stuck() && engine.status().is_ready).await;
         ticks.tick().await;
     }
 }

@@ -171,6 +171,9 @@ impl Replica {
 
     fn waiting_for(&self) -> Vec<ReplicaId> {
         let orderer = &self.state.orderer;
+        if self.role() == Role::Removed {
+            return Vec::new();
+        }
         if self.charter().lineage().is_none() {
             let absent =
                 self.others().filter(|(_, peer)| peer.fresh_report(&self.settings).is_none());

@@ -20,6 +20,8 @@ impl ClusterService for Api {
         _: Request<v1::GetStatusRequest>,
     ) -> Result<Response<v1::GetStatusResponse>, Status> {
         let status = self.engine.status();
+        let stuck =
+            self.engine.is_stuck().then(|| "it is stuck, most likely on its disk".to_owned());
         let peers = self.peers.links.all().into_iter().map(|link| {
             let problem = link.problem();
             v1::Peer {
@@ -33,7 +35,7 @@ impl ClusterService for Api {
             name: self.engine.name().into(),
             cluster: self.peers.config.settings.founding.cluster().into(),
             version: env!("CARGO_PKG_VERSION").into(),
-            ready: status.is_ready,
+            ready: status.is_ready && stuck.is_none(),
             applied: status.applied,
             digest: status.digest.to_string(),
             epoch: status.charter.epoch().get(),
@@ -42,7 +44,7 @@ impl ClusterService for Api {
             queued_batches: status.queued,
             peers: peers.collect(),
             role: render::role(status.role).into(),
-            problem: status.hindrance.map(|hindrance| hindrance.to_string()).unwrap_or_default(),
+            problem: stuck.or(status.hindrance.map(|it| it.to_string())).unwrap_or_default(),
             latest: status.latest,
         }))
     }

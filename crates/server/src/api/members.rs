@@ -43,7 +43,10 @@ impl Api {
                 .map(|address| address.to_string())
                 .unwrap_or_default(),
             role: render::role(role).into(),
-            votes: node.is_some_and(|node| self.peers.register.has_vote(node)),
+            // A removed node does not hear how the register's voters end up.
+            votes: node.is_some_and(|node| {
+                status.role == Role::Removed || self.peers.register.has_vote(node)
+            }),
             problem: self.peers.links.get(id).and_then(|link| link.problem()).unwrap_or_default(),
         }
     }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use bytes::Bytes;
 use lockstep_clock::ReplicaId;
@@ -10,6 +11,7 @@ use lockstep_replica::{
     Amendment, Charter, Denial, Fault, NodeId, Receipt, Replica, Role, RunId, Status,
 };
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
+use tokio::time::timeout;
 
 use super::{Input, Outbox, Query, Submitter, Window};
 
@@ -17,6 +19,7 @@ use super::{Input, Outbox, Query, Submitter, Window};
 const MAX_UNANSWERED: usize = 65_536;
 const SUBMISSION_OVERHEAD: u32 = 2;
 const MAX_WAITING_READS: usize = 16_384;
+const STUCK: Duration = Duration::from_secs(1);
 
 /// Why the engine gave no answer.
 #[derive(Clone, Debug)]
@@ -82,6 +85,7 @@ pub(crate) struct Engine {
     charter: watch::Receiver<Arc<Charter>>,
     proposal: watch::Receiver<Option<Arc<Charter>>>,
     tick: Arc<Semaphore>,
+    is_stuck: Arc<AtomicBool>,
     updates: Arc<Semaphore>,
     reads: Arc<Semaphore>,
 }
@@ -96,6 +100,7 @@ impl Engine {
             charter: window.charter.subscribe(),
             proposal: window.proposal.subscribe(),
             tick: Semaphore::new(1).into(),
+            is_stuck: Arc::default(),
             updates: updates.into(),
             reads: reads.into(),
         }
@@ -229,9 +234,16 @@ impl Engine {
         self.send(Input::Messages { from, run, messages }).await
     }
 
-    pub(crate) async fn tick(&self) -> Result<(), Refusal> {
-        let permit = self.tick.clone().acquire_owned().await.map_err(|_| Refusal::Stopped)?;
-        self.send(Input::Tick(permit)).await
+    pub(crate) async fn tick(&self) {
+        let tick = async {
+            self.send(Input::Tick(self.tick.clone().acquire_owned().await.ok()?)).await.ok()
+        };
+        self.is_stuck.store(timeout(STUCK, tick).await.is_err(), Ordering::Relaxed);
+    }
+
+    /// Whether the engine has taken no tick for a second, so that its status is out of date.
+    pub(crate) fn is_stuck(&self) -> bool {
+        self.is_stuck.load(Ordering::Relaxed)
     }
 
     /// Asks the engine to take no more updates, finish those that it can, leave the epoch, and end.
