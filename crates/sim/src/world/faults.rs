@@ -184,8 +184,7 @@ impl World {
         } else if self.rng.random() {
             self.give(at, Input::ListLog);
         }
-        // A copy from before this damage may have a batch that is about to be lost for good.
-        self.may_halt |= self.nodes[at].old_copy.is_some() || self.weather.victims > 1;
+        self.may_halt |= self.weather.victims > 1;
         self.nodes[at].is_tampered = true;
         let mut disk = self.nodes[at].disk.contents();
         let Some(name) = disk.segments().choose(&mut self.rng).cloned() else {
@@ -210,7 +209,8 @@ impl World {
             node.old_copy = node.process.is_some().then(|| node.disk.contents().clone());
             return "copies taken";
         };
-        self.may_halt |= self.weather.victims > 1;
+        // The copy may have a batch that damage has cost the node since, and whose count is used again.
+        self.may_halt |= self.nodes[at].is_tampered || self.weather.victims > 1;
         self.kill(at, false);
         *self.nodes[at].disk.contents() = Contents { fuse: None, ..copy };
         self.nodes[at].is_rolled_back = true;

@@ -192,7 +192,6 @@ impl World {
             return Ok(());
         }
         // A sole member cannot tell a torn write from damage, but its operator knows of the power cut.
-
         if let Fault::BeyondRepair { damage } = &fault
             && !node.is_tampered
             && copies <= 1

@@ -26,6 +26,17 @@ impl World {
         self.register.values.values().next_back().cloned()
     }
 
+    /// A cluster is founded once, unless its founder is rolled back before anything has come of it.
+    pub(super) fn see_founding(&mut self, at: usize, root: &Arc<Charter>) {
+        let earlier = self.register.values.insert(root.epoch(), root.clone());
+        if earlier.is_some_and(|earlier| earlier != *root) {
+            let is_unused = self.register.values.len() == 1 && self.observer.log.is_empty();
+            let is_harmless = is_unused && self.nodes[at].is_rolled_back;
+            self.observer.expect(is_harmless, || "the cluster was founded twice".into());
+            self.count("foundings rolled back");
+        }
+    }
+
     pub(super) fn propose(&mut self, at: usize, charter: Arc<Charter>) {
         self.within(2 * self.weather.latency, Event::Propose(at, charter));
     }

@@ -111,10 +111,7 @@ impl World {
     fn flush(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
         let replica = &mut process.replica;
         if replica.charter().is_root() {
-            self.register
-                .values
-                .entry(replica.charter().epoch())
-                .or_insert_with(|| replica.charter().clone());
+            self.see_founding(at, replica.charter());
         }
         if !replica.takes_updates() {
             process.reads.clear();
