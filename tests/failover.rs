@@ -7,6 +7,7 @@ use crate::harness::{Cluster, Flow, Outcome, Proxy, eventually, free_endpoint};
 
 const SITES: [&str; 3] = ["sf", "ny", "ldn"];
 const PAIR: [&str; 3] = ["sf", "ny", "witness"];
+const NO_MEMBER: &str = "none of those that have the latest updates";
 
 fn bank(names: &[&str], flags: &[&str]) -> Cluster {
     let cluster = Cluster::start_with(names, flags);
@@ -122,8 +123,8 @@ fn a_replica_whose_disk_hangs_says_so_and_is_left_out() {
     eventually("ny says why", || cluster["ny"].run("status").ok().contains("no: it is stuck"));
 }
 
-#[test]
-fn a_majority_without_the_latest_updates_waits() {
+/// Leaves sf as the only member and stopped, and ny running without the last deposit.
+fn bank_without_its_member() -> Cluster {
     let mut cluster = bank(&PAIR, &["--failover=2s"]);
     cluster["ny"].kill();
     cluster["sf"].run("deposit a 5").ok();
@@ -132,11 +133,24 @@ fn a_majority_without_the_latest_updates_waits() {
 
     cluster["ny"].start();
     cluster["ny"].await_members(&["sf"]);
-    cluster["ny"]
-        .run("deposit a 1 --timeout 3s")
-        .fails(3, "none of those that have the latest updates");
+    cluster
+}
+
+#[test]
+fn a_majority_without_the_latest_updates_waits() {
+    let mut cluster = bank_without_its_member();
+    cluster["ny"].run("deposit a 1 --timeout 3s").fails(3, NO_MEMBER);
     cluster.start_all();
     assert_eq!(cluster["ny"].balance("a"), "5.00");
+}
+
+#[test]
+fn a_wiped_member_does_not_count_as_having_the_latest_updates() {
+    let mut cluster = bank_without_its_member();
+    cluster["sf"].wipe();
+    cluster["sf"].start();
+    cluster["sf"].await_members(&["sf"]);
+    cluster["ny"].run("deposit a 1 --timeout 3s").fails(3, NO_MEMBER);
 }
 
 #[test]

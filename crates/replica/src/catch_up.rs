@@ -8,7 +8,6 @@ use lockstep_order::Batch;
 use lockstep_store::{Error, Log};
 
 use crate::message::{Fetch, Supply};
-
 use crate::state::State;
 
 const SUPPLY_BYTES: usize = 1 << 20;

@@ -1,9 +1,10 @@
 //! Whose data directory this is, and what it has promised about epochs.
 
-use lockstep_store::{Disk, Log, Salt, sealed};
-use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::sync::Arc;
+
+use lockstep_store::{Disk, Log, Salt, sealed};
+use serde::{Deserialize, Serialize};
 
 use crate::{Charter, Fault, Founding, Member, Settings};
 

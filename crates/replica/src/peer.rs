@@ -77,6 +77,11 @@ impl Peer {
         Some(self.report.as_ref()?.standing.stance)
     }
 
+    /// Whether it takes no part in the epoch. A member that says so has been wiped.
+    pub(crate) fn is_following(&self) -> bool {
+        self.stance() == Some(Stance::Following)
+    }
+
     pub(crate) fn is_leaving(&self) -> bool {
         self.report.as_ref().is_some_and(|report| report.is_leaving)
     }

@@ -122,7 +122,6 @@ impl Replica {
             round: 0,
             wants_round: false,
             held_at_start: Vector::default(),
-
             refill: Refill::load(&disk, &identity)?,
             change: Change::default(),
             wants_to_leave: false,

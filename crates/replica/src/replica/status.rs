@@ -200,9 +200,10 @@ impl Replica {
         let is_there = |(_, peer): &(_, &Peer)| peer.fresh_report(&self.settings).is_some();
         let (applied, of) = (self.applied(), self.latest());
         let present = self.fellows().filter(is_there).count();
+        let is_wiped = |(_, peer): (_, &Peer)| peer.is_following();
         let needs_majority = self.settings.failover.is_some()
             || self.stance() == Stance::Frozen
-            || self.fellows().any(|(_, peer)| peer.stance() == Some(Stance::Following))
+            || self.fellows().any(is_wiped)
             || (self.stance() == Stance::Starting
                 && present == self.fellows().count()
                 && !self.is_sure_of_epoch());
@@ -211,7 +212,7 @@ impl Replica {
             Role::Witness => Hindrance::Witness,
             _ if self.charter().lineage().is_none() => Hindrance::Unfounded,
             Role::Follower if applied < of => Hindrance::CatchingUp { applied, of },
-            Role::Follower if present == 0 => Hindrance::NoMember,
+            Role::Follower if self.fellows().filter(is_there).all(is_wiped) => Hindrance::NoMember,
             Role::Follower => self.missing_majority().unwrap_or(Hindrance::Probation),
             Role::Member if let Some(refill) = &self.refill => {
                 Hindrance::Damaged(refill.damage.position.get())

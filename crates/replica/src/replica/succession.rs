@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use lockstep_clock::ReplicaId;
-use lockstep_order::Stance;
 
 use crate::charter::{Seats, majority};
 use crate::contact::Mesh;
@@ -59,7 +58,7 @@ impl Replica {
             Some(peer) => {
                 !peer.is_leaving()
                     && peer.behind_for <= self.settings.limit()
-                    && peer.stance() != Some(Stance::Following)
+                    && !peer.is_following()
             }
         };
         let candidates: BTreeSet<_> = members.iter().copied().filter(is_willing).collect();

@@ -45,15 +45,14 @@ impl Replica {
 
     /// The followers that are sound, and in good contact with each member that is still there.
     fn fit_followers(&self, mesh: &Mesh) -> BTreeSet<ReplicaId> {
-        let is_following = |peer: &Peer| peer.stance() == Some(Stance::Following);
         let is_there = |(_, peer): &(_, &Peer)| {
-            peer.contact(&self.settings) != Contact::Lost && !is_following(peer)
+            peer.contact(&self.settings) != Contact::Lost && !peer.is_following()
         };
         let members = || self.fellows().filter(is_there).map(|(id, _)| id).chain([self.me()]);
         let is_fit = |&id: &ReplicaId| {
             let is_sound =
                 |peer: &Peer| peer.report.as_ref().is_some_and(|report| !report.is_behind);
-            self.peers.get(&id).is_some_and(|peer| is_following(peer) && is_sound(peer))
+            self.peers.get(&id).is_some_and(|peer| peer.is_following() && is_sound(peer))
                 && members().all(|member| mesh.is_good(member, id))
         };
         self.charter()
