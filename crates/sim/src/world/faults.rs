@@ -4,12 +4,15 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 
 use super::membership::{Layout, Peril};
+use super::network::LATEST_REPEAT;
 use super::node::Input;
 use super::{Checked, Event, World};
 use crate::disk::Contents;
 
 /// How long a link stays cut after all other faults have ended.
-const LASTING_CUT: u64 = 6_000;
+const LASTING_CUT: u64 = 7_000;
+/// By then that link has carried its last repeat, and every node has noticed the silence.
+const SETTLING: u64 = LATEST_REPEAT + 1_000;
 
 /// A run's conditions. Each seed leaves some kinds of trouble out, which lets the others go deeper.
 #[derive(Clone, Copy)]
@@ -140,7 +143,7 @@ impl World {
             if self.rng.random() {
                 self.cut(b, a, LASTING_CUT);
             }
-            self.after(2_000, Event::Settled);
+            self.after(SETTLING, Event::Settled);
             self.count("lasting cuts");
         }
         self.weather = Weather { loss: 0, corruption: 0, latency, ..self.weather };

@@ -9,6 +9,9 @@ use rand::RngExt;
 use super::node::{Input, id};
 use super::{Event, World};
 
+/// A message that is repeated arrives again within this time, even if its link has since been cut.
+pub(super) const LATEST_REPEAT: u64 = 2_000;
+
 #[derive(Clone, Debug)]
 pub(super) struct Packet {
     pub(super) from: usize,
@@ -29,6 +32,7 @@ impl Network {
     pub(super) fn is_whole_at(&self) -> u64 {
         self.cuts.values().copied().max().unwrap_or(0)
     }
+
     pub(super) fn fingerprint(&self) -> [u8; 32] {
         self.hasher.finalize().into()
     }
@@ -79,7 +83,7 @@ impl World {
         }
         if self.rng.random_ratio(weather.repetition, 100) {
             self.count("messages repeated");
-            self.within(2_000, Event::Arrive(packet.clone()));
+            self.within(LATEST_REPEAT, Event::Arrive(packet.clone()));
         }
         if self.rng.random_ratio(weather.corruption, 100) {
             self.count("messages corrupted");
