@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use lockstep_clock::Vector;
+use lockstep_clock::{ReplicaId, Vector};
 use lockstep_order::Stance;
 
 use crate::contact::Contact;
@@ -77,7 +77,7 @@ impl Peer {
         Some(self.report.as_ref()?.standing.stance)
     }
 
-    /// Whether it takes no part in the epoch. A member that says so has been wiped.
+    /// Whether it takes no part in the epoch.
     pub(crate) fn is_following(&self) -> bool {
         self.stance() == Some(Stance::Following)
     }
@@ -104,4 +104,9 @@ impl Peer {
     pub(crate) fn fresh_report(&self, settings: &Settings) -> Option<&Report> {
         self.report.as_ref().filter(|_| self.silent_for <= settings.patience())
     }
+}
+
+/// A member that takes no part in its epoch is on a new disk.
+pub(crate) fn is_wiped((_, member): (ReplicaId, &Peer)) -> bool {
+    member.is_following()
 }

@@ -24,7 +24,6 @@ use crate::register::{Register, Store};
 use crate::{Address, Config, Error};
 
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
-
 /// How long the last answers get to leave, once the engine has ended.
 const FAREWELL: Duration = Duration::from_millis(500);
 const STREAM_WINDOW: u32 = 4 << 20;
@@ -147,7 +146,7 @@ async fn keep_time(engine: Engine, health: Health, tick: Duration) {
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
         engine.tick().await;
-        health.set_ready(!engine.is_stuck() && engine.status().is_ready).await;
+        health.set_ready(engine.is_ready()).await;
         ticks.tick().await;
     }
 }

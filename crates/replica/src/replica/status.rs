@@ -5,7 +5,7 @@ use std::sync::Arc;
 use lockstep_clock::ReplicaId;
 use lockstep_order::Stance;
 
-use crate::peer::Peer;
+use crate::peer::{Peer, is_wiped};
 use crate::{Charter, Digest, Replica};
 
 /// What a node is to its cluster.
@@ -200,7 +200,6 @@ impl Replica {
         let is_there = |(_, peer): &(_, &Peer)| peer.fresh_report(&self.settings).is_some();
         let (applied, of) = (self.applied(), self.latest());
         let present = self.fellows().filter(is_there).count();
-        let is_wiped = |(_, peer): (_, &Peer)| peer.is_following();
         let needs_majority = self.settings.failover.is_some()
             || self.stance() == Stance::Frozen
             || self.fellows().any(is_wiped)

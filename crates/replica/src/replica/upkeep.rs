@@ -6,7 +6,7 @@ use lockstep_clock::Stamp;
 use lockstep_order::Stance;
 use lockstep_store::Position;
 
-use crate::peer::Peer;
+use crate::peer::is_wiped;
 use crate::scrub::Scrub;
 use crate::{CheckpointJob, Fault, Hindrance, Replica};
 
@@ -138,7 +138,6 @@ impl Replica {
                 .map_or(!self.charter().members().contains(&id), |held| self.held().covers(held));
             peers_held = peers_held.saturating_add(held.map_or(0, |held| held.total()));
         }
-        let is_wiped = |(_, peer): (_, &Peer)| peer.is_following();
         let is_alone = self.stance() != Stance::Following && self.fellows().all(is_wiped);
         let is_stuck = !self.is_whole() || (is_alone && !self.vouches_for_itself());
         let is_still =

@@ -35,7 +35,7 @@ impl ClusterService for Api {
             name: self.engine.name().into(),
             cluster: self.peers.config.settings.founding.cluster().into(),
             version: env!("CARGO_PKG_VERSION").into(),
-            ready: status.is_ready && stuck.is_none(),
+            ready: self.engine.is_ready(),
             applied: status.applied,
             digest: status.digest.to_string(),
             epoch: status.charter.epoch().get(),

@@ -246,6 +246,11 @@ impl Engine {
         self.is_stuck.load(Ordering::Relaxed)
     }
 
+    /// Whether an update can be expected to go through.
+    pub(crate) fn is_ready(&self) -> bool {
+        self.status.borrow().is_ready && !self.is_stuck() && !self.inbox.is_closed()
+    }
+
     /// Asks the engine to take no more updates, finish those that it can, leave the epoch, and end.
     pub(crate) async fn stop(&self) {
         let _ = self.send(Input::Stop).await;
