@@ -7,7 +7,9 @@ use lockstep_ledger::Update;
 use crate::record;
 
 /// A batch takes no further submission once it has this much. A submission is never split.
-const FULL_UPDATES: usize = 8192;
+/// Nothing is sent while a batch is being applied, so a larger one brings a busy replica nearer
+/// to being left out.
+const FULL_UPDATES: usize = 4096;
 const FULL_BYTES: usize = 1 << 20;
 
 /// The driver's own number for a submission, which comes back with the answer.

@@ -37,6 +37,8 @@ use crate::{EventKind, Fault, NodeId, Receipt, RunId, Settings, Ticket, recovery
 
 /// While the cluster waits, a replica stores one more batch on each tick, up to this many.
 const STALLED_BATCHES: usize = 32;
+/// A step of applying ends with the batch that brings it to this many updates.
+const STEP_UPDATES: usize = 1024;
 
 /// One node of a cluster. A witness is one too, which is never given any history.
 ///
@@ -162,9 +164,19 @@ impl Replica {
 
     /// Applies what every member has acknowledged, and acknowledges the new head.
     pub fn advance(&mut self) -> Result<(), Fault> {
-        while !self.must_await_checkpoint()
+        while self.advance_a_step()? {}
+        Ok(())
+    }
+
+    /// Does a part of [`advance`](Self::advance), and tells whether there may be more. To send the
+    /// ack after each step keeps a replica that is only busy from being taken for one that hangs.
+    pub fn advance_a_step(&mut self) -> Result<bool, Fault> {
+        let mut updates = 0;
+        while updates < STEP_UPDATES
+            && !self.must_await_checkpoint()
             && let Some((batch, judged)) = self.state.apply_next()?
         {
+            updates += judged.len();
             self.is_stalled = false;
             self.trace.batch(EventKind::Applied, &batch);
             self.answer(batch.stamp(), judged)?;
@@ -173,7 +185,7 @@ impl Replica {
             self.trace.ack(self.me(), &ack.counts);
             self.broadcast(&Message::Ack(ack));
         }
-        Ok(())
+        Ok(updates >= STEP_UPDATES)
     }
 
     /// Stamps what has gathered, writes it along with what peers have sent, and goes on from there.

@@ -126,7 +126,9 @@ impl Driver {
             for input in inputs.drain(..) {
                 self.handle(input)?;
             }
-            self.replica.advance()?;
+            while self.replica.advance_a_step()? {
+                self.flush()?;
+            }
             self.flush()?;
             self.replica.commit()?;
             self.flush()?;

@@ -251,3 +251,29 @@ fn a_lone_replica_builds_nothing_on_damage_that_it_has_found() {
             && ids.into_iter().eq((0..kept).chain([29]).map(|id| id.to_string()))
     );
 }
+
+#[test]
+fn a_replica_with_much_to_apply_stops_to_speak_after_each_large_batch() {
+    let mut pair = [0, 1].map(|at| {
+        let mut settings = settings(at);
+        (settings.ack_window, settings.checkpoint_every) = (2.try_into().unwrap(), 100_000);
+        let (disk, node, run) = (SimDisk::default().shared(), NodeId::new(NODE), RunId::new(RUN));
+        let mut replica = Replica::open(disk, settings, run, node).unwrap();
+        replica.handle_link_from(IDS[1 - at], node, run);
+        replica
+    });
+    talk(&mut pair, 4).unwrap();
+    let updates: Vec<_> =
+        (0..8192).map(|id| Action::Deposit("a", 1).update(&id.to_string())).collect();
+    for (ticket, half) in (0..).zip(updates.chunks(4096)) {
+        pair[0].submit(Ticket::new(ticket), half).unwrap();
+    }
+    for message in [turn(&mut pair[0]).unwrap(), turn(&mut pair[0]).unwrap()].concat() {
+        pair[1].handle_message(IDS[0], RunId::new(RUN), &message).unwrap();
+    }
+    for message in turn(&mut pair[1]).unwrap() {
+        pair[0].handle_message(IDS[1], RunId::new(RUN), &message).unwrap();
+    }
+    let steps = [(); 3].map(|()| (pair[0].advance_a_step().unwrap(), pair[0].applied()));
+    assert_eq!(steps, [(true, 4096), (true, 8192), (false, 8192)]);
+}
