@@ -11,7 +11,7 @@ RUN target="$(rustc --print host-tuple)" \
     && install -D "target/$target/release/lockstep" /image/usr/bin/lockstep \
     && install -D -m 644 deploy/demo.toml /image/etc/lockstep/demo.toml \
     && install -d -m 1777 /image/tmp \
-    && install -d -m 700 -o 65532 -g 65532 /image/var/lib/lockstep
+    && install -d -m 700 -o 65532 -g 65532 /image/var/lib/lockstep /image/etc/lockstep/bank
 
 FROM scratch
 COPY --from=build /image/ /

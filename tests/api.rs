@@ -7,37 +7,23 @@ use futures::{TryStreamExt, stream};
 use lockstep_proto::v1;
 use lockstep_proto::v1::get_entry_request::Key;
 use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
-use lockstep_proto::v1::update::Operation;
+use tonic::Code;
 use tonic::transport::Channel;
-use tonic::{Code, Status};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 use tonic_types::StatusExt;
 
-use crate::harness::{Cluster, Node, PATIENCE, eventually};
+use crate::harness::{Cluster, Node, PATIENCE, eventually, open, reason};
 
-async fn channel(node: &Node) -> Channel {
-    Channel::from_shared(format!("http://{}", node.endpoint)).unwrap().connect().await.unwrap()
-}
-
-fn open(account: &str) -> v1::Update {
-    let open = v1::Open { account: account.into(), currency: "USD".into(), ..Default::default() };
-    v1::Update {
-        id: format!("open-{account}"),
-        memo: String::new(),
-        operation: Some(Operation::Open(open)),
-    }
-}
-
-fn reason(status: &Status) -> (Code, String) {
-    (status.code(), status.get_details_error_info().unwrap().reason)
+fn channel(node: &Node) -> Channel {
+    crate::harness::channel(&node.endpoint, None)
 }
 
 #[tokio::test]
 async fn a_batch_with_an_invalid_update_is_refused_whole() {
     let cluster = Cluster::start(&["sf"]);
-    let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]).await);
+    let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]));
     let status = ledger
         .submit_batch(v1::SubmitBatchRequest { updates: vec![open("a"), open("@b")] })
         .await
@@ -58,7 +44,7 @@ async fn a_batch_with_an_invalid_update_is_refused_whole() {
 #[tokio::test]
 async fn a_stream_ends_at_its_first_invalid_request() {
     let cluster = Cluster::start(&["sf"]);
-    let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]).await);
+    let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]));
     let requests = [vec!["a", "b"], vec![], vec!["a"], vec![""], vec!["c"]]
         .map(|names| v1::SubmitStreamRequest { updates: names.into_iter().map(open).collect() });
     let mut responses = ledger.submit_stream(stream::iter(requests)).await.unwrap().into_inner();
@@ -75,14 +61,14 @@ async fn lists_come_in_pages_and_entries_can_be_looked_up() {
     let mut cluster = Cluster::start(&["sf"]);
     let names: Vec<_> = (0..250).map(|number| format!("a{number:03}")).collect();
     let updates = names.iter().map(|name| open(name)).collect();
-    LedgerServiceClient::new(channel(&cluster["sf"]).await)
+    LedgerServiceClient::new(channel(&cluster["sf"]))
         .submit_batch(v1::SubmitBatchRequest { updates })
         .await
         .unwrap();
     // From here on, history comes from the index on disk.
     cluster["sf"].stop();
     cluster.start_all();
-    let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]).await);
+    let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]));
 
     let (mut listed, mut page_token) = (Vec::new(), String::new());
     for _ in 0..3 {
@@ -123,7 +109,7 @@ async fn health_tells_alive_from_ready() {
     let mut cluster = Cluster::init(&["sf", "ny"]);
     cluster["sf"].start();
     cluster["sf"].status();
-    let mut health = HealthClient::new(channel(&cluster["sf"]).await);
+    let mut health = HealthClient::new(channel(&cluster["sf"]));
     let mut changes = health.watch(HealthCheckRequest::default()).await.unwrap().into_inner();
     assert_eq!(changes.try_next().await.unwrap().unwrap().status(), ServingStatus::NotServing);
     assert_eq!([get(&cluster["sf"], "/healthz"), get(&cluster["sf"], "/readyz")], ["200", "503"]);
@@ -142,9 +128,8 @@ macro_rules! reflection_test {
                 self as pb, server_reflection_request::MessageRequest,
             };
             let cluster = Cluster::start(&["sf"]);
-            let mut client = pb::server_reflection_client::ServerReflectionClient::new(
-                channel(&cluster["sf"]).await,
-            );
+            let mut client =
+                pb::server_reflection_client::ServerReflectionClient::new(channel(&cluster["sf"]));
             let message_request = Some(MessageRequest::ListServices(String::new()));
             let request = pb::ServerReflectionRequest { host: String::new(), message_request };
             let mut answers =

@@ -7,6 +7,7 @@ work=$(mktemp -d)
 declare -A endpoints processes
 trap 'kill -9 "${processes[@]}" 2>/dev/null || true; wait 2>/dev/null; rm -rf "$work" 2>/dev/null || true' EXIT
 
+# With $tls set, the cluster has TLS, and commands act as its admin.
 init() {
     # Nobody else listens on a loopback address that is made from this process's id.
     local host="127.$((64 + ($$ >> 16))).$((($$ >> 8) & 255)).$(($$ & 255))" port=19000 name replicas=()
@@ -14,7 +15,8 @@ init() {
         endpoints[$name]=$host:$((port += 10))
         replicas+=("--replica=$name=${endpoints[$name]}")
     done
-    "$lockstep" init "$work" "${replicas[@]}" &>/dev/null
+    "$lockstep" init "$work" "${replicas[@]}" ${tls:+--tls} &>/dev/null
+    [[ -z ${tls:-} ]] || export LOCKSTEP_PROFILE=$work/clients/admin/profile.toml
 }
 
 start() {

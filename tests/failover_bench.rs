@@ -1,15 +1,19 @@
-//! What a failover costs, on three local replicas under load.
+//! What a member's absence costs, on three local replicas under load.
 //!
 //! ```sh
 //! cargo bench --bench failover -- pauses 20      # rounds of each signal
 //! cargo bench --bench failover -- soak 600       # seconds at full load, with no fault
 //! cargo bench --bench failover -- wipe 1000000   # updates before a disk is replaced
+//! cargo bench --bench failover -- flood 60       # seconds of overload while a member is away
 //! ```
 
 #![allow(clippy::unwrap_used)]
 
 #[allow(dead_code, unused_imports)]
 mod harness;
+
+#[path = "failover_bench/flood.rs"]
+mod flood;
 
 use std::pin::pin;
 use std::sync::{Arc, Mutex};
@@ -92,8 +96,8 @@ fn transfer(number: u64) -> Update {
     Update::new(new_id(), Operation::transfer(&from, &to, "1.25".parse().unwrap()).unwrap())
 }
 
-fn bank(failover: &str) -> Cluster {
-    let cluster = Cluster::start_with(&SITES, &["--failover", failover]);
+fn bank(flags: &[&str]) -> Cluster {
+    let cluster = Cluster::start_with(&SITES, flags);
     let open = |n| {
         let usd = Currency::new("USD", None).unwrap();
         Update::new(new_id(), Operation::open(&format!("a{n}"), usd, "unlimited").unwrap())
@@ -116,7 +120,7 @@ fn assert_one_digest(cluster: &Cluster) {
 
 /// The victims take turns. Whoever led the register when one died is dead within two more rounds.
 fn pauses(rounds: u64) {
-    let mut cluster = bank("200ms");
+    let mut cluster = bank(&["--failover=200ms"]);
     let mut rejoins = Vec::new();
     for (signal, end) in [("kill -9", Node::kill as fn(&mut Node)), ("SIGTERM", Node::stop)] {
         let mut pauses = Vec::new();
@@ -141,7 +145,7 @@ fn summarize(what: &str, mut pauses: Vec<Duration>) {
 }
 
 fn soak(seconds: u64) {
-    let cluster = bank("500ms");
+    let cluster = bank(&["--failover=500ms"]);
     let (load, epoch) = (Load::start(&cluster, 3, true), cluster["sf"].status()["epoch"].clone());
     let (pause, rate) = load.during(|| std::thread::sleep(Duration::from_secs(seconds)));
     let now = cluster["sf"].status()["epoch"].clone();
@@ -155,7 +159,7 @@ fn soak(seconds: u64) {
 }
 
 fn wipe(updates: u64) {
-    let mut cluster = bank("500ms");
+    let mut cluster = bank(&["--failover=500ms"]);
     let flood = Load::start(&cluster, 3, true);
     while flood.count() < updates {
         flood.await_more(1);
@@ -182,6 +186,7 @@ fn main() {
         "pauses" => pauses(size(20)),
         "soak" => soak(size(600)),
         "wipe" => wipe(size(1_000_000)),
+        "flood" => flood::run(size(60)),
         other => panic!("there is no benchmark {other}"),
     }
 }

@@ -3,6 +3,7 @@
 mod command;
 mod node;
 mod proxy;
+mod wire;
 
 use std::net::{Ipv4Addr, TcpListener};
 use std::ops::{Index, IndexMut, Range};
@@ -17,6 +18,7 @@ use tempfile::TempDir;
 pub(crate) use self::command::{Outcome, lockstep};
 pub(crate) use self::node::Node;
 pub(crate) use self::proxy::{Flow, Proxy};
+pub(crate) use self::wire::{channel, get, open, reason};
 
 /// Only a failing test waits this long.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
@@ -77,6 +79,12 @@ impl Cluster {
     /// Kills a node, and leaves it out of all that is done to the whole cluster.
     pub(crate) fn forget(&mut self, name: &str) {
         self.nodes.retain(|node| node.name != name);
+    }
+
+    /// Runs a command that takes the cluster's directory in place of `DIR`.
+    pub(crate) fn run(&self, line: &str) -> Outcome {
+        let root = self.root.path().to_str().unwrap();
+        Outcome::of(lockstep().args(line.split(' ').map(|word| word.replace("DIR", root))))
     }
 
     pub(crate) fn replicas(&self) -> impl Iterator<Item = &Node> {

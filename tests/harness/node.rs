@@ -2,7 +2,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 
-use lockstep_client::Client;
+use lockstep_client::{Client, Profile};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 
@@ -120,6 +120,7 @@ impl Node {
     pub(crate) fn command(&self, line: &str) -> Command {
         let mut command = lockstep();
         command.env("LOCKSTEP_ENDPOINT", &self.endpoint).args(line.split(' '));
+        command.envs(self.profile().map(|profile| ("LOCKSTEP_PROFILE", profile)));
         if !line.contains("--timeout") {
             command.arg(format!("--timeout={}s", PATIENCE.as_secs()));
         }
@@ -141,7 +142,27 @@ impl Node {
     }
 
     pub(crate) fn client(&self) -> Client {
-        Client::new([&self.endpoint]).unwrap().with_timeout(PATIENCE)
+        let client = match self.profile().and_then(|path| Profile::load(path).unwrap().credentials)
+        {
+            Some(credentials) => Client::with_tls([&self.endpoint], &credentials),
+            None => Client::new([&self.endpoint]),
+        };
+        client.unwrap().with_timeout(PATIENCE)
+    }
+
+    /// The admin's profile, if the cluster has TLS.
+    fn profile(&self) -> Option<PathBuf> {
+        Some(self.config.with_file_name("../clients/admin/profile.toml")).filter(|it| it.exists())
+    }
+
+    /// The most memory that the process has had resident.
+    #[allow(dead_code, reason = "only benchmarks measure")]
+    pub(crate) fn peak_mib(&self) -> u64 {
+        let status =
+            fs::read_to_string(format!("/proc/{}/status", self.process.as_ref().unwrap().id()));
+        let status = status.unwrap();
+        let kib = status.split_whitespace().skip_while(|&word| word != "VmHWM:").nth(1);
+        kib.unwrap().parse::<u64>().unwrap() / 1024
     }
 
     #[track_caller]

@@ -1,15 +1,16 @@
+use std::ffi::OsString;
 use std::time::Duration;
 
-use clap::{Args, Parser, Subcommand};
-use lockstep_client::Client;
+use clap::{Parser, Subcommand};
 
-use crate::failure::Failure;
-use crate::{demo, import, members, node, reads, safekeeping, status, updates};
+use crate::connection::Connection;
+use crate::output::{is_unprintable, note};
+use crate::{demo, import, manual, members, node, reads, safekeeping, security, status, updates};
 
 const EXIT_STATUSES: &str = "\
 Exit status:
   0  done, or already done under this id
-  1  refused, and nothing changed; or stored data is damaged
+  1  refused or not allowed, and nothing changed; or stored data is damaged
   2  bad usage, input or configuration; nothing was submitted
   3  unreachable, unable to serve now, or timed out; an update's outcome is unknown";
 
@@ -45,33 +46,38 @@ pub(crate) enum Command {
     /// List, add or remove the cluster's nodes
     #[command(subcommand)]
     Member(members::Command),
+    /// Set up TLS, and replace certificates and the CA
+    #[command(subcommand)]
+    Tls(security::Tls),
+    /// List, add or remove the clients of a cluster that uses TLS
+    #[command(subcommand)]
+    Access(security::Access),
     /// Check a stopped replica's data
     Verify(safekeeping::Verify),
     /// Copy a running replica's history into a file
     Backup(safekeeping::Backup),
     /// Set up a new cluster from a backup
     Restore(safekeeping::Restore),
+    #[command(flatten)]
+    Manual(manual::Command),
 }
 
-#[derive(Args)]
-pub(crate) struct Connection {
-    /// The replicas to try, in this order
-    #[arg(long, global = true, help_heading = "Client options", env = "LOCKSTEP_ENDPOINT")]
-    #[arg(value_name = "HOST:PORT,...", value_delimiter = ',', default_value = "127.0.0.1:7100")]
-    endpoint: Vec<String>,
-    /// How long to wait for an answer
-    #[arg(long, global = true, help_heading = "Client options", default_value = "5s")]
-    #[arg(value_name = "DURATION", value_parser = positive_duration)]
-    timeout: Duration,
-}
-
-impl Connection {
-    pub(crate) fn client(&self) -> Result<Client, Failure> {
-        Ok(Client::new(&self.endpoint)?.with_timeout(self.timeout))
+impl Arguments {
+    /// Reads the command line, or exits.
+    pub(crate) fn read() -> Self {
+        Self::try_parse().unwrap_or_else(|error| {
+            // clap quotes a wrong word as it came.
+            let is_wild = |word: OsString| word.to_string_lossy().contains(is_unprintable);
+            if error.use_stderr() && std::env::args_os().any(is_wild) {
+                note(error.render().to_string().trim_end());
+                std::process::exit(error.exit_code());
+            }
+            error.exit()
+        })
     }
 }
 
-fn positive_duration(text: &str) -> Result<Duration, String> {
+pub(crate) fn positive_duration(text: &str) -> Result<Duration, String> {
     match humantime::parse_duration(text) {
         Ok(Duration::ZERO) => Err("it must be above zero".into()),
         parsed => parsed.map_err(|error| error.to_string()),

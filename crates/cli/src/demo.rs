@@ -8,6 +8,7 @@ use clap::Args;
 
 use self::cluster::LocalCluster;
 use self::race::Race;
+use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::node::stop_signal;
 use crate::output::Output;
@@ -23,18 +24,19 @@ pub(crate) struct Demo {
 }
 
 impl Demo {
-    pub(crate) async fn run(self, output: Output) -> Result<(), Failure> {
+    pub(crate) async fn run(self, connection: &Connection, output: Output) -> Result<(), Failure> {
         if !self.on.is_empty() {
-            return story::tell(&Race::run(&self.on).await?, output);
+            let clients = self.on.chunks(1).map(|endpoint| connection.client_for(endpoint));
+            return story::tell(&Race::run(clients.collect::<Result<_, _>>()?).await?, output);
         }
         let stop = stop_signal()?;
         let mut cluster = LocalCluster::start()?;
         let mut is_told = false;
         let show = async {
             output.line(cluster.introduction())?;
-            let endpoints = cluster.endpoints();
+            let clients = cluster.clients()?;
             let race = tokio::select! {
-                race = Race::run(&endpoints) => race?,
+                race = Race::run(clients) => race?,
                 failure = cluster.first_exit() => return Err(failure),
             };
             story::tell(&race, output)?;

@@ -8,7 +8,7 @@ use crate::output::note;
 /// How a command can end other than well.
 #[derive(Debug)]
 pub(crate) enum Failure {
-    /// The ledger said no, or stored data is damaged.
+    /// The ledger said no, the client is not allowed, or stored data is damaged.
     Refused(String),
     /// The usage, input or configuration is bad, and nothing was submitted.
     Usage(String),
@@ -49,7 +49,9 @@ impl From<lockstep_client::Error> for Failure {
     fn from(error: lockstep_client::Error) -> Self {
         match error.kind() {
             ErrorKind::Invalid => Self::Usage(error.to_string()),
-            ErrorKind::NotFound | ErrorKind::Refused => Self::Refused(error.to_string()),
+            ErrorKind::NotFound | ErrorKind::Refused | ErrorKind::Denied => {
+                Self::Refused(error.to_string())
+            }
             _ => Self::Unavailable(error.to_string()),
         }
     }

@@ -4,44 +4,52 @@
 //! [`Failure`], which fixes the exit status.
 
 mod arguments;
+mod connection;
 mod demo;
 mod failure;
 mod import;
+mod logging;
+mod manual;
 mod members;
 mod node;
 mod output;
 mod reads;
 mod safekeeping;
+mod security;
 mod status;
 mod updates;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-
 use crate::arguments::{Arguments, Command};
 use crate::failure::Failure;
 use crate::output::Output;
 
-#[tokio::main]
-async fn main() -> ExitCode {
-    match run(Arguments::parse()).await {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(failure) => failure.report(),
-    }
+fn main() -> ExitCode {
+    let arguments = Arguments::read();
+    let ended = tokio::runtime::Runtime::new().map_err(Failure::from).and_then(|runtime| {
+        let ended = runtime.block_on(run(arguments));
+        // A look-up of a host name, say, could hold up the exit for many seconds.
+        runtime.shutdown_background();
+        ended
+    });
+    ended.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
 }
 
 async fn run(Arguments { command, connection, json }: Arguments) -> Result<(), Failure> {
     let output = Output::new(json);
     let client = || connection.client();
     match command {
-        Command::Demo(demo) => demo.run(output).await,
+        Command::Demo(demo) => demo.run(&connection, output).await,
         Command::Init(init) => init.run(output),
         Command::Serve(serve) => serve.run().await,
         Command::Update(update) => update.run(&client()?, output).await,
         Command::Read(read) => read.run(&client()?, output).await,
         Command::Import(import) => import.run(&client()?, output).await,
-        Command::Member(member) => member.run(&client()?, output).await,
+        Command::Member(member) => member.run(&connection, output).await,
+        Command::Tls(tls) => tls.run(),
+        Command::Access(access) => access.run(output),
+        Command::Manual(manual) => manual.run(output),
         Command::Verify(verify) => verify.run(output),
         Command::Backup(backup) => backup.run(&client()?, output).await,
         Command::Restore(restore) => restore.run(output),

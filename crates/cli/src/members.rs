@@ -1,12 +1,13 @@
 //! Listing and changing the cluster's nodes.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Subcommand};
-use lockstep_client::{Client, Membership, Node, Role};
-use lockstep_server::{MemberConfig, Plan, Site};
+use lockstep_client::{Membership, Node, Role};
+use lockstep_server::{Folders, MemberConfig, Plan, Site, Transport};
 use serde_json::json;
 
+use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::node::{self, Recovery};
 use crate::output::{Output, note, table};
@@ -35,7 +36,7 @@ pub(crate) enum Command {
 #[derive(Args)]
 #[command(group = ArgGroup::new("node").required(true))]
 pub(crate) struct Addition {
-    /// Where to make a folder for it
+    /// Where to make a folder for it. With TLS, the directory that has the CA
     dir: PathBuf,
     /// A replica. It serves clients on PORT, peers on PORT+1 and HTTP on PORT+2
     #[arg(long, group = "node", value_name = "NAME=HOST:PORT", value_parser = node::replica)]
@@ -43,19 +44,18 @@ pub(crate) struct Addition {
     /// A node that votes on who the members are, and holds no ledger
     #[arg(long, group = "node", value_name = "NAME=HOST:PORT", value_parser = node::witness)]
     witness: Option<Site>,
+    /// Where it keeps its data [default: DIR/NAME/data]
+    #[arg(long, value_name = "PATH")]
+    data_dir: Option<PathBuf>,
 }
 
 impl Command {
-    pub(crate) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
+    pub(crate) async fn run(self, connection: &Connection, output: Output) -> Result<(), Failure> {
         match self {
-            Self::List => list(&client.members().await?, output),
-            Self::Add(addition) => {
-                let Addition { dir, replica, witness } = *addition;
-                let site = replica.or(witness).ok_or(Failure::Usage("no node was given".into()))?;
-                add(client, &site, &dir, output).await
-            }
+            Self::List => list(&connection.client()?.members().await?, output),
+            Self::Add(addition) => add(connection, *addition, output).await,
             Self::Remove { names } => {
-                list(&client.remove_members(&names).await.map_err(unknown)?, output)
+                list(&connection.client()?.remove_members(&names).await.map_err(unknown)?, output)
             }
             Self::Reset { force: false, .. } => Err(Failure::Usage(
                 "a reset gives up every other node, and any confirmed update that only they have. \
@@ -74,8 +74,11 @@ impl Command {
     }
 }
 
-async fn add(client: &Client, site: &Site, dir: &Path, output: Output) -> Result<(), Failure> {
-    site.vacancy(dir)?;
+async fn add(connection: &Connection, addition: Addition, output: Output) -> Result<(), Failure> {
+    let Addition { dir, replica, witness, data_dir } = addition;
+    let site = replica.or(witness).ok_or(Failure::Usage("no node was given".into()))?;
+    let (client, has_tls) = (connection.client()?, connection.credentials()?.is_some());
+    site.vacancy(&dir)?;
     let membership = match site.is_witness {
         true => client.add_witness(&site.name, &site.peer.to_string()).await,
         false => client.add_replica(&site.name, &site.peer.to_string()).await,
@@ -87,18 +90,35 @@ async fn add(client: &Client, site: &Site, dir: &Path, output: Output) -> Result
     let nodes =
         nodes.into_iter().map(entry).collect::<Result<_, _>>().map_err(Failure::Unavailable)?;
     let written = Plan::joining(cluster, nodes, site.clone())
-        .and_then(|plan| plan.with_failover(failover, min_copies)?.write(dir))
+        .and_then(|plan| {
+            // Without TLS, a cluster that has a node away from loopback has consented to that.
+            let plain = if plan.is_local() { Transport::Loopback } else { Transport::Insecure };
+            let plan = plan.with_transport(if has_tls { Transport::Tls } else { plain });
+            plan.with_data_dir(data_dir).with_failover(failover, min_copies)?.write(&dir)
+        })
         .map_err(|error| {
             Failure::Unavailable(format!(
                 "{} is added, but {error}\nRun the command again to get its file.",
                 site.name
             ))
         })?;
+    match Folders::new(&dir) {
+        _ if !has_tls => {}
+        folders if folders.has_authority() => {
+            folders.equip_node(&dir.join(&site.name)).map_err(|error| {
+                let advice = "Mend that, and run `lockstep tls renew`.";
+                Failure::Unavailable(format!("{} is added, but {error}\n{advice}", site.name))
+            })?;
+        }
+        _ => {
+            note(format_args!("note: {} has no CA, so supply the files under [tls]", dir.display()))
+        }
+    }
     note(format_args!(
         "{} is added, and takes its place once it is started and has caught up:",
         site.name
     ));
-    written.iter().try_for_each(|path| node::announce(site, path, output))
+    written.iter().try_for_each(|path| node::announce(&site, path, output))
 }
 
 fn unknown(error: lockstep_client::Error) -> Failure {

@@ -1,17 +1,17 @@
 //! Setting up and running replicas.
 
-use std::io::{self, IsTerminal};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
-use lockstep_server::{Config, Plan, Site};
+use lockstep_server::{Config, Folders, Plan, Site, Transport};
 use serde_json::json;
 use tokio::signal::unix::{SignalKind, signal};
-use tracing_subscriber::EnvFilter;
 
 use crate::failure::Failure;
 use crate::output::{Output, note, shell_word};
+use crate::{logging, security};
 
 #[derive(Args)]
 pub(crate) struct Init {
@@ -29,19 +29,49 @@ pub(crate) struct Init {
     /// The fewest replicas on which writes may go on
     #[arg(long, value_name = "N", default_value_t = 1)]
     min_copies: u32,
+    /// Make a CA, a certificate for each node, and a profile for a client called admin
+    #[arg(long)]
+    tls: bool,
+    /// Go without TLS away from loopback. Anyone who reaches a port can then move money
+    #[arg(long, conflicts_with = "tls")]
+    insecure: bool,
+    /// Where each node keeps its data, if each has a host of its own [default: DIR/NAME/data]
+    #[arg(long, value_name = "PATH")]
+    pub(crate) data_dir: Option<PathBuf>,
 }
 
 impl Init {
     pub(crate) fn run(self, output: Output) -> Result<(), Failure> {
-        self.announce(&self.plan()?.write(&self.dir)?, output)
+        self.finish(&self.plan()?.write(&self.dir)?, output)
     }
 
     pub(crate) fn plan(&self) -> Result<Plan, Failure> {
+        if self.tls && Folders::new(&self.dir).has_authority() {
+            let dir = self.dir.display();
+            return Err(Failure::Usage(format!(
+                "a CA exists already in {dir}; choose another directory"
+            )));
+        }
+        let transport = match (self.tls, self.insecure) {
+            (true, _) => Transport::Tls,
+            (_, true) => Transport::Insecure,
+            _ => Transport::Loopback,
+        };
         Ok(Plan::new(self.sites().cloned().collect())?
+            .with_transport(transport)
+            .with_data_dir(self.data_dir.clone())
             .with_failover(self.failover, self.min_copies)?)
     }
 
-    pub(crate) fn announce(&self, paths: &[PathBuf], output: Output) -> Result<(), Failure> {
+    /// Makes the keys for the files at `paths`, and says what to do next.
+    pub(crate) fn finish(&self, paths: &[PathBuf], output: Output) -> Result<(), Failure> {
+        if self.tls {
+            security::introduce(&Folders::new(&self.dir).set_up()?);
+        } else if !self.insecure && !self.sites().all(|site| site.client.is_loopback()) {
+            note(
+                "note: away from loopback, a node starts only with --tls or --insecure given here",
+            );
+        }
         if self.failover.is_some() && self.sites().count() < 3 {
             note("note: it takes three nodes to go on after one has failed; add a --witness");
         }
@@ -109,30 +139,17 @@ pub(crate) struct Serve {
     /// Never found a cluster, even with a blank disk: wait to hear from the one that exists
     #[arg(long)]
     join: bool,
+    /// How to write the log
+    #[arg(long, value_name = "FORMAT", env = "LOCKSTEP_LOG_FORMAT", default_value = "text")]
+    log_format: logging::Format,
 }
 
 impl Serve {
     pub(crate) async fn run(self) -> Result<(), Failure> {
-        start_logging()?;
+        logging::start(self.log_format)?;
         let config = self.config.load()?.joining(self.join);
         Ok(lockstep_server::serve(config, stop_signal()?).await?)
     }
-}
-
-fn start_logging() -> Result<(), Failure> {
-    // The errors of the index and the register are reported, once, by whatever acts on them.
-    let wanted = std::env::var("LOCKSTEP_LOG")
-        .unwrap_or("warn,lockstep=info,fjall=off,lsm_tree=off,openraft=off".into());
-    let filter = EnvFilter::try_new(wanted)
-        .map_err(|error| Failure::Usage(format!("LOCKSTEP_LOG: {error}")))?;
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_target(false)
-        .with_ansi(io::stderr().is_terminal())
-        .with_writer(io::stderr)
-        .log_internal_errors(false)
-        .init();
-    Ok(())
 }
 
 /// Completes at SIGINT or SIGTERM, which from this call on no longer end the process.

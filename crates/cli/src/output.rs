@@ -25,7 +25,12 @@ impl Output {
     }
 
     pub(crate) fn line(self, text: impl Display) -> Result<(), Failure> {
-        io::stdout().write_all(format!("{text}\n").as_bytes()).map_err(|error| match error.kind() {
+        self.verbatim(printable(format_args!("{text}\n")).as_bytes())
+    }
+
+    /// For what has nothing of a user's in it.
+    pub(crate) fn verbatim(self, bytes: &[u8]) -> Result<(), Failure> {
+        io::stdout().write_all(bytes).map_err(|error| match error.kind() {
             ErrorKind::BrokenPipe => Failure::OutputClosed,
             _ => Failure::Unavailable(format!("cannot write the result: {error}")),
         })
@@ -34,7 +39,21 @@ impl Output {
 
 /// Writes to standard error. Unlike `eprintln!`, it does not panic if that is closed.
 pub(crate) fn note(text: impl Display) {
-    let _ = writeln!(io::stderr(), "{text}");
+    let _ = writeln!(io::stderr(), "{}", printable(text));
+}
+
+/// Escapes what could steer a terminal or turn a line around, in a way that JSON understands too.
+pub(crate) fn printable(text: impl Display) -> String {
+    let text = text.to_string();
+    if !text.contains(is_unprintable) {
+        return text;
+    }
+    let shown = |c| if is_unprintable(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() };
+    text.chars().map(shown).collect()
+}
+
+pub(crate) fn is_unprintable(c: char) -> bool {
+    c != '\n' && (c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}'))
 }
 
 /// Lines up `rows` in columns, with those in `numeric` set flush right.

@@ -97,9 +97,12 @@ pub(crate) struct Restore {
 
 impl Restore {
     pub(crate) fn run(self, output: Output) -> Result<(), Failure> {
+        if self.cluster.data_dir.is_some() {
+            note("note: move each replica's `data` folder to that --data-dir before it starts");
+        }
         let (paths, status) =
             lockstep_server::restore(&self.file, self.cluster.plan()?, &self.cluster.dir)?;
         note(format_args!("Restored {} entries, with digest {}.", status.applied, status.digest));
-        self.cluster.announce(&paths, output)
+        self.cluster.finish(&paths, output)
     }
 }

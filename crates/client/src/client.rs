@@ -1,3 +1,4 @@
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,8 +10,11 @@ use tonic::{Request, Response};
 
 use crate::endpoints::{Attempts, Endpoint, Endpoints};
 use crate::entry::receipts;
-use crate::{Account, AccountPage, Entry, EntryPage, Error, Receipt, Status, Step};
+use crate::{
+    Account, AccountPage, Credentials, Entry, EntryPage, Error, Profile, Receipt, Status, Step,
+};
 
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_TIMEOUT: Duration = Duration::from_hours(365 * 24);
 
 /// How fresh a read must be.
@@ -48,7 +52,24 @@ impl Client {
     /// A client for the replicas at these `HOST:PORT` addresses, the preferred one first. It
     /// connects when it is first used, which must be within a tokio runtime.
     pub fn new(endpoints: impl IntoIterator<Item: AsRef<str>>) -> Result<Self, Error> {
-        Ok(Self { endpoints: Endpoints::new(endpoints)?.into(), timeout: Duration::from_secs(5) })
+        Ok(Self { endpoints: Endpoints::new(endpoints, None)?.into(), timeout: DEFAULT_TIMEOUT })
+    }
+
+    /// The same, over TLS.
+    pub fn with_tls(
+        endpoints: impl IntoIterator<Item: AsRef<str>>,
+        credentials: &Credentials,
+    ) -> Result<Self, Error> {
+        let endpoints = Endpoints::new(endpoints, Some(credentials))?;
+        Ok(Self { endpoints: endpoints.into(), timeout: DEFAULT_TIMEOUT })
+    }
+
+    /// The same, as the [`Profile`] at `path` says.
+    pub fn from_profile(path: impl AsRef<Path>) -> Result<Self, Error> {
+        match Profile::load(path)? {
+            Profile { endpoints, credentials: Some(tls) } => Self::with_tls(endpoints, &tls),
+            Profile { endpoints, credentials: None } => Self::new(endpoints),
+        }
     }
 
     /// Sets how long a call may take, retries included, or a stream may go without progress. The

@@ -1,5 +1,6 @@
 //! Which replica to ask, and when to give up on it.
 
+use std::fmt;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
@@ -7,11 +8,14 @@ use std::time::Duration;
 use lockstep_proto::reason;
 use lockstep_proto::v1::cluster_service_client::ClusterServiceClient;
 use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
+use lockstep_tls::Dialler;
 use tokio::time::{Instant, sleep, timeout};
 use tonic::Status;
+use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{self, Channel};
 
-use crate::{Error, ErrorKind};
+use crate::credentials::Bearer;
+use crate::{Credentials, Error, ErrorKind};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const MAX_PAUSE: Duration = Duration::from_millis(250);
@@ -21,17 +25,32 @@ const KEEPALIVE: Duration = Duration::from_secs(5);
 const CONNECTION_WINDOW: u32 = 1 << 30;
 const MAX_RESPONSE_BYTES: usize = 64 << 20;
 
-#[derive(Debug)]
+type Line = InterceptedService<Channel, Bearer>;
+
 pub(crate) struct Endpoint {
     pub(crate) address: String,
     settings: transport::Endpoint,
+    tls: Option<Dialler>,
+    bearer: Bearer,
     channel: OnceLock<Channel>,
 }
 
+impl fmt::Debug for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.address.fmt(f)
+    }
+}
+
 impl Endpoint {
-    fn new(address: &str) -> Result<Self, Error> {
+    fn new(address: &str, tls: Option<Dialler>, bearer: Bearer) -> Result<Self, Error> {
         let address = address.trim();
-        let address = address.strip_prefix("http://").unwrap_or(address);
+        let (scheme, other) =
+            if tls.is_some() { ("https://", "http://") } else { ("http://", "https://") };
+        if address.starts_with(other) {
+            let problem = if tls.is_some() { "cannot take credentials" } else { "needs a CA" };
+            return Err(Error::new(ErrorKind::Invalid, format!("endpoint {address:?} {problem}")));
+        }
+        let address = address.strip_prefix(scheme).unwrap_or(address);
         let is_whole = |settings: &transport::Endpoint| {
             let uri = settings.uri();
             uri.authority()
@@ -47,15 +66,15 @@ impl Endpoint {
             .initial_connection_window_size(CONNECTION_WINDOW)
             .http2_keep_alive_interval(KEEPALIVE)
             .keep_alive_timeout(KEEPALIVE);
-        Ok(Self { address: address.into(), settings, channel: OnceLock::new() })
+        Ok(Self { address: address.into(), settings, tls, bearer, channel: OnceLock::new() })
     }
 
-    pub(crate) fn ledger(&self) -> LedgerServiceClient<Channel> {
-        LedgerServiceClient::new(self.channel()).max_decoding_message_size(MAX_RESPONSE_BYTES)
+    pub(crate) fn ledger(&self) -> LedgerServiceClient<Line> {
+        LedgerServiceClient::new(self.line()).max_decoding_message_size(MAX_RESPONSE_BYTES)
     }
 
-    pub(crate) fn cluster(&self) -> ClusterServiceClient<Channel> {
-        ClusterServiceClient::new(self.channel()).max_decoding_message_size(MAX_RESPONSE_BYTES)
+    pub(crate) fn cluster(&self) -> ClusterServiceClient<Line> {
+        ClusterServiceClient::new(self.line()).max_decoding_message_size(MAX_RESPONSE_BYTES)
     }
 
     /// Waits for `call`, but no longer than `limit`.
@@ -72,8 +91,12 @@ impl Endpoint {
         Error::from_status(&self.address, status)
     }
 
-    fn channel(&self) -> Channel {
-        self.channel.get_or_init(|| self.settings.connect_lazy()).clone()
+    fn line(&self) -> Line {
+        let channel = self.channel.get_or_init(|| match &self.tls {
+            Some(dialler) => dialler.connect_lazily(&self.settings),
+            None => self.settings.connect_lazy(),
+        });
+        InterceptedService::new(channel.clone(), self.bearer.clone())
     }
 }
 
@@ -85,8 +108,15 @@ pub(crate) struct Endpoints {
 }
 
 impl Endpoints {
-    pub(crate) fn new(addresses: impl IntoIterator<Item: AsRef<str>>) -> Result<Self, Error> {
-        let all = addresses.into_iter().map(|address| Endpoint::new(address.as_ref()));
+    pub(crate) fn new(
+        addresses: impl IntoIterator<Item: AsRef<str>>,
+        credentials: Option<&Credentials>,
+    ) -> Result<Self, Error> {
+        let tls = credentials.map(Credentials::dialler).transpose()?;
+        let bearer = credentials.map(|it| it.bearer.clone()).unwrap_or_default();
+        let all = addresses
+            .into_iter()
+            .map(|address| Endpoint::new(address.as_ref(), tls.clone(), bearer.clone()));
         let all = all.collect::<Result<Vec<_>, _>>()?;
         if all.is_empty() {
             return Err(Error::new(ErrorKind::Invalid, "no endpoint was given".into()));
@@ -130,8 +160,11 @@ impl<'a> Attempts<'a> {
 
     /// Moves on after a failed attempt, or gives the error with which the call ends.
     pub(crate) async fn fail(&mut self, error: Error) -> Result<(), Error> {
-        if error.kind() != ErrorKind::Unavailable {
-            return Err(error);
+        match error.kind() {
+            ErrorKind::Unavailable => {}
+            // This says nothing of what an earlier attempt did.
+            ErrorKind::Denied if self.failures > 0 => return Err(error.with_unknown_outcome()),
+            _ => return Err(error),
         }
         let count = self.endpoints.all.len();
         let next = (self.at + 1) % count;

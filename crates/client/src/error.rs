@@ -1,4 +1,6 @@
 use std::error::Error as _;
+use std::fmt::Display;
+use std::path::Path;
 use std::time::Duration;
 
 use lockstep_ledger::Invalid;
@@ -15,6 +17,8 @@ pub enum ErrorKind {
     NotFound,
     /// A change of members does not fit the cluster, and was not made.
     Refused,
+    /// The client has not proved who it is, or lacks the role. Nothing was submitted.
+    Denied,
     /// No replica answered in time. An update may or may not take effect.
     Unavailable,
     /// An answer made no sense. An update may or may not have taken effect.
@@ -45,8 +49,16 @@ impl Error {
         Self { kind, reason: None, message }
     }
 
-    pub(crate) fn unexpected(what: impl std::fmt::Display) -> Self {
+    pub(crate) fn unexpected(what: impl Display) -> Self {
         Self::new(ErrorKind::Unexpected, format!("the replica's answer makes no sense: {what}"))
+    }
+
+    pub(crate) fn in_file(path: &Path, problem: impl Display) -> Self {
+        Self::new(ErrorKind::Invalid, format!("{}: {problem}", path.display()))
+    }
+
+    pub(crate) fn with_unknown_outcome(self) -> Self {
+        Self { kind: ErrorKind::Unavailable, ..self }
     }
 
     pub(crate) fn silence(address: &str) -> Self {
@@ -59,7 +71,8 @@ impl Error {
 
     pub(crate) fn from_status(address: &str, status: &Status) -> Self {
         let kind = match status.code() {
-            Code::InvalidArgument | Code::OutOfRange => ErrorKind::Invalid,
+            Code::InvalidArgument => ErrorKind::Invalid,
+            Code::Unauthenticated | Code::PermissionDenied => ErrorKind::Denied,
             Code::NotFound => ErrorKind::NotFound,
             Code::FailedPrecondition => ErrorKind::Refused,
             Code::Unimplemented => {

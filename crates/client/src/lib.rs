@@ -20,21 +20,26 @@
 //! A call that fails at one endpoint is tried again at the next, under the same ids, until the
 //! client's timeout. So it takes effect once. If it still ends in [`ErrorKind::Unavailable`], the
 //! outcome is unknown: keep the [`Update`], and submit it again later.
+//!
+//! For a cluster that uses TLS, begin with [`Client::from_profile`] or [`Client::with_tls`].
 
 mod account;
 mod backup;
 mod client;
 mod cluster;
+mod credentials;
 mod endpoints;
 mod entry;
 mod error;
 mod feed;
 mod members;
 mod pipeline;
+mod profile;
 
 pub use account::{Account, AccountPage};
 pub use client::{Client, Consistency};
 pub use cluster::{Peer, Status, Step, StepKind};
+pub use credentials::Credentials;
 pub use entry::{Entry, EntryPage, Receipt, Rejection};
 pub use error::{Error, ErrorKind};
 pub use lockstep_ledger::{
@@ -42,6 +47,7 @@ pub use lockstep_ledger::{
     Posting, Rate, Update, UpdateId,
 };
 pub use members::{Membership, Node, Role};
+pub use profile::Profile;
 
 /// A fresh id for an update: a version 7 UUID.
 pub fn new_id() -> UpdateId {

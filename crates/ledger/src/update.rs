@@ -29,6 +29,18 @@ impl Update {
     pub fn with_memo(self, memo: Memo) -> Self {
         Self { memo, ..self }
     }
+
+    /// The length of its id, its memo and its accounts' names, which is most of its size.
+    pub fn text_bytes(&self) -> usize {
+        let names = match &self.operation {
+            Operation::Transfer { account, to, .. } => account.as_str().len() + to.as_str().len(),
+            Operation::Open { account, .. }
+            | Operation::Deposit { account, .. }
+            | Operation::Withdraw { account, .. }
+            | Operation::Interest { account, .. } => account.as_str().len(),
+        };
+        self.id.as_str().len() + self.memo.as_str().len() + names
+    }
 }
 
 /// A change to the books.

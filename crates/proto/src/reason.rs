@@ -17,6 +17,20 @@ pub const WAITING_FOR_MEMBERS: &str = "WAITING_FOR_MEMBERS";
 pub const NOT_APPLIED_YET: &str = "NOT_APPLIED_YET";
 /// Too much is waiting already, and the request was not taken.
 pub const QUEUE_FULL: &str = "QUEUE_FULL";
+/// A limit on connections, calls or memory is reached. The metadata has `limit`.
+pub const TOO_BUSY: &str = "TOO_BUSY";
+/// A message is too large, or has too many updates.
+pub const TOO_LARGE: &str = "TOO_LARGE";
+/// A message is not protobuf, or came in part only.
+pub const MALFORMED: &str = "MALFORMED";
+/// The port needs TLS.
+pub const TLS_REQUIRED: &str = "TLS_REQUIRED";
+/// There is neither a certificate nor a token.
+pub const NO_CREDENTIAL: &str = "NO_CREDENTIAL";
+/// The certificate or token is expired, foreign or unknown.
+pub const BAD_CREDENTIAL: &str = "BAD_CREDENTIAL";
+/// The caller is known, and may not make this call.
+pub const WRONG_ROLE: &str = "WRONG_ROLE";
 /// The replica has yet to fetch history that it lacks.
 pub const CATCHING_UP: &str = "CATCHING_UP";
 /// This node is a follower, a witness or removed. Nothing of the request is applied through it.

@@ -26,7 +26,6 @@ mod record;
 mod recovery;
 mod repair;
 mod replica;
-
 mod scrub;
 mod settings;
 mod state;
@@ -44,8 +43,7 @@ pub use founding::{Founding, Member};
 pub use gathering::Ticket;
 pub use identity::NodeId;
 pub use message::RunId;
-pub use replica::{Hindrance, ReadPoint, Replica, Role, Status};
-
+pub use replica::{Hindrance, Lag, ReadPoint, Replica, Role, Status};
 pub use settings::Settings;
 pub use trace::{Event, EventKind};
 pub use verify::{Verified, verify};

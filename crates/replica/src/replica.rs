@@ -21,7 +21,7 @@ use lockstep_store::{Disk, Log};
 
 use self::epochs::Change;
 pub use self::reads::ReadPoint;
-pub use self::status::{Hindrance, Role, Status};
+pub use self::status::{Hindrance, Lag, Role, Status};
 use self::upkeep::Upkeep;
 use crate::books::Judged;
 use crate::catch_up::Fetcher;

@@ -2,8 +2,12 @@
 
 mod cluster;
 mod deadline;
+mod gate;
+mod intake;
 mod ledger;
 mod members;
+mod outflow;
+mod pages;
 mod render;
 mod submit;
 
@@ -12,38 +16,43 @@ use std::sync::Arc;
 use lockstep_proto::v1::cluster_service_server::ClusterServiceServer;
 use lockstep_proto::v1::ledger_service_server::LedgerServiceServer;
 use lockstep_proto::{MAX_REQUEST_BYTES, reason, v1};
-
+use tokio::sync::Semaphore;
 use tonic::service::Routes;
 use tonic::{Code, Status};
 
+use self::gate::Gate;
 use crate::Error;
 use crate::engine::{Engine, Refusal};
+use crate::health::Health;
+use crate::metrics::Metrics;
 use crate::peers::Peers;
 
 #[derive(Clone)]
 pub(crate) struct Api {
     engine: Engine,
     peers: Arc<Peers>,
+    pages: Arc<Semaphore>,
 }
 
 impl Api {
     pub(crate) fn new(engine: Engine, peers: Arc<Peers>) -> Self {
-        Self { engine, peers }
+        Self { engine, peers, pages: Semaphore::new(pages::AT_ONCE).into() }
     }
 
-    pub(crate) fn routes(self) -> Result<Routes, Error> {
+    pub(crate) fn behind_gate(self, health: &Health, metrics: Arc<Metrics>) -> Result<Gate, Error> {
         let reflection = || {
             tonic_reflection::server::Builder::configure()
                 .register_encoded_file_descriptor_set(v1::DESCRIPTORS)
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
         let internal = |error: tonic_reflection::server::Error| Error::Internal(error.to_string());
-        Ok(Routes::new(
-            LedgerServiceServer::new(self.clone()).max_decoding_message_size(MAX_REQUEST_BYTES),
-        )
-        .add_service(ClusterServiceServer::new(self))
-        .add_service(reflection().build_v1().map_err(internal)?)
-        .add_service(reflection().build_v1alpha().map_err(internal)?))
+        let ledger = LedgerServiceServer::new(self.clone());
+        let routes = Routes::new(ledger.max_decoding_message_size(MAX_REQUEST_BYTES))
+            .add_service(ClusterServiceServer::new(self))
+            .add_service(health.grpc_service())
+            .add_service(reflection().build_v1().map_err(internal)?)
+            .add_service(reflection().build_v1alpha().map_err(internal)?);
+        Ok(Gate { routes: routes.prepare(), metrics })
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod address;
 mod environment;
+mod exposure;
 mod plan;
 
 use std::num::NonZeroUsize;
@@ -15,15 +16,16 @@ use lockstep_replica::{Founding, MAX_REPLICAS, MAX_WITNESSES, Member, Settings};
 use serde::Deserialize;
 
 pub use self::address::Address;
-pub use self::plan::{Plan, Site};
+pub use self::plan::{Plan, Site, Transport};
 
 const FAILOVER: RangeInclusive<Duration> = Duration::from_millis(50)..=Duration::from_hours(24);
 const MAX_ACK_WINDOW: usize = 1024;
+const DEFAULT_MAX_CONNECTIONS: usize = 1024;
 
 /// The configuration is wrong. The message says where and how.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct ConfigError(String);
+pub struct ConfigError(pub(crate) String);
 
 /// A configuration that has been checked.
 #[derive(Clone, Debug)]
@@ -33,6 +35,9 @@ pub struct Config {
     pub(crate) listen: Listen,
     pub(crate) members: Vec<MemberConfig>,
     pub(crate) simulated_delay: Duration,
+    pub(crate) max_connections: usize,
+    pub(crate) tls: Option<TlsFiles>,
+    insecure: bool,
 }
 
 #[derive(Deserialize)]
@@ -49,8 +54,32 @@ struct Keys {
     ack_window: Option<WholeNumber>,
     #[serde(default, with = "humantime_serde")]
     simulated_delay: Duration,
+    max_connections: Option<WholeNumber>,
+    #[serde(default, deserialize_with = "truth")]
+    insecure: bool,
     listen: Listen,
+    tls: Option<TlsFiles>,
     members: Vec<MemberConfig>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct TlsFiles {
+    pub(crate) ca: PathBuf,
+    pub(crate) cert: PathBuf,
+    pub(crate) key: PathBuf,
+    pub(crate) access: PathBuf,
+    /// Further names under which clients dial this node, for `lockstep tls` to certify.
+    #[serde(default)]
+    hosts: Vec<String>,
+}
+
+impl TlsFiles {
+    fn within(self, folder: &Path) -> Self {
+        let [ca, cert, key, access] =
+            [self.ca, self.cert, self.key, self.access].map(|file| folder.join(file));
+        Self { ca, cert, key, access, hosts: self.hosts }
+    }
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -110,10 +139,18 @@ impl Config {
     pub fn load(path: &Path) -> Result<Self, ConfigError> {
         let lossy = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
         let variables = std::env::vars_os().map(|(name, value)| (lossy(name), lossy(value)));
-        let overrides = environment::overrides(variables).map_err(ConfigError)?;
+        Self::load_with(path, &environment::overrides(variables).map_err(ConfigError)?)
+    }
+
+    /// Reads the file alone, since it may be another node's.
+    pub(crate) fn load_as_written(path: &Path) -> Result<Self, ConfigError> {
+        Self::load_with(path, &[])
+    }
+
+    fn load_with(path: &Path, overrides: &[(&str, String)]) -> Result<Self, ConfigError> {
         let text = std::fs::read_to_string(path)
             .map_err(|error| ConfigError(format!("cannot read {}: {error}", path.display())))?;
-        Self::parse(&text, &overrides, path.parent().unwrap_or(Path::new(""))).map_err(|problem| {
+        Self::parse(&text, overrides, path.parent().unwrap_or(Path::new(""))).map_err(|problem| {
             let set =
                 overrides.iter().map(|(key, _)| format!(" and {}", environment::variable(key)));
             ConfigError(format!(
@@ -171,7 +208,14 @@ impl Config {
         if keys.simulated_delay > Duration::from_millis(400) {
             return Err("simulated_delay must be at most 400ms".into());
         }
+        let max_connections = match keys.max_connections {
+            Some(WholeNumber(0)) => return Err("max_connections must be at least 1".into()),
+            given => given.map_or(DEFAULT_MAX_CONNECTIONS, |WholeNumber(most)| most as usize),
+        };
         Ok(Self {
+            max_connections,
+            tls: keys.tls.map(|files| files.within(folder)),
+            insecure: keys.insecure,
             settings,
             data_dir: folder.join(keys.data_dir),
             listen: keys.listen,

@@ -1,144 +1,180 @@
 //! Starting the parts, and stopping them.
 
-use std::pin::{Pin, pin};
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::future::FusedFuture;
-use futures::{FutureExt, StreamExt};
+use futures::FutureExt;
 use lockstep_replica::{Fault, NodeId, Replica, RunId};
 use lockstep_store::{Directory, Disk};
-use tokio::net::TcpListener;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use sd_notify::NotifyState;
 use tokio::sync::oneshot;
 use tokio::task::JoinSet;
-use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
-use tonic::service::Routes;
-use tonic::transport::Server;
-use tonic::transport::server::TcpIncoming;
+use tokio::time::{MissedTickBehavior, interval, sleep};
 
 use crate::api::Api;
 use crate::engine::{self, Engine};
-use crate::health::Health;
+use crate::health::{Health, tell_supervisor};
+use crate::metrics::Metrics;
 use crate::peers::{Links, Peers};
+use crate::port::{Port, Purpose};
 use crate::register::{Register, Store};
-use crate::{Address, Config, Error};
+use crate::security::Trust;
+use crate::web::Web;
+use crate::{Config, Error};
 
-const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
-/// How long the last answers get to leave, once the engine has ended.
-const FAREWELL: Duration = Duration::from_millis(500);
-const STREAM_WINDOW: u32 = 4 << 20;
-const CONNECTION_WINDOW: u32 = 16 << 20;
+/// A stop that takes longer is cut short, which is as safe as any crash.
+const STOP_WITHIN: Duration = Duration::from_secs(4);
+/// The file descriptors that clients must leave to the disk and to the other two ports.
+const RESERVED_FILES: usize = 768;
 
-/// Runs a replica until `stop` completes, or until it cannot go on.
+const CLIENTS: Purpose = Purpose { name: "clients", max_connections: 0, window: 256 << 10 };
+const PEERS: Purpose = Purpose { name: "peers", max_connections: 128, window: 4 << 20 };
+const HTTP: Purpose = Purpose { name: "HTTP", max_connections: 128, window: 64 << 10 };
+
+/// The parts that outlast a replica that is reopened for a repair.
+struct Daemon {
+    config: Config,
+    disk: Arc<dyn Disk>,
+    health: Health,
+    trust: Option<Trust>,
+    metrics: Arc<Metrics>,
+}
+
+/// Runs a replica until `stop` completes, or until it cannot go on. The process should then exit.
 pub async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Error> {
-    let disk: Arc<dyn Disk> = Arc::new(Directory::open(&config.data_dir)?);
-    let health = Health::not_ready(config.settings.me.is_witness).await;
-    let mut http = JoinSet::new();
-    http.spawn(
-        axum::serve(listen("HTTP", &config.listen.http).await?, health.http_routes()).into_future(),
-    );
-    let mut stop = pin!(stop.fuse());
-    loop {
-        match run(&config, &disk, &health, stop.as_mut()).await {
-            Err(Error::Replica(fault)) if fault.is_repairable() => {
-                let (disk, settings) = (disk.clone(), config.settings.clone());
-                on_thread("repair", move || Replica::repair(&disk, &settings, fault)).await?;
-                if stop.is_terminated() {
-                    return Ok(());
-                }
+    config.check_plaintext()?;
+    let (metrics, mut chores) = (Arc::new(Metrics::new()), JoinSet::new());
+    let trust = Trust::load(&config, metrics.clone())?.map(|(trust, follow_changes)| {
+        chores.spawn(follow_changes);
+        trust
+    });
+    let for_disk = metrics.clone();
+    let disk =
+        Directory::open(&config.data_dir)?.timing_syncs(move |took| for_disk.count_sync(took));
+    let health = Health::not_ready(config.settings.me.is_witness, metrics.clone()).await;
+    let web = Web { health: health.clone(), metrics: metrics.clone() };
+    let http = Port::open(HTTP, &config.listen.http).await?;
+    chores.spawn(http.serve(web, (trust.clone(), metrics.clone()), std::future::pending()));
+
+    let (daemon, stop) =
+        (Daemon { config, disk: Arc::new(disk), health, trust, metrics }, stop.shared());
+    let run_and_repair = async {
+        loop {
+            match daemon.run(stop.clone()).await {
+                Err(Error::Replica(fault)) if fault.is_repairable() => daemon.repair(fault).await?,
+                ended => return ended,
             }
-            ended => return ended,
+            if stop.peek().is_some() {
+                return Ok(());
+            }
         }
-    }
-}
-
-async fn run(
-    config: &Config,
-    disk: &Arc<dyn Disk>,
-    health: &Health,
-    mut stop: Pin<&mut impl Future>,
-) -> Result<(), Error> {
-    let (disk, settings, run) = (disk.clone(), config.settings.clone(), RunId::new(random()));
-    let open = on_thread("open", move || {
-        let replica = Replica::open(disk.clone(), settings, run, NodeId::new(random()))?;
-        Ok((Store::open(disk, &replica)?, replica))
-    });
-    let (store, replica) = tokio::select! {
-        opened = open => opened?,
-        _ = &mut stop => return Ok(()),
     };
-    let clients = listen("clients", &config.listen.client).await?;
-    let callers = listen("peers", &config.listen.peer).await?;
-    tracing::info!(
-        "{} has applied {} updates from {}; serving clients on {}",
-        replica.name(),
-        replica.applied(),
-        config.data_dir.display(),
-        config.listen.client
-    );
-
-    let (node, links) = (replica.node(), Links::default());
-    let (engine, drive) = engine::new(replica);
-    let register =
-        Register::start(store.clone(), &config.settings, node, engine.clone(), links.clone())
-            .await?;
-    let peers = Peers::new(config.clone(), (node, run), engine.clone(), links, register.clone());
-    let api = Api::new(engine.clone(), peers.clone()).routes()?.add_service(health.grpc_service());
-
-    let mut servers = JoinSet::new();
-    servers.spawn(serve_grpc(clients, api, engine.clone()));
-    servers.spawn(serve_grpc(callers, peers.clone().routes(), engine.clone()));
-    let mut chores = JoinSet::new();
-    chores.spawn(peers.dial());
-    chores.spawn(keep_time(engine.clone(), health.clone(), config.settings.tick()));
-
-    let mut ended = pin!(on_thread("engine", drive));
-    let stopping = async {
-        stop.await;
+    let overdue = async {
+        stop.clone().await;
         tracing::info!("stopping");
-        engine.stop().await;
-        std::future::pending().await
+        tell_supervisor(NotifyState::Stopping);
+        sleep(STOP_WITHIN).await;
+        tracing::warn!("not waiting for the disk any longer; the next start recovers from the log");
     };
-    let result = tokio::select! {
-        result = &mut ended => result,
-        never = stopping => never,
-        error = register.run() => {
-            engine.stop().await;
-            ended.await.and(Err(error))
-        }
-    };
-    register.stop().await;
-    chores.shutdown().await;
-    health.set_ready(false).await;
-    let _ = timeout(FAREWELL, async { while servers.join_next().await.is_some() {} }).await;
-    servers.shutdown().await;
-    store.close().await;
-    result
-}
-
-async fn listen(purpose: &'static str, address: &Address) -> Result<TcpListener, Error> {
-    let failed = |source| Error::Listen { purpose, address: address.clone(), source };
-    TcpListener::bind(address.to_string()).await.map_err(failed)
-}
-
-async fn serve_grpc(listener: TcpListener, routes: Routes, engine: Engine) {
-    // Out of file descriptors, an accept fails at once, and tonic would try again without a pause.
-    let connections = TcpIncoming::from(listener).with_nodelay(Some(true)).then(async |accepted| {
-        if accepted.is_err() {
-            sleep(ACCEPT_PAUSE).await;
-        }
-        accepted
-    });
-    let served = Server::builder()
-        .initial_stream_window_size(STREAM_WINDOW)
-        .initial_connection_window_size(CONNECTION_WINDOW)
-        .http2_keepalive_interval(Some(Duration::from_secs(10)))
-        .add_routes(routes)
-        .serve_with_incoming_shutdown(connections, engine.stopped())
-        .await;
-    if let Err(error) = served {
-        tracing::error!("a gRPC port has failed: {error}");
+    tokio::select! {
+        biased;
+        () = overdue => Ok(()),
+        ended = run_and_repair => ended,
     }
+}
+
+impl Daemon {
+    async fn run(&self, stop: impl Future<Output = ()>) -> Result<(), Error> {
+        let Self { config, health, trust, metrics, .. } = self;
+        let (mut stop, run) = (pin!(stop), RunId::new(random()));
+        let max_connections = fit_to_file_limit(config.max_connections);
+        let (store, replica) = tokio::select! {
+            opened = self.open(run) => opened?,
+            () = &mut stop => return Ok(()),
+        };
+        let clients =
+            Port::open(Purpose { max_connections, ..CLIENTS }, &config.listen.client).await?;
+        let callers = Port::open(PEERS, &config.listen.peer).await?;
+        tracing::info!(
+            "{} has applied {} updates from {}; serving clients on {}",
+            replica.name(),
+            replica.applied(),
+            config.data_dir.display(),
+            config.listen.client
+        );
+
+        let (node, links) = (replica.node(), Links::default());
+        let (engine, drive) = engine::new(replica, metrics.clone());
+        let register =
+            Register::start(store.clone(), &config.settings, node, engine.clone(), links.clone())
+                .await?;
+        let peers = Peers::new(
+            (config.clone(), trust.clone()),
+            (node, run),
+            engine.clone(),
+            links,
+            register.clone(),
+        );
+        let api = Api::new(engine.clone(), peers.clone()).behind_gate(health, metrics.clone())?;
+
+        let (mut ports, mut chores) = (JoinSet::new(), JoinSet::new());
+        let shared = || (trust.clone(), metrics.clone());
+        ports.spawn(clients.serve(api, shared(), engine.stopped()));
+        ports.spawn(callers.serve(peers.clone().desk(), shared(), engine.stopped()));
+        chores.spawn(peers.dial());
+        chores.spawn(keep_time(engine.clone(), health.clone(), config.settings.tick()));
+        // Waiting for the peers as well would have the first node's start wait for the last's.
+        tell_supervisor(NotifyState::Ready);
+
+        let mut ended = pin!(on_thread("engine", drive));
+        let stopping = async {
+            stop.await;
+            engine.stop().await;
+            std::future::pending().await
+        };
+        let result = tokio::select! {
+            result = &mut ended => result,
+            never = stopping => never,
+            error = register.run() => {
+                engine.stop().await;
+                ended.await.and(Err(error))
+            }
+        };
+        register.stop().await;
+        chores.shutdown().await;
+        health.set_ready(false).await;
+        while ports.join_next().await.is_some() {}
+        store.close().await;
+        result
+    }
+
+    async fn open(&self, run: RunId) -> Result<(Store, Replica), Error> {
+        let (disk, settings) = (self.disk.clone(), self.config.settings.clone());
+        on_thread("open", move || {
+            let replica = Replica::open(disk.clone(), settings, run, NodeId::new(random()))?;
+            Ok((Store::open(disk, &replica)?, replica))
+        })
+        .await
+    }
+
+    async fn repair(&self, fault: Fault) -> Result<(), Error> {
+        let (disk, settings) = (self.disk.clone(), self.config.settings.clone());
+        on_thread("repair", move || Replica::repair(&disk, &settings, fault)).await
+    }
+}
+
+/// Takes all the file descriptors that it may, and tells how many of `connections` they allow.
+fn fit_to_file_limit(connections: usize) -> usize {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+    let files = getrlimit(Resource::Nofile).current.map_or(usize::MAX, |files| files as usize);
+    let fitting = files.saturating_sub(RESERVED_FILES).max(files / 8);
+    if fitting < connections {
+        tracing::warn!("with a limit of {files} open files, taking {fitting} connections at most");
+    }
+    connections.min(fitting)
 }
 
 async fn keep_time(engine: Engine, health: Health, tick: Duration) {

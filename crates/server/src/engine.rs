@@ -8,7 +8,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use bytes::Bytes;
-use lockstep_clock::ReplicaId;
+use lockstep_clock::{ReplicaId, Stamp};
 use lockstep_ledger::Update;
 use lockstep_replica::{
     Amendment, Charter, Denial, Fault, NodeId, ReadPoint, Receipt, Replica, RunId, Status, Ticket,
@@ -17,6 +17,7 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot, watch};
 use tokio::time::Instant;
 
 pub(crate) use self::handle::{Engine, Freshness, Pending, Refusal, Room, Series};
+use crate::metrics::Metrics;
 
 const INBOX: usize = 1024;
 /// How long a stop waits for updates that are under way, and for the next epoch.
@@ -57,6 +58,7 @@ type Look = dyn FnOnce(Result<&Replica, Refusal>) -> Result<(), Fault> + Send;
 struct Submitter {
     reply: Reply<Vec<Receipt>>,
     series: Series,
+    began: Instant,
     _room: Room,
 }
 
@@ -74,7 +76,10 @@ struct Query {
 }
 
 /// Gives a handle for `replica`, and the loop that serves it, to be run on a thread of its own.
-pub(crate) fn new(replica: Replica) -> (Engine, impl FnOnce() -> Result<(), Fault> + Send) {
+pub(crate) fn new(
+    replica: Replica,
+    metrics: Arc<Metrics>,
+) -> (Engine, impl FnOnce() -> Result<(), Fault> + Send) {
     let (sender, inbox) = mpsc::channel(INBOX);
     let window = Window {
         status: watch::Sender::new(replica.status()),
@@ -93,6 +98,8 @@ pub(crate) fn new(replica: Replica) -> (Engine, impl FnOnce() -> Result<(), Faul
         reads: VecDeque::new(),
         checkpoint: None,
         stop_by: None,
+        metrics,
+        head: (None, Instant::now()),
     };
     (engine, move || driver.run())
 }
@@ -109,6 +116,9 @@ struct Driver {
     reads: VecDeque<(ReadPoint, Query)>,
     checkpoint: Option<JoinHandle<Result<(), Fault>>>,
     stop_by: Option<Instant>,
+    metrics: Arc<Metrics>,
+    /// The head of the queue, and since when it has stood there.
+    head: (Option<Stamp>, Instant),
 }
 
 impl Driver {
@@ -179,6 +189,7 @@ impl Driver {
             Input::Tick(_permit) => {
                 self.reads.retain(|(_, query)| query.interest.strong_count() > 0);
                 self.replica.handle_tick()?;
+                self.metrics.show_replica(&self.replica, self.head.1.elapsed());
             }
             Input::Stop => {
                 self.stop_by.get_or_insert(Instant::now() + DRAIN);
@@ -194,6 +205,9 @@ impl Driver {
                 // If the link is down or full, the peer's reports will show what it missed.
                 let _ = outbox.try_send((Instant::now(), message));
             }
+        }
+        if self.head.0 != self.replica.head() {
+            self.head = (self.replica.head(), Instant::now());
         }
         // Before the answers, so that no client sees a status that is older than its receipt.
         show(&self.window.charter, self.replica.charter().clone());
@@ -214,7 +228,10 @@ impl Driver {
     fn answer(&mut self) {
         while let Some((ticket, receipts)) = self.replica.poll_answer() {
             match (self.unanswered.remove(&ticket), receipts) {
-                (Some(submitter), Some(receipts)) => _ = submitter.reply.send(Ok(receipts)),
+                (Some(submitter), Some(receipts)) => {
+                    self.metrics.count_receipts(&receipts, submitter.began.elapsed());
+                    let _ = submitter.reply.send(Ok(receipts));
+                }
                 (Some(submitter), None) => self.refuse(submitter),
                 (None, _) => {}
             }

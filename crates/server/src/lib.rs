@@ -11,11 +11,17 @@ mod daemon;
 mod engine;
 mod error;
 mod health;
+mod metrics;
 mod offline;
 mod peers;
+mod port;
 mod register;
+mod security;
+mod usage;
+mod web;
 
-pub use config::{Address, Config, ConfigError, MemberConfig, Plan, Site};
+pub use config::{Address, Config, ConfigError, MemberConfig, Plan, Site, Transport};
 pub use daemon::serve;
 pub use error::Error;
 pub use offline::{check_backup, reset, restore, verify};
+pub use security::{ClientRole, Folders, Grantee};

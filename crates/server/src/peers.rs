@@ -2,8 +2,10 @@
 //!
 //! A node sends only over links that it dialled itself, and takes a link only from the process
 //! that answers at the sender's known address. So a second process under a member's id hears
-//! nothing, is heard by nobody, and never gets to stamp.
+//! nothing, is heard by nobody, and never gets to stamp. With TLS, each end also checks that the
+//! other's certificate has the name under which it speaks.
 
+mod desk;
 mod hello;
 mod inbound;
 mod link;
@@ -14,20 +16,16 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::Duration;
 
 use lockstep_clock::ReplicaId;
-use lockstep_proto::peer::peer_service_server::PeerServiceServer;
 use lockstep_replica::{NodeId, RunId, Seat};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
-use tonic::service::Routes;
 
 use self::hello::Hello;
 use self::link::Link;
 use crate::engine::Engine;
 use crate::register::Register;
+use crate::security::Trust;
 use crate::{Address, Config};
-
-/// Above the largest batch, together with the messages that may be merged with it.
-const MAX_REQUEST_BYTES: usize = 16 << 20;
 
 /// How long a removed node keeps its links once it has lost its vote, so that it hears the outcome.
 const GRACE: Duration = Duration::from_secs(5);
@@ -50,6 +48,7 @@ pub(crate) struct Peers {
     pub(crate) config: Config,
     pub(crate) links: Links,
     pub(crate) register: Arc<Register>,
+    trust: Option<Trust>,
     engine: Engine,
     hello: Hello,
     refusals_logged: Mutex<BTreeMap<String, Instant>>,
@@ -57,20 +56,16 @@ pub(crate) struct Peers {
 
 impl Peers {
     pub(crate) fn new(
-        config: Config,
+        (config, trust): (Config, Option<Trust>),
         (node, run): (NodeId, RunId),
         engine: Engine,
         links: Links,
         register: Arc<Register>,
     ) -> Arc<Self> {
         let (hello, refusals_logged) = (Hello::new(&config.settings, node, run), Mutex::default());
-        let peers = Self { config, links, register, engine, hello, refusals_logged };
+        let peers = Self { config, links, register, trust, engine, hello, refusals_logged };
         peers.revise_links(&mut BTreeMap::new());
         peers.into()
-    }
-
-    pub(crate) fn routes(self: Arc<Self>) -> Routes {
-        Routes::new(PeerServiceServer::from_arc(self).max_decoding_message_size(MAX_REQUEST_BYTES))
     }
 
     /// Keeps a link open to every node of the charter, for as long as this future is polled.

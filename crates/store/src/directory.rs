@@ -3,6 +3,7 @@ use std::io::{self, ErrorKind};
 use std::os::unix::fs::{DirBuilderExt, FileExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use crate::disk::failed;
 use crate::index::LsmIndex;
@@ -10,11 +11,13 @@ use crate::{Disk, Error, File, Index};
 
 const INDEX: &str = "index";
 
+type OnSync = Arc<dyn Fn(Duration) + Send + Sync>;
+
 /// A real data directory, locked against other processes for as long as this value lives.
-#[derive(Debug)]
 pub struct Directory {
     root: PathBuf,
     writable: bool,
+    on_sync: Option<OnSync>,
     _lock: fs::File,
 }
 
@@ -36,11 +39,17 @@ impl Directory {
         Self::lock(root, false)
     }
 
+    /// Tells `on_sync` how long each sync of a frame of the log takes.
+    #[must_use]
+    pub fn timing_syncs(self, on_sync: impl Fn(Duration) + Send + Sync + 'static) -> Self {
+        Self { on_sync: Some(Arc::new(on_sync)), ..self }
+    }
+
     fn lock(root: &Path, writable: bool) -> Result<Self, Error> {
         let error = |source| Error::Io { action: "lock", path: root.into(), source };
         let lock = fs::File::open(root).map_err(error)?;
         match lock.try_lock() {
-            Ok(()) => Ok(Self { root: root.into(), writable, _lock: lock }),
+            Ok(()) => Ok(Self { root: root.into(), writable, on_sync: None, _lock: lock }),
             Err(TryLockError::WouldBlock) => Err(Error::InUse(root.into())),
             Err(TryLockError::Error(source)) => Err(error(source)),
         }
@@ -61,13 +70,14 @@ impl Disk for Directory {
     }
 
     fn open(&self, name: &str) -> io::Result<Box<dyn File>> {
-        Ok(Box::new(fs::File::options().read(true).write(self.writable).open(self.path(name))?))
+        let file = fs::File::options().read(true).write(self.writable).open(self.path(name))?;
+        Ok(Box::new(OpenFile(file, self.on_sync.clone())))
     }
 
     fn create(&self, name: &str) -> io::Result<Box<dyn File>> {
         let path = self.path(name);
         make_folder(parent(&path))?;
-        Ok(Box::new(fs::File::create(path)?))
+        Ok(Box::new(OpenFile(fs::File::create(path)?, None)))
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
@@ -94,21 +104,26 @@ impl Disk for Directory {
     }
 }
 
-impl File for fs::File {
+struct OpenFile(fs::File, Option<OnSync>);
+
+impl File for OpenFile {
     fn size(&self) -> io::Result<u64> {
-        Ok(self.metadata()?.len())
+        Ok(self.0.metadata()?.len())
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.read_exact_at(buffer, offset)
+        self.0.read_exact_at(buffer, offset)
     }
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        self.write_all_at(bytes, offset)
+        self.0.write_all_at(bytes, offset)
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.sync_data()
+        let began = Instant::now();
+        self.0.sync_data()?;
+        self.1.iter().for_each(|on_sync| on_sync(began.elapsed()));
+        Ok(())
     }
 }
 

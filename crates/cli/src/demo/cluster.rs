@@ -5,6 +5,7 @@ use std::net::{Ipv4Addr, TcpListener};
 use std::path::PathBuf;
 use std::process::Stdio;
 
+use lockstep_client::Client;
 use lockstep_server::Plan;
 use tempfile::TempDir;
 use tokio::process::{Child, Command};
@@ -63,8 +64,8 @@ impl LocalCluster {
         Ok(Self { replicas, root })
     }
 
-    pub(super) fn endpoints(&self) -> Vec<String> {
-        self.replicas.iter().map(|replica| replica.endpoint.clone()).collect()
+    pub(super) fn clients(&self) -> Result<Vec<Client>, Failure> {
+        self.replicas.iter().map(|replica| Ok(Client::new([&replica.endpoint])?)).collect()
     }
 
     /// Waits until a replica ends, which none should, and says why it did.

@@ -30,10 +30,8 @@ pub(super) struct Site {
 }
 
 impl Race {
-    pub(super) async fn run(endpoints: &[String]) -> Result<Self, Failure> {
-        let connect =
-            |endpoint| Client::new([endpoint]).map(|client| client.with_timeout(PATIENCE));
-        let clients = endpoints.iter().map(connect).collect::<Result<Vec<_>, _>>()?;
+    pub(super) async fn run(clients: Vec<Client>) -> Result<Self, Failure> {
+        let clients: Vec<_> = clients.into_iter().map(|it| it.with_timeout(PATIENCE)).collect();
         let [west, east, ..] = &clients[..] else {
             return Err(Failure::Usage("a race needs two replicas or more".into()));
         };

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use lockstep_clock::ReplicaId;
+use lockstep_clock::{ReplicaId, Stamp};
 use lockstep_order::Stance;
 
 use crate::peer::{Peer, is_wiped};
@@ -102,7 +102,37 @@ pub struct Status {
     pub unseated: Vec<ReplicaId>,
 }
 
+/// How another node keeps up with this one.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Lag {
+    /// Which node.
+    pub peer: ReplicaId,
+    /// Whether the head of the queue waits for its ack.
+    pub owes_ack: bool,
+    /// How many entries it had yet to apply when it last reported. A witness has none to apply.
+    pub entries: u64,
+}
+
 impl Replica {
+    /// The stamp at the head of the queue.
+    pub fn head(&self) -> Option<Stamp> {
+        self.state.orderer.queue().next().map(|head| head.stamp())
+    }
+
+    /// How each other node keeps up.
+    pub fn lags(&self) -> impl Iterator<Item = Lag> {
+        self.others().map(|(id, peer)| {
+            let report =
+                peer.report.as_ref().filter(|_| !self.charter().seats[&id].member.is_witness);
+            Lag {
+                peer: id,
+                owes_ack: self.state.orderer.awaited().any(|awaited| awaited == id),
+                entries: report.map_or(0, |report| self.applied().saturating_sub(report.index)),
+            }
+        })
+    }
+
     /// Whether it takes updates and linearizable reads, though they may have to wait.
     pub fn takes_updates(&self) -> bool {
         self.role() == Role::Member

@@ -49,7 +49,7 @@ struct Sighting {
 impl Replica {
     /// Lets one [`Settings::tick`](crate::Settings::tick) pass.
     pub fn handle_tick(&mut self) -> Result<(), Fault> {
-        let head = self.state.orderer.queue().next().map(|head| head.stamp());
+        let head = self.head();
         let tick = self.settings.tick();
         let now = Sighting { head, round: self.round, log_end: self.log.end() };
         let before = std::mem::replace(&mut self.upkeep.at_last_tick, now);

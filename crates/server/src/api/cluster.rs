@@ -1,10 +1,12 @@
 use futures::stream::{BoxStream, StreamExt};
 use lockstep_proto::v1::cluster_service_server::ClusterService;
 use lockstep_proto::{reason, v1};
-use lockstep_replica::{Amendment, Charter, Event, EventKind, Replica};
+use lockstep_replica::{Charter, Event, EventKind, Replica};
 use tonic::{Code, Request, Response, Status};
 
 use super::deadline::Deadline;
+use super::members::removal;
+use super::pages::usage;
 use super::{Api, render};
 use crate::engine::Freshness;
 
@@ -64,7 +66,7 @@ impl ClusterService for Api {
         &self,
         request: Request<v1::BackupRequest>,
     ) -> Result<Response<Self::BackupStream>, Status> {
-        let engine = self.engine.clone();
+        let (api, usage, engine) = (self.clone(), usage(&request)?, &self.engine);
         // With failover, the others may have gone on without this replica.
         let freshness = if self.peers.config.settings.failover.is_some() {
             Freshness::Linearizable
@@ -81,7 +83,7 @@ impl ClusterService for Api {
         let chunks = async_stream::try_stream! {
             loop {
                 let look = move |replica: &Replica| Ok((replica.continue_backup(&mut backup)?, backup));
-                let (chunk, rest) = engine.read(Freshness::STALE, look).await?;
+                let (chunk, rest) = api.page(&usage, look).await?;
                 if chunk.is_empty() {
                     break;
                 }
@@ -115,7 +117,7 @@ impl ClusterService for Api {
         request: Request<v1::RemoveMembersRequest>,
     ) -> Result<Response<v1::RemoveMembersResponse>, Status> {
         let deadline = Deadline::of(request.metadata());
-        self.amend(Amendment::Remove(request.into_inner().names), deadline).await?;
+        self.amend(removal(request.into_inner().names)?, deadline).await?;
         Ok(Response::new(v1::RemoveMembersResponse { membership: Some(self.membership()) }))
     }
 }

@@ -8,9 +8,11 @@ use lockstep_replica::{Entry, Fault, Replica};
 use tonic::{Code, Request, Response, Status, Streaming};
 
 use super::deadline::Deadline;
+use super::pages::usage;
 use super::submit::Submission;
 use super::{Api, invalid, render};
 use crate::engine::Freshness;
+use crate::usage::Usage;
 
 const DEFAULT_PAGE: usize = 1000;
 const MAX_ACCOUNTS_PAGE: usize = 10_000;
@@ -44,7 +46,7 @@ impl LedgerService for Api {
         &self,
         request: Request<Streaming<v1::SubmitStreamRequest>>,
     ) -> Answer<Self::SubmitStreamStream> {
-        Ok(Response::new(self.commit_stream(request.into_inner()).boxed()))
+        Ok(Response::new(self.commit_stream(usage(&request)?, request.into_inner()).boxed()))
     }
 
     async fn get_account(
@@ -72,7 +74,7 @@ impl LedgerService for Api {
         &self,
         request: Request<v1::ListAccountsRequest>,
     ) -> Answer<v1::ListAccountsResponse> {
-        let (deadline, request) = unpack(request);
+        let (usage, (deadline, request)) = (usage(&request)?, unpack(request));
         let size = page_size(request.page_size, MAX_ACCOUNTS_PAGE);
         let look = move |replica: &Replica| {
             let mut rest = replica.ledger().accounts_after(&request.page_token);
@@ -80,7 +82,8 @@ impl LedgerService for Api {
                 rest.by_ref().take(size).map(|(n, a)| (n.clone(), a.clone())).collect();
             Ok((page, rest.next().is_some(), replica.applied()))
         };
-        let (page, has_more, applied) = self.read(deadline, request.consistency, look).await?;
+        let (page, has_more, applied) =
+            self.read_page(&usage, deadline, request.consistency, look).await?;
         let last = page.last().filter(|_| has_more);
         Ok(Response::new(v1::ListAccountsResponse {
             next_page_token: last.map(|(name, _)| name.to_string()).unwrap_or_default(),
@@ -126,12 +129,13 @@ impl LedgerService for Api {
         &self,
         request: Request<v1::ListEntriesRequest>,
     ) -> Answer<v1::ListEntriesResponse> {
-        let (deadline, request) = unpack(request);
+        let (usage, (deadline, request)) = (usage(&request)?, unpack(request));
         let size = page_size(request.page_size, MAX_ENTRIES_PAGE);
         let look = move |replica: &Replica| {
             Ok((replica.entries(request.from_index, size)?, replica.applied()))
         };
-        let (entries, applied) = self.read(deadline, request.consistency, look).await?;
+        let (entries, applied) =
+            self.read_page(&usage, deadline, request.consistency, look).await?;
         Ok(Response::new(v1::ListEntriesResponse {
             entries: self.render_entries(&entries),
             applied,
@@ -142,13 +146,14 @@ impl LedgerService for Api {
         &self,
         request: Request<v1::WatchEntriesRequest>,
     ) -> Answer<Self::WatchEntriesStream> {
-        let (api, mut next) = (self.clone(), request.into_inner().from_index.max(1));
+        let (api, usage) = (self.clone(), usage(&request)?);
+        let mut next = request.into_inner().from_index.max(1);
         // A page is read only when the client has room for it, so a slow one costs nothing.
         let feed = async_stream::try_stream! {
             loop {
                 api.engine.applied(next).await?;
                 let look = move |replica: &Replica| replica.entries(next, MAX_ENTRIES_PAGE);
-                let entries = api.engine.read(Freshness::STALE, look).await?;
+                let entries = api.page(&usage, look).await?;
                 next += entries.len() as u64;
                 yield v1::WatchEntriesResponse { entries: api.render_entries(&entries) };
             }
@@ -170,6 +175,18 @@ impl Api {
             Some(Level::AfterIndex(index)) => Freshness::AfterIndex(index),
         };
         self.within(deadline, self.engine.read(freshness, look)).await
+    }
+
+    /// A replica that has been fresh enough stays so, however long the page waits for its turn.
+    async fn read_page<T: Send + 'static>(
+        &self,
+        usage: &Usage,
+        deadline: Deadline,
+        consistency: Option<v1::Consistency>,
+        look: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
+    ) -> Result<T, Status> {
+        self.read(deadline, consistency, |_| Ok(())).await?;
+        self.page(usage, look).await
     }
 
     fn render_entries(&self, entries: &[Entry]) -> Vec<v1::Entry> {

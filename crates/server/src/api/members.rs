@@ -56,11 +56,11 @@ impl Api {
         request: v1::AddMemberRequest,
     ) -> Result<Amendment, tonic::Status> {
         let v1::AddMemberRequest { name, address, witness } = request;
-        let bad = |field, value: &str, problem| invalid(&Invalid::new(field, value, problem), None);
         check_name(&name).map_err(|problem| bad("name", &name, problem))?;
         let parsed = address.parse::<Address>().ok().filter(|_| address.len() <= 300);
-        let address =
-            parsed.ok_or_else(|| bad("address", &address, "is not HOST:PORT"))?.to_string();
+        let address = parsed.ok_or_else(|| bad("address", &address, "is not HOST:PORT"))?;
+        self.peers.config.check_exposure(&address).map_err(|why| denial(&Denial::Unfit(why)))?;
+        let address = address.to_string();
         match self
             .membership()
             .nodes
@@ -98,6 +98,15 @@ impl Api {
         let overdue = || Err(denial(&Denial::NotNow("the change has not been decided yet".into())));
         deadline.limit(see_through).await.unwrap_or_else(overdue)
     }
+}
+
+pub(super) fn removal(names: Vec<String>) -> Result<Amendment, tonic::Status> {
+    names.iter().try_for_each(|name| check_name(name).map_err(|why| bad("names", name, why)))?;
+    Ok(Amendment::Remove(names))
+}
+
+fn bad(field: &'static str, value: &str, problem: &str) -> tonic::Status {
+    invalid(&Invalid::new(field, value, problem), None)
 }
 
 fn denial(denial: &Denial) -> tonic::Status {

@@ -3,15 +3,17 @@
 use std::sync::Arc;
 
 use futures::Stream;
-use lockstep_ledger::{Invalid, Update};
+use lockstep_ledger::Update;
 use lockstep_proto::{MAX_UPDATES_PER_REQUEST, v1};
 use lockstep_replica::Receipt;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tonic::{Status, Streaming};
 
 use super::deadline::Deadline;
+use super::intake::UPDATE_BYTES;
 use super::{Api, invalid, render};
 use crate::engine::{Engine, Pending, Refusal, Series};
+use crate::usage::{Lease, Resource, Usage};
 
 /// What one stream may have unanswered, or answered and unread. Past that, it is not read from.
 const STREAM_REQUESTS: usize = 4096;
@@ -30,14 +32,6 @@ impl Submission {
     }
 
     pub(super) fn of_many(updates: Vec<v1::Update>) -> Result<Self, Status> {
-        if updates.len() > MAX_UPDATES_PER_REQUEST {
-            let problem =
-                format!("is more than the {MAX_UPDATES_PER_REQUEST} that a request may have");
-            return Err(invalid(
-                &Invalid::new("updates", &updates.len().to_string(), problem),
-                None,
-            ));
-        }
         let check =
             |(at, update)| Update::try_from(update).map_err(|error| invalid(&error, Some(at)));
         let checked = updates.iter().enumerate().map(check).collect::<Result<_, _>>()?;
@@ -72,7 +66,7 @@ impl Api {
         submission: Submission,
         deadline: Deadline,
     ) -> Result<Vec<v1::Receipt>, Status> {
-        let room = self.engine.try_reserve(submission.count())?;
+        let room = self.engine.try_reserve(&submission.updates)?;
         self.within(deadline, async {
             let answer = self.engine.submit(submission.updates, room, Series::default()).await?;
             Submitted { ids: submission.ids, answer }.receipts().await
@@ -82,13 +76,14 @@ impl Api {
 
     pub(super) fn commit_stream(
         &self,
+        usage: Usage,
         requests: Streaming<v1::SubmitStreamRequest>,
     ) -> impl Stream<Item = Result<v1::SubmitStreamResponse, Status>> + use<> {
         let (sender, mut submitted) = mpsc::channel(STREAM_REQUESTS);
         let engine = self.engine.clone();
         tokio::spawn(async move {
             let ended = tokio::select! {
-                ended = pump(&engine, requests, &sender) => ended,
+                ended = pump(&engine, &usage, requests, &sender) => ended,
                 () = engine.stopped() => Err(Refusal::Stopped.into()),
                 () = sender.closed() => Ok(()),
             };
@@ -108,17 +103,19 @@ impl Api {
 /// Submits requests in order. It ends at the first that fails, so that no later one is ordered.
 async fn pump(
     engine: &Engine,
+    usage: &Usage,
     mut requests: Streaming<v1::SubmitStreamRequest>,
-    submitted: &mpsc::Sender<Result<(Submitted, OwnedSemaphorePermit), Status>>,
+    submitted: &mpsc::Sender<Result<(Submitted, (OwnedSemaphorePermit, Lease)), Status>>,
 ) -> Result<(), Status> {
     let (allowance, series) = (Arc::new(Semaphore::new(STREAM_UPDATES)), Series::default());
     while let Some(request) = requests.message().await? {
         let submission = Submission::of_many(request.updates)?;
         let share = allowance.clone().acquire_many_owned(submission.count()).await;
         let (Ok(share), Ok(slot)) = (share, submitted.reserve().await) else { break };
-        let room = engine.reserve(submission.count()).await?;
+        let room = engine.reserve(&submission.updates).await?;
+        let receipts = usage.lease(Resource::Bytes, submission.updates.len() * UPDATE_BYTES)?;
         let answer = engine.submit(submission.updates, room, series.clone()).await?;
-        slot.send(Ok((Submitted { ids: submission.ids, answer }, share)));
+        slot.send(Ok((Submitted { ids: submission.ids, answer }, (share, receipts))));
     }
     Ok(())
 }

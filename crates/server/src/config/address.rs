@@ -18,11 +18,32 @@ impl Address {
         Some(Self { host: self.host.clone(), port: self.port.checked_add(step)? })
     }
 
+    pub(crate) fn with_port_of(&self, other: &Self) -> Self {
+        Self { host: self.host.clone(), port: other.port }
+    }
+
+    /// The name, or the IP address without brackets.
+    pub(crate) fn host(&self) -> &str {
+        self.host.trim_matches(['[', ']'])
+    }
+
+    /// Whether it is sure to stay on this machine. Any other name could come to mean anything.
+    pub fn is_loopback(&self) -> bool {
+        self.host == "localhost" || self.ip().is_some_and(|ip| ip.to_canonical().is_loopback())
+    }
+
+    pub(crate) fn is_wildcard(&self) -> bool {
+        self.ip().is_some_and(|ip| ip.is_unspecified())
+    }
+
+    fn ip(&self) -> Option<IpAddr> {
+        self.host().parse().ok()
+    }
+
     /// What to listen on in order to be reached here. A name may stand for an address that changes,
     /// or that belongs to a router, so it gives every interface.
     pub(crate) fn to_listen_on(&self) -> Self {
-        let is_literal = self.host.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
-        let host = if is_literal || self.host == "localhost" { &self.host } else { "0.0.0.0" };
+        let host = if self.ip().is_some() || self.is_loopback() { &self.host } else { "0.0.0.0" };
         Self { host: host.into(), port: self.port }
     }
 }
@@ -79,6 +100,14 @@ mod tests {
         for bad in ["sf", ":7100", "sf:0", "sf:70000", "::1:7100", "http://sf:7100", "s f:1"] {
             assert!(bad.parse::<Address>().is_err(), "{bad}");
         }
+    }
+
+    #[test]
+    fn loopback_is_told_from_what_only_looks_like_it() {
+        let is_loopback = |host| format!("{host}:1").parse::<Address>().unwrap().is_loopback();
+        assert!(["127.0.0.1", "127.9.9.9", "[::1]", "LocalHost"].into_iter().all(is_loopback));
+        let others = ["0.0.0.0", "[::]", "192.0.2.1", "127.0.0.1.example.com", "localhost.example"];
+        assert!(!others.into_iter().any(is_loopback));
     }
 
     proptest! {

@@ -2,7 +2,7 @@
 
 const PREFIX: &str = "LOCKSTEP_";
 /// The keys that a variable can set. In its name, `__` stands for the dot.
-const KEYS: [&str; 11] = [
+pub(super) const KEYS: &[&str] = &[
     "cluster",
     "name",
     "data_dir",
@@ -11,12 +11,24 @@ const KEYS: [&str; 11] = [
     "min_copies",
     "ack_window",
     "simulated_delay",
+    "max_connections",
+    "insecure",
     "listen.client",
     "listen.peer",
     "listen.http",
+    "tls.ca",
+    "tls.cert",
+    "tls.key",
+    "tls.access",
 ];
 /// Variables that other parts of Lockstep read.
-const NOT_KEYS: [&str; 3] = ["LOCKSTEP_CONFIG", "LOCKSTEP_ENDPOINT", "LOCKSTEP_LOG"];
+const NOT_KEYS: &[&str] = &[
+    "LOCKSTEP_CONFIG",
+    "LOCKSTEP_ENDPOINT",
+    "LOCKSTEP_PROFILE",
+    "LOCKSTEP_LOG",
+    "LOCKSTEP_LOG_FORMAT",
+];
 
 /// The keys and values that `variables` set.
 ///

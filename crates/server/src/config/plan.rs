@@ -11,6 +11,7 @@ use lockstep_replica::{Charter, Settings};
 use super::{
     Address, ConfigError, MemberConfig, check_failover, check_members, check_name, settings,
 };
+use crate::Folders;
 
 /// A node that is yet to be set up.
 #[derive(Clone, Debug)]
@@ -31,6 +32,9 @@ impl Site {
     /// A node that takes three ports, from that of `client` up.
     pub fn new(name: String, client: Address, is_witness: bool) -> Result<Self, ConfigError> {
         match (client.plus(1), client.plus(2)) {
+            _ if Folders::RESERVED.contains(&name.as_str()) => {
+                Err(ConfigError(format!("the name {name} is kept for the folder of that name")))
+            }
             (Some(peer), Some(http)) => Ok(Self { name, client, peer, http, is_witness }),
             _ => Err(ConfigError(format!("{name} needs the two ports after {client} as well"))),
         }
@@ -49,6 +53,19 @@ impl Site {
     }
 }
 
+/// How a new node guards its ports.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Transport {
+    /// Not at all, so that it runs on loopback only.
+    #[default]
+    Loopback,
+    /// Not at all, wherever it runs.
+    Insecure,
+    /// With TLS.
+    Tls,
+}
+
 /// The files to write: for all the nodes of a new cluster, or for one that joins.
 #[derive(Debug)]
 pub struct Plan {
@@ -58,6 +75,8 @@ pub struct Plan {
     joins: bool,
     failover: Option<Duration>,
     min_copies: u32,
+    transport: Transport,
+    data_dir: Option<PathBuf>,
 }
 
 impl Plan {
@@ -75,9 +94,7 @@ impl Plan {
             MemberConfig::new(id, site.name.clone(), site.peer.clone(), site.is_witness)
         };
         let members: Vec<_> = (1..).zip(&sites).map(member).collect();
-        check_members(&members).map_err(ConfigError)?;
-        let cluster = uuid::Uuid::new_v4().to_string();
-        Ok(Self { cluster, members, sites, joins: false, failover: None, min_copies: 1 })
+        Self::of(uuid::Uuid::new_v4().to_string(), members, sites)
     }
 
     /// `site`, which joins a running cluster that has these nodes, itself among them.
@@ -88,8 +105,34 @@ impl Plan {
     ) -> Result<Self, ConfigError> {
         check_name(&cluster)
             .map_err(|problem| ConfigError(format!("cluster {cluster:?} {problem}")))?;
+        Ok(Self { joins: true, ..Self::of(cluster, members, vec![site])? })
+    }
+
+    fn of(
+        cluster: String,
+        members: Vec<MemberConfig>,
+        sites: Vec<Site>,
+    ) -> Result<Self, ConfigError> {
         check_members(&members).map_err(ConfigError)?;
-        Ok(Self { cluster, members, sites: vec![site], joins: true, failover: None, min_copies: 1 })
+        let (joins, failover, transport, data_dir) = Default::default();
+        Ok(Self { cluster, members, sites, joins, failover, min_copies: 1, transport, data_dir })
+    }
+
+    /// Sets `insecure` or `[tls]` in every file. [`Folders`] makes the keys.
+    #[must_use]
+    pub fn with_transport(self, transport: Transport) -> Self {
+        Self { transport, ..self }
+    }
+
+    /// Sets `data_dir` in every file, for nodes that each have a host of their own.
+    #[must_use]
+    pub fn with_data_dir(self, data_dir: Option<PathBuf>) -> Self {
+        Self { data_dir, ..self }
+    }
+
+    /// Whether every node is on loopback.
+    pub fn is_local(&self) -> bool {
+        self.members.iter().all(|member| member.peer.is_loopback())
     }
 
     /// Sets `failover` and `min_copies` in every file.
@@ -157,7 +200,7 @@ impl Plan {
 name = "{name}"
 
 # Relative to this file.
-data_dir = "data"
+data_dir = {data_dir:?}
 
 # Whether the cluster exists already, so that this node never founds one.
 join = {joins}
@@ -171,14 +214,27 @@ join = {joins}
 # How many batches from the head of the queue this replica acknowledges at once.
 # ack_window = 1
 
+# Whether to go without TLS away from loopback. Anyone who reaches a port can then move money.
+{insecure_off}insecure = true
+
 [listen]
 client = "{client}"
 peer = "{peer}"
 http = "{http}"
+
+# Relative to this file, and read again whenever they change.
+{tls_off}[tls]
+{tls_off}ca = "ca.pem"
+{tls_off}cert = "node.pem"
+{tls_off}key = "node.key"
+{tls_off}access = "access.toml"
 "#,
             cluster = self.cluster,
             name = site.name,
+            data_dir = self.data_dir.as_deref().unwrap_or(Path::new("data")),
             joins = self.joins,
+            insecure_off = unless(self.transport == Transport::Insecure),
+            tls_off = unless(self.transport == Transport::Tls),
             failover_off = unless(self.failover.is_some()),
             failover = humantime::format_duration(self.failover.unwrap_or(Duration::from_secs(1))),
             copies_off = unless(self.min_copies != 1),

@@ -90,6 +90,29 @@ fn a_wrong_file_is_refused_with_the_cause() {
 }
 
 #[test]
+fn plaintext_away_from_loopback_needs_consent() {
+    let check = |text: &str| parse(text, &[]).unwrap().check_plaintext().map_err(|e| e.to_string());
+    let local = sample().replace("0.0.0.0", "[::1]").replace("ny.example.com", "localhost");
+    assert_eq!(check(&local), Ok(()));
+    for exposed in ["[::1]:7100", "[::1]:7101", "[::1]:7102", "127.0.0.1:7101"] {
+        let text = local.replace(exposed, "192.0.2.1:9");
+        assert!(check(&text).unwrap_err().starts_with("192.0.2.1:9 is not on loopback"));
+        assert_eq!(check(&text.replace("# insecure", "insecure")), Ok(()));
+    }
+}
+
+#[test]
+fn the_example_has_every_key_and_is_sound_with_all_of_them_set() {
+    let example = include_str!("../../../../deploy/lockstep.toml");
+    assert!(parse(example, &[]).unwrap().check_plaintext().is_ok());
+    let all = example.replace("\n#", "\n").replace("\n ", "\n# ");
+    assert_eq!(parse(&all, &[]).unwrap().tls_hosts(), ["ledger.example.com"]);
+    for key in environment::KEYS.iter().filter_map(|key| key.rsplit('.').next()) {
+        assert!(all.contains(&format!("\n{key} = ")), "{key}");
+    }
+}
+
+#[test]
 fn a_plan_that_cannot_run_is_refused() {
     for (replicas, cause) in [
         (&[("sf", "h:7100"), ("ny", "h:7102")][..], "both use h:7102"),

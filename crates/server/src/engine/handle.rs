@@ -11,14 +11,15 @@ use lockstep_replica::{
     Amendment, Charter, Denial, Fault, NodeId, Receipt, Replica, Role, RunId, Status,
 };
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 
 use super::{Input, Outbox, Query, Submitter, Window};
 
-/// How many updates may be unanswered at once. A submission counts for a few more than it has.
+/// How many updates may be unanswered at once, by their [`weight`].
 const MAX_UNANSWERED: usize = 65_536;
-const SUBMISSION_OVERHEAD: u32 = 2;
-const MAX_WAITING_READS: usize = 16_384;
+const SUBMISSION_OVERHEAD: usize = 2;
+const TEXT_BYTES_PER_UPDATE: usize = 256;
+const MAX_WAITING_READS: usize = 2048;
 const STUCK: Duration = Duration::from_secs(1);
 
 /// Why the engine gave no answer.
@@ -143,13 +144,13 @@ impl Engine {
         Pending(answer).get().await
     }
 
-    pub(crate) fn try_reserve(&self, updates: u32) -> Result<Room, Refusal> {
-        let permit = self.updates.clone().try_acquire_many_owned(updates + SUBMISSION_OVERHEAD);
+    pub(crate) fn try_reserve(&self, updates: &[Update]) -> Result<Room, Refusal> {
+        let permit = self.updates.clone().try_acquire_many_owned(weight(updates));
         Ok(Room { _permit: permit.map_err(|_| Refusal::Full)? })
     }
 
-    pub(crate) async fn reserve(&self, updates: u32) -> Result<Room, Refusal> {
-        let permit = self.updates.clone().acquire_many_owned(updates + SUBMISSION_OVERHEAD).await;
+    pub(crate) async fn reserve(&self, updates: &[Update]) -> Result<Room, Refusal> {
+        let permit = self.updates.clone().acquire_many_owned(weight(updates)).await;
         Ok(Room { _permit: permit.map_err(|_| Refusal::Stopped)? })
     }
 
@@ -160,8 +161,8 @@ impl Engine {
         room: Room,
         series: Series,
     ) -> Result<Pending<Vec<Receipt>>, Refusal> {
-        let (reply, answer) = oneshot::channel();
-        self.send(Input::Submit(updates, Submitter { reply, series, _room: room })).await?;
+        let ((reply, answer), began) = (oneshot::channel(), Instant::now());
+        self.send(Input::Submit(updates, Submitter { reply, series, began, _room: room })).await?;
         Ok(Pending(answer))
     }
 
@@ -257,11 +258,18 @@ impl Engine {
     }
 
     /// Waits until the engine has ended.
-    pub(crate) async fn stopped(&self) {
-        self.inbox.closed().await;
+    pub(crate) fn stopped(&self) -> impl Future<Output = ()> + use<> {
+        let inbox = self.inbox.clone();
+        async move { inbox.closed().await }
     }
 
     async fn send(&self, input: Input) -> Result<(), Refusal> {
         self.inbox.send(input).await.map_err(|_| Refusal::Stopped)
     }
+}
+
+/// A submission counts for a few more updates than it has, and so does a long update.
+fn weight(updates: &[Update]) -> u32 {
+    let each = updates.iter().map(|update| 1 + update.text_bytes() / TEXT_BYTES_PER_UPDATE);
+    (SUBMISSION_OVERHEAD + each.sum::<usize>()) as u32
 }

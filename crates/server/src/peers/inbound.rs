@@ -16,6 +16,7 @@ use tonic::{Request, Response, Status, Streaming};
 use super::Peers;
 use super::hello::Hello;
 use super::link::{Link, cause};
+use crate::port::Connection;
 
 const DIAL_BACK_TIMEOUT: Duration = Duration::from_secs(3);
 /// A refused node dials again and again, so refusals are logged no more often than this.
@@ -36,12 +37,16 @@ impl PeerService for Peers {
         &self,
         request: Request<Streaming<LinkRequest>>,
     ) -> Result<Response<Self::LinkStream>, Status> {
-        let mut requests = request.into_inner();
+        let (connection, mut requests) = (connection(&request)?, request.into_inner());
         let Some(LinkRequest { hello: Some(hello), to, charter, .. }) = requests.message().await?
         else {
             return Err(Status::invalid_argument("a link must begin with a hello"));
         };
         let theirs = Hello::from(hello);
+        let name = &theirs.me.name;
+        let is_genuine = connection.caller.check_is(name);
+        is_genuine
+            .map_err(|why| self.refuse(format!("a caller claims to be {name}, but {why}")))?;
         let link = self.admit(&theirs, ReplicaId::new(to), &charter).await?;
 
         let engine = self.engine.clone();
@@ -64,6 +69,16 @@ impl PeerService for Peers {
         &self,
         request: Request<ConsultRequest>,
     ) -> Result<Response<ConsultResponse>, Status> {
+        // A node that was removed still has a good certificate.
+        let connection = connection(&request)?;
+        if !self
+            .links
+            .all()
+            .iter()
+            .any(|link| connection.caller.check_is(&link.member.name).is_ok())
+        {
+            return Err(Status::permission_denied("the caller is not among this node's peers"));
+        }
         self.register.serve(request.into_inner()).await.map(Response::new)
     }
 }
@@ -100,7 +115,7 @@ impl Peers {
         };
 
         let _in_order = link.admitting.lock().await;
-        let there = timeout(DIAL_BACK_TIMEOUT, identify(&link)).await;
+        let there = timeout(DIAL_BACK_TIMEOUT, self.identify_at(&link)).await;
         let there =
             there.unwrap_or_else(|_| Err(Status::unavailable("no answer"))).map_err(|status| {
                 let address = &link.address;
@@ -122,7 +137,12 @@ impl Peers {
         Ok(link.clone())
     }
 
-    fn refuse(&self, reason: String) -> Status {
+    async fn identify_at(&self, link: &Link) -> Result<Hello, Status> {
+        let response = self.connect(link).await?.identify(IdentifyRequest {}).await?;
+        Ok(response.into_inner().hello.unwrap_or_default().into())
+    }
+
+    pub(super) fn refuse(&self, reason: String) -> Status {
         let mut logged = self.refusals_logged.lock().unwrap_or_else(PoisonError::into_inner);
         logged.retain(|_, at| at.elapsed() < REFUSAL_LOG_INTERVAL);
         if logged.len() < 16 && !logged.contains_key(&reason) {
@@ -133,7 +153,7 @@ impl Peers {
     }
 }
 
-async fn identify(link: &Link) -> Result<Hello, Status> {
-    let response = link.connect().await?.identify(IdentifyRequest {}).await?;
-    Ok(response.into_inner().hello.unwrap_or_default().into())
+fn connection<T>(request: &Request<T>) -> Result<Arc<Connection>, Status> {
+    let connection = request.extensions().get().cloned();
+    connection.ok_or_else(|| Status::internal("the call has not passed the desk"))
 }

@@ -9,17 +9,14 @@ use lockstep_replica::Member;
 use tokio::sync::{Notify, watch};
 use tokio::time::Instant;
 use tonic::Status;
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::Channel;
 
 use crate::Address;
 
-type Client = PeerServiceClient<Channel>;
+pub(super) type Client = PeerServiceClient<Channel>;
 
 /// Peers report ten times a second or more, so this much silence means trouble.
 const SILENCE: Duration = Duration::from_secs(1);
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
-const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(2);
-const KEEPALIVE_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub(crate) struct Link {
     pub(crate) member: Member,
@@ -49,19 +46,6 @@ impl Link {
             admitting: tokio::sync::Mutex::default(),
             state,
         }
-    }
-
-    /// Opens a new connection, resolving the peer's name afresh.
-    pub(super) async fn connect(&self) -> Result<Client, Status> {
-        let connect = async {
-            Endpoint::from_shared(format!("http://{}", self.address))?
-                .connect_timeout(CONNECT_TIMEOUT)
-                .http2_keep_alive_interval(KEEPALIVE_INTERVAL)
-                .keep_alive_timeout(KEEPALIVE_TIMEOUT)
-                .connect()
-                .await
-        };
-        connect.await.map(PeerServiceClient::new).map_err(|error| Status::from_error(error.into()))
     }
 
     pub(super) fn note_heard(&self) {

@@ -10,16 +10,50 @@ use lockstep_store::sealed;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tonic::Status;
+use tonic::transport::Endpoint;
 
 use super::Peers;
-use super::link::{Link, cause};
+use super::link::{Client, Link, cause};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(20);
 const MAX_BACKOFF: Duration = Duration::from_secs(1);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(2);
+const KEEPALIVE_TIMEOUT: Duration = Duration::from_secs(3);
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const OUTBOX: usize = 4096;
 /// Waiting messages are merged into requests of about this size.
 const REQUEST_BYTES: usize = 256 << 10;
+
+impl Peers {
+    /// Opens a new connection, resolving the peer's name afresh.
+    pub(super) async fn connect(&self, link: &Link) -> Result<Client, Status> {
+        self.config.check_exposure(&link.address).map_err(Status::failed_precondition)?;
+        let connect = async {
+            let endpoint = Endpoint::from_shared(format!("http://{}", link.address))?
+                .connect_timeout(CONNECT_TIMEOUT)
+                .http2_keep_alive_interval(KEEPALIVE_INTERVAL)
+                .keep_alive_timeout(KEEPALIVE_TIMEOUT);
+            match &self.trust {
+                Some(trust) => trust.dialler(&link.member.name).connect(&endpoint).await,
+                None => endpoint.connect().await,
+            }
+        };
+        connect.await.map(Client::new).map_err(|error| Status::from_error(error.into()))
+    }
+
+    /// Completes at the next change of this node's keys or authorities after this call.
+    fn rekeyed(&self) -> impl Future<Output = ()> + use<> {
+        let mut keys = self.trust.as_ref().map(|trust| trust.keys.clone());
+        keys.iter_mut().for_each(|keys| keys.mark_unchanged());
+        async move {
+            let Some(mut keys) = keys else { return std::future::pending().await };
+            if keys.changed().await.is_err() {
+                std::future::pending().await
+            }
+        }
+    }
+}
 
 /// Keeps `link` open until it is retired.
 pub(super) async fn maintain(peers: Arc<Peers>, link: Arc<Link>) {
@@ -33,7 +67,12 @@ async fn dial_again_and_again(peers: &Peers, link: &Link) {
     let mut backoff = FIRST_BACKOFF;
     loop {
         let began = Instant::now();
-        let failure = match send(peers, link).await {
+        let ended = tokio::select! {
+            // A new handshake judges the peer by the new authorities, and shows it the new certificate.
+            () = peers.rekeyed() => continue,
+            ended = send(peers, link) => ended,
+        };
+        let failure = match ended {
             Ok(()) => "it closed the link".to_owned(),
             Err(status) => cause(&status),
         };
@@ -58,7 +97,7 @@ async fn send(peers: &Peers, link: &Link) -> Result<(), Status> {
         charter: sealed::encode(&peers.engine.charter()).into(),
         messages: Vec::new(),
     };
-    let mut client = link.connect().await?;
+    let mut client = peers.connect(link).await?;
     let handshake = timeout(
         HANDSHAKE_TIMEOUT,
         client.link(requests(first, messages, peers.config.simulated_delay)),

@@ -1,0 +1,52 @@
+//! The daemon's log, on standard error.
+
+use std::io::{self, Write};
+
+use clap::ValueEnum;
+use tracing_subscriber::EnvFilter;
+
+use crate::failure::Failure;
+use crate::output::printable;
+
+/// The errors of the index and the register are reported, once, by whatever acts on them.
+const DEFAULT_FILTER: &str = "warn,lockstep=info,fjall=off,lsm_tree=off,openraft=off";
+/// These would log whole requests, whatever the operator had meant to ask for.
+const MUZZLES: &str = "h2=warn,hyper=warn";
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Format {
+    Text,
+    Json,
+}
+
+pub(crate) fn start(format: Format) -> Result<(), Failure> {
+    let wanted = std::env::var("LOCKSTEP_LOG").ok().filter(|wanted| !wanted.is_empty());
+    let filter =
+        EnvFilter::try_new(format!("{},{MUZZLES}", wanted.as_deref().unwrap_or(DEFAULT_FILTER)))
+            .map_err(|error| Failure::Usage(format!("LOCKSTEP_LOG: {error}")))?;
+    let logger = tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_target(false)
+        .with_ansi(false)
+        .with_writer(|| OneLine)
+        .log_internal_errors(false);
+    match format {
+        Format::Text => logger.init(),
+        Format::Json => logger.json().flatten_event(true).init(),
+    }
+    Ok(())
+}
+
+/// Each event comes in one write, and stays one line of plain text whatever it quotes.
+struct OneLine;
+
+impl Write for OneLine {
+    fn write(&mut self, event: &[u8]) -> io::Result<usize> {
+        let line = printable(String::from_utf8_lossy(event).trim_end()).replace('\n', "\\n");
+        io::stderr().write_all(format!("{line}\n").as_bytes()).map(|()| event.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

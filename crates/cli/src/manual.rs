@@ -1,0 +1,35 @@
+//! Man pages and shell completions, made from the commands' own help.
+
+use std::path::PathBuf;
+
+use clap::{CommandFactory, Subcommand};
+use clap_complete::Shell;
+
+use crate::arguments::Arguments;
+use crate::failure::Failure;
+use crate::output::Output;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Print the completions for a shell
+    Completions { shell: Shell },
+    /// Write a man page for each command into a directory
+    ManPages { dir: PathBuf },
+}
+
+impl Command {
+    pub(crate) fn run(self, output: Output) -> Result<(), Failure> {
+        match self {
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Arguments::command(), "lockstep", &mut script);
+                output.verbatim(&script)
+            }
+            Self::ManPages { dir } => std::fs::create_dir_all(&dir)
+                .and_then(|()| clap_mangen::generate_to(Arguments::command(), &dir))
+                .map_err(|error| {
+                    Failure::Usage(format!("cannot write to {}: {error}", dir.display()))
+                }),
+        }
+    }
+}

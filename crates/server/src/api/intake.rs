@@ -1,0 +1,161 @@
+//! Reading a request's messages, and handing on only those that are whole and within the limits.
+//!
+//! Left to itself, tonic would wait for ever for the rest of a message, and would decode four
+//! mebibytes of empty updates into hundreds.
+
+use std::pin::pin;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use bytes::{Bytes, BytesMut};
+use futures::{Stream, TryStreamExt};
+use http_body::Frame;
+use http_body_util::{BodyExt, StreamBody};
+use hyper::body::Incoming;
+use lockstep_proto::{MAX_REQUEST_BYTES, MAX_UPDATES_PER_REQUEST, reason};
+use prost::Message;
+use tokio::time::{Instant, timeout_at};
+use tonic::body::Body;
+use tonic::{Code, Status};
+
+use crate::usage::{Lease, Resource};
+
+/// A flag, and the message's length.
+const PREFIX_BYTES: usize = 5;
+/// For a request that carries no updates.
+const MAX_QUERY_BYTES: usize = 64 << 10;
+/// How long one message may take to arrive.
+const PATIENCE: Duration = Duration::from_secs(60);
+/// About what a decoded update or its receipt takes up, apart from its text.
+pub(super) const UPDATE_BYTES: usize = 320;
+
+/// Any request for updates, with nothing kept but their number.
+#[derive(Message)]
+struct Outline {
+    #[prost(message, repeated, tag = "1")]
+    updates: Vec<()>,
+}
+
+/// `memory` rises to what the largest message needs, because tonic's buffer never shrinks.
+pub(super) fn guard(body: Incoming, resource: Resource, memory: Arc<Mutex<Lease>>) -> Body {
+    let pieces = body.into_data_stream().map_err(|error| Status::from_error(error.into()));
+    let charge = move |bytes| memory.lock().unwrap_or_else(PoisonError::into_inner).raise_to(bytes);
+    Body::new(StreamBody::new(messages(pieces, resource, charge).map_ok(Frame::data)))
+}
+
+fn messages(
+    pieces: impl Stream<Item = Result<Bytes, Status>>,
+    resource: Resource,
+    charge: impl Fn(usize) -> Result<(), Status>,
+) -> impl Stream<Item = Result<Bytes, Status>> {
+    let has_updates = matches!(resource, Resource::Updates | Resource::UpdateStreams);
+    let may_idle = matches!(resource, Resource::UpdateStreams | Resource::Probes);
+    let limit = if has_updates { MAX_REQUEST_BYTES } else { MAX_QUERY_BYTES };
+    async_stream::try_stream! {
+        let (mut pieces, mut buffer, mut began) = (pin!(pieces), BytesMut::new(), Instant::now());
+        loop {
+            while let Some(message) = split_message(&mut buffer, limit)? {
+                let updates = if has_updates { count_updates(&message[PREFIX_BYTES..])? } else { 0 };
+                charge(2 * message.len() + updates * UPDATE_BYTES)?;
+                yield message;
+                began = Instant::now();
+            }
+            charge(buffer.len())?;
+            let piece = if may_idle && buffer.is_empty() {
+                // An idle stream should not hold on to the room of its last message.
+                buffer = BytesMut::new();
+                let piece = pieces.try_next().await;
+                began = Instant::now();
+                piece
+            } else {
+                let piece = timeout_at(began + PATIENCE, pieces.try_next()).await;
+                piece.map_err(|_| malformed("the request took too long to arrive"))?
+            };
+            match piece? {
+                Some(piece) => buffer.extend_from_slice(&piece),
+                None if buffer.is_empty() => break,
+                None => Err(malformed("the request ends in the middle of a message"))?,
+            }
+        }
+    }
+}
+
+/// Takes the first message, with its prefix, if all of it is there.
+fn split_message(buffer: &mut BytesMut, limit: usize) -> Result<Option<Bytes>, Status> {
+    let Some(&[_, length @ ..]) = buffer.first_chunk::<PREFIX_BYTES>() else { return Ok(None) };
+    let length = u32::from_be_bytes(length) as usize;
+    if length > limit {
+        return Err(too_large(length, limit, "bytes"));
+    }
+    let end = PREFIX_BYTES + length;
+    Ok((buffer.len() >= end).then(|| buffer.split_to(end).freeze()))
+}
+
+fn count_updates(message: &[u8]) -> Result<usize, Status> {
+    match Outline::decode(message).map_err(malformed)?.updates.len() {
+        count @ ..=MAX_UPDATES_PER_REQUEST => Ok(count),
+        count => Err(too_large(count, MAX_UPDATES_PER_REQUEST, "updates")),
+    }
+}
+
+fn too_large(found: usize, limit: usize, unit: &str) -> Status {
+    let message = format!("the request has {found} {unit}, and may have {limit}");
+    reason::status(Code::InvalidArgument, reason::TOO_LARGE, message, &[])
+}
+
+fn malformed(cause: impl ToString) -> Status {
+    reason::status(Code::InvalidArgument, reason::MALFORMED, cause.to_string(), &[])
+}
+
+#[cfg(test)]
+mod tests {
+    use futures::{StreamExt, stream};
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    fn framed(updates: usize) -> Vec<u8> {
+        let message = Outline { updates: vec![(); updates] }.encode_to_vec();
+        [&[0][..], &(message.len() as u32).to_be_bytes(), &message].concat()
+    }
+
+    /// What comes of `bytes`, in pieces of `size`, from a client that then ends or stalls.
+    fn read(bytes: &[u8], size: usize, stalls: bool) -> Vec<Result<Vec<u8>, String>> {
+        let pieces = stream::iter(bytes.chunks(size).map(|piece| Ok(piece.to_vec().into())));
+        let pieces = pieces.chain(stream::pending().take(stalls.into()));
+        let all = messages(pieces, Resource::UpdateStreams, |_| Ok(()))
+            .map(|message| message.map(Vec::from).map_err(|status| status.message().to_owned()));
+        let mut runtime = tokio::runtime::Builder::new_current_thread();
+        runtime.enable_time().start_paused(true).build().unwrap().block_on(all.collect())
+    }
+
+    #[test]
+    fn a_message_that_is_too_large_or_too_slow_is_refused() {
+        let refusal = |bytes: &[u8], stalls| read(bytes, 4096, stalls).remove(0).unwrap_err();
+        assert_eq!(read(&framed(10_000), 4096, false), [Ok(framed(10_000))]);
+        assert!(refusal(&framed(10_001), false).contains("10001 updates"));
+        assert!(refusal(&[0, 0, 0x40, 0, 1], true).contains("4194305 bytes"));
+        assert!(refusal(&framed(3)[..7], true).contains("took too long"));
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn only_whole_messages_come_through_however_they_are_cut(
+            counts in vec(0..20usize, 1..5),
+            size in 1..40usize,
+            missing in 0..5usize,
+        ) {
+            let sent: Vec<_> = counts.into_iter().map(framed).collect();
+            let bytes = sent.concat();
+            let mut expected: Vec<_> = sent.into_iter().map(Ok).collect();
+            if missing > 0 {
+                *expected.last_mut().unwrap() = Err("the request ends in the middle of a message".into());
+            }
+            prop_assert_eq!(read(&bytes[..bytes.len() - missing], size, false), expected);
+        }
+    }
+}

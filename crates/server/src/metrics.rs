@@ -1,0 +1,188 @@
+//! What `/metrics` shows. Each label takes its values from a fixed set, or from the nodes' names.
+
+use std::sync::atomic::AtomicU64;
+use std::time::{Duration, SystemTime};
+
+use lockstep_proto::reason;
+use lockstep_replica::{Receipt, Replica};
+use prometheus_client::encoding::text::encode;
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::{Metric, Registry};
+use tonic::Code;
+
+const SLOW_SYNC: Duration = Duration::from_secs(1);
+
+type Count = Gauge<u64, AtomicU64>;
+type By<M, const N: usize = 1> = Family<[(&'static str, &'static str); N], M>;
+type ByPeer<M> = Family<[(&'static str, String); 1], M>;
+
+pub(crate) struct Metrics {
+    registry: Registry,
+    ready: Count,
+    applied: Count,
+    epoch: Count,
+    members: Count,
+    replicas: Count,
+    queued: Count,
+    peer_up: ByPeer<Count>,
+    peer_ack_lag: ByPeer<Gauge<f64, AtomicU64>>,
+    peer_entry_lag: ByPeer<Count>,
+    updates: By<Counter>,
+    rejections: By<Counter>,
+    requests: By<Counter, 2>,
+    commits: Histogram,
+    syncs: Histogram,
+    connections: By<Count>,
+    certificate_expiry: By<Count, 0>,
+    reload_failing: By<Count>,
+}
+
+impl Metrics {
+    pub(crate) fn new() -> Self {
+        fn add<M: Metric + Clone>(to: &mut Registry, metric: M, name: &str, help: &str) -> M {
+            to.register(name, help, metric.clone());
+            metric
+        }
+        let mut registry = Registry::with_prefix("lockstep");
+        macro_rules! plain {
+            ($name:literal, $help:literal) => {
+                add(&mut registry, Default::default(), $name, $help)
+            };
+        }
+        let build: By<Count> = plain!("build_info", "The release that is running");
+        build.get_or_create(&[("version", env!("CARGO_PKG_VERSION"))]).set(1);
+        let mut latency = |name, help| {
+            add(&mut registry, Histogram::new(exponential_buckets(0.000_125, 2.0, 17)), name, help)
+        };
+        Self {
+            commits: latency("commit_seconds", "From taking a request for updates to its receipts"),
+            syncs: latency("sync_seconds", "How long a sync of the log takes"),
+            ready: plain!("ready", "Whether an update can be expected to go through"),
+            applied: plain!("applied_index", "The index of the last entry"),
+            epoch: plain!("epoch", "The number of the current member list"),
+            members: plain!("members", "The replicas whose acks an update needs"),
+            replicas: plain!("replicas", "The members and the followers"),
+            queued: plain!("queued_batches", "Batches that are on disk and not applied"),
+            peer_up: plain!("peer_up", "Whether a peer has just been heard from"),
+            peer_ack_lag: plain!(
+                "peer_ack_lag_seconds",
+                "How long the head has waited for its ack"
+            ),
+            peer_entry_lag: plain!("peer_lag_entries", "How far behind it was at its last report"),
+            updates: plain!("updates", "Updates that were submitted here and answered"),
+            rejections: plain!("rejections", "Those of them that were rejected"),
+            requests: plain!("requests", "Calls on the client port that have ended"),
+            connections: plain!("connections", "Open connections"),
+            certificate_expiry: plain!(
+                "certificate_expiry_timestamp_seconds",
+                "Its own or the CA's"
+            ),
+            reload_failing: plain!("reload_failing", "Whether changed files cannot be used"),
+            registry,
+        }
+    }
+
+    /// The metrics in the OpenMetrics text format.
+    pub(crate) fn render(&self) -> String {
+        let mut text = String::new();
+        let _ = encode(&mut text, &self.registry);
+        text
+    }
+
+    pub(crate) fn show_ready(&self, is_ready: bool) {
+        self.ready.set(is_ready.into());
+    }
+
+    /// `head_wait` is how long the head of the queue has stood there.
+    pub(crate) fn show_replica(&self, replica: &Replica, head_wait: Duration) {
+        let (status, charter) = (replica.status(), replica.charter());
+        self.applied.set(status.applied);
+        self.queued.set(status.queued);
+        self.members.set(charter.members().len() as u64);
+        let seats = charter.seats();
+        self.replicas.set(seats.filter(|s| !s.is_removed && !s.member.is_witness).count() as u64);
+        if self.epoch.set(charter.epoch().get()) != charter.epoch().get() {
+            self.peer_up.clear();
+            self.peer_ack_lag.clear();
+            self.peer_entry_lag.clear();
+        }
+        for lag in replica.lags() {
+            let peer = [("peer", charter.name(lag.peer))];
+            let wait = if lag.owes_ack { head_wait } else { Duration::ZERO };
+            self.peer_up.get_or_create(&peer).set(status.heard.contains(&lag.peer).into());
+            self.peer_ack_lag.get_or_create(&peer).set(wait.as_secs_f64());
+            self.peer_entry_lag.get_or_create(&peer).set(lag.entries);
+        }
+    }
+
+    pub(crate) fn count_receipts(&self, receipts: &[Receipt], took: Duration) {
+        self.commits.observe(took.as_secs_f64());
+        let (mut applied, mut rejected, mut repeated) = (0, 0, 0);
+        for receipt in receipts {
+            let reason = match &receipt.outcome {
+                Some(_) if receipt.repeated => {
+                    repeated += 1;
+                    continue;
+                }
+                Some(Ok(_)) => {
+                    applied += 1;
+                    continue;
+                }
+                Some(Err(rejection)) => rejection.reason(),
+                None => reason::ID_REUSED,
+            };
+            rejected += 1;
+            self.rejections.get_or_create(&[("reason", reason)]).inc();
+        }
+        for (outcome, count) in
+            [("applied", applied), ("rejected", rejected), ("repeated", repeated)]
+        {
+            self.updates.get_or_create(&[("outcome", outcome)]).inc_by(count);
+        }
+    }
+
+    pub(crate) fn count_request(&self, method: &'static str, code: Code) {
+        self.requests.get_or_create(&[("method", method), ("code", code_name(code))]).inc();
+    }
+
+    pub(crate) fn count_sync(&self, took: Duration) {
+        self.syncs.observe(took.as_secs_f64());
+        if took > SLOW_SYNC {
+            tracing::warn!("a sync of the log took {took:.1?}");
+        }
+    }
+
+    pub(crate) fn show_connections(&self, port: &'static str, open: usize) {
+        self.connections.get_or_create(&[("port", port)]).set(open as u64);
+    }
+
+    pub(crate) fn show_certificate(&self, expiry: SystemTime) {
+        let since_1970 = expiry.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+        self.certificate_expiry.get_or_create(&[]).set(since_1970.as_secs());
+    }
+
+    pub(crate) fn show_reload(&self, what: &'static str, is_failing: bool) {
+        self.reload_failing.get_or_create(&[("files", what)]).set(is_failing.into());
+    }
+}
+
+fn code_name(code: Code) -> &'static str {
+    match code {
+        Code::Ok => "OK",
+        Code::Cancelled => "CANCELLED",
+        Code::InvalidArgument => "INVALID_ARGUMENT",
+        Code::DeadlineExceeded => "DEADLINE_EXCEEDED",
+        Code::NotFound => "NOT_FOUND",
+        Code::PermissionDenied => "PERMISSION_DENIED",
+        Code::ResourceExhausted => "RESOURCE_EXHAUSTED",
+        Code::FailedPrecondition => "FAILED_PRECONDITION",
+        Code::Unimplemented => "UNIMPLEMENTED",
+        Code::Internal => "INTERNAL",
+        Code::Unavailable => "UNAVAILABLE",
+        Code::Unauthenticated => "UNAUTHENTICATED",
+        _ => "UNKNOWN",
+    }
+}

@@ -1,0 +1,220 @@
+//! A listening port: accepting, TLS, the limit on connections, and when a connection is closed.
+
+use std::convert::Infallible;
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use http::{HeaderMap, Request, Response};
+use hyper::body::Incoming;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::server::conn::auto::Builder;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+use tonic::Status;
+use tonic::body::Body;
+
+use crate::metrics::Metrics;
+use crate::security::{Caller, Need, Trust};
+use crate::usage::{Tally, Usage, too_busy};
+use crate::{Address, Error};
+
+/// This many connections over the limit are told why they are refused. Any more are dropped.
+const SURPLUS: usize = 32;
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+/// How long a connection may take over its handshake, and then over its first call that is let in.
+const INTRODUCTION: Duration = Duration::from_secs(10);
+/// How long the calls on a connection that is being closed get to finish.
+const FAREWELL: Duration = Duration::from_millis(500);
+const KEEPALIVE: Duration = Duration::from_secs(10);
+const MAX_STREAMS: u32 = 8192;
+const MAX_HEADER_BYTES: u32 = 16 << 10;
+const SEND_BUFFER_BYTES: usize = 64 << 10;
+const TLS_HANDSHAKE: u8 = 0x16;
+
+/// What differs between the three ports.
+#[derive(Clone, Copy)]
+pub(crate) struct Purpose {
+    pub(crate) name: &'static str,
+    pub(crate) max_connections: usize,
+    /// How much of one request may arrive before it is read. A connection gets four times that.
+    pub(crate) window: u32,
+}
+
+/// Answers the requests at a port.
+pub(crate) trait Desk: Send + Sync + 'static {
+    fn answer(
+        &self,
+        connection: Arc<Connection>,
+        request: Request<Incoming>,
+    ) -> impl Future<Output = Response<Body>> + Send;
+}
+
+pub(crate) struct Connection {
+    pub(crate) caller: Caller,
+    pub(crate) usage: Usage,
+    pub(crate) remote: SocketAddr,
+    is_surplus: bool,
+    is_introduced: AtomicBool,
+}
+
+impl Connection {
+    /// Every request has to pass this.
+    pub(crate) fn admit(&self, need: Need, headers: &HeaderMap) -> Result<(), Status> {
+        if self.is_surplus {
+            return Err(too_busy("connections"));
+        }
+        self.caller.admit(need, headers)?;
+        self.is_introduced.store(true, Ordering::Relaxed);
+        Ok(())
+    }
+
+    /// Completes once the connection should be closed.
+    async fn unwanted(&self) {
+        let stranger = async {
+            sleep(if self.is_surplus { FAREWELL } else { INTRODUCTION }).await;
+            if self.is_introduced.load(Ordering::Relaxed) {
+                std::future::pending().await
+            }
+        };
+        tokio::select! {
+            () = stranger => {}
+            () = self.caller.disowned() => {}
+        }
+    }
+}
+
+pub(crate) struct Port {
+    listener: TcpListener,
+    purpose: Purpose,
+}
+
+/// What the connections of a port share.
+struct Shared<D> {
+    desk: D,
+    trust: Option<Trust>,
+    tally: Arc<Tally>,
+    http: Builder<TokioExecutor>,
+    is_closing: watch::Sender<bool>,
+}
+
+impl Port {
+    pub(crate) async fn open(purpose: Purpose, address: &Address) -> Result<Self, Error> {
+        let failed =
+            |source| Error::Listen { purpose: purpose.name, address: address.clone(), source };
+        Ok(Self {
+            listener: TcpListener::bind(address.to_string()).await.map_err(failed)?,
+            purpose,
+        })
+    }
+
+    /// Serves until `stop` completes, and then gives the last answers a moment to leave.
+    pub(crate) async fn serve(
+        self,
+        desk: impl Desk,
+        (trust, metrics): (Option<Trust>, Arc<Metrics>),
+        stop: impl Future<Output = ()>,
+    ) {
+        let Self { listener, purpose: Purpose { name, max_connections, window } } = self;
+        let (tally, http, is_closing) = (Arc::default(), http(window), watch::Sender::new(false));
+        let shared = Arc::new(Shared { desk, trust, tally, http, is_closing });
+        let (mut stop, mut welcome, mut surplus) = (pin!(stop), JoinSet::new(), JoinSet::new());
+        loop {
+            metrics.show_connections(name, welcome.len());
+            let accepted = tokio::select! {
+                biased;
+                () = &mut stop => break,
+                Some(_) = welcome.join_next() => continue,
+                Some(_) = surplus.join_next() => continue,
+                accepted = listener.accept() => accepted,
+            };
+            match accepted {
+                Ok(socket) if welcome.len() < max_connections => {
+                    welcome.spawn(shared.clone().greet(socket, false));
+                }
+                Ok(socket) if surplus.len() < SURPLUS => {
+                    surplus.spawn(timeout(4 * FAREWELL, shared.clone().greet(socket, true)));
+                }
+                Ok(_) => {}
+                // Out of file descriptors, an accept fails at once.
+                Err(_) => sleep(ACCEPT_PAUSE).await,
+            }
+        }
+        drop(listener);
+        shared.is_closing.send_replace(true);
+        let _ = timeout(FAREWELL, async { while welcome.join_next().await.is_some() {} }).await;
+    }
+}
+
+trait Socket: AsyncRead + AsyncWrite + Send + Unpin {}
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> Socket for T {}
+
+impl<D: Desk> Shared<D> {
+    async fn greet(self: Arc<Self>, (socket, remote): (TcpStream, SocketAddr), is_surplus: bool) {
+        match timeout(INTRODUCTION, self.shake_hands(socket)).await {
+            Ok(Ok((socket, caller))) => {
+                let (usage, is_introduced) = (Usage::new(self.tally.clone()), false.into());
+                let connection = Connection { caller, usage, remote, is_surplus, is_introduced };
+                self.converse(socket, connection.into()).await;
+            }
+            Ok(Err(error)) => tracing::debug!("the handshake with {remote} failed: {error}"),
+            Err(_) => tracing::debug!("{remote} did not finish its handshake"),
+        }
+    }
+
+    async fn shake_hands(&self, socket: TcpStream) -> std::io::Result<(Box<dyn Socket>, Caller)> {
+        socket.set_nodelay(true)?;
+        let Some(trust) = &self.trust else { return Ok((Box::new(socket), Caller::Anyone)) };
+        // A caller that has forgotten TLS gets that said in its own language, and nothing else.
+        let mut first = [0];
+        socket.peek(&mut first).await?;
+        if first != [TLS_HANDSHAKE] {
+            return Ok((Box::new(socket), Caller::Plaintext));
+        }
+        let acceptor = trust.keys.borrow().acceptor().map_err(std::io::Error::other)?;
+        let socket = acceptor.accept(socket).await?;
+        let chain = socket.get_ref().1.peer_certificates().unwrap_or_default();
+        let caller = Caller::secured(trust.clone(), chain);
+        Ok((Box::new(socket), caller))
+    }
+
+    async fn converse(self: Arc<Self>, socket: Box<dyn Socket>, connection: Arc<Connection>) {
+        let service = service_fn(|request| {
+            let (shared, connection) = (self.clone(), connection.clone());
+            async move { Ok::<_, Infallible>(shared.desk.answer(connection, request).await) }
+        });
+        let mut serving = pin!(self.http.serve_connection(TokioIo::new(socket), service));
+        let mut is_closing = self.is_closing.subscribe();
+        tokio::select! {
+            _ = &mut serving => return,
+            () = connection.unwanted() => {}
+            _ = is_closing.wait_for(|&is_closing| is_closing) => {}
+        }
+        serving.as_mut().graceful_shutdown();
+        let _ = timeout(FAREWELL, serving).await;
+    }
+}
+
+fn http(window: u32) -> Builder<TokioExecutor> {
+    let mut builder = Builder::new(TokioExecutor::new());
+    builder.http1().timer(TokioTimer::new()).max_buf_size(SEND_BUFFER_BYTES);
+    builder
+        .http2()
+        .timer(TokioTimer::new())
+        .initial_stream_window_size(window)
+        .initial_connection_window_size(4 * window)
+        .max_concurrent_streams(MAX_STREAMS)
+        .max_header_list_size(MAX_HEADER_BYTES)
+        .max_send_buf_size(SEND_BUFFER_BYTES)
+        // Deadlines and refusals reset many streams at once, through no fault of the connection.
+        .max_pending_accept_reset_streams(MAX_STREAMS as usize / 8)
+        .max_local_error_reset_streams(None)
+        .keep_alive_interval(KEEPALIVE);
+    builder
+}

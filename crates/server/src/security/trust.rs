@@ -1,0 +1,120 @@
+//! A node's keys and its access file, kept up to date while it runs.
+
+use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use lockstep_tls::{Dialler, Expected, Keys, NodeName};
+use tokio::sync::watch;
+use tokio::task::spawn_blocking;
+use tokio::time::sleep;
+
+use super::access::Access;
+use crate::config::TlsFiles;
+use crate::metrics::Metrics;
+use crate::{Config, ConfigError};
+
+const POLL: Duration = Duration::from_millis(500);
+
+#[derive(Clone)]
+pub(crate) struct Trust {
+    cluster: Arc<str>,
+    pub(crate) keys: watch::Receiver<Keys>,
+    pub(super) access: watch::Receiver<Access>,
+}
+
+impl Trust {
+    /// Reads the files, if `config` has any, and gives a future that follows their changes.
+    pub(crate) fn load(
+        config: &Config,
+        metrics: Arc<Metrics>,
+    ) -> Result<Option<(Self, impl Future<Output = ()> + use<>)>, ConfigError> {
+        let Some(files) = config.tls.clone() else { return Ok(None) };
+        let cluster = config.settings.founding.cluster();
+        let me = NodeName::new(cluster, &config.settings.me.name);
+        let TlsFiles { ca, cert, key, access: list, .. } = files.clone();
+        // These look first, so that no change slips in between.
+        let of_keys = Follower::new("keys", vec![ca, cert, key], metrics.clone());
+        let of_access = Follower::new("access list", vec![list.clone()], metrics.clone());
+        let (send_keys, keys) = watch::channel(load_keys(&files, &me).map_err(ConfigError)?);
+        let (send_access, access) = watch::channel(Access::load(&list).map_err(ConfigError)?);
+        metrics.show_certificate(keys.borrow().expiry());
+
+        let follow_keys = of_keys.run(move || {
+            send_keys.send_replace(load_keys(&files, &me)?);
+            metrics.show_certificate(send_keys.borrow().expiry());
+            Ok(())
+        });
+        let follow_access =
+            of_access.run(move || Access::load(&list).map(|new| _ = send_access.send_replace(new)));
+        let follow = async { _ = tokio::join!(follow_keys, follow_access) };
+        Ok(Some((Self { cluster: cluster.into(), keys, access }, follow)))
+    }
+
+    pub(crate) fn node(&self, name: &str) -> NodeName {
+        NodeName::new(&self.cluster, name)
+    }
+
+    /// Dials the node called `name`, and no other.
+    pub(crate) fn dialler(&self, name: &str) -> Dialler {
+        let keys = self.keys.clone();
+        Dialler::new(Expected::Node(self.node(name)), move || Ok(keys.borrow().clone()))
+    }
+}
+
+fn load_keys(files: &TlsFiles, me: &NodeName) -> Result<Keys, String> {
+    let keys = Keys::load(&files.ca, Some((&files.cert, &files.key)));
+    let keys = keys.map_err(|error| error.to_string())?;
+    keys.check_own(me).map_err(|error| format!("{}: {error}", files.cert.display()))?;
+    Ok(keys)
+}
+
+/// Files are compared by content, which sees through renames, links and mounts alike.
+struct Follower {
+    what: &'static str,
+    paths: Vec<PathBuf>,
+    metrics: Arc<Metrics>,
+    in_use: Option<Contents>,
+    last_seen: Contents,
+    failure: Option<String>,
+}
+
+type Contents = Vec<Option<Vec<u8>>>;
+
+impl Follower {
+    fn new(what: &'static str, paths: Vec<PathBuf>, metrics: Arc<Metrics>) -> Self {
+        metrics.show_reload(what, false);
+        let last_seen: Contents = paths.iter().map(|path| fs::read(path).ok()).collect();
+        Self { what, paths, metrics, in_use: Some(last_seen.clone()), last_seen, failure: None }
+    }
+
+    async fn run(self, reload: impl Fn() -> Result<(), String> + Send + 'static) {
+        let mut turn = Ok((self, reload));
+        while let Ok((mut follower, reload)) = turn {
+            sleep(POLL).await;
+            turn = spawn_blocking(move || {
+                follower.look(&reload);
+                (follower, reload)
+            })
+            .await;
+        }
+    }
+
+    /// Files that differ from the last look may still be being copied.
+    fn look(&mut self, reload: impl Fn() -> Result<(), String>) {
+        let now: Contents = self.paths.iter().map(|path| fs::read(path).ok()).collect();
+        let is_still = std::mem::replace(&mut self.last_seen, now) == self.last_seen;
+        if !is_still || self.in_use.as_ref() == Some(&self.last_seen) {
+            return;
+        }
+        let (what, failure) = (self.what, reload().err());
+        match &failure {
+            None => tracing::info!("reloaded the {what}"),
+            Some(_) if failure == self.failure => {}
+            Some(cause) => tracing::warn!("keeping the old {what}: {cause}"),
+        }
+        self.metrics.show_reload(what, failure.is_some());
+        (self.in_use, self.failure) = (failure.is_none().then(|| self.last_seen.clone()), failure);
+    }
+}

@@ -1,0 +1,112 @@
+use std::fs;
+use std::path::Path;
+use std::sync::{Arc, LazyLock};
+use std::time::SystemTime;
+
+use rustls::crypto::{CryptoProvider, ring};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{PrivateKeyDer, UnixTime};
+use rustls::server::{NoServerSessionStorage, WebPkiClientVerifier};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::{RootCertStore, ServerConfig};
+use tokio_rustls::TlsAcceptor;
+
+use crate::verifiers::{AnyHolder, check_server};
+use crate::{Certificate, Error, NodeName, Subject, subject};
+
+#[allow(deprecated, reason = "only for its lack of post-quantum key exchange, as the manual says")]
+pub(crate) static PROVIDER: LazyLock<Arc<CryptoProvider>> =
+    LazyLock::new(|| ring::default_provider().into());
+
+/// The authorities that one side trusts, and its own certificate if it has one.
+#[derive(Clone)]
+pub struct Keys {
+    pub(crate) authorities: Arc<RootCertStore>,
+    pub(crate) own: Option<Arc<CertifiedKey>>,
+    expiry: SystemTime,
+}
+
+impl Keys {
+    /// Reads PEM files: one or more authorities, and perhaps a certificate chain with its key.
+    pub fn load(ca: &Path, own: Option<(&Path, &Path)>) -> Result<Self, Error> {
+        let (trusted, mut authorities) = (certificates(ca)?, RootCertStore::empty());
+        let mut expiry = SystemTime::UNIX_EPOCH;
+        for certificate in trusted {
+            expiry = expiry.max(subject::expiry(&certificate).map_err(blame(ca))?);
+            authorities.add(certificate).map_err(|error| blame(ca)(error.into()))?;
+        }
+        let mut keys = Self { authorities: authorities.into(), own: None, expiry };
+        if let Some((cert, key)) = own {
+            let chain = certificates(cert)?;
+            for certificate in &chain {
+                keys.expiry = keys.expiry.min(subject::expiry(certificate).map_err(blame(cert))?);
+            }
+            let secret = PrivateKeyDer::from_pem_slice(&read(key)?)
+                .map_err(|_| Error(format!("{} has no unencrypted PEM key", key.display())))?;
+            let own = CertifiedKey::from_der(chain, secret, &PROVIDER).map_err(|error| {
+                Error(format!("{} is no key for {}: {error}", key.display(), cert.display()))
+            })?;
+            keys.own = Some(own.into());
+        }
+        Ok(keys)
+    }
+
+    /// When its own chain, or the last of the authorities, runs out.
+    pub fn expiry(&self) -> SystemTime {
+        self.expiry
+    }
+
+    /// Checks that a peer with the same authorities would take these for the keys of `node`, both
+    /// when it dials and when it is dialled.
+    pub fn check_own(&self, node: &NodeName) -> Result<(), Error> {
+        let chain = &self.certified()?.cert;
+        self.identify(chain)?.check_is(node)?;
+        Ok(check_server(&self.authorities, &chain[0], &chain[1..], UnixTime::now())?)
+    }
+
+    /// Whose certificate a caller has shown, provided that it is to be trusted now.
+    pub fn identify(&self, chain: &[Certificate]) -> Result<Subject, Error> {
+        let (first, rest) = chain.split_first().ok_or(Error("there is no certificate".into()))?;
+        WebPkiClientVerifier::builder_with_provider(self.authorities.clone(), PROVIDER.clone())
+            .build()
+            .map_err(|error| Error(error.to_string()))?
+            .verify_client_cert(first, rest, UnixTime::now())?;
+        Subject::of(first)
+    }
+
+    /// Accepts callers with any certificate or none. Only [`identify`](Self::identify) tells who they are.
+    pub fn acceptor(&self) -> Result<TlsAcceptor, Error> {
+        let mut config = ServerConfig::builder_with_provider(PROVIDER.clone())
+            .with_safe_default_protocol_versions()?
+            .with_client_cert_verifier(Arc::new(AnyHolder))
+            .with_cert_resolver(Arc::new(SingleCertAndKey::from(self.certified()?.clone())));
+        config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
+        // Connections are few and long, so each may as well prove its key afresh.
+        config.session_storage = Arc::new(NoServerSessionStorage {});
+        config.send_tls13_tickets = 0;
+        Ok(Arc::new(config).into())
+    }
+
+    fn certified(&self) -> Result<&Arc<CertifiedKey>, Error> {
+        self.own.as_ref().ok_or(Error("a node needs a certificate".into()))
+    }
+}
+
+/// At least one.
+fn certificates(path: &Path) -> Result<Vec<Certificate<'static>>, Error> {
+    match Certificate::pem_slice_iter(&read(path)?).collect::<Result<Vec<_>, _>>() {
+        Ok(found) if !found.is_empty() => Ok(found),
+        _ => Err(Error(format!("{} is not a file of PEM certificates", path.display()))),
+    }
+}
+
+fn read(path: &Path) -> Result<Vec<u8>, Error> {
+    let bytes = fs::read(path)
+        .map_err(|error| Error(format!("cannot read {}: {error}", path.display())))?;
+    // A byte-order mark would hide the first certificate.
+    Ok(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).to_vec())
+}
+
+fn blame(path: &Path) -> impl Fn(Error) -> Error {
+    move |error| Error(format!("{}: {error}", path.display()))
+}

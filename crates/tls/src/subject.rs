@@ -1,0 +1,86 @@
+//! What a certificate says of its holder.
+
+use std::fmt;
+use std::time::{Duration, SystemTime};
+
+use x509_parser::prelude::{FromDer, GeneralName, X509Certificate};
+
+use crate::{Certificate, Error};
+
+const SCHEME: &str = "lockstep://";
+
+/// One node of one cluster. Its certificate has this as a URI: `lockstep://CLUSTER/NAME`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct NodeName(String);
+
+impl NodeName {
+    /// The node `name` of `cluster`.
+    pub fn new(cluster: &str, name: &str) -> Self {
+        Self(format!("{SCHEME}{cluster}/{name}"))
+    }
+}
+
+impl fmt::Display for NodeName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.escape_debug().fmt(f)
+    }
+}
+
+/// Whose a certificate is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Subject {
+    /// A node's.
+    Node(NodeName),
+    /// Anyone else's, by its common name.
+    Client(String),
+}
+
+impl Subject {
+    /// What `certificate` claims, whoever signed it.
+    pub(crate) fn of(certificate: &Certificate) -> Result<Self, Error> {
+        let certificate = parse(certificate)?;
+        let alternatives = certificate.subject_alternative_name().map_err(|_| malformed())?;
+        let names = alternatives.iter().flat_map(|extension| &extension.value.general_names);
+        let nodes = names.filter_map(|name| match name {
+            GeneralName::URI(uri) if uri.starts_with(SCHEME) => Some(NodeName((*uri).into())),
+            _ => None,
+        });
+        let common = certificate.subject().iter_common_name().map(|name| name.as_str());
+        match (&nodes.collect::<Vec<_>>()[..], &common.collect::<Vec<_>>()[..]) {
+            ([node], _) => Ok(Self::Node(node.clone())),
+            ([], [Ok(name)]) => Ok(Self::Client((*name).into())),
+            _ => Err(Error("the certificate names neither one node nor one client".into())),
+        }
+    }
+
+    /// Checks that it is `node`.
+    pub fn check_is(&self, node: &NodeName) -> Result<(), Error> {
+        match self {
+            Self::Node(mine) if mine == node => Ok(()),
+            other => Err(Error(format!("the certificate is for {other}, and not for node {node}"))),
+        }
+    }
+}
+
+impl fmt::Display for Subject {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Node(node) => write!(f, "node {node}"),
+            Self::Client(name) => write!(f, "client {name:?}"),
+        }
+    }
+}
+
+pub(crate) fn expiry(certificate: &Certificate) -> Result<SystemTime, Error> {
+    let seconds = parse(certificate)?.validity().not_after.timestamp();
+    Ok(SystemTime::UNIX_EPOCH + Duration::from_secs(seconds.try_into().unwrap_or(0)))
+}
+
+fn parse<'a>(certificate: &'a Certificate) -> Result<X509Certificate<'a>, Error> {
+    Ok(X509Certificate::from_der(certificate).map_err(|_| malformed())?.1)
+}
+
+fn malformed() -> Error {
+    Error("the certificate is malformed".into())
+}

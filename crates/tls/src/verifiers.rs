@@ -1,0 +1,106 @@
+//! The two places at which a handshake departs from the rules of the web.
+
+use std::sync::Arc;
+
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::client::verify_server_cert_signed_by_trust_anchor;
+use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
+use rustls::pki_types::{ServerName, UnixTime};
+use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use rustls::{
+    CertificateError, DigitallySignedStruct, DistinguishedName, OtherError, RootCertStore,
+    SignatureScheme,
+};
+
+use crate::keys::PROVIDER;
+use crate::{Certificate, NodeName, Subject};
+
+/// Both verifiers leave it to rustls to see that the other side holds its certificate's key.
+macro_rules! check_possession {
+    () => {
+        fn verify_tls12_signature(
+            &self,
+            message: &[u8],
+            certificate: &Certificate,
+            signature: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, rustls::Error> {
+            verify_tls12_signature(message, certificate, signature, algorithms())
+        }
+
+        fn verify_tls13_signature(
+            &self,
+            message: &[u8],
+            certificate: &Certificate,
+            signature: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, rustls::Error> {
+            verify_tls13_signature(message, certificate, signature, algorithms())
+        }
+
+        fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+            algorithms().supported_schemes()
+        }
+    };
+}
+
+/// Takes a server for what it is only if it is this node, at whatever address.
+#[derive(Debug)]
+pub(crate) struct OneNode(pub(crate) Arc<RootCertStore>, pub(crate) NodeName);
+
+impl ServerCertVerifier for OneNode {
+    check_possession!();
+
+    fn verify_server_cert(
+        &self,
+        certificate: &Certificate,
+        intermediates: &[Certificate],
+        _host: &ServerName,
+        _ocsp_response: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        check_server(&self.0, certificate, intermediates, now)?;
+        match Subject::of(certificate).and_then(|subject| subject.check_is(&self.1)) {
+            Ok(()) => Ok(ServerCertVerified::assertion()),
+            Err(error) => Err(CertificateError::Other(OtherError(Arc::new(error))).into()),
+        }
+    }
+}
+
+/// Lets any caller through the handshake, which earns it nothing.
+#[derive(Debug)]
+pub(crate) struct AnyHolder;
+
+impl ClientCertVerifier for AnyHolder {
+    check_possession!();
+
+    fn client_auth_mandatory(&self) -> bool {
+        false
+    }
+
+    fn root_hint_subjects(&self) -> &[DistinguishedName] {
+        &[]
+    }
+
+    fn verify_client_cert(
+        &self,
+        _certificate: &Certificate,
+        _intermediates: &[Certificate],
+        _now: UnixTime,
+    ) -> Result<ClientCertVerified, rustls::Error> {
+        Ok(ClientCertVerified::assertion())
+    }
+}
+
+/// Checks that `certificate` is a server's, and leads to one of `authorities`.
+pub(crate) fn check_server(
+    authorities: &RootCertStore,
+    certificate: &Certificate,
+    intermediates: &[Certificate],
+    now: UnixTime,
+) -> Result<(), rustls::Error> {
+    let (parsed, all) = (certificate.try_into()?, algorithms().all);
+    verify_server_cert_signed_by_trust_anchor(&parsed, authorities, intermediates, now, all)
+}
+
+fn algorithms() -> &'static WebPkiSupportedAlgorithms {
+    &PROVIDER.signature_verification_algorithms
+}
