@@ -7,14 +7,14 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use lockstep_client::{Client, Consistency, ErrorKind};
-use lockstep_sim::{Action, History};
+use lockstep_sim::{Action, History, Workload};
 use rand::seq::{IndexedMutRandom, IndexedRandom};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rustix::process::Signal;
 use tokio::task::JoinSet;
 
-use crate::harness::{Cluster, Flow, Node, Proxy, eventually};
+use crate::harness::{Cluster, Flow, Node, Proxy, balances, eventually, logged};
 
 const CLIENTS: u64 = 9;
 
@@ -43,8 +43,8 @@ impl Observed {
         self.history.lock().unwrap().counts().0
     }
 
-    async fn write(&self, client: &Client, id: &str, action: Action) -> bool {
-        self.history.lock().unwrap().submitted(self.now(), id, action);
+    async fn write(&self, client: &Client, id: &str, action: &Action) -> bool {
+        self.history.lock().unwrap().submitted(self.now(), id, action.clone());
         let receipt = client.submit(&action.update(id)).await;
         match &receipt {
             Ok(told) => self.history.lock().unwrap().answered(
@@ -63,21 +63,20 @@ impl Observed {
         let Ok(page) = client.accounts(None, Consistency::Linearizable).await else { return };
         let index = page.accounts.first().map_or(0, |account| account.applied);
         assert_eq!(page.accounts.iter().map(|account| account.balance.units()).sum::<i128>(), 0);
-        let customers = page.accounts.iter().filter(|account| !account.name.is_counter_account());
-        let balances = customers.map(|account| (account.name.to_string(), account.balance.units()));
-        self.history.lock().unwrap().read((began, self.now()), index, balances.collect());
+        self.history.lock().unwrap().read((began, self.now()), index, balances(&page.accounts));
     }
 
     /// Gives up on some updates that time out, and tries others again at any replica.
     async fn use_ledger(self: Arc<Self>, clients: Vec<Client>, seed: u64) {
-        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        let (mut rng, mut workload) = (ChaCha8Rng::seed_from_u64(seed), Workload::default());
         for number in (0..).take_while(|_| !self.is_over.load(Ordering::Relaxed)) {
             if rng.random_ratio(1, 4) {
                 self.read(clients.choose(&mut rng).unwrap()).await;
                 continue;
             }
-            let (id, action) = (format!("{seed}-{number}"), Action::random(&mut rng));
-            while !self.write(clients.choose(&mut rng).unwrap(), &id, action).await && rng.random()
+            let id = format!("{seed}-{number}");
+            let action = workload.next(&mut rng, &id);
+            while !self.write(clients.choose(&mut rng).unwrap(), &id, &action).await && rng.random()
             {
             }
         }
@@ -104,7 +103,7 @@ fn survive(flags: &[&str], faults: &[Fault]) {
     assert!(runtime.block_on(observed.write(
         &cluster["sf"].client(),
         "first",
-        Action::Open("a", 0)
+        &Action::Open("a", 0)
     )));
 
     let mut users = JoinSet::new();
@@ -150,8 +149,7 @@ fn survive(flags: &[&str], faults: &[Fault]) {
     runtime.block_on(users.join_all());
 
     let (log, history) = (cluster.agreed_log(), observed.history.lock().unwrap());
-    let entries =
-        || log.iter().map(|line| (line["id"].as_str().unwrap(), line["outcome"] == "applied"));
+    let entries = || log.iter().map(logged);
     history.check(entries()).unwrap();
     assert!(history.check(entries().take(log.len() / 2)).is_err(), "a loss would go unnoticed");
     let (answered, unknown, reads) = history.counts();

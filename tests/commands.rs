@@ -29,11 +29,11 @@ fn a_days_banking_reads_well() {
     }
     assert_eq!(
         sf.run("accounts").ok(),
-        "ACCOUNT        BALANCE  CURRENCY  OVERDRAFT\n\
-         @cash:USD       -80.00  USD       unlimited\n\
-         @interest:USD    -0.54  USD       unlimited\n\
-         alice            75.50  USD            0.00\n\
-         bob               5.04  USD          500.00\n"
+        "ACCOUNT        BALANCE  AVAILABLE  CURRENCY  OVERDRAFT\n\
+         @cash:USD       -80.00     -80.00  USD       unlimited\n\
+         @interest:USD    -0.54      -0.54  USD       unlimited\n\
+         alice            75.50      75.50  USD            0.00\n\
+         bob               5.04       5.04  USD          500.00\n"
     );
     assert!(sf.run("lookup pay").ok().contains("deposit 100.00 to alice"));
 }
@@ -48,14 +48,19 @@ fn json_has_the_promised_fields() {
     );
     assert_eq!(
         sf.run("balance bob --json").json(),
-        json!({ "account": "bob", "currency": "USD", "balance": "-7.00", "overdraft": "500.00", "applied": 3 })
+        json!({
+            "account": "bob", "currency": "USD",
+            "balance": "-7.00", "held": "0.00", "available": "-7.00",
+            "overdraft": "500.00", "closed": false, "applied": 3,
+        })
     );
+    let log = sf.run("log --from 3 --json").lines();
     assert_eq!(
-        sf.run("log --from 3 --json").lines(),
+        log,
         [json!({
             "index": 3, "id": "rent", "kind": "transfer", "outcome": "applied", "memo": "june",
             "account": "bob", "to": "alice", "amount": "7.00", "currency": "USD",
-            "postings": receipt["postings"],
+            "postings": receipt["postings"], "time": log[0]["time"].as_str().unwrap(),
             "origin": "sf", "lamport": 3, "vector": { "sf": 3 }, "epoch": 1,
         })]
     );
@@ -85,7 +90,9 @@ fn each_kind_of_failure_has_its_exit_status() {
     for (line, message) in [
         ("deposit alice 0", "above zero"),
         ("deposit alice -5", "above zero"),
-        ("deposit alice 1,000", "not a plain decimal"),
+        ("deposit alice 1e3", "not a plain decimal"),
+        ("deposit alice 1,000", "write 1000 or 1.000"),
+        ("deposit alice 1 --id @expire:1", "the ledger's own ids"),
         ("interest alice 0.01", "ambiguous"),
         ("open carol --currency DOGE", "give its scale"),
         ("deposit alice", "required"),

@@ -40,6 +40,29 @@ fn a_bad_row_anywhere_means_that_nothing_is_submitted() {
 }
 
 #[test]
+fn a_file_with_no_ids_counts_once_unless_it_is_posted_again_on_purpose() {
+    let cluster = Cluster::start(&["sf"]);
+    cluster["sf"].run("open a --currency USD").ok();
+    let text = "kind,account,amount\ndeposit,a,1\ndeposit,a,1\n";
+    for (text, flags, balance, is_news) in [
+        (text, &["--dry-run"][..], "0.00", true),
+        (text, &[], "2.00", true),
+        ("AMOUNT;kind;account\r\n1,00;Deposit;a\r\n1;deposit;a", &[], "2.00", false),
+        (text, &["--again", "june"], "4.00", true),
+        (text, &["--again", "june"], "4.00", false),
+    ] {
+        let outcome = Outcome::of(import(&cluster, "sf", text).args(flags));
+        assert_eq!(outcome.stderr.contains("Nothing was posted this time"), !is_news);
+        assert_eq!(
+            (&outcome.json()["rows"], cluster["sf"].balance("a")),
+            (&json!(2), json!(balance))
+        );
+    }
+    let with_ids = "id,kind,account,amount\nx,deposit,a,1\n";
+    Outcome::of(import(&cluster, "sf", with_ids).arg("--again=july")).fails(2, "files with no ids");
+}
+
+#[test]
 fn three_imports_ride_through_the_death_of_a_replica() {
     const ROWS: u64 = 20_000;
     let mut cluster = Cluster::start(&["sf", "ny", "ldn"]);

@@ -4,9 +4,11 @@
 #![allow(clippy::unwrap_used)]
 
 mod api;
+mod books;
 mod chaos;
 mod commands;
 mod demo;
+mod export;
 mod failover;
 mod harness;
 mod import;

@@ -1,64 +1,46 @@
 //! One order and one result at every replica, whoever is asked and whoever is away.
 
-use std::collections::BTreeMap;
+use std::cell::RefCell;
 use std::process::Stdio;
 
 use futures::future::join_all;
 use lockstep_client::{Client, Consistency};
-use lockstep_sim::{Action, Model};
+use lockstep_sim::{Action, History, Workload};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rustix::process::{Pid, Signal, kill_process};
-use serde_json::{Value, json};
+use serde_json::json;
 
-use crate::harness::{Cluster, Outcome, PATIENCE, eventually};
+use crate::harness::{Cluster, Outcome, PATIENCE, balances, eventually, logged};
 
 const SITES: [&str; 3] = ["sf", "ny", "ldn"];
 
 /// Four clients at each replica submit actions as fast as they are answered.
-async fn race(cluster: &Cluster, each: usize) -> BTreeMap<String, Action> {
+async fn race(cluster: &Cluster, each: usize) -> History {
+    let history = RefCell::new(History::default());
     let clients = cluster.nodes.iter().flat_map(|node| vec![node.client(); 4]);
     let writers = clients.zip(0..).map(async |(client, seed)| {
-        let (mut rng, mut sent) = (ChaCha8Rng::seed_from_u64(seed), Vec::new());
-        for number in 0..each {
-            let (id, action) = (format!("{seed}-{number}"), Action::random(&mut rng));
-            let _ = client.submit(&action.update(&id)).await.unwrap();
-            sent.push((id, action));
+        let (mut rng, mut workload) = (ChaCha8Rng::seed_from_u64(seed), Workload::default());
+        for id in (0..each).map(|number| format!("{seed}-{number}")) {
+            let action = workload.next(&mut rng, &id);
+            let receipt = client.submit(&action.update(&id)).await.unwrap();
+            history.borrow_mut().submitted(0, &id, action);
+            history.borrow_mut().answered(0, &id, receipt.index, receipt.rejection.is_none());
         }
-        sent
     });
-    join_all(writers).await.into_iter().flatten().collect()
-}
-
-/// Whether `log` has each action once, with the outcomes and `balances` that the model gives.
-fn fits_model(
-    log: &[Value],
-    actions: &BTreeMap<String, Action>,
-    balances: &BTreeMap<&str, i128>,
-) -> bool {
-    let (mut model, mut left) = (Model::default(), actions.clone());
-    let is_right = |(line, index): (&Value, u64)| {
-        let applied = left.remove(line["id"].as_str().unwrap()).map(|action| model.apply(action));
-        line["index"] == index && applied == Some(line["outcome"] == "applied")
-    };
-    log.iter().zip(1..).all(is_right) && left.is_empty() && model.balances() == balances
+    join_all(writers).await;
+    history.into_inner()
 }
 
 async fn assert_one_order(cluster: &Cluster, each: usize) {
-    let actions = race(cluster, each).await;
-    let mut log = cluster.agreed_log();
-    let mut balances = BTreeMap::new();
-    for name in ["a", "b", "c", "d"] {
-        let account =
-            cluster.nodes[0].client().account(name, Consistency::Linearizable).await.unwrap();
-        balances.insert(name, account.balance.units());
-    }
-    assert!(fits_model(&log, &actions, &balances));
+    let mut history = race(cluster, each).await;
+    let log = cluster.agreed_log();
+    let page = cluster.nodes[0].client().accounts(None, Consistency::Linearizable).await.unwrap();
+    history.read((0, 0), log.len() as u64, balances(&page.accounts));
+    history.check(log.iter().map(logged)).unwrap();
+    assert!(log.iter().zip(1..).all(|(line, index)| line["index"] == index));
     assert!(log.is_sorted_by_key(|line| line["lamport"].as_u64()));
-
-    log.reverse();
-    (1..).zip(&mut log).for_each(|(index, line)| line["index"] = json!(index));
-    assert!(!fits_model(&log, &actions, &balances), "the model cannot tell one order from another");
+    assert!(history.check(log.iter().rev().map(logged)).is_err(), "any order would pass");
 }
 
 #[tokio::test]
@@ -148,11 +130,11 @@ fn a_paused_member_is_named_too() {
 #[tokio::test]
 async fn what_clients_were_told_survives_the_death_of_every_replica() {
     let mut cluster = Cluster::start(&SITES);
-    let actions = race(&cluster, 20).await;
+    let history = race(&cluster, 20).await;
     cluster.nodes.iter_mut().for_each(|node| node.kill());
     cluster.start_all();
     let log = cluster.agreed_log();
-    assert_eq!(log.len(), actions.len());
+    history.check(log.iter().map(logged)).unwrap();
 
     race(&cluster, 20).await;
     assert_eq!(cluster.agreed_log(), log, "the same ids again add nothing");

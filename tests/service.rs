@@ -68,7 +68,9 @@ fn the_log_can_be_json_and_is_quiet_while_all_is_well() {
 
     let events: Vec<Value> =
         at_start.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-    assert!(events.iter().all(|event| event["level"].is_string() && event["timestamp"].is_string()));
+    assert!(
+        events.iter().all(|event| event["level"].is_string() && event["timestamp"].is_string())
+    );
     assert!(events[0]["message"].as_str().unwrap().starts_with("sf has applied 0 updates"));
 }
 

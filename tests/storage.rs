@@ -237,7 +237,10 @@ fn data_stored_in_format_1_opens_whole() {
             cluster["ny"].run("transfer alice bob 5.25 --currency USD --id rent --json").json()["repeated"],
             true
         );
-        cluster["ny"].run("deposit alice 1").ok();
+        cluster["ny"].run("reverse split").fails(1, "reversed already");
+        cluster["ny"].run("capture lasting").ok();
+        cluster["sf"].run("reverse run").ok();
+        assert_eq!(cluster["sf"].run("statement s99 --json").lines().len(), 3);
         cluster["sf"].run("member remove ny").ok();
     };
     for node in &mut cluster.nodes {

@@ -12,6 +12,9 @@ use std::process::Command;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use lockstep_client::Account;
+use lockstep_ledger::Time;
+use lockstep_sim::{Balances, Logged};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -101,10 +104,14 @@ impl Cluster {
             let accounts = node.run("accounts --json").lines();
             (node.run("log --json").lines(), accounts, node.status()["digest"].clone())
         };
-        eventually("all are members, with empty queues", || {
+        eventually("all are members, with empty queues and no hold that is yet to expire", || {
+            let is_lasting = |hold: &Value| hold["expires"].is_null();
             self.replicas()
-                .map(Node::status)
-                .all(|status| status["queued_batches"] == 0 && status["ready"] == true)
+                .all(|node| node.run("holds --stale --json").lines().iter().all(is_lasting))
+                && self
+                    .replicas()
+                    .map(Node::status)
+                    .all(|status| status["queued_batches"] == 0 && status["ready"] == true)
         });
         let first = view(&self.nodes[0]);
         for node in self.replicas().skip(1) {
@@ -138,6 +145,24 @@ pub(crate) fn free_endpoint() -> String {
     let port =
         PORTS.lock().unwrap().by_ref().map(|block| 20_000 + 3 * block).find(is_free).unwrap();
     format!("{address}:{port}")
+}
+
+/// A line of `log --json`, for the model.
+pub(crate) fn logged(line: &Value) -> Logged<'_> {
+    let time = humantime::parse_rfc3339(line["time"].as_str().unwrap()).unwrap();
+    let hold = line["hold"].as_str().filter(|_| line["kind"] == "expire");
+    Logged::new(
+        line["id"].as_str().unwrap(),
+        line["outcome"] == "applied",
+        Time::from(time).millis(),
+        hold,
+    )
+}
+
+/// The customers' accounts, for the model.
+pub(crate) fn balances(accounts: &[Account]) -> Balances {
+    let customers = accounts.iter().filter(|account| !account.name.is_counter_account());
+    customers.map(|it| (it.name.to_string(), (it.balance.units(), it.held.units()))).collect()
 }
 
 pub(crate) fn copy_folder(from: &Path, to: &Path) {

@@ -5,7 +5,9 @@ use clap::{Parser, Subcommand};
 
 use crate::connection::Connection;
 use crate::output::{is_unprintable, note};
-use crate::{demo, import, manual, members, node, reads, safekeeping, security, status, updates};
+use crate::{
+    demo, export, import, manual, members, node, reads, safekeeping, security, status, updates,
+};
 
 const EXIT_STATUSES: &str = "\
 Exit status:
@@ -41,6 +43,8 @@ pub(crate) enum Command {
     Import(import::Import),
     #[command(flatten)]
     Read(reads::Command),
+    /// Write the whole log as CSV, JSON Lines or an hledger journal
+    Export(export::Export),
     /// Show where a replica stands, and whom it waits for
     Status(status::Command),
     /// List, add or remove the cluster's nodes

@@ -1,22 +1,29 @@
 //! Submitting a CSV file: one pass to check all of it, and a second to send it.
 
+mod decoding;
+mod header;
+mod notation;
 mod records;
 mod rows;
+mod sheet;
 
 use std::fs::File;
-use std::io::{self, Seek};
-use std::path::{Path, PathBuf};
+use std::io;
+use std::path::PathBuf;
 use std::pin::pin;
 use std::sync::mpsc;
 use std::time::Instant;
 
 use clap::Args;
+use clap::builder::NonEmptyStringValueParser;
 use futures::{TryStreamExt, stream};
 use indicatif::{ProgressBar, ProgressStyle};
 use lockstep_client::{Client, Receipt};
 use serde_json::json;
 
-use self::rows::Rows;
+use self::rows::Summary;
+use self::sheet::{Form, Sheet};
+use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::output::{Output, note};
 
@@ -27,6 +34,14 @@ const MAX_LINES_IN_FLIGHT: usize = 1 << 16;
 pub(crate) struct Import {
     /// A CSV file with a header row, or - for standard input
     file: PathBuf,
+    /// Check the file, and submit nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Post a file with no ids once more. Under one label, it still counts once
+    #[arg(long, value_name = "LABEL", value_parser = NonEmptyStringValueParser::new())]
+    again: Option<String>,
+    #[command(flatten)]
+    form: Form,
 }
 
 #[derive(Default)]
@@ -37,21 +52,50 @@ struct Tally {
 }
 
 impl Import {
-    pub(crate) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
+    pub(crate) async fn run(self, connection: &Connection, output: Output) -> Result<(), Failure> {
         let name = self.file.display();
-        let bad_file =
-            |problem: String| Failure::Usage(format!("{name}: {problem}\nNothing was submitted."));
-        let mut file = open(&self.file).map_err(|error| bad_file(error.to_string()))?;
-        let summary = rows::check(&file).map_err(bad_file)?;
-        file.rewind()?;
+        let (sheet, summary) = self.check().map_err(|problems| {
+            let lines: String =
+                problems.lines().map(|problem| format!("{name}: {problem}\n")).collect();
+            Failure::Usage(format!("{lines}Nothing was submitted."))
+        })?;
+        if self.dry_run {
+            let rows = summary.rows;
+            return output.either(
+                json!({ "rows": rows }),
+                format_args!("{rows} rows are in order; none was submitted"),
+            );
+        }
+        self.submit(&connection.client()?, (sheet, summary), output).await
+    }
 
-        let began = Instant::now();
+    fn check(&self) -> Result<(Sheet, Summary), String> {
+        let sheet = match self.file.to_str() {
+            Some("-") => Sheet::open(io::stdin().lock(), &self.form)?,
+            _ => {
+                Sheet::open(File::open(&self.file).map_err(|error| error.to_string())?, &self.form)?
+            }
+        };
+        let summary = rows::check(&sheet, self.again.as_deref())?;
+        if self.again.is_some() && summary.rows_with_ids > 0 {
+            return Err("--again is for files with no ids; give these rows new ids instead".into());
+        }
+        if !sheet.header.extra.is_empty() {
+            note(format_args!("note: passing over the columns {:?}", sheet.header.extra));
+        }
+        Ok((sheet, summary))
+    }
+
+    async fn submit(
+        &self,
+        client: &Client,
+        (sheet, summary): (Sheet, Summary),
+        output: Output,
+    ) -> Result<(), Failure> {
+        let (name, began) = (self.file.display(), Instant::now());
         let (line_sender, lines) = mpsc::sync_channel(MAX_LINES_IN_FLIGHT);
-        let updates =
-            Rows::new(file, &summary.id_prefix).map_err(bad_file)?.map_while(move |row| {
-                let row = row.ok()?;
-                line_sender.try_send(row.line).ok().map(|()| row.update)
-            });
+        let updates = rows::updates(sheet, summary.id_prefix)
+            .map_while(move |(line, update)| line_sender.try_send(line).ok().map(|()| update));
         let mut receipts = pin!(client.submit_stream(stream::iter(updates)));
 
         let (bar, mut tally) = (progress_bar(summary.rows), Tally::default());
@@ -93,6 +137,9 @@ impl Import {
                 began.elapsed()
             ),
         );
+        if repeated == rows && summary.rows_with_ids == 0 && rows > 0 {
+            note("Nothing was posted this time. To post the file once more, add --again LABEL.");
+        }
         if rejected > 0 {
             return Err(Failure::Refused(format!("{rejected} of {rows} rows were rejected")));
         }
@@ -108,18 +155,10 @@ impl Tally {
     }
 }
 
-/// A private copy of the input. A pipe cannot be read twice, and a file could change in between.
-fn open(path: &Path) -> io::Result<File> {
-    let mut copy = tempfile::tempfile()?;
-    match path.to_str() {
-        Some("-") => io::copy(&mut io::stdin().lock(), &mut copy)?,
-        _ => io::copy(&mut File::open(path)?, &mut copy)?,
-    };
-    copy.rewind()?;
-    Ok(copy)
-}
-
 fn progress_bar(rows: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} rows, {eta} left");
     ProgressBar::new(rows).with_style(style.expect("the template is fixed"))
 }
+
+#[cfg(test)]
+mod tests;

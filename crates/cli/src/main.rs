@@ -5,13 +5,16 @@
 
 mod arguments;
 mod connection;
+mod dates;
 mod demo;
+mod export;
 mod failure;
 mod import;
 mod logging;
 mod manual;
 mod members;
 mod node;
+mod numbers;
 mod output;
 mod reads;
 mod safekeeping;
@@ -45,7 +48,8 @@ async fn run(Arguments { command, connection, json }: Arguments) -> Result<(), F
         Command::Serve(serve) => serve.run().await,
         Command::Update(update) => update.run(&client()?, output).await,
         Command::Read(read) => read.run(&client()?, output).await,
-        Command::Import(import) => import.run(&client()?, output).await,
+        Command::Import(import) => import.run(&connection, output).await,
+        Command::Export(export) => export.run(&client()?, output).await,
         Command::Member(member) => member.run(&connection, output).await,
         Command::Tls(tls) => tls.run(),
         Command::Access(access) => access.run(output),

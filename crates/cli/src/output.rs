@@ -1,7 +1,7 @@
 //! Writing for people or for programs.
 
 use std::fmt::Display;
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind, IsTerminal, Write};
 
 use comfy_table::{CellAlignment, Table, presets};
 use serde_json::Value;
@@ -26,6 +26,14 @@ impl Output {
 
     pub(crate) fn line(self, text: impl Display) -> Result<(), Failure> {
         self.verbatim(printable(format_args!("{text}\n")).as_bytes())
+    }
+
+    /// For a file's worth of text, which only a terminal gets with escapes.
+    pub(crate) fn document(self, text: &str) -> Result<(), Failure> {
+        match io::stdout().is_terminal() {
+            true => self.verbatim(printable(text).as_bytes()),
+            false => self.verbatim(text.as_bytes()),
+        }
     }
 
     /// For what has nothing of a user's in it.

@@ -1,30 +1,37 @@
 //! The commands that read balances and the log.
 
-mod entry;
+mod balances;
+pub(crate) mod entry;
+mod statement;
 
+use std::ops::RangeInclusive;
 use std::pin::pin;
 
 use clap::{Args, Subcommand};
-use futures::TryStreamExt;
-use lockstep_client::{Account, Client, Consistency, Error};
-use serde_json::{Value, json};
+use futures::{Stream, TryStreamExt};
+use lockstep_client::{Client, Consistency, Entry, Error};
 
 use crate::failure::Failure;
-use crate::output::{Output, note, table};
+use crate::output::Output;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
     /// Show an account's balance
-    Balance {
-        account: String,
-        #[command(flatten)]
-        freshness: Freshness,
-    },
+    Balance(balances::Balance),
     /// List every account and its balance
     Accounts {
         #[command(flatten)]
         freshness: Freshness,
     },
+    /// List the open holds
+    Holds {
+        /// Only those on this account's money
+        account: Option<String>,
+        #[command(flatten)]
+        freshness: Freshness,
+    },
+    /// List an account's postings, each with the balance after it
+    Statement(statement::Statement),
     /// List the updates that a replica has applied or rejected, in their order
     Log {
         /// The first index to show
@@ -54,7 +61,7 @@ pub(crate) struct Freshness {
 }
 
 impl Freshness {
-    fn consistency(&self) -> Consistency {
+    pub(crate) fn consistency(&self) -> Consistency {
         match self.after {
             Some(index) => Consistency::AfterIndex(index),
             None if self.stale => Consistency::Stale,
@@ -66,17 +73,14 @@ impl Freshness {
 impl Command {
     pub(crate) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
         match self {
-            Self::Balance { account, freshness } => {
-                let account = client
-                    .account(&account, freshness.consistency())
-                    .await
-                    .map_err(suggest_stale)?;
-                output.either(
-                    account_json(&account),
-                    format_args!("{} {}", account.balance, account.currency),
-                )
+            Self::Balance(balance) => balance.run(client, output).await,
+            Self::Accounts { freshness } => {
+                balances::accounts(client, freshness.consistency(), output).await
             }
-            Self::Accounts { freshness } => accounts(client, freshness.consistency(), output).await,
+            Self::Holds { account, freshness } => {
+                balances::holds(client, account.as_deref(), freshness.consistency(), output).await
+            }
+            Self::Statement(statement) => statement.run(client, output).await,
             Self::Log { from, follow: false } => list_log(client, from, output).await,
             Self::Log { from, follow: true } => follow_log(client, from, output).await,
             Self::Lookup { id, freshness } => {
@@ -91,7 +95,7 @@ impl Command {
     }
 }
 
-fn suggest_stale(error: Error) -> Failure {
+pub(crate) fn suggest_stale(error: Error) -> Failure {
     let is_stalled = error.reason() == Some("WAITING_FOR_MEMBERS");
     match Failure::from(error) {
         failure if is_stalled => {
@@ -101,68 +105,34 @@ fn suggest_stale(error: Error) -> Failure {
     }
 }
 
-async fn accounts(
-    client: &Client,
-    mut consistency: Consistency,
-    output: Output,
-) -> Result<(), Failure> {
-    let mut rows = vec![["ACCOUNT", "BALANCE", "CURRENCY", "OVERDRAFT"].map(String::from).to_vec()];
-    let (mut next, mut span) = (None::<String>, None);
-    loop {
-        let page = client.accounts(next.as_deref(), consistency).await.map_err(suggest_stale)?;
-        for account in &page.accounts {
-            span.get_or_insert((account.applied, 0)).1 = account.applied;
-            consistency = Consistency::AfterIndex(account.applied);
-            if output.is_json {
-                output.line(account_json(account))?;
-            } else {
-                let Account { name, balance, currency, overdraft, .. } = account;
-                rows.push(vec![
-                    name.to_string(),
-                    balance.to_string(),
-                    currency.to_string(),
-                    overdraft.to_string(),
-                ]);
-            }
-        }
-        next = page.next;
-        if next.is_none() {
-            break;
-        }
-    }
-    if let Some((first, last)) = span.filter(|(first, last)| first != last) {
-        note(format_args!(
-            "note: the ledger went from index {first} to {last} while it was being listed"
-        ));
-    }
-    if output.is_json { Ok(()) } else { output.line(table(rows, &[1, 3])) }
-}
-
-fn account_json(account: &Account) -> Value {
-    json!({
-        "account": account.name.as_str(),
-        "currency": account.currency.code().as_str(),
-        "balance": account.balance.to_string(),
-        "overdraft": account.overdraft.to_string(),
-        "applied": account.applied,
-    })
-}
-
-/// Lists up to what is applied when it begins, so that it ends even under load.
-async fn list_log(client: &Client, mut from: u64, output: Output) -> Result<(), Failure> {
-    let mut page = client.entries(from, Consistency::Stale).await?;
-    let last = page.applied;
+async fn list_log(client: &Client, from: u64, output: Output) -> Result<(), Failure> {
+    let mut entries = pin!(stretch(client, from..=u64::MAX, Consistency::Stale).await?);
     entry::print_heading(output)?;
-    loop {
-        for entry in page.entries.iter().take_while(|entry| entry.index <= last) {
-            entry::print(entry, output)?;
-            from = entry.index + 1;
-        }
-        if page.entries.is_empty() || from > last {
-            return Ok(());
-        }
-        page = client.entries(from, Consistency::AfterIndex(last)).await?;
+    while let Some(next) = entries.try_next().await? {
+        entry::print(&next, output)?;
     }
+    Ok(())
+}
+
+/// The entries at `indexes` that are applied when it begins, so that it ends even under load.
+pub(crate) async fn stretch(
+    client: &Client,
+    indexes: RangeInclusive<u64>,
+    consistency: Consistency,
+) -> Result<impl Stream<Item = Result<Entry, Error>>, Failure> {
+    let mut page = client.entries(*indexes.start(), consistency).await.map_err(suggest_stale)?;
+    let last = page.applied.min(*indexes.end());
+    Ok(async_stream::try_stream! {
+        while let Some(end) = page.entries.last().map(|entry| entry.index) {
+            for entry in page.entries.into_iter().take_while(|entry| entry.index <= last) {
+                yield entry;
+            }
+            if end >= last {
+                break;
+            }
+            page = client.entries(end + 1, Consistency::AfterIndex(last)).await?;
+        }
+    })
 }
 
 async fn follow_log(client: &Client, from: u64, output: Output) -> Result<(), Failure> {

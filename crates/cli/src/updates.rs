@@ -1,93 +1,14 @@
 //! The commands that submit one update.
 
-use clap::{Args, Subcommand};
-use lockstep_client::{
-    Amount, Client, Currency, Invalid, Operation, Posting, Receipt, Rejection, Update, new_id,
-};
+mod command;
+
+use lockstep_client::{Client, Kind, Posting, Receipt, Rejection, Update};
 use serde_json::{Map, Value, json};
 
+pub(crate) use self::command::Command;
 use crate::failure::Failure;
 use crate::node::stop_signal;
 use crate::output::{Output, shell_word};
-
-#[derive(Subcommand)]
-pub(crate) enum Command {
-    /// Open an account
-    Open {
-        account: String,
-        /// An ISO 4217 code such as USD, or a unit of your own
-        #[arg(long, value_name = "CODE")]
-        currency: String,
-        /// The number of decimal places, for a unit of your own
-        #[arg(long, value_name = "PLACES")]
-        scale: Option<u32>,
-        /// How far below zero the balance may go, or "unlimited"
-        #[arg(long, value_name = "LIMIT", default_value = "0", allow_negative_numbers = true)]
-        overdraft: String,
-        #[command(flatten)]
-        label: Label,
-    },
-    /// Put money into an account
-    Deposit {
-        account: String,
-        #[command(flatten)]
-        sum: Sum,
-        #[command(flatten)]
-        label: Label,
-    },
-    /// Take money out of an account
-    Withdraw {
-        account: String,
-        #[command(flatten)]
-        sum: Sum,
-        #[command(flatten)]
-        label: Label,
-    },
-    /// Move money from one account to another
-    Transfer {
-        from: String,
-        to: String,
-        #[command(flatten)]
-        sum: Sum,
-        #[command(flatten)]
-        label: Label,
-    },
-    /// Pay interest on an account's balance
-    Interest {
-        account: String,
-        /// A percentage with its sign, such as 1% or -0.5%
-        #[arg(allow_hyphen_values = true)]
-        rate: String,
-        #[command(flatten)]
-        label: Label,
-    },
-}
-
-#[derive(Args)]
-pub(crate) struct Sum {
-    /// A plain decimal number, such as 5.25
-    #[arg(allow_negative_numbers = true)]
-    amount: String,
-    /// Refuse unless the account is in this currency
-    #[arg(long, value_name = "CODE")]
-    currency: Option<String>,
-}
-
-impl Sum {
-    fn parse(&self) -> Result<Amount, Invalid> {
-        Amount::parse(&self.amount, self.currency.as_deref().unwrap_or_default())
-    }
-}
-
-#[derive(Args)]
-pub(crate) struct Label {
-    /// The idempotency key: an id takes effect once [default: a new one]
-    #[arg(long, value_name = "KEY")]
-    id: Option<String>,
-    /// A note to keep with the update
-    #[arg(long, value_name = "TEXT")]
-    memo: Option<String>,
-}
 
 impl Command {
     pub(crate) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
@@ -119,38 +40,24 @@ impl Command {
             }
         }
     }
-
-    fn update(self) -> Result<Update, Invalid> {
-        let (operation, label) = match self {
-            Self::Open { account, currency, scale, overdraft, label } => {
-                (Operation::open(&account, Currency::new(&currency, scale)?, &overdraft)?, label)
-            }
-            Self::Deposit { account, sum, label } => {
-                (Operation::deposit(&account, sum.parse()?)?, label)
-            }
-            Self::Withdraw { account, sum, label } => {
-                (Operation::withdraw(&account, sum.parse()?)?, label)
-            }
-            Self::Transfer { from, to, sum, label } => {
-                (Operation::transfer(&from, &to, sum.parse()?)?, label)
-            }
-            Self::Interest { account, rate, label } => {
-                (Operation::interest(&account, rate.parse()?)?, label)
-            }
-        };
-        let id = label.id.map_or_else(|| Ok(new_id()), |id| id.parse())?;
-        Ok(Update::new(id, operation).with_memo(label.memo.unwrap_or_default().parse()?))
-    }
 }
 
 fn describe(update: &Update, receipt: &Receipt, place: &str) -> String {
     let (state, verb) =
         if receipt.repeated { ("already applied", "had") } else { ("applied", "has") };
     let mut text = format!("{state}: {} ({place})", update.operation);
-    for Posting { account, balance, currency, .. } in &receipt.postings {
-        if !account.is_counter_account() {
-            text += &format!("\n{account} {verb} {balance} {currency}");
+    let is_run = update.operation.kind() == Kind::InterestRun || receipt.omitted_postings > 0;
+    for Posting { account, amount, balance, currency, .. } in &receipt.postings {
+        match (account.is_counter_account(), is_run) {
+            (false, false) => text += &format!("\n{account} {verb} {balance} {currency}"),
+            (true, true) => text += &format!("\n{account} changed by {amount} {currency}"),
+            _ => {}
         }
+    }
+    if is_run {
+        let own = receipt.postings.iter().filter(|it| it.account.is_counter_account()).count();
+        let others = (receipt.postings.len() - own) as u64 + receipt.omitted_postings;
+        text += &format!("\n{others} other accounts changed");
     }
     text
 }
@@ -159,7 +66,11 @@ fn receipt_json(receipt: &Receipt) -> Value {
     let mut json = Map::new();
     json.insert("id".into(), receipt.id.as_str().into());
     json.insert("index".into(), receipt.index.into());
-    add_outcome(&mut json, receipt.rejection.as_ref(), &receipt.postings);
+    add_outcome(
+        &mut json,
+        receipt.rejection.as_ref(),
+        (&receipt.postings, receipt.omitted_postings),
+    );
     json.insert("repeated".into(), receipt.repeated.into());
     json.into()
 }
@@ -168,7 +79,7 @@ fn receipt_json(receipt: &Receipt) -> Value {
 pub(crate) fn add_outcome(
     json: &mut Map<String, Value>,
     rejection: Option<&Rejection>,
-    postings: &[Posting],
+    (postings, omitted): (&[Posting], u64),
 ) {
     json.insert("outcome".into(), outcome(rejection).into());
     if let Some(rejection) = rejection {
@@ -184,6 +95,9 @@ pub(crate) fn add_outcome(
         })
     };
     json.insert("postings".into(), postings.iter().map(posting).collect());
+    if omitted > 0 {
+        json.insert("omitted_postings".into(), omitted.into());
+    }
 }
 
 pub(crate) fn outcome(rejection: Option<&Rejection>) -> &'static str {

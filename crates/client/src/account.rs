@@ -11,8 +11,14 @@ pub struct Account {
     pub name: AccountName,
     /// What it is kept in.
     pub currency: Currency,
-    /// Its balance, with the currency's number of places.
+    /// What has been posted, with the currency's number of places.
     pub balance: Decimal,
+    /// The sum of its open holds.
+    pub held: Decimal,
+    /// The balance less what is held. The overdraft comes on top.
+    pub available: Decimal,
+    /// Whether it has been closed.
+    pub closed: bool,
     /// How far below zero it may go.
     pub overdraft: Overdraft,
     /// The index of the last entry that the balance reflects.
@@ -27,6 +33,9 @@ impl Account {
             Ok(Self {
                 name: account.account.parse()?,
                 balance: account.balance.parse()?,
+                held: account.held.parse()?,
+                available: account.available.parse()?,
+                closed: account.closed,
                 currency,
                 overdraft,
                 applied,

@@ -2,14 +2,14 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use lockstep_ledger::{Update, UpdateId};
+use lockstep_ledger::{Posting, Update, UpdateId};
 use lockstep_proto::v1;
 use lockstep_proto::v1::consistency::Level;
 use lockstep_proto::v1::get_entry_request::Key;
 use tonic::{Request, Response};
 
 use crate::endpoints::{Attempts, Endpoint, Endpoints};
-use crate::entry::receipts;
+use crate::entry::{postings, receipts};
 use crate::{
     Account, AccountPage, Credentials, Entry, EntryPage, Error, Profile, Receipt, Status, Step,
 };
@@ -31,7 +31,7 @@ pub enum Consistency {
 }
 
 impl Consistency {
-    fn wire(self) -> Option<v1::Consistency> {
+    pub(crate) fn wire(self) -> Option<v1::Consistency> {
         let level = match self {
             Self::Linearizable => return None,
             Self::AfterIndex(index) => Level::AfterIndex(index),
@@ -143,6 +143,14 @@ impl Client {
         let response =
             self.call(request, |at, request| async { at.ledger().list_entries(request).await });
         EntryPage::from_wire(response.await?)
+    }
+
+    /// Reads a page of the postings of entry `index`, after the first `offset`. It is empty at the end.
+    pub async fn postings(&self, index: u64, offset: u64) -> Result<Vec<Posting>, Error> {
+        let request = || v1::ListPostingsRequest { index, offset, page_size: u32::MAX };
+        let response =
+            self.call(request, |at, request| async { at.ledger().list_postings(request).await });
+        postings(&response.await?.postings)
     }
 
     /// Asks the first replica that answers where it stands.

@@ -1,6 +1,8 @@
 use std::collections::BTreeMap;
+use std::time::SystemTime;
 
 use lockstep_ledger::{Posting, Update, UpdateId};
+use lockstep_proto::time::{self, Timestamp};
 use lockstep_proto::v1;
 
 use crate::Error;
@@ -27,8 +29,10 @@ pub struct Receipt {
     pub index: u64,
     /// `None` if the update was applied.
     pub rejection: Option<Rejection>,
-    /// The money that moved.
+    /// The money that moved: the first 256 postings.
     pub postings: Vec<Posting>,
+    /// How many more there are. [`Client::postings`](crate::Client::postings) reads them.
+    pub omitted_postings: u64,
     /// Whether the id was in use already, perhaps by this client's own earlier attempt.
     pub repeated: bool,
 }
@@ -45,8 +49,12 @@ pub struct Entry {
     pub update: Option<Update>,
     /// `None` if the update was applied.
     pub rejection: Option<Rejection>,
-    /// The money that moved.
+    /// The money that moved: the first 256 postings.
     pub postings: Vec<Posting>,
+    /// How many more there are. [`Client::postings`](crate::Client::postings) reads them.
+    pub omitted_postings: u64,
+    /// When it was applied. No entry has an earlier time than the one before it.
+    pub time: SystemTime,
     /// The replica that took the update.
     pub origin: String,
     /// The Lamport time of its batch.
@@ -73,6 +81,7 @@ impl Receipt {
             id: receipt.id.parse().map_err(Error::unexpected)?,
             index: receipt.index,
             postings: postings(&receipt.postings)?,
+            omitted_postings: receipt.omitted_postings,
             repeated: receipt.repeated,
             rejection: rejection(receipt.outcome(), receipt.rejection)?,
         })
@@ -89,6 +98,8 @@ impl Entry {
             update: Update::try_from(&update).ok(),
             rejection: rejection(outcome, entry.rejection)?,
             postings: postings(&entry.postings)?,
+            omitted_postings: entry.omitted_postings,
+            time: moment(entry.time.unwrap_or_default())?,
             origin: entry.origin,
             lamport: entry.lamport,
             vector: entry.vector,
@@ -125,6 +136,10 @@ fn rejection(
     }
 }
 
-fn postings(postings: &[v1::Posting]) -> Result<Vec<Posting>, Error> {
+pub(crate) fn moment(time: Timestamp) -> Result<SystemTime, Error> {
+    time::read("time", time).map_err(Error::unexpected)
+}
+
+pub(crate) fn postings(postings: &[v1::Posting]) -> Result<Vec<Posting>, Error> {
     postings.iter().map(|posting| posting.try_into().map_err(Error::unexpected)).collect()
 }

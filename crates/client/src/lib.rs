@@ -32,9 +32,11 @@ mod endpoints;
 mod entry;
 mod error;
 mod feed;
+mod holds;
 mod members;
 mod pipeline;
 mod profile;
+mod statement;
 
 pub use account::{Account, AccountPage};
 pub use client::{Client, Consistency};
@@ -42,12 +44,14 @@ pub use cluster::{Peer, Status, Step, StepKind};
 pub use credentials::Credentials;
 pub use entry::{Entry, EntryPage, Receipt, Rejection};
 pub use error::{Error, ErrorKind};
+pub use holds::{HoldPage, OpenHold};
 pub use lockstep_ledger::{
-    AccountName, Amount, Currency, CurrencyCode, Decimal, Invalid, Memo, Operation, Overdraft,
-    Posting, Rate, Update, UpdateId,
+    AccountName, Amount, Currency, CurrencyCode, Decimal, Invalid, Kind, Leg, Legs, Memo,
+    Operation, Overdraft, Period, Posting, Rate, Selection, Update, UpdateId,
 };
 pub use members::{Membership, Node, Role};
 pub use profile::Profile;
+pub use statement::{AsOf, Filter, PastBalance, Side, StatementLine, StatementPage};
 
 /// A fresh id for an update: a version 7 UUID.
 pub fn new_id() -> UpdateId {

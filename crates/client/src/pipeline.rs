@@ -15,8 +15,9 @@ use crate::endpoints::Endpoint;
 use crate::entry::receipts;
 use crate::{Client, Error, ErrorKind, Receipt};
 
-/// This many updates of the largest size still fit in a request.
 const REQUEST_UPDATES: usize = 2048;
+/// With this much beyond the smallest updates, a request still keeps within a replica's limits.
+const REQUEST_EXTRA_BYTES: usize = 2 << 20;
 const UNANSWERED_REQUESTS: usize = 1024;
 const UNANSWERED_UPDATES: usize = 8 * REQUEST_UPDATES;
 const STATUS_TIMEOUT: Duration = Duration::from_millis(500);
@@ -40,7 +41,7 @@ impl Client {
     {
         let client = self.clone();
         async_stream::try_stream! {
-            let mut input = pin!(updates.ready_chunks(REQUEST_UPDATES));
+            let mut input = pin!(updates.ready_chunks(REQUEST_UPDATES).flat_map(|chunk| futures::stream::iter(requests(chunk))));
             let (mut has_input, mut unanswered) = (true, Unanswered::default());
             let mut attempts = client.attempts();
             let mut call = Call::open(attempts.endpoint(), &unanswered);
@@ -80,6 +81,15 @@ impl Client {
             }
         }
     }
+}
+
+/// Splits `updates` if they are large.
+fn requests(mut updates: Vec<Update>) -> Vec<Vec<Update>> {
+    if updates.iter().map(Update::extra_bytes).sum::<usize>() <= REQUEST_EXTRA_BYTES {
+        return vec![updates];
+    }
+    let rest = updates.split_off(updates.len() / 2);
+    [updates, rest].into_iter().flat_map(requests).collect()
 }
 
 #[derive(Default)]

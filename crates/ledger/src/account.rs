@@ -1,34 +1,53 @@
 use std::fmt;
+use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Currency, Decimal, Invalid};
+use crate::{Currency, Decimal, Invalid, Rejection};
 
-/// How far below zero withdrawals and transfers may take an account.
+/// How far below zero payments and holds may take an account.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Overdraft(Option<Decimal>);
 
 impl Overdraft {
     pub(crate) const UNLIMITED: Self = Self(None);
 
-    /// Reads a limit in `currency`, or the word `unlimited`. Empty text allows no overdraft.
+    /// Reads a limit in `currency`, as `parse` does.
     pub fn parse(text: &str, currency: &Currency) -> Result<Self, Invalid> {
-        if text.eq_ignore_ascii_case("unlimited") {
-            return Ok(Self::UNLIMITED);
-        }
-        let limit = Decimal::parse("overdraft", if text.is_empty() { "0" } else { text })?;
-        let problem = match limit.units_at(currency.scale()) {
-            Some(units @ 0..) => return Ok(Self(Some(currency.decimal(units)))),
-            Some(_) => "is negative".to_owned(),
-            None if limit.places() <= currency.scale() => "is too large".to_owned(),
-            None => format!("has more than the {} decimal places of {currency}", currency.scale()),
+        let problem = match text.parse::<Self>()?.in_currency(currency) {
+            Ok(overdraft) => return Ok(overdraft),
+            Err(Rejection::Overflow) => "is too large".to_owned(),
+            Err(_) => {
+                format!("has more than the {} decimal places of {currency}", currency.scale())
+            }
         };
         Err(Invalid::new("overdraft", text, problem))
+    }
+
+    /// The same limit, with the currency's number of places.
+    pub(crate) fn in_currency(self, currency: &Currency) -> Result<Self, Rejection> {
+        let units = self.0.map(|limit| currency.minor_units(limit)).transpose()?;
+        Ok(Self(units.map(|units| currency.decimal(units))))
     }
 
     /// The limit, or `None` if there is none.
     pub fn limit(self) -> Option<Decimal> {
         self.0
+    }
+}
+
+impl FromStr for Overdraft {
+    type Err = Invalid;
+
+    /// Reads a limit, or the word `unlimited`. Empty text allows no overdraft.
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        if text.eq_ignore_ascii_case("unlimited") {
+            return Ok(Self::UNLIMITED);
+        }
+        match Decimal::parse("overdraft", if text.is_empty() { "0" } else { text })? {
+            limit if limit.units() < 0 => Err(Invalid::new("overdraft", text, "is negative")),
+            limit => Ok(Self(Some(limit))),
+        }
     }
 }
 
@@ -45,13 +64,18 @@ impl fmt::Display for Overdraft {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Account {
     currency: Currency,
-    overdraft: Overdraft,
+    pub(crate) overdraft: Overdraft,
     pub(crate) minor_units: i128,
+    /// How many of those are set aside.
+    pub(crate) held_units: i128,
+    /// The open holds that it would pay, or be paid by.
+    pub(crate) open_holds: u64,
+    pub(crate) is_closed: bool,
 }
 
 impl Account {
     pub(crate) fn empty(currency: Currency, overdraft: Overdraft) -> Self {
-        Self { currency, overdraft, minor_units: 0 }
+        Self { currency, overdraft, minor_units: 0, held_units: 0, open_holds: 0, is_closed: false }
     }
 
     /// What it is kept in.
@@ -64,14 +88,30 @@ impl Account {
         self.overdraft
     }
 
-    /// Its balance, with the currency's number of places.
+    /// Its posted balance, with the currency's number of places.
     pub fn balance(&self) -> Decimal {
         self.currency.decimal(self.minor_units)
     }
 
-    /// The most that may be taken out, or `None` if no amount is too much.
-    pub(crate) fn available(&self) -> Option<i128> {
-        let limit = self.overdraft.limit()?.units_at(self.currency.scale())?;
-        self.minor_units.checked_add(limit)
+    /// The sum of its open holds.
+    pub fn held(&self) -> Decimal {
+        self.currency.decimal(self.held_units)
+    }
+
+    /// Its balance less what is held. The overdraft comes on top.
+    pub fn available(&self) -> Decimal {
+        self.currency.decimal(self.minor_units.saturating_sub(self.held_units).max(-i128::MAX))
+    }
+
+    /// Whether it has been closed, which is for good.
+    pub fn is_closed(&self) -> bool {
+        self.is_closed
+    }
+
+    /// Whether `overdraft` would cover it, were this its balance and this held.
+    pub(crate) fn is_within(&self, overdraft: Overdraft, balance: i128, held: i128) -> bool {
+        let floor = overdraft.limit().and_then(|limit| limit.units_at(self.currency.scale()));
+        floor
+            .is_none_or(|floor| balance.checked_sub(held).is_some_and(|free| free >= -floor.max(0)))
     }
 }

@@ -35,10 +35,7 @@ impl Amount {
         if let Some(given) = self.currency().filter(|&given| given != currency.code()) {
             return Err(Rejection::CurrencyMismatch(given.clone(), currency.code().clone()));
         }
-        if self.value.places() > currency.scale() {
-            return Err(Rejection::TooManyPlaces(currency.clone()));
-        }
-        self.value.units_at(currency.scale()).ok_or(Rejection::Overflow)
+        currency.minor_units(self.value)
     }
 }
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use smol_str::{SmolStr, StrExt};
 
 use crate::decimal::MAX_PLACES;
-use crate::{Decimal, Invalid};
+use crate::{Decimal, Invalid, Rejection};
 
 /// The name of a currency or other unit: 2 to 16 ASCII letters and digits, kept in upper case.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -97,7 +97,15 @@ impl Currency {
         self.scale
     }
 
-    pub(crate) fn decimal(&self, minor_units: i128) -> Decimal {
+    pub(crate) fn minor_units(&self, value: Decimal) -> Result<i128, Rejection> {
+        if value.places() > self.scale {
+            return Err(Rejection::TooManyPlaces(self.clone()));
+        }
+        value.units_at(self.scale).ok_or(Rejection::Overflow)
+    }
+
+    /// This many minor units, with its number of places.
+    pub fn decimal(&self, minor_units: i128) -> Decimal {
         Decimal::new(minor_units, self.scale)
     }
 }

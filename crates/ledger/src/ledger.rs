@@ -1,33 +1,83 @@
+//! The ledger, and what an update does to it. Each family of operations has a submodule.
+
+mod accounts;
+mod holds;
+mod interest;
+mod payments;
+mod posting;
+
 use std::collections::BTreeMap;
 use std::ops::Bound;
 
 use ethnum::I256;
 use serde::{Deserialize, Serialize};
-use smallvec::smallvec;
 
+use self::holds::Holds;
 use crate::{
-    Account, AccountName, Amount, Currency, CurrencyCode, Operation, Outcome, Overdraft, Posting,
-    Rate, Rejection,
+    Account, AccountName, CurrencyCode, Operation, Outcome, Period, Posting, Rejection, Selection,
+    Time, Update,
 };
 
-/// Every account and its balance.
+/// Every account and its balance, the open holds, and the periods that have been paid.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ledger {
     accounts: BTreeMap<AccountName, Account>,
+    holds: Holds,
+    paid: BTreeMap<Period, Vec<Selection>>,
+    now: Time,
+}
+
+/// What history knows of the update that a reversal names. The ledger keeps none itself.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub enum Original {
+    /// There is none, or it was rejected.
+    #[default]
+    Missing,
+    /// It has been reversed.
+    Reversed,
+    /// It made these postings, which stand.
+    Posted(Vec<Posting>),
 }
 
 impl Ledger {
-    /// Applies `operation` whole, or rejects it and changes nothing.
-    pub fn apply(&mut self, operation: &Operation) -> Outcome {
-        match operation {
+    /// Applies `update` whole, or rejects it and changes nothing. Only a reversal uses `original`.
+    pub fn apply(&mut self, update: &Update, original: Original) -> Outcome {
+        match &update.operation {
             Operation::Open { account, currency, overdraft } => {
                 self.open(account, currency, *overdraft)
             }
+            Operation::Overdraft { account, overdraft } => self.set_overdraft(account, *overdraft),
+            Operation::Close { account } => self.close(account),
+
             Operation::Deposit { account, amount } => self.deposit(account, amount),
-            Operation::Withdraw { account, amount } => self.withdraw(account, amount),
-            Operation::Transfer { account, to, amount } => self.transfer(account, to, amount),
+            Operation::Withdraw { account, amount } => self.pay(account, None, amount),
+            Operation::Transfer { account, to, amount } => self.pay(account, Some(to), amount),
+            Operation::Transact { legs } => self.transact(legs),
+            Operation::Reverse { of } => self.reverse(of, original),
+
+            Operation::Hold { account, to, amount, expires_in } => {
+                self.hold(&update.id, (account, to.as_ref()), amount, *expires_in)
+            }
+            Operation::Capture { hold, amount } => self.capture(hold, amount.as_ref()),
+            Operation::Release { hold } => self.release(hold),
+            Operation::Expire { hold } => self.end_hold(hold),
+
             Operation::Interest { account, rate } => self.pay_interest(account, *rate),
+            Operation::InterestRun { period, accounts, rate } => {
+                self.run_interest(period, accounts, *rate)
+            }
         }
+    }
+
+    /// Moves the ledger's time on to `time`, unless it is later already.
+    pub fn advance_to(&mut self, time: Time) {
+        self.now = self.now.max(time);
+    }
+
+    /// The time at which updates are being applied.
+    pub fn now(&self) -> Time {
+        self.now
     }
 
     /// The account with this name.
@@ -40,6 +90,11 @@ impl Ledger {
         self.accounts.range::<str, _>((Bound::Excluded(name), Bound::Unbounded))
     }
 
+    /// How many accounts and open holds there are.
+    pub fn size(&self) -> usize {
+        self.accounts.len() + self.holds.len()
+    }
+
     /// How many accounts there are, the ledger's own included.
     pub fn account_count(&self) -> usize {
         self.accounts.len()
@@ -47,100 +102,35 @@ impl Ledger {
 
     /// A currency whose balances do not sum to zero. In sound books there is none.
     pub fn unbalanced_currency(&self) -> Option<&CurrencyCode> {
-        let mut sums = BTreeMap::<_, I256>::new();
-        for account in self.accounts.values() {
-            *sums.entry(account.currency().code()).or_default() += I256::from(account.minor_units);
-        }
-        sums.into_iter().find(|&(_, sum)| sum != I256::ZERO).map(|(code, _)| code)
-    }
-
-    fn open(&mut self, name: &AccountName, currency: &Currency, overdraft: Overdraft) -> Outcome {
-        if name.is_counter_account() {
-            return Err(Rejection::AccountNotAllowed(name.clone()));
-        }
-        if self.accounts.contains_key(name) {
-            return Err(Rejection::AccountExists(name.clone()));
-        }
-        let cash = AccountName::cash(currency.code());
-        match self.accounts.get(&cash).map(Account::currency) {
-            Some(known) if known != currency => {
-                return Err(Rejection::ScaleMismatch(known.clone()));
-            }
-            Some(_) => {}
-            None => {
-                let counter = Account::empty(currency.clone(), Overdraft::UNLIMITED);
-                self.accounts.insert(cash, counter.clone());
-                self.accounts.insert(AccountName::interest(currency.code()), counter);
-            }
-        }
-        self.accounts.insert(name.clone(), Account::empty(currency.clone(), overdraft));
-        Ok(smallvec![])
-    }
-
-    fn deposit(&mut self, name: &AccountName, amount: &Amount) -> Outcome {
-        let currency = self.customer(name)?.currency();
-        self.post(&AccountName::cash(currency.code()), name, amount.minor_units(currency)?)
-    }
-
-    fn withdraw(&mut self, name: &AccountName, amount: &Amount) -> Outcome {
-        let currency = self.customer(name)?.currency();
-        self.post(name, &AccountName::cash(currency.code()), amount.minor_units(currency)?)
-    }
-
-    fn transfer(&mut self, from: &AccountName, to: &AccountName, amount: &Amount) -> Outcome {
-        let (currency, other) = (self.customer(from)?.currency(), self.customer(to)?.currency());
-        if currency != other {
-            return Err(Rejection::CurrencyMismatch(currency.code().clone(), other.code().clone()));
-        }
-        if from == to {
-            return Err(Rejection::AccountNotAllowed(to.clone()));
-        }
-        self.post(from, to, amount.minor_units(currency)?)
-    }
-
-    fn pay_interest(&mut self, name: &AccountName, rate: Rate) -> Outcome {
-        let account = self.customer(name)?;
-        let interest = rate.of(account.minor_units.max(0)).ok_or(Rejection::Overflow)?;
-        self.post(&AccountName::interest(account.currency().code()), name, interest)
-    }
-
-    /// Moves `minor_units` between two accounts of one currency. No balance changes anywhere else.
-    fn post(&mut self, from: &AccountName, to: &AccountName, minor_units: i128) -> Outcome {
-        let (payer, payee) = (self.existing(from)?, self.existing(to)?);
-        let currency = payer.currency().clone();
-        if let Some(available) = payer.available().filter(|&available| available < minor_units) {
-            return Err(Rejection::InsufficientFunds {
-                account: from.clone(),
-                available: currency.decimal(available),
-                currency: currency.code().clone(),
-            });
-        }
-        let side = |name: &AccountName, account: &Account, change: Option<i128>| {
-            let change = change?;
-            // Leaving out the lowest value lets every balance be negated and read back from text.
-            let balance =
-                account.minor_units.checked_add(change).filter(|&sum| sum != i128::MIN)?;
-            let (amount, balance) = (currency.decimal(change), currency.decimal(balance));
-            Some(Posting::new(name.clone(), currency.code().clone(), amount, balance))
-        };
-        let debit = side(from, payer, minor_units.checked_neg()).ok_or(Rejection::Overflow)?;
-        let credit = side(to, payee, Some(minor_units)).ok_or(Rejection::Overflow)?;
-        for posting in [&debit, &credit] {
-            if let Some(account) = self.accounts.get_mut(&posting.account) {
-                account.minor_units = posting.balance.units();
-            }
-        }
-        Ok(smallvec![debit, credit])
+        unbalanced(self.accounts.values().map(|it| (it.currency().code(), it.minor_units)))
     }
 
     fn customer(&self, name: &AccountName) -> Result<&Account, Rejection> {
         if name.is_counter_account() {
             return Err(Rejection::AccountNotAllowed(name.clone()));
         }
-        self.existing(name)
+        self.usable(name)
     }
 
-    fn existing(&self, name: &AccountName) -> Result<&Account, Rejection> {
-        self.accounts.get(name).ok_or_else(|| Rejection::NoSuchAccount(name.clone()))
+    fn usable(&self, name: &AccountName) -> Result<&Account, Rejection> {
+        match self.accounts.get(name) {
+            Some(account) if account.is_closed => Err(Rejection::AccountClosed(name.clone())),
+            found => found.ok_or_else(|| Rejection::NoSuchAccount(name.clone())),
+        }
     }
+
+    /// Changes an account that has been looked at before.
+    fn change(&mut self, name: &AccountName, change: impl FnOnce(&mut Account)) {
+        if let Some(account) = self.accounts.get_mut(name) {
+            change(account);
+        }
+    }
+}
+
+fn unbalanced<'a>(all: impl Iterator<Item = (&'a CurrencyCode, i128)>) -> Option<&'a CurrencyCode> {
+    let mut sums = BTreeMap::<_, I256>::new();
+    for (code, units) in all {
+        *sums.entry(code).or_default() += I256::from(units);
+    }
+    sums.into_iter().find(|&(_, sum)| sum != I256::ZERO).map(|(code, _)| code)
 }

@@ -1,13 +1,14 @@
 //! The books: exact money, accounts and double-entry postings.
 //!
-//! [`Ledger::apply`] is a pure function of the ledger and an [`Operation`], so replicas that apply
-//! the same operations in the same order hold the same books. This crate knows nothing of how they
-//! agree on that order.
+//! [`Ledger::apply`] is a pure function of the ledger and an [`Update`], so replicas that apply
+//! the same updates in the same order hold the same books. This crate knows nothing of how they
+//! agree on that order. Even its time is only what it is told.
 //!
 //! - Money is a whole number of minor units in 128 bits. Nothing wraps, and only interest rounds.
-//! - Every applied operation is two postings that cancel, or none. So each currency sums to zero,
+//! - The postings of an applied operation cancel in each currency. So each currency sums to zero,
 //!   with the ledger's own `@` accounts standing for the outside world.
 //! - A rejected operation changes nothing.
+//! - What is held can be captured, whatever else has happened to the account.
 //!
 //! The serde forms of these types are stored on disk. Add variants at the end, and change no other.
 
@@ -15,21 +16,32 @@ mod account;
 mod amount;
 mod currency;
 mod decimal;
+mod hold;
 mod invalid;
+mod kind;
 mod ledger;
+mod legs;
 mod name;
+mod operation;
 mod outcome;
 mod rate;
+mod selection;
+mod time;
 mod update;
 
 pub use account::{Account, Overdraft};
 pub use amount::Amount;
 pub use currency::{Currency, CurrencyCode};
 pub use decimal::Decimal;
+pub use hold::Hold;
 pub use invalid::Invalid;
-pub use ledger::Ledger;
-
-pub use name::{AccountName, Memo, UpdateId};
-pub use outcome::{Outcome, Posting, Rejection};
+pub use kind::Kind;
+pub use ledger::{Ledger, Original};
+pub use legs::{Leg, Legs, MAX_LEGS};
+pub use name::{AccountName, Memo, Period, UpdateId};
+pub use operation::Operation;
+pub use outcome::{Effect, Outcome, Posting, Rejection};
 pub use rate::Rate;
-pub use update::{Operation, Update};
+pub use selection::Selection;
+pub use time::Time;
+pub use update::Update;

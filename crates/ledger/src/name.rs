@@ -1,11 +1,12 @@
 //! The pieces of text that clients choose.
 
-use std::borrow::Borrow;
+use std::borrow::{Borrow, Cow};
 use std::fmt;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 use smol_str::{SmolStr, format_smolstr};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::{CurrencyCode, Invalid};
 
@@ -13,12 +14,14 @@ const MAX_NAME_BYTES: usize = 128;
 const MAX_MEMO_BYTES: usize = 512;
 
 macro_rules! checked_text {
-    ($(#[$attribute:meta])* $name:ident, $check:expr) => {
+    ($(#[$attribute:meta])* $name:ident, $spell:expr, $check:expr) => {
         $(#[$attribute])*
         #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
         #[serde(try_from = "&str")]
+        #[allow(unreachable_pub)]
         pub struct $name(SmolStr);
 
+        #[allow(unreachable_pub)]
         impl $name {
             /// The bare text.
             pub fn as_str(&self) -> &str {
@@ -30,15 +33,16 @@ macro_rules! checked_text {
             type Err = Invalid;
 
             fn from_str(text: &str) -> Result<Self, Invalid> {
-                $check(text).map(|()| Self(text.into()))
+                Self::try_from(&*$spell(text))
             }
         }
 
         impl TryFrom<&str> for $name {
             type Error = Invalid;
 
+            /// Takes the text as it is spelt, which is how it is stored. For anything else, `parse`.
             fn try_from(text: &str) -> Result<Self, Invalid> {
-                text.parse()
+                $check(text).map(|()| Self(text.into()))
             }
         }
 
@@ -59,14 +63,18 @@ macro_rules! checked_text {
 checked_text!(
     /// An account's name: 1 to 128 bytes, with no control character and no space at either end.
     /// Names that begin with `@` belong to the ledger's own counter-accounts.
+    ///
+    /// Parsing brings it into Unicode's form NFC, so that equivalent spellings are one name.
     AccountName,
+    composed,
     |text| check_name("account", text)
 );
 
 checked_text!(
     /// An update's idempotency key: 1 to 128 bytes, with no control character and no space at
-    /// either end.
+    /// either end. Those that begin with `@` are the ledger's own.
     UpdateId,
+    Cow::Borrowed,
     |text| check_name("id", text)
 );
 
@@ -74,8 +82,40 @@ checked_text!(
     /// A note of up to 512 bytes that is kept with an update.
     #[derive(Default)]
     Memo,
+    Cow::Borrowed,
     |text| check_length("memo", text, MAX_MEMO_BYTES)
 );
+
+checked_text!(
+    /// The name of the span of time that an interest run is for, such as `2026-11`.
+    Period,
+    composed,
+    |text| check_name("period", text)
+);
+
+checked_text!(
+    /// The beginning of some accounts' names.
+    Prefix,
+    composed,
+    |text| check_length("prefix", text, MAX_NAME_BYTES)
+);
+
+impl UpdateId {
+    /// The id under which every replica asks for the expiry of one hold.
+    pub(crate) fn of_expiry(serial: u64) -> Self {
+        Self(format_smolstr!("@expire:{serial}"))
+    }
+
+    /// The id that is taken once the entry at `index` has been reversed.
+    pub fn of_reversal(index: u64) -> Self {
+        Self(format_smolstr!("@reversal:{index}"))
+    }
+
+    /// Whether only the ledger itself may use it.
+    pub fn is_reserved(&self) -> bool {
+        self.0.starts_with('@')
+    }
+}
 
 impl AccountName {
     /// Reads the name of an account that updates may name, which the ledger's own are not.
@@ -102,6 +142,12 @@ impl AccountName {
     pub fn is_counter_account(&self) -> bool {
         self.0.starts_with('@')
     }
+}
+
+/// Stored names never pass through this, so a newer Unicode table cannot change old books.
+fn composed(text: &str) -> Cow<'_, str> {
+    let is_plain = text.is_ascii() || text.len() > 4 * MAX_NAME_BYTES;
+    if is_plain { text.into() } else { text.nfc().collect::<String>().into() }
 }
 
 fn check_name(field: &'static str, text: &str) -> Result<(), Invalid> {

@@ -1,10 +1,30 @@
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use crate::{AccountName, Currency, CurrencyCode, Decimal};
+use crate::{AccountName, Currency, CurrencyCode, Decimal, Overdraft, Period, Selection, UpdateId};
 
-/// What an operation did: its postings, or why it made none.
-pub type Outcome = Result<SmallVec<[Posting; 2]>, Rejection>;
+/// What an operation did, or why it did nothing.
+pub type Outcome = Result<Effect, Rejection>;
+
+/// The money that an operation moved.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Effect {
+    /// The postings, in their order.
+    pub postings: SmallVec<[Posting; 2]>,
+    /// How many more have been [split off](Self::split_off).
+    pub omitted: u64,
+}
+
+impl Effect {
+    /// Keeps the first `most` postings, and gives the rest if there are any.
+    pub fn split_off(&mut self, most: usize) -> Option<impl Iterator<Item = Posting> + use<>> {
+        self.omitted = self.postings.len().checked_sub(most).filter(|&rest| rest > 0)? as u64;
+        let mut all = std::mem::take(&mut self.postings).into_iter();
+        self.postings.extend(all.by_ref().take(most));
+        Some(all)
+    }
+}
 
 /// One side of a movement of money.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -43,14 +63,16 @@ pub enum Rejection {
     #[error("account {0} exists already")]
     AccountExists(AccountName),
     /// The account would go beyond its overdraft.
-    #[error("insufficient funds: {account} has {available} {currency} available")]
+    #[error("insufficient funds: {account} has {available} {currency} available{}", on_top(.overdraft))]
     InsufficientFunds {
         /// Who was to pay.
         account: AccountName,
-        /// Its balance plus its overdraft.
+        /// Its balance less what is held.
         available: Decimal,
         /// Its currency.
         currency: CurrencyCode,
+        /// How far below zero it may go.
+        overdraft: Box<Overdraft>,
     },
     /// Two currencies meet in one operation.
     #[error("the currencies differ: {0} and {1}")]
@@ -67,6 +89,41 @@ pub enum Rejection {
     /// The operation names one account twice, or one of the ledger's own.
     #[error("account {0} cannot be used in this way")]
     AccountNotAllowed(AccountName),
+    /// The account has been closed.
+    #[error("account {0} is closed")]
+    AccountClosed(AccountName),
+    /// The account has a balance, or is in an open hold.
+    #[error("account {0} has a balance, or is in an open hold")]
+    AccountNotEmpty(AccountName),
+    /// The account is already beyond the limit that it was to get.
+    #[error("account {0} already uses more than that overdraft")]
+    OverdraftInUse(AccountName),
+    /// A transaction's postings do not cancel.
+    #[error("the postings in {0} do not sum to zero")]
+    Unbalanced(CurrencyCode),
+    /// No hold with this id is open.
+    #[error("{0} is no open hold: it was never granted, or is captured, released or expired")]
+    NoOpenHold(UpdateId),
+    /// A capture is of more than is held.
+    #[error("the hold is for only {0} {1}")]
+    ExceedsHold(Decimal, CurrencyCode),
+    /// No update with this id has moved money.
+    #[error("there is nothing to reverse: {0} is unknown, was rejected, or posted nothing")]
+    NothingToReverse(UpdateId),
+    /// The update has been reversed.
+    #[error("{0} has been reversed already")]
+    AlreadyReversed(UpdateId),
+    /// An earlier run for the period may have paid some of the accounts.
+    #[error("interest for {0} has been paid already on {1}")]
+    PeriodPaid(Period, Selection),
+    /// An interest run finds no open account.
+    #[error("there are none of {0}")]
+    NoneSelected(Selection),
+}
+
+fn on_top(overdraft: &Overdraft) -> String {
+    let limit = overdraft.limit().filter(|limit| limit.units() > 0);
+    limit.map(|limit| format!(", and an overdraft of {limit}")).unwrap_or_default()
 }
 
 impl Rejection {
@@ -81,6 +138,16 @@ impl Rejection {
             Self::TooManyPlaces(_) => "TOO_MANY_PLACES",
             Self::Overflow => "OVERFLOW",
             Self::AccountNotAllowed(_) => "ACCOUNT_NOT_ALLOWED",
+            Self::AccountClosed(_) => "ACCOUNT_CLOSED",
+            Self::AccountNotEmpty(_) => "ACCOUNT_NOT_EMPTY",
+            Self::OverdraftInUse(_) => "OVERDRAFT_IN_USE",
+            Self::Unbalanced(_) => "UNBALANCED",
+            Self::NoOpenHold(_) => "NO_OPEN_HOLD",
+            Self::ExceedsHold(..) => "EXCEEDS_HOLD",
+            Self::NothingToReverse(_) => "NOTHING_TO_REVERSE",
+            Self::AlreadyReversed(_) => "ALREADY_REVERSED",
+            Self::PeriodPaid(..) => "PERIOD_PAID",
+            Self::NoneSelected(_) => "NONE_SELECTED",
         }
     }
 }

@@ -1,9 +1,12 @@
+use std::time::Duration;
+
 use lockstep_ledger::{
-    Account, AccountName, Amount, Currency, Invalid, Operation, Posting, Update,
+    Account, AccountName, Amount, Currency, Hold, Invalid, Leg, Operation, Posting, Selection,
+    Update, UpdateId,
 };
 
-use crate::v1;
 use crate::v1::update::Operation as Wire;
+use crate::{time, v1};
 
 impl TryFrom<&v1::Update> for Update {
     type Error = Invalid;
@@ -28,10 +31,49 @@ impl TryFrom<&v1::Update> for Update {
             Some(Wire::Interest(interest)) => {
                 Operation::interest(&interest.account, interest.rate.parse()?)
             }
+            Some(Wire::Transact(v1::Transact { legs })) => {
+                let legs =
+                    legs.iter().map(|leg| Leg::new(&leg.account, &leg.amount, &leg.currency));
+                Operation::transact(legs.collect::<Result<Vec<_>, _>>()?)
+            }
+            Some(Wire::Hold(v1::Hold { account, to, amount, currency, expires_in })) => {
+                let (to, span) = (Some(&**to).filter(|to| !to.is_empty()), expires_in.map(span));
+                Operation::hold(account, to, Amount::parse(amount, currency)?, span.transpose()?)
+            }
+            Some(Wire::Capture(v1::Capture { hold, amount, currency })) => {
+                let is_part = !amount.is_empty() || !currency.is_empty();
+                Operation::capture(
+                    hold,
+                    is_part.then(|| Amount::parse(amount, currency)).transpose()?,
+                )
+            }
+            Some(Wire::Release(v1::Release { hold })) => Operation::release(hold),
+            Some(Wire::Expire(v1::Expire { hold })) => Operation::expire(hold),
+            Some(Wire::Reverse(v1::Reverse { of })) => Operation::reverse(of),
+            Some(Wire::InterestRun(v1::InterestRun { period, rate, currency, prefix })) => {
+                Operation::interest_run(period, Selection::new(currency, prefix)?, rate.parse()?)
+            }
+            Some(Wire::Overdraft(v1::Overdraft { account, overdraft })) => {
+                Operation::overdraft(account, overdraft)
+            }
+            Some(Wire::Close(v1::Close { account })) => Operation::close(account),
             None => Err(Invalid::new("operation", "", "is missing, or is of a later release")),
         }?;
         Ok(Self::new(id, operation).with_memo(update.memo.parse()?))
     }
+}
+
+fn span(span: prost_types::Duration) -> Result<Duration, Invalid> {
+    let is_sound = span.seconds >= 0 && (0..1_000_000_000).contains(&span.nanos);
+    let sound = is_sound.then(|| Duration::new(span.seconds as u64, span.nanos as u32));
+    sound.ok_or_else(|| {
+        Invalid::new("expires_in", &span.seconds.to_string(), "is negative or malformed")
+    })
+}
+
+/// Empty text stands for nothing.
+fn text(value: Option<impl ToString>) -> String {
+    value.map(|value| value.to_string()).unwrap_or_default()
 }
 
 impl From<&Update> for v1::Update {
@@ -71,6 +113,43 @@ fn wire(operation: &Operation) -> Option<Wire> {
         Operation::Interest { account, rate, .. } => {
             Wire::Interest(v1::Interest { account: account.to_string(), rate: rate.to_string() })
         }
+        Operation::Transact { legs, .. } => {
+            let leg = |leg: &Leg| v1::Leg {
+                account: leg.account().to_string(),
+                amount: leg.amount().to_string(),
+                currency: text(leg.currency()),
+            };
+            Wire::Transact(v1::Transact { legs: legs.iter().map(leg).collect() })
+        }
+        Operation::Hold { account, to, amount, expires_in, .. } => {
+            let (account, amount, currency) = parts(account, amount);
+            let expires_in = expires_in.map(|span| prost_types::Duration {
+                seconds: span.as_secs().try_into().unwrap_or(i64::MAX),
+                nanos: span.subsec_nanos() as i32,
+            });
+            Wire::Hold(v1::Hold { account, to: text(to.as_ref()), amount, currency, expires_in })
+        }
+        Operation::Capture { hold, amount, .. } => Wire::Capture(v1::Capture {
+            hold: hold.to_string(),
+            amount: text(amount.as_ref().map(Amount::value)),
+            currency: text(amount.as_ref().and_then(Amount::currency)),
+        }),
+        Operation::Release { hold, .. } => Wire::Release(v1::Release { hold: hold.to_string() }),
+        Operation::Expire { hold, .. } => Wire::Expire(v1::Expire { hold: hold.to_string() }),
+        Operation::Reverse { of, .. } => Wire::Reverse(v1::Reverse { of: of.to_string() }),
+        Operation::InterestRun { period, accounts, rate, .. } => {
+            Wire::InterestRun(v1::InterestRun {
+                period: period.to_string(),
+                rate: rate.to_string(),
+                currency: text(accounts.currency()),
+                prefix: accounts.prefix().into(),
+            })
+        }
+        Operation::Overdraft { account, overdraft, .. } => Wire::Overdraft(v1::Overdraft {
+            account: account.to_string(),
+            overdraft: overdraft.to_string(),
+        }),
+        Operation::Close { account, .. } => Wire::Close(v1::Close { account: account.to_string() }),
         _ => return None,
     })
 }
@@ -103,6 +182,22 @@ impl From<(&AccountName, &Account)> for v1::Account {
             balance: account.balance().to_string(),
             overdraft: account.overdraft().to_string(),
             scale: account.currency().scale().into(),
+            held: account.held().to_string(),
+            available: account.available().to_string(),
+            closed: account.is_closed(),
+        }
+    }
+}
+
+impl From<(&UpdateId, &Hold)> for v1::OpenHold {
+    fn from((id, hold): (&UpdateId, &Hold)) -> Self {
+        Self {
+            id: id.to_string(),
+            account: hold.account.to_string(),
+            to: hold.to.to_string(),
+            amount: hold.amount.to_string(),
+            currency: hold.currency.to_string(),
+            expires: hold.expires.map(time::write),
         }
     }
 }
@@ -116,12 +211,36 @@ mod tests {
 
     fn any_operation() -> impl Strategy<Value = Wire> {
         let parts = ("[ab@]", "-?[0-9]{0,3}\\.?[0-9]{0,3}", "(USD|jpy|PTS|)");
-        (0..5, parts, prop::option::of(0..4u32)).prop_map(
+        (0..13, parts, prop::option::of(0..4u32)).prop_map(
             |(kind, (account, amount, currency), scale)| match kind {
                 0 => Wire::Open(v1::Open { account, currency, scale, overdraft: amount }),
                 1 => Wire::Deposit(v1::Deposit { account, amount, currency }),
                 2 => Wire::Withdraw(v1::Withdraw { account, amount, currency }),
                 3 => Wire::Transfer(v1::Transfer { account, to: "b".into(), amount, currency }),
+                4 => {
+                    let leg = v1::Leg { account, amount, currency };
+                    Wire::Transact(v1::Transact { legs: vec![leg; scale.unwrap_or(2) as usize] })
+                }
+                5 => {
+                    let expires_in = scale
+                        .map(|n| prost_types::Duration { seconds: i64::from(n) - 1, nanos: 5 });
+                    Wire::Hold(v1::Hold {
+                        account,
+                        to: currency.clone(),
+                        amount,
+                        currency,
+                        expires_in,
+                    })
+                }
+                6 => Wire::Capture(v1::Capture { hold: account, amount, currency }),
+                7 => Wire::Release(v1::Release { hold: account }),
+                8 => Wire::Reverse(v1::Reverse { of: account }),
+                9 => {
+                    let (period, rate) = ("may".into(), format!("{amount}%"));
+                    Wire::InterestRun(v1::InterestRun { period, rate, currency, prefix: account })
+                }
+                10 => Wire::Overdraft(v1::Overdraft { account, overdraft: amount }),
+                11 => Wire::Close(v1::Close { account }),
                 _ => Wire::Interest(v1::Interest { account, rate: format!("{amount}%") }),
             },
         )

@@ -4,6 +4,7 @@
 
 mod convert;
 pub mod reason;
+pub mod time;
 
 /// The client API.
 #[allow(missing_docs, clippy::all, clippy::restriction)]
@@ -22,5 +23,7 @@ pub mod peer {
 
 /// The most updates that one request may carry.
 pub const MAX_UPDATES_PER_REQUEST: usize = 10_000;
+/// The most legs that its transactions may have between them.
+pub const MAX_LEGS_PER_REQUEST: usize = 30_000;
 /// The largest request that a replica takes.
 pub const MAX_REQUEST_BYTES: usize = 4 << 20;

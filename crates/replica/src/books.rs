@@ -2,13 +2,16 @@
 
 use std::fmt;
 
-use lockstep_ledger::{Ledger, Outcome, Update, UpdateId};
+use lockstep_ledger::{AccountName, Ledger, Operation, Original, Outcome, Update, UpdateId};
 use lockstep_order::Batch;
 use lockstep_store::{Error, Extent, Log};
 use serde::{Deserialize, Serialize};
 
 use crate::history::{Applied, History, RUN_LENGTH, Run, wrong_row};
 use crate::{Entry, Receipt, record};
+
+/// What the entries of a page may weigh on average.
+pub(crate) const PAGE_WEIGHT: usize = 8;
 
 /// A hash of every entry so far: the updates, their stamps and their outcomes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,8 +32,11 @@ pub(crate) struct Totals {
     /// The index of the last entry.
     pub(crate) index: u64,
     pub(crate) digest: Digest,
-    /// The id of the last entry.
+    /// The newest row of each table, by which a start can tell that the index is whole: the last
+    /// entry's id, the last line, and the last entry with postings beyond its first part.
     last_id: Option<UpdateId>,
+    last_line: Option<(AccountName, u64)>,
+    last_spill: Option<u64>,
 }
 
 /// An update of an applied batch, with its index and outcome unless its id was a repeat.
@@ -44,25 +50,31 @@ pub(crate) struct Books {
 impl Books {
     /// Applies the next batch of the order, which stands at `extent` in the log.
     pub(crate) fn apply(&mut self, batch: &Batch, extent: Extent) -> Result<Vec<Judged>, Error> {
-        let payload = batch.payload();
-        let header_len = batch.bytes().len() - payload.len();
         // Payloads are checked as they come from a peer or from the log.
+        let (time, payload) = record::dated(batch.payload()).unwrap_or_default();
+        let header_len = batch.bytes().len() - payload.len();
         let updates = record::split::<Update>(payload).unwrap_or_default();
         let index_before = self.totals.index;
         let mut hasher = blake3::Hasher::new();
         hasher.update(&self.totals.digest.0).update(batch.hash().as_bytes());
+        self.totals.ledger.advance_to(time);
+        let time = self.totals.ledger.now();
+        hasher.update(&time.millis().to_le_bytes());
 
         let mut judged = Vec::with_capacity(updates.len());
         let mut start = 0;
         for run in updates.chunks(RUN_LENGTH) {
             let first_index = self.totals.index + 1;
-            let outcomes = run.iter().map(|(update, _)| self.apply_once(update));
-            let outcomes = outcomes.collect::<Result<Vec<_>, _>>()?;
+            let mut outcomes = Vec::with_capacity(run.len());
+            for (update, _) in run {
+                outcomes.push(self.apply_once(update, &outcomes, &mut hasher)?);
+            }
             hasher.update(&record::encode(&outcomes));
 
             let end = run.last().map_or(start, |&(_, end)| end);
             let run = Run {
                 first_index,
+                time,
                 epoch: batch.epoch(),
                 stamp: batch.stamp(),
                 vector: batch.vector().clone(),
@@ -85,18 +97,59 @@ impl Books {
         }
         self.totals.batches += 1;
         let Totals { batches, index, digest, .. } = self.totals;
-        self.history.add_batch(batches, &Applied { batch: extent, index, digest });
+        self.history.add_batch(batches, &Applied { batch: extent, index, time, digest });
         Ok(updates.into_iter().map(|(update, _)| update).zip(judged).collect())
     }
 
-    fn apply_once(&mut self, update: &Update) -> Result<Option<Outcome>, Error> {
+    /// `run` has the outcomes just before, which are not in the history yet.
+    fn apply_once(
+        &mut self,
+        update: &Update,
+        run: &[Option<Outcome>],
+        hasher: &mut blake3::Hasher,
+    ) -> Result<Option<Outcome>, Error> {
         if self.index_of(&update.id)?.is_some() {
             return Ok(None);
         }
-        self.totals.index += 1;
-        self.totals.last_id = Some(update.id.clone());
-        self.history.add_id(update.id.clone(), self.totals.index);
-        Ok(Some(self.totals.ledger.apply(&update.operation)))
+        let (reversal_id, original) = self.original(&update.operation, run)?;
+        let (totals, history) = (&mut self.totals, &mut self.history);
+        totals.index += 1;
+        totals.last_id = Some(update.id.clone());
+        history.add_id(update.id.clone(), totals.index);
+
+        let mut outcome = totals.ledger.apply(update, original);
+        if let Ok(effect) = &mut outcome {
+            reversal_id.into_iter().for_each(|id| history.add_id(id, totals.index));
+            history.add_lines(totals.index, update.operation.kind(), &effect.postings);
+            if let Some(posting) = effect.postings.first() {
+                totals.last_line = Some((posting.account.clone(), totals.index));
+            }
+            history.spill(totals.index, effect, |row| _ = hasher.update(row));
+            if effect.omitted > 0 {
+                totals.last_spill = Some(totals.index);
+            }
+        }
+        Ok(Some(outcome))
+    }
+
+    /// For a reversal: the second id that it takes if it is applied, and what it is to undo.
+    fn original(
+        &self,
+        operation: &Operation,
+        run: &[Option<Outcome>],
+    ) -> Result<(Option<UpdateId>, Original), Error> {
+        let Operation::Reverse { of, .. } = operation else { return Ok(Default::default()) };
+        let Some(index) = self.index_of(of)? else { return Ok(Default::default()) };
+        let reversal_id = UpdateId::of_reversal(index);
+        let in_run = run.iter().flatten().nth_back((self.totals.index - index) as usize).cloned();
+        let original = match in_run.map_or_else(|| self.history.outcome(index), Ok)? {
+            _ if self.index_of(&reversal_id)?.is_some() => Original::Reversed,
+            Ok(effect) => {
+                Original::Posted(self.history.postings((index, &effect), 0, usize::MAX)?)
+            }
+            Err(_) => Original::Missing,
+        };
+        Ok((Some(reversal_id), original))
     }
 
     fn index_of(&self, id: &UpdateId) -> Result<Option<u64>, Error> {
@@ -107,12 +160,15 @@ impl Books {
         Finder { books: self, log, run: Vec::new() }
     }
 
-    /// Up to `limit` entries, from `from` on.
+    /// Up to `limit` entries, from `from` on, and fewer if they have many postings.
     pub(crate) fn entries(&self, log: &Log, from: u64, limit: usize) -> Result<Vec<Entry>, Error> {
         let (mut entries, mut next) = (Vec::new(), from.max(1));
-        while entries.len() < limit && next <= self.totals.index {
-            let run = self.history.entries_from(log, next)?;
+        let mut weight = 0;
+        while entries.len() < limit && weight / PAGE_WEIGHT < limit && next <= self.totals.index {
+            let mut run = self.history.whole_run(log, next)?;
+            run.retain(|entry| entry.index >= next);
             next += run.len() as u64;
+            weight += run.iter().map(Entry::weight).sum::<usize>();
             entries.extend(run);
         }
         entries.truncate(limit);
@@ -129,6 +185,12 @@ impl Books {
         if self.index_of(last_id)? != Some(self.totals.index) {
             return Err(wrong_row("the last id"));
         }
+        if let Some((account, index)) = &self.totals.last_line
+            && self.history.first_lines(account, *index..=*index)?.is_empty()
+        {
+            return Err(wrong_row("the last posting"));
+        }
+        self.totals.last_spill.map(|index| self.history.part(index, 1)).transpose()?;
         Ok(())
     }
 }
@@ -146,11 +208,18 @@ impl Finder<'_> {
         let Some(index) = self.books.index_of(id)? else {
             return Ok(None);
         };
+        // A reversal is also known by a second id.
+        let is_right = |entry: &Entry| entry.update.id == *id || id.is_reserved();
+        Some(self.at(index)?).filter(is_right).map(Some).ok_or_else(|| wrong_row("an id"))
+    }
+
+    /// The entry at an index that is applied.
+    pub(crate) fn at(&mut self, index: u64) -> Result<Entry, Error> {
         if !self.run.iter().any(|entry| entry.index == index) {
-            self.run = self.books.history.entries_from(self.log, index)?;
+            self.run = self.books.history.whole_run(self.log, index)?;
         }
-        let entry = self.run.iter().find(|entry| entry.index == index && entry.update.id == *id);
-        entry.cloned().map(Some).ok_or_else(|| wrong_row("an id"))
+        let entry = self.run.iter().find(|entry| entry.index == index);
+        entry.cloned().ok_or_else(|| wrong_row("an entry"))
     }
 
     /// The answer to an update of an applied batch.

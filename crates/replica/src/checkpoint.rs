@@ -65,9 +65,9 @@ pub struct CheckpointJob {
 
 impl CheckpointJob {
     /// Whether `state` has applied enough for `times` checkpoints. One costs as much as there are
-    /// accounts, so they grow rarer as the ledger grows.
+    /// accounts and holds, so they grow rarer as the ledger grows.
     pub(crate) fn is_due(state: &State, every: u64, times: u64) -> bool {
-        state.work >= times * every.max(state.books.totals.ledger.account_count() as u64 / 4)
+        state.work >= times * every.max(state.books.totals.ledger.size() as u64 / 4)
     }
 
     /// Captures `state`, whose log is on disk up to and including `last_frame`.

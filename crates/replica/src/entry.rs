@@ -1,5 +1,5 @@
 use lockstep_clock::{Stamp, Vector};
-use lockstep_ledger::{Outcome, Update};
+use lockstep_ledger::{Outcome, Posting, Time, Update};
 use lockstep_order::Epoch;
 
 /// An update at its place in the order.
@@ -12,12 +12,22 @@ pub struct Entry {
     pub update: Update,
     /// What it did.
     pub outcome: Outcome,
+    /// When it was applied, by the ledger's time, which never runs backwards.
+    pub time: Time,
     /// The epoch of its batch.
     pub epoch: Epoch,
     /// The stamp of its batch.
     pub stamp: Stamp,
     /// The vector timestamp of its batch.
     pub vector: Vector,
+}
+
+impl Entry {
+    /// About how many postings' worth of memory it takes.
+    pub(crate) fn weight(&self) -> usize {
+        let postings = self.outcome.as_ref().map_or(0, |effect| effect.postings.len());
+        1 + postings + self.update.extra_bytes() / size_of::<Posting>()
+    }
 }
 
 /// The answer to one submitted update.

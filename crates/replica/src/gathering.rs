@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
-use lockstep_ledger::Update;
+use lockstep_ledger::{Time, Update};
 
-use crate::record;
+use crate::record::{self, TIME_BYTES};
 
 /// A batch takes no further submission once it has this much. A submission is never split.
 /// Nothing is sent while a batch is being applied, so a larger one brings a busy replica nearer
@@ -17,19 +17,35 @@ const FULL_BYTES: usize = 1 << 20;
 pub struct Ticket(u64);
 
 impl Ticket {
-    /// The ticket with this number.
+    /// For what the replica submits itself.
+    pub(crate) const OWN: Self = Self(u64::MAX);
+
+    /// The ticket with this number, which must be below `u64::MAX`.
     pub fn new(number: u64) -> Self {
         Self(number)
     }
 }
 
 /// The payload of a future batch, and whose updates it has.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Draft {
-    pub(crate) payload: Vec<u8>,
+    payload: Vec<u8>,
     /// Each submission, with its number of updates.
     pub(crate) submissions: Vec<(Ticket, usize)>,
     updates: usize,
+}
+
+impl Default for Draft {
+    fn default() -> Self {
+        Self { payload: vec![0; TIME_BYTES], submissions: Vec::new(), updates: 0 }
+    }
+}
+
+impl Draft {
+    pub(crate) fn payload_at(&mut self, time: Time) -> &[u8] {
+        self.payload[..TIME_BYTES].copy_from_slice(&time.millis().to_le_bytes());
+        &self.payload
+    }
 }
 
 #[derive(Debug, Default)]
@@ -53,8 +69,12 @@ impl Gathering {
         self.0.drain(..).flat_map(|draft| draft.submissions)
     }
 
-    pub(crate) fn first(&self) -> Option<&Draft> {
-        self.0.front()
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn first(&mut self) -> Option<&mut Draft> {
+        self.0.front_mut()
     }
 
     pub(crate) fn pop_first(&mut self) -> Option<Draft> {

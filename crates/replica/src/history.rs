@@ -1,19 +1,24 @@
-//! What has been applied, findable by id, by index and by place in the order.
+//! What has been applied, findable by id, by index, by account and by place in the order.
 //!
 //! Updates stay in the log. The tables say where, and hold the outcomes. New rows gather in memory
 //! until a checkpoint moves them to the index.
+
+mod lines;
+mod postings;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use bytes::Bytes;
 use lockstep_clock::{Stamp, Vector};
-use lockstep_ledger::{Outcome, Update, UpdateId};
+use lockstep_ledger::{Outcome, Time, Update, UpdateId};
 use lockstep_order::{Batch, Epoch};
 use lockstep_store::{Error, Extent, Index, Log, Table};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::lines::Line;
+use self::lines::RecentLines;
 use crate::{Digest, Entry, record};
 
 /// A batch's updates are indexed in runs of this many, so that finding one costs the same however
@@ -24,6 +29,7 @@ pub(crate) const RUN_LENGTH: usize = 64;
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Run {
     pub(crate) first_index: u64,
+    pub(crate) time: Time,
     pub(crate) epoch: Epoch,
     pub(crate) stamp: Stamp,
     pub(crate) vector: Vector,
@@ -36,8 +42,9 @@ pub(crate) struct Run {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Applied {
     pub(crate) batch: Extent,
-    /// The last index, and the digest, once it was applied.
+    /// The last index, the time and the digest, once it was applied.
     pub(crate) index: u64,
+    pub(crate) time: Time,
     pub(crate) digest: Digest,
 }
 
@@ -47,6 +54,8 @@ pub(crate) struct Recent {
     ids: HashMap<UpdateId, u64>,
     runs: BTreeMap<[u8; 8], Bytes>,
     batches: BTreeMap<[u8; 8], Bytes>,
+    lines: RecentLines,
+    postings: BTreeMap<[u8; 16], Bytes>,
 }
 
 impl Recent {
@@ -58,7 +67,9 @@ impl Recent {
         for (table, rows) in [(Table::Entries, &self.runs), (Table::Batches, &self.batches)] {
             index.ingest(table, &mut rows.iter().map(|(key, row)| (&key[..], &row[..])))?;
         }
-        Ok(())
+        let mut postings = self.postings.iter().map(|(key, row)| (&key[..], &row[..]));
+        index.ingest(Table::Postings, &mut postings)?;
+        self.lines.write_to(index)
     }
 }
 
@@ -118,28 +129,33 @@ impl History {
         Batch::decode(log.read(&self.applied(place)?.batch)?).map_err(|_| wrong_row("a batch"))
     }
 
-    /// The entries from `index` to the end of its run; at least one.
-    pub(crate) fn entries_from(&self, log: &Log, index: u64) -> Result<Vec<Entry>, Error> {
-        let Run { first_index, epoch, stamp, vector, updates, outcomes } = self.run(index)?;
+    /// The entries of the run that has `index`.
+    pub(crate) fn whole_run(&self, log: &Log, index: u64) -> Result<Vec<Entry>, Error> {
+        let Run { first_index, time, epoch, stamp, vector, updates, outcomes } = self.run(index)?;
         let updates =
             record::split::<Update>(&log.read(&updates)?).ok_or_else(|| wrong_row("an entry"))?;
         let entries: Vec<_> = std::iter::zip(updates, outcomes)
             .filter_map(|((update, _), outcome)| Some((update, outcome?)))
             .zip(first_index..)
-            .filter(|&(_, at)| at >= index)
             .map(|((update, outcome), index)| Entry {
                 index,
                 update,
                 outcome,
+                time,
                 epoch,
                 stamp,
                 vector: vector.clone(),
             })
             .collect();
-        match entries.first() {
-            Some(first) if first.index == index => Ok(entries),
-            _ => Err(wrong_row("an entry")),
-        }
+        let has_it = entries.iter().any(|entry| entry.index == index);
+        if has_it { Ok(entries) } else { Err(wrong_row("an entry")) }
+    }
+
+    /// What entry `index` did. This needs nothing from the log.
+    pub(crate) fn outcome(&self, index: u64) -> Result<Outcome, Error> {
+        let Run { first_index, outcomes, .. } = self.run(index)?;
+        let mut entries = (first_index..).zip(outcomes.into_iter().flatten());
+        entries.find(|&(at, _)| at == index).map(|(_, it)| it).ok_or_else(|| wrong_row("an entry"))
     }
 
     /// The run that has entry `index`.
@@ -153,10 +169,10 @@ impl History {
                 }
             }
         }
-        decode(self.index.seek(Table::Entries, &key)?, "an entry")
+        decode(self.index.first(Table::Entries, &key[..]..=&[0xff; 8][..])?, "an entry")
     }
 
-    fn in_memory(&self) -> impl Iterator<Item = &Recent> {
+    fn in_memory(&self) -> impl DoubleEndedIterator<Item = &Recent> {
         [&self.recent, &*self.leaving].into_iter()
     }
 }

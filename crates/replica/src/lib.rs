@@ -29,6 +29,7 @@ mod replica;
 mod scrub;
 mod settings;
 mod state;
+mod statement;
 mod trace;
 mod verify;
 
@@ -45,5 +46,6 @@ pub use identity::NodeId;
 pub use message::RunId;
 pub use replica::{Hindrance, Lag, ReadPoint, Replica, Role, Status};
 pub use settings::Settings;
+pub use statement::{Filter, Statement, StatementLine};
 pub use trace::{Event, EventKind};
 pub use verify::{Verified, verify};

@@ -1,12 +1,15 @@
 //! What the log's frames and the batches' payloads hold: values in postcard, one after another.
+//! A payload begins with its origin's time.
 
 use lockstep_clock::Vector;
-use lockstep_ledger::Update;
+use lockstep_ledger::{Time, Update};
 use lockstep_order::Batch;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::Digest;
+
+pub(crate) const TIME_BYTES: usize = 8;
 
 /// One item of a frame.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -44,7 +47,13 @@ pub(crate) fn split<T: DeserializeOwned>(bytes: &[u8]) -> Option<Vec<(T, usize)>
     Some(values)
 }
 
-/// Whether the batch's payload is a run of updates.
+/// A payload's time, and the bytes of its updates.
+pub(crate) fn dated(payload: &[u8]) -> Option<(Time, &[u8])> {
+    let (time, updates) = payload.split_first_chunk::<TIME_BYTES>()?;
+    Some((u64::from_le_bytes(*time).into(), updates))
+}
+
+/// Whether the batch's payload is a time and a run of updates.
 pub(crate) fn is_well_formed(batch: &Batch) -> bool {
-    split::<Update>(batch.payload()).is_some()
+    dated(batch.payload()).is_some_and(|(_, updates)| split::<Update>(updates).is_some())
 }

@@ -2,6 +2,7 @@
 
 mod copies;
 mod epochs;
+mod expiry;
 mod peers;
 mod reads;
 mod start;
@@ -15,7 +16,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use lockstep_clock::{ReplicaId, Stamp, Vector};
-use lockstep_ledger::Update;
+use lockstep_ledger::{Time, Update};
 use lockstep_order::Stance;
 use lockstep_store::{Disk, Log};
 
@@ -44,7 +45,7 @@ const STEP_UPDATES: usize = 1024;
 ///
 /// Drive it in turns:
 ///
-/// 1. Give it whatever has arrived: [`submit`](Self::submit) and the `handle_*` methods. Call
+/// 1. Give it the [time](Self::handle_time), and whatever has arrived: [`submit`](Self::submit) and the `handle_*` methods. Call
 ///    [`handle_tick`](Self::handle_tick) once in each [`Settings::tick`].
 /// 2. Call [`advance`](Self::advance), which does all that needs no write.
 /// 3. Call [`commit`](Self::commit), which writes and syncs once. What arrives meanwhile makes up
@@ -61,6 +62,11 @@ pub struct Replica {
     log: Log,
     /// How many applied batches the log's last mark counts.
     marked: u64,
+
+    /// The latest reading of the clock, which dates the batches.
+    now: Time,
+    /// Whether expiries that it has submitted are unanswered.
+    is_expiring: bool,
 
     gathering: Gathering,
     /// Who waits for each of this replica's batches in the queue.
@@ -115,6 +121,8 @@ impl Replica {
         };
         let mut replica = Self {
             marked: state.books.totals.batches,
+            now: Time::default(),
+            is_expiring: false,
             gathering: Gathering::default(),
             waiting: BTreeMap::new(),
             is_stalled: false,
@@ -195,6 +203,7 @@ impl Replica {
         {
             refill.salvage(&mut self.state.orderer)?;
         }
+        self.submit_expiries()?;
         self.stamp();
         if !self.state.orderer.unsynced().is_empty() {
             self.write()?;
@@ -222,6 +231,9 @@ impl Replica {
     /// The next answer to a submission: one receipt for each of its updates. `None` means that this
     /// replica is no member, and will never have them applied.
     pub fn poll_answer(&mut self) -> Option<(Ticket, Option<Vec<Receipt>>)> {
+        while self.answers.pop_front_if(|(ticket, _)| *ticket == Ticket::OWN).is_some() {
+            self.is_expiring = false;
+        }
         self.answers.pop_front()
     }
 
@@ -231,7 +243,7 @@ impl Replica {
         let window = self.settings.ack_window.get();
         let limit = if self.is_stalled { window.max(STALLED_BATCHES) } else { window };
         self.state.orderer.is_running()
-            && self.gathering.first().is_some()
+            && !self.gathering.is_empty()
             && self.has_enough_copies()
             && self.waiting.len() <= limit
     }
@@ -239,7 +251,7 @@ impl Replica {
     fn stamp(&mut self) {
         if self.can_stamp()
             && let Some(draft) = self.gathering.first()
-            && let Some(stamp) = self.state.orderer.stamp(&draft.payload)
+            && let Some(stamp) = self.state.orderer.stamp(draft.payload_at(self.now))
             && let Some(draft) = self.gathering.pop_first()
         {
             self.waiting.insert(stamp, draft.submissions);

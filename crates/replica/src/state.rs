@@ -15,6 +15,7 @@ use crate::{Digest, Fault};
 /// What a batch costs to replay, in updates, apart from its updates and its bytes.
 const BATCH_COST: u64 = 4;
 const BYTES_PER_UPDATE: u64 = 256;
+const POSTINGS_PER_UPDATE: u64 = 4;
 
 pub(crate) struct State {
     pub(crate) orderer: Orderer,
@@ -51,8 +52,12 @@ impl State {
         };
         let extent = self.extents.remove(&batch.stamp()).expect("a queued batch is in the log");
         let judged = self.books.apply(&batch, extent)?;
-        self.work +=
-            BATCH_COST + judged.len() as u64 + batch.bytes().len() as u64 / BYTES_PER_UPDATE;
+        let effects = judged.iter().filter_map(|(_, entry)| entry.as_ref()?.1.as_ref().ok());
+        let postings = effects.map(|effect| effect.postings.len() as u64 + effect.omitted);
+        self.work += BATCH_COST
+            + postings.map(|postings| postings / POSTINGS_PER_UPDATE).sum::<u64>()
+            + judged.len() as u64
+            + batch.bytes().len() as u64 / BYTES_PER_UPDATE;
         Ok(Some((batch, judged)))
     }
 

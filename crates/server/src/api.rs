@@ -3,6 +3,7 @@
 mod cluster;
 mod deadline;
 mod gate;
+mod history;
 mod intake;
 mod ledger;
 mod members;
@@ -26,6 +27,9 @@ use crate::engine::{Engine, Refusal};
 use crate::health::Health;
 use crate::metrics::Metrics;
 use crate::peers::Peers;
+
+/// How much of a request may arrive before it is read.
+pub(crate) const WINDOW_BYTES: u32 = 256 << 10;
 
 #[derive(Clone)]
 pub(crate) struct Api {

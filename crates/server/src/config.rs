@@ -4,6 +4,7 @@ mod address;
 mod environment;
 mod exposure;
 mod plan;
+pub(crate) mod text;
 
 use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
@@ -148,8 +149,7 @@ impl Config {
     }
 
     fn load_with(path: &Path, overrides: &[(&str, String)]) -> Result<Self, ConfigError> {
-        let text = std::fs::read_to_string(path)
-            .map_err(|error| ConfigError(format!("cannot read {}: {error}", path.display())))?;
+        let text = text::read(path).map_err(ConfigError)?;
         Self::parse(&text, overrides, path.parent().unwrap_or(Path::new(""))).map_err(|problem| {
             let set =
                 overrides.iter().map(|(key, _)| format!(" and {}", environment::variable(key)));

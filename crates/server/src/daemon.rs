@@ -13,7 +13,7 @@ use tokio::sync::oneshot;
 use tokio::task::JoinSet;
 use tokio::time::{MissedTickBehavior, interval, sleep};
 
-use crate::api::Api;
+use crate::api::{self, Api};
 use crate::engine::{self, Engine};
 use crate::health::{Health, tell_supervisor};
 use crate::metrics::Metrics;
@@ -29,7 +29,6 @@ const STOP_WITHIN: Duration = Duration::from_secs(4);
 /// The file descriptors that clients must leave to the disk and to the other two ports.
 const RESERVED_FILES: usize = 768;
 
-const CLIENTS: Purpose = Purpose { name: "clients", max_connections: 0, window: 256 << 10 };
 const PEERS: Purpose = Purpose { name: "peers", max_connections: 128, window: 4 << 20 };
 const HTTP: Purpose = Purpose { name: "HTTP", max_connections: 128, window: 64 << 10 };
 
@@ -94,8 +93,8 @@ impl Daemon {
             opened = self.open(run) => opened?,
             () = &mut stop => return Ok(()),
         };
-        let clients =
-            Port::open(Purpose { max_connections, ..CLIENTS }, &config.listen.client).await?;
+        let purpose = Purpose { name: "clients", max_connections, window: api::WINDOW_BYTES };
+        let clients = Port::open(purpose, &config.listen.client).await?;
         let callers = Port::open(PEERS, &config.listen.peer).await?;
         tracing::info!(
             "{} has applied {} updates from {}; serving clients on {}",

@@ -5,7 +5,7 @@ mod handle;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Weak};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use lockstep_clock::{ReplicaId, Stamp};
@@ -133,6 +133,7 @@ impl Driver {
     fn serve(&mut self) -> Result<(), Fault> {
         let mut inputs = Vec::with_capacity(INBOX);
         loop {
+            self.replica.handle_time(SystemTime::now().into());
             for input in inputs.drain(..) {
                 self.handle(input)?;
             }

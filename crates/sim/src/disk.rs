@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -200,13 +201,14 @@ impl Index for SimDisk {
         Ok(found.filter(|row| !(disk.forgets_ids && table == Table::Ids) || is_last(row)).cloned())
     }
 
-    fn seek(&self, table: Table, key: &[u8]) -> Result<Option<Bytes>, Error> {
-        let disk = self.contents();
-        Ok(disk
-            .tables
-            .get(&table)
-            .and_then(|rows| rows.range(key.to_vec()..).next())
-            .map(|(_, row)| row.clone()))
+    fn first(&self, table: Table, keys: RangeInclusive<&[u8]>) -> Result<Option<Bytes>, Error> {
+        let (disk, keys) = (self.contents(), keys.start().to_vec()..=keys.end().to_vec());
+        Ok(disk.tables.get(&table).and_then(|rows| Some(rows.range(keys).next()?.1.clone())))
+    }
+
+    fn last(&self, table: Table, keys: RangeInclusive<&[u8]>) -> Result<Option<Bytes>, Error> {
+        let (disk, keys) = (self.contents(), keys.start().to_vec()..=keys.end().to_vec());
+        Ok(disk.tables.get(&table).and_then(|rows| Some(rows.range(keys).next_back()?.1.clone())))
     }
 
     fn ingest(&self, table: Table, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), Error> {

@@ -15,7 +15,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::Action;
+use crate::Workload;
 use crate::disk::{Contents, SimDisk};
 use crate::pair::{IDS, NODE, RUN, open, settings, turn};
 
@@ -44,9 +44,10 @@ static RECORDING: LazyLock<Recording> = LazyLock::new(|| record().expect("a heal
 fn record() -> Result<Recording, Fault> {
     let (disk, mut rng, mut heard) = (SimDisk::default(), ChaCha8Rng::seed_from_u64(1), Vec::new());
     let (mut first, mut second) = (open(&disk, 0)?, open(&SimDisk::default(), 1)?);
-    for round in 0..18 {
-        second
-            .submit(Ticket::new(round), &[Action::random(&mut rng).update(&round.to_string())])?;
+    let mut workload = Workload::default();
+    for round in 0..24 {
+        let id = round.to_string();
+        second.submit(Ticket::new(round), &[workload.next(&mut rng, &id).update(&id)])?;
         // Losing a message each way brings about a fetch in each direction.
         for message in turn(&mut second)?.into_iter().skip(usize::from(round == 7)) {
             first.handle_message(IDS[1], RunId::new(RUN), &message)?;
@@ -156,7 +157,9 @@ fn client_requests(input: &[u8]) {
     for wire in edited.chain(v1::SubmitBatchRequest::decode(input).unwrap_or_default().updates) {
         if let Ok(update) = Update::try_from(&wire) {
             assert_eq!(Update::try_from(&v1::Update::from(&update)).as_ref(), Ok(&update));
-            let _ = ledger.apply(&update.operation).map_err(|rejection| rejection.to_string());
+            let _ = ledger
+                .apply(&update, Default::default())
+                .map_err(|rejection| rejection.to_string());
         }
     }
     assert_eq!(ledger.unbalanced_currency(), None);

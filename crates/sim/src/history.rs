@@ -6,7 +6,24 @@
 
 use std::collections::BTreeMap;
 
-use crate::{Action, Model};
+use crate::model::Model;
+use crate::{Action, Balances};
+
+/// An entry of the log, as far as it is needed here.
+#[derive(Clone, Copy, Debug)]
+pub struct Logged<'a> {
+    id: &'a str,
+    is_applied: bool,
+    millis: u64,
+    expired_hold: Option<&'a str>,
+}
+
+impl<'a> Logged<'a> {
+    /// The entry `id`, at this time. If it is an expiry, `expired_hold` says of what.
+    pub fn new(id: &'a str, is_applied: bool, millis: u64, expired_hold: Option<&'a str>) -> Self {
+        Self { id, is_applied, millis, expired_hold }
+    }
+}
 
 /// Calls, with the times at which they began and ended, on any one clock.
 #[derive(Clone, Debug, Default)]
@@ -27,7 +44,7 @@ struct Write {
 struct Read {
     span: (u64, u64),
     index: u64,
-    balances: BTreeMap<String, i128>,
+    balances: Balances,
 }
 
 impl History {
@@ -42,13 +59,13 @@ impl History {
     }
 
     /// Notes a linearizable read of every customer's balance, which claims to be as of `index`.
-    pub fn read(&mut self, span: (u64, u64), index: u64, balances: BTreeMap<String, i128>) {
+    pub fn read(&mut self, span: (u64, u64), index: u64, balances: Balances) {
         self.reads.push(Read { span, index, balances });
     }
 
     /// The action that was submitted under `id`.
-    pub fn action(&self, id: &str) -> Option<Action> {
-        self.writes.get(id).map(|write| write.action)
+    pub fn action(&self, id: &str) -> Option<&Action> {
+        self.writes.get(id).map(|write| &write.action)
     }
 
     /// How many updates were answered, how many were not, and how many reads were.
@@ -57,8 +74,8 @@ impl History {
         (answered, self.writes.len() - answered, self.reads.len())
     }
 
-    /// Judges the history against `log`: each entry's id, and whether it was applied.
-    pub fn check<'a>(&self, log: impl IntoIterator<Item = (&'a str, bool)>) -> Result<(), String> {
+    /// Judges the history against `log`.
+    pub fn check<'a>(&self, log: impl IntoIterator<Item = Logged<'a>>) -> Result<(), String> {
         let mut reads: Vec<_> = self.reads.iter().collect();
         reads.sort_by_key(|read| (read.index, read.span));
         let (mut reads, mut log) = (reads.into_iter().peekable(), log.into_iter());
@@ -67,16 +84,11 @@ impl History {
             self.writes.iter().map(|(id, w)| (&**id, w)).collect::<BTreeMap<_, _>>(),
         );
         // No call may have ended before one that comes earlier in the order began.
-        let mut latest_start = 0;
+        let (mut latest_start, mut now) = (0, 0);
 
         for index in 0.. {
             while let Some(read) = reads.next_if(|read| read.index == index) {
-                if !read
-                    .balances
-                    .iter()
-                    .map(|(name, cents)| (&**name, cents))
-                    .eq(model.balances().iter().map(|(n, c)| (*n, c)))
-                {
+                if read.balances != model.balances() {
                     return Err(format!(
                         "wrong balance: {read:?}, but the model has {:?}",
                         model.balances()
@@ -87,11 +99,20 @@ impl History {
                 }
                 latest_start = latest_start.max(read.span.0);
             }
-            let Some((id, is_applied)) = log.next() else { break };
+            let Some(Logged { id, is_applied, millis, expired_hold }) = log.next() else { break };
+            if millis < std::mem::replace(&mut now, millis) {
+                return Err(format!("time ran backwards: {id}"));
+            }
+            if let Some(hold) = expired_hold {
+                match model.expire(hold, now) {
+                    Some(was_open) if was_open == is_applied => continue,
+                    _ => return Err(format!("wrong expiry: {id}, of {hold}")),
+                }
+            }
             let Some(write) = unseen.remove(id) else {
                 return Err(format!("applied twice, or never submitted: {id}"));
             };
-            if model.apply(write.action) != is_applied {
+            if model.apply(id, &write.action, now) != is_applied {
                 return Err(format!("wrong outcome: {id}, {:?}", write.action));
             }
             for &(time, told_index, told_applied) in &write.answers {
@@ -118,7 +139,19 @@ impl History {
 mod tests {
     use super::*;
 
-    const LOG: [(&str, bool); 2] = [("open", true), ("pay", true)];
+    const LOG: [Logged; 2] = [entry("open", true), entry("pay", true)];
+
+    const fn entry(id: &str, is_applied: bool) -> Logged<'_> {
+        Logged { id, is_applied, millis: 100, expired_hold: None }
+    }
+
+    /// A hold of 20 ms is granted at 100, and is ended at `millis`.
+    fn with_expiry(millis: u64) -> Result<(), String> {
+        let mut history = history();
+        history.submitted(60, "hold", Action::Hold("a", None, 5, Some(20)));
+        let expiry = Logged::new("@expire:1", true, millis, Some("hold"));
+        history.check([LOG[0], LOG[1], entry("hold", true), expiry])
+    }
 
     /// An account is opened, then paid 5. A second deposit times out.
     fn history() -> History {
@@ -133,14 +166,15 @@ mod tests {
 
     fn with_read(span: (u64, u64), index: u64, cents: i128) -> Result<(), String> {
         let mut history = history();
-        history.read(span, index, [("a".into(), cents)].into());
+        history.read(span, index, [("a".into(), (cents, 0))].into());
         history.check(LOG)
     }
 
     #[test]
     fn an_update_that_timed_out_may_be_applied_or_not() {
         assert_eq!(history().check(LOG), Ok(()));
-        assert_eq!(history().check([LOG[0], LOG[1], ("unknown", true)]), Ok(()));
+        assert_eq!(history().check([LOG[0], LOG[1], entry("unknown", true)]), Ok(()));
+        assert_eq!(with_expiry(120), Ok(()));
     }
 
     #[test]
@@ -154,8 +188,13 @@ mod tests {
         for (verdict, anomaly) in [
             (history().check([LOG[0]]), "confirmed and then lost"),
             (history().check([LOG[0], LOG[1], LOG[1]]), "applied twice"),
-            (history().check([LOG[0], ("pay", false)]), "wrong outcome"),
-            (history().check([LOG[0], ("unknown", true), LOG[1]]), "confirmed and then changed"),
+            (history().check([LOG[0], entry("pay", false)]), "wrong outcome"),
+            (
+                history().check([LOG[0], entry("unknown", true), LOG[1]]),
+                "confirmed and then changed",
+            ),
+            (with_expiry(119), "wrong expiry"),
+            (with_expiry(99), "time ran backwards"),
             (with_read((45, 46), 1, 0), "not in real-time order"),
             (with_read((21, 22), 2, 5), "read from the future"),
             (with_read((45, 46), 2, 6), "wrong balance"),

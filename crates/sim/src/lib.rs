@@ -3,9 +3,10 @@
 //!
 //! - [`simulate`] runs real replicas on a made-up network and disks, from one seed.
 //! - [`ModelCheck`] tries every interleaving of the real ordering core on a small cluster.
-//! - [`History`] judges what clients saw against [`Model`], an independent ledger.
+//! - [`History`] judges what clients saw against an independent ledger.
 //! - [`fuzz`] has the bodies of the fuzz targets.
 
+mod action;
 mod disk;
 pub mod fuzz;
 mod history;
@@ -14,7 +15,8 @@ mod model_check;
 mod pair;
 mod world;
 
-pub use history::History;
-pub use model::{Action, Model};
+pub use action::{Action, Workload};
+pub use history::{History, Logged};
+pub use model::Balances;
 pub use model_check::{AckRule, Links, ModelCheck, Verdict};
 pub use world::{Control, Run, simulate};

@@ -1,113 +1,162 @@
 //! A second ledger, in cents, that shares no logic with the real one.
+//!
+//! It is slow and plain, and has no accounts for the outside world.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use lockstep_ledger::{Currency, Invalid, Operation, Update};
-use rand::{Rng, RngExt};
+use crate::Action;
 
-const ACCOUNTS: [&str; 4] = ["a", "b", "c", "d"];
+type Name = &'static str;
+type Changes = Vec<(Name, i128)>;
 
-/// Something that a client asks for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Action {
-    /// Opens an account with this overdraft.
-    Open(&'static str, i128),
-    /// Adds to an account.
-    Deposit(&'static str, i128),
-    /// Takes from an account.
-    Withdraw(&'static str, i128),
-    /// Moves from the first account to the second.
-    Transfer(&'static str, &'static str, i128),
-    /// Pays this many hundredths of a percent.
-    Interest(&'static str, i128),
+/// Each customer's balance, and how much of it is held.
+pub type Balances = BTreeMap<String, (i128, i128)>;
+
+#[derive(Clone, Copy, Debug)]
+struct Account {
+    balance: i128,
+    overdraft: i128,
+    is_closed: bool,
 }
 
-impl Action {
-    /// Any action on a few accounts. Many will be rejected, and the order nearly always matters.
-    pub fn random(rng: &mut impl Rng) -> Self {
-        let at = rng.random_range(0..ACCOUNTS.len());
-        let (account, other) = (ACCOUNTS[at], ACCOUNTS[(at + 1) % ACCOUNTS.len()]);
-        let cents = rng.random_range(1..20_000);
-        match rng.random_range(0..10) {
-            0 | 1 => Self::Open(account, cents / 2),
-            2..=4 => Self::Deposit(account, cents),
-            5 | 6 => Self::Withdraw(account, cents),
-            7 | 8 => Self::Transfer(account, other, cents),
-            _ => Self::Interest(account, rng.random_range(-300..300)),
-        }
-    }
-
-    /// The same thing, for the real ledger.
-    pub fn update(self, id: &str) -> Update {
-        let text = |n: i128| {
-            format!("{}{}.{:02}", if n < 0 { "-" } else { "" }, n.abs() / 100, n.abs() % 100)
-        };
-        let build = || -> Result<Update, Invalid> {
-            let operation = match self {
-                Self::Open(account, limit) => {
-                    Operation::open(account, Currency::new("USD", None)?, &text(limit))
-                }
-                Self::Deposit(account, cents) => Operation::deposit(account, text(cents).parse()?),
-                Self::Withdraw(account, cents) => {
-                    Operation::withdraw(account, text(cents).parse()?)
-                }
-                Self::Transfer(from, to, cents) => {
-                    Operation::transfer(from, to, text(cents).parse()?)
-                }
-                Self::Interest(account, rate) => {
-                    Operation::interest(account, format!("{}%", text(rate)).parse()?)
-                }
-            };
-            Ok(Update::new(id.parse()?, operation?))
-        };
-        build().expect("a valid action")
-    }
+#[derive(Clone, Copy, Debug)]
+struct Hold {
+    from: Name,
+    to: Option<Name>,
+    cents: i128,
+    end: Option<u64>,
 }
 
-/// The customers' accounts.
 #[derive(Clone, Debug, Default)]
-pub struct Model {
-    balances: BTreeMap<&'static str, i128>,
-    overdrafts: BTreeMap<&'static str, i128>,
+pub(crate) struct Model {
+    accounts: BTreeMap<Name, Account>,
+    holds: BTreeMap<String, Hold>,
+    /// What each update posted to customers, until it is reversed.
+    standing: BTreeMap<String, Changes>,
+    runs: BTreeSet<(u64, Name)>,
 }
 
 impl Model {
-    /// Carries out `action` if it can, and tells whether it did.
-    pub fn apply(&mut self, action: Action) -> bool {
-        let changes = match action {
-            Action::Open(account, _) if self.balances.contains_key(account) => return false,
-            Action::Open(account, overdraft) => {
-                self.balances.insert(account, 0);
-                self.overdrafts.insert(account, overdraft);
-                return true;
-            }
-            Action::Deposit(account, cents) => vec![(account, cents)],
-            Action::Withdraw(account, cents) => vec![(account, -cents)],
-            Action::Transfer(from, to, cents) => vec![(from, -cents), (to, cents)],
-            Action::Interest(account, rate) => {
-                let exact =
-                    self.balances.get(account).map_or(0, |&balance| balance.max(0) * rate.abs());
-                let half_up = (exact + 5_000) / 10_000;
-                let is_odd_tie = exact % 10_000 == 5_000 && half_up % 2 == 1;
-                vec![(account, (half_up - i128::from(is_odd_tie)) * rate.signum())]
-            }
-        };
-        let is_allowed = changes.iter().all(|(account, change)| {
-            self.balances
-                .get(account)
-                .is_some_and(|balance| balance + change >= -self.overdrafts[account])
-        });
-        if is_allowed {
-            for (account, change) in changes {
-                self.balances.entry(account).and_modify(|balance| *balance += change);
-            }
-        }
-        is_allowed
+    /// Carries out `action` at millisecond `time` if it can, and tells whether it did.
+    pub(crate) fn apply(&mut self, id: &str, action: &Action, time: u64) -> bool {
+        let changes = self.attempt(id, action, time);
+        self.standing.extend(changes.clone().filter(|it| !it.is_empty()).map(|it| (id.into(), it)));
+        changes.is_some()
     }
 
-    /// Each open account's balance, in cents.
-    pub fn balances(&self) -> &BTreeMap<&'static str, i128> {
-        &self.balances
+    /// Ends a hold, and tells whether there was one; `None` if its time is not up.
+    pub(crate) fn expire(&mut self, id: &str, time: u64) -> Option<bool> {
+        match self.holds.remove(id) {
+            Some(hold) => hold.end.is_some_and(|end| end <= time).then_some(true),
+            None => Some(false),
+        }
     }
+
+    pub(crate) fn balances(&self) -> Balances {
+        self.accounts
+            .iter()
+            .map(|(&name, it)| (name.into(), (it.balance, self.held(name))))
+            .collect()
+    }
+
+    fn attempt(&mut self, id: &str, action: &Action, time: u64) -> Option<Changes> {
+        let live = |hold: &str| {
+            self.holds.get(hold).copied().filter(|it| it.end.is_none_or(|end| time < end))
+        };
+        let done = Some(Changes::new());
+        match *action {
+            Action::Open(name, _) if self.accounts.contains_key(name) => None,
+            Action::Open(name, overdraft) => {
+                self.accounts.insert(name, Account { balance: 0, overdraft, is_closed: false });
+                done
+            }
+            Action::Overdraft(name, overdraft) => {
+                (self.open(name)?.balance - self.held(name) >= -overdraft).then_some(())?;
+                self.accounts.get_mut(name)?.overdraft = overdraft;
+                done
+            }
+            Action::Close(name) => {
+                let is_in_hold =
+                    self.holds.values().any(|it| it.from == name || it.to == Some(name));
+                (self.open(name)?.balance == 0 && !is_in_hold).then_some(())?;
+                self.accounts.get_mut(name)?.is_closed = true;
+                done
+            }
+            Action::Deposit(name, cents) => self.spend(vec![(name, cents)]),
+            Action::Withdraw(name, cents) => self.spend(vec![(name, -cents)]),
+            Action::Transfer(from, to, cents) => self.spend(vec![(from, -cents), (to, cents)]),
+            Action::Transact(ref legs) if legs.iter().map(|leg| leg.1).sum::<i128>() != 0 => None,
+            Action::Transact(ref legs) => self.spend(legs.clone()),
+            Action::Reverse(ref of) => {
+                let opposite = self.standing.get(of)?.iter().map(|&(name, cents)| (name, -cents));
+                self.spend(opposite.collect()).inspect(|_| _ = self.standing.remove(of))
+            }
+            Action::Hold(from, to, cents, lifetime) => {
+                self.open(to.unwrap_or(from))?;
+                (self.room(from)? >= cents).then_some(())?;
+                self.holds
+                    .insert(id.into(), Hold { from, to, cents, end: lifetime.map(|it| time + it) });
+                done
+            }
+            Action::Capture(ref id, part) => {
+                let Hold { from, to, cents, .. } = live(id)?;
+                let paid = Some(part.unwrap_or(cents)).filter(|&paid| paid <= cents)?;
+                self.holds.remove(id);
+                self.post([(from, -paid)].into_iter().chain(to.map(|to| (to, paid))).collect())
+            }
+            Action::Release(ref id) => live(id).and_then(|_| self.holds.remove(id)).and(done),
+            Action::Interest(name, rate) => {
+                self.post(vec![(name, interest(self.open(name)?.balance, rate))])
+            }
+            Action::InterestRun(period, prefix, rate) => {
+                let is_rival = |&(paid, other): &(u64, Name)| {
+                    paid == period && other.bytes().zip(prefix.bytes()).all(|(a, b)| a == b)
+                };
+                let chosen = self
+                    .accounts
+                    .iter()
+                    .filter(|(name, it)| name.starts_with(prefix) && !it.is_closed);
+                let shares: Changes =
+                    chosen.map(|(&name, it)| (name, interest(it.balance, rate))).collect();
+                (!shares.is_empty() && !self.runs.iter().any(is_rival)).then_some(())?;
+                self.runs.insert((period, prefix));
+                self.post(shares.into_iter().filter(|share| share.1 != 0).collect())
+            }
+        }
+    }
+
+    /// Posts `changes` if nobody pays more than they have room for.
+    fn spend(&mut self, changes: Changes) -> Option<Changes> {
+        for &(name, _) in &changes {
+            let net: i128 = changes.iter().filter(|it| it.0 == name).map(|it| it.1).sum();
+            self.room(name).filter(|room| net >= 0 || room + net >= 0)?;
+        }
+        self.post(changes)
+    }
+
+    fn post(&mut self, changes: Changes) -> Option<Changes> {
+        for (name, cents) in &changes {
+            self.accounts.get_mut(name)?.balance += cents;
+        }
+        Some(changes)
+    }
+
+    fn open(&self, name: Name) -> Option<&Account> {
+        self.accounts.get(name).filter(|account| !account.is_closed)
+    }
+
+    fn held(&self, name: Name) -> i128 {
+        self.holds.values().filter(|hold| hold.from == name).map(|hold| hold.cents).sum()
+    }
+
+    fn room(&self, name: Name) -> Option<i128> {
+        self.open(name).map(|account| account.balance + account.overdraft - self.held(name))
+    }
+}
+
+fn interest(balance: i128, rate: i128) -> i128 {
+    let exact = balance.max(0) * rate.abs();
+    let half_up = (exact + 5_000) / 10_000;
+    let is_odd_tie = exact % 10_000 == 5_000 && half_up % 2 == 1;
+    (half_up - i128::from(is_odd_tie)) * rate.signum()
 }

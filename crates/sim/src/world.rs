@@ -10,6 +10,7 @@ mod network;
 mod node;
 mod observer;
 mod register;
+mod statements;
 mod turn;
 
 use std::collections::{BTreeMap, BTreeSet};

@@ -40,6 +40,15 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
         "epochs with one member",
         "nodes added",
         "nodes removed",
+        "transact",
+        "hold",
+        "capture",
+        "release",
+        "expire",
+        "reverse",
+        "interest-run",
+        "overdraft",
+        "close",
     ] {
         assert!(total.get(what).is_some_and(|&times| times >= 5), "too few {what}: {total:?}");
     }

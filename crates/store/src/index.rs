@@ -1,3 +1,4 @@
+use std::ops::RangeInclusive;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -20,6 +21,9 @@ const TABLE_BYTES: u64 = 8 << 20;
 /// With less free than this, a compaction may have failed for lack of space.
 const ROOM_TO_COMPACT: u64 = 256 << 20;
 
+/// The keyspaces, in the order of [`Table`].
+const NAMES: [&str; 5] = ["ids", "entries", "batches", "lines", "postings"];
+
 /// One of the index's tables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
@@ -30,6 +34,10 @@ pub enum Table {
     Entries,
     /// Keyed by a batch's place in the order.
     Batches,
+    /// Keyed by account and log index.
+    Lines,
+    /// Keyed by log index and a posting's place in that entry.
+    Postings,
 }
 
 /// A key and its value.
@@ -40,8 +48,11 @@ pub trait Index: Send + Sync {
     /// The value under `key`.
     fn get(&self, table: Table, key: &[u8]) -> Result<Option<Bytes>, Error>;
 
-    /// The value under the first key that is not below `key`.
-    fn seek(&self, table: Table, key: &[u8]) -> Result<Option<Bytes>, Error>;
+    /// The value under the first key in `keys`.
+    fn first(&self, table: Table, keys: RangeInclusive<&[u8]>) -> Result<Option<Bytes>, Error>;
+
+    /// The value under the last key in `keys`.
+    fn last(&self, table: Table, keys: RangeInclusive<&[u8]>) -> Result<Option<Bytes>, Error>;
 
     /// Adds or replaces rows, all or none, durably. Their keys must rise.
     fn ingest(&self, table: Table, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), Error>;
@@ -51,7 +62,7 @@ pub trait Index: Send + Sync {
 /// through fjall's journal, damage to which can drop writes silently.
 pub(crate) struct LsmIndex {
     path: PathBuf,
-    keyspaces: [Keyspace; 3],
+    keyspaces: Vec<Keyspace>,
     database: Database,
 }
 
@@ -75,8 +86,8 @@ impl LsmIndex {
                 .max_cached_files(Some(OPEN_FILES))
                 .worker_threads(1)
                 .open()?;
-            let keyspace = |name| database.keyspace(name, options);
-            let keyspaces = [keyspace("ids")?, keyspace("entries")?, keyspace("batches")?];
+            let keyspaces = NAMES.iter().map(|name| database.keyspace(name, options));
+            let keyspaces = keyspaces.collect::<Result<_, _>>()?;
             Ok(Self { path: path.clone(), keyspaces, database })
         })
     }
@@ -89,24 +100,31 @@ impl Index for LsmIndex {
         })
     }
 
-    fn seek(&self, table: Table, key: &[u8]) -> Result<Option<Bytes>, Error> {
-        guard(&self.path, "read", || {
-            let first = self.keyspaces[table as usize].range(key..).next();
-            first.map(|row| row.value().map(Bytes::from_owner)).transpose()
-        })
+    fn first(&self, table: Table, keys: RangeInclusive<&[u8]>) -> Result<Option<Bytes>, Error> {
+        guard(&self.path, "read", || value(self.keyspaces[table as usize].range(keys).next()))
+    }
+
+    fn last(&self, table: Table, keys: RangeInclusive<&[u8]>) -> Result<Option<Bytes>, Error> {
+        guard(&self.path, "read", || value(self.keyspaces[table as usize].range(keys).next_back()))
     }
 
     fn ingest(&self, table: Table, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), Error> {
         guard(&self.path, "write", || {
             // Nothing is buffered; this only brings a failed background compaction to light.
             self.database.persist(PersistMode::Buffer)?;
+            // An ingestion of nothing would leave an empty file behind.
+            let Some(first) = rows.next() else { return Ok(()) };
             let mut ingestion = self.keyspaces[table as usize].start_ingestion()?;
-            for (key, value) in rows {
+            for (key, value) in [first].into_iter().chain(rows) {
                 ingestion.write(key, value)?;
             }
             ingestion.finish()
         })
     }
+}
+
+fn value(row: Option<fjall::Guard>) -> fjall::Result<Option<Bytes>> {
+    row.map(|row| row.value().map(Bytes::from_owner)).transpose()
 }
 
 /// fjall stores a checksum of each keyspace's list of tables, but does not look at it. One flipped

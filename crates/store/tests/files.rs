@@ -173,8 +173,9 @@ fn ingested_rows_outlive_the_process_and_later_ones_win() {
     let index = store.disk.open_index().unwrap();
     assert_eq!(index.get(Table::Ids, b"a").unwrap().unwrap(), "1");
     assert_eq!(index.get(Table::Ids, b"b").unwrap(), None);
-    assert_eq!(index.seek(Table::Ids, b"b").unwrap().unwrap(), "3");
-    assert_eq!(index.seek(Table::Entries, b"a").unwrap(), None);
+    assert_eq!(index.first(Table::Ids, b"b"..=b"z").unwrap().unwrap(), "3");
+    assert_eq!(index.last(Table::Ids, b"a"..=b"d").unwrap().unwrap(), "3");
+    assert_eq!(index.first(Table::Entries, b"a"..=b"z").unwrap(), None);
 }
 
 #[test]

@@ -103,7 +103,7 @@ impl Race {
             .chain(arrivals.iter().copied())
             .filter_map(|entry| entry.update.as_ref())
         {
-            let _ = naive.apply(&update.operation);
+            let _ = naive.apply(update, Default::default());
         }
         vec![
             format!("  {}", site.status.name),
@@ -134,5 +134,5 @@ fn has_seen(later: &Entry, earlier: &Entry) -> bool {
 }
 
 fn kind(entry: &Entry) -> &'static str {
-    entry.update.as_ref().map_or("update", |update| update.operation.kind())
+    entry.update.as_ref().map_or("update", |update| update.operation.kind().as_str())
 }

@@ -1,17 +1,17 @@
 //! CSV records with true line numbers.
 //!
-//! The `csv` crate miscounts lines after a CRLF or an empty line, and lets a quote that is never
+//! The `csv` crate miscounts lines after an empty line, and lets a quote that is never
 //! closed swallow the rows after it. Both are put right here, from each record's raw bytes.
 
 use std::io::{self, Read};
 
-use csv::{ByteRecord, Reader, ReaderBuilder};
+use csv::{Reader, ReaderBuilder, StringRecord};
 
 const MAX_RECORD_BYTES: usize = 1 << 20;
 
 pub(super) struct Record {
     pub(super) line: u64,
-    /// With no space at either end.
+    /// With no space, and nothing invisible, at either end.
     pub(super) cells: Vec<String>,
 }
 
@@ -39,38 +39,57 @@ impl<R: Read> Read for Tap<R> {
 }
 
 impl<R: Read> Records<R> {
-    pub(super) fn new(source: R) -> Self {
+    /// `source` is UTF-8 with `\n` for line breaks, and begins on `line`.
+    pub(super) fn new(source: R, delimiter: u8, line: u64) -> Self {
         let tap = Tap { source, seen: Vec::new() };
+        let mut builder = ReaderBuilder::new();
         Self {
-            reader: ReaderBuilder::new().has_headers(false).flexible(true).from_reader(tap),
-            line: 1,
+            reader: builder.has_headers(false).flexible(true).delimiter(delimiter).from_reader(tap),
+            line,
         }
     }
 
     pub(super) fn read(&mut self) -> Result<Option<Record>, String> {
-        let (mut record, start) = (ByteRecord::new(), self.reader.position().byte());
-        match self.reader.read_byte_record(&mut record) {
+        let (mut record, start) = (StringRecord::new(), self.reader.position().byte());
+        match self.reader.read_record(&mut record) {
             Ok(true) => {}
             Ok(false) => return Ok(None),
             Err(error) => return Err(format!("line {}: {error}", self.line)),
         }
         let len = (self.reader.position().byte() - start) as usize;
         let raw: Vec<u8> = self.reader.get_mut().seen.drain(..len).collect();
-        let breaks = |bytes: &[u8]| bytes.iter().filter(|&&byte| byte == b'\n').count() as u64;
-        let line = self.line + breaks(&raw) - breaks(raw.trim_ascii_start());
-        self.line += breaks(&raw);
+        let line = self.line + raw.iter().take_while(|&&byte| byte == b'\n').count() as u64;
+        self.line += raw.iter().filter(|&&byte| byte == b'\n').count() as u64;
 
-        let not_text = |_| format!("line {line} is not UTF-8; save the file as CSV in UTF-8");
-        let raw = str::from_utf8(&raw).map_err(not_text)?;
-        let cell = |bytes| {
-            let cell = str::from_utf8(bytes).map_err(not_text)?;
-            if cell.contains(['\n', '\r'])
-                && !raw.contains(&format!("\"{}\"", cell.replace('"', "\"\"")))
-            {
-                return Err(format!("line {line}: a quote is never closed"));
-            }
-            Ok(cell.trim().to_owned())
-        };
-        Ok(Some(Record { line, cells: record.iter().map(cell).collect::<Result<_, _>>()? }))
+        let raw = String::from_utf8_lossy(&raw);
+        let cells = record.iter().map(|cell| clean(cell, &raw)).collect::<Result<_, _>>();
+        Ok(Some(Record {
+            line,
+            cells: cells.map_err(|problem| format!("line {line}: {problem}"))?,
+        }))
+    }
+}
+
+fn clean(cell: &str, row: &str) -> Result<String, &'static str> {
+    let is_blank = |c: char| {
+        c.is_whitespace() || matches!(c, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{feff}')
+    };
+    let trimmed = cell.trim_matches(is_blank);
+    let was_quoted = || row.contains(&format!("\"{}\"", cell.replace('"', "\"\"")));
+    // Spreadsheets are kept from dropping a number's leading zeros by ="007".
+    let inside = trimmed.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"'));
+    if let Some(digits) = inside.filter(|inside| inside.bytes().all(|byte| byte.is_ascii_digit())) {
+        return Ok(digits.into());
+    }
+    match trimmed.strip_prefix('"') {
+        _ if cell.contains('\n') && !was_quoted() => Err("a quote is never closed"),
+        // After a space, a quote is only text to the csv crate.
+        Some(rest) if cell.starts_with(is_blank) && !was_quoted() => match rest.strip_suffix('"') {
+            Some(inside) => Ok(inside.trim_matches(is_blank).replace("\"\"", "\"")),
+            None => Err(
+                "a quoted cell that has the delimiter in it must not have a space before its quote",
+            ),
+        },
+        _ => Ok(trimmed.into()),
     }
 }

@@ -1,132 +1,202 @@
-//! From the rows of a CSV file to updates.
+//! From the rows of a sheet to updates.
 
-use std::io::Read;
+use lockstep_client::{Amount, Currency, Invalid, Operation, Update, UpdateId};
+use unicode_normalization::UnicodeNormalization;
 
-use lockstep_client::{Amount, Currency, Invalid, Operation, Update};
+use super::records::Record;
+use super::sheet::{NUMBER_COLUMNS, Sheet};
 
-use super::records::{Record, Records};
-
-const COLUMNS: [&str; 9] =
-    ["id", "kind", "account", "to", "amount", "currency", "scale", "overdraft", "memo"];
-
-pub(super) struct Row {
-    pub(super) line: u64,
-    pub(super) update: Update,
-}
+pub(super) const KINDS: [&str; 5] = ["open", "deposit", "withdraw", "transfer", "interest"];
+const MAX_PROBLEMS: usize = 10;
 
 pub(super) struct Summary {
     pub(super) rows: u64,
-    /// What the ids of rows that have none begin with. It follows from what the rows say, so the
-    /// same file always gets the same ids.
+    pub(super) rows_with_ids: u64,
+    /// What the ids of rows that have none begin with.
     pub(super) id_prefix: String,
 }
 
-/// Reads all of a file, or says what is wrong with it and where.
-pub(super) fn check(file: impl Read) -> Result<Summary, String> {
-    let (mut rows, mut content) = (0, blake3::Hasher::new());
-    for row in Rows::new(file, "")? {
-        let Update { id, operation, memo, .. } = row?.update;
-        content.update(format!("{id}\n{operation}\n{:?}\n", memo.as_str()).as_bytes());
+/// Reads every row, or says what is wrong with the first few that are bad.
+///
+/// The ids follow from what the rows say, and from `label`, however the file was saved. Every
+/// release must derive the same ones, or an import that is run again would count twice.
+pub(super) fn check(sheet: &Sheet, label: Option<&str>) -> Result<Summary, String> {
+    let (mut rows, mut rows_with_ids, mut problems) = (0, 0, Vec::new());
+    let mut content = blake3::Hasher::new();
+    let mut absorb =
+        |text: &str| _ = content.update(&(text.len() as u64).to_le_bytes()).update(text.as_bytes());
+    absorb(label.unwrap_or_default());
+    for record in sheet.records() {
+        // Where one record cannot be made out, no later one can be trusted to begin.
+        let Ok(record) = record.map_err(|problem| problems.push(problem)) else { break };
+        match Row::new(sheet, &record).and_then(|row| row.update(|| "-".into()).map(|_| row)) {
+            Ok(row) => row.essence().iter().for_each(|text| absorb(text)),
+            Err(problem) => problems.push(problem),
+        }
+        if problems.len() == MAX_PROBLEMS {
+            break;
+        }
         rows += 1;
+        rows_with_ids += u64::from(!sheet.cell(&record, "id").is_empty());
     }
-    Ok(Summary { rows, id_prefix: format!("import-{}-", &content.finalize().to_hex()[..24]) })
+    let id_prefix = format!("import-{}-", &content.finalize().to_hex()[..24]);
+    if problems.is_empty() {
+        Ok(Summary { rows, rows_with_ids, id_prefix })
+    } else {
+        Err(problems.join("\n"))
+    }
 }
 
-pub(super) struct Rows<R> {
-    records: Records<R>,
-    header: Vec<String>,
-    id_prefix: String,
-    count: u64,
+/// Each row's line and update. This ends early only if the copy of a checked sheet cannot be read.
+pub(super) fn updates(sheet: Sheet, id_prefix: String) -> impl Iterator<Item = (u64, Update)> {
+    sheet.records().zip(1u64..).map_while(move |(record, number)| {
+        let record = record.ok()?;
+        let update = Row::new(&sheet, &record).ok()?.update(|| format!("{id_prefix}{number}"));
+        Some((record.line, update.ok()?))
+    })
 }
 
-impl<R: Read> Rows<R> {
-    pub(super) fn new(file: R, id_prefix: &str) -> Result<Self, String> {
-        let mut records = Records::new(file);
-        let Record { line, cells } =
-            records.read()?.unwrap_or(Record { line: 1, cells: Vec::new() });
-        let header: Vec<_> = cells.iter().map(|cell| cell.to_lowercase()).collect();
-        for (at, name) in header.iter().enumerate() {
-            if !COLUMNS.contains(&name.as_str()) {
-                let known = COLUMNS.join(", ");
-                return Err(format!(
-                    "line {line}: unknown column {name:?}; the header is comma-separated, from: {known}"
+struct Row<'a> {
+    sheet: &'a Sheet,
+    record: &'a Record,
+    amount: String,
+    overdraft: String,
+}
+
+impl<'a> Row<'a> {
+    fn new(sheet: &'a Sheet, record: &'a Record) -> Result<Self, String> {
+        check_shape(sheet, record).map_err(|problem| format!("line {} {problem}", record.line))?;
+        let [amount, overdraft] = NUMBER_COLUMNS.map(|column| {
+            let text = sheet.cell(record, column);
+            sheet
+                .number(text)
+                .map_err(|problem| at_line(record, &Invalid::new(column, text, problem)))
+        });
+        Ok(Self { sheet, record, amount: amount?, overdraft: overdraft? })
+    }
+
+    fn cell(&self, column: &str) -> &str {
+        self.sheet.cell(self.record, column)
+    }
+
+    fn update(&self, made_up_id: impl FnOnce() -> String) -> Result<Update, String> {
+        let read = || {
+            let id: UpdateId = match self.name("id")? {
+                "" => made_up_id().parse()?,
+                given => given.parse()?,
+            };
+            if id.is_reserved() {
+                return Err(Invalid::new(
+                    "id",
+                    id.as_str(),
+                    "begins with @, which marks the ledger's own ids",
                 ));
             }
-            if header[..at].contains(name) {
-                return Err(format!("line {line}: there are two columns named {name}"));
-            }
-        }
-        if !header.iter().any(|name| name == "kind") {
-            return Err("the first line must be a header that has a column named kind".into());
-        }
-        Ok(Self { records, header, id_prefix: id_prefix.into(), count: 0 })
-    }
-
-    fn row(&self, Record { line, cells }: Record) -> Result<Row, String> {
-        if cells.len() != self.header.len() {
-            return Err(format!(
-                "line {line} has {} cells, but the header has {}",
-                cells.len(),
-                self.header.len()
-            ));
-        }
-        let update = self.update(&cells).map_err(|invalid| format!("line {line}: {invalid}"))?;
-        Ok(Row { line, update })
-    }
-
-    fn update(&self, cells: &[String]) -> Result<Update, Invalid> {
-        let cell = |name: &str| {
-            let at = self.header.iter().position(|column| column == name);
-            at.map_or("", |at| &cells[at])
+            Ok(Update::new(id, self.operation()?).with_memo(self.cell("memo").parse()?))
         };
-        let (kind, account) = (cell("kind").to_lowercase(), cell("account"));
-        let amount = || Amount::parse(cell("amount"), cell("currency"));
+        read().map_err(|invalid| at_line(self.record, &invalid))
+    }
+
+    fn operation(&self) -> Result<Operation, Invalid> {
+        let (kind, account) = (self.cell("kind").to_lowercase(), self.name("account")?);
+        let amount = || Amount::parse(&self.amount, self.cell("currency"));
         let (operation, unused): (_, &[_]) = match kind.as_str() {
             "open" => {
-                let currency = Currency::new(cell("currency"), scale(cell("scale"))?)?;
-                (Operation::open(account, currency, cell("overdraft"))?, &["to", "amount"])
+                let currency = Currency::new(self.cell("currency"), scale(self.cell("scale"))?)?;
+                (Operation::open(account, currency, &self.overdraft)?, &["to", "amount"])
             }
             "deposit" => (Operation::deposit(account, amount()?)?, &["to", "scale", "overdraft"]),
             "withdraw" => (Operation::withdraw(account, amount()?)?, &["to", "scale", "overdraft"]),
-            "transfer" => {
-                (Operation::transfer(account, cell("to"), amount()?)?, &["scale", "overdraft"])
-            }
+            "transfer" => (
+                Operation::transfer(account, self.name("to")?, amount()?)?,
+                &["scale", "overdraft"],
+            ),
             "interest" => (
-                Operation::interest(account, cell("amount").parse()?)?,
+                Operation::interest(account, self.amount.parse()?)?,
                 &["to", "currency", "scale", "overdraft"],
             ),
             _ => {
                 return Err(Invalid::new(
                     "kind",
                     &kind,
-                    "is not open, deposit, withdraw, transfer or interest",
+                    format!("is none of {}", KINDS.join(", ")),
                 ));
             }
         };
         // Skipping such a cell would quietly drop something that the file's author meant.
-        if let Some(&name) = unused.iter().find(|name| !cell(name).is_empty()) {
-            return Err(Invalid::new(
+        match unused.iter().find(|name| !self.cell(name).is_empty()) {
+            Some(name) => Err(Invalid::new(
                 name,
-                cell(name),
+                self.cell(name),
                 format!("has no meaning in a row of kind {kind}"),
-            ));
+            )),
+            None => Ok(operation),
         }
-        let id = match cell("id") {
-            "" => format!("{}{}", self.id_prefix, self.count).parse()?,
-            given => given.parse()?,
-        };
-        Ok(Update::new(id, operation).with_memo(cell("memo").parse()?))
+    }
+
+    /// A spreadsheet rounds a long number to something like 1.23457E+15, and so makes many one.
+    fn name(&self, column: &'static str) -> Result<&str, Invalid> {
+        let text = self.cell(column);
+        let is_rounded = text.split_once("E+").is_some_and(|(digits, power)| {
+            power.parse::<u8>().is_ok() && digits.replace(',', ".").parse::<f64>().is_ok()
+        });
+        match is_rounded {
+            true => Err(Invalid::new(
+                column,
+                text,
+                "has been rounded by a spreadsheet; format the column as text",
+            )),
+            false => Ok(text),
+        }
+    }
+
+    /// What the row says, in one spelling.
+    fn essence(&self) -> [String; 9] {
+        let (name, word) = (|it| self.cell(it).nfc().collect(), |it| self.cell(it).to_lowercase());
+        let (amount, overdraft) =
+            (shortest(&self.amount), shortest(&self.overdraft.to_lowercase()));
+        [
+            name("id"),
+            word("kind"),
+            name("account"),
+            name("to"),
+            amount,
+            word("currency"),
+            word("scale"),
+            overdraft,
+            name("memo"),
+        ]
     }
 }
 
-impl<R: Read> Iterator for Rows<R> {
-    type Item = Result<Row, String>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        let record = self.records.read().transpose()?;
-        self.count += 1;
-        Some(record.and_then(|record| self.row(record)))
+/// A row may end early, or the header late. But a cell too many is a delimiter that was meant as text.
+fn check_shape(sheet: &Sheet, Record { cells, .. }: &Record) -> Result<(), String> {
+    let names = &sheet.header.names;
+    if cells.len() > names.len() {
+        return Err(format!("has {} cells, but the header has {}", cells.len(), names.len()));
     }
+    if let Some((_, cell)) =
+        names.iter().zip(cells).find(|(name, cell)| name.is_empty() && !cell.is_empty())
+    {
+        return Err(format!("has {cell:?} in a column with no name"));
+    }
+    let is_cut_at = |at: usize| {
+        matches!(cells.get(at..at + 2), Some([left, right])
+            if left.ends_with(|c: char| c.is_ascii_digit()) && right.starts_with(|c: char| c.is_ascii_digit()))
+    };
+    let mut numbers = NUMBER_COLUMNS.iter().filter_map(|column| sheet.header.place(column));
+    if cells.len() < names.len() && sheet.header.delimiter == b',' && numbers.any(is_cut_at) {
+        return Err("has too few cells, and a number that a comma may have cut in two".into());
+    }
+    Ok(())
+}
+
+/// A plain number without the zeros that change nothing.
+fn shortest(number: &str) -> String {
+    let (number, percent) = number.strip_suffix('%').map_or((number, ""), |rest| (rest, "%"));
+    let (sign, number) = number.strip_prefix('-').map_or(("", number), |rest| ("-", rest));
+    let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
+    format!("{sign}{}.{}{percent}", whole.trim_start_matches('0'), fraction.trim_end_matches('0'))
 }
 
 fn scale(cell: &str) -> Result<Option<u32>, Invalid> {
@@ -134,71 +204,6 @@ fn scale(cell: &str) -> Result<Option<u32>, Invalid> {
     (!cell.is_empty()).then(parse).transpose()
 }
 
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-    use proptest::test_runner::RngSeed;
-
-    use super::*;
-
-    fn read(text: &str) -> Result<Vec<String>, String> {
-        let show = |Row { update, .. }| format!("{}: {}", update.id, update.operation);
-        Rows::new(text.as_bytes(), "row-")?.map(|row| row.map(show)).collect()
-    }
-
-    #[test]
-    fn columns_come_in_any_order_and_may_be_missing() {
-        let text =
-            "amount,account,kind,to,currency\n,a,open,,USD\n5,a,transfer,b,\n1%,a,interest,,\n";
-        let expected =
-            ["row-1: open a in USD", "row-2: transfer 5 from a to b", "row-3: interest of 1% on a"];
-        assert_eq!(read(text).unwrap(), expected);
-    }
-
-    #[test]
-    fn a_bad_file_is_refused_with_the_line_and_the_cause() {
-        for (text, problem) in [
-            ("", "must be a header"),
-            (
-                "kind,account,amount,currency\ninterest,a,1%,USD\n",
-                "currency \"USD\" has no meaning",
-            ),
-            ("kind,acount\n", "line 1: unknown column \"acount\""),
-            ("kind,amount,amount\n", "two columns named amount"),
-            ("kind,account,amount\ndeposit,a,1\ndeposit,a,1,000\n", "line 3 has 4 cells"),
-            ("kind,account,amount\ndeposit,a,\"1,000\"\n", "line 2: amount \"1,000\""),
-            ("kind,account,amount\r\ndeposit,a,1\r\npay,a,1\r\n", "line 3: kind \"pay\""),
-            ("kind,account,amount\n\ndeposit,a,1\n\n\npay,a,1\n", "line 6: kind \"pay\""),
-            ("kind,account,amount,currency\nopen,a,100,USD\n", "amount \"100\" has no meaning"),
-            (
-                "kind,account,amount,memo\ndeposit,a,1,\"oops\ndeposit,a,2,x\n",
-                "line 2: a quote is never closed",
-            ),
-        ] {
-            let message = read(text).unwrap_err();
-            assert!(message.contains(problem), "{text:?}: {message}");
-        }
-    }
-
-    #[test]
-    fn made_up_ids_follow_from_what_the_file_says() {
-        let prefix = |text: &str| check(text.as_bytes()).unwrap().id_prefix;
-        let file = prefix("kind,account,amount\ndeposit,a,1\n");
-        assert_eq!(file, prefix("amount,kind,account\r\n1,deposit,a\r\n"));
-        assert_ne!(file, prefix("kind,account,amount\ndeposit,a,2\n"));
-    }
-
-    proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
-
-        #[test]
-        fn any_memo_that_a_csv_writer_saves_is_read_back(memo in "[a,\"\n é]{0,8}") {
-            let mut writer = csv::Writer::from_writer(Vec::new());
-            writer.write_record(["kind", "account", "amount", "memo"]).unwrap();
-            writer.write_record(["deposit", "a", "1", &memo]).unwrap();
-            let file = writer.into_inner().unwrap();
-            let row = Rows::new(&file[..], "").unwrap().next().unwrap().unwrap();
-            prop_assert_eq!(row.update.memo.as_str(), memo.trim());
-        }
-    }
+fn at_line(record: &Record, invalid: &Invalid) -> String {
+    format!("line {}: {invalid}", record.line)
 }

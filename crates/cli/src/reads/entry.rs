@@ -2,9 +2,11 @@
 
 use std::fmt::Display;
 
-use lockstep_client::{Amount, Entry, Operation};
+use lockstep_client::{Amount, Entry, Leg, Operation, Update};
+use lockstep_ledger::Time;
 use serde_json::{Map, Value, json};
 
+use crate::dates;
 use crate::failure::Failure;
 use crate::output::Output;
 use crate::updates::{add_outcome, outcome};
@@ -25,12 +27,25 @@ fn columns(index: impl Display, stamp: &str, outcome: &str, id: &str, update: &s
     format!("{index:>7}  {stamp:<12}  {outcome:<8}  {id:<36}  {update}")
 }
 
-fn text(entry: &Entry) -> String {
-    let mut story = match &entry.update {
+pub(crate) fn kind(update: Option<&Update>) -> &'static str {
+    update.map_or("unknown", |update| update.operation.kind().as_str())
+}
+
+pub(crate) fn memo(update: Option<&Update>) -> &str {
+    update.map_or("", |update| update.memo.as_str())
+}
+
+/// An update in words, on one line.
+pub(crate) fn story(update: Option<&Update>) -> String {
+    match update {
         Some(update) if update.memo.as_str().is_empty() => update.operation.to_string(),
         Some(update) => format!("{} {:?}", update.operation, update.memo.as_str()),
         None => "(of a kind that is newer than this client)".into(),
-    };
+    }
+}
+
+fn text(entry: &Entry) -> String {
+    let mut story = story(entry.update.as_ref());
     if let Some(rejection) = &entry.rejection {
         story += &format!(": {rejection}");
     }
@@ -38,21 +53,19 @@ fn text(entry: &Entry) -> String {
     columns(entry.index, &stamp, outcome(entry.rejection.as_ref()), entry.id.as_str(), &story)
 }
 
-fn json(entry: &Entry) -> Value {
+pub(crate) fn json(entry: &Entry) -> Value {
     let mut json = Map::new();
     json.insert("index".into(), entry.index.into());
     json.insert("id".into(), entry.id.as_str().into());
-    json.insert(
-        "kind".into(),
-        entry.update.as_ref().map_or("unknown", |update| update.operation.kind()).into(),
-    );
+    json.insert("kind".into(), kind(entry.update.as_ref()).into());
     if let Some(update) = &entry.update {
         json.extend(
             fields(&update.operation, entry).into_iter().map(|(key, value)| (key.into(), value)),
         );
         json.insert("memo".into(), update.memo.as_str().into());
     }
-    add_outcome(&mut json, entry.rejection.as_ref(), &entry.postings);
+    add_outcome(&mut json, entry.rejection.as_ref(), (&entry.postings, entry.omitted_postings));
+    json.insert("time".into(), dates::show(entry.time).into());
     json.insert("origin".into(), entry.origin.as_str().into());
     json.insert("lamport".into(), entry.lamport.into());
     json.insert("vector".into(), json!(entry.vector));
@@ -63,12 +76,13 @@ fn json(entry: &Entry) -> Value {
 fn fields(operation: &Operation, entry: &Entry) -> Vec<(&'static str, Value)> {
     let text = |key, value: &dyn Display| (key, Value::from(value.to_string()));
     // Once it is applied, an amount has its currency and that currency's places.
-    let sum = |amount: &Amount| match entry.postings.last() {
-        Some(credit) => vec![text("amount", &credit.amount), text("currency", &credit.currency)],
-        None => {
-            let currency = amount.currency().map(|code| text("currency", code));
-            [text("amount", &amount.value())].into_iter().chain(currency).collect()
-        }
+    let posted = || {
+        let credit = entry.postings.last()?;
+        Some(vec![text("amount", &credit.amount), text("currency", &credit.currency)])
+    };
+    let sum = |amount: &Amount| {
+        let currency = amount.currency().map(|code| text("currency", code));
+        posted().unwrap_or([text("amount", &amount.value())].into_iter().chain(currency).collect())
     };
     match operation {
         Operation::Open { account, currency, overdraft, .. } => vec![
@@ -87,6 +101,36 @@ fn fields(operation: &Operation, entry: &Entry) -> Vec<(&'static str, Value)> {
         Operation::Interest { account, rate, .. } => {
             vec![text("account", account), text("rate", rate)]
         }
+        Operation::Transact { legs, .. } => {
+            let leg = |leg: &Leg| {
+                let currency = leg.currency().map(ToString::to_string);
+                json!({ "account": leg.account().as_str(), "amount": leg.amount().to_string(), "currency": currency })
+            };
+            vec![("legs", legs.iter().map(leg).collect())]
+        }
+        Operation::Hold { account, to, amount, expires_in, .. } => {
+            let end = expires_in.map(|span| Time::from(entry.time).after(span));
+            let end = end.map(|end| text("expires", &dates::show(end.into())));
+            let optional = to.iter().map(|to| text("to", to)).chain(end);
+            [text("account", account)].into_iter().chain(sum(amount)).chain(optional).collect()
+        }
+        Operation::Capture { hold, amount, .. } => {
+            [vec![text("hold", hold)], posted().or(amount.as_ref().map(sum)).unwrap_or_default()]
+                .concat()
+        }
+        Operation::Release { hold, .. } | Operation::Expire { hold, .. } => {
+            vec![text("hold", hold)]
+        }
+        Operation::Reverse { of, .. } => vec![text("of", of)],
+        Operation::InterestRun { period, accounts, rate, .. } => {
+            let all =
+                [text("period", period), text("rate", rate), text("prefix", &accounts.prefix())];
+            all.into_iter().chain(accounts.currency().map(|code| text("currency", code))).collect()
+        }
+        Operation::Overdraft { account, overdraft, .. } => {
+            vec![text("account", account), text("overdraft", overdraft)]
+        }
+        Operation::Close { account, .. } => vec![text("account", account)],
         _ => Vec::new(),
     }
 }

@@ -1,10 +1,10 @@
 //! Looking at a replica.
 
 use lockstep_clock::Vector;
-use lockstep_ledger::{Ledger, UpdateId};
+use lockstep_ledger::{AccountName, Ledger, Posting, Time, UpdateId};
 use lockstep_order::Epoch;
 
-use crate::{Entry, Event, Fault, Replica};
+use crate::{Entry, Event, Fault, Filter, Replica, Statement};
 
 /// The moment at which a linearizable read came.
 #[derive(Clone, Debug)]
@@ -46,7 +46,7 @@ impl Replica {
         self.state.books.totals.index
     }
 
-    /// Up to `limit` entries, from index `from` on.
+    /// Up to `limit` entries, from index `from` on; fewer if they are large.
     pub fn entries(&self, from: u64, limit: usize) -> Result<Vec<Entry>, Fault> {
         Ok(self.state.books.entries(&self.log, from, limit)?)
     }
@@ -54,6 +54,32 @@ impl Replica {
     /// The entry with this id.
     pub fn find(&self, id: &UpdateId) -> Result<Option<Entry>, Fault> {
         Ok(self.state.books.finder(&self.log).find(id)?)
+    }
+
+    /// Up to `limit` of an entry's postings, after the first `skip`. It has only the first few itself.
+    pub fn postings(&self, entry: &Entry, skip: u64, limit: usize) -> Result<Vec<Posting>, Fault> {
+        let Ok(effect) = &entry.outcome else { return Ok(Vec::new()) };
+        Ok(self.state.books.history.postings((entry.index, effect), skip, limit)?)
+    }
+
+    /// A page of up to `limit` of an account's postings.
+    pub fn statement(
+        &self,
+        account: &AccountName,
+        filter: &Filter,
+        limit: usize,
+    ) -> Result<Statement, Fault> {
+        Ok(self.state.books.statement(&self.log, (account, filter), limit)?)
+    }
+
+    /// An account's balance just after entry `index`, in minor units.
+    pub fn balance_at(&self, account: &AccountName, index: u64) -> Result<i128, Fault> {
+        Ok(self.state.books.balance_at(account, index)?)
+    }
+
+    /// The index of the last entry whose time is not after `time`, or 0.
+    pub fn index_at(&self, time: Time) -> Result<u64, Fault> {
+        Ok(self.state.books.index_at(time)?)
     }
 
     /// The latest steps of the protocol, oldest first.

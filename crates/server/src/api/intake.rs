@@ -12,7 +12,7 @@ use futures::{Stream, TryStreamExt};
 use http_body::Frame;
 use http_body_util::{BodyExt, StreamBody};
 use hyper::body::Incoming;
-use lockstep_proto::{MAX_REQUEST_BYTES, MAX_UPDATES_PER_REQUEST, reason};
+use lockstep_proto::{MAX_LEGS_PER_REQUEST, MAX_REQUEST_BYTES, MAX_UPDATES_PER_REQUEST, reason};
 use prost::Message;
 use tokio::time::{Instant, timeout_at};
 use tonic::body::Body;
@@ -29,11 +29,24 @@ const PATIENCE: Duration = Duration::from_secs(60);
 /// About what a decoded update or its receipt takes up, apart from its text.
 pub(super) const UPDATE_BYTES: usize = 320;
 
-/// Any request for updates, with nothing kept but their number.
+/// A request for updates or a transaction, with nothing kept but the length of its list.
+#[derive(Message)]
+struct List {
+    #[prost(message, repeated, tag = "1")]
+    items: Vec<()>,
+}
+
+/// A request for updates, with nothing kept but the lengths of its transactions.
 #[derive(Message)]
 struct Outline {
     #[prost(message, repeated, tag = "1")]
-    updates: Vec<()>,
+    updates: Vec<UpdateOutline>,
+}
+
+#[derive(Message)]
+struct UpdateOutline {
+    #[prost(message, optional, tag = "8")]
+    transact: Option<List>,
 }
 
 /// `memory` rises to what the largest message needs, because tonic's buffer never shrinks.
@@ -55,8 +68,8 @@ fn messages(
         let (mut pieces, mut buffer, mut began) = (pin!(pieces), BytesMut::new(), Instant::now());
         loop {
             while let Some(message) = split_message(&mut buffer, limit)? {
-                let updates = if has_updates { count_updates(&message[PREFIX_BYTES..])? } else { 0 };
-                charge(2 * message.len() + updates * UPDATE_BYTES)?;
+                let items = if has_updates { count_items(&message[PREFIX_BYTES..])? } else { 0 };
+                charge(2 * message.len() + items * UPDATE_BYTES)?;
                 yield message;
                 began = Instant::now();
             }
@@ -91,10 +104,16 @@ fn split_message(buffer: &mut BytesMut, limit: usize) -> Result<Option<Bytes>, S
     Ok((buffer.len() >= end).then(|| buffer.split_to(end).freeze()))
 }
 
-fn count_updates(message: &[u8]) -> Result<usize, Status> {
-    match Outline::decode(message).map_err(malformed)?.updates.len() {
-        count @ ..=MAX_UPDATES_PER_REQUEST => Ok(count),
-        count => Err(too_large(count, MAX_UPDATES_PER_REQUEST, "updates")),
+/// The updates and their legs.
+fn count_items(message: &[u8]) -> Result<usize, Status> {
+    let updates = List::decode(message).map_err(malformed)?.items.len();
+    if updates > MAX_UPDATES_PER_REQUEST {
+        return Err(too_large(updates, MAX_UPDATES_PER_REQUEST, "updates"));
+    }
+    let outline = Outline::decode(message).map_err(malformed)?.updates;
+    match outline.iter().flat_map(|update| &update.transact).map(|legs| legs.items.len()).sum() {
+        legs @ ..=MAX_LEGS_PER_REQUEST => Ok(updates + legs),
+        legs => Err(too_large(legs, MAX_LEGS_PER_REQUEST, "legs")),
     }
 }
 
@@ -110,6 +129,7 @@ fn malformed(cause: impl ToString) -> Status {
 #[cfg(test)]
 mod tests {
     use futures::{StreamExt, stream};
+    use lockstep_proto::v1;
     use proptest::collection::vec;
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;
@@ -117,7 +137,7 @@ mod tests {
     use super::*;
 
     fn framed(updates: usize) -> Vec<u8> {
-        let message = Outline { updates: vec![(); updates] }.encode_to_vec();
+        let message = List { items: vec![(); updates] }.encode_to_vec();
         [&[0][..], &(message.len() as u32).to_be_bytes(), &message].concat()
     }
 
@@ -138,6 +158,19 @@ mod tests {
         assert!(refusal(&framed(10_001), false).contains("10001 updates"));
         assert!(refusal(&[0, 0, 0x40, 0, 1], true).contains("4194305 bytes"));
         assert!(refusal(&framed(3)[..7], true).contains("took too long"));
+    }
+
+    #[test]
+    fn legs_are_counted_as_the_real_message_has_them() {
+        let request = |legs| {
+            let transact = v1::Transact { legs: vec![v1::Leg::default(); legs] };
+            let operation = Some(v1::update::Operation::Transact(transact));
+            v1::SubmitBatchRequest {
+                updates: vec![v1::Update { operation, ..Default::default() }; 2],
+            }
+        };
+        assert_eq!(count_items(&request(15_000).encode_to_vec()).unwrap(), 30_002);
+        assert!(count_items(&request(15_001).encode_to_vec()).is_err());
     }
 
     proptest! {

@@ -17,6 +17,7 @@ use crate::usage::Usage;
 const DEFAULT_PAGE: usize = 1000;
 const MAX_ACCOUNTS_PAGE: usize = 10_000;
 const MAX_ENTRIES_PAGE: usize = 1000;
+const MAX_HOLDS_EXAMINED: usize = 50_000;
 
 type Answer<T> = Result<Response<T>, Status>;
 
@@ -54,7 +55,7 @@ impl LedgerService for Api {
         request: Request<v1::GetAccountRequest>,
     ) -> Answer<v1::GetAccountResponse> {
         let (deadline, request) = unpack(request);
-        let name: AccountName = request.account.parse().map_err(|error| invalid(&error, None))?;
+        let name = account_name(&request.account)?;
         let look = move |replica: &Replica| {
             let account =
                 replica.ledger().account(name.as_str()).map(|account| (&name, account).into());
@@ -62,10 +63,7 @@ impl LedgerService for Api {
         };
         let response = self.read(deadline, request.consistency, look).await?;
         if response.account.is_none() {
-            return Err(not_found(
-                reason::NO_SUCH_ACCOUNT,
-                &format!("account {}", request.account),
-            ));
+            return Err(no_account(&request.account));
         }
         Ok(Response::new(response))
     }
@@ -90,6 +88,61 @@ impl LedgerService for Api {
             accounts: page.iter().map(|(name, account)| (name, account).into()).collect(),
             applied,
         }))
+    }
+
+    async fn list_holds(
+        &self,
+        request: Request<v1::ListHoldsRequest>,
+    ) -> Answer<v1::ListHoldsResponse> {
+        let (usage, (deadline, request)) = (usage(&request)?, unpack(request));
+        let owner =
+            Some(&request.account).filter(|name| !name.is_empty()).map(|it| account_name(it));
+        let (owner, size) = (owner.transpose()?, page_size(request.page_size, MAX_ENTRIES_PAGE));
+        let look = move |replica: &Replica| {
+            let mut page =
+                v1::ListHoldsResponse { applied: replica.applied(), ..Default::default() };
+            let mut rest = replica.ledger().holds_after(&request.page_token).zip(1..).peekable();
+            while let Some(((id, hold), examined)) = rest.next() {
+                if owner.as_ref().is_none_or(|owner| *owner == hold.account) {
+                    page.holds.push((id, hold).into());
+                }
+                if (page.holds.len() == size || examined == MAX_HOLDS_EXAMINED)
+                    && rest.peek().is_some()
+                {
+                    page.next_page_token = id.to_string();
+                    break;
+                }
+            }
+            Ok(owner
+                .is_none_or(|name| replica.ledger().account(name.as_str()).is_some())
+                .then_some(page))
+        };
+        let page = self.read_page(&usage, deadline, request.consistency, look).await?;
+        page.map(Response::new).ok_or_else(|| no_account(&request.account))
+    }
+
+    async fn get_statement(
+        &self,
+        request: Request<v1::GetStatementRequest>,
+    ) -> Answer<v1::GetStatementResponse> {
+        let (usage, (deadline, request)) = (usage(&request)?, unpack(request));
+        self.statement(&usage, deadline, request).await.map(Response::new)
+    }
+
+    async fn get_past_balance(
+        &self,
+        request: Request<v1::GetPastBalanceRequest>,
+    ) -> Answer<v1::GetPastBalanceResponse> {
+        let (usage, (deadline, request)) = (usage(&request)?, unpack(request));
+        self.past_balance(&usage, deadline, request).await.map(Response::new)
+    }
+
+    async fn list_postings(
+        &self,
+        request: Request<v1::ListPostingsRequest>,
+    ) -> Answer<v1::ListPostingsResponse> {
+        let (usage, (deadline, request)) = (usage(&request)?, unpack(request));
+        self.postings(&usage, deadline, request).await.map(Response::new)
     }
 
     async fn get_entry(
@@ -163,7 +216,7 @@ impl LedgerService for Api {
 }
 
 impl Api {
-    async fn read<T: Send + 'static>(
+    pub(super) async fn read<T: Send + 'static>(
         &self,
         deadline: Deadline,
         consistency: Option<v1::Consistency>,
@@ -178,7 +231,7 @@ impl Api {
     }
 
     /// A replica that has been fresh enough stays so, however long the page waits for its turn.
-    async fn read_page<T: Send + 'static>(
+    pub(super) async fn read_page<T: Send + 'static>(
         &self,
         usage: &Usage,
         deadline: Deadline,
@@ -199,10 +252,18 @@ fn unpack<T>(request: Request<T>) -> (Deadline, T) {
     (Deadline::of(request.metadata()), request.into_inner())
 }
 
-fn page_size(asked: u32, max: usize) -> usize {
+pub(super) fn page_size(asked: u32, max: usize) -> usize {
     if asked == 0 { DEFAULT_PAGE } else { max.min(asked as usize) }
 }
 
-fn not_found(reason: &str, what: &str) -> Status {
+pub(super) fn account_name(text: &str) -> Result<AccountName, Status> {
+    text.parse().map_err(|error| invalid(&error, None))
+}
+
+pub(super) fn no_account(name: &str) -> Status {
+    not_found(reason::NO_SUCH_ACCOUNT, &format!("account {name}"))
+}
+
+pub(super) fn not_found(reason: &str, what: &str) -> Status {
     reason::status(Code::NotFound, reason, format!("there is no {what}"), &[])
 }

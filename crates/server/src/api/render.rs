@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use lockstep_clock::Vector;
 use lockstep_ledger::Outcome;
-use lockstep_proto::{reason, v1};
+use lockstep_proto::{reason, time, v1};
 use lockstep_replica::{Charter, Entry, Receipt, Role};
 
 type Verdict = (v1::Outcome, Vec<v1::Posting>, Option<v1::Rejection>);
@@ -16,8 +16,17 @@ pub(super) fn receipt(id: String, receipt: &Receipt) -> v1::Receipt {
                 format!("id {id} belongs to a different update, at index {}", receipt.index);
             rejected(reason::ID_REUSED, message)
         });
+    let omitted_postings = receipt.outcome.as_ref().map_or(0, omitted);
     let Receipt { index, repeated, .. } = *receipt;
-    v1::Receipt { id, index, outcome: outcome.into(), postings, rejection, repeated }
+    v1::Receipt {
+        id,
+        index,
+        outcome: outcome.into(),
+        postings,
+        rejection,
+        repeated,
+        omitted_postings,
+    }
 }
 
 pub(super) fn entry(entry: &Entry, names: &Charter) -> v1::Entry {
@@ -32,6 +41,8 @@ pub(super) fn entry(entry: &Entry, names: &Charter) -> v1::Entry {
         lamport: entry.stamp.time.get(),
         vector: vector(&entry.vector, names),
         epoch: entry.epoch.get(),
+        omitted_postings: omitted(&entry.outcome),
+        time: Some(time::write(entry.time)),
     }
 }
 
@@ -52,9 +63,15 @@ pub(super) fn role(role: Role) -> v1::Role {
 
 fn verdict(outcome: &Outcome) -> Verdict {
     match outcome {
-        Ok(postings) => (v1::Outcome::Applied, postings.iter().map(Into::into).collect(), None),
+        Ok(effect) => {
+            (v1::Outcome::Applied, effect.postings.iter().map(Into::into).collect(), None)
+        }
         Err(rejection) => rejected(rejection.reason(), rejection.to_string()),
     }
+}
+
+fn omitted(outcome: &Outcome) -> u64 {
+    outcome.as_ref().map_or(0, |effect| effect.omitted)
 }
 
 fn rejected(reason: &str, message: String) -> Verdict {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use futures::Stream;
-use lockstep_ledger::Update;
+use lockstep_ledger::{Invalid, Kind, Update};
 use lockstep_proto::{MAX_UPDATES_PER_REQUEST, v1};
 use lockstep_replica::Receipt;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
@@ -11,13 +11,16 @@ use tonic::{Status, Streaming};
 
 use super::deadline::Deadline;
 use super::intake::UPDATE_BYTES;
-use super::{Api, invalid, render};
+use super::{Api, WINDOW_BYTES, invalid, render};
 use crate::engine::{Engine, Pending, Refusal, Series};
 use crate::usage::{Lease, Resource, Usage};
 
 /// What one stream may have unanswered, or answered and unread. Past that, it is not read from.
 const STREAM_REQUESTS: usize = 4096;
 const STREAM_UPDATES: usize = 2 * MAX_UPDATES_PER_REQUEST;
+
+/// What a request holds of those limits, and of memory, until its receipts are taken.
+type Share = (OwnedSemaphorePermit, Lease);
 
 /// The updates of one request, checked.
 pub(super) struct Submission {
@@ -27,19 +30,32 @@ pub(super) struct Submission {
 
 impl Submission {
     pub(super) fn of_one(update: v1::Update) -> Result<Self, Status> {
-        let checked = Update::try_from(&update).map_err(|error| invalid(&error, None))?;
+        let checked = check(&update).map_err(|error| invalid(&error, None))?;
         Ok(Self { ids: vec![update.id], updates: vec![checked] })
     }
 
     pub(super) fn of_many(updates: Vec<v1::Update>) -> Result<Self, Status> {
-        let check =
-            |(at, update)| Update::try_from(update).map_err(|error| invalid(&error, Some(at)));
-        let checked = updates.iter().enumerate().map(check).collect::<Result<_, _>>()?;
+        let check_at = |(at, update)| check(update).map_err(|error| invalid(&error, Some(at)));
+        let checked = updates.iter().enumerate().map(check_at).collect::<Result<_, _>>()?;
         Ok(Self { ids: updates.into_iter().map(|update| update.id).collect(), updates: checked })
     }
 
     fn count(&self) -> u32 {
         self.updates.len() as u32
+    }
+}
+
+fn check(update: &v1::Update) -> Result<Update, Invalid> {
+    match Update::try_from(update)? {
+        Update { id, .. } if id.is_reserved() => {
+            Err(Invalid::new("id", id.as_str(), "begins with @, which marks the ledger's own ids"))
+        }
+        checked if checked.operation.kind() == Kind::Expire => Err(Invalid::new(
+            "operation",
+            "expire",
+            "is the replicas' own; release the hold instead",
+        )),
+        checked => Ok(checked),
     }
 }
 
@@ -105,14 +121,21 @@ async fn pump(
     engine: &Engine,
     usage: &Usage,
     mut requests: Streaming<v1::SubmitStreamRequest>,
-    submitted: &mpsc::Sender<Result<(Submitted, (OwnedSemaphorePermit, Lease)), Status>>,
+    submitted: &mpsc::Sender<Result<(Submitted, Share), Status>>,
 ) -> Result<(), Status> {
     let (allowance, series) = (Arc::new(Semaphore::new(STREAM_UPDATES)), Series::default());
     while let Some(request) = requests.message().await? {
         let submission = Submission::of_many(request.updates)?;
         let share = allowance.clone().acquire_many_owned(submission.count()).await;
         let (Ok(share), Ok(slot)) = (share, submitted.reserve().await) else { break };
-        let room = engine.reserve(&submission.updates).await?;
+        let room = match engine.try_reserve(&submission.updates) {
+            Ok(room) => room,
+            Err(_) => {
+                // While the stream is not read, its window fills up.
+                let _window = usage.lease(Resource::Bytes, WINDOW_BYTES as usize)?;
+                engine.reserve(&submission.updates).await?
+            }
+        };
         let receipts = usage.lease(Resource::Bytes, submission.updates.len() * UPDATE_BYTES)?;
         let answer = engine.submit(submission.updates, room, series.clone()).await?;
         slot.send(Ok((Submitted { ids: submission.ids, answer }, (share, receipts))));

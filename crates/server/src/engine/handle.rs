@@ -18,7 +18,7 @@ use super::{Input, Outbox, Query, Submitter, Window};
 /// How many updates may be unanswered at once, by their [`weight`].
 const MAX_UNANSWERED: usize = 65_536;
 const SUBMISSION_OVERHEAD: usize = 2;
-const TEXT_BYTES_PER_UPDATE: usize = 256;
+const BYTES_PER_UPDATE: usize = 256;
 const MAX_WAITING_READS: usize = 2048;
 const STUCK: Duration = Duration::from_secs(1);
 
@@ -270,6 +270,6 @@ impl Engine {
 
 /// A submission counts for a few more updates than it has, and so does a long update.
 fn weight(updates: &[Update]) -> u32 {
-    let each = updates.iter().map(|update| 1 + update.text_bytes() / TEXT_BYTES_PER_UPDATE);
+    let each = updates.iter().map(|update| 1 + update.extra_bytes() / BYTES_PER_UPDATE);
     (SUBMISSION_OVERHEAD + each.sum::<usize>()) as u32
 }

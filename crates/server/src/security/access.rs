@@ -2,14 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Write as _};
-use std::fs;
 use std::path::Path;
 use std::str::FromStr;
 
 use ring::digest::{SHA256, digest};
 use serde::Deserialize;
 
-use crate::config::check_name;
+use crate::config::{check_name, text};
 
 /// What a client may do. Each role includes those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -82,8 +81,7 @@ struct Entry {
 
 impl Access {
     pub(super) fn load(path: &Path) -> Result<Self, String> {
-        let text = fs::read_to_string(path).map_err(|error| error.to_string());
-        text.and_then(|text| text.parse()).map_err(|cause| format!("{}: {cause}", path.display()))
+        text::read(path)?.parse().map_err(|cause| format!("{}: {cause}", path.display()))
     }
 }
 

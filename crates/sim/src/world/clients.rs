@@ -7,12 +7,13 @@ use rand::RngExt;
 
 use super::node::Input;
 use super::{Event, World};
-use crate::Action;
+use crate::{Action, Workload};
 
 #[derive(Default)]
 pub(super) struct Clients {
     /// How many updates have been made up. Each one's id is its number.
     updates: u64,
+    workload: Workload,
     unanswered: BTreeSet<u64>,
     submissions: u64,
     /// The ids in each submission. One in which they have other content is marked `true`.
@@ -58,14 +59,15 @@ impl World {
         let id = self.clients.updates;
         self.clients.updates += 1;
         self.clients.unanswered.insert(id);
-        self.observer.history.submitted(self.now, &id.to_string(), Action::random(&mut self.rng));
+        let action = self.clients.workload.next(&mut self.rng, &id.to_string());
+        self.observer.history.submitted(self.now, &id.to_string(), action);
         id
     }
 
     fn submit(&mut self, at: usize, ids: Vec<u64>, is_reuse: bool) {
         let update = |id: &u64| {
             let action = self.observer.history.action(&id.to_string()).expect("a known id");
-            if is_reuse { Action::Deposit("z", 1) } else { action }.update(&id.to_string())
+            if is_reuse { &Action::Deposit("z", 1) } else { action }.update(&id.to_string())
         };
         let updates: Vec<_> = ids.iter().map(update).collect();
         if let Some(replica) = self.nodes[at].replica() {

@@ -174,8 +174,10 @@ impl World {
                 .get_mut("checkpoint")
                 .into_iter()
                 .for_each(|file| file.tamper(|bytes| bytes[20] ^= 1)),
-            2 => _ = disk.tables.pop_first(),
-            _ => _ = disk.tables.pop_last(),
+            _ => {
+                let tables: Vec<_> = disk.tables.keys().copied().collect();
+                tables.choose(&mut self.rng).into_iter().for_each(|it| _ = disk.tables.remove(it));
+            }
         }
         "checkpoints or indexes lost"
     }

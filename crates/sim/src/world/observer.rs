@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use lockstep_clock::Vector;
-use lockstep_ledger::{Update, UpdateId};
+use lockstep_ledger::{Operation, Update, UpdateId};
 use lockstep_replica::{Charter, Entry, EventKind, Fault, Replica, Role, Status, verify};
 
 use super::node::{Node, id};
+use super::statements::check_statements;
 use super::{Checked, TICK, World};
-use crate::History;
 use crate::disk::SimDisk;
+use crate::{History, Logged};
 
 #[derive(Default)]
 pub(super) struct Observer {
@@ -71,11 +72,13 @@ impl Observer {
         self.expect(is_new, || format!("applied twice: {id}"));
 
         let has_chance = self.chances.get(&(id.to_string(), origin.get())) > Some(&0);
-        self.expect(has_chance, || format!("dropped and then applied: {id}"));
+        self.expect(has_chance || id.is_reserved(), || format!("dropped and then applied: {id}"));
 
         let causes = self.causes.get(&(id.clone(), origin.get()));
         let has_causes = causes.is_some_and(|causes| entry.vector.covers(causes));
-        self.expect(has_causes, || format!("a vector leaves out a cause: {entry:?}"));
+        self.expect(has_causes || id.is_reserved(), || {
+            format!("a vector leaves out a cause: {entry:?}")
+        });
         let is_effect = |earlier: &Entry| {
             earlier.stamp != entry.stamp && earlier.vector.get(origin) >= entry.vector.get(origin)
         };
@@ -89,8 +92,8 @@ impl Observer {
     pub(super) fn see_read(&mut self, span: (u64, u64), replica: &Replica) {
         let customers =
             replica.ledger().accounts_after("").filter(|(name, _)| !name.is_counter_account());
-        let balances =
-            customers.map(|(name, account)| (name.to_string(), account.balance().units()));
+        let balances = customers
+            .map(|(name, it)| (name.to_string(), (it.balance().units(), it.held().units())));
         self.history.read(span, replica.applied(), balances.collect());
     }
 }
@@ -139,13 +142,17 @@ impl World {
                 && has_all
                 && Some(status.charter) == self.latest_charter()
         };
+        let will_expire =
+            |replica: &Replica| replica.ledger().expiries(u64::MAX.into()).next().is_some();
         let kept = self.kept_nodes();
         self.clients.are_satisfied()
             && self.now > self.network.is_whole_at()
             && !kept.is_empty()
-            && kept
-                .into_iter()
-                .all(|at| process(at).is_some_and(|process| is_done(process.replica.status())))
+            && kept.into_iter().all(|at| {
+                process(at).is_some_and(|process| {
+                    is_done(process.replica.status()) && !will_expire(&process.replica)
+                })
+            })
     }
 
     pub(super) fn final_checks(&mut self) -> Checked {
@@ -167,6 +174,8 @@ impl World {
                 .see(replica, 1)
                 .map_err(|fault| format!("replica {at} cannot read its log: {fault}"))?;
             self.observer.see_read((self.now, self.now), replica);
+            check_statements(replica, &self.observer.log)
+                .map_err(|wrong| format!("replica {at}: {wrong}"))?;
             digests.push(replica.status().digest);
 
             self.stop_cleanly(at)?;
@@ -181,13 +190,23 @@ impl World {
         }
         digests.dedup();
         self.observer.expect(digests.len() == 1, || "the digests differ".into());
+        let applied = self.observer.log.iter().filter(|entry| entry.outcome.is_ok());
+        for kind in applied.map(|entry| entry.update.operation.kind()).collect::<Vec<_>>() {
+            self.count(kind.as_str());
+        }
         self.check_history()
     }
 
     pub(super) fn check_history(&self) -> Checked {
         self.observer.verdict()?;
-        self.observer.history.check(
-            self.observer.log.iter().map(|entry| (entry.update.id.as_str(), entry.outcome.is_ok())),
-        )
+        self.observer.history.check(self.observer.log.iter().map(
+            |Entry { update, outcome, time, .. }| {
+                let hold = match &update.operation {
+                    Operation::Expire { hold, .. } => Some(hold.as_str()),
+                    _ => None,
+                };
+                Logged::new(update.id.as_str(), outcome.is_ok(), time.millis(), hold)
+            },
+        ))
     }
 }

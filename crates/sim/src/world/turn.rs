@@ -8,6 +8,8 @@ use super::network::Packet;
 use super::node::{Input, Process, id};
 use super::{Checked, Control, Event, World};
 
+const CLOCK_SKEW: u64 = 150;
+
 impl World {
     pub(super) fn tick(&mut self, at: usize) {
         self.after(self.nodes[at].settings.tick().as_millis() as u64, Event::Tick(at));
@@ -83,6 +85,8 @@ impl World {
 
     fn take_turn(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
         let replica = &mut process.replica;
+        // No two nodes agree on the time.
+        replica.handle_time((self.now + CLOCK_SKEW * (at as u64 % 3)).into());
         for input in process.inbox.drain(..) {
             match input {
                 Input::Tick => replica.handle_tick()?,

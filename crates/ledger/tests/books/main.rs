@@ -1,42 +1,16 @@
 //! What the ledger does with money, and what it refuses.
 
-use lockstep_ledger::{
-    AccountName, Amount, Currency, Decimal, Invalid, Ledger, Memo, Operation, Rate, Update,
-    UpdateId,
-};
+mod clerk;
+mod holds;
+mod transactions;
+
+use lockstep_ledger::{AccountName, Decimal, Memo, Rate, Update, UpdateId};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use self::clerk::{Clerk, assert_refused, balance, books, operation};
+
 const MAX: &str = "170141183460469231731687303715884105727";
-
-/// Reads an operation written much as on the command line.
-fn operation(line: &str) -> Result<Operation, Invalid> {
-    match line.split(' ').collect::<Vec<_>>()[..] {
-        ["open", name, code] => Operation::open(name, Currency::new(code, None)?, ""),
-        ["open", name, code, "scale", scale] => {
-            Operation::open(name, Currency::new(code, scale.parse().ok())?, "")
-        }
-        ["open", name, code, limit] => Operation::open(name, Currency::new(code, None)?, limit),
-        ["deposit", name, amount] => Operation::deposit(name, amount.parse()?),
-        ["deposit", name, amount, code] => Operation::deposit(name, Amount::parse(amount, code)?),
-        ["withdraw", name, amount] => Operation::withdraw(name, amount.parse()?),
-        ["transfer", from, to, amount] => Operation::transfer(from, to, amount.parse()?),
-        ["interest", name, rate] => Operation::interest(name, rate.parse()?),
-        _ => panic!("no such operation: {line}"),
-    }
-}
-
-fn books(lines: &[&str]) -> Ledger {
-    let mut ledger = Ledger::default();
-    for line in lines {
-        ledger.apply(&operation(line).expect(line)).expect(line);
-    }
-    ledger
-}
-
-fn balance(ledger: &Ledger, name: &str) -> String {
-    ledger.account(name).expect(name).balance().to_string()
-}
 
 #[test]
 fn the_order_of_a_deposit_and_interest_matters() {
@@ -114,7 +88,10 @@ fn a_rejection_names_its_cause_and_changes_nothing() {
         ("open c PTS scale 2", "this ledger keeps PTS with a scale of 1"),
         ("deposit c 1", "there is no account c"),
         ("transfer a c 1", "there is no account c"),
-        ("withdraw a 15.01", "insufficient funds: a has 15.00 USD available"),
+        (
+            "withdraw a 15.01",
+            "insufficient funds: a has 10.00 USD available, and an overdraft of 5.00",
+        ),
         ("transfer b a 0.01", "insufficient funds: b has 0.00 USD available"),
         ("transfer a yen 1", "the currencies differ: USD and JPY"),
         ("deposit a 1 EUR", "the currencies differ: EUR and USD"),
@@ -127,10 +104,7 @@ fn a_rejection_names_its_cause_and_changes_nothing() {
         ("interest yen 1%", "an amount or a balance would be too large"),
         ("interest yen 200%", "an amount or a balance would be too large"),
     ] {
-        let mut tried = ledger.clone();
-        let rejection = tried.apply(&operation(line).unwrap()).unwrap_err();
-        assert_eq!(rejection.to_string(), message, "{line}");
-        assert_eq!(tried, ledger, "{line}");
+        assert_refused(&ledger, line, message);
     }
 }
 
@@ -173,6 +147,20 @@ fn text_is_limited_in_bytes() {
 }
 
 #[test]
+fn equivalent_spellings_are_one_name_but_a_stored_name_is_never_respelt() {
+    let ledger = books(&[
+        "open Zoe\u{308} USD",
+        "open \u{1112}\u{1161}\u{11ab} USD",
+        "deposit Zoë 1",
+        "deposit 한 2",
+    ]);
+    assert_refused(&ledger, "open Zoë USD", "account Zoë exists already");
+    assert!(operation("transfer Zoë Zoe\u{308} 1").is_err());
+    let stored = postcard::to_stdvec("e\u{308}").unwrap();
+    assert_eq!(postcard::from_bytes::<AccountName>(&stored).unwrap().as_str(), "e\u{308}");
+}
+
+#[test]
 fn two_spellings_of_an_amount_are_the_same_content() {
     assert_eq!(operation("deposit a 5"), operation("deposit a 5.00"));
     assert_ne!(operation("deposit a 5"), operation("deposit a 0.5"));
@@ -186,7 +174,11 @@ fn any_line() -> impl Strategy<Value = String> {
         ("(deposit|withdraw) [a-d]", amount()).prop_map(|(start, sum)| format!("{start} {sum}")),
         ("transfer ([ab] [cd]|[cd] [ab])", amount())
             .prop_map(|(start, sum)| format!("{start} {sum}")),
-        "interest [a-d] (-[0-9]{1,2}|[0-9]{1,6})\\.[0-9]{1,4}%",
+        "interest [a-d] [0-9]{1,6}\\.[0-9]{1,4}%",
+        "(deposit [a-d] [1-9]00|transact [a-d]=-5 [a-d]=[23] [a-d]=3)",
+        "hold [ab] [1-9][0-9]( [cd])?",
+        "(capture|release|reverse) [1-7]?[0-9]",
+        "(close [a-d]|overdraft [a-d] [0-9]{1,2}|run [1-3] [1-9]% (USD|-) [a-d])",
     ]
 }
 
@@ -195,20 +187,23 @@ proptest! {
 
     #[test]
     fn money_is_conserved_and_limits_hold(lines in prop::collection::vec(any_line(), 0..80)) {
-        let mut ledger = Ledger::default();
+        let mut ledger = Clerk::default();
         for line in lines {
-            let before = ledger.clone();
-            if ledger.apply(&operation(&line).unwrap()).is_err() {
-                prop_assert_eq!(&ledger, &before);
+            let before = ledger.ledger.clone();
+            if ledger.enter(&line).is_err() {
+                prop_assert_eq!(&ledger.ledger, &before);
             }
             prop_assert_eq!(ledger.unbalanced_currency(), None);
-            for (_, account) in ledger.accounts_after("") {
+            for (name, account) in ledger.accounts_after("") {
                 let floor = account.overdraft().limit().map_or(i128::MIN, |limit| -limit.units());
-                prop_assert!(account.balance().units() >= floor);
+                let own = ledger.holds_after("").filter(|(_, hold)| hold.account == *name);
+                prop_assert_eq!(own.map(|(_, hold)| hold.amount.units()).sum::<i128>(), account.held().units());
+                prop_assert!(account.available().units() >= floor);
+                prop_assert!(!account.is_closed() || account.balance().units() == 0);
             }
         }
-        let stored = postcard::to_stdvec(&ledger).unwrap();
-        prop_assert_eq!(postcard::from_bytes::<Ledger>(&stored).unwrap(), ledger);
+        let stored = postcard::to_stdvec(&ledger.ledger).unwrap();
+        prop_assert_eq!(postcard::from_bytes(&stored), Ok(ledger.ledger));
     }
 
     #[test]

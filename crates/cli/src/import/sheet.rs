@@ -1,0 +1,82 @@
+//! A file that has been decoded and whose header is found, which can be read again and again.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read};
+use std::os::unix::fs::FileExt;
+use std::sync::{Arc, OnceLock};
+
+use clap::Args;
+use encoding_rs::Encoding;
+
+use super::decoding;
+use super::header::Header;
+use super::notation::{self, Evidence};
+use super::records::{Record, Records};
+use crate::numbers::Mark;
+
+pub(super) const NUMBER_COLUMNS: [&str; 2] = ["amount", "overdraft"];
+
+/// The options that settle what a file leaves open.
+#[derive(Args, Default)]
+pub(super) struct Form {
+    /// The file's code page, such as windows-1252, if it is not Unicode
+    #[arg(long, value_name = "NAME", value_parser = decoding::encoding)]
+    pub(super) encoding: Option<&'static Encoding>,
+    /// What stands before the decimals, if the file's numbers do not show it
+    #[arg(long, value_name = "MARK")]
+    pub(super) decimal: Option<Mark>,
+    /// Pass over a column, though its name is like one that counts
+    #[arg(long = "ignore-column", value_name = "NAME")]
+    pub(super) ignored: Vec<String>,
+}
+
+pub(super) struct Sheet {
+    copy: Arc<File>,
+    pub(super) header: Header,
+    decimal: Option<Mark>,
+    evidence: OnceLock<Evidence>,
+}
+
+impl Sheet {
+    pub(super) fn open(source: impl Read, form: &Form) -> Result<Self, String> {
+        let copy = Arc::new(decoding::copy(source, form.encoding)?);
+        let header = Header::find(BufReader::new(Cursor(copy.clone(), 0)), &form.ignored)?;
+        Ok(Self { copy, header, decimal: form.decimal, evidence: OnceLock::new() })
+    }
+
+    /// The rows below the header that have anything in them.
+    pub(super) fn records(&self) -> impl Iterator<Item = Result<Record, String>> + use<> {
+        let Header { line, bytes, delimiter, .. } = self.header;
+        let mut records = Records::new(Cursor(self.copy.clone(), bytes), delimiter, line + 1);
+        let is_empty = |record: &Record| record.cells.iter().all(String::is_empty);
+        std::iter::from_fn(move || records.read().transpose())
+            .filter(move |it| !it.as_ref().is_ok_and(is_empty))
+    }
+
+    pub(super) fn cell<'a>(&self, record: &'a Record, column: &str) -> &'a str {
+        self.header.place(column).and_then(|at| record.cells.get(at)).map_or("", String::as_str)
+    }
+
+    /// A cell of one of the [`NUMBER_COLUMNS`], as a plain number.
+    pub(super) fn number(&self, text: &str) -> Result<String, String> {
+        let gather = || {
+            let mut evidence = Evidence::default();
+            for record in self.records().map_while(Result::ok) {
+                NUMBER_COLUMNS.iter().for_each(|column| evidence.see(self.cell(&record, column)));
+            }
+            evidence
+        };
+        notation::read(text, (self.decimal, self.header.delimiter), || {
+            self.evidence.get_or_init(gather)
+        })
+    }
+}
+
+/// A place of its own in the copy, which has no name and so is gone however the import ends.
+struct Cursor(Arc<File>, u64);
+
+impl Read for Cursor {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read_at(buffer, self.1).inspect(|&count| self.1 += count as u64)
+    }
+}

@@ -1,0 +1,129 @@
+//! Balances, and the holds on them.
+
+use std::time::SystemTime;
+
+use clap::Args;
+use lockstep_client::{Account, AsOf, Client, Consistency, OpenHold, PastBalance};
+use serde_json::{Value, json};
+
+use super::{Freshness, suggest_stale};
+use crate::dates;
+use crate::failure::Failure;
+use crate::output::{Output, note, table};
+
+#[derive(Args)]
+pub(crate) struct Balance {
+    account: String,
+    /// As it was just after this entry
+    #[arg(long, value_name = "INDEX", conflicts_with = "at_time")]
+    at_index: Option<u64>,
+    /// As it was at this time, or at the end of this day in UTC
+    #[arg(long, value_name = "TIME", value_parser = dates::latest)]
+    at_time: Option<SystemTime>,
+    #[command(flatten)]
+    freshness: Freshness,
+}
+
+impl Balance {
+    pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
+        let (name, consistency) = (&self.account, self.freshness.consistency());
+        if let Some(as_of) = self.at_index.map(AsOf::Index).or(self.at_time.map(AsOf::Time)) {
+            let PastBalance { balance, currency, index, .. } =
+                client.past_balance(name, as_of, consistency).await.map_err(suggest_stale)?;
+            let json = json!({ "account": name, "currency": currency.as_str(), "balance": balance.to_string(), "applied": index });
+            return output.either(json, format_args!("{balance} {currency}"));
+        }
+        let account = client.account(name, consistency).await.map_err(suggest_stale)?;
+        let Account { balance, currency, held, available, closed, .. } = &account;
+        let remark = match held.units() {
+            _ if *closed => ", closed".into(),
+            0 => String::new(),
+            _ => format!(" posted, {held} held, {available} available"),
+        };
+        output.either(account_json(&account), format_args!("{balance} {currency}{remark}"))
+    }
+}
+
+pub(super) async fn accounts(
+    client: &Client,
+    mut consistency: Consistency,
+    output: Output,
+) -> Result<(), Failure> {
+    let mut rows = vec![
+        ["ACCOUNT", "BALANCE", "AVAILABLE", "CURRENCY", "OVERDRAFT"].map(String::from).to_vec(),
+    ];
+    let (mut next, mut span) = (None::<String>, None);
+    loop {
+        let page = client.accounts(next.as_deref(), consistency).await.map_err(suggest_stale)?;
+        for account in &page.accounts {
+            span.get_or_insert((account.applied, 0)).1 = account.applied;
+            consistency = Consistency::AfterIndex(account.applied);
+            if output.is_json {
+                output.line(account_json(account))?;
+            } else {
+                let Account { name, balance, available, currency, overdraft, closed, .. } = account;
+                let terms = if *closed { "closed".into() } else { overdraft.to_string() };
+                rows.push(vec![
+                    name.to_string(),
+                    balance.to_string(),
+                    available.to_string(),
+                    currency.to_string(),
+                    terms,
+                ]);
+            }
+        }
+        next = page.next;
+        if next.is_none() {
+            break;
+        }
+    }
+    if let Some((first, last)) = span.filter(|(first, last)| first != last) {
+        note(format_args!(
+            "note: the ledger went from index {first} to {last} while it was being listed"
+        ));
+    }
+    if output.is_json { Ok(()) } else { output.line(table(rows, &[1, 2, 4])) }
+}
+
+pub(super) async fn holds(
+    client: &Client,
+    account: Option<&str>,
+    consistency: Consistency,
+    output: Output,
+) -> Result<(), Failure> {
+    let mut rows =
+        vec![["ID", "ACCOUNT", "TO", "AMOUNT", "CURRENCY", "EXPIRES"].map(String::from).to_vec()];
+    let mut page = client.holds(account, None, consistency).await.map_err(suggest_stale)?;
+    loop {
+        for OpenHold { id, account, to, amount, currency, expires, .. } in &page.holds {
+            let (id, account, to, currency) =
+                (id.as_str(), account.as_str(), to.as_str(), currency.as_str());
+            let (amount, expires) = (amount.to_string(), expires.map(dates::show));
+            if output.is_json {
+                output.line(json!({
+                    "id": id, "account": account, "to": to, "amount": amount, "currency": currency,
+                    "expires": expires,
+                }))?;
+            } else {
+                let expires = expires.as_deref().unwrap_or("never");
+                rows.push([id, account, to, &amount, currency, expires].map(String::from).to_vec());
+            }
+        }
+        let Some(next) = page.next else { break };
+        page = client.holds(account, Some(&next), Consistency::AfterIndex(page.applied)).await?;
+    }
+    if output.is_json { Ok(()) } else { output.line(table(rows, &[3])) }
+}
+
+fn account_json(account: &Account) -> Value {
+    json!({
+        "account": account.name.as_str(),
+        "currency": account.currency.code().as_str(),
+        "balance": account.balance.to_string(),
+        "held": account.held.to_string(),
+        "available": account.available.to_string(),
+        "overdraft": account.overdraft.to_string(),
+        "closed": account.closed,
+        "applied": account.applied,
+    })
+}

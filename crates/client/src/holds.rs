@@ -1,0 +1,72 @@
+use std::time::SystemTime;
+
+use lockstep_ledger::{AccountName, CurrencyCode, Decimal, Invalid, UpdateId};
+use lockstep_proto::{time, v1};
+
+use crate::{Client, Consistency, Error};
+
+/// Money that is set aside.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct OpenHold {
+    /// The id of the update that made it.
+    pub id: UpdateId,
+    /// Whose money it is.
+    pub account: AccountName,
+    /// Who gets what is captured, which may be the ledger's `@cash` account.
+    pub to: AccountName,
+    /// How much.
+    pub amount: Decimal,
+    /// Of what.
+    pub currency: CurrencyCode,
+    /// From when on it cannot be captured.
+    pub expires: Option<SystemTime>,
+}
+
+/// Some holds, all as of the same entry. There may be none, and yet a next page.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct HoldPage {
+    /// The holds, by id.
+    pub holds: Vec<OpenHold>,
+    /// Names the next page, if there is one.
+    pub next: Option<String>,
+    /// The index of the last entry that the page reflects.
+    pub applied: u64,
+}
+
+impl Client {
+    /// Reads a page of the open holds, or of those on `account`: the first, or the one that an
+    /// earlier page's `next` names.
+    pub async fn holds(
+        &self,
+        account: Option<&str>,
+        page: Option<&str>,
+        consistency: Consistency,
+    ) -> Result<HoldPage, Error> {
+        let request = || v1::ListHoldsRequest {
+            account: account.unwrap_or_default().into(),
+            page_size: 0,
+            page_token: page.unwrap_or_default().into(),
+            consistency: consistency.wire(),
+        };
+        let page = self
+            .call(request, |at, request| async { at.ledger().list_holds(request).await })
+            .await?;
+        let holds =
+            page.holds.iter().map(read).collect::<Result<_, _>>().map_err(Error::unexpected)?;
+        let next = Some(page.next_page_token).filter(|token| !token.is_empty());
+        Ok(HoldPage { holds, next, applied: page.applied })
+    }
+}
+
+fn read(hold: &v1::OpenHold) -> Result<OpenHold, Invalid> {
+    Ok(OpenHold {
+        id: hold.id.parse()?,
+        account: hold.account.parse()?,
+        to: hold.to.parse()?,
+        amount: hold.amount.parse()?,
+        currency: hold.currency.parse()?,
+        expires: hold.expires.map(|end| time::read("expires", end)).transpose()?,
+    })
+}

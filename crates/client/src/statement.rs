@@ -1,0 +1,175 @@
+//! Looking back at one account.
+
+use std::time::SystemTime;
+
+use lockstep_ledger::{CurrencyCode, Decimal, Kind, Update, UpdateId};
+use lockstep_proto::v1;
+use lockstep_proto::v1::get_past_balance_request;
+
+use crate::entry::moment;
+use crate::{Client, Consistency, Error};
+
+/// Which way money went.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Side {
+    /// Into the account.
+    Credit,
+    /// Out of it.
+    Debit,
+}
+
+/// Which lines a statement has, and in which order. By default: all, the oldest first. Each bound
+/// includes its own value.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Filter {
+    /// The first entry to look at.
+    pub from_index: Option<u64>,
+    /// The last.
+    pub to_index: Option<u64>,
+    /// The earliest time.
+    pub from_time: Option<SystemTime>,
+    /// The latest.
+    pub to_time: Option<SystemTime>,
+    /// If there are any, only entries of these kinds.
+    pub kinds: Vec<Kind>,
+    /// Only credits, or only debits.
+    pub side: Option<Side>,
+    /// Whether to go from the end.
+    pub newest_first: bool,
+    /// The most lines on a page, up to 500. It is 100 unless set, and may differ from page to page.
+    pub page_size: Option<u32>,
+}
+
+/// What one entry did to an account.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StatementLine {
+    /// The entry's index.
+    pub index: u64,
+    /// Its time.
+    pub time: SystemTime,
+    /// Its update's id.
+    pub id: UpdateId,
+    /// Its update, unless that is of a kind that is newer than this client.
+    pub update: Option<Update>,
+    /// The sum of its postings to the account.
+    pub amount: Decimal,
+    /// The account's balance just afterwards, whatever the filter leaves out.
+    pub balance: Decimal,
+}
+
+/// A page of a statement. It may be short, or empty, and yet not be the last.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StatementPage {
+    /// Its lines.
+    pub lines: Vec<StatementLine>,
+    /// The account's currency.
+    pub currency: CurrencyCode,
+    /// Names the next page, if there is one.
+    pub next: Option<String>,
+    /// The last index that the replica had applied.
+    pub applied: u64,
+}
+
+/// A moment in the ledger's past.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AsOf {
+    /// Just after this entry.
+    Index(u64),
+    /// After the last entry so far whose time is not later.
+    Time(SystemTime),
+}
+
+/// An account's posted balance as it once was.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PastBalance {
+    /// The balance.
+    pub balance: Decimal,
+    /// The account's currency.
+    pub currency: CurrencyCode,
+    /// The last entry that it reflects.
+    pub index: u64,
+}
+
+impl Client {
+    /// Reads a page of an account's statement: the first, or the one that `next` names in an earlier
+    /// page with the same filter.
+    pub async fn statement(
+        &self,
+        account: &str,
+        filter: &Filter,
+        page: Option<&str>,
+        consistency: Consistency,
+    ) -> Result<StatementPage, Error> {
+        let side = match filter.side {
+            None => v1::Side::Unspecified,
+            Some(Side::Credit) => v1::Side::Credit,
+            Some(Side::Debit) => v1::Side::Debit,
+        };
+        let request = || v1::GetStatementRequest {
+            account: account.into(),
+            from_index: filter.from_index,
+            to_index: filter.to_index,
+            from_time: filter.from_time.map(Into::into),
+            to_time: filter.to_time.map(Into::into),
+            kinds: filter.kinds.iter().map(Kind::to_string).collect(),
+            side: side.into(),
+            newest_first: filter.newest_first,
+            page_size: filter.page_size.unwrap_or(0),
+            page_token: page.unwrap_or_default().into(),
+            consistency: consistency.wire(),
+        };
+        let page = self
+            .call(request, |at, request| async { at.ledger().get_statement(request).await })
+            .await?;
+        Ok(StatementPage {
+            lines: page.lines.into_iter().map(line).collect::<Result<_, _>>()?,
+            currency: page.currency.parse().map_err(Error::unexpected)?,
+            next: Some(page.next_page_token).filter(|token| !token.is_empty()),
+            applied: page.applied,
+        })
+    }
+
+    /// Reads an account's balance as it was.
+    pub async fn past_balance(
+        &self,
+        account: &str,
+        as_of: AsOf,
+        consistency: Consistency,
+    ) -> Result<PastBalance, Error> {
+        let as_of = Some(match as_of {
+            AsOf::Index(index) => get_past_balance_request::AsOf::Index(index),
+            AsOf::Time(time) => get_past_balance_request::AsOf::Time(time.into()),
+        });
+        let request = || v1::GetPastBalanceRequest {
+            account: account.into(),
+            as_of,
+            consistency: consistency.wire(),
+        };
+        let past = self
+            .call(request, |at, request| async { at.ledger().get_past_balance(request).await })
+            .await?;
+        Ok(PastBalance {
+            balance: past.balance.parse().map_err(Error::unexpected)?,
+            currency: past.currency.parse().map_err(Error::unexpected)?,
+            index: past.index,
+        })
+    }
+}
+
+fn line(line: v1::StatementLine) -> Result<StatementLine, Error> {
+    let update = line.update.unwrap_or_default();
+    Ok(StatementLine {
+        index: line.index,
+        time: moment(line.time.unwrap_or_default())?,
+        id: update.id.parse().map_err(Error::unexpected)?,
+        update: Update::try_from(&update).ok(),
+        amount: line.amount.parse().map_err(Error::unexpected)?,
+        balance: line.balance.parse().map_err(Error::unexpected)?,
+    })
+}

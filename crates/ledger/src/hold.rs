@@ -1,0 +1,21 @@
+use serde::{Deserialize, Serialize};
+
+use crate::{AccountName, CurrencyCode, Decimal, Time};
+
+/// Money that is set aside until it is captured, released or expires.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Hold {
+    /// Whose money it is.
+    pub account: AccountName,
+    /// Who gets what is captured: a customer, or the currency's `@cash` account.
+    pub to: AccountName,
+    /// How much, with the currency's number of places.
+    pub amount: Decimal,
+    /// The accounts' currency.
+    pub currency: CurrencyCode,
+    /// From when on it cannot be captured.
+    pub expires: Option<Time>,
+    /// Which of the ledger's holds it is, from 1.
+    pub(crate) serial: u64,
+}

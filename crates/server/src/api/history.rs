@@ -1,0 +1,174 @@
+//! The reads that look back: statements, past balances, and all of an entry's postings.
+
+use std::cmp::Ordering;
+use std::time::SystemTime;
+
+use lockstep_ledger::{AccountName, Invalid, Time};
+use lockstep_proto::v1::get_past_balance_request::AsOf;
+use lockstep_proto::{reason, time, v1};
+use lockstep_replica::{Filter, Replica, StatementLine};
+use tonic::Status;
+
+use super::deadline::Deadline;
+use super::ledger::{account_name, no_account, not_found, page_size};
+use super::{Api, invalid};
+use crate::usage::Usage;
+
+const DEFAULT_LINES: usize = 100;
+const MAX_LINES: usize = 500;
+const MAX_POSTINGS: usize = 4096;
+
+impl Api {
+    pub(super) async fn statement(
+        &self,
+        usage: &Usage,
+        deadline: Deadline,
+        request: v1::GetStatementRequest,
+    ) -> Result<v1::GetStatementResponse, Status> {
+        let name = account_name(&request.account)?;
+        let mut filter = filter(&request).map_err(|error| invalid(&error, None))?;
+        let seal = seal(&name, &filter);
+        if !request.page_token.is_empty() {
+            let next =
+                resume_at(&request.page_token, &seal).map_err(|error| invalid(&error, None))?;
+            // This replica may be behind the one that gave the last page.
+            self.within(deadline, self.engine.applied(next)).await?;
+            let (first, last) = filter.indexes.into_inner();
+            filter.indexes =
+                if filter.newest_first { first..=next.min(last) } else { next.max(first)..=last };
+        }
+        let size = if request.page_size == 0 {
+            DEFAULT_LINES
+        } else {
+            page_size(request.page_size, MAX_LINES)
+        };
+        let look = move |replica: &Replica| {
+            let Some(account) = replica.ledger().account(name.as_str()) else { return Ok(None) };
+            Ok(Some((
+                replica.statement(&name, &filter, size)?,
+                account.currency().clone(),
+                replica.applied(),
+            )))
+        };
+        let found = self.read_page(usage, deadline, request.consistency, look).await?;
+        let (page, currency, applied) = found.ok_or_else(|| no_account(&request.account))?;
+        let line =
+            |StatementLine { entry, amount, balance, .. }: &StatementLine| v1::StatementLine {
+                index: entry.index,
+                time: Some(time::write(entry.time)),
+                update: Some((&entry.update).into()),
+                amount: currency.decimal(*amount).to_string(),
+                balance: currency.decimal(*balance).to_string(),
+            };
+        Ok(v1::GetStatementResponse {
+            lines: page.lines.iter().map(line).collect(),
+            next_page_token: page.next.map(|next| format!("{next}.{seal}")).unwrap_or_default(),
+            currency: currency.to_string(),
+            applied,
+        })
+    }
+
+    pub(super) async fn past_balance(
+        &self,
+        usage: &Usage,
+        deadline: Deadline,
+        request: v1::GetPastBalanceRequest,
+    ) -> Result<v1::GetPastBalanceResponse, Status> {
+        let name = account_name(&request.account)?;
+        let as_of = match request.as_of {
+            Some(AsOf::Index(index)) => {
+                self.within(deadline, self.engine.applied(index)).await?;
+                Ok(Moment::Index(index))
+            }
+            Some(AsOf::Time(at)) => time::read("time", at).map(|at| Moment::Time(at.into())),
+            None => Err(Invalid::new("as_of", "", "is missing: give an index or a time")),
+        };
+        let as_of = as_of.map_err(|error| invalid(&error, None))?;
+        let look = move |replica: &Replica| {
+            let Some(account) = replica.ledger().account(name.as_str()) else { return Ok(None) };
+            let index = match as_of {
+                Moment::Index(index) => index,
+                Moment::Time(time) => replica.index_at(time)?,
+            };
+            let balance = account.currency().decimal(replica.balance_at(&name, index)?).to_string();
+            Ok(Some(v1::GetPastBalanceResponse {
+                balance,
+                currency: account.currency().to_string(),
+                index,
+            }))
+        };
+        let found = self.read_page(usage, deadline, request.consistency, look).await?;
+        found.ok_or_else(|| no_account(&request.account))
+    }
+
+    pub(super) async fn postings(
+        &self,
+        usage: &Usage,
+        deadline: Deadline,
+        v1::ListPostingsRequest { index, offset, page_size: size }: v1::ListPostingsRequest,
+    ) -> Result<v1::ListPostingsResponse, Status> {
+        self.within(deadline, self.engine.applied(index)).await?;
+        let look = move |replica: &Replica| {
+            let Some(entry) = replica.entries(index, 1)?.pop_if(|it| it.index == index) else {
+                return Ok(None);
+            };
+            let total =
+                entry.outcome.as_ref().map_or(0, |it| it.postings.len() as u64 + it.omitted);
+            Ok(Some((replica.postings(&entry, offset, page_size(size, MAX_POSTINGS))?, total)))
+        };
+        let found = self.page(usage, look).await?;
+        let (postings, total) = found.ok_or_else(|| not_found(reason::NO_SUCH_ENTRY, "entry 0"))?;
+        Ok(v1::ListPostingsResponse { postings: postings.iter().map(Into::into).collect(), total })
+    }
+}
+
+enum Moment {
+    Index(u64),
+    Time(Time),
+}
+
+fn filter(request: &v1::GetStatementRequest) -> Result<Filter, Invalid> {
+    let millis = |field, at: Option<_>, unset| {
+        at.map_or(Ok(unset), |at| {
+            time::read(field, at).map(|at: SystemTime| Time::from(at).millis())
+        })
+    };
+    let mut filter = Filter::default();
+    filter.indexes = request.from_index.unwrap_or(0)..=request.to_index.unwrap_or(u64::MAX);
+    filter.times =
+        millis("from_time", request.from_time, 0)?..=millis("to_time", request.to_time, u64::MAX)?;
+    filter.kinds = request.kinds.iter().map(|kind| kind.parse()).collect::<Result<_, _>>()?;
+    filter.kinds.sort();
+    filter.kinds.dedup();
+    filter.sign = match v1::Side::try_from(request.side) {
+        Ok(v1::Side::Unspecified) => None,
+        Ok(v1::Side::Credit) => Some(Ordering::Greater),
+        Ok(v1::Side::Debit) => Some(Ordering::Less),
+        Err(_) => return Err(Invalid::new("side", &request.side.to_string(), "is unknown")),
+    };
+    filter.newest_first = request.newest_first;
+    Ok(filter)
+}
+
+/// Ties a page token to its filters, so that no statement is stitched from two different ones.
+fn seal(name: &AccountName, filter: &Filter) -> String {
+    let Filter { indexes, times, kinds, sign, newest_first, .. } = filter;
+    let (kinds, sign): (Vec<_>, _) =
+        (kinds.iter().map(|it| it.as_str()).collect(), sign.map(|it| it as i8));
+    let all = format!(
+        "{indexes:?} {times:?} {} {} {newest_first} {name}",
+        kinds.join(","),
+        sign.unwrap_or(0)
+    );
+    hex::encode(&ring::digest::digest(&ring::digest::SHA256, all.as_bytes()).as_ref()[..4])
+}
+
+fn resume_at(token: &str, seal: &str) -> Result<u64, Invalid> {
+    let next = token
+        .split_once('.')
+        .filter(|(_, its)| *its == seal)
+        .and_then(|(next, _)| next.parse().ok());
+    next.ok_or_else(|| {
+        Invalid::new("page_token", token, "is not of a statement with these filters")
+    })
+}

@@ -1,0 +1,138 @@
+//! What made-up clients ask for, in cents.
+
+use std::time::Duration;
+
+use lockstep_ledger::{Currency, Invalid, Leg, Operation, Selection, Update};
+use rand::seq::IndexedRandom;
+use rand::{Rng, RngExt};
+
+/// Only the last is ever closed, so that a long run does not end with nothing to do.
+const ACCOUNTS: [&str; 5] = ["a", "ab", "b", "c", "d"];
+/// How many of its latest holds and payments a client comes back to.
+const MEMORY: usize = 4;
+
+/// Something that a client asks for. A hold or an update is named by its id.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Action {
+    /// Opens an account with this overdraft.
+    Open(&'static str, i128),
+    /// Adds to an account.
+    Deposit(&'static str, i128),
+    /// Takes from an account.
+    Withdraw(&'static str, i128),
+    /// Moves from the first account to the second.
+    Transfer(&'static str, &'static str, i128),
+    /// Pays this many hundredths of a percent.
+    Interest(&'static str, i128),
+    /// Adds to each account, if that sums to zero.
+    Transact(Vec<(&'static str, i128)>),
+    /// Sets money aside, perhaps for a second account and for so many milliseconds.
+    Hold(&'static str, Option<&'static str>, i128, Option<u64>),
+    /// Pays part of a hold, or all.
+    Capture(String, Option<i128>),
+    /// Frees a hold.
+    Release(String),
+    /// Undoes an update.
+    Reverse(String),
+    /// Pays for a period, on the names with a prefix, this many hundredths of a percent.
+    InterestRun(u64, &'static str, i128),
+    /// Sets an account's overdraft.
+    Overdraft(&'static str, i128),
+    /// Closes an account.
+    Close(&'static str),
+}
+
+/// Makes up actions on a few accounts. Many will be rejected, and the order nearly always matters.
+#[derive(Debug, Default)]
+pub struct Workload {
+    count: u64,
+    holds: Vec<String>,
+    payments: Vec<String>,
+}
+
+impl Workload {
+    /// The next action, which is to be submitted under `id`.
+    pub fn next(&mut self, rng: &mut impl Rng, id: &str) -> Action {
+        let at = rng.random_range(0..ACCOUNTS.len());
+        let [one, two, three] = [0, 1, 2].map(|step| ACCOUNTS[(at + step) % ACCOUNTS.len()]);
+        let (cents, rate) = (rng.random_range(1..20_000), rng.random_range(-300..300));
+        let mut recall = |ids: &[String]| ids.choose(rng).cloned().unwrap_or("nothing".into());
+        let (hold, payment) = (recall(&self.holds), recall(&self.payments));
+        self.count += 1;
+        let action = match rng.random_range(0..if self.count <= 8 { 6 } else { 26 }) {
+            0..4 => Action::Open(one, cents / 2),
+            4..9 => Action::Deposit(one, cents),
+            9 | 10 => Action::Withdraw(one, cents),
+            11 | 12 => Action::Transfer(one, two, cents),
+            13 => Action::Interest(one, rate),
+            14 | 15 => {
+                let (last, slip) =
+                    (*[one, three].choose(rng).expect("two"), i128::from(rng.random_ratio(1, 8)));
+                Action::Transact(vec![(one, -cents - 7), (two, cents), (last, 7 + slip)])
+            }
+            16..19 => {
+                let lifetime = rng.random_ratio(3, 4).then(|| rng.random_range(1..1_500));
+                Action::Hold(one, rng.random_bool(0.5).then_some(two), 1 + cents / 4, lifetime)
+            }
+            19 | 20 => Action::Capture(hold, rng.random_bool(0.5).then_some(1 + cents / 8)),
+            21 => Action::Release(hold),
+            22 | 23 => Action::Reverse(payment),
+            24 => Action::InterestRun(self.count / 40, ["", "a", "ab", "b", "x"][at], rate),
+            _ if rng.random_bool(0.5) => Action::Overdraft(one, cents / 2),
+            _ => Action::Close(ACCOUNTS[ACCOUNTS.len() - 1]),
+        };
+        let memory = match action {
+            Action::Open(..) => return action,
+            Action::Hold(..) => &mut self.holds,
+            _ => &mut self.payments,
+        };
+        memory.insert(0, id.into());
+        memory.truncate(MEMORY);
+        action
+    }
+}
+
+impl Action {
+    /// The same thing, for the real ledger.
+    pub fn update(&self, id: &str) -> Update {
+        let build = || Ok::<_, Invalid>(Update::new(id.parse()?, self.operation()?));
+        build().expect("a valid action")
+    }
+
+    fn operation(&self) -> Result<Operation, Invalid> {
+        let text = |n: &i128| {
+            format!("{}{}.{:02}", if *n < 0 { "-" } else { "" }, n.abs() / 100, n.abs() % 100)
+        };
+        let (amount, percent) =
+            (|cents| text(cents).parse(), |rate| format!("{}%", text(rate)).parse());
+        match self {
+            Self::Open(account, limit) => {
+                Operation::open(account, Currency::new("USD", None)?, &text(limit))
+            }
+            Self::Deposit(account, cents) => Operation::deposit(account, amount(cents)?),
+            Self::Withdraw(account, cents) => Operation::withdraw(account, amount(cents)?),
+            Self::Transfer(from, to, cents) => Operation::transfer(from, to, amount(cents)?),
+            Self::Interest(account, rate) => Operation::interest(account, percent(rate)?),
+            Self::Transact(legs) => {
+                let legs = legs.iter().map(|(account, cents)| Leg::new(account, &text(cents), ""));
+                Operation::transact(legs.collect::<Result<Vec<_>, _>>()?)
+            }
+            Self::Hold(from, to, cents, lifetime) => {
+                Operation::hold(from, *to, amount(cents)?, lifetime.map(Duration::from_millis))
+            }
+            Self::Capture(hold, part) => {
+                Operation::capture(hold, part.as_ref().map(amount).transpose()?)
+            }
+            Self::Release(hold) => Operation::release(hold),
+            Self::Reverse(id) => Operation::reverse(id),
+            Self::InterestRun(period, prefix, rate) => Operation::interest_run(
+                &period.to_string(),
+                Selection::new("USD", prefix)?,
+                percent(rate)?,
+            ),
+            Self::Overdraft(account, limit) => Operation::overdraft(account, &text(limit)),
+            Self::Close(account) => Operation::close(account),
+        }
+    }
+}

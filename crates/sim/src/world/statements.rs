@@ -1,0 +1,55 @@
+//! Statements and past balances, against a plain walk through the log.
+
+use lockstep_ledger::AccountName;
+use lockstep_replica::{Entry, Fault, Filter, Replica};
+
+use super::Checked;
+
+/// An index, an amount and a balance.
+type Line = (u64, i128, i128);
+
+const PAGE: usize = 7;
+
+pub(super) fn check_statements(replica: &Replica, log: &[Entry]) -> Checked {
+    let Some(middle) = log.get(log.len() / 2) else { return Ok(()) };
+    let by_then = log.partition_point(|entry| entry.time <= middle.time) as u64;
+    for (name, _) in replica.ledger().accounts_after("") {
+        let lines: Vec<_> = log.iter().filter_map(|entry| line(entry, name)).collect();
+        let early: Vec<_> = lines.iter().copied().filter(|line| line.0 <= by_then).rev().collect();
+        let expected = (early.first().map_or(0, |line| line.2), lines, early);
+
+        let mut backwards = Filter::default();
+        (backwards.newest_first, backwards.times) = (true, 0..=middle.time.millis());
+        let read = || {
+            let balance = replica.balance_at(name, replica.index_at(middle.time)?)?;
+            Ok((
+                balance,
+                pages(replica, name, Filter::default())?,
+                pages(replica, name, backwards)?,
+            ))
+        };
+        let found = read().map_err(|fault: Fault| fault.to_string())?;
+        if found != expected {
+            return Err(format!("wrong statement of {name}: {found:?}, and not {expected:?}"));
+        }
+    }
+    Ok(())
+}
+
+fn line(entry: &Entry, name: &AccountName) -> Option<Line> {
+    let own = || entry.outcome.iter().flat_map(|it| &it.postings).filter(|it| it.account == *name);
+    Some((entry.index, own().map(|it| it.amount.units()).sum(), own().next_back()?.balance.units()))
+}
+
+fn pages(replica: &Replica, name: &AccountName, mut filter: Filter) -> Result<Vec<Line>, Fault> {
+    let mut lines = Vec::new();
+    loop {
+        let page = replica.statement(name, &filter, PAGE)?;
+        lines.extend(page.lines.iter().map(|line| (line.entry.index, line.amount, line.balance)));
+        match page.next {
+            Some(next) if filter.newest_first => filter.indexes = 0..=next,
+            Some(next) => filter.indexes = next..=u64::MAX,
+            None => return Ok(lines),
+        }
+    }
+}
