@@ -205,6 +205,10 @@ async fn a_run_over_more_accounts_than_an_entry_shows_is_exported_and_reversed_w
     cluster["sf"].stop();
     cluster.start_all();
     let sf = &cluster["sf"];
+    let run = sf.client().entry(&"run".parse().unwrap(), Consistency::Stale).await.unwrap().update;
+    let repeats = sf.client().submit_batch(&vec![run.unwrap(); 200]).await.unwrap();
+    let shown = [&repeats[0], &repeats[199]].map(|it| (it.postings.len(), it.omitted_postings));
+    assert_eq!(shown, [(256, 4745), (2, 4999)], "a small request gets no huge answer");
     assert_eq!(sf.run("reverse run --json").json()["omitted_postings"], 5001 - 256);
     assert_eq!(column(sf, "statement s:4999", "balance"), json!(["200.00", "201.00", "200.00"]));
     let exported = sf.run("export --format jsonl").lines();

@@ -88,13 +88,20 @@ async fn feeds_that_are_never_read_hold_nobody_up() {
     let cluster = Cluster::start(&["sf"]);
     ledger(&cluster["sf"]).submit_batch(batch("a", 3_000, 100)).await.unwrap();
     let narrow = Endpoint::from_shared(format!("http://{}", cluster["sf"].endpoint)).unwrap();
-    let mut deaf = LedgerServiceClient::new(narrow.initial_stream_window_size(1).connect_lazy());
-    let mut feeds = Vec::new();
-    for _ in 0..40 {
-        feeds.push(deaf.watch_entries(v1::WatchEntriesRequest::default()).await.unwrap());
+    let (narrow, mut feeds) = (narrow.initial_stream_window_size(1), Vec::new());
+    // Between them, these have more waiting than all feeds may take up.
+    for mut deaf in [(); 3].map(|()| LedgerServiceClient::new(narrow.connect_lazy())) {
+        for _ in 0..60 {
+            feeds.push(deaf.watch_entries(v1::WatchEntriesRequest::default()).await.unwrap());
+        }
     }
-    cluster["sf"].run("deposit a0 1").ok();
-    assert_eq!(cluster["sf"].run("log --json").lines().len(), 3_001);
+    let mut healthy =
+        ledger(&cluster["sf"]).watch_entries(v1::WatchEntriesRequest::default()).await.unwrap();
+    while healthy.get_mut().message().await.unwrap().unwrap().entries.last().unwrap().index < 3_000
+    {
+    }
+    ledger(&cluster["sf"]).submit_batch(batch("b", 1_000, 100)).await.unwrap();
+    assert_eq!(cluster["sf"].run("log --json").lines().len(), 4_000);
 }
 
 #[tokio::test]

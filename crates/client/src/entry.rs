@@ -29,7 +29,7 @@ pub struct Receipt {
     pub index: u64,
     /// `None` if the update was applied.
     pub rejection: Option<Rejection>,
-    /// The money that moved: the first 256 postings.
+    /// The money that moved: up to the first 256 postings.
     pub postings: Vec<Posting>,
     /// How many more there are. [`Client::postings`](crate::Client::postings) reads them.
     pub omitted_postings: u64,

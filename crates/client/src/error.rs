@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use lockstep_ledger::Invalid;
+use lockstep_proto::reason;
 use tonic::{Code, Status};
 use tonic_types::StatusExt;
 
@@ -70,7 +71,12 @@ impl Error {
     }
 
     pub(crate) fn from_status(address: &str, status: &Status) -> Self {
+        let info = status.get_details_error_info();
         let kind = match status.code() {
+            // This client sends whole messages, so the way there is to blame.
+            _ if info.as_ref().is_some_and(|info| info.reason == reason::MALFORMED) => {
+                ErrorKind::Unavailable
+            }
             Code::InvalidArgument => ErrorKind::Invalid,
             Code::Unauthenticated | Code::PermissionDenied => ErrorKind::Denied,
             Code::NotFound => ErrorKind::NotFound,
@@ -83,7 +89,7 @@ impl Error {
             Code::Cancelled => return Self::silence(address),
             _ => ErrorKind::Unavailable,
         };
-        if let Some(info) = status.get_details_error_info() {
+        if let Some(info) = info {
             return Self::new(kind, status.message().into()).with_reason(&info.reason);
         }
         let innermost = std::iter::successors(status.source(), |&error| error.source()).last();

@@ -272,7 +272,8 @@ impl fmt::Display for Operation {
             Self::Hold { account, to, amount, expires_in } => {
                 write!(f, "hold {amount} of {account}")?;
                 to.iter().try_for_each(|to| write!(f, " for {to}"))?;
-                expires_in.iter().try_for_each(|span| write!(f, ", expiring in {span:?}"))
+                let span = expires_in.map(humantime::format_duration);
+                span.iter().try_for_each(|span| write!(f, ", expiring in {span}"))
             }
             Self::Capture { hold, amount: None } => write!(f, "capture hold {hold}"),
             Self::Capture { hold, amount: Some(part) } => {

@@ -19,7 +19,7 @@ pub struct Effect {
 impl Effect {
     /// Keeps the first `most` postings, and gives the rest if there are any.
     pub fn split_off(&mut self, most: usize) -> Option<impl Iterator<Item = Posting> + use<>> {
-        self.omitted = self.postings.len().checked_sub(most).filter(|&rest| rest > 0)? as u64;
+        self.omitted += self.postings.len().checked_sub(most).filter(|&rest| rest > 0)? as u64;
         let mut all = std::mem::take(&mut self.postings).into_iter();
         self.postings.extend(all.by_ref().take(most));
         Some(all)

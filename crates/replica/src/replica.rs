@@ -161,8 +161,10 @@ impl Replica {
     pub fn submit(&mut self, ticket: Ticket, updates: &[Update]) -> Result<(), Fault> {
         // A plain retry is answered from history, even while a member is away.
         let mut finder = self.state.books.finder(&self.log);
-        let known = updates.iter().map(|update| finder.receipt_if_known(update));
-        match known.collect::<Result<Option<Vec<_>>, _>>()? {
+        let mut ration = Receipt::rationing();
+        let known =
+            updates.iter().map(|update| Ok(finder.receipt_if_known(update)?.map(&mut ration)));
+        match known.collect::<Result<Option<Vec<_>>, Fault>>()? {
             Some(receipts) => self.answers.push_back((ticket, Some(receipts))),
             None if self.takes_updates() => self.gathering.add(ticket, updates),
             None => self.answers.push_back((ticket, None)),
@@ -289,7 +291,9 @@ impl Replica {
         let mut finder = self.state.books.finder(&self.log);
         let mut receipts = judged.into_iter().map(|update| finder.receipt(update));
         for (ticket, count) in self.waiting.remove(&stamp).unwrap_or_default() {
-            let receipts = receipts.by_ref().take(count).collect::<Result<_, _>>()?;
+            let mut ration = Receipt::rationing();
+            let receipts = receipts.by_ref().take(count).map(|receipt| receipt.map(&mut ration));
+            let receipts = receipts.collect::<Result<_, _>>()?;
             self.answers.push_back((ticket, Some(receipts)));
         }
         Ok(())

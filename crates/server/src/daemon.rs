@@ -29,8 +29,10 @@ const STOP_WITHIN: Duration = Duration::from_secs(4);
 /// The file descriptors that clients must leave to the disk and to the other two ports.
 const RESERVED_FILES: usize = 768;
 
-const PEERS: Purpose = Purpose { name: "peers", max_connections: 128, window: 4 << 20 };
-const HTTP: Purpose = Purpose { name: "HTTP", max_connections: 128, window: 64 << 10 };
+const PEERS: Purpose =
+    Purpose { name: "peers", max_connections: 128, max_streams: 256, window: 4 << 20 };
+const HTTP: Purpose =
+    Purpose { name: "HTTP", max_connections: 128, max_streams: 16, window: 64 << 10 };
 
 /// The parts that outlast a replica that is reopened for a repair.
 struct Daemon {
@@ -93,7 +95,12 @@ impl Daemon {
             opened = self.open(run) => opened?,
             () = &mut stop => return Ok(()),
         };
-        let purpose = Purpose { name: "clients", max_connections, window: api::WINDOW_BYTES };
+        let purpose = Purpose {
+            name: "clients",
+            max_connections,
+            max_streams: 8192,
+            window: api::WINDOW_BYTES,
+        };
         let clients = Port::open(purpose, &config.listen.client).await?;
         let callers = Port::open(PEERS, &config.listen.peer).await?;
         tracing::info!(

@@ -36,15 +36,18 @@ impl Error {
     /// Whether the set-up is wrong, so that starting again unchanged cannot help.
     pub fn is_misconfiguration(&self) -> bool {
         use lockstep_store::Error::{InUse, NewerFormat};
-        matches!(
-            self,
-            Self::Listen { .. }
-                | Self::Config(_)
-                | Self::Replica(Fault::Blank(_) | Fault::BadBackup(_))
-                | Self::Replica(
-                    Fault::WrongDirectory { .. } | Fault::Store(InUse(_) | NewerFormat { .. })
-                )
-        )
+        // At boot, a host may get its address late.
+        let is_early = matches!(self, Self::Listen { source, .. } if source.kind() == io::ErrorKind::AddrNotAvailable);
+        !is_early
+            && matches!(
+                self,
+                Self::Listen { .. }
+                    | Self::Config(_)
+                    | Self::Replica(Fault::Blank(_) | Fault::BadBackup(_))
+                    | Self::Replica(
+                        Fault::WrongDirectory { .. } | Fault::Store(InUse(_) | NewerFormat { .. })
+                    )
+            )
     }
 
     /// Whether starting the replica may repair it.

@@ -33,7 +33,6 @@ const INTRODUCTION: Duration = Duration::from_secs(10);
 /// How long the calls on a connection that is being closed get to finish.
 const FAREWELL: Duration = Duration::from_millis(500);
 const KEEPALIVE: Duration = Duration::from_secs(10);
-const MAX_STREAMS: u32 = 8192;
 const MAX_HEADER_BYTES: u32 = 16 << 10;
 const SEND_BUFFER_BYTES: usize = 64 << 10;
 const TLS_HANDSHAKE: u8 = 0x16;
@@ -43,6 +42,8 @@ const TLS_HANDSHAKE: u8 = 0x16;
 pub(crate) struct Purpose {
     pub(crate) name: &'static str,
     pub(crate) max_connections: usize,
+    /// How many requests one connection may have open.
+    pub(crate) max_streams: u32,
     /// How much of one request may arrive before it is read. A connection gets four times that.
     pub(crate) window: u32,
 }
@@ -121,8 +122,8 @@ impl Port {
         (trust, metrics): (Option<Trust>, Arc<Metrics>),
         stop: impl Future<Output = ()>,
     ) {
-        let Self { listener, purpose: Purpose { name, max_connections, window } } = self;
-        let (tally, http, is_closing) = (Arc::default(), http(window), watch::Sender::new(false));
+        let Self { listener, purpose: purpose @ Purpose { name, max_connections, .. } } = self;
+        let (tally, http, is_closing) = (Arc::default(), http(purpose), watch::Sender::new(false));
         let shared = Arc::new(Shared { desk, trust, tally, http, is_closing });
         let (mut stop, mut welcome, mut surplus) = (pin!(stop), JoinSet::new(), JoinSet::new());
         loop {
@@ -201,7 +202,7 @@ impl<D: Desk> Shared<D> {
     }
 }
 
-fn http(window: u32) -> Builder<TokioExecutor> {
+fn http(Purpose { max_streams, window, .. }: Purpose) -> Builder<TokioExecutor> {
     let mut builder = Builder::new(TokioExecutor::new());
     builder.http1().timer(TokioTimer::new()).max_buf_size(SEND_BUFFER_BYTES);
     builder
@@ -209,11 +210,11 @@ fn http(window: u32) -> Builder<TokioExecutor> {
         .timer(TokioTimer::new())
         .initial_stream_window_size(window)
         .initial_connection_window_size(4 * window)
-        .max_concurrent_streams(MAX_STREAMS)
+        .max_concurrent_streams(max_streams)
         .max_header_list_size(MAX_HEADER_BYTES)
         .max_send_buf_size(SEND_BUFFER_BYTES)
         // Deadlines and refusals reset many streams at once, through no fault of the connection.
-        .max_pending_accept_reset_streams(MAX_STREAMS as usize / 8)
+        .max_pending_accept_reset_streams(max_streams.min(1024) as usize)
         .max_local_error_reset_streams(None)
         .keep_alive_interval(KEEPALIVE);
     builder

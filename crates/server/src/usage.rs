@@ -9,7 +9,8 @@ use tonic::{Code, Status};
 /// A message up to this size is never refused for lack of memory. The limits on calls bound those.
 const SMALL_BYTES: usize = 8 << 10;
 
-/// Each kind of call is counted apart, so that updates which wait leave room for `status`.
+/// Each kind of call is counted apart, and so is the memory that its requests and unread answers
+/// take up. So updates that wait leave room for `status`, and no reader can keep out a writer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Resource {
     Updates,
@@ -17,11 +18,24 @@ pub(crate) enum Resource {
     Reads,
     Feeds,
     Probes,
-    /// The memory that requests and unread answers take up.
-    Bytes,
+    UpdateBytes,
+    ReadBytes,
+    FeedBytes,
+    ProbeBytes,
 }
 
 impl Resource {
+    /// The memory that this kind of call draws on.
+    pub(crate) fn memory(self) -> Self {
+        match self {
+            Self::Updates | Self::UpdateStreams => Self::UpdateBytes,
+            Self::Reads => Self::ReadBytes,
+            Self::Feeds => Self::FeedBytes,
+            Self::Probes => Self::ProbeBytes,
+            memory => memory,
+        }
+    }
+
     fn limit(self) -> (usize, &'static str) {
         match self {
             Self::Updates => (4096, "update calls"),
@@ -29,13 +43,16 @@ impl Resource {
             Self::Reads => (4096, "reads"),
             Self::Feeds => (1024, "feeds"),
             Self::Probes => (1024, "health and reflection calls"),
-            Self::Bytes => (64 << 20, "buffered bytes"),
+            Self::UpdateBytes => (56 << 20, "memory for updates"),
+            Self::ReadBytes => (24 << 20, "memory for reads"),
+            Self::FeedBytes => (16 << 20, "memory for feeds"),
+            Self::ProbeBytes => (4 << 20, "memory for reflection"),
         }
     }
 }
 
 #[derive(Default)]
-pub(crate) struct Tally([AtomicUsize; Resource::Bytes as usize + 1]);
+pub(crate) struct Tally([AtomicUsize; Resource::ProbeBytes as usize + 1]);
 
 /// One connection's part in a port's [`Tally`].
 #[derive(Clone)]
@@ -82,7 +99,7 @@ impl Lease {
         let add = |count: &AtomicUsize| count.fetch_add(more, Ordering::Relaxed) + more;
         let ([port, own], (limit, name)) =
             (self.usage.counts(self.resource).map(add), self.resource.limit());
-        let is_small = self.resource == Resource::Bytes && amount <= SMALL_BYTES;
+        let is_small = self.resource == self.resource.memory() && amount <= SMALL_BYTES;
         if is_small || (port <= limit && own <= limit / 2) { Ok(()) } else { Err(too_busy(name)) }
     }
 }
@@ -119,8 +136,8 @@ mod tests {
     #[test]
     fn a_small_message_gets_through_when_memory_is_used_up() {
         let usage = Usage::new(Arc::default());
-        let _all = usage.overdraw(Resource::Bytes, 1 << 30);
-        assert!(usage.lease(Resource::Bytes, SMALL_BYTES).is_ok());
-        assert!(usage.lease(Resource::Bytes, SMALL_BYTES + 1).is_err());
+        let _all = usage.overdraw(Resource::ReadBytes, 1 << 30);
+        assert!(usage.lease(Resource::ReadBytes, SMALL_BYTES).is_ok());
+        assert!(usage.lease(Resource::ReadBytes, SMALL_BYTES + 1).is_err());
     }
 }

@@ -78,9 +78,9 @@ impl Gate {
     ) -> Result<Response<Body>, Status> {
         let (.., need, resource) = rule.ok_or_else(|| Status::unimplemented("no such call"))?;
         connection.admit(need, request.headers())?;
-        call.occupy(resource)?;
+        let memory = call.occupy(resource)?;
         request.extensions_mut().insert(connection.usage.clone());
-        let request = request.map(|body| intake::guard(body, resource, call.request_memory()));
+        let request = request.map(|body| intake::guard(body, resource, memory));
         let Ok(response) = self.routes.clone().oneshot(request).await;
         Ok(response)
     }

@@ -24,10 +24,11 @@ use crate::usage::{Lease, Resource};
 const PREFIX_BYTES: usize = 5;
 /// For a request that carries no updates.
 const MAX_QUERY_BYTES: usize = 64 << 10;
+const MAX_PROBE_BYTES: usize = 1 << 10;
 /// How long one message may take to arrive.
 const PATIENCE: Duration = Duration::from_secs(60);
-/// About what a decoded update or its receipt takes up, apart from its text.
-pub(super) const UPDATE_BYTES: usize = 320;
+/// About what a decoded update or leg takes up, apart from its text.
+const ITEM_BYTES: usize = 256;
 
 /// A request for updates or a transaction, with nothing kept but the length of its list.
 #[derive(Message)]
@@ -63,13 +64,17 @@ fn messages(
 ) -> impl Stream<Item = Result<Bytes, Status>> {
     let has_updates = matches!(resource, Resource::Updates | Resource::UpdateStreams);
     let may_idle = matches!(resource, Resource::UpdateStreams | Resource::Probes);
-    let limit = if has_updates { MAX_REQUEST_BYTES } else { MAX_QUERY_BYTES };
+    let limit = match resource {
+        _ if has_updates => MAX_REQUEST_BYTES,
+        Resource::Probes => MAX_PROBE_BYTES,
+        _ => MAX_QUERY_BYTES,
+    };
     async_stream::try_stream! {
         let (mut pieces, mut buffer, mut began) = (pin!(pieces), BytesMut::new(), Instant::now());
         loop {
             while let Some(message) = split_message(&mut buffer, limit)? {
                 let items = if has_updates { count_items(&message[PREFIX_BYTES..])? } else { 0 };
-                charge(2 * message.len() + items * UPDATE_BYTES)?;
+                charge(2 * message.len() + items * ITEM_BYTES)?;
                 yield message;
                 began = Instant::now();
             }

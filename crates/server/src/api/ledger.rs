@@ -27,10 +27,10 @@ impl LedgerService for Api {
     type WatchEntriesStream = BoxStream<'static, Result<v1::WatchEntriesResponse, Status>>;
 
     async fn submit(&self, request: Request<v1::SubmitRequest>) -> Answer<v1::SubmitResponse> {
-        let (deadline, request) = unpack(request);
+        let (usage, (deadline, request)) = (usage(&request)?, unpack(request));
         let submission = Submission::of_one(request.update.unwrap_or_default())?;
         Ok(Response::new(v1::SubmitResponse {
-            receipt: self.commit(submission, deadline).await?.pop(),
+            receipt: self.commit(&usage, submission, deadline).await?.pop(),
         }))
     }
 
@@ -38,8 +38,8 @@ impl LedgerService for Api {
         &self,
         request: Request<v1::SubmitBatchRequest>,
     ) -> Answer<v1::SubmitBatchResponse> {
-        let (deadline, request) = unpack(request);
-        let receipts = self.commit(Submission::of_many(request.updates)?, deadline).await?;
+        let (usage, (deadline, request)) = (usage(&request)?, unpack(request));
+        let receipts = self.commit(&usage, Submission::of_many(request.updates)?, deadline).await?;
         Ok(Response::new(v1::SubmitBatchResponse { receipts }))
     }
 
@@ -205,8 +205,7 @@ impl LedgerService for Api {
         let feed = async_stream::try_stream! {
             loop {
                 api.engine.applied(next).await?;
-                let look = move |replica: &Replica| replica.entries(next, MAX_ENTRIES_PAGE);
-                let entries = api.page(&usage, look).await?;
+                let entries = api.feed_page(&usage, next, MAX_ENTRIES_PAGE).await?;
                 next += entries.len() as u64;
                 yield v1::WatchEntriesResponse { entries: api.render_entries(&entries) };
             }

@@ -19,23 +19,26 @@ pub(super) struct Call {
     code: Code,
     usage: Usage,
     metrics: Arc<Metrics>,
-    slot: Option<(Resource, Arc<Lease>)>,
-    request_memory: Arc<Mutex<Lease>>,
+    slot: Option<Slot>,
+}
+
+struct Slot {
+    memory: Resource,
+    call: Arc<Lease>,
+    _request: Arc<Mutex<Lease>>,
 }
 
 impl Call {
     pub(super) fn new(method: &'static str, usage: Usage, metrics: Arc<Metrics>) -> Self {
-        let request_memory = Mutex::new(usage.overdraw(Resource::Bytes, 0)).into();
-        Self { method, code: Code::Cancelled, usage, metrics, slot: None, request_memory }
+        Self { method, code: Code::Cancelled, usage, metrics, slot: None }
     }
 
-    pub(super) fn occupy(&mut self, resource: Resource) -> Result<(), Status> {
-        self.slot = Some((resource, self.usage.lease(resource, 1)?.into()));
-        Ok(())
-    }
-
-    pub(super) fn request_memory(&self) -> Arc<Mutex<Lease>> {
-        self.request_memory.clone()
+    /// Counts it as one of `kind`, and gives the lease for its request's memory.
+    pub(super) fn occupy(&mut self, kind: Resource) -> Result<Arc<Mutex<Lease>>, Status> {
+        let (call, memory) = (self.usage.lease(kind, 1)?.into(), kind.memory());
+        let request = Arc::new(Mutex::new(self.usage.overdraw(memory, 0)));
+        self.slot = Some(Slot { memory, call, _request: request.clone() });
+        Ok(request)
     }
 
     fn note_end(&mut self, headers: &HeaderMap) {
@@ -45,15 +48,15 @@ impl Call {
     }
 
     fn charge(&self, bytes: Bytes) -> Result<Bytes, Status> {
-        let memory = match self.slot {
-            // A refusal would say that the updates were not submitted.
-            Some((Resource::Updates | Resource::UpdateStreams, _)) => {
-                self.usage.overdraw(Resource::Bytes, bytes.len())
+        let Some(Slot { memory, call, .. }) = &self.slot else { return Ok(bytes) };
+        let lease = match memory {
+            // A refusal would say that the updates were not submitted, and a feed has found room.
+            Resource::UpdateBytes | Resource::FeedBytes => {
+                self.usage.overdraw(*memory, bytes.len())
             }
-            _ => self.usage.lease(Resource::Bytes, bytes.len())?,
+            _ => self.usage.lease(*memory, bytes.len())?,
         };
-        let slot = self.slot.as_ref().map(|(_, slot)| slot.clone());
-        Ok(Bytes::from_owner(Unsent { bytes, _held: (memory, slot) }))
+        Ok(Bytes::from_owner(Unsent { bytes, _held: (lease, call.clone()) }))
     }
 }
 
@@ -65,7 +68,7 @@ impl Drop for Call {
 
 struct Unsent {
     bytes: Bytes,
-    _held: (Lease, Option<Arc<Lease>>),
+    _held: (Lease, Arc<Lease>),
 }
 
 impl AsRef<[u8]> for Unsent {

@@ -1,17 +1,18 @@
 //! Reads that are large enough to hold up the engine, or to fill memory, if many came at once.
 
-use lockstep_replica::{Fault, Replica};
+use lockstep_replica::{Entry, Fault, Replica};
 use tokio::task::JoinSet;
 use tonic::Status;
 
 use super::Api;
 use crate::engine::{Freshness, Refusal};
-use crate::usage::{Resource, Usage};
+use crate::usage::{Lease, Resource, Usage};
 
 /// How many pages the engine makes in one turn.
 pub(super) const AT_ONCE: usize = 4;
 /// About what a full page takes up before it is encoded.
 const PAGE_BYTES: usize = 1 << 20;
+const FEW_ENTRIES: usize = 32;
 
 impl Api {
     /// Runs `look` on the replica as it is once its turn comes.
@@ -20,14 +21,44 @@ impl Api {
         usage: &Usage,
         look: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Status> {
-        let (engine, turns, usage) = (self.engine.clone(), self.pages.clone(), usage.clone());
+        let usage = usage.clone();
+        self.in_turn(move || Ok((Some(usage.lease(Resource::ReadBytes, PAGE_BYTES)?), look))).await
+    }
+
+    /// Up to `limit` entries. If feeds that nobody reads have taken the memory, the others go on
+    /// with a few entries at a time.
+    pub(super) async fn feed_page(
+        &self,
+        usage: &Usage,
+        from: u64,
+        limit: usize,
+    ) -> Result<Vec<Entry>, Status> {
+        let usage = usage.clone();
+        self.in_turn(move || {
+            let memory = usage.lease(Resource::FeedBytes, PAGE_BYTES).ok();
+            let limit = if memory.is_some() { limit } else { FEW_ENTRIES };
+            Ok((memory, move |replica: &Replica| replica.entries(from, limit)))
+        })
+        .await
+    }
+
+    /// `prepare` gives the memory for the page, and the look that makes it.
+    async fn in_turn<T: Send + 'static, L>(
+        &self,
+        prepare: impl FnOnce() -> Result<(Option<Lease>, L), Status> + Send + 'static,
+    ) -> Result<T, Status>
+    where
+        L: FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
+    {
+        let (engine, turns) = (self.engine.clone(), self.pages.clone());
         // A stream is not polled while its client stalls, and must not sit on a turn meanwhile.
         let mut task = JoinSet::new();
         task.spawn(async move {
             let turn = turns.acquire_owned().await;
-            let memory = usage.lease(Resource::Bytes, PAGE_BYTES)?;
+            let (memory, look) = prepare()?;
             let look = move |replica: &Replica| Ok((look(replica)?, turn));
-            Ok::<_, Status>((engine.read(Freshness::STALE, look).await?.0, memory))
+            let (page, _) = engine.read(Freshness::STALE, look).await?;
+            Ok::<_, Status>((page, memory))
         });
         let done = task.join_next().await.and_then(Result::ok).ok_or(Refusal::Stopped)?;
         done.map(|(page, _)| page)

@@ -10,7 +10,6 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tonic::{Status, Streaming};
 
 use super::deadline::Deadline;
-use super::intake::UPDATE_BYTES;
 use super::{Api, WINDOW_BYTES, invalid, render};
 use crate::engine::{Engine, Pending, Refusal, Series};
 use crate::usage::{Lease, Resource, Usage};
@@ -38,6 +37,10 @@ impl Submission {
         let check_at = |(at, update)| check(update).map_err(|error| invalid(&error, Some(at)));
         let checked = updates.iter().enumerate().map(check_at).collect::<Result<_, _>>()?;
         Ok(Self { ids: updates.into_iter().map(|update| update.id).collect(), updates: checked })
+    }
+
+    fn room_for_receipts(&self, usage: &Usage) -> Result<Lease, Status> {
+        usage.lease(Resource::UpdateBytes, Receipt::most_bytes_for(&self.updates))
     }
 
     fn count(&self) -> u32 {
@@ -79,9 +82,11 @@ impl Submitted {
 impl Api {
     pub(super) async fn commit(
         &self,
+        usage: &Usage,
         submission: Submission,
         deadline: Deadline,
     ) -> Result<Vec<v1::Receipt>, Status> {
+        let _receipts = submission.room_for_receipts(usage)?;
         let room = self.engine.try_reserve(&submission.updates)?;
         self.within(deadline, async {
             let answer = self.engine.submit(submission.updates, room, Series::default()).await?;
@@ -132,11 +137,11 @@ async fn pump(
             Ok(room) => room,
             Err(_) => {
                 // While the stream is not read, its window fills up.
-                let _window = usage.lease(Resource::Bytes, WINDOW_BYTES as usize)?;
+                let _window = usage.lease(Resource::UpdateBytes, WINDOW_BYTES as usize)?;
                 engine.reserve(&submission.updates).await?
             }
         };
-        let receipts = usage.lease(Resource::Bytes, submission.updates.len() * UPDATE_BYTES)?;
+        let receipts = submission.room_for_receipts(usage)?;
         let answer = engine.submit(submission.updates, room, series.clone()).await?;
         slot.send(Ok((Submitted { ids: submission.ids, answer }, (share, receipts))));
     }

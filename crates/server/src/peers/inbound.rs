@@ -9,6 +9,7 @@ use lockstep_proto::peer::peer_service_server::PeerService;
 use lockstep_proto::peer::{
     ConsultRequest, ConsultResponse, IdentifyRequest, IdentifyResponse, LinkRequest, LinkResponse,
 };
+use lockstep_replica::Seat;
 use lockstep_store::sealed;
 use tokio::time::{Instant, timeout};
 use tonic::{Request, Response, Status, Streaming};
@@ -103,7 +104,10 @@ impl Peers {
         else {
             // It may have been added while this node was away, or before its disk was wiped. Then its
             // next try gets through. A blank node that joins believes only those in its own file.
+            // A node that was removed still has a good certificate, and must not seat itself again.
+            let is_removed = |seat: &Seat| seat.is_removed && seat.member.name == *them;
             if (mine.lineage.is_some() || !self.config.settings.joins)
+                && !(self.trust.is_some() && self.engine.charter().seats().any(is_removed))
                 && let Some(charter) = sealed::decode(charter)
             {
                 self.engine.adopt(charter).await;
