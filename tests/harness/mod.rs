@@ -105,13 +105,10 @@ impl Cluster {
             (node.run("log --json").lines(), accounts, node.status()["digest"].clone())
         };
         eventually("all are members, with empty queues and no hold that is yet to expire", || {
-            let is_lasting = |hold: &Value| hold["expires"].is_null();
-            self.replicas()
-                .all(|node| node.run("holds --stale --json").lines().iter().all(is_lasting))
-                && self
-                    .replicas()
-                    .map(Node::status)
-                    .all(|status| status["queued_batches"] == 0 && status["ready"] == true)
+            let is_idle = |status: Value| status["queued_batches"] == 0 && status["ready"] == true;
+            let holds = self.replicas().flat_map(|node| node.run("holds --stale --json").lines());
+            self.replicas().map(Node::status).all(is_idle)
+                && holds.into_iter().all(|hold| hold["expires"].is_null())
         });
         let first = view(&self.nodes[0]);
         for node in self.replicas().skip(1) {

@@ -14,7 +14,7 @@ use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::watch;
+use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tonic::Status;
@@ -63,12 +63,14 @@ pub(crate) struct Connection {
     pub(crate) remote: SocketAddr,
     is_surplus: bool,
     is_introduced: AtomicBool,
+    turned_away: Notify,
 }
 
 impl Connection {
     /// Every request has to pass this.
     pub(crate) fn admit(&self, need: Need, headers: &HeaderMap) -> Result<(), Status> {
         if self.is_surplus {
+            self.turned_away.notify_one();
             return Err(too_busy("connections"));
         }
         self.caller.admit(need, headers)?;
@@ -79,13 +81,14 @@ impl Connection {
     /// Completes once the connection should be closed.
     async fn unwanted(&self) {
         let stranger = async {
-            sleep(if self.is_surplus { FAREWELL } else { INTRODUCTION }).await;
+            sleep(INTRODUCTION).await;
             if self.is_introduced.load(Ordering::Relaxed) {
                 std::future::pending().await
             }
         };
         tokio::select! {
             () = stranger => {}
+            () = self.turned_away.notified() => {}
             () = self.caller.disowned() => {}
         }
     }
@@ -140,7 +143,7 @@ impl Port {
                     welcome.spawn(shared.clone().greet(socket, false));
                 }
                 Ok(socket) if surplus.len() < SURPLUS => {
-                    surplus.spawn(timeout(4 * FAREWELL, shared.clone().greet(socket, true)));
+                    surplus.spawn(shared.clone().greet(socket, true));
                 }
                 Ok(_) => {}
                 // Out of file descriptors, an accept fails at once.
@@ -160,8 +163,10 @@ impl<D: Desk> Shared<D> {
     async fn greet(self: Arc<Self>, (socket, remote): (TcpStream, SocketAddr), is_surplus: bool) {
         match timeout(INTRODUCTION, self.shake_hands(socket)).await {
             Ok(Ok((socket, caller))) => {
-                let (usage, is_introduced) = (Usage::new(self.tally.clone()), false.into());
-                let connection = Connection { caller, usage, remote, is_surplus, is_introduced };
+                let usage = Usage::new(self.tally.clone());
+                let (is_introduced, turned_away) = Default::default();
+                let connection =
+                    Connection { caller, usage, remote, is_surplus, is_introduced, turned_away };
                 self.converse(socket, connection.into()).await;
             }
             Ok(Err(error)) => tracing::debug!("the handshake with {remote} failed: {error}"),
