@@ -28,6 +28,10 @@ use crate::arguments::{Arguments, Command};
 use crate::failure::Failure;
 use crate::output::Output;
 
+/// It is quicker than the system's, and gives back what a burst of large requests took.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     let arguments = Arguments::read();
     let ended = tokio::runtime::Runtime::new().map_err(Failure::from).and_then(|runtime| {

@@ -38,9 +38,9 @@ impl Resource {
 
     fn limit(self) -> (usize, &'static str) {
         match self {
-            Self::Updates => (4096, "update calls"),
+            Self::Updates => (2048, "update calls"),
             Self::UpdateStreams => (256, "update streams"),
-            Self::Reads => (4096, "reads"),
+            Self::Reads => (2048, "reads"),
             Self::Feeds => (1024, "feeds"),
             Self::Probes => (1024, "health and reflection calls"),
             Self::UpdateBytes => (56 << 20, "memory for updates"),

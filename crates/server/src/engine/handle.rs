@@ -19,7 +19,7 @@ use super::{Input, Outbox, Query, Submitter, Window};
 const MAX_UNANSWERED: usize = 65_536;
 const SUBMISSION_OVERHEAD: usize = 2;
 const BYTES_PER_UPDATE: usize = 256;
-const MAX_WAITING_READS: usize = 2048;
+const MAX_WAITING_READS: usize = 1024;
 const STUCK: Duration = Duration::from_secs(1);
 
 /// Why the engine gave no answer.
