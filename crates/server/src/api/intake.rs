@@ -78,7 +78,11 @@ fn messages(
                 yield message;
                 began = Instant::now();
             }
-            charge(buffer.len())?;
+            // Finding room first spares reading a large message only to refuse it.
+            if let Some(whole) = first_length(&buffer, limit)? {
+                charge(2 * whole)?;
+                buffer.reserve(whole - buffer.len());
+            }
             let piece = if may_idle && buffer.is_empty() {
                 // An idle stream should not hold on to the room of its last message.
                 buffer = BytesMut::new();
@@ -100,13 +104,17 @@ fn messages(
 
 /// Takes the first message, with its prefix, if all of it is there.
 fn split_message(buffer: &mut BytesMut, limit: usize) -> Result<Option<Bytes>, Status> {
+    let end = first_length(buffer, limit)?.filter(|&end| end <= buffer.len());
+    Ok(end.map(|end| buffer.split_to(end).freeze()))
+}
+
+/// The length of the first message with its prefix, if that is there.
+fn first_length(buffer: &[u8], limit: usize) -> Result<Option<usize>, Status> {
     let Some(&[_, length @ ..]) = buffer.first_chunk::<PREFIX_BYTES>() else { return Ok(None) };
-    let length = u32::from_be_bytes(length) as usize;
-    if length > limit {
-        return Err(too_large(length, limit, "bytes"));
+    match u32::from_be_bytes(length) as usize {
+        length if length > limit => Err(too_large(length, limit, "bytes")),
+        length => Ok(Some(PREFIX_BYTES + length)),
     }
-    let end = PREFIX_BYTES + length;
-    Ok((buffer.len() >= end).then(|| buffer.split_to(end).freeze()))
 }
 
 /// The updates and their legs.

@@ -205,9 +205,9 @@ impl LedgerService for Api {
         let feed = async_stream::try_stream! {
             loop {
                 api.engine.applied(next).await?;
-                let entries = api.feed_page(&usage, next, MAX_ENTRIES_PAGE).await?;
+                let entries = api.render_entries(&api.feed_page(&usage, next, MAX_ENTRIES_PAGE).await?);
                 next += entries.len() as u64;
-                yield v1::WatchEntriesResponse { entries: api.render_entries(&entries) };
+                yield v1::WatchEntriesResponse { entries };
             }
         };
         Ok(Response::new(feed.boxed()))
