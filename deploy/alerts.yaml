@@ -36,6 +36,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Syncs at {{ $labels.instance }} are slow, and every update waits for them."
+      - alert: LockstepClockSkew
+        expr: abs(lockstep_peer_clock_offset_seconds) - lockstep_peer_clock_error_seconds > 0.5
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The clocks of {{ $labels.instance }} and {{ $labels.peer }} disagree."
       - alert: LockstepOverloaded
         expr: sum by (instance) (rate(lockstep_requests_total{code="RESOURCE_EXHAUSTED"}[5m])) > 0
         for: 5m

@@ -5,7 +5,7 @@ use std::net::TcpStream;
 
 use futures::{TryStreamExt, stream};
 use lockstep_proto::v1;
-use lockstep_proto::v1::get_entry_request::Key;
+use lockstep_proto::v1::entry_key::Key;
 use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
 use tonic::Code;
 use tonic::transport::Channel;
@@ -84,7 +84,8 @@ async fn lists_come_in_pages_and_entries_can_be_looked_up() {
     assert!(page.entries.iter().map(|entry| entry.index).eq(60..160) && page.applied == 250);
 
     let mut look_up = async |key| {
-        ledger.get_entry(v1::GetEntryRequest { key: Some(key), consistency: None }).await
+        let key = Some(v1::EntryKey { key: Some(key) });
+        ledger.get_entry(v1::GetEntryRequest { key, consistency: None }).await
     };
     for key in [Key::Index(130), Key::Id("open-a129".into())] {
         assert_eq!(look_up(key).await.unwrap().into_inner().entry.unwrap(), page.entries[70]);

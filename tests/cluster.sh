@@ -53,3 +53,17 @@ at() {
 status_of() {
     at "$1" status --json | grep -o "\"$2\":[^,]*" | head -n 1 | cut -d: -f2 | tr -d '"'
 }
+
+# Prints the address of a replica's HTTP port.
+web() {
+    echo "http${tls:+s}://${endpoints[$1]%:*}:$((${endpoints[$1]#*:} + 2))"
+}
+
+# Waits for up to a minute until a command succeeds.
+await() {
+    local end=$((SECONDS + 60))
+    until "$@" &>/dev/null; do
+        ((SECONDS < end)) || { echo "it never came about that $*" >&2 && return 1; }
+        sleep 0.1
+    done
+}

@@ -20,9 +20,10 @@ promtool test rules tests/alerts.yaml
 tls=yes init sf ny
 start sf ny
 at sf open alice --currency USD >/dev/null
+await eval "at sf status | grep 'clock of ny'"
 admin=$work/clients/admin
 curl --silent --fail --noproxy '*' --cacert "$admin/ca.pem" --cert "$admin/client.pem" --key "$admin/client.key" \
-    "https://${endpoints[sf]%:*}:$((${endpoints[sf]#*:} + 2))/metrics" >"$work/metrics"
+    "$(tls=yes web sf)/metrics" >"$work/metrics"
 grep -o 'lockstep_[a-z_]*' deploy/alerts.yaml | while read -r name; do
     grep -q "^${name}[ {]" "$work/metrics" || { echo "there is no metric $name" && exit 1; }
 done

@@ -4,6 +4,7 @@
 #
 #   tests/hledger.sh [FILE...]
 set -euo pipefail
+# shellcheck source=tests/cluster.sh
 source "$(dirname "$0")/cluster.sh"
 export LC_ALL=C.UTF-8
 

@@ -5,6 +5,7 @@
 
 mod api;
 mod books;
+mod causality;
 mod chaos;
 mod commands;
 mod demo;
@@ -14,8 +15,10 @@ mod harness;
 mod import;
 mod limits;
 mod links;
+mod locks;
 mod members;
 mod replication;
 mod security;
 mod service;
 mod storage;
+mod web;

@@ -239,6 +239,7 @@ fn data_stored_in_format_1_opens_whole() {
         );
         cluster["ny"].run("reverse split").fails(1, "reversed already");
         cluster["ny"].run("capture lasting").ok();
+        assert_eq!(cluster["ny"].run("deposit bob 1 --id late --json").json()["repeated"], false);
         cluster["sf"].run("reverse run").ok();
         assert_eq!(cluster["sf"].run("statement s99 --json").lines().len(), 3);
         cluster["sf"].run("member remove ny").ok();

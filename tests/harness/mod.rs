@@ -1,5 +1,6 @@
 //! Clusters of real processes, each on a loopback address of its own.
 
+mod background;
 mod command;
 mod node;
 mod proxy;
@@ -18,6 +19,7 @@ use lockstep_sim::{Balances, Logged};
 use serde_json::Value;
 use tempfile::TempDir;
 
+pub(crate) use self::background::Background;
 pub(crate) use self::command::{Outcome, lockstep};
 pub(crate) use self::node::Node;
 pub(crate) use self::proxy::{Flow, Proxy};
@@ -104,12 +106,18 @@ impl Cluster {
             let accounts = node.run("accounts --json").lines();
             (node.run("log --json").lines(), accounts, node.status()["digest"].clone())
         };
-        eventually("all are members, with empty queues and no hold that is yet to expire", || {
-            let is_idle = |status: Value| status["queued_batches"] == 0 && status["ready"] == true;
-            let holds = self.replicas().flat_map(|node| node.run("holds --stale --json").lines());
-            self.replicas().map(Node::status).all(is_idle)
-                && holds.into_iter().all(|hold| hold["expires"].is_null())
-        });
+        eventually(
+            "all are members, with empty queues and no hold or lease that is yet to end",
+            || {
+                let is_idle =
+                    |status: Value| status["queued_batches"] == 0 && status["ready"] == true;
+                let holds =
+                    self.replicas().flat_map(|node| node.run("holds --stale --json").lines());
+                self.replicas().map(Node::status).all(is_idle)
+                    && self.replicas().all(|node| node.run("locks --stale --json").ok().is_empty())
+                    && holds.into_iter().all(|hold| hold["expires"].is_null())
+            },
+        );
         let first = view(&self.nodes[0]);
         for node in self.replicas().skip(1) {
             assert!(view(node) == first, "{} differs from {}", node.name, self.nodes[0].name);
@@ -147,12 +155,13 @@ pub(crate) fn free_endpoint() -> String {
 /// A line of `log --json`, for the model.
 pub(crate) fn logged(line: &Value) -> Logged<'_> {
     let time = humantime::parse_rfc3339(line["time"].as_str().unwrap()).unwrap();
-    let hold = line["hold"].as_str().filter(|_| line["kind"] == "expire");
+    let is_own = line["kind"] == "expire" || line["kind"] == "lapse";
+    let ended = line["hold"].as_str().or(line["request"].as_str()).filter(|_| is_own);
     Logged::new(
         line["id"].as_str().unwrap(),
         line["outcome"] == "applied",
         Time::from(time).millis(),
-        hold,
+        ended,
     )
 }
 

@@ -34,7 +34,7 @@ pub(crate) async fn get(channel: &Channel, path: &str, token: Option<&str>) -> (
 pub(crate) fn open(account: &str) -> v1::Update {
     let open = v1::Open { account: account.into(), currency: "USD".into(), ..Default::default() };
     let operation = Some(v1::update::Operation::Open(open));
-    v1::Update { id: format!("open-{account}"), memo: String::new(), operation }
+    v1::Update { id: format!("open-{account}"), operation, ..Default::default() }
 }
 
 #[track_caller]

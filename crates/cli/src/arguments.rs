@@ -6,7 +6,8 @@ use clap::{Parser, Subcommand};
 use crate::connection::Connection;
 use crate::output::{is_unprintable, note};
 use crate::{
-    demo, export, import, manual, members, node, reads, safekeeping, security, status, updates,
+    demo, diagram, export, import, lock, manual, members, node, reads, safekeeping, security,
+    status, updates,
 };
 
 const EXIT_STATUSES: &str = "\
@@ -45,6 +46,12 @@ pub(crate) enum Command {
     Read(reads::Command),
     /// Write the whole log as CSV, JSON Lines or an hledger journal
     Export(export::Export),
+    /// Draw a stretch of the log as a space-time diagram, in SVG
+    Diagram(diagram::Draw),
+    /// Run a command while holding a lock, at one site at a time
+    Lock(lock::Lock),
+    #[command(hide = true)]
+    Tethered(lock::Tethered),
     /// Show where a replica stands, and whom it waits for
     Status(status::Command),
     /// List, add or remove the cluster's nodes

@@ -1,5 +1,6 @@
 //! The flags that say which cluster to talk to, and as whom.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -47,6 +48,14 @@ impl Connection {
             None => vec![DEFAULT_ENDPOINT.into()],
         };
         self.client_for(&endpoints)
+    }
+
+    /// The variables that point another `lockstep` at the same cluster.
+    pub(crate) fn variables(&self) -> impl Iterator<Item = (&'static str, OsString)> {
+        let endpoint = (!self.endpoint.is_empty()).then(|| self.endpoint.join(",").into());
+        let profile = self.profile.as_ref().and_then(|path| std::path::absolute(path).ok());
+        let all = [("LOCKSTEP_ENDPOINT", endpoint), ("LOCKSTEP_PROFILE", profile.map(Into::into))];
+        all.into_iter().filter_map(|(name, value)| Some((name, value?)))
     }
 
     /// A client for other endpoints than the flags give.

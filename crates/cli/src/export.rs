@@ -62,7 +62,7 @@ impl Export {
 }
 
 /// Fetches the postings that `entry` came without.
-async fn complete(client: &Client, entry: &mut Entry) -> Result<(), Failure> {
+pub(crate) async fn complete(client: &Client, entry: &mut Entry) -> Result<(), Failure> {
     while entry.omitted_postings > 0 {
         let more = client.postings(entry.index, entry.postings.len() as u64).await?;
         let left =

@@ -16,6 +16,8 @@ pub(crate) enum Failure {
     Unavailable(String),
     /// Whoever read standard output has seen enough.
     OutputClosed,
+    /// The command that ran under a lock ended with this status, and has spoken for itself.
+    Command(u8),
 }
 
 impl Failure {
@@ -30,6 +32,7 @@ impl Failure {
     pub(crate) fn report(self) -> ExitCode {
         let (status, message) = match self {
             Self::OutputClosed => return ExitCode::SUCCESS,
+            Self::Command(status) => return status.into(),
             Self::Refused(message) => (1, message),
             Self::Usage(message) => (2, message),
             Self::Unavailable(message) => (3, message),

@@ -25,6 +25,7 @@ use self::rows::Summary;
 use self::sheet::{Form, Sheet};
 use crate::connection::Connection;
 use crate::failure::Failure;
+use crate::lock::Fenced;
 use crate::output::{Output, note};
 
 /// Well above what the client keeps unanswered.
@@ -42,6 +43,8 @@ pub(crate) struct Import {
     again: Option<String>,
     #[command(flatten)]
     form: Form,
+    #[command(flatten)]
+    fenced: Fenced,
 }
 
 #[derive(Default)]
@@ -94,8 +97,10 @@ impl Import {
     ) -> Result<(), Failure> {
         let (name, began) = (self.file.display(), Instant::now());
         let (line_sender, lines) = mpsc::sync_channel(MAX_LINES_IN_FLIGHT);
-        let updates = rows::updates(sheet, summary.id_prefix)
-            .map_while(move |(line, update)| line_sender.try_send(line).ok().map(|()| update));
+        let fence = self.fenced.fence;
+        let updates = rows::updates(sheet, summary.id_prefix).map_while(move |(line, update)| {
+            line_sender.try_send(line).ok().map(|()| update.with_fence(fence))
+        });
         let mut receipts = pin!(client.submit_stream(stream::iter(updates)));
 
         let (bar, mut tally) = (progress_bar(summary.rows), Tally::default());

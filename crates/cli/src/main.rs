@@ -7,9 +7,11 @@ mod arguments;
 mod connection;
 mod dates;
 mod demo;
+mod diagram;
 mod export;
 mod failure;
 mod import;
+mod lock;
 mod logging;
 mod manual;
 mod members;
@@ -54,6 +56,9 @@ async fn run(Arguments { command, connection, json }: Arguments) -> Result<(), F
         Command::Read(read) => read.run(&client()?, output).await,
         Command::Import(import) => import.run(&connection, output).await,
         Command::Export(export) => export.run(&client()?, output).await,
+        Command::Diagram(diagram) => diagram.run(&client()?, output).await,
+        Command::Lock(lock) => lock.run(&connection).await,
+        Command::Tethered(tethered) => tethered.run(),
         Command::Member(member) => member.run(&connection, output).await,
         Command::Tls(tls) => tls.run(),
         Command::Access(access) => access.run(output),

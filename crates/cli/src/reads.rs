@@ -1,15 +1,18 @@
-//! The commands that read balances and the log.
+//! The commands that read balances, locks and the log.
 
 mod balances;
 pub(crate) mod entry;
+mod locks;
+mod log;
+mod races;
 mod statement;
+mod why;
 
 use std::ops::RangeInclusive;
-use std::pin::pin;
 
 use clap::{Args, Subcommand};
-use futures::{Stream, TryStreamExt};
-use lockstep_client::{Client, Consistency, Entry, Error};
+use futures::Stream;
+use lockstep_client::{Client, Consistency, Entry, Error, UpdateId};
 
 use crate::failure::Failure;
 use crate::output::Output;
@@ -33,13 +36,15 @@ pub(crate) enum Command {
     /// List an account's postings, each with the balance after it
     Statement(statement::Statement),
     /// List the updates that a replica has applied or rejected, in their order
-    Log {
-        /// The first index to show
-        #[arg(long, value_name = "INDEX", default_value_t = 1)]
-        from: u64,
-        /// Go on to show new entries as they come
-        #[arg(long, short)]
-        follow: bool,
+    Log(log::Log),
+    /// Tell whether one update happened before another, after it, or concurrently
+    Why(why::Why),
+    /// List who holds each lock, and who waits
+    Locks {
+        /// Only this lock
+        name: Option<String>,
+        #[command(flatten)]
+        freshness: Freshness,
     },
     /// Look up what became of the update with an id
     Lookup {
@@ -81,11 +86,14 @@ impl Command {
                 balances::holds(client, account.as_deref(), freshness.consistency(), output).await
             }
             Self::Statement(statement) => statement.run(client, output).await,
-            Self::Log { from, follow: false } => list_log(client, from, output).await,
-            Self::Log { from, follow: true } => follow_log(client, from, output).await,
+            Self::Log(log) => log.run(client, output).await,
+            Self::Why(why) => why.run(client, output).await,
+            Self::Locks { name, freshness } => {
+                locks::list(client, name.as_deref(), freshness.consistency(), output).await
+            }
             Self::Lookup { id, freshness } => {
                 let found = client
-                    .entry(&id.parse()?, freshness.consistency())
+                    .entry(&id.parse::<UpdateId>()?, freshness.consistency())
                     .await
                     .map_err(suggest_stale)?;
                 entry::print_heading(output)?;
@@ -103,15 +111,6 @@ pub(crate) fn suggest_stale(error: Error) -> Failure {
         }
         failure => failure,
     }
-}
-
-async fn list_log(client: &Client, from: u64, output: Output) -> Result<(), Failure> {
-    let mut entries = pin!(stretch(client, from..=u64::MAX, Consistency::Stale).await?);
-    entry::print_heading(output)?;
-    while let Some(next) = entries.try_next().await? {
-        entry::print(&next, output)?;
-    }
-    Ok(())
 }
 
 /// The entries at `indexes` that are applied when it begins, so that it ends even under load.
@@ -133,13 +132,4 @@ pub(crate) async fn stretch(
             page = client.entries(end + 1, Consistency::AfterIndex(last)).await?;
         }
     })
-}
-
-async fn follow_log(client: &Client, from: u64, output: Output) -> Result<(), Failure> {
-    entry::print_heading(output)?;
-    let mut feed = pin!(client.watch(from));
-    while let Some(next) = feed.try_next().await? {
-        entry::print(&next, output)?;
-    }
-    Ok(())
 }

@@ -1,5 +1,7 @@
+use std::time::Duration;
+
 use clap::Args;
-use lockstep_client::{Client, Peer, Status};
+use lockstep_client::{Client, Peer, PeerClock, Status};
 use serde_json::{Value, json};
 
 use crate::failure::Failure;
@@ -24,7 +26,18 @@ impl Command {
 }
 
 fn json(status: &Status) -> Value {
-    let peer = |Peer { name, address, problem, .. }: &Peer| json!({ "name": name, "address": address, "connected": problem.is_none(), "problem": problem });
+    let clock = |PeerClock { offset_micros, error, round_trip, skewed, .. }| {
+        json!({
+            "offset_us": offset_micros, "error_us": error.as_micros(),
+            "round_trip_us": round_trip.as_micros(), "skewed": skewed,
+        })
+    };
+    let peer = |peer: &Peer| {
+        json!({
+            "name": peer.name, "address": peer.address, "connected": peer.problem.is_none(),
+            "problem": peer.problem, "clock": peer.clock.map(clock),
+        })
+    };
     json!({
         "name": status.name,
         "cluster": status.cluster,
@@ -39,6 +52,7 @@ fn json(status: &Status) -> Value {
         "members": status.members,
         "waiting_for": status.waiting_for,
         "queued_batches": status.queued_batches,
+        "clock_correction_us": status.clock_correction_micros,
         "peers": status.peers.iter().map(peer).collect::<Value>(),
     })
 }
@@ -64,11 +78,29 @@ fn text(status: &Status) -> String {
         vec!["waiting for".into(), awaited],
         vec!["queued batches".into(), status.queued_batches.to_string()],
     ];
-    for Peer { name, address, problem, .. } in &status.peers {
+    for Peer { name, address, problem, clock, .. } in &status.peers {
+        let round_trip = clock.map(|clock| format!(", round trip {:.1?}", clock.round_trip));
+        let state = problem.clone().unwrap_or(format!("up{}", round_trip.unwrap_or_default()));
+        rows.push(vec![format!("link to {name}"), format!("{address}, {state}")]);
+    }
+    for Peer { name, clock, .. } in &status.peers {
+        let Some(PeerClock { offset_micros, error, skewed, .. }) = clock else { continue };
+        let warning = if *skewed { " (warning: one of the two clocks is wrong)" } else { "" };
         rows.push(vec![
-            format!("link to {name}"),
-            format!("{address}, {}", problem.as_deref().unwrap_or("up")),
+            format!("clock of {name}"),
+            format!("{} ± {error:.1?}{warning}", signed(*offset_micros)),
+        ]);
+    }
+    if status.clock_correction_micros != 0 {
+        rows.push(vec![
+            "own clock".into(),
+            format!("corrected by {}", signed(status.clock_correction_micros)),
         ]);
     }
     table(rows, &[])
+}
+
+fn signed(micros: i64) -> String {
+    let sign = if micros < 0 { '-' } else { '+' };
+    format!("{sign}{:.1?}", Duration::from_micros(micros.unsigned_abs()))
 }

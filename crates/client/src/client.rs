@@ -2,16 +2,16 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use lockstep_ledger::{Posting, Update, UpdateId};
+use lockstep_ledger::{Posting, Update};
 use lockstep_proto::v1;
 use lockstep_proto::v1::consistency::Level;
-use lockstep_proto::v1::get_entry_request::Key;
 use tonic::{Request, Response};
 
 use crate::endpoints::{Attempts, Endpoint, Endpoints};
 use crate::entry::{postings, receipts};
 use crate::{
-    Account, AccountPage, Credentials, Entry, EntryPage, Error, Profile, Receipt, Status, Step,
+    Account, AccountPage, Credentials, Entry, EntryKey, EntryPage, Error, Profile, Receipt, Status,
+    Step,
 };
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -123,9 +123,13 @@ impl Client {
         AccountPage::from_wire(response.await?)
     }
 
-    /// Looks up the entry of the update with this id.
-    pub async fn entry(&self, id: &UpdateId, consistency: Consistency) -> Result<Entry, Error> {
-        let key = Some(Key::Id(id.to_string()));
+    /// Looks up an entry, by its index or by its update's id.
+    pub async fn entry(
+        &self,
+        key: impl Into<EntryKey>,
+        consistency: Consistency,
+    ) -> Result<Entry, Error> {
+        let key = key.into().wire();
         let request = || v1::GetEntryRequest { key: key.clone(), consistency: consistency.wire() };
         let response =
             self.call(request, |at, request| async { at.ledger().get_entry(request).await });

@@ -1,4 +1,5 @@
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use lockstep_proto::v1;
 
@@ -36,6 +37,8 @@ pub struct Status {
     pub problem: Option<String>,
     /// The highest index that it has heard of.
     pub latest: u64,
+    /// What it adds to its own clock to get the cluster's time, in microseconds.
+    pub clock_correction_micros: i64,
 }
 
 /// Another node, as a replica sees it.
@@ -48,12 +51,30 @@ pub struct Peer {
     pub address: String,
     /// Why messages do not flow both ways; `None` if they do.
     pub problem: Option<String>,
+    /// Its clock, once that has been measured.
+    pub clock: Option<PeerClock>,
+}
+
+/// How another node's clock stands to a replica's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PeerClock {
+    /// How far it is ahead, in microseconds.
+    pub offset_micros: i64,
+    /// How far that can be from the truth, either way.
+    pub error: Duration,
+    /// How long the latest exchange took.
+    pub round_trip: Duration,
+    /// Whether the offset has passed the replica's `skew_warning`.
+    pub skewed: bool,
 }
 
 /// What kind of [`Step`] a replica took.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum StepKind {
+    /// It stamped a batch.
+    Stamped,
     /// A batch reached its disk and joined its queue.
     Queued,
     /// A member's ack was given there, or arrived.
@@ -84,11 +105,18 @@ impl Status {
             name: peer.name,
             address: peer.address,
             problem: (!peer.connected).then_some(peer.problem),
+            clock: peer.clock.map(|clock| PeerClock {
+                offset_micros: clock.offset_us,
+                error: Duration::from_micros(clock.error_us),
+                round_trip: Duration::from_micros(clock.round_trip_us),
+                skewed: clock.skewed,
+            }),
         };
         Self {
             role: Role::from_wire(status.role()),
             problem: Some(status.problem).filter(|problem| !problem.is_empty()),
             latest: status.latest,
+            clock_correction_micros: status.clock_correction_us,
             name: status.name,
             cluster: status.cluster,
             version: status.version,
@@ -107,6 +135,7 @@ impl Status {
 impl Step {
     pub(crate) fn from_wire(step: v1::Step) -> Self {
         let kind = match step.kind() {
+            v1::StepKind::Stamped => StepKind::Stamped,
             v1::StepKind::Queued => StepKind::Queued,
             v1::StepKind::Acked => StepKind::Acked,
             v1::StepKind::Applied => StepKind::Applied,

@@ -4,6 +4,7 @@ use std::time::SystemTime;
 use lockstep_ledger::{Posting, Update, UpdateId};
 use lockstep_proto::time::{self, Timestamp};
 use lockstep_proto::v1;
+use lockstep_proto::v1::entry_key::Key;
 
 use crate::Error;
 
@@ -63,6 +64,38 @@ pub struct Entry {
     pub vector: BTreeMap<String, u64>,
     /// The epoch of its batch.
     pub epoch: u64,
+}
+
+/// Names an entry.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EntryKey {
+    /// By its place in the log.
+    Index(u64),
+    /// By its update's id.
+    Id(UpdateId),
+}
+
+impl From<u64> for EntryKey {
+    fn from(index: u64) -> Self {
+        Self::Index(index)
+    }
+}
+
+impl From<&UpdateId> for EntryKey {
+    fn from(id: &UpdateId) -> Self {
+        Self::Id(id.clone())
+    }
+}
+
+impl EntryKey {
+    pub(crate) fn wire(&self) -> Option<v1::EntryKey> {
+        let key = match self {
+            Self::Index(index) => Key::Index(*index),
+            Self::Id(id) => Key::Id(id.to_string()),
+        };
+        Some(v1::EntryKey { key: Some(key) })
+    }
 }
 
 /// A stretch of the log.

@@ -14,9 +14,9 @@ use tonic_types::StatusExt;
 pub enum ErrorKind {
     /// The request can never succeed, and was not submitted.
     Invalid,
-    /// There is no such account or entry.
+    /// There is no such account, entry or request for a lock.
     NotFound,
-    /// A change of members does not fit the cluster, and was not made.
+    /// A change of members or of a lock does not fit, and was not made.
     Refused,
     /// The client has not proved who it is, or lacks the role. Nothing was submitted.
     Denied,

@@ -25,6 +25,7 @@
 
 mod account;
 mod backup;
+mod causality;
 mod client;
 mod cluster;
 mod credentials;
@@ -33,21 +34,26 @@ mod entry;
 mod error;
 mod feed;
 mod holds;
+mod lease;
+mod locks;
 mod members;
 mod pipeline;
 mod profile;
 mod statement;
 
 pub use account::{Account, AccountPage};
+pub use causality::{Comparison, Pending, Relation, Stage};
 pub use client::{Client, Consistency};
-pub use cluster::{Peer, Status, Step, StepKind};
+pub use cluster::{Peer, PeerClock, Status, Step, StepKind};
 pub use credentials::Credentials;
-pub use entry::{Entry, EntryPage, Receipt, Rejection};
+pub use entry::{Entry, EntryKey, EntryPage, Receipt, Rejection};
 pub use error::{Error, ErrorKind};
 pub use holds::{HoldPage, OpenHold};
+pub use lease::Lease;
+pub use locks::{LockPage, LockRequest};
 pub use lockstep_ledger::{
-    AccountName, Amount, Currency, CurrencyCode, Decimal, Invalid, Kind, Leg, Legs, Memo,
-    Operation, Overdraft, Period, Posting, Rate, Selection, Update, UpdateId,
+    AccountName, Amount, Currency, CurrencyCode, Decimal, Fence, Invalid, Kind, Leg, Legs,
+    LockName, Memo, Operation, Overdraft, Period, Posting, Rate, Selection, Update, UpdateId,
 };
 pub use members::{Membership, Node, Role};
 pub use profile::Profile;

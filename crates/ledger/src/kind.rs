@@ -56,6 +56,10 @@ kinds! {
     InterestRun = "interest-run",
     Overdraft = "overdraft",
     Close = "close",
+    Lock = "lock",
+    Renew = "renew",
+    Unlock = "unlock",
+    Lapse = "lapse",
 }
 
 impl fmt::Display for Kind {

@@ -3,6 +3,7 @@
 mod accounts;
 mod holds;
 mod interest;
+mod locks;
 mod payments;
 mod posting;
 
@@ -13,16 +14,18 @@ use ethnum::I256;
 use serde::{Deserialize, Serialize};
 
 use self::holds::Holds;
+use self::locks::Locks;
 use crate::{
     Account, AccountName, CurrencyCode, Operation, Outcome, Period, Posting, Rejection, Selection,
     Time, Update,
 };
 
-/// Every account and its balance, the open holds, and the periods that have been paid.
+/// Every account and its balance, the open holds, the locks, and the periods that have been paid.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ledger {
     accounts: BTreeMap<AccountName, Account>,
     holds: Holds,
+    locks: Locks,
     paid: BTreeMap<Period, Vec<Selection>>,
     now: Time,
 }
@@ -43,6 +46,7 @@ pub enum Original {
 impl Ledger {
     /// Applies `update` whole, or rejects it and changes nothing. Only a reversal uses `original`.
     pub fn apply(&mut self, update: &Update, original: Original) -> Outcome {
+        update.fence.map(|fence| self.check_fence(fence)).transpose()?;
         match &update.operation {
             Operation::Open { account, currency, overdraft } => {
                 self.open(account, currency, *overdraft)
@@ -67,7 +71,17 @@ impl Ledger {
             Operation::InterestRun { period, accounts, rate } => {
                 self.run_interest(period, accounts, *rate)
             }
+
+            Operation::Lock { lock, lease } => self.lock(update, lock, *lease),
+            Operation::Renew { request } => self.renew(request),
+            Operation::Unlock { request } => self.unlock(request),
+            Operation::Lapse { request } => self.lapse(request),
         }
+    }
+
+    /// The updates that end the leases and the holds whose time is up at `time`.
+    pub fn expiries(&self, time: Time) -> impl Iterator<Item = Update> {
+        self.locks.lapses(time).chain(self.holds.expiries(time))
     }
 
     /// Moves the ledger's time on to `time`, unless it is later already.
@@ -90,9 +104,9 @@ impl Ledger {
         self.accounts.range::<str, _>((Bound::Excluded(name), Bound::Unbounded))
     }
 
-    /// How many accounts and open holds there are.
+    /// How many accounts, open holds and requests for locks there are.
     pub fn size(&self) -> usize {
-        self.accounts.len() + self.holds.len()
+        self.accounts.len() + self.holds.len() + self.locks.len()
     }
 
     /// How many accounts there are, the ledger's own included.

@@ -9,6 +9,7 @@
 //!   with the ledger's own `@` accounts standing for the outside world.
 //! - A rejected operation changes nothing.
 //! - What is held can be captured, whatever else has happened to the account.
+//! - A lock has one holder, and an update with a fencing token applies only while its grant lasts.
 //!
 //! The serde forms of these types are stored on disk. Add variants at the end, and change no other.
 
@@ -21,6 +22,7 @@ mod invalid;
 mod kind;
 mod ledger;
 mod legs;
+mod lock;
 mod name;
 mod operation;
 mod outcome;
@@ -38,7 +40,8 @@ pub use invalid::Invalid;
 pub use kind::Kind;
 pub use ledger::{Ledger, Original};
 pub use legs::{Leg, Legs, MAX_LEGS};
-pub use name::{AccountName, Memo, Period, UpdateId};
+pub use lock::{Fence, LockRequest};
+pub use name::{AccountName, LockName, Memo, Period, UpdateId};
 pub use operation::Operation;
 pub use outcome::{Effect, Outcome, Posting, Rejection};
 pub use rate::Rate;

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use smol_str::{SmolStr, format_smolstr};
 use unicode_normalization::UnicodeNormalization;
 
-use crate::{CurrencyCode, Invalid};
+use crate::{CurrencyCode, Invalid, Time};
 
 const MAX_NAME_BYTES: usize = 128;
 const MAX_MEMO_BYTES: usize = 512;
@@ -94,6 +94,13 @@ checked_text!(
 );
 
 checked_text!(
+    /// A lock's name, under the same rules as an account's.
+    LockName,
+    composed,
+    |text| check_name("lock", text)
+);
+
+checked_text!(
     /// The beginning of some accounts' names.
     Prefix,
     composed,
@@ -104,6 +111,11 @@ impl UpdateId {
     /// The id under which every replica asks for the expiry of one hold.
     pub(crate) fn of_expiry(serial: u64) -> Self {
         Self(format_smolstr!("@expire:{serial}"))
+    }
+
+    /// The same for the lease that was to last until `end`. A renewal calls for another id.
+    pub(crate) fn of_lapse(serial: u64, end: Time) -> Self {
+        Self(format_smolstr!("@lapse:{serial}:{}", end.millis()))
     }
 
     /// The id that is taken once the entry at `index` has been reversed.

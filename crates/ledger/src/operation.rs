@@ -1,14 +1,18 @@
-use std::fmt;
+mod words;
+
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AccountName, Amount, Currency, Invalid, Leg, Legs, Overdraft, Period, Rate, Selection, UpdateId,
+    AccountName, Amount, Currency, Invalid, Leg, Legs, LockName, Overdraft, Period, Rate,
+    Selection, UpdateId,
 };
 
 /// About what a leg and its posting take up, apart from the name.
 const LEG_BYTES: usize = 128;
+const LEASES: RangeInclusive<Duration> = Duration::from_millis(100)..=Duration::from_hours(24);
 
 /// A change to the books.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -127,6 +131,32 @@ pub enum Operation {
         /// Which.
         account: AccountName,
     },
+    /// Joins the queue for a lock.
+    #[non_exhaustive]
+    Lock {
+        /// Which.
+        lock: LockName,
+        /// How long the request lasts, holding or waiting, unless it is renewed.
+        lease: Duration,
+    },
+    /// Lets a request's lease begin again.
+    #[non_exhaustive]
+    Renew {
+        /// The id of the request.
+        request: UpdateId,
+    },
+    /// Gives a lock up, or stops waiting for it.
+    #[non_exhaustive]
+    Unlock {
+        /// The id of the request.
+        request: UpdateId,
+    },
+    /// Ends a request whose lease has run out. The replicas submit this themselves.
+    #[non_exhaustive]
+    Lapse {
+        /// The id of the request.
+        request: UpdateId,
+    },
 }
 
 impl Operation {
@@ -216,28 +246,70 @@ impl Operation {
         Ok(Self::Close { account: AccountName::of_customer(account)? })
     }
 
-    pub(crate) fn extra_bytes(&self) -> usize {
-        let of = |name: &AccountName| name.as_str().len();
-        match self {
+    /// Asks for `lock`. The request is known by the id of its update.
+    pub fn lock(lock: &str, lease: Duration) -> Result<Self, Invalid> {
+        if !LEASES.contains(&lease) {
+            return Err(Invalid::new("lease", &format!("{lease:?}"), "is not from 100ms to 24h"));
+        }
+        Ok(Self::Lock { lock: lock.parse()?, lease })
+    }
+
+    /// Keeps `request` alive for another lease.
+    pub fn renew(request: &str) -> Result<Self, Invalid> {
+        Ok(Self::Renew { request: request.parse()? })
+    }
+
+    /// Takes `request` out of its queue.
+    pub fn unlock(request: &str) -> Result<Self, Invalid> {
+        Ok(Self::Unlock { request: request.parse()? })
+    }
+
+    /// The lapse of `request`, as it is read from the log. No replica takes it from a client.
+    pub fn lapse(request: &str) -> Result<Self, Invalid> {
+        Ok(Self::Lapse { request: request.parse()? })
+    }
+
+    /// The accounts that it names.
+    pub fn accounts(&self) -> impl Iterator<Item = &AccountName> {
+        let (first, second, legs): (_, _, &[Leg]) = match self {
             Self::Open { account, .. }
             | Self::Deposit { account, .. }
             | Self::Withdraw { account, .. }
             | Self::Interest { account, .. }
-            | Self::Hold { account, to: None, .. }
             | Self::Overdraft { account, .. }
-            | Self::Close { account } => of(account),
-            Self::Transfer { account, to, .. } | Self::Hold { account, to: Some(to), .. } => {
-                of(account) + of(to)
-            }
-            Self::Transact { legs } => legs.iter().map(|leg| LEG_BYTES + of(leg.account())).sum(),
+            | Self::Close { account } => (Some(account), None, &[]),
+            Self::Transfer { account, to, .. } => (Some(account), Some(to), &[]),
+            Self::Hold { account, to, .. } => (Some(account), to.as_ref(), &[]),
+            Self::Transact { legs } => (None, None, legs),
+            _ => (None, None, &[]),
+        };
+        first.into_iter().chain(second).chain(legs.iter().map(Leg::account))
+    }
+
+    /// The id of the earlier update that it is about: a hold, a request, or what is reversed.
+    pub fn subject(&self) -> Option<&UpdateId> {
+        match self {
             Self::Capture { hold: id, .. }
             | Self::Release { hold: id }
             | Self::Expire { hold: id }
-            | Self::Reverse { of: id } => id.as_str().len(),
+            | Self::Reverse { of: id }
+            | Self::Renew { request: id }
+            | Self::Unlock { request: id }
+            | Self::Lapse { request: id } => Some(id),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn extra_bytes(&self) -> usize {
+        let rest = match self {
+            Self::Transact { legs } => legs.len() * LEG_BYTES,
             Self::InterestRun { period, accounts, .. } => {
                 period.as_str().len() + accounts.prefix().len()
             }
-        }
+            Self::Lock { lock, .. } => lock.as_str().len(),
+            _ => self.subject().map_or(0, |id| id.as_str().len()),
+        };
+        rest + self.accounts().map(|name| name.as_str().len()).sum::<usize>()
     }
 }
 
@@ -247,48 +319,4 @@ fn two_customers(account: &str, to: &str) -> Result<(AccountName, AccountName), 
         return Err(Invalid::new("account", to.as_str(), "cannot transfer to itself"));
     }
     Ok((account, to))
-}
-
-impl fmt::Display for Operation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Open { account, currency, overdraft } => {
-                write!(f, "open {account} in {currency}")?;
-                match overdraft.limit() {
-                    Some(limit) if limit.units() == 0 => Ok(()),
-                    _ => write!(f, ", overdraft {overdraft}"),
-                }
-            }
-            Self::Deposit { account, amount } => write!(f, "deposit {amount} to {account}"),
-            Self::Withdraw { account, amount } => write!(f, "withdraw {amount} from {account}"),
-            Self::Transfer { account, to, amount } => {
-                write!(f, "transfer {amount} from {account} to {to}")
-            }
-            Self::Interest { account, rate } => write!(f, "interest of {rate} on {account}"),
-            Self::Transact { legs } => {
-                let legs: Vec<_> = legs.iter().map(Leg::to_string).collect();
-                write!(f, "transact {}", legs.join(", "))
-            }
-            Self::Hold { account, to, amount, expires_in } => {
-                write!(f, "hold {amount} of {account}")?;
-                to.iter().try_for_each(|to| write!(f, " for {to}"))?;
-                let span = expires_in.map(humantime::format_duration);
-                span.iter().try_for_each(|span| write!(f, ", expiring in {span}"))
-            }
-            Self::Capture { hold, amount: None } => write!(f, "capture hold {hold}"),
-            Self::Capture { hold, amount: Some(part) } => {
-                write!(f, "capture {part} of hold {hold}")
-            }
-            Self::Release { hold } => write!(f, "release hold {hold}"),
-            Self::Expire { hold } => write!(f, "expiry of hold {hold}"),
-            Self::Reverse { of } => write!(f, "reverse {of}"),
-            Self::InterestRun { period, accounts, rate } => {
-                write!(f, "interest of {rate} for {period} on {accounts}")
-            }
-            Self::Overdraft { account, overdraft } => {
-                write!(f, "set the overdraft of {account} to {overdraft}")
-            }
-            Self::Close { account } => write!(f, "close {account}"),
-        }
-    }
 }

@@ -1,7 +1,10 @@
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use crate::{AccountName, Currency, CurrencyCode, Decimal, Overdraft, Period, Selection, UpdateId};
+use crate::{
+    AccountName, Currency, CurrencyCode, Decimal, Fence, LockName, Overdraft, Period, Selection,
+    UpdateId,
+};
 
 /// What an operation did, or why it did nothing.
 pub type Outcome = Result<Effect, Rejection>;
@@ -119,6 +122,20 @@ pub enum Rejection {
     /// An interest run finds no open account.
     #[error("there are none of {0}")]
     NoneSelected(Selection),
+    /// The grant with the update's fencing token is over, or was never made.
+    #[error("fence {0} holds no lock: it was released, its lease ran out, or it was never granted")]
+    FencedOut(Fence),
+    /// No request with this id holds a lock or waits for one.
+    #[error(
+        "{0} is no request for a lock: it was released, its lease ran out, or it was never made"
+    )]
+    NoLockRequest(UpdateId),
+    /// Too many requests are waiting.
+    #[error("too many requests are waiting for lock {0}, or for locks in all")]
+    LockQueueFull(LockName),
+    /// A renewal was ordered before the lapse.
+    #[error("the lease of {0} was renewed in time")]
+    LeaseRenewed(UpdateId),
 }
 
 fn on_top(overdraft: &Overdraft) -> String {
@@ -148,6 +165,10 @@ impl Rejection {
             Self::AlreadyReversed(_) => "ALREADY_REVERSED",
             Self::PeriodPaid(..) => "PERIOD_PAID",
             Self::NoneSelected(_) => "NONE_SELECTED",
+            Self::FencedOut(_) => "FENCED_OUT",
+            Self::NoLockRequest(_) => "NO_LOCK_REQUEST",
+            Self::LockQueueFull(_) => "LOCK_QUEUE_FULL",
+            Self::LeaseRenewed(_) => "LEASE_RENEWED",
         }
     }
 }

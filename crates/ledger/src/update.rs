@@ -1,6 +1,8 @@
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
 
-use crate::{Memo, Operation, UpdateId};
+use crate::{Fence, Memo, Operation, UpdateId};
 
 /// What a client submits: an operation under an idempotency key.
 ///
@@ -14,12 +16,14 @@ pub struct Update {
     pub operation: Operation,
     /// A note for people. It is part of the update's content.
     pub memo: Memo,
+    /// If set, the update is rejected unless this grant of a lock still lasts.
+    pub fence: Option<Fence>,
 }
 
 impl Update {
     /// An update with no memo.
     pub fn new(id: UpdateId, operation: Operation) -> Self {
-        Self { id, operation, memo: Memo::default() }
+        Self { id, operation, memo: Memo::default(), fence: None }
     }
 
     /// The same update with this memo.
@@ -28,8 +32,32 @@ impl Update {
         Self { memo, ..self }
     }
 
+    /// The same update under this fencing token, or under none.
+    #[must_use]
+    pub fn with_fence(self, fence: Option<Fence>) -> Self {
+        Self { fence, ..self }
+    }
+
+    /// Whether both ask for the same thing. The token is left aside, so that a lock's next holder
+    /// can repeat what the last one may or may not have done.
+    pub fn has_content_of(&self, other: &Self) -> bool {
+        self.operation == other.operation && self.memo == other.memo
+    }
+
     /// About how much it takes up beyond the smallest update.
     pub fn extra_bytes(&self) -> usize {
         self.id.as_str().len() + self.memo.as_str().len() + self.operation.extra_bytes()
+    }
+}
+
+/// The operation, and the memo in quotes and with escapes.
+impl fmt::Display for Update {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.operation.fmt(f)?;
+        self.fence.iter().try_for_each(|fence| write!(f, ", under fence {fence}"))?;
+        match self.memo.as_str() {
+            "" => Ok(()),
+            memo => write!(f, " {memo:?}"),
+        }
     }
 }

@@ -225,6 +225,12 @@ impl Orderer {
             .map(|(&id, _)| id)
     }
 
+    /// The members, this one included, whose acks of a queued batch count so far.
+    pub fn acks_of(&self, batch: &Batch) -> impl Iterator<Item = ReplicaId> {
+        let peers = self.peers.iter().filter(|&(&id, peer)| self.has_acked(id, peer, batch));
+        peers.map(|(&id, _)| id).chain(batch.is_within(&self.acked).then_some(self.me))
+    }
+
     /// An ack can overtake its sender's batches, and one of those may belong before `head`. So it
     /// counts only once they are here.
     fn has_acked(&self, id: ReplicaId, peer: &Peer, head: &Batch) -> bool {

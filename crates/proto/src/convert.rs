@@ -1,8 +1,6 @@
-use std::time::Duration;
-
 use lockstep_ledger::{
-    Account, AccountName, Amount, Currency, Hold, Invalid, Leg, Operation, Posting, Selection,
-    Update, UpdateId,
+    Account, AccountName, Amount, Currency, Fence, Hold, Invalid, Leg, Operation, Posting,
+    Rejection, Selection, Update, UpdateId,
 };
 
 use crate::v1::update::Operation as Wire;
@@ -37,7 +35,8 @@ impl TryFrom<&v1::Update> for Update {
                 Operation::transact(legs.collect::<Result<Vec<_>, _>>()?)
             }
             Some(Wire::Hold(v1::Hold { account, to, amount, currency, expires_in })) => {
-                let (to, span) = (Some(&**to).filter(|to| !to.is_empty()), expires_in.map(span));
+                let to = Some(&**to).filter(|to| !to.is_empty());
+                let span = expires_in.map(|span| time::read_span("expires_in", span));
                 Operation::hold(account, to, Amount::parse(amount, currency)?, span.transpose()?)
             }
             Some(Wire::Capture(v1::Capture { hold, amount, currency })) => {
@@ -57,18 +56,18 @@ impl TryFrom<&v1::Update> for Update {
                 Operation::overdraft(account, overdraft)
             }
             Some(Wire::Close(v1::Close { account })) => Operation::close(account),
+            Some(Wire::Lock(v1::Lock { lock, lease })) => {
+                Operation::lock(lock, time::read_span("lease", lease.unwrap_or_default())?)
+            }
+            Some(Wire::Renew(v1::Renew { request })) => Operation::renew(request),
+            Some(Wire::Unlock(v1::Unlock { request })) => Operation::unlock(request),
+            Some(Wire::Lapse(v1::Lapse { request })) => Operation::lapse(request),
             None => Err(Invalid::new("operation", "", "is missing, or is of a later release")),
         }?;
-        Ok(Self::new(id, operation).with_memo(update.memo.parse()?))
+        Ok(Self::new(id, operation)
+            .with_memo(update.memo.parse()?)
+            .with_fence(Fence::new(update.fence)))
     }
-}
-
-fn span(span: prost_types::Duration) -> Result<Duration, Invalid> {
-    let is_sound = span.seconds >= 0 && (0..1_000_000_000).contains(&span.nanos);
-    let sound = is_sound.then(|| Duration::new(span.seconds as u64, span.nanos as u32));
-    sound.ok_or_else(|| {
-        Invalid::new("expires_in", &span.seconds.to_string(), "is negative or malformed")
-    })
 }
 
 /// Empty text stands for nothing.
@@ -82,6 +81,7 @@ impl From<&Update> for v1::Update {
             id: update.id.as_str().into(),
             memo: update.memo.as_str().into(),
             operation: wire(&update.operation),
+            fence: update.fence.map_or(0, Fence::get),
         }
     }
 }
@@ -123,10 +123,7 @@ fn wire(operation: &Operation) -> Option<Wire> {
         }
         Operation::Hold { account, to, amount, expires_in, .. } => {
             let (account, amount, currency) = parts(account, amount);
-            let expires_in = expires_in.map(|span| prost_types::Duration {
-                seconds: span.as_secs().try_into().unwrap_or(i64::MAX),
-                nanos: span.subsec_nanos() as i32,
-            });
+            let expires_in = expires_in.map(time::write_span);
             Wire::Hold(v1::Hold { account, to: text(to.as_ref()), amount, currency, expires_in })
         }
         Operation::Capture { hold, amount, .. } => Wire::Capture(v1::Capture {
@@ -150,6 +147,14 @@ fn wire(operation: &Operation) -> Option<Wire> {
             overdraft: overdraft.to_string(),
         }),
         Operation::Close { account, .. } => Wire::Close(v1::Close { account: account.to_string() }),
+        Operation::Lock { lock, lease, .. } => {
+            Wire::Lock(v1::Lock { lock: lock.to_string(), lease: Some(time::write_span(*lease)) })
+        }
+        Operation::Renew { request, .. } => Wire::Renew(v1::Renew { request: request.to_string() }),
+        Operation::Unlock { request, .. } => {
+            Wire::Unlock(v1::Unlock { request: request.to_string() })
+        }
+        Operation::Lapse { request, .. } => Wire::Lapse(v1::Lapse { request: request.to_string() }),
         _ => return None,
     })
 }
@@ -171,6 +176,12 @@ impl TryFrom<&v1::Posting> for Posting {
     fn try_from(posting: &v1::Posting) -> Result<Self, Invalid> {
         let v1::Posting { account, currency, amount, balance } = posting;
         Ok(Self::new(account.parse()?, currency.parse()?, amount.parse()?, balance.parse()?))
+    }
+}
+
+impl From<&Rejection> for v1::Rejection {
+    fn from(rejection: &Rejection) -> Self {
+        Self { reason: rejection.reason().into(), message: rejection.to_string() }
     }
 }
 
@@ -211,7 +222,7 @@ mod tests {
 
     fn any_operation() -> impl Strategy<Value = Wire> {
         let parts = ("[ab@]", "-?[0-9]{0,3}\\.?[0-9]{0,3}", "(USD|jpy|PTS|)");
-        (0..13, parts, prop::option::of(0..4u32)).prop_map(
+        (0..16, parts, prop::option::of(0..4u32)).prop_map(
             |(kind, (account, amount, currency), scale)| match kind {
                 0 => Wire::Open(v1::Open { account, currency, scale, overdraft: amount }),
                 1 => Wire::Deposit(v1::Deposit { account, amount, currency }),
@@ -241,6 +252,13 @@ mod tests {
                 }
                 10 => Wire::Overdraft(v1::Overdraft { account, overdraft: amount }),
                 11 => Wire::Close(v1::Close { account }),
+                12 => {
+                    let lease =
+                        scale.map(|n| prost_types::Duration { seconds: n.into(), nanos: 5 });
+                    Wire::Lock(v1::Lock { lock: account, lease })
+                }
+                13 => Wire::Renew(v1::Renew { request: account }),
+                14 => Wire::Unlock(v1::Unlock { request: account }),
                 _ => Wire::Interest(v1::Interest { account, rate: format!("{amount}%") }),
             },
         )
@@ -250,8 +268,8 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
         #[test]
-        fn an_accepted_update_means_the_same_after_a_round_trip(operation in any_operation(), memo in ".{0,9}") {
-            let sent = v1::Update { id: "id".into(), memo, operation: Some(operation) };
+        fn an_accepted_update_means_the_same_after_a_round_trip(operation in any_operation(), memo in ".{0,9}", fence in 0..3u64) {
+            let sent = v1::Update { id: "id".into(), memo, operation: Some(operation), fence };
             if let Ok(update) = Update::try_from(&sent) {
                 prop_assert_eq!(Update::try_from(&v1::Update::from(&update)), Ok(update));
             }

@@ -11,6 +11,8 @@ pub const INVALID_FIELD: &str = "INVALID_FIELD";
 pub const NO_SUCH_ACCOUNT: &str = "NO_SUCH_ACCOUNT";
 /// There is no entry with that id or index.
 pub const NO_SUCH_ENTRY: &str = "NO_SUCH_ENTRY";
+/// The request for a lock has left its queue, or was never made.
+pub const NO_LOCK_REQUEST: &str = "NO_LOCK_REQUEST";
 /// The deadline came while members were awaited. The metadata has `waiting_for`.
 pub const WAITING_FOR_MEMBERS: &str = "WAITING_FOR_MEMBERS";
 /// The deadline came before this replica got that far.

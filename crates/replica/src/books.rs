@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use lockstep_ledger::{AccountName, Ledger, Operation, Original, Outcome, Update, UpdateId};
+use lockstep_ledger::{
+    AccountName, Ledger, Operation, Original, Outcome, Rejection, Update, UpdateId,
+};
 use lockstep_order::Batch;
 use lockstep_store::{Error, Extent, Log};
 use serde::{Deserialize, Serialize};
@@ -108,16 +110,19 @@ impl Books {
         run: &[Option<Outcome>],
         hasher: &mut blake3::Hasher,
     ) -> Result<Option<Outcome>, Error> {
-        if self.index_of(&update.id)?.is_some() {
+        if self.first_index_of(update)?.is_some() {
             return Ok(None);
         }
         let (reversal_id, original) = self.original(&update.operation, run)?;
         let (totals, history) = (&mut self.totals, &mut self.history);
-        totals.index += 1;
-        totals.last_id = Some(update.id.clone());
-        history.add_id(update.id.clone(), totals.index);
-
         let mut outcome = totals.ledger.apply(update, original);
+        let is_fenced_out = matches!(outcome, Err(Rejection::FencedOut(_)));
+        let id =
+            is_fenced_out.then(|| fenced_id(update)).flatten().unwrap_or_else(|| update.id.clone());
+        totals.index += 1;
+        totals.last_id = Some(id.clone());
+        history.add_id(id, totals.index);
+
         if let Ok(effect) = &mut outcome {
             reversal_id.into_iter().for_each(|id| history.add_id(id, totals.index));
             history.add_lines(totals.index, update.operation.kind(), &effect.postings);
@@ -150,6 +155,14 @@ impl Books {
             Err(_) => Original::Missing,
         };
         Ok((Some(reversal_id), original))
+    }
+
+    /// The entry that `update` would repeat.
+    fn first_index_of(&self, update: &Update) -> Result<Option<u64>, Error> {
+        match fenced_id(update).map(|id| self.index_of(&id)).transpose()?.flatten() {
+            None => self.index_of(&update.id),
+            found => Ok(found),
+        }
     }
 
     fn index_of(&self, id: &UpdateId) -> Result<Option<u64>, Error> {
@@ -195,6 +208,13 @@ impl Books {
     }
 }
 
+/// What an update takes in place of its id if it is fenced out. Otherwise a holder that has lost
+/// its lock could use up the ids of the next one's work.
+fn fenced_id(update: &Update) -> Option<UpdateId> {
+    let (fence, hash) = (update.fence?, blake3::hash(update.id.as_str().as_bytes()));
+    format!("@fenced:{fence}:{hash}").parse().ok()
+}
+
 /// Looks up ids. Repeats tend to come in their first order, so it keeps the run that it read last.
 pub(crate) struct Finder<'a> {
     books: &'a Books,
@@ -234,6 +254,8 @@ impl Finder<'_> {
 
     /// The answer to `update`, if its id has been applied.
     pub(crate) fn receipt_if_known(&mut self, update: &Update) -> Result<Option<Receipt>, Error> {
-        Ok(self.find(&update.id)?.map(|first| Receipt::for_repeat(update, first)))
+        let Some(index) = self.books.first_index_of(update)? else { return Ok(None) };
+        let first = Some(self.at(index)?).filter(|first| first.update.id == update.id);
+        Ok(Some(Receipt::for_repeat(update, first.ok_or_else(|| wrong_row("an id"))?)))
     }
 }

@@ -1,3 +1,5 @@
+use std::cmp::Ordering;
+
 use lockstep_clock::{Stamp, Vector};
 use lockstep_ledger::{MAX_LEGS, Operation, Outcome, Posting, Time, Update};
 use lockstep_order::Epoch;
@@ -26,7 +28,29 @@ pub struct Entry {
     pub vector: Vector,
 }
 
+/// How one update stands to another in cause and effect.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Relation {
+    /// The other's origin had it when it stamped the other, or took it earlier into the same batch.
+    Before,
+    /// The reverse.
+    After,
+    /// Neither origin had heard of the other's, and the stamps alone put them in order.
+    Concurrent,
+}
+
 impl Entry {
+    /// How it stands to another entry.
+    pub fn relation_to(&self, other: &Self) -> Relation {
+        match self.vector.partial_cmp(&other.vector).map(|it| it.then(self.index.cmp(&other.index)))
+        {
+            Some(Ordering::Less) => Relation::Before,
+            Some(Ordering::Greater) => Relation::After,
+            Some(Ordering::Equal) | None => Relation::Concurrent,
+        }
+    }
+
     /// About how many postings' worth of memory it takes.
     pub(crate) fn weight(&self) -> usize {
         let postings = self.outcome.as_ref().map_or(0, |effect| effect.postings.len());
@@ -72,7 +96,7 @@ impl Receipt {
 
     /// The answer to `update`, whose id `first` has taken.
     pub(crate) fn for_repeat(update: &Update, first: Entry) -> Self {
-        let outcome = (first.update == *update).then_some(first.outcome);
+        let outcome = first.update.has_content_of(update).then_some(first.outcome);
         Self { index: first.index, outcome, repeated: true }
     }
 }

@@ -38,13 +38,16 @@ pub use backup::{Backup, BackupReader};
 pub use books::Digest;
 pub use charter::{Charter, Seat};
 pub use checkpoint::CheckpointJob;
-pub use entry::{Entry, Receipt};
+pub use entry::{Entry, Receipt, Relation};
 pub use fault::Fault;
 pub use founding::{Founding, Member};
 pub use gathering::Ticket;
 pub use identity::NodeId;
 pub use message::RunId;
-pub use replica::{Hindrance, Lag, ReadPoint, Replica, Role, Status};
+pub use replica::{
+    Hindrance, PeerStatus, Pending, PendingFeed, QueuedBatch, ReadPoint, Replica, Role, Stage,
+    Status,
+};
 pub use settings::Settings;
 pub use statement::{Filter, Statement, StatementLine};
 pub use trace::{Event, EventKind};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use lockstep_clock::Vector;
+use lockstep_clock::{Heartbeat, Vector};
 use lockstep_order::{Ack, Batch};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
@@ -63,6 +63,7 @@ pub(crate) struct Report {
     /// The receiver's latest round that the sender has seen, which shows that this report is newer.
     /// A sender that knows that it has lost something answers nobody.
     pub(crate) answers: Option<(RunId, u64)>,
+    pub(crate) heartbeat: Heartbeat,
 }
 
 /// A request for the batches that the sender lacks.

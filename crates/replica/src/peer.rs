@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use lockstep_clock::{ReplicaId, Vector};
+use lockstep_clock::{RemoteClock, ReplicaId, Vector};
 use lockstep_order::Stance;
 
 use crate::contact::Contact;
@@ -28,6 +28,9 @@ pub(crate) struct Peer {
     /// For how long this replica has known it as a member.
     pub(crate) tenure: Duration,
     pub(crate) probation: Probation,
+
+    pub(crate) clock: RemoteClock,
+    pub(crate) is_skewed: bool,
 }
 
 /// How a follower keeps up. It runs laps, each to what this replica had when the lap began.

@@ -2,12 +2,13 @@
 
 mod copies;
 mod epochs;
-mod expiry;
 mod peers;
+mod pending;
 mod reads;
 mod start;
 mod status;
 mod succession;
+mod time;
 mod upkeep;
 mod watch;
 
@@ -15,14 +16,15 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use lockstep_clock::{ReplicaId, Stamp, Vector};
+use lockstep_clock::{Reading, ReplicaId, Stamp, Vector};
 use lockstep_ledger::{Time, Update};
 use lockstep_order::Stance;
 use lockstep_store::{Disk, Log};
 
 use self::epochs::Change;
+pub use self::pending::{Pending, PendingFeed, QueuedBatch, Stage};
 pub use self::reads::ReadPoint;
-pub use self::status::{Hindrance, Lag, Role, Status};
+pub use self::status::{Hindrance, PeerStatus, Role, Status};
 use self::upkeep::Upkeep;
 use crate::books::Judged;
 use crate::catch_up::Fetcher;
@@ -45,8 +47,9 @@ const STEP_UPDATES: usize = 1024;
 ///
 /// Drive it in turns:
 ///
-/// 1. Give it the [time](Self::handle_time), and whatever has arrived: [`submit`](Self::submit) and the `handle_*` methods. Call
-///    [`handle_tick`](Self::handle_tick) once in each [`Settings::tick`].
+/// 1. Give it the [time](Self::handle_time), and whatever has arrived: [`submit`](Self::submit)
+///    and the `handle_*` methods. Call [`handle_tick`](Self::handle_tick) once in each
+///    [`Settings::tick`].
 /// 2. Call [`advance`](Self::advance), which does all that needs no write.
 /// 3. Call [`commit`](Self::commit), which writes and syncs once. What arrives meanwhile makes up
 ///    the next turn, so a busy replica batches by itself and an idle one never waits.
@@ -63,7 +66,8 @@ pub struct Replica {
     /// How many applied batches the log's last mark counts.
     marked: u64,
 
-    /// The latest reading of the clock, which dates the batches.
+    reading: Reading,
+    /// The cluster's time, which dates the batches.
     now: Time,
     /// Whether expiries that it has submitted are unanswered.
     is_expiring: bool,
@@ -121,6 +125,7 @@ impl Replica {
         };
         let mut replica = Self {
             marked: state.books.totals.batches,
+            reading: Reading::default(),
             now: Time::default(),
             is_expiring: false,
             gathering: Gathering::default(),
@@ -192,7 +197,7 @@ impl Replica {
             self.answer(batch.stamp(), judged)?;
         }
         if let Some(ack) = self.state.orderer.poll_ack() {
-            self.trace.ack(self.me(), &ack.counts);
+            self.trace.ack(self.me(), &ack);
             self.broadcast(&Message::Ack(ack));
         }
         Ok(updates >= STEP_UPDATES)
@@ -205,7 +210,7 @@ impl Replica {
         {
             refill.salvage(&mut self.state.orderer)?;
         }
-        self.submit_expiries()?;
+        self.keep_time()?;
         self.stamp();
         if !self.state.orderer.unsynced().is_empty() {
             self.write()?;
@@ -257,6 +262,9 @@ impl Replica {
             && let Some(draft) = self.gathering.pop_first()
         {
             self.waiting.insert(stamp, draft.submissions);
+            if let Some(batch) = self.state.orderer.unsynced().last() {
+                self.trace.batch(EventKind::Stamped, batch);
+            }
             self.is_stalled = false;
         }
     }

@@ -22,6 +22,8 @@ pub struct Settings {
     pub failover: Option<Duration>,
     /// The fewest members with which writes may go on.
     pub min_copies: usize,
+    /// How far another node's clock may be from this one's without a warning.
+    pub skew_warning: Duration,
     /// The size of a log segment.
     pub segment_bytes: u64,
     /// How many updates go by between checkpoints. This bounds restart time and memory.
@@ -39,6 +41,7 @@ impl Settings {
             ack_window: NonZeroUsize::MIN,
             failover: None,
             min_copies: 1,
+            skew_warning: Duration::from_millis(500),
             segment_bytes: if me.is_witness { 0 } else { 16 << 20 },
             checkpoint_every: 100_000,
             accept_loss_at: None,

@@ -95,6 +95,11 @@ impl State {
         Ok(())
     }
 
+    /// Where each batch of the queue is in the log, head first.
+    pub(crate) fn extents(&self) -> &BTreeMap<Stamp, Extent> {
+        &self.extents
+    }
+
     /// The first frame that has a batch of the queue.
     pub(crate) fn oldest_queued(&self) -> Option<Position> {
         self.extents.values().map(Extent::frame).min()

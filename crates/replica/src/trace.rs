@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use lockstep_clock::{ReplicaId, Stamp, Vector};
-use lockstep_order::Batch;
+use lockstep_order::{Ack, Batch, Epoch};
 
 const KEPT: usize = 256;
 
@@ -11,6 +11,8 @@ const KEPT: usize = 256;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum EventKind {
+    /// This replica stamped a batch, after all that it queues before that one.
+    Stamped,
     /// A batch reached this replica's disk and joined its queue.
     Queued,
     /// A member's ack was given here, or arrived.
@@ -23,10 +25,14 @@ pub enum EventKind {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Event {
+    /// Which step of this run it is, from 0.
+    pub serial: u64,
     /// What happened.
     pub kind: EventKind,
     /// The batch's origin, or the member that acknowledged.
     pub member: ReplicaId,
+    /// The epoch of the batch or the ack.
+    pub epoch: Epoch,
     /// The batch's stamp; none for an ack.
     pub stamp: Option<Stamp>,
     /// The batch's vector timestamp, or what the ack covers.
@@ -38,22 +44,24 @@ pub(crate) struct Trace(VecDeque<Event>);
 
 impl Trace {
     pub(crate) fn batch(&mut self, kind: EventKind, batch: &Batch) {
-        let (member, stamp) = (batch.origin(), Some(batch.stamp()));
-        self.push(Event { kind, member, stamp, vector: batch.vector().clone() });
+        let (member, stamp, vector) = (batch.origin(), Some(batch.stamp()), batch.vector().clone());
+        self.push(Event { serial: 0, kind, member, epoch: batch.epoch(), stamp, vector });
     }
 
-    pub(crate) fn ack(&mut self, member: ReplicaId, counts: &Vector) {
-        self.push(Event { kind: EventKind::Acked, member, stamp: None, vector: counts.clone() });
+    pub(crate) fn ack(&mut self, member: ReplicaId, ack: &Ack) {
+        let (kind, vector) = (EventKind::Acked, ack.counts.clone());
+        self.push(Event { serial: 0, kind, member, epoch: ack.epoch, stamp: None, vector });
     }
 
-    pub(crate) fn events(&self) -> impl Iterator<Item = &Event> {
+    pub(crate) fn events(&self) -> impl DoubleEndedIterator<Item = &Event> {
         self.0.iter()
     }
 
     fn push(&mut self, event: Event) {
+        let serial = self.0.back().map_or(0, |last| last.serial + 1);
         if self.0.len() == KEPT {
             self.0.pop_front();
         }
-        self.0.push_back(event);
+        self.0.push_back(Event { serial, ..event });
     }
 }

@@ -1,15 +1,17 @@
 //! The gRPC services for clients.
 
+mod causality;
 mod cluster;
 mod deadline;
 mod gate;
 mod history;
 mod intake;
 mod ledger;
+mod locks;
 mod members;
 mod outflow;
 mod pages;
-mod render;
+pub(crate) mod render;
 mod submit;
 
 use std::sync::Arc;

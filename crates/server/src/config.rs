@@ -56,6 +56,8 @@ struct Keys {
     #[serde(default, with = "humantime_serde")]
     simulated_delay: Duration,
     max_connections: Option<WholeNumber>,
+    #[serde(default, with = "humantime_serde")]
+    skew_warning: Option<Duration>,
     #[serde(default, deserialize_with = "truth")]
     insecure: bool,
     listen: Listen,
@@ -205,6 +207,7 @@ impl Config {
                 .filter(|window| window.get() <= MAX_ACK_WINDOW)
                 .ok_or(format!("ack_window must be from 1 to {MAX_ACK_WINDOW}"))?;
         }
+        settings.skew_warning = keys.skew_warning.unwrap_or(settings.skew_warning);
         if keys.simulated_delay > Duration::from_millis(400) {
             return Err("simulated_delay must be at most 400ms".into());
         }

@@ -9,7 +9,7 @@ use lockstep_replica::{Fault, NodeId, Replica, RunId};
 use lockstep_store::{Directory, Disk};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use sd_notify::NotifyState;
-use tokio::sync::oneshot;
+use tokio::sync::{oneshot, watch};
 use tokio::task::JoinSet;
 use tokio::time::{MissedTickBehavior, interval, sleep};
 
@@ -41,6 +41,8 @@ struct Daemon {
     health: Health,
     trust: Option<Trust>,
     metrics: Arc<Metrics>,
+    /// For the web page, while a replica is open.
+    api: watch::Sender<Option<Api>>,
 }
 
 /// Runs a replica until `stop` completes, or until it cannot go on. The process should then exit.
@@ -55,12 +57,18 @@ pub async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(),
     let disk =
         Directory::open(&config.data_dir)?.timing_syncs(move |took| for_disk.count_sync(took));
     let health = Health::not_ready(config.settings.me.is_witness, metrics.clone()).await;
-    let web = Web { health: health.clone(), metrics: metrics.clone() };
+    let api = watch::Sender::new(None);
+    let web = Web {
+        health: health.clone(),
+        metrics: metrics.clone(),
+        api: api.subscribe(),
+        trusts_loopback: config.trusts_loopback(),
+    };
     let http = Port::open(HTTP, &config.listen.http).await?;
     chores.spawn(http.serve(web, (trust.clone(), metrics.clone()), std::future::pending()));
 
     let (daemon, stop) =
-        (Daemon { config, disk: Arc::new(disk), health, trust, metrics }, stop.shared());
+        (Daemon { config, disk: Arc::new(disk), health, trust, metrics, api }, stop.shared());
     let run_and_repair = async {
         loop {
             match daemon.run(stop.clone()).await {
@@ -123,11 +131,13 @@ impl Daemon {
             links,
             register.clone(),
         );
-        let api = Api::new(engine.clone(), peers.clone()).behind_gate(health, metrics.clone())?;
+        let api = Api::new(engine.clone(), peers.clone());
+        let gate = api.clone().behind_gate(health, metrics.clone())?;
+        self.api.send_replace(Some(api));
 
         let (mut ports, mut chores) = (JoinSet::new(), JoinSet::new());
         let shared = || (trust.clone(), metrics.clone());
-        ports.spawn(clients.serve(api, shared(), engine.stopped()));
+        ports.spawn(clients.serve(gate, shared(), engine.stopped()));
         ports.spawn(callers.serve(peers.clone().desk(), shared(), engine.stopped()));
         chores.spawn(peers.dial());
         chores.spawn(keep_time(engine.clone(), health.clone(), config.settings.tick()));
@@ -148,6 +158,7 @@ impl Daemon {
                 ended.await.and(Err(error))
             }
         };
+        self.api.send_replace(None);
         register.stop().await;
         chores.shutdown().await;
         health.set_ready(false).await;

@@ -8,10 +8,11 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
-use lockstep_clock::{ReplicaId, Stamp};
+use lockstep_clock::{Reading, ReplicaId, Stamp};
 use lockstep_ledger::Update;
 use lockstep_replica::{
-    Amendment, Charter, Denial, Fault, NodeId, ReadPoint, Receipt, Replica, RunId, Status, Ticket,
+    Amendment, Charter, Denial, Fault, NodeId, PeerStatus, ReadPoint, Receipt, Replica, RunId,
+    Status, Ticket,
 };
 use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot, watch};
 use tokio::time::Instant;
@@ -67,6 +68,14 @@ struct Window {
     status: watch::Sender<Status>,
     charter: watch::Sender<Arc<Charter>>,
     proposal: watch::Sender<Option<Arc<Charter>>>,
+    gauges: watch::Sender<Gauges>,
+}
+
+/// What changes all the time, and so is shown only on each tick.
+#[derive(Clone, Default)]
+pub(crate) struct Gauges {
+    pub(crate) peers: Vec<PeerStatus>,
+    pub(crate) clock_correction: i64,
 }
 
 struct Query {
@@ -85,6 +94,7 @@ pub(crate) fn new(
         status: watch::Sender::new(replica.status()),
         charter: watch::Sender::new(replica.charter().clone()),
         proposal: watch::Sender::new(None),
+        gauges: watch::Sender::default(),
     };
     let engine = Engine::new(sender.clone(), &window, replica.name());
     let driver = Driver {
@@ -132,8 +142,10 @@ impl Driver {
 
     fn serve(&mut self) -> Result<(), Fault> {
         let mut inputs = Vec::with_capacity(INBOX);
+        let began = Instant::now();
         loop {
-            self.replica.handle_time(SystemTime::now().into());
+            let wall = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+            self.replica.handle_time(Reading::new(wall, began.elapsed()));
             for input in inputs.drain(..) {
                 self.handle(input)?;
             }
@@ -190,7 +202,10 @@ impl Driver {
             Input::Tick(_permit) => {
                 self.reads.retain(|(_, query)| query.interest.strong_count() > 0);
                 self.replica.handle_tick()?;
-                self.metrics.show_replica(&self.replica, self.head.1.elapsed());
+                let peers = self.replica.peer_statuses().collect();
+                let gauges = Gauges { peers, clock_correction: self.replica.clock_correction() };
+                self.metrics.show_replica(&self.replica.status(), &gauges, self.head.1.elapsed());
+                self.window.gauges.send_replace(gauges);
             }
             Input::Stop => {
                 self.stop_by.get_or_insert(Instant::now() + DRAIN);

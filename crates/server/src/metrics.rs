@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicU64;
 use std::time::{Duration, SystemTime};
 
 use lockstep_proto::reason;
-use lockstep_replica::{Receipt, Replica};
+use lockstep_replica::{Receipt, Status};
 use prometheus_client::encoding::text::encode;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -13,9 +13,12 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
 use tonic::Code;
 
+use crate::engine::Gauges;
+
 const SLOW_SYNC: Duration = Duration::from_secs(1);
 
 type Count = Gauge<u64, AtomicU64>;
+type Seconds = Gauge<f64, AtomicU64>;
 type By<M, const N: usize = 1> = Family<[(&'static str, &'static str); N], M>;
 type ByPeer<M> = Family<[(&'static str, String); 1], M>;
 
@@ -28,8 +31,12 @@ pub(crate) struct Metrics {
     replicas: Count,
     queued: Count,
     peer_up: ByPeer<Count>,
-    peer_ack_lag: ByPeer<Gauge<f64, AtomicU64>>,
+    peer_ack_lag: ByPeer<Seconds>,
     peer_entry_lag: ByPeer<Count>,
+    peer_round_trip: ByPeer<Seconds>,
+    peer_clock_offset: ByPeer<Seconds>,
+    peer_clock_error: ByPeer<Seconds>,
+    clock_correction: Seconds,
     updates: By<Counter>,
     rejections: By<Counter>,
     requests: By<Counter, 2>,
@@ -72,6 +79,13 @@ impl Metrics {
                 "How long the head has waited for its ack"
             ),
             peer_entry_lag: plain!("peer_lag_entries", "How far behind it was at its last report"),
+            peer_round_trip: plain!("peer_round_trip_seconds", "How long the last exchange took"),
+            peer_clock_offset: plain!("peer_clock_offset_seconds", "How far its clock is ahead"),
+            peer_clock_error: plain!("peer_clock_error_seconds", "How far off that offset can be"),
+            clock_correction: plain!(
+                "clock_correction_seconds",
+                "What this node adds to its clock"
+            ),
             updates: plain!("updates", "Updates that were submitted here and answered"),
             rejections: plain!("rejections", "Those of them that were rejected"),
             requests: plain!("requests", "Calls on the client port that have ended"),
@@ -97,8 +111,8 @@ impl Metrics {
     }
 
     /// `head_wait` is how long the head of the queue has stood there.
-    pub(crate) fn show_replica(&self, replica: &Replica, head_wait: Duration) {
-        let (status, charter) = (replica.status(), replica.charter());
+    pub(crate) fn show_replica(&self, status: &Status, gauges: &Gauges, head_wait: Duration) {
+        let charter = &status.charter;
         self.applied.set(status.applied);
         self.queued.set(status.queued);
         self.members.set(charter.members().len() as u64);
@@ -106,15 +120,28 @@ impl Metrics {
         self.replicas.set(seats.filter(|s| !s.is_removed && !s.member.is_witness).count() as u64);
         if self.epoch.set(charter.epoch().get()) != charter.epoch().get() {
             self.peer_up.clear();
-            self.peer_ack_lag.clear();
             self.peer_entry_lag.clear();
+            [
+                &self.peer_ack_lag,
+                &self.peer_round_trip,
+                &self.peer_clock_offset,
+                &self.peer_clock_error,
+            ]
+            .into_iter()
+            .for_each(Family::clear);
         }
-        for lag in replica.lags() {
-            let peer = [("peer", charter.name(lag.peer))];
-            let wait = if lag.owes_ack { head_wait } else { Duration::ZERO };
-            self.peer_up.get_or_create(&peer).set(status.heard.contains(&lag.peer).into());
-            self.peer_ack_lag.get_or_create(&peer).set(wait.as_secs_f64());
-            self.peer_entry_lag.get_or_create(&peer).set(lag.entries);
+        self.clock_correction.set(seconds(gauges.clock_correction));
+        for peer in &gauges.peers {
+            let name = [("peer", charter.name(peer.peer))];
+            let wait = if peer.owes_ack { head_wait } else { Duration::ZERO };
+            self.peer_up.get_or_create(&name).set(status.heard.contains(&peer.peer).into());
+            self.peer_ack_lag.get_or_create(&name).set(wait.as_secs_f64());
+            self.peer_entry_lag.get_or_create(&name).set(peer.entries_behind);
+            if let Some(clock) = peer.clock {
+                self.peer_round_trip.get_or_create(&name).set(clock.round_trip.as_secs_f64());
+                self.peer_clock_offset.get_or_create(&name).set(seconds(clock.micros));
+                self.peer_clock_error.get_or_create(&name).set(clock.error.as_secs_f64());
+            }
         }
     }
 
@@ -167,6 +194,10 @@ impl Metrics {
     pub(crate) fn show_reload(&self, what: &'static str, is_failing: bool) {
         self.reload_failing.get_or_create(&[("files", what)]).set(is_failing.into());
     }
+}
+
+fn seconds(micros: i64) -> f64 {
+    Duration::from_micros(micros.unsigned_abs()).as_secs_f64().copysign(micros as f64)
 }
 
 fn code_name(code: Code) -> &'static str {

@@ -1,39 +1,59 @@
 //! The HTTP port.
 
+mod overview;
+mod page;
+
 use std::sync::Arc;
 
-use http::header::{CONTENT_TYPE, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS};
+use base64::prelude::{BASE64_STANDARD, Engine as _};
+use http::header::{
+    AUTHORIZATION, CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, HOST, WWW_AUTHENTICATE,
+    X_CONTENT_TYPE_OPTIONS,
+};
+use http::uri::Authority;
 use http::{HeaderValue, Method, Request, Response, StatusCode};
 use hyper::body::Incoming;
+use tokio::sync::watch;
 use tonic::body::Body;
 use tonic::{Code, Status};
 
-use crate::ClientRole;
+use self::overview::Overview;
+use crate::api::Api;
 use crate::health::Health;
 use crate::metrics::Metrics;
 use crate::port::{Connection, Desk};
-use crate::security::Need;
+use crate::security::{Caller, Need};
+use crate::{Address, ClientRole};
 
 const TEXT: &str = "text/plain; charset=utf-8";
+const HTML: &str = "text/html; charset=utf-8";
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
+                      img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 pub(crate) struct Web {
     pub(crate) health: Health,
     pub(crate) metrics: Arc<Metrics>,
+    pub(crate) api: watch::Receiver<Option<Api>>,
+    pub(crate) trusts_loopback: bool,
 }
 
 impl Desk for Web {
     async fn answer(
         &self,
         connection: Arc<Connection>,
-        request: Request<Incoming>,
+        mut request: Request<Incoming>,
     ) -> Response<Body> {
+        if let Some(bearer) = request.headers().get(AUTHORIZATION).and_then(password_as_token) {
+            request.headers_mut().insert(AUTHORIZATION, bearer);
+        }
         let path = request.uri().path();
         let is_probe = matches!(path, "/healthz" | "/readyz");
         let need = if is_probe { Need::Nothing } else { Need::Role(ClientRole::Read) };
         if let Err(status) = connection.admit(need, request.headers()) {
-            return refusal(&status);
+            return refusal(&status, matches!(connection.caller, Caller::Plaintext));
         }
+        let found = |kind, content: &str| respond(StatusCode::OK, kind, content.into());
         match path {
             _ if !matches!(*request.method(), Method::GET | Method::HEAD) => {
                 text(StatusCode::METHOD_NOT_ALLOWED, "this port only shows things")
@@ -41,21 +61,57 @@ impl Desk for Web {
             "/healthz" => text(StatusCode::OK, "alive"),
             "/readyz" if self.health.is_ready() => text(StatusCode::OK, "ready"),
             "/readyz" => text(StatusCode::SERVICE_UNAVAILABLE, "not ready"),
-            "/metrics" => respond(StatusCode::OK, OPEN_METRICS, self.metrics.render()),
-            _ => text(StatusCode::NOT_FOUND, "there is /healthz, /readyz and /metrics"),
+            "/metrics" => found(OPEN_METRICS, &self.metrics.render()),
+            // Any web site could point a name of its own at loopback, and have a browser read this.
+            "/" if self.trusts_loopback && !names_loopback(&request) => text(
+                StatusCode::FORBIDDEN,
+                "without TLS, ask for this page at localhost or a loopback address",
+            ),
+            "/" => self.page(&connection).await,
+            "/page.css" => found("text/css", include_str!("web/page.css")),
+            "/page.js" => found("text/javascript", include_str!("web/page.js")),
+            _ => text(StatusCode::NOT_FOUND, "there is /, /healthz, /readyz and /metrics"),
         }
     }
 }
 
-fn refusal(status: &Status) -> Response<Body> {
+impl Web {
+    async fn page(&self, connection: &Connection) -> Response<Body> {
+        let Some(api) = self.api.borrow().clone() else {
+            return text(StatusCode::SERVICE_UNAVAILABLE, "the replica is starting or stopping");
+        };
+        let overview = Overview::take(&api, &connection.usage).await;
+        respond(StatusCode::OK, HTML, page::render(&api.status(), overview.as_ref()).into_string())
+    }
+}
+
+/// A browser cannot be given a bearer token, but it can ask for a password.
+fn password_as_token(header: &HeaderValue) -> Option<HeaderValue> {
+    let (_, encoded) =
+        header.to_str().ok()?.split_once(' ').filter(|it| it.0.eq_ignore_ascii_case("basic"))?;
+    let pair = String::from_utf8(BASE64_STANDARD.decode(encoded.trim()).ok()?).ok()?;
+    format!("Bearer {}", pair.split_once(':')?.1).try_into().ok()
+}
+
+fn names_loopback(request: &Request<Incoming>) -> bool {
+    let header = || Authority::try_from(request.headers().get(HOST)?.as_bytes()).ok();
+    let authority = request.uri().authority().cloned().or_else(header);
+    let address = authority.and_then(|it| format!("{}:80", it.host()).parse::<Address>().ok());
+    address.is_some_and(|address| address.is_loopback())
+}
+
+fn refusal(status: &Status, is_plaintext: bool) -> Response<Body> {
     let code = match status.code() {
         Code::Unauthenticated => StatusCode::UNAUTHORIZED,
         Code::PermissionDenied => StatusCode::FORBIDDEN,
         _ => StatusCode::SERVICE_UNAVAILABLE,
     };
     let mut response = text(code, status.message());
-    if code == StatusCode::UNAUTHORIZED {
-        response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+    // Without TLS, a browser must not be invited to send its password.
+    if code == StatusCode::UNAUTHORIZED && !is_plaintext {
+        for scheme in ["Bearer", r#"Basic realm="Lockstep: give a token as the password""#] {
+            response.headers_mut().append(WWW_AUTHENTICATE, HeaderValue::from_static(scheme));
+        }
     }
     response
 }
@@ -67,7 +123,28 @@ fn text(code: StatusCode, line: &str) -> Response<Body> {
 fn respond(code: StatusCode, kind: &'static str, content: String) -> Response<Body> {
     let mut response = Response::new(Body::new(content));
     *response.status_mut() = code;
-    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(kind));
-    response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    let headers = [
+        (CONTENT_TYPE, kind),
+        (X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (CONTENT_SECURITY_POLICY, POLICY),
+        (CACHE_CONTROL, "no-store"),
+    ];
     response
+        .headers_mut()
+        .extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_password_is_taken_for_a_token() {
+        let token = |header| password_as_token(&HeaderValue::from_static(header));
+        assert_eq!(token("Basic bWU6czpj").unwrap(), "Bearer s:c");
+        for other in ["Bearer bWU6czpj", "Basic bWU=", "Basic !", "Basic", "Basic OgE="] {
+            assert_eq!(token(other), None, "{other}");
+        }
+    }
 }

@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use lockstep_ledger::{Currency, Invalid, Leg, Operation, Selection, Update};
+use lockstep_ledger::{Currency, Fence, Invalid, Leg, Operation, Selection, Update};
 use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 
 /// Only the last is ever closed, so that a long run does not end with nothing to do.
 const ACCOUNTS: [&str; 5] = ["a", "ab", "b", "c", "d"];
-/// How many of its latest holds and payments a client comes back to.
+/// How many of its latest holds, payments and requests a client comes back to.
 const MEMORY: usize = 4;
 
 /// Something that a client asks for. A hold or an update is named by its id.
@@ -41,6 +41,14 @@ pub enum Action {
     Overdraft(&'static str, i128),
     /// Closes an account.
     Close(&'static str),
+    /// Asks for a lock, with a lease of so many milliseconds.
+    Lock(&'static str, u64),
+    /// Renews a request.
+    Renew(String),
+    /// Ends a request.
+    Unlock(String),
+    /// Does something under a fencing token.
+    Fenced(u64, Box<Action>),
 }
 
 /// Makes up actions on a few accounts. Many will be rejected, and the order nearly always matters.
@@ -49,18 +57,26 @@ pub struct Workload {
     count: u64,
     holds: Vec<String>,
     payments: Vec<String>,
+    requests: Vec<String>,
+    fence: u64,
 }
 
 impl Workload {
+    /// Notes a token that has been granted. Fenced actions use the latest, or one beside it.
+    pub fn see_fence(&mut self, fence: u64) {
+        self.fence = self.fence.max(fence);
+    }
+
     /// The next action, which is to be submitted under `id`.
     pub fn next(&mut self, rng: &mut impl Rng, id: &str) -> Action {
         let at = rng.random_range(0..ACCOUNTS.len());
         let [one, two, three] = [0, 1, 2].map(|step| ACCOUNTS[(at + step) % ACCOUNTS.len()]);
         let (cents, rate) = (rng.random_range(1..20_000), rng.random_range(-300..300));
         let mut recall = |ids: &[String]| ids.choose(rng).cloned().unwrap_or("nothing".into());
-        let (hold, payment) = (recall(&self.holds), recall(&self.payments));
+        let (hold, payment, request) =
+            (recall(&self.holds), recall(&self.payments), recall(&self.requests));
         self.count += 1;
-        let action = match rng.random_range(0..if self.count <= 8 { 6 } else { 26 }) {
+        let action = match rng.random_range(0..if self.count <= 8 { 6 } else { 32 }) {
             0..4 => Action::Open(one, cents / 2),
             4..9 => Action::Deposit(one, cents),
             9 | 10 => Action::Withdraw(one, cents),
@@ -79,11 +95,19 @@ impl Workload {
             21 => Action::Release(hold),
             22 | 23 => Action::Reverse(payment),
             24 => Action::InterestRun(self.count / 40, ["", "a", "ab", "b", "x"][at], rate),
+            25 | 26 => Action::Lock(["x", "x", "y"][at % 3], rng.random_range(100..1_500)),
+            27 => Action::Renew(request),
+            28 => Action::Unlock(request),
+            29 | 30 => {
+                let fence = (self.fence + rng.random_range(0..3)).saturating_sub(1).max(1);
+                Action::Fenced(fence, Action::Deposit(one, cents).into())
+            }
             _ if rng.random_bool(0.5) => Action::Overdraft(one, cents / 2),
             _ => Action::Close(ACCOUNTS[ACCOUNTS.len() - 1]),
         };
         let memory = match action {
-            Action::Open(..) => return action,
+            Action::Open(..) | Action::Renew(_) | Action::Unlock(_) => return action,
+            Action::Lock(..) => &mut self.requests,
             Action::Hold(..) => &mut self.holds,
             _ => &mut self.payments,
         };
@@ -97,7 +121,8 @@ impl Action {
     /// The same thing, for the real ledger.
     pub fn update(&self, id: &str) -> Update {
         let build = || Ok::<_, Invalid>(Update::new(id.parse()?, self.operation()?));
-        build().expect("a valid action")
+        let fence = if let Self::Fenced(fence, _) = self { Fence::new(*fence) } else { None };
+        build().expect("a valid action").with_fence(fence)
     }
 
     fn operation(&self) -> Result<Operation, Invalid> {
@@ -133,6 +158,10 @@ impl Action {
             ),
             Self::Overdraft(account, limit) => Operation::overdraft(account, &text(limit)),
             Self::Close(account) => Operation::close(account),
+            Self::Lock(lock, lease) => Operation::lock(lock, Duration::from_millis(*lease)),
+            Self::Renew(request) => Operation::renew(request),
+            Self::Unlock(request) => Operation::unlock(request),
+            Self::Fenced(_, action) => action.operation(),
         }
     }
 }

@@ -4,9 +4,9 @@
 //! model, run along it, gives every answer, and if it keeps to real time. That is strict
 //! serializability.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use crate::model::Model;
+use crate::model::{Model, Queues};
 use crate::{Action, Balances};
 
 /// An entry of the log, as far as it is needed here.
@@ -15,13 +15,13 @@ pub struct Logged<'a> {
     id: &'a str,
     is_applied: bool,
     millis: u64,
-    expired_hold: Option<&'a str>,
+    ended: Option<&'a str>,
 }
 
 impl<'a> Logged<'a> {
-    /// The entry `id`, at this time. If it is an expiry, `expired_hold` says of what.
-    pub fn new(id: &'a str, is_applied: bool, millis: u64, expired_hold: Option<&'a str>) -> Self {
-        Self { id, is_applied, millis, expired_hold }
+    /// The entry `id`, at this time. If it is an expiry or a lapse, `ended` says of what.
+    pub fn new(id: &'a str, is_applied: bool, millis: u64, ended: Option<&'a str>) -> Self {
+        Self { id, is_applied, millis, ended }
     }
 }
 
@@ -30,6 +30,8 @@ impl<'a> Logged<'a> {
 pub struct History {
     writes: BTreeMap<String, Write>,
     reads: Vec<Read>,
+    /// What replicas have shown of the locks, at each index.
+    queues: BTreeMap<u64, BTreeSet<Queues>>,
 }
 
 #[derive(Clone, Debug)]
@@ -61,6 +63,10 @@ impl History {
     /// Notes a linearizable read of every customer's balance, which claims to be as of `index`.
     pub fn read(&mut self, span: (u64, u64), index: u64, balances: Balances) {
         self.reads.push(Read { span, index, balances });
+    }
+
+    pub(crate) fn see_locks(&mut self, index: u64, queues: Queues) {
+        self.queues.entry(index).or_default().insert(queues);
     }
 
     /// The action that was submitted under `id`.
@@ -99,15 +105,28 @@ impl History {
                 }
                 latest_start = latest_start.max(read.span.0);
             }
-            let Some(Logged { id, is_applied, millis, expired_hold }) = log.next() else { break };
+            let mut shown = self.queues.get(&index).into_iter().flatten();
+            if let Some(wrong) = shown.find(|&queues| *queues != model.locks.queues()) {
+                return Err(format!(
+                    "wrong locks at {index}: {wrong:?}, and not {:?}",
+                    model.locks
+                ));
+            }
+            let Some(Logged { id, is_applied, millis, ended }) = log.next() else { break };
             if millis < std::mem::replace(&mut now, millis) {
                 return Err(format!("time ran backwards: {id}"));
             }
-            if let Some(hold) = expired_hold {
-                match model.expire(hold, now) {
-                    Some(was_open) if was_open == is_applied => continue,
-                    _ => return Err(format!("wrong expiry: {id}, of {hold}")),
+            if let Some(ended) = ended {
+                let is_lapse = id.starts_with("@lapse");
+                let expected = if is_lapse {
+                    Some(model.locks.end(ended, now, true))
+                } else {
+                    model.expire(ended, now)
+                };
+                if expected != Some(is_applied) {
+                    return Err(format!("wrong expiry: {id}, of {ended}"));
                 }
+                continue;
             }
             let Some(write) = unseen.remove(id) else {
                 return Err(format!("applied twice, or never submitted: {id}"));
@@ -142,7 +161,7 @@ mod tests {
     const LOG: [Logged; 2] = [entry("open", true), entry("pay", true)];
 
     const fn entry(id: &str, is_applied: bool) -> Logged<'_> {
-        Logged { id, is_applied, millis: 100, expired_hold: None }
+        Logged { id, is_applied, millis: 100, ended: None }
     }
 
     /// A hold of 20 ms is granted at 100, and is ended at `millis`.
@@ -181,6 +200,27 @@ mod tests {
     fn a_read_during_an_update_may_see_it_or_not() {
         assert_eq!(with_read((35, 45), 1, 0), Ok(()));
         assert_eq!(with_read((25, 35), 2, 5), Ok(()));
+    }
+
+    #[test]
+    fn a_lock_with_two_holders_or_the_wrong_one_or_none_is_caught() {
+        let verdict = |tokens: [Option<u64>; 2]| {
+            let mut history = History::default();
+            ["p", "q"].iter().for_each(|id| history.submitted(1, id, Action::Lock("x", 100)));
+            let queue = ["p", "q"]
+                .into_iter()
+                .zip(tokens)
+                .map(|(id, token)| ("x".into(), id.into(), token));
+            history.see_locks(2, queue.collect());
+            history.check([entry("p", true), entry("q", true)])
+        };
+        assert_eq!(verdict([Some(1), None]), Ok(()));
+        for wrong in [[Some(1), Some(2)], [None, Some(1)], [None, None]] {
+            assert!(
+                verdict(wrong).is_err_and(|found| found.starts_with("wrong locks")),
+                "{wrong:?}"
+            );
+        }
     }
 
     #[test]

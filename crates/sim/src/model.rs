@@ -2,8 +2,12 @@
 //!
 //! It is slow and plain, and has no accounts for the outside world.
 
+mod locks;
+
 use std::collections::{BTreeMap, BTreeSet};
 
+use self::locks::Locks;
+pub(crate) use self::locks::Queues;
 use crate::Action;
 
 type Name = &'static str;
@@ -34,6 +38,7 @@ pub(crate) struct Model {
     /// What each update posted to customers, until it is reversed.
     standing: BTreeMap<String, Changes>,
     runs: BTreeSet<(u64, Name)>,
+    pub(crate) locks: Locks,
 }
 
 impl Model {
@@ -105,6 +110,14 @@ impl Model {
                 self.post([(from, -paid)].into_iter().chain(to.map(|to| (to, paid))).collect())
             }
             Action::Release(ref id) => live(id).and_then(|_| self.holds.remove(id)).and(done),
+            Action::Lock(lock, lease) => {
+                self.locks.request(id, lock, lease, time);
+                done
+            }
+            Action::Renew(ref id) => done.filter(|_| self.locks.renew(id, time)),
+            Action::Unlock(ref id) => done.filter(|_| self.locks.end(id, time, false)),
+            Action::Fenced(token, _) if !self.locks.honours(token, time) => None,
+            Action::Fenced(_, ref action) => self.attempt(id, action, time),
             Action::Interest(name, rate) => {
                 self.post(vec![(name, interest(self.open(name)?.balance, rate))])
             }

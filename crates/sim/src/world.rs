@@ -3,7 +3,9 @@
 //! A run has a storm of faults under load, and then a calm in which everything must finish. Every
 //! choice comes from the seed, so a seed replays exactly.
 
+mod causality;
 mod clients;
+mod clocks;
 mod faults;
 mod membership;
 mod network;
@@ -20,7 +22,9 @@ use lockstep_replica::Charter;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use self::causality::Causality;
 use self::clients::Clients;
+use self::clocks::Clocks;
 use self::faults::Weather;
 use self::membership::Layout;
 use self::network::{Network, Packet};
@@ -43,6 +47,14 @@ pub enum Control {
     NoIdCheck,
     /// A cut is proposed before the members of the next epoch hold it.
     CutNotHeld,
+    /// What has the lower stamp is said to have happened before.
+    WhyByStamp,
+    /// Each page of the pending feed comes back to front.
+    FeedReversed,
+    /// Updates lose their fencing tokens.
+    NoFence,
+    /// All clocks are an hour fast, so that none is outvoted.
+    AllClocksFast,
 }
 
 /// A run in which nothing went wrong.
@@ -90,7 +102,9 @@ struct World {
     register: Register,
     network: Network,
     clients: Clients,
+    clocks: Clocks,
     observer: Observer,
+    causality: Causality,
     /// Whether data has been lost twice over, so that replicas may stop rather than go on.
     may_halt: bool,
     has_halted: bool,
@@ -114,6 +128,8 @@ pub fn simulate(seed: u64, control: Option<Control>, is_verbose: bool) -> Result
             .map(|member| Node::new(&mut rng, layout.settings(member), control))
             .collect(),
         register: Register::default(),
+        clocks: Clocks::random(&mut rng, &layout, control),
+        causality: Causality::default(),
         control,
         layout,
         network: Network::default(),

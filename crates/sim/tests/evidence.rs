@@ -49,6 +49,15 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
         "interest-run",
         "overdraft",
         "close",
+        "lock",
+        "renew",
+        "unlock",
+        "lapse",
+        "updates under a fence",
+        "FENCED_OUT",
+        "pairs of entries that raced",
+        "drops in a pending feed",
+        "ticks with a bad clock outvoted",
     ] {
         assert!(total.get(what).is_some_and(|&times| times >= 5), "too few {what}: {total:?}");
     }
@@ -68,6 +77,10 @@ fn the_simulator_catches_its_negative_controls() {
         (Control::AckBeforeSync, "two orders"),
         (Control::NoIdCheck, "applied twice"),
         (Control::CutNotHeld, "applied before every member had it"),
+        (Control::WhyByStamp, "wrong why"),
+        (Control::FeedReversed, "a feed dropped this, or showed its effect first"),
+        (Control::NoFence, "wrong outcome"),
+        (Control::AllClocksFast, "time ran ahead"),
     ] {
         let mut violations = (0..400).filter_map(|seed| simulate(seed, Some(control), false).err());
         assert!(violations.any(|violation| violation.starts_with(harm)), "{control:?} got through");

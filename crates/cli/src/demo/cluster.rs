@@ -26,6 +26,7 @@ pub(super) struct LocalCluster {
 struct Replica {
     name: &'static str,
     endpoint: String,
+    page: String,
     config: PathBuf,
     log: PathBuf,
     process: Child,
@@ -37,15 +38,14 @@ impl LocalCluster {
             (0..3).all(|step| TcpListener::bind((Ipv4Addr::LOCALHOST, port + step)).is_ok())
         };
         let ports = (7100..30_000).step_by(100).filter(is_free);
-        let sites: Vec<_> =
-            SITES.into_iter().zip(ports.map(|port| format!("127.0.0.1:{port}"))).collect();
+        let sites: Vec<_> = SITES.into_iter().zip(ports).collect();
         let planned =
-            sites.iter().map(|(name, endpoint)| node::replica(&format!("{name}={endpoint}")));
+            sites.iter().map(|(name, port)| node::replica(&format!("{name}=127.0.0.1:{port}")));
         let plan = Plan::new(planned.collect::<Result<Vec<_>, _>>().map_err(Failure::Usage)?)?;
         let root = tempfile::Builder::new().prefix("lockstep-demo-").tempdir()?;
 
         let mut replicas = Vec::new();
-        for ((name, endpoint), config) in sites.into_iter().zip(plan.write(root.path())?) {
+        for ((name, port), config) in sites.into_iter().zip(plan.write(root.path())?) {
             fs::write(
                 &config,
                 format!("simulated_delay = \"{DELAY}\"\n\n{}", fs::read_to_string(&config)?),
@@ -59,7 +59,9 @@ impl LocalCluster {
                 .stdout(Stdio::null())
                 .stderr(File::create(&log)?)
                 .kill_on_drop(true);
-            replicas.push(Replica { name, endpoint, config, log, process: command.spawn()? });
+            let (endpoint, page) =
+                (format!("127.0.0.1:{port}"), format!("http://127.0.0.1:{}/", port + 2));
+            replicas.push(Replica { name, endpoint, page, config, log, process: command.spawn()? });
         }
         Ok(Self { replicas, root })
     }
@@ -80,11 +82,12 @@ impl LocalCluster {
     }
 
     pub(super) fn introduction(&self) -> String {
-        let rows = self.replicas.iter().map(|Replica { name, endpoint, process, .. }| {
+        let rows = self.replicas.iter().map(|Replica { name, endpoint, page, process, .. }| {
             vec![
                 format!("  {name}"),
                 endpoint.clone(),
                 format!("process {}", process.id().unwrap_or_default()),
+                format!("web page {page}"),
             ]
         });
         format!(
@@ -99,11 +102,13 @@ impl LocalCluster {
         let (first, last) = (&self.replicas[0], &self.replicas[self.replicas.len() - 1]);
         let (here, there) = (&first.endpoint, &last.endpoint);
         format!(
-            "\nThe replicas stay up until Ctrl-C, which also removes their data. In another terminal, try:\n  \
+            "\nThe replicas stay up until Ctrl-C, which also removes their data. Watch them at {page}\n\
+             In another terminal, try:\n  \
              {program} --endpoint {here} withdraw {account} 20\n  \
              {program} --endpoint {there} log\n\
              Stop {name} with `kill {pid}` and see updates wait. Bring it back with:\n  \
              {program} serve --config {config}",
+            page = first.page,
             name = last.name,
             pid = last.process.id().unwrap_or_default(),
             config = shell_word(&last.config.to_string_lossy()),

@@ -1,8 +1,9 @@
 //! One line of the log. The columns have fixed widths, because a feed has no last row to measure.
 
 use std::fmt::Display;
+use std::time::SystemTime;
 
-use lockstep_client::{Amount, Entry, Leg, Operation, Update};
+use lockstep_client::{Amount, Entry, Leg, Operation, Posting, Update};
 use lockstep_ledger::Time;
 use serde_json::{Map, Value, json};
 
@@ -23,7 +24,13 @@ pub(super) fn print(entry: &Entry, output: Output) -> Result<(), Failure> {
     if output.is_json { output.line(json(entry)) } else { output.line(text(entry)) }
 }
 
-fn columns(index: impl Display, stamp: &str, outcome: &str, id: &str, update: &str) -> String {
+pub(super) fn columns(
+    index: impl Display,
+    stamp: &str,
+    outcome: &str,
+    id: &str,
+    update: &str,
+) -> String {
     format!("{index:>7}  {stamp:<12}  {outcome:<8}  {id:<36}  {update}")
 }
 
@@ -37,19 +44,19 @@ pub(crate) fn memo(update: Option<&Update>) -> &str {
 
 /// An update in words, on one line.
 pub(crate) fn story(update: Option<&Update>) -> String {
-    match update {
-        Some(update) if update.memo.as_str().is_empty() => update.operation.to_string(),
-        Some(update) => format!("{} {:?}", update.operation, update.memo.as_str()),
-        None => "(of a kind that is newer than this client)".into(),
-    }
+    update.map_or("(of a kind that is newer than this client)".into(), Update::to_string)
 }
 
-fn text(entry: &Entry) -> String {
+pub(super) fn stamp(lamport: u64, origin: &str) -> String {
+    format!("({lamport}, {origin})")
+}
+
+pub(super) fn text(entry: &Entry) -> String {
     let mut story = story(entry.update.as_ref());
     if let Some(rejection) = &entry.rejection {
         story += &format!(": {rejection}");
     }
-    let stamp = format!("({}, {})", entry.lamport, entry.origin);
+    let stamp = stamp(entry.lamport, &entry.origin);
     columns(entry.index, &stamp, outcome(entry.rejection.as_ref()), entry.id.as_str(), &story)
 }
 
@@ -57,13 +64,7 @@ pub(crate) fn json(entry: &Entry) -> Value {
     let mut json = Map::new();
     json.insert("index".into(), entry.index.into());
     json.insert("id".into(), entry.id.as_str().into());
-    json.insert("kind".into(), kind(entry.update.as_ref()).into());
-    if let Some(update) = &entry.update {
-        json.extend(
-            fields(&update.operation, entry).into_iter().map(|(key, value)| (key.into(), value)),
-        );
-        json.insert("memo".into(), update.memo.as_str().into());
-    }
+    add_update(&mut json, entry.update.as_ref(), (&entry.postings, Some(entry.time)));
     add_outcome(&mut json, entry.rejection.as_ref(), (&entry.postings, entry.omitted_postings));
     json.insert("time".into(), dates::show(entry.time).into());
     json.insert("origin".into(), entry.origin.as_str().into());
@@ -73,11 +74,25 @@ pub(crate) fn json(entry: &Entry) -> Value {
     json.into()
 }
 
-fn fields(operation: &Operation, entry: &Entry) -> Vec<(&'static str, Value)> {
+/// What is known once an update has an entry: its postings and its time.
+type Record<'a> = (&'a [Posting], Option<SystemTime>);
+
+pub(super) fn add_update(json: &mut Map<String, Value>, update: Option<&Update>, record: Record) {
+    json.insert("kind".into(), kind(update).into());
+    if let Some(update) = update {
+        json.extend(
+            fields(&update.operation, record).into_iter().map(|(key, value)| (key.into(), value)),
+        );
+        json.insert("memo".into(), update.memo.as_str().into());
+        json.extend(update.fence.map(|fence| ("fence".into(), fence.get().into())));
+    }
+}
+
+fn fields(operation: &Operation, (postings, time): Record) -> Vec<(&'static str, Value)> {
     let text = |key, value: &dyn Display| (key, Value::from(value.to_string()));
     // Once it is applied, an amount has its currency and that currency's places.
     let posted = || {
-        let credit = entry.postings.last()?;
+        let credit = postings.last()?;
         Some(vec![text("amount", &credit.amount), text("currency", &credit.currency)])
     };
     let sum = |amount: &Amount| {
@@ -109,7 +124,7 @@ fn fields(operation: &Operation, entry: &Entry) -> Vec<(&'static str, Value)> {
             vec![("legs", legs.iter().map(leg).collect())]
         }
         Operation::Hold { account, to, amount, expires_in, .. } => {
-            let end = expires_in.map(|span| Time::from(entry.time).after(span));
+            let end = expires_in.zip(time).map(|(span, time)| Time::from(time).after(span));
             let end = end.map(|end| text("expires", &dates::show(end.into())));
             let optional = to.iter().map(|to| text("to", to)).chain(end);
             [text("account", account)].into_iter().chain(sum(amount)).chain(optional).collect()
@@ -131,6 +146,14 @@ fn fields(operation: &Operation, entry: &Entry) -> Vec<(&'static str, Value)> {
             vec![text("account", account), text("overdraft", overdraft)]
         }
         Operation::Close { account, .. } => vec![text("account", account)],
+        Operation::Lock { lock, lease, .. } => {
+            vec![text("lock", lock), ("lease_ms", json!(lease.as_millis()))]
+        }
+        Operation::Renew { request, .. }
+        | Operation::Unlock { request, .. }
+        | Operation::Lapse { request, .. } => {
+            vec![text("request", request)]
+        }
         _ => Vec::new(),
     }
 }

@@ -6,6 +6,7 @@ use clap::{ArgGroup, Args, Subcommand};
 use lockstep_client::{Amount, Currency, Invalid, Leg, Operation, Selection, Update, new_id};
 
 use crate::arguments::positive_duration;
+use crate::lock::Fenced;
 use crate::numbers::typed;
 
 #[derive(Subcommand)]
@@ -139,6 +140,13 @@ pub(crate) enum Command {
         #[command(flatten)]
         label: Label,
     },
+    /// End a request for a lock by hand, which fences its holder out
+    Unlock {
+        /// The request's id, as `lockstep locks` shows it
+        request: String,
+        #[command(flatten)]
+        label: Label,
+    },
 }
 
 #[derive(Args)]
@@ -165,6 +173,8 @@ pub(crate) struct Label {
     /// A note to keep with the update
     #[arg(long, value_name = "TEXT")]
     memo: Option<String>,
+    #[command(flatten)]
+    fenced: Fenced,
 }
 
 impl Command {
@@ -203,9 +213,11 @@ impl Command {
                 (Operation::overdraft(&account, &limit)?, label)
             }
             Self::Close { account, label } => (Operation::close(&account)?, label),
+            Self::Unlock { request, label } => (Operation::unlock(&request)?, label),
         };
         let id = label.id.map_or_else(|| Ok(new_id()), |id| id.parse())?;
-        Ok(Update::new(id, operation).with_memo(label.memo.unwrap_or_default().parse()?))
+        let memo = label.memo.unwrap_or_default().parse()?;
+        Ok(Update::new(id, operation).with_memo(memo).with_fence(label.fenced.fence))
     }
 }
 

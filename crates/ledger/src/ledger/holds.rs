@@ -27,19 +27,18 @@ impl Holds {
     pub(super) fn len(&self) -> usize {
         self.open.len()
     }
+
+    pub(super) fn expiries(&self, time: Time) -> impl Iterator<Item = Update> {
+        self.ends.range(..=(time, u64::MAX)).map(|(&(_, serial), hold)| {
+            Update::new(UpdateId::of_expiry(serial), Operation::Expire { hold: hold.clone() })
+        })
+    }
 }
 
 impl Ledger {
     /// The open holds whose ids sort after `id`, in byte order. `""` gives them all.
     pub fn holds_after(&self, id: &str) -> impl Iterator<Item = (&UpdateId, &Hold)> {
         self.holds.open.range::<str, _>((Bound::Excluded(id), Bound::Unbounded))
-    }
-
-    /// The updates that end the holds whose time is up at `time`, the oldest first.
-    pub fn expiries(&self, time: Time) -> impl Iterator<Item = Update> {
-        self.holds.ends.range(..=(time, u64::MAX)).map(|(&(_, serial), hold)| {
-            Update::new(UpdateId::of_expiry(serial), Operation::Expire { hold: hold.clone() })
-        })
     }
 
     pub(super) fn hold(

@@ -19,7 +19,11 @@ impl Clerk {
         let undone =
             line.strip_prefix("reverse ").and_then(|id| id.parse::<usize>().ok()?.checked_sub(1));
         let original = undone.and_then(|at| self.history.get(at).cloned()).unwrap_or_default();
-        let outcome = self.ledger.apply(&Update::new(id, operation(line).expect(line)), original);
+        let (line, fence) = line
+            .split_once(" under ")
+            .map_or((line, None), |(line, fence)| (line, fence.parse().ok()));
+        let update = Update::new(id, operation(line).expect(line)).with_fence(fence);
+        let outcome = self.ledger.apply(&update, original);
         self.history.push(
             outcome.clone().map_or(Original::Missing, |it| Original::Posted(it.postings.to_vec())),
         );
@@ -74,6 +78,11 @@ pub(crate) fn operation(line: &str) -> Result<Operation, Invalid> {
         }
         ["overdraft", name, limit] => Operation::overdraft(name, limit),
         ["close", name] => Operation::close(name),
+        ["lock", name, millis] => {
+            Operation::lock(name, Duration::from_millis(millis.parse().expect(line)))
+        }
+        ["renew", request] => Operation::renew(request),
+        ["unlock", request] => Operation::unlock(request),
         _ => panic!("no such operation: {line}"),
     }
 }

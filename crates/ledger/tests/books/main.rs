@@ -2,6 +2,7 @@
 
 mod clerk;
 mod holds;
+mod locks;
 mod transactions;
 
 use lockstep_ledger::{AccountName, Decimal, Memo, Rate, Update, UpdateId};

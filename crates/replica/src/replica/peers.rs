@@ -27,9 +27,11 @@ impl Replica {
         let Some(peer) = self.peers.get_mut(&id) else { return };
         if peer.link != Some((node, run)) {
             // Restarting over and over is no way to stay a member.
-            let Peer { silent_for, behind_for, tenure, .. } = *peer;
+            let Peer { silent_for, behind_for, tenure, clock, is_skewed, .. } = *peer;
+            let link = Some((node, run));
             *peer =
-                Peer { link: Some((node, run)), silent_for, behind_for, tenure, ..Peer::default() };
+                Peer { link, silent_for, behind_for, tenure, clock, is_skewed, ..Peer::default() };
+            peer.clock.handle_restart();
             self.state.orderer.handle_peer_restart(id);
         }
         // So that its next report counts as its first.
@@ -87,7 +89,7 @@ impl Replica {
 
     fn handle_ack(&mut self, from: ReplicaId, ack: &Ack) {
         if self.state.orderer.handle_ack(from, ack) {
-            self.trace.ack(from, &ack.counts);
+            self.trace.ack(from, ack);
         }
     }
 
@@ -122,7 +124,9 @@ impl Replica {
         if !report.is_behind {
             peer.behind_for = Duration::ZERO;
         }
-        if let Some((_, round)) = report.answers.filter(|&(run, _)| run == self.run) {
+        let answer = report.answers.filter(|&(run, _)| run == self.run);
+        peer.clock.handle_heartbeat(report.heartbeat, answer.is_some(), self.reading);
+        if let Some((_, round)) = answer {
             self.state.orderer.handle_report(from, &report.standing)?;
             peer.has_answered = true;
             if report.standing.stance == Stance::Running {
@@ -200,9 +204,11 @@ impl Replica {
             }
         }
         let owed = self.others().filter(|(_, peer)| peer.is_owed_report);
-        let owed: Vec<_> = owed.map(|(id, peer)| (id, peer.run().zip(peer.round))).collect();
+        let owed = owed
+            .map(|(id, peer)| (id, peer.run().zip(peer.round), peer.clock.heartbeat(self.reading)));
+        let owed: Vec<_> = owed.collect();
         self.peers.values_mut().for_each(|peer| peer.is_owed_report = false);
-        for (id, answers) in owed {
+        for (id, answers, heartbeat) in owed {
             self.reports_sent += 1;
             let report = Report {
                 serial: self.reports_sent,
@@ -216,6 +222,7 @@ impl Replica {
                 round: self.round,
                 // A peer takes an answer to mean "I never held more than this".
                 answers: answers.filter(|_| self.is_whole()),
+                heartbeat,
             };
             self.send(id, &Message::Report(report.into()));
         }

@@ -83,7 +83,7 @@ impl Replica {
     }
 
     /// The latest steps of the protocol, oldest first.
-    pub fn trace(&self) -> impl Iterator<Item = &Event> {
+    pub fn trace(&self) -> impl DoubleEndedIterator<Item = &Event> {
         self.trace.events()
     }
 }

@@ -41,6 +41,7 @@ impl Replica {
             Stance::Starting
                 if self.state.orderer.unmatched().next().is_none()
                     && self.is_sure_of_epoch()
+                    && self.knows_the_time()
                     && !self.lacks_applied()
                     && (self.fellows().next().is_some() || self.vouches_for_itself()) =>
             {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use lockstep_clock::{ReplicaId, Stamp};
+use lockstep_clock::{Offset, ReplicaId, Stamp};
 use lockstep_order::Stance;
 
 use crate::peer::{Peer, is_wiped};
@@ -90,8 +90,12 @@ pub struct Status {
     pub role: Role,
     /// Whether all members are there and running, and it is one. Of a witness: whether it can vote.
     pub is_ready: bool,
-    /// How many batches are in its queue.
+    /// How many batches it has applied.
+    pub batches: u64,
+    /// How many are in its queue.
     pub queued: u64,
+    /// See [`Ledger::lock_requests_ended`](lockstep_ledger::Ledger::lock_requests_ended).
+    pub lock_requests_ended: u64,
     /// The nodes that hold things up, or would if an update came.
     pub waiting_for: Vec<ReplicaId>,
     /// What else is in the way.
@@ -105,13 +109,17 @@ pub struct Status {
 /// How another node keeps up with this one.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Lag {
+pub struct PeerStatus {
     /// Which node.
     pub peer: ReplicaId,
     /// Whether the head of the queue waits for its ack.
     pub owes_ack: bool,
     /// How many entries it had yet to apply when it last reported. A witness has none to apply.
-    pub entries: u64,
+    pub entries_behind: u64,
+    /// How its clock stands to this node's, once that has been measured.
+    pub clock: Option<Offset>,
+    /// Whether that has passed [`Settings::skew_warning`](crate::Settings::skew_warning).
+    pub is_skewed: bool,
 }
 
 impl Replica {
@@ -121,14 +129,17 @@ impl Replica {
     }
 
     /// How each other node keeps up.
-    pub fn lags(&self) -> impl Iterator<Item = Lag> {
+    pub fn peer_statuses(&self) -> impl Iterator<Item = PeerStatus> {
         self.others().map(|(id, peer)| {
             let report =
                 peer.report.as_ref().filter(|_| !self.charter().seats[&id].member.is_witness);
-            Lag {
+            PeerStatus {
                 peer: id,
                 owes_ack: self.state.orderer.awaited().any(|awaited| awaited == id),
-                entries: report.map_or(0, |report| self.applied().saturating_sub(report.index)),
+                entries_behind: report
+                    .map_or(0, |report| self.applied().saturating_sub(report.index)),
+                clock: peer.clock.offset(self.reading),
+                is_skewed: peer.is_skewed,
             }
         })
     }
@@ -159,7 +170,9 @@ impl Replica {
             charter: self.charter().clone(),
             role: self.role(),
             is_ready,
+            batches: totals.batches,
             queued: self.held().total() - totals.batches,
+            lock_requests_ended: totals.ledger.lock_requests_ended(),
             waiting_for: self.waiting_for(),
             hindrance: if is_ready && self.takes_updates() { None } else { self.hindrance() },
             heard: self
@@ -235,7 +248,7 @@ impl Replica {
             || self.fellows().any(is_wiped)
             || (self.stance() == Stance::Starting
                 && present == self.fellows().count()
-                && !self.is_sure_of_epoch());
+                && !(self.is_sure_of_epoch() && self.knows_the_time()));
         Some(match self.role() {
             Role::Removed => Hindrance::Removed,
             Role::Witness => Hindrance::Witness,

@@ -58,6 +58,7 @@ impl Replica {
         self.is_stalled = self.upkeep.is_head_overdue;
 
         self.watch_peers();
+        self.watch_clocks();
         self.tick_change();
         self.log_progress();
         self.owe_reports();

@@ -1,7 +1,9 @@
+use std::time::Duration;
+
 use futures::stream::{BoxStream, StreamExt};
 use lockstep_proto::v1::cluster_service_server::ClusterService;
 use lockstep_proto::{reason, v1};
-use lockstep_replica::{Charter, Event, EventKind, Replica};
+use lockstep_replica::{Charter, Event, EventKind, PeerStatus, Replica};
 use tonic::{Code, Request, Response, Status};
 
 use super::deadline::Deadline;
@@ -21,34 +23,7 @@ impl ClusterService for Api {
         &self,
         _: Request<v1::GetStatusRequest>,
     ) -> Result<Response<v1::GetStatusResponse>, Status> {
-        let status = self.engine.status();
-        let stuck =
-            self.engine.is_stuck().then(|| "it is stuck, most likely on its disk".to_owned());
-        let peers = self.peers.links.all().into_iter().map(|link| {
-            let problem = link.problem();
-            v1::Peer {
-                name: link.member.name.clone(),
-                address: link.address.to_string(),
-                connected: problem.is_none(),
-                problem: problem.unwrap_or_default(),
-            }
-        });
-        Ok(Response::new(v1::GetStatusResponse {
-            name: self.engine.name().into(),
-            cluster: self.peers.config.settings.founding.cluster().into(),
-            version: env!("CARGO_PKG_VERSION").into(),
-            ready: self.engine.is_ready(),
-            applied: status.applied,
-            digest: status.digest.to_string(),
-            epoch: status.charter.epoch().get(),
-            members: status.charter.members().iter().map(|&id| status.charter.name(id)).collect(),
-            waiting_for: status.waiting_for.iter().map(|&id| status.charter.name(id)).collect(),
-            queued_batches: status.queued,
-            peers: peers.collect(),
-            role: render::role(status.role).into(),
-            problem: stuck.or(status.hindrance.map(|it| it.to_string())).unwrap_or_default(),
-            latest: status.latest,
-        }))
+        Ok(Response::new(self.status()))
     }
 
     async fn get_trace(
@@ -122,8 +97,55 @@ impl ClusterService for Api {
     }
 }
 
+impl Api {
+    /// It is there even if the engine is stuck.
+    pub(crate) fn status(&self) -> v1::GetStatusResponse {
+        let (status, gauges) = (self.engine.status(), self.engine.gauges());
+        let stuck =
+            self.engine.is_stuck().then(|| "it is stuck, most likely on its disk".to_owned());
+        let peers = self.peers.links.all().into_iter().map(|link| {
+            let problem = link.problem();
+            v1::Peer {
+                name: link.member.name.clone(),
+                address: link.address.to_string(),
+                connected: problem.is_none(),
+                problem: problem.unwrap_or_default(),
+                clock: gauges.peers.iter().find(|it| it.peer == link.member.id).and_then(clock),
+            }
+        });
+        v1::GetStatusResponse {
+            name: self.engine.name().into(),
+            cluster: self.peers.config.settings.founding.cluster().into(),
+            version: env!("CARGO_PKG_VERSION").into(),
+            ready: self.engine.is_ready(),
+            applied: status.applied,
+            digest: status.digest.to_string(),
+            epoch: status.charter.epoch().get(),
+            members: status.charter.members().iter().map(|&id| status.charter.name(id)).collect(),
+            waiting_for: status.waiting_for.iter().map(|&id| status.charter.name(id)).collect(),
+            queued_batches: status.queued,
+            peers: peers.collect(),
+            role: render::role(status.role).into(),
+            problem: stuck.or(status.hindrance.map(|it| it.to_string())).unwrap_or_default(),
+            latest: status.latest,
+            clock_correction_us: gauges.clock_correction,
+        }
+    }
+}
+
+fn clock(peer: &PeerStatus) -> Option<v1::PeerClock> {
+    let micros = |span: Duration| span.as_micros().try_into().unwrap_or(u64::MAX);
+    peer.clock.map(|offset| v1::PeerClock {
+        offset_us: offset.micros,
+        error_us: micros(offset.error),
+        round_trip_us: micros(offset.round_trip),
+        skewed: peer.is_skewed,
+    })
+}
+
 fn step(event: &Event, charter: &Charter) -> v1::Step {
     let kind = match event.kind {
+        EventKind::Stamped => v1::StepKind::Stamped,
         EventKind::Queued => v1::StepKind::Queued,
         EventKind::Acked => v1::StepKind::Acked,
         EventKind::Applied => v1::StepKind::Applied,

@@ -1,12 +1,13 @@
-//! The reads that look back: statements, past balances, and all of an entry's postings.
+//! The reads that look back: single entries, statements, past balances, and all of an entry's postings.
 
 use std::cmp::Ordering;
 use std::time::SystemTime;
 
-use lockstep_ledger::{AccountName, Invalid, Time};
+use lockstep_ledger::{AccountName, Invalid, Time, UpdateId};
+use lockstep_proto::v1::entry_key::Key;
 use lockstep_proto::v1::get_past_balance_request::AsOf;
 use lockstep_proto::{reason, time, v1};
-use lockstep_replica::{Filter, Replica, StatementLine};
+use lockstep_replica::{Entry, Fault, Filter, Replica, StatementLine};
 use tonic::Status;
 
 use super::deadline::Deadline;
@@ -109,9 +110,7 @@ impl Api {
     ) -> Result<v1::ListPostingsResponse, Status> {
         self.within(deadline, self.engine.applied(index)).await?;
         let look = move |replica: &Replica| {
-            let Some(entry) = replica.entries(index, 1)?.pop_if(|it| it.index == index) else {
-                return Ok(None);
-            };
+            let Ok(entry) = EntryKey::Index(index).find(replica)? else { return Ok(None) };
             let total =
                 entry.outcome.as_ref().map_or(0, |it| it.postings.len() as u64 + it.omitted);
             Ok(Some((replica.postings(&entry, offset, page_size(size, MAX_POSTINGS))?, total)))
@@ -119,6 +118,34 @@ impl Api {
         let found = self.page(usage, look).await?;
         let (postings, total) = found.ok_or_else(|| not_found(reason::NO_SUCH_ENTRY, "entry 0"))?;
         Ok(v1::ListPostingsResponse { postings: postings.iter().map(Into::into).collect(), total })
+    }
+}
+
+#[derive(Clone)]
+pub(super) enum EntryKey {
+    Id(UpdateId),
+    Index(u64),
+}
+
+impl EntryKey {
+    pub(super) fn read(field: &'static str, key: Option<v1::EntryKey>) -> Result<Self, Status> {
+        let key = match key.and_then(|key| key.key) {
+            Some(Key::Id(text)) => text.parse().map(Self::Id),
+            Some(Key::Index(index)) => Ok(Self::Index(index)),
+            None => Err(Invalid::new(field, "", "is missing: give an id or an index")),
+        };
+        key.map_err(|error| invalid(&error, None))
+    }
+
+    pub(super) fn find(&self, replica: &Replica) -> Result<Result<Entry, Status>, Fault> {
+        let missing = |what: String| not_found(reason::NO_SUCH_ENTRY, &what);
+        Ok(match self {
+            Self::Id(id) => replica.find(id)?.ok_or_else(|| missing(format!("entry with id {id}"))),
+            &Self::Index(index) => {
+                let found = replica.entries(index, 1)?.pop_if(|entry| entry.index == index);
+                found.ok_or_else(|| missing(format!("entry {index}")))
+            }
+        })
     }
 }
 

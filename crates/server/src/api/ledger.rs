@@ -1,13 +1,13 @@
 use futures::stream::{BoxStream, StreamExt};
-use lockstep_ledger::{AccountName, Invalid, UpdateId};
+use lockstep_ledger::AccountName;
 use lockstep_proto::v1::consistency::Level;
-use lockstep_proto::v1::get_entry_request::Key;
 use lockstep_proto::v1::ledger_service_server::LedgerService;
 use lockstep_proto::{reason, v1};
 use lockstep_replica::{Entry, Fault, Replica};
 use tonic::{Code, Request, Response, Status, Streaming};
 
 use super::deadline::Deadline;
+use super::history::EntryKey;
 use super::pages::usage;
 use super::submit::Submission;
 use super::{Api, invalid, render};
@@ -25,6 +25,7 @@ type Answer<T> = Result<Response<T>, Status>;
 impl LedgerService for Api {
     type SubmitStreamStream = BoxStream<'static, Result<v1::SubmitStreamResponse, Status>>;
     type WatchEntriesStream = BoxStream<'static, Result<v1::WatchEntriesResponse, Status>>;
+    type WatchPendingStream = BoxStream<'static, Result<v1::WatchPendingResponse, Status>>;
 
     async fn submit(&self, request: Request<v1::SubmitRequest>) -> Answer<v1::SubmitResponse> {
         let (usage, (deadline, request)) = (usage(&request)?, unpack(request));
@@ -150,29 +151,9 @@ impl LedgerService for Api {
         request: Request<v1::GetEntryRequest>,
     ) -> Answer<v1::GetEntryResponse> {
         let (deadline, request) = unpack(request);
-        let (found, wanted) = match request.key {
-            Some(Key::Id(text)) => {
-                let id: UpdateId = text.parse().map_err(|error| invalid(&error, None))?;
-                let look = move |replica: &Replica| replica.find(&id);
-                (
-                    self.read(deadline, request.consistency, look).await?,
-                    format!("entry with id {text}"),
-                )
-            }
-            Some(Key::Index(index)) => {
-                let look = move |replica: &Replica| {
-                    Ok(replica.entries(index, 1)?.pop_if(|e| e.index == index))
-                };
-                (self.read(deadline, request.consistency, look).await?, format!("entry {index}"))
-            }
-            None => {
-                return Err(invalid(
-                    &Invalid::new("key", "", "is missing: give an id or an index"),
-                    None,
-                ));
-            }
-        };
-        let entry = found.ok_or_else(|| not_found(reason::NO_SUCH_ENTRY, &wanted))?;
+        let key = EntryKey::read("key", request.key)?;
+        let entry =
+            self.read(deadline, request.consistency, move |replica| key.find(replica)).await??;
         Ok(Response::new(v1::GetEntryResponse {
             entry: Some(render::entry(&entry, &self.engine.charter())),
         }))
@@ -205,12 +186,46 @@ impl LedgerService for Api {
         let feed = async_stream::try_stream! {
             loop {
                 api.engine.applied(next).await?;
-                let entries = api.render_entries(&api.feed_page(&usage, next, MAX_ENTRIES_PAGE).await?);
+                let look = move |replica: &Replica, limit| replica.entries(next, limit);
+                let entries = api.render_entries(&api.feed_page(&usage, look).await?);
                 next += entries.len() as u64;
                 yield v1::WatchEntriesResponse { entries };
             }
         };
         Ok(Response::new(feed.boxed()))
+    }
+
+    async fn compare_entries(
+        &self,
+        request: Request<v1::CompareEntriesRequest>,
+    ) -> Answer<v1::CompareEntriesResponse> {
+        let (deadline, request) = unpack(request);
+        self.compare(deadline, request).await.map(Response::new)
+    }
+
+    async fn watch_pending(
+        &self,
+        request: Request<v1::WatchPendingRequest>,
+    ) -> Answer<Self::WatchPendingStream> {
+        let feed = self.pending(usage(&request)?, !request.into_inner().queue_only).await?;
+        Ok(Response::new(feed.boxed()))
+    }
+
+    async fn await_lock(
+        &self,
+        request: Request<v1::AwaitLockRequest>,
+    ) -> Answer<v1::AwaitLockResponse> {
+        let (deadline, request) = unpack(request);
+        let request = Some(self.await_grant(deadline, request).await?);
+        Ok(Response::new(v1::AwaitLockResponse { request }))
+    }
+
+    async fn list_locks(
+        &self,
+        request: Request<v1::ListLocksRequest>,
+    ) -> Answer<v1::ListLocksResponse> {
+        let (usage, (deadline, request)) = (usage(&request)?, unpack(request));
+        self.locks(&usage, deadline, request).await.map(Response::new)
     }
 }
 

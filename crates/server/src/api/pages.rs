@@ -1,6 +1,6 @@
 //! Reads that are large enough to hold up the engine, or to fill memory, if many came at once.
 
-use lockstep_replica::{Entry, Fault, Replica};
+use lockstep_replica::{Fault, Replica};
 use tokio::task::JoinSet;
 use tonic::Status;
 
@@ -12,11 +12,13 @@ use crate::usage::{Lease, Resource, Usage};
 pub(super) const AT_ONCE: usize = 4;
 /// About what a full page takes up before it is encoded.
 const PAGE_BYTES: usize = 1 << 20;
-const FEW_ENTRIES: usize = 32;
+/// An idle feed keeps the buffer of its largest page, so its pages are small.
+const FEED_ITEMS: usize = 256;
+const FEW_ITEMS: usize = 32;
 
 impl Api {
     /// Runs `look` on the replica as it is once its turn comes.
-    pub(super) async fn page<T: Send + 'static>(
+    pub(crate) async fn page<T: Send + 'static>(
         &self,
         usage: &Usage,
         look: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
@@ -25,19 +27,18 @@ impl Api {
         self.in_turn(move || Ok((Some(usage.lease(Resource::ReadBytes, PAGE_BYTES)?), look))).await
     }
 
-    /// Up to `limit` entries. If feeds that nobody reads have taken the memory, the others go on
-    /// with a few entries at a time.
-    pub(super) async fn feed_page(
+    /// The same for a feed, where `look` is told how many items to give. If feeds that nobody
+    /// reads have taken the memory, the others go on with a few at a time.
+    pub(super) async fn feed_page<T: Send + 'static>(
         &self,
         usage: &Usage,
-        from: u64,
-        limit: usize,
-    ) -> Result<Vec<Entry>, Status> {
+        look: impl FnOnce(&Replica, usize) -> Result<T, Fault> + Send + 'static,
+    ) -> Result<T, Status> {
         let usage = usage.clone();
         self.in_turn(move || {
             let memory = usage.lease(Resource::FeedBytes, PAGE_BYTES).ok();
-            let limit = if memory.is_some() { limit } else { FEW_ENTRIES };
-            Ok((memory, move |replica: &Replica| replica.entries(from, limit)))
+            let limit = if memory.is_some() { FEED_ITEMS } else { FEW_ITEMS };
+            Ok((memory, move |replica: &Replica| look(replica, limit)))
         })
         .await
     }

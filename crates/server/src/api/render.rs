@@ -14,7 +14,7 @@ pub(super) fn receipt(id: String, receipt: &Receipt) -> v1::Receipt {
         receipt.outcome.as_ref().map(verdict).unwrap_or_else(|| {
             let message =
                 format!("id {id} belongs to a different update, at index {}", receipt.index);
-            rejected(reason::ID_REUSED, message)
+            rejected(v1::Rejection { reason: reason::ID_REUSED.into(), message })
         });
     let omitted_postings = receipt.outcome.as_ref().map_or(0, omitted);
     let Receipt { index, repeated, .. } = *receipt;
@@ -47,7 +47,7 @@ pub(super) fn entry(entry: &Entry, names: &Charter) -> v1::Entry {
 }
 
 /// Zeros are left out, so that an entry reads the same whoever the members are now.
-pub(super) fn vector(vector: &Vector, names: &Charter) -> BTreeMap<String, u64> {
+pub(crate) fn vector(vector: &Vector, names: &Charter) -> BTreeMap<String, u64> {
     vector.iter().map(|(id, count)| (names.name(id), count)).collect()
 }
 
@@ -66,7 +66,7 @@ fn verdict(outcome: &Outcome) -> Verdict {
         Ok(effect) => {
             (v1::Outcome::Applied, effect.postings.iter().map(Into::into).collect(), None)
         }
-        Err(rejection) => rejected(rejection.reason(), rejection.to_string()),
+        Err(rejection) => rejected(rejection.into()),
     }
 }
 
@@ -74,6 +74,6 @@ fn omitted(outcome: &Outcome) -> u64 {
     outcome.as_ref().map_or(0, |effect| effect.omitted)
 }
 
-fn rejected(reason: &str, message: String) -> Verdict {
-    (v1::Outcome::Rejected, Vec::new(), Some(v1::Rejection { reason: reason.into(), message }))
+fn rejected(rejection: v1::Rejection) -> Verdict {
+    (v1::Outcome::Rejected, Vec::new(), Some(rejection))
 }

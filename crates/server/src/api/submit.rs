@@ -58,6 +58,9 @@ fn check(update: &v1::Update) -> Result<Update, Invalid> {
             "expire",
             "is the replicas' own; release the hold instead",
         )),
+        checked if checked.operation.kind() == Kind::Lapse => {
+            Err(Invalid::new("operation", "lapse", "is the replicas' own; unlock instead"))
+        }
         checked => Ok(checked),
     }
 }

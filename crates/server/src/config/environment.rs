@@ -10,6 +10,7 @@ pub(super) const KEYS: &[&str] = &[
     "failover",
     "min_copies",
     "ack_window",
+    "skew_warning",
     "simulated_delay",
     "max_connections",
     "insecure",
@@ -26,6 +27,7 @@ const NOT_KEYS: &[&str] = &[
     "LOCKSTEP_CONFIG",
     "LOCKSTEP_ENDPOINT",
     "LOCKSTEP_PROFILE",
+    "LOCKSTEP_FENCE",
     "LOCKSTEP_LOG",
     "LOCKSTEP_LOG_FORMAT",
 ];

@@ -11,13 +11,18 @@ impl Config {
     }
 
     pub(crate) fn check_exposure(&self, address: &Address) -> Result<(), String> {
-        if self.tls.is_some() || self.insecure || address.is_loopback() {
+        if !self.trusts_loopback() || address.is_loopback() {
             return Ok(());
         }
         Err(format!(
             "{address} is not on loopback, so it needs TLS (see `lockstep tls --help`), or else \
              `insecure = true`, with which anyone who reaches a port can move money"
         ))
+    }
+
+    /// Whether nothing but being on loopback keeps strangers out.
+    pub(crate) fn trusts_loopback(&self) -> bool {
+        self.tls.is_none() && !self.insecure
     }
 
     /// Where clients reach this node: at the host that its peers dial, unless it listens on another.

@@ -13,7 +13,7 @@ use lockstep_replica::{
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
 use tokio::time::{Instant, timeout};
 
-use super::{Input, Outbox, Query, Submitter, Window};
+use super::{Gauges, Input, Outbox, Query, Submitter, Window};
 
 /// How many updates may be unanswered at once, by their [`weight`].
 const MAX_UNANSWERED: usize = 65_536;
@@ -85,6 +85,7 @@ pub(crate) struct Engine {
     status: watch::Receiver<Status>,
     charter: watch::Receiver<Arc<Charter>>,
     proposal: watch::Receiver<Option<Arc<Charter>>>,
+    gauges: watch::Receiver<Gauges>,
     tick: Arc<Semaphore>,
     is_stuck: Arc<AtomicBool>,
     updates: Arc<Semaphore>,
@@ -100,6 +101,7 @@ impl Engine {
             status: window.status.subscribe(),
             charter: window.charter.subscribe(),
             proposal: window.proposal.subscribe(),
+            gauges: window.gauges.subscribe(),
             tick: Semaphore::new(1).into(),
             is_stuck: Arc::default(),
             updates: updates.into(),
@@ -110,6 +112,15 @@ impl Engine {
     /// The status after the last turn. It is there even if the engine is stuck in a sync.
     pub(crate) fn status(&self) -> Status {
         self.status.borrow().clone()
+    }
+
+    /// Each later status. Its sender is gone once the engine has ended.
+    pub(crate) fn statuses(&self) -> watch::Receiver<Status> {
+        self.status.clone()
+    }
+
+    pub(crate) fn gauges(&self) -> Gauges {
+        self.gauges.borrow().clone()
     }
 
     pub(crate) fn name(&self) -> &str {

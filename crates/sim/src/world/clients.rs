@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use lockstep_replica::{Receipt, Ticket};
+use lockstep_replica::{Receipt, Replica, Ticket};
 use rand::RngExt;
 
 use super::node::Input;
-use super::{Event, World};
+use super::{Control, Event, World};
 use crate::{Action, Workload};
 
 #[derive(Default)]
@@ -34,7 +34,17 @@ impl World {
             return self.submit(at, self.clients.unanswered.iter().copied().collect(), false);
         }
         self.within(self.weather.client_pause, Event::Client);
+        if let Some(ledger) = self.nodes[at].replica().map(Replica::ledger) {
+            let fences = ledger
+                .locks_after("")
+                .filter_map(|lock| ledger.lock_queue(lock.as_str()).next()?.1.fence);
+            fences.for_each(|fence| self.clients.workload.see_fence(fence.get()));
+        }
         let old = self.rng.random_range(0..self.clients.updates.max(1));
+        // An update that is fenced out leaves its id free.
+        let action = self.observer.history.action(&old.to_string());
+        let is_taken = action.is_some_and(|it| !matches!(it, Action::Fenced(..)))
+            && !self.clients.unanswered.contains(&old);
         match self.rng.random_range(0..10) {
             0 | 1 => self.give(at, Input::Read(self.now)),
             5 => self.give(at, Input::ListLog),
@@ -42,9 +52,7 @@ impl World {
                 let stranded = self.clients.unanswered.iter().copied().take(3);
                 self.submit(at, stranded.chain([old]).collect(), false);
             }
-            4 if old < self.clients.updates && !self.clients.unanswered.contains(&old) => {
-                self.submit(at, vec![old], true)
-            }
+            4 if is_taken => self.submit(at, vec![old], true),
             _ => {
                 // Now and then, more than fit in one row of the index.
                 let count =
@@ -67,7 +75,9 @@ impl World {
     fn submit(&mut self, at: usize, ids: Vec<u64>, is_reuse: bool) {
         let update = |id: &u64| {
             let action = self.observer.history.action(&id.to_string()).expect("a known id");
-            if is_reuse { &Action::Deposit("z", 1) } else { action }.update(&id.to_string())
+            let update =
+                if is_reuse { &Action::Deposit("z", 1) } else { action }.update(&id.to_string());
+            if self.control == Some(Control::NoFence) { update.with_fence(None) } else { update }
         };
         let updates: Vec<_> = ids.iter().map(update).collect();
         if let Some(replica) = self.nodes[at].replica() {

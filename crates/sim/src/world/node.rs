@@ -12,6 +12,7 @@ use lockstep_replica::{
 use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 
+use super::causality::Viewpoint;
 use super::network::Packet;
 use super::{Checked, Control, Event, World};
 use crate::disk::{Contents, SimDisk};
@@ -45,6 +46,7 @@ pub(super) struct Process {
     /// When it ends at the latest, once it has been told to stop.
     pub(super) stop_by: Option<u64>,
     pub(super) is_frozen: bool,
+    pub(super) view: Option<Viewpoint>,
 }
 
 pub(super) enum Input {
@@ -125,6 +127,7 @@ impl World {
                     started: self.now,
                     stop_by: None,
                     is_frozen: false,
+                    view: None,
                 });
                 for peer in (0..self.nodes.len()).filter(|&peer| peer != at) {
                     self.within(30, Event::Dial(at, peer));

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use lockstep_clock::Vector;
-use lockstep_ledger::{Operation, Update, UpdateId};
+use lockstep_ledger::{Fence, Update, UpdateId};
 use lockstep_replica::{Charter, Entry, EventKind, Fault, Replica, Role, Status, verify};
 
 use super::node::{Node, id};
@@ -39,7 +39,7 @@ impl Observer {
 
     pub(super) fn see_submission(&mut self, replica: &Replica, at: usize, updates: &[Update]) {
         // Only applied batches count, since a rollback may cost a node one that is merely queued.
-        let applied = replica.trace().filter(|event| event.kind == EventKind::Applied).last();
+        let applied = replica.trace().rfind(|event| event.kind == EventKind::Applied);
         for update in updates {
             let causes = applied.map(|event| event.vector.clone()).unwrap_or_default();
             self.causes.entry((update.id.clone(), id(at).get())).or_insert(causes);
@@ -61,6 +61,11 @@ impl Observer {
                 None => self.see_new(entry),
             }
         }
+        let ledger = replica.ledger();
+        let requests = ledger.locks_after("").flat_map(|lock| ledger.lock_queue(lock.as_str()));
+        let queues = requests
+            .map(|(id, it)| (it.lock.to_string(), id.to_string(), it.fence.map(Fence::get)));
+        self.history.see_locks(replica.applied(), queues.collect());
         let unbalanced = replica.ledger().unbalanced_currency();
         self.expect(unbalanced.is_none(), || "money is not conserved".into());
         Ok(())
@@ -190,10 +195,17 @@ impl World {
         }
         digests.dedup();
         self.observer.expect(digests.len() == 1, || "the digests differ".into());
-        let applied = self.observer.log.iter().filter(|entry| entry.outcome.is_ok());
-        for kind in applied.map(|entry| entry.update.operation.kind()).collect::<Vec<_>>() {
-            self.count(kind.as_str());
+        let notable = |entry: &Entry| match (&entry.outcome, entry.update.fence) {
+            (Ok(_), None) => Some(entry.update.operation.kind().as_str()),
+            (Ok(_), Some(_)) => Some("updates under a fence"),
+            (Err(rejection), _) => {
+                Some(rejection.reason()).filter(|&reason| reason == "FENCED_OUT")
+            }
+        };
+        for what in self.observer.log.iter().filter_map(notable).collect::<Vec<_>>() {
+            self.count(what);
         }
+        self.check_causality()?;
         self.check_history()
     }
 
@@ -201,11 +213,13 @@ impl World {
         self.observer.verdict()?;
         self.observer.history.check(self.observer.log.iter().map(
             |Entry { update, outcome, time, .. }| {
-                let hold = match &update.operation {
-                    Operation::Expire { hold, .. } => Some(hold.as_str()),
-                    _ => None,
-                };
-                Logged::new(update.id.as_str(), outcome.is_ok(), time.millis(), hold)
+                let ended = update.operation.subject().filter(|_| update.id.is_reserved());
+                Logged::new(
+                    update.id.as_str(),
+                    outcome.is_ok(),
+                    time.millis(),
+                    ended.map(UpdateId::as_str),
+                )
             },
         ))
     }

@@ -8,8 +8,6 @@ use super::network::Packet;
 use super::node::{Input, Process, id};
 use super::{Checked, Control, Event, World};
 
-const CLOCK_SKEW: u64 = 150;
-
 impl World {
     pub(super) fn tick(&mut self, at: usize) {
         self.after(self.nodes[at].settings.tick().as_millis() as u64, Event::Tick(at));
@@ -84,9 +82,21 @@ impl World {
     }
 
     fn take_turn(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
+        let view = process.view.take().map_or_else(|| self.viewpoint(&process.replica), Ok)?;
+        let has_tick = process.inbox.iter().any(|input| matches!(input, Input::Tick));
+        let driven = self.drive(at, process);
+        process.view = self.follow_trace(&process.replica, view);
+        driven?;
+        if has_tick && let Some(view) = &mut process.view {
+            self.check_clocks(at, &process.replica);
+            self.read_feed(&process.replica, view)?;
+        }
+        Ok(())
+    }
+
+    fn drive(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
         let replica = &mut process.replica;
-        // No two nodes agree on the time.
-        replica.handle_time((self.now + CLOCK_SKEW * (at as u64 % 3)).into());
+        replica.handle_time(self.reading(at, process.started));
         for input in process.inbox.drain(..) {
             match input {
                 Input::Tick => replica.handle_tick()?,

@@ -1,0 +1,88 @@
+//! Whether one update could have been a cause of another.
+
+use std::collections::BTreeSet;
+
+use clap::Args;
+use lockstep_client::{Client, Comparison, Entry, EntryKey, Invalid, Relation};
+use serde_json::json;
+
+use super::{Freshness, entry, suggest_stale};
+use crate::failure::Failure;
+use crate::output::{Output, table};
+
+#[derive(Args)]
+pub(crate) struct Why {
+    /// An index, or an update's id
+    #[arg(value_name = "A")]
+    first: String,
+    /// The same
+    #[arg(value_name = "B")]
+    second: String,
+    /// Take both for ids, even if they are numbers
+    #[arg(long)]
+    ids: bool,
+    #[command(flatten)]
+    freshness: Freshness,
+}
+
+impl Why {
+    pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
+        let (first, second) = (self.key(&self.first)?, self.key(&self.second)?);
+        let found = client
+            .compare(first, second, self.freshness.consistency())
+            .await
+            .map_err(suggest_stale)?;
+        let Comparison { relation, first: a, second: b, .. } = &found;
+        let (relation, verdict) = match relation {
+            Relation::Before => ("before", caused(a, b)),
+            Relation::After => ("after", caused(b, a)),
+            _ => ("concurrent", raced(a, b)),
+        };
+        let json = json!({ "relation": relation, "same_batch": a.vector == b.vector, "first": entry::json(a), "second": entry::json(b) });
+        output.either(json, format_args!("{verdict}\n\n{}", vectors([a, b])))
+    }
+
+    fn key(&self, word: &str) -> Result<EntryKey, Invalid> {
+        let index = word.parse().ok().filter(|_| !self.ids && !word.starts_with('+'));
+        index.map_or_else(|| word.parse().map(EntryKey::Id), |index| Ok(EntryKey::Index(index)))
+    }
+}
+
+fn caused(cause: &Entry, effect: &Entry) -> String {
+    let (a, b, origin) = (cause.index, effect.index, &effect.origin);
+    let how = match cause.origin == *origin {
+        true if cause.vector == effect.vector => {
+            format!("{origin} took them into one batch, in that order")
+        }
+        true => format!("{origin} stamped both, in that order"),
+        false => format!("{origin} had received {a} when it stamped {b}"),
+    };
+    format!("{a} happened before {b}: {how}.")
+}
+
+fn raced(a: &Entry, b: &Entry) -> String {
+    format!(
+        "{} and {} are concurrent: neither {} nor {} had received the other's. {} is first by its stamp alone.",
+        a.index,
+        b.index,
+        a.origin,
+        b.origin,
+        a.index.min(b.index)
+    )
+}
+
+fn vectors(entries: [&Entry; 2]) -> String {
+    let names: BTreeSet<_> = entries.iter().flat_map(|entry| entry.vector.keys()).collect();
+    let row = |entry: &Entry| {
+        let counts =
+            names.iter().map(|&name| format!("{name}:{}", entry.vector.get(name).unwrap_or(&0)));
+        vec![
+            entry.index.to_string(),
+            entry::stamp(entry.lamport, &entry.origin),
+            format!("[{}]", counts.collect::<Vec<_>>().join(" ")),
+            entry::story(entry.update.as_ref()),
+        ]
+    };
+    let heading = ["INDEX", "STAMP", "VECTOR", "UPDATE"].map(String::from).to_vec();
+    table([heading].into_iter().chain(entries.map(row)), &[0])
+}

@@ -1,0 +1,168 @@
+//! Cause and effect: how two entries stand to each other, and updates as they arrive.
+
+use std::collections::BTreeMap;
+
+use futures::Stream;
+use lockstep_ledger::{Update, UpdateId};
+use lockstep_proto::v1;
+
+use crate::{Client, Consistency, Entry, EntryKey, Error, Rejection};
+
+/// How one update stands to another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Relation {
+    /// The second's origin had received the first, or took it earlier into the same batch.
+    Before,
+    /// The reverse.
+    After,
+    /// Neither origin had received the other's. The stamps alone put them in order.
+    Concurrent,
+}
+
+/// Two entries, and how the first stands to the second.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// Whether the first happened before the second.
+    pub relation: Relation,
+    /// The first.
+    pub first: Entry,
+    /// The second.
+    pub second: Entry,
+}
+
+/// How far an update has come. All stages but the first are final.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// It is on the replica's disk, and may yet be rejected or dropped.
+    Pending,
+    /// It took effect, as the entry with this index.
+    Applied(u64),
+    /// It is the entry with this index, and changed nothing.
+    Rejected(u64, Rejection),
+    /// The entry with this index had its id already.
+    Repeated(u64),
+    /// Its origin was left out before the others had it.
+    Dropped,
+    /// A stage that is newer than this client.
+    Other,
+}
+
+/// News of one update at one replica.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Pending {
+    /// How far it has come.
+    pub stage: Stage,
+    /// Its id.
+    pub id: UpdateId,
+    /// What was submitted, unless it is of a kind that is newer than this client.
+    pub update: Option<Update>,
+    /// The replica that took it.
+    pub origin: String,
+    /// The Lamport time of its batch.
+    pub lamport: u64,
+    /// The vector timestamp of its batch, by replica name.
+    pub vector: BTreeMap<String, u64>,
+    /// The epoch of its batch.
+    pub epoch: u64,
+}
+
+impl Client {
+    /// Tells whether `first` happened before `second`. `consistency` matters only if the replica
+    /// lacks one of them.
+    pub async fn compare(
+        &self,
+        first: impl Into<EntryKey>,
+        second: impl Into<EntryKey>,
+        consistency: Consistency,
+    ) -> Result<Comparison, Error> {
+        let request = v1::CompareEntriesRequest {
+            first: first.into().wire(),
+            second: second.into().wire(),
+            consistency: consistency.wire(),
+        };
+        let response = self
+            .call(
+                || request.clone(),
+                |at, request| async { at.ledger().compare_entries(request).await },
+            )
+            .await?;
+        Ok(Comparison {
+            relation: match response.relation() {
+                v1::Relation::Before => Relation::Before,
+                v1::Relation::After => Relation::After,
+                v1::Relation::Concurrent => Relation::Concurrent,
+                v1::Relation::Unspecified => return Err(Error::unexpected("there is no relation")),
+            },
+            first: Entry::from_wire(response.first.unwrap_or_default())?,
+            second: Entry::from_wire(response.second.unwrap_or_default())?,
+        })
+    }
+
+    /// The updates in the queue of the first replica that answers.
+    pub async fn pending(
+        &self,
+    ) -> Result<impl Stream<Item = Result<Pending, Error>> + Send, Error> {
+        self.open_pending(v1::WatchPendingRequest { queue_only: true }).await
+    }
+
+    /// The same, and then each update that the replica receives, causes first, and what becomes of
+    /// each. It is one replica's view, so it ends with an error when that replica does.
+    pub async fn watch_pending(
+        &self,
+    ) -> Result<impl Stream<Item = Result<Pending, Error>> + Send, Error> {
+        self.open_pending(v1::WatchPendingRequest { queue_only: false }).await
+    }
+
+    async fn open_pending(
+        &self,
+        request: v1::WatchPendingRequest,
+    ) -> Result<impl Stream<Item = Result<Pending, Error>> + Send, Error> {
+        let mut attempts = self.attempts();
+        let (endpoint, mut pages) = loop {
+            let endpoint = attempts.endpoint();
+            match endpoint
+                .within(attempts.allowance(), endpoint.ledger().watch_pending(request))
+                .await
+            {
+                Ok(pages) => break (endpoint, pages.into_inner()),
+                Err(error) => attempts.fail(error).await?,
+            }
+        };
+        Ok(async_stream::try_stream! {
+            while let Some(page) = pages.message().await.map_err(|status| endpoint.error(&status))? {
+                for news in page.updates {
+                    yield Pending::from_wire(news)?;
+                }
+            }
+        })
+    }
+}
+
+impl Pending {
+    fn from_wire(news: v1::PendingUpdate) -> Result<Self, Error> {
+        let stage = match (news.stage(), news.rejection.unwrap_or_default()) {
+            (v1::Stage::Pending, _) => Stage::Pending,
+            (v1::Stage::Applied, _) => Stage::Applied(news.index),
+            (v1::Stage::Rejected, v1::Rejection { reason, message }) => {
+                Stage::Rejected(news.index, Rejection { reason, message })
+            }
+            (v1::Stage::Repeated, _) => Stage::Repeated(news.index),
+            (v1::Stage::Dropped, _) => Stage::Dropped,
+            (v1::Stage::Unspecified, _) => Stage::Other,
+        };
+        let update = news.update.unwrap_or_default();
+        Ok(Self {
+            stage,
+            id: update.id.parse().map_err(Error::unexpected)?,
+            update: Update::try_from(&update).ok(),
+            origin: news.origin,
+            lamport: news.lamport,
+            vector: news.vector,
+            epoch: news.epoch,
+        })
+    }
+}

@@ -1,0 +1,136 @@
+//! Taking a lock, and keeping it.
+
+use std::time::Duration;
+
+use lockstep_ledger::{Fence, Memo, Operation, Update, UpdateId};
+use lockstep_proto::{reason, time, v1};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep_until, timeout_at};
+
+use crate::{Client, Error, ErrorKind, Receipt, Rejection, new_id};
+
+/// A place in a lock's queue, which is renewed until it is released or dropped.
+///
+/// ```no_run
+/// # use lockstep_client::{Client, Memo, Update};
+/// # async fn close_month(client: Client, update: Update) -> Result<(), lockstep_client::Error> {
+/// let lease = client.lock("month-end", std::time::Duration::from_secs(10), Memo::default()).await?;
+/// let fence = lease.granted().await?;
+/// // If this process stalls here and loses the lock, the update is rejected.
+/// let receipt = client.submit(&update.with_fence(Some(fence))).await?;
+/// lease.release().await
+/// # }
+/// ```
+#[derive(Debug)]
+#[must_use = "the lock is not held until `granted` says so"]
+pub struct Lease {
+    client: Client,
+    request: UpdateId,
+    index: u64,
+    span: Duration,
+    /// When the last renewal that succeeded was sent. Its sender is gone once one is rejected.
+    renewed: watch::Receiver<Instant>,
+    renewing: JoinSet<()>,
+}
+
+impl Client {
+    /// Joins the queue for `lock`. The place is lost if it goes unrenewed for `lease`.
+    pub async fn lock(&self, lock: &str, lease: Duration, memo: Memo) -> Result<Lease, Error> {
+        let request = Update::new(new_id(), Operation::lock(lock, lease)?).with_memo(memo);
+        let (renewal, sent) = (Operation::renew(request.id.as_str())?, Instant::now());
+        let index = applied(self.submit(&request).await?)?;
+
+        let ((news, renewed), mut renewing) = (watch::channel(sent), JoinSet::new());
+        // A silent replica must leave time to try another.
+        let hasty = self.clone().with_timeout(self.timeout.min(lease / 2));
+        renewing.spawn(keep_renewing(hasty, renewal, lease / 4, news));
+        Ok(Lease {
+            client: self.clone(),
+            request: request.id,
+            index,
+            span: lease,
+            renewed,
+            renewing,
+        })
+    }
+}
+
+impl Lease {
+    /// The id of the request.
+    pub fn id(&self) -> &UpdateId {
+        &self.request
+    }
+
+    /// Waits until the lock is held. It fails with [`ErrorKind::NotFound`] if the lease runs out
+    /// first, as it does when the cluster waits for longer than that.
+    pub async fn granted(&self) -> Result<Fence, Error> {
+        let request = || v1::AwaitLockRequest {
+            request: self.request.to_string(),
+            after_index: self.index,
+            wait: Some(time::write_span(self.client.timeout / 5)),
+        };
+        let fence = loop {
+            let response = self
+                .client
+                .call(request, |at, request| async { at.ledger().await_lock(request).await });
+            if let Some(fence) = Fence::new(response.await?.request.unwrap_or_default().fence) {
+                break fence;
+            }
+        };
+        let is_fresh = |renewed: &Instant| renewed.elapsed() < self.span / 2;
+        match self.renewed.clone().wait_for(is_fresh).await {
+            Ok(_) => Ok(fence),
+            Err(_) => {
+                let message = format!("the lease of {} has run out", self.request);
+                Err(Error::new(ErrorKind::NotFound, message).with_reason(reason::NO_LOCK_REQUEST))
+            }
+        }
+    }
+
+    /// Completes once a renewal is rejected, or none has succeeded for three quarters of the lease.
+    /// Work under the lock then has to stop within the last quarter.
+    pub async fn lost(&self) {
+        let mut renewed = self.renewed.clone();
+        loop {
+            let end = *renewed.borrow_and_update() + self.span * 3 / 4;
+            if !matches!(timeout_at(end, renewed.changed()).await, Ok(Ok(()))) {
+                return;
+            }
+        }
+    }
+
+    /// Gives the lock up, or stops waiting for it. It fails with [`ErrorKind::Refused`] if the
+    /// lease had run out.
+    pub async fn release(mut self) -> Result<(), Error> {
+        self.renewing.abort_all();
+        let unlock = Update::new(new_id(), Operation::unlock(self.request.as_str())?);
+        applied(self.client.submit(&unlock).await?).map(drop)
+    }
+}
+
+/// The ledger counts a lease from when it applies a renewal, which is after that was sent.
+async fn keep_renewing(
+    client: Client,
+    renewal: Operation,
+    every: Duration,
+    news: watch::Sender<Instant>,
+) {
+    let mut sent = *news.borrow();
+    loop {
+        sleep_until(sent + every).await;
+        sent = Instant::now();
+        match client.submit(&Update::new(new_id(), renewal.clone())).await.and_then(applied) {
+            Ok(_) => _ = news.send_replace(sent),
+            Err(error) if error.kind() == ErrorKind::Unavailable => {}
+            Err(_) => return,
+        }
+    }
+}
+
+fn applied(receipt: Receipt) -> Result<u64, Error> {
+    let refusal = |Rejection { reason, message }| {
+        Error::new(ErrorKind::Refused, message).with_reason(&reason)
+    };
+    receipt.rejection.map(refusal).map_or(Ok(receipt.index), Err)
+}

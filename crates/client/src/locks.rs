@@ -1,0 +1,74 @@
+//! Who holds each lock, and who waits.
+
+use std::time::SystemTime;
+
+use lockstep_ledger::{Fence, Invalid, LockName, Memo, UpdateId};
+use lockstep_proto::{time, v1};
+
+use crate::{Client, Consistency, Error};
+
+/// A request that holds a lock, or waits for it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LockRequest {
+    /// The id of the update that made it.
+    pub id: UpdateId,
+    /// Which lock.
+    pub lock: LockName,
+    /// That update's memo.
+    pub memo: Memo,
+    /// How many requests stand before it.
+    pub position: u32,
+    /// Its token, if it is the holder.
+    pub fence: Option<Fence>,
+    /// When it ends, unless it is renewed.
+    pub expires: SystemTime,
+}
+
+/// The queues of some locks, all as of the same entry.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LockPage {
+    /// The requests, by the name of their lock and then by their position.
+    pub requests: Vec<LockRequest>,
+    /// Names the next page, if there is one.
+    pub next: Option<String>,
+    /// The index of the last entry that the page reflects.
+    pub applied: u64,
+}
+
+impl Client {
+    /// Reads a page of the requests for all locks, or for `lock`: the first, or the one that an
+    /// earlier page's `next` names.
+    pub async fn locks(
+        &self,
+        lock: Option<&str>,
+        page: Option<&str>,
+        consistency: Consistency,
+    ) -> Result<LockPage, Error> {
+        let request = || v1::ListLocksRequest {
+            lock: lock.unwrap_or_default().into(),
+            page_size: 0,
+            page_token: page.unwrap_or_default().into(),
+            consistency: consistency.wire(),
+        };
+        let page = self
+            .call(request, |at, request| async { at.ledger().list_locks(request).await })
+            .await?;
+        let requests =
+            page.requests.iter().map(read).collect::<Result<_, _>>().map_err(Error::unexpected)?;
+        let next = Some(page.next_page_token).filter(|token| !token.is_empty());
+        Ok(LockPage { requests, next, applied: page.applied })
+    }
+}
+
+fn read(request: &v1::LockRequest) -> Result<LockRequest, Invalid> {
+    Ok(LockRequest {
+        id: request.id.parse()?,
+        lock: request.lock.parse()?,
+        memo: request.memo.parse()?,
+        position: request.position,
+        fence: Fence::new(request.fence),
+        expires: time::read("expires", request.expires.unwrap_or_default())?,
+    })
+}

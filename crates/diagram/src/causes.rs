@@ -1,0 +1,30 @@
+//! Cause and coincidence among the rows.
+
+use std::collections::BTreeMap;
+
+use crate::Batch;
+
+impl Batch {
+    fn has_seen(&self, other: &Self) -> bool {
+        self.vector.get(&other.origin) >= other.vector.get(&other.origin)
+    }
+}
+
+/// The rows of other replicas that caused `row`, with no third row in between.
+pub(crate) fn direct(batches: &[Batch], row: usize) -> Vec<usize> {
+    let effect = &batches[row];
+    let causes = (0..row).filter(|&at| effect.has_seen(&batches[at]));
+    let latest: BTreeMap<_, _> = causes.map(|at| (&batches[at].origin, at)).collect();
+    let is_implied =
+        |at: usize| latest.values().any(|&via| via > at && batches[via].has_seen(&batches[at]));
+    latest
+        .values()
+        .copied()
+        .filter(|&at| batches[at].origin != effect.origin && !is_implied(at))
+        .collect()
+}
+
+/// The rows that are concurrent with `row`.
+pub(crate) fn rivals(batches: &[Batch], row: usize) -> impl Iterator<Item = usize> {
+    (0..batches.len()).filter(move |&at| !batches[at.max(row)].has_seen(&batches[at.min(row)]))
+}

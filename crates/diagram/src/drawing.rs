@@ -1,0 +1,236 @@
+//! Where everything goes, and how it looks. All measures are in pixels.
+
+use maud::{Markup, html};
+
+use crate::{Batch, Diagram, Fate, causes};
+
+const MARGIN: i64 = 20;
+const HEAD: i64 = 52;
+const FOOT: i64 = 44;
+const LANE: i64 = 76;
+const LINE: i64 = 19;
+const ROW_PADDING: i64 = 14;
+const RADIUS: i64 = 14;
+/// About the width of a character.
+const EM: i64 = 8;
+const WORDS: usize = 62;
+const NAME: usize = 9;
+const RIVALS: usize = 3;
+
+const COLOURS: [&str; 6] = ["#2563eb", "#0f8a6c", "#9333ea", "#c2185b", "#0e7490", "#8a6d00"];
+const INK: &str = "#1c2430";
+const FAINT: &str = "#667085";
+const RULE: &str = "#e4e7ec";
+const AMBER: &str = "#b45309";
+const RED: &str = "#c0262d";
+const MONO: &str = "ui-monospace, Menlo, Consolas, monospace";
+
+struct Layout<'a> {
+    diagram: &'a Diagram,
+    /// The top of each row, and the bottom of the last.
+    tops: Vec<i64>,
+    /// The left edges of the columns.
+    order: i64,
+    stamp: i64,
+    vector: i64,
+    words: i64,
+    width: i64,
+}
+
+pub(crate) fn draw(diagram: &Diagram) -> Markup {
+    let layout = Layout::of(diagram);
+    let (rows, bottom) = (|| 0..diagram.batches.len(), layout.bottom());
+    let (width, height) = (layout.width, bottom + FOOT);
+    html! {
+        svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 " (width) " " (height) } width=(width) height=(height)
+            font-family="system-ui, Helvetica, Arial, sans-serif" font-size="13" fill=(INK) role="img" {
+            title { "A space-time diagram of the log" }
+            marker #tip viewBox="0 0 9 8" markerWidth="9" markerHeight="8" markerUnits="userSpaceOnUse"
+                refX=(RADIUS + 10) refY="4" orient="auto" { path d="M0 0L9 4L0 8z" {} }
+            rect width=(width) height=(height) fill="#fff" {}
+            @for row in rows() { (layout.row(row)) }
+            (layout.heading())
+            @for row in rows() {
+                @for cause in causes::direct(&diagram.batches, row) { (layout.arrow(cause, row)) }
+            }
+            @for row in rows() { (layout.node(row)) }
+            text x=(MARGIN) y=(bottom + 27) font-size="12" fill=(FAINT) {
+                "A circle is a batch, with its Lamport time. Arrows lead from cause to effect. "
+                "Tinted rows raced: only their stamps put them in order."
+            }
+        }
+    }
+}
+
+impl<'a> Layout<'a> {
+    fn of(diagram: &'a Diagram) -> Self {
+        let widest = |heading: &str, text: &dyn Fn(&Batch) -> String| {
+            let most = diagram
+                .batches
+                .iter()
+                .map(|batch| text(batch).len())
+                .fold(heading.len(), usize::max);
+            most as i64 * EM + 22
+        };
+        let order = MARGIN + LANE * diagram.replicas.len() as i64 + 16;
+        let stamp = order
+            + widest("pending", &|batch| {
+                batch.lines.last().map_or(String::new(), |line| place(line.0))
+            });
+        let vector = stamp + widest("STAMP", &stamp_text);
+        let words = vector + widest(&vector_heading(diagram), &|batch| vector_text(diagram, batch));
+        let mut tops = vec![HEAD];
+        for (row, batch) in diagram.batches.iter().enumerate() {
+            let lines = batch.lines.len() + usize::from(!remark(diagram, row).is_empty());
+            tops.push(tops[row] + 2 * ROW_PADDING + LINE * lines as i64);
+        }
+        Self {
+            diagram,
+            tops,
+            order,
+            stamp,
+            vector,
+            words,
+            width: words + 7 * WORDS as i64 + MARGIN,
+        }
+    }
+
+    fn bottom(&self) -> i64 {
+        self.tops[self.diagram.batches.len()]
+    }
+
+    fn lane(&self, name: &str) -> (i64, &'static str) {
+        let at = self.diagram.replicas.iter().position(|replica| replica == name).unwrap_or(0);
+        (MARGIN + LANE * at as i64 + LANE / 2, COLOURS[at % COLOURS.len()])
+    }
+
+    fn centre(&self, row: usize) -> (i64, i64) {
+        (self.lane(&self.diagram.batches[row].origin).0, self.tops[row] + ROW_PADDING + LINE / 2)
+    }
+
+    fn heading(&self) -> Markup {
+        let vector = vector_heading(self.diagram);
+        let columns = [
+            (self.order, "ORDER"),
+            (self.stamp, "STAMP"),
+            (self.vector, &vector),
+            (self.words, "UPDATE"),
+        ];
+        html! {
+            @for name in &self.diagram.replicas {
+                @let (x, colour) = self.lane(name);
+                text x=(x) y=(HEAD - 18) text-anchor="middle" font-weight="700" font-size="14" fill=(colour) {
+                    (shorten(name, NAME))
+                }
+                path d={ "M" (x) " " (HEAD - 10) "V" (self.bottom()) } stroke=(colour) stroke-width="2" opacity=".45" {}
+            }
+            @for (x, heading) in columns {
+                text x=(x) y=(HEAD - 18) font-size="11" font-weight="600" fill=(FAINT) { (heading) }
+            }
+        }
+    }
+
+    fn row(&self, row: usize) -> Markup {
+        let (batch, top) = (&self.diagram.batches[row], self.tops[row]);
+        let baseline = |line: usize| self.centre(row).1 + 4 + LINE * line as i64;
+        let has_raced = causes::rivals(&self.diagram.batches, row).next().is_some();
+        html! {
+            @if has_raced { rect y=(top) width=(self.width) height=(self.tops[row + 1] - top) fill="#fff8e6" {} }
+            path d={ "M0 " (top) "H" (self.width) } stroke=(RULE) {}
+            g font-family=(MONO) {
+                text x=(self.stamp) y=(baseline(0)) fill=(self.lane(&batch.origin).1) { (stamp_text(batch)) }
+                text x=(self.vector) y=(baseline(0)) { (vector_text(self.diagram, batch)) }
+            }
+            @for (line, (fate, words)) in batch.lines.iter().enumerate() {
+                @let (colour, verdict) = match fate {
+                    Fate::Applied(_) => (INK, ""),
+                    Fate::Rejected(_) => (RED, "rejected: "),
+                    Fate::Pending => (FAINT, ""),
+                };
+                text x=(self.order) y=(baseline(line)) font-family=(MONO) fill=(colour) { (place(*fate)) }
+                text x=(self.words) y=(baseline(line)) fill=(colour) { (shorten(&format!("{verdict}{words}"), WORDS)) }
+            }
+            text x=(self.words) y=(baseline(batch.lines.len())) font-size="12" fill=(if has_raced { AMBER } else { FAINT }) {
+                (remark(self.diagram, row))
+            }
+        }
+    }
+
+    /// It is bent, so that it misses a circle that lies straight between its ends.
+    fn arrow(&self, cause: usize, effect: usize) -> Markup {
+        let ((x1, y1), (x2, y2)) = (self.centre(cause), self.centre(effect));
+        let bend = ((x1 + 3 * x2) / 4, (3 * y1 + y2) / 4);
+        html! {
+            path d=(format!("M{x1} {y1}Q{} {} {x2} {y2}", bend.0, bend.1)) fill="none" stroke=(INK) stroke-width="1.3"
+                marker-end="url(#tip)" {}
+        }
+    }
+
+    fn node(&self, row: usize) -> Markup {
+        let (batch, (x, y)) = (&self.diagram.batches[row], self.centre(row));
+        let colour = self.lane(&batch.origin).1;
+        let is_pending = batch.lines.iter().any(|line| line.0 == Fate::Pending);
+        let (fill, ink) = if is_pending { ("#fff", colour) } else { (colour, "#fff") };
+        // The stamp beside it has all the digits.
+        let time = match batch.lamport {
+            time @ ..1000 => time.to_string(),
+            time => format!("‥{:02}", time % 100),
+        };
+        html! {
+            circle cx=(x) cy=(y) r=(RADIUS) fill=(fill) stroke=(colour) stroke-width="2"
+                stroke-dasharray=[is_pending.then_some("4 3")] {}
+            text x=(x) y=(y + 4) text-anchor="middle" font-size="11" font-weight="700" fill=(ink) { (time) }
+        }
+    }
+}
+
+fn place(fate: Fate) -> String {
+    match fate {
+        Fate::Applied(index) | Fate::Rejected(index) => index.to_string(),
+        Fate::Pending => "pending".into(),
+    }
+}
+
+fn stamp_text(batch: &Batch) -> String {
+    format!("({}, {})", batch.lamport, shorten(&batch.origin, usize::MAX))
+}
+
+fn vector_heading(diagram: &Diagram) -> String {
+    let names: Vec<_> = diagram.replicas.iter().map(|name| shorten(name, NAME)).collect();
+    format!("VECTOR [{}]", names.join(" "))
+}
+
+fn vector_text(diagram: &Diagram, batch: &Batch) -> String {
+    let count = |name| batch.vector.get(name).unwrap_or(&0).to_string();
+    format!("[{}]", diagram.replicas.iter().map(count).collect::<Vec<_>>().join(" "))
+}
+
+/// The small print under a batch's updates.
+fn remark(Diagram { batches, .. }: &Diagram, row: usize) -> String {
+    let mut rivals: Vec<_> =
+        causes::rivals(batches, row).take(RIVALS + 1).map(|at| stamp_text(&batches[at])).collect();
+    if let Some(rest) = rivals.get_mut(RIVALS) {
+        *rest = "…".into();
+    }
+    let further = (batches[row].further > 0)
+        .then(|| format!("and {} more in this batch", batches[row].further));
+    let raced = (!rivals.is_empty()).then(|| format!("raced with {}", rivals.join(", ")));
+    further.into_iter().chain(raced).collect::<Vec<_>>().join("; ")
+}
+
+/// At most `most` characters of `text`, with escapes for those that XML forbids or that turn a line around.
+fn shorten(text: &str, most: usize) -> String {
+    let is_wild = |c: char| {
+        c.is_control()
+            || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+    };
+    let tame: String = text
+        .chars()
+        .map(|c| if is_wild(c) { c.escape_unicode().collect() } else { String::from(c) })
+        .collect();
+    if tame.chars().count() <= most {
+        tame
+    } else {
+        tame.chars().take(most - 1).chain(['…']).collect()
+    }
+}

@@ -1,0 +1,85 @@
+//! Wall time, and the holds and leases that it ends.
+//!
+//! A batch is dated by the median of the clocks that its origin has measured, and by the earlier of
+//! the middle two if their number is even. So one clock that is ahead never moves the ledger on.
+
+use std::time::Duration;
+
+use lockstep_clock::{Offset, Reading};
+use lockstep_ledger::Time;
+
+use crate::{Fault, Replica, Ticket};
+
+const EXPIRIES_AT_ONCE: usize = 1024;
+/// It takes this many clocks to outvote one.
+const QUORUM: usize = 3;
+
+impl Replica {
+    /// Takes a reading of the clocks, made after the turn's inputs have arrived.
+    pub fn handle_time(&mut self, reading: Reading) {
+        self.reading = reading;
+    }
+
+    /// How far ahead of this node's clock it takes the cluster's time to be, in microseconds.
+    pub fn clock_correction(&self) -> i64 {
+        // A clock that may agree with this one counts as agreeing, so a slow link adds no noise.
+        let mut all: Vec<_> = self.offsets().map(Offset::least).chain([0]).collect();
+        all.sort_unstable();
+        all[(all.len() - 1) / 2]
+    }
+
+    /// Whether it has measured enough clocks to date a batch. Two that disagree will do only once
+    /// a third has had time to answer.
+    pub(super) fn knows_the_time(&self) -> bool {
+        let is_settled = || {
+            self.upkeep.uptime >= self.settings.patience()
+                || !self.offsets().any(|offset| offset.exceeds(self.settings.skew_warning))
+        };
+        match self.offsets().count() {
+            _ if self.charter().voters().count() < QUORUM => true,
+            0 => false,
+            1 => is_settled(),
+            _ => true,
+        }
+    }
+
+    fn offsets(&self) -> impl Iterator<Item = Offset> {
+        self.others().filter_map(|(_, peer)| peer.clock.offset(self.reading))
+    }
+
+    /// Moves this replica's time on, and submits the expiries that are then due. Every member does
+    /// this. They use the same ids, so each expiry gets one entry.
+    pub(super) fn keep_time(&mut self) -> Result<(), Fault> {
+        if !self.state.orderer.is_running() {
+            return Ok(());
+        }
+        let time = Time::default().after(self.reading.wall_plus(self.clock_correction()));
+        self.now = self.now.max(time);
+        if self.is_expiring {
+            return Ok(());
+        }
+        let time = self.now.max(self.ledger().now());
+        let due: Vec<_> = self.ledger().expiries(time).take(EXPIRIES_AT_ONCE).collect();
+        self.is_expiring = !due.is_empty();
+        if self.is_expiring { self.submit(Ticket::OWN, &due) } else { Ok(()) }
+    }
+
+    /// Logs each clock as it passes the threshold, and as it comes well back.
+    pub(super) fn watch_clocks(&mut self) {
+        let limit = self.settings.skew_warning;
+        for (&id, peer) in &mut self.peers {
+            let Some(offset) = peer.clock.offset(self.reading) else { continue };
+            let is_skewed = offset.exceeds(if peer.is_skewed { limit / 2 } else { limit });
+            if std::mem::replace(&mut peer.is_skewed, is_skewed) == is_skewed {
+                continue;
+            }
+            let name = self.identity.charter.name(id);
+            let span = Duration::from_millis(offset.micros.unsigned_abs() / 1000);
+            let side = if offset.micros > 0 { "ahead of" } else { "behind" };
+            match is_skewed {
+                true => tracing::warn!("{name}'s clock is {span:?} {side} this one; check both"),
+                false => tracing::info!("{name}'s clock agrees with this one again"),
+            }
+        }
+    }
+}

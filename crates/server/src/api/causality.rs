@@ -1,0 +1,97 @@
+//! Cause and effect: how two entries stand to each other, and updates as they arrive.
+
+use futures::Stream;
+use lockstep_ledger::Invalid;
+use lockstep_proto::v1;
+use lockstep_replica::{Charter, Pending, Relation, Replica, Stage};
+use tonic::Status;
+
+use super::deadline::Deadline;
+use super::history::EntryKey;
+use super::{Api, invalid, render};
+use crate::engine::{Freshness, Refusal};
+use crate::usage::Usage;
+
+impl Api {
+    pub(super) async fn compare(
+        &self,
+        deadline: Deadline,
+        request: v1::CompareEntriesRequest,
+    ) -> Result<v1::CompareEntriesResponse, Status> {
+        let keys =
+            [EntryKey::read("first", request.first)?, EntryKey::read("second", request.second)?];
+        let look = move |replica: &Replica| Ok((keys[0].find(replica)?, keys[1].find(replica)?));
+        let (first, second) =
+            match self.within(deadline, self.engine.read(Freshness::STALE, look.clone())).await? {
+                both @ (Ok(_), Ok(_)) => both,
+                _ => self.read(deadline, request.consistency, look).await?,
+            };
+        let (first, second) = (first?, second?);
+        if first.index == second.index {
+            let index = first.index.to_string();
+            return Err(invalid(
+                &Invalid::new("second", &index, "is the same entry as the first"),
+                None,
+            ));
+        }
+        let relation = match first.relation_to(&second) {
+            Relation::Before => v1::Relation::Before,
+            Relation::After => v1::Relation::After,
+            Relation::Concurrent => v1::Relation::Concurrent,
+            _ => v1::Relation::Unspecified,
+        };
+        let [first, second] =
+            [first, second].map(|entry| Some(render::entry(&entry, &self.engine.charter())));
+        Ok(v1::CompareEntriesResponse { relation: relation.into(), first, second })
+    }
+
+    pub(super) async fn pending(
+        &self,
+        usage: Usage,
+        follows: bool,
+    ) -> Result<impl Stream<Item = Result<v1::WatchPendingResponse, Status>> + use<>, Status> {
+        let mut feed = self
+            .engine
+            .read(Freshness::STALE, move |replica| Ok(replica.begin_pending(follows)))
+            .await?;
+        let (api, mut statuses) = (self.clone(), self.engine.statuses());
+        Ok(async_stream::try_stream! {
+            loop {
+                statuses.mark_unchanged();
+                api.engine.applied(0).await?;
+                let look = move |replica: &Replica, limit| Ok((replica.continue_pending(&mut feed, limit)?, feed));
+                let (news, rest) = api.feed_page(&usage, look).await?;
+                feed = rest;
+                if !news.is_empty() {
+                    let charter = api.engine.charter();
+                    yield v1::WatchPendingResponse { updates: news.into_iter().map(|it| pending(it, &charter)).collect() };
+                } else if follows {
+                    statuses.changed().await.map_err(|_| Refusal::Stopped)?;
+                } else {
+                    break;
+                }
+            }
+        })
+    }
+}
+
+fn pending(news: Pending, names: &Charter) -> v1::PendingUpdate {
+    let (stage, index, rejection) = match &news.stage {
+        Stage::Received => (v1::Stage::Pending, 0, None),
+        Stage::Entered(index, None) => (v1::Stage::Applied, *index, None),
+        Stage::Entered(index, Some(why)) => (v1::Stage::Rejected, *index, Some(why.into())),
+        Stage::Repeated(index) => (v1::Stage::Repeated, *index, None),
+        Stage::Dropped => (v1::Stage::Dropped, 0, None),
+        _ => (v1::Stage::Unspecified, 0, None),
+    };
+    v1::PendingUpdate {
+        stage: stage.into(),
+        update: Some((&news.update).into()),
+        origin: names.name(news.stamp.origin),
+        lamport: news.stamp.time.get(),
+        vector: render::vector(&news.vector, names),
+        epoch: news.epoch.get(),
+        index,
+        rejection,
+    }
+}

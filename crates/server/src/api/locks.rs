@@ -1,0 +1,99 @@
+//! Looking at the queues for locks. Requests, renewals and releases are updates like any other.
+
+use std::time::Duration;
+
+use lockstep_ledger::{Fence, Invalid, Ledger, LockName, Rejection, UpdateId};
+use lockstep_proto::{reason, time, v1};
+use lockstep_replica::Replica;
+use tokio::time::{Instant, timeout_at};
+use tonic::{Code, Status};
+
+use super::deadline::Deadline;
+use super::ledger::page_size;
+use super::{Api, invalid};
+use crate::engine::Freshness;
+use crate::usage::Usage;
+
+const MAX_WAIT: Duration = Duration::from_mins(1);
+const MAX_PAGE: usize = 1000;
+
+impl Api {
+    pub(super) async fn await_grant(
+        &self,
+        deadline: Deadline,
+        request: v1::AwaitLockRequest,
+    ) -> Result<v1::LockRequest, Status> {
+        let read = || {
+            Ok((
+                request.request.parse()?,
+                time::read_span("wait", request.wait.unwrap_or_default())?,
+            ))
+        };
+        let (id, wait): (UpdateId, Duration) =
+            read().map_err(|error: Invalid| invalid(&error, None))?;
+        let (until, mut statuses) = (Instant::now() + wait.min(MAX_WAIT), self.engine.statuses());
+        loop {
+            let wanted = id.clone();
+            let look = move |replica: &Replica| {
+                let ledger = replica.ledger();
+                let lock = ledger.lock_request(&wanted).map(|request| &request.lock);
+                let found = lock.and_then(|lock| queue(ledger, lock, |id| *id == wanted).next());
+                Ok((found, ledger.lock_requests_ended()))
+            };
+            let read = self.engine.read(Freshness::AfterIndex(request.after_index), look);
+            let (found, ended) = self.within(deadline, read).await?;
+            let found = found.ok_or_else(|| {
+                let message = Rejection::NoLockRequest(id.clone()).to_string();
+                reason::status(Code::NotFound, reason::NO_LOCK_REQUEST, message, &[])
+            })?;
+            let moved_up = statuses.wait_for(|status| status.lock_requests_ended > ended);
+            if found.position == 0 || timeout_at(until, moved_up).await.is_err() {
+                return Ok(found);
+            }
+        }
+    }
+
+    pub(super) async fn locks(
+        &self,
+        usage: &Usage,
+        deadline: Deadline,
+        request: v1::ListLocksRequest,
+    ) -> Result<v1::ListLocksResponse, Status> {
+        let only = Some(&request.lock).filter(|name| !name.is_empty()).map(|name| name.parse());
+        let only: Option<LockName> = only.transpose().map_err(|error| invalid(&error, None))?;
+        let size = page_size(request.page_size, MAX_PAGE);
+        let look = move |replica: &Replica| {
+            let ledger = replica.ledger();
+            let all = ledger.locks_after(&request.page_token).take_while(|_| only.is_none());
+            let mut locks = only.iter().chain(all).peekable();
+            let mut page =
+                v1::ListLocksResponse { applied: replica.applied(), ..Default::default() };
+            while let Some(lock) = locks.next() {
+                page.requests.extend(queue(ledger, lock, |_| true));
+                if page.requests.len() >= size && locks.peek().is_some() {
+                    page.next_page_token = lock.to_string();
+                    break;
+                }
+            }
+            Ok(page)
+        };
+        self.read_page(usage, deadline, request.consistency, look).await
+    }
+}
+
+fn queue(
+    ledger: &Ledger,
+    lock: &LockName,
+    is_wanted: impl Fn(&UpdateId) -> bool,
+) -> impl Iterator<Item = v1::LockRequest> {
+    let wanted =
+        ledger.lock_queue(lock.as_str()).zip(0..).filter(move |((id, _), _)| is_wanted(id));
+    wanted.map(|((id, request), position)| v1::LockRequest {
+        id: id.to_string(),
+        lock: request.lock.to_string(),
+        memo: request.memo.to_string(),
+        position,
+        fence: request.fence.map_or(0, Fence::get),
+        expires: Some(time::write(request.expires)),
+    })
+}
