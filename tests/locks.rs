@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::Path;
+use std::process::Command;
 
 use rustix::process::Signal;
 use serde_json::Value;
@@ -25,8 +26,8 @@ fn await_queue(node: &Node, length: usize) -> Vec<Value> {
     queue
 }
 
-/// A script that prints its process id, and then waits for the file `go`.
-const LINGER: &str = "echo $$; until [ -e go ]; do sleep 0.05; done";
+/// A script that prints its process id, and then waits for the file `go`, or for the test's end.
+const LINGER: &str = "echo $$; while [ ! -e go ] && [ -e sf ]; do sleep 0.05; done";
 
 #[track_caller]
 fn await_death(process: &Value) {
@@ -109,13 +110,17 @@ fn the_status_is_the_commands_own_and_no_way_out_leaves_a_request_behind() {
     sf.run("lock job --timeout 60s -- /no/such/program").fails(127, "cannot run /no/such/program");
     sf.run("lock job --timeout 60s --lease 1ms -- /bin/true").fails(2, "lease");
 
+    // The time is up before the request has its answer.
+    start("--wait 1ns", "").exit();
+    assert_eq!(sf.run("locks --json").ok(), "");
+
     let mut holder = start("--memo=mine", LINGER);
     holder.lines(1);
     start("--wait 2s", "echo ran").exit().fails(1, "was not granted in time");
     assert_eq!(await_queue(sf, 1)[0]["memo"], "mine");
     let mut waiter = start("", "echo ran");
     assert_eq!(await_queue(sf, 2)[1]["fence"], Value::Null);
-    waiter.signal(Signal::INT);
+    waiter.signal(Signal::TERM);
     assert_eq!(waiter.exit().fails(3, "The command was not run").stdout, "");
     holder.signal(Signal::TERM);
     assert_eq!(holder.exit().code, 143);
@@ -126,4 +131,46 @@ fn the_status_is_the_commands_own_and_no_way_out_leaves_a_request_behind() {
     sf.run(&format!("unlock {}", await_queue(sf, 1)[0]["id"].as_str().unwrap())).ok();
     fs::write(cluster.root.path().join("go"), "").unwrap();
     holder.exit().fails(3, "was lost");
+}
+
+#[test]
+fn the_lock_is_kept_for_what_the_command_leaves_running_and_through_a_hangup_under_nohup() {
+    let cluster = Cluster::start(&["sf"]);
+    let sf = &cluster["sf"];
+    let mut command = Command::new("nohup");
+    command.arg(env!("CARGO_BIN_EXE_lockstep")).current_dir(cluster.root.path());
+    command.args([
+        "--endpoint",
+        &sf.endpoint,
+        "--timeout=60s",
+        "lock",
+        "job",
+        "--lease=2m",
+        "--",
+        "sh",
+        "-c",
+    ]);
+    let mut holder =
+        Background::start(command.arg(format!("({LINGER}; echo first >order) & exit 7")));
+    await_death(&holder.lines(1)[0]);
+    holder.signal(Signal::HUP);
+
+    let mut next = locked(sf, "--lease 2m", "cat order");
+    await_queue(sf, 2);
+    fs::write(cluster.root.path().join("go"), "").unwrap();
+    assert_eq!((holder.exit().code, &*next.exit().ok()), (7, "first\n"));
+}
+
+#[test]
+fn a_waiter_keeps_its_place_through_a_restart_that_outlasts_its_timeout() {
+    let mut cluster = Cluster::start(&["sf", "ny"]);
+    let mut holder = locked(&cluster["sf"], "--lease 2m", LINGER);
+    holder.lines(1);
+    let mut waiter = locked(&cluster["ny"], "--lease 2m --timeout 3s", "echo $LOCKSTEP_FENCE");
+    await_queue(&cluster["ny"], 2);
+    cluster["ny"].stop();
+    cluster["ny"].run("status --timeout 4s").fails(3, "no answer");
+    cluster.start_all();
+    fs::write(cluster.root.path().join("go"), "").unwrap();
+    assert_eq!((holder.exit().code, &*waiter.exit().ok()), (0, "2\n"));
 }

@@ -1,16 +1,18 @@
 //! Running a command under a lock.
 
 mod job;
+mod signals;
 
 use std::ffi::OsString;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clap::Args;
 use lockstep_client::{Client, ErrorKind, Fence, Lease, Memo};
 use tokio::time::timeout;
 
+use self::job::Job;
 pub(crate) use self::job::Tethered;
-use self::job::{Job, Signals};
+use self::signals::Signals;
 use crate::arguments::positive_duration;
 use crate::connection::Connection;
 use crate::failure::Failure;
@@ -47,17 +49,20 @@ pub(crate) struct Fenced {
 impl Lock {
     pub(crate) async fn run(self, connection: &Connection) -> Result<(), Failure> {
         let mut signals = Signals::catch()?;
-        let (lease, fence) = self.acquire(&connection.client()?, &mut signals).await?;
+        let advice =
+            || "The command was not run. A request that is left over ends with its lease.".into();
+        let acquired = self.acquire(&connection.client()?, &mut signals).await;
+        let (lease, fence) = acquired.map_err(|failure| failure.advise(advice))?;
         let variables =
             connection.variables().chain([("LOCKSTEP_FENCE", fence.to_string().into())]);
         let mut job = Job::start(&self.command, variables)?;
         let status = loop {
             tokio::select! {
                 biased;
-                status = job.wait() => break status?,
-                signal = signals.next() => job.signal(signal),
+                status = job.wait() => break status,
+                signal = signals.next() => job.pass_on(signal),
                 () = lease.lost() => {
-                    job.stop(GRACE.min(self.lease / 4)).await?;
+                    job.stop(GRACE.min(self.lease / 4)).await;
                     return Err(self.loss("the command was stopped"));
                 }
             }
@@ -81,38 +86,28 @@ impl Lock {
         client: &Client,
         signals: &mut Signals,
     ) -> Result<(Lease, Fence), Failure> {
-        let mut place = None;
-        let queue_up = async {
-            loop {
-                match place
-                    .insert(client.lock(&self.name, self.lease, self.memo()?).await?)
-                    .granted()
-                    .await
-                {
-                    Err(error) if error.kind() == ErrorKind::NotFound => {
-                        note("note: the request lapsed while it waited; asking again")
+        let began = Instant::now();
+        loop {
+            // This is never cut short, since only a request that is known can be taken back.
+            let lease = client.lock(&self.name, self.lease, self.memo()?).await?;
+            let patience =
+                self.wait.map_or(Duration::MAX, |wait| wait.saturating_sub(began.elapsed()));
+            let failure = tokio::select! {
+                biased;
+                _ = signals.next() => Failure::Unavailable("interrupted".into()),
+                granted = timeout(patience, lease.granted()) => match granted {
+                    Ok(Ok(fence)) => return Ok((lease, fence)),
+                    Ok(Err(error)) if error.kind() == ErrorKind::NotFound => {
+                        note("note: the request lapsed while it waited; asking again");
+                        continue;
                     }
-                    granted => return Ok(granted?),
-                }
-            }
-        };
-        let granted = tokio::select! {
-            granted = timeout(self.wait.unwrap_or(Duration::MAX), queue_up) => granted.unwrap_or_else(|_| {
-                Err(Failure::Refused(format!("lock {} was not granted in time; the command was not run", self.name)))
-            }),
-            _ = signals.next() => Err(Failure::Unavailable("interrupted".into())),
-        };
-        match (granted, place) {
-            (Ok(fence), Some(lease)) => Ok((lease, fence)),
-            (granted, place) => {
-                // If this fails too, the lease ends the request.
-                if let Some(lease) = place {
-                    let _ = lease.release().await;
-                }
-                let failure =
-                    granted.err().unwrap_or(Failure::Unavailable("no request was made".into()));
-                Err(failure.advise(|| "The command was not run.".into()))
-            }
+                    Ok(Err(error)) => error.into(),
+                    Err(_) => Failure::Refused(format!("lock {} was not granted in time, so the command was not run", self.name)),
+                },
+            };
+            // If this fails too, the lease ends the request.
+            let _ = lease.release().await;
+            return Err(failure);
         }
     }
 

@@ -35,7 +35,8 @@ pub struct Lease {
 }
 
 impl Client {
-    /// Joins the queue for `lock`. The place is lost if it goes unrenewed for `lease`.
+    /// Joins the queue for `lock`. The place is lost if it goes unrenewed for `lease`. If this
+    /// fails or is dropped, the request may stand in the queue for that long.
     pub async fn lock(&self, lock: &str, lease: Duration, memo: Memo) -> Result<Lease, Error> {
         let request = Update::new(new_id(), Operation::lock(lock, lease)?).with_memo(memo);
         let (renewal, sent) = (Operation::renew(request.id.as_str())?, Instant::now());
@@ -63,7 +64,8 @@ impl Lease {
     }
 
     /// Waits until the lock is held. It fails with [`ErrorKind::NotFound`] if the lease runs out
-    /// first, as it does when the cluster waits for longer than that.
+    /// first, as it does when the cluster waits for longer than that, and with
+    /// [`ErrorKind::Unavailable`] if no replica answers for as long.
     pub async fn granted(&self) -> Result<Fence, Error> {
         let request = || v1::AwaitLockRequest {
             request: self.request.to_string(),
@@ -74,8 +76,13 @@ impl Lease {
             let response = self
                 .client
                 .call(request, |at, request| async { at.ledger().await_lock(request).await });
-            if let Some(fence) = Fence::new(response.await?.request.unwrap_or_default().fence) {
-                break fence;
+            match response.await.map(|it| Fence::new(it.request.unwrap_or_default().fence)) {
+                Ok(Some(fence)) => break fence,
+                Ok(None) => {}
+                Err(error)
+                    if error.kind() == ErrorKind::Unavailable
+                        && self.renewed.borrow().elapsed() < self.span => {}
+                Err(error) => return Err(error),
             }
         };
         let is_fresh = |renewed: &Instant| renewed.elapsed() < self.span / 2;

@@ -51,18 +51,15 @@ pub struct Offset {
     pub error: Duration,
     /// How long the latest exchange with it took.
     pub round_trip: Duration,
+    /// The same as `micros`, less all that the delays of the measurement could explain. Unlike the
+    /// error, that allowance does not grow with age, or an old measurement would agree with any clock.
+    pub least: i64,
 }
 
 impl Offset {
-    /// The offset nearest to zero that the measurement allows.
-    pub fn least(self) -> i64 {
-        let error = self.error.as_micros().try_into().unwrap_or(i64::MAX);
-        0.clamp(self.micros.saturating_sub(error), self.micros.saturating_add(error))
-    }
-
     /// Whether the two clocks are sure to be more than `limit` apart.
     pub fn exceeds(self, limit: Duration) -> bool {
-        Duration::from_micros(self.least().unsigned_abs()) > limit
+        Duration::from_micros(self.micros.unsigned_abs()).saturating_sub(self.error) > limit
     }
 }
 
@@ -128,9 +125,12 @@ impl RemoteClock {
     /// How that clock stands to ours, once there has been an exchange.
     pub fn offset(&self, now: Reading) -> Option<Offset> {
         let Sample { wall, error, .. } = self.best?.at(now.steady);
-        let ahead = i128::from(wall) - i128::from(now.wall);
+        let (ahead, noise) =
+            (i128::from(wall) - i128::from(now.wall), i128::from(self.best?.error));
+        let fit = |micros: i128| micros.clamp(i64::MIN.into(), i64::MAX.into()) as i64;
         Some(Offset {
-            micros: ahead.clamp(i64::MIN.into(), i64::MAX.into()) as i64,
+            micros: fit(ahead),
+            least: fit(0.clamp(ahead - noise, ahead + noise)),
             error: Duration::from_micros(error),
             round_trip: Duration::from_micros(self.round_trip),
         })
@@ -183,7 +183,7 @@ mod tests {
         let offset = Link { ahead: HOUR, ..Link::default() }.exchange([30_000, 60_000, 10_000]);
         assert_eq!(offset.round_trip, Duration::from_millis(40));
         assert_eq!((offset.micros, offset.error), (HOUR + 10_000, Duration::from_micros(20_050)));
-        assert_eq!(offset.least(), HOUR - 10_050);
+        assert_eq!(offset.least, HOUR - 10_050);
     }
 
     #[test]
@@ -191,7 +191,7 @@ mod tests {
         let mut link = Link::default();
         link.exchange([100, 0, 100]);
         let offset = link.exchange([90_000, 0, 100]);
-        assert!(offset.error < Duration::from_micros(200) && offset.least() == 0, "{offset:?}");
+        assert!(offset.error < Duration::from_micros(200) && offset.least == 0, "{offset:?}");
         link.ahead = -HOUR;
         assert_eq!(link.exchange([5_000, 0, 5_000]).micros, -HOUR);
     }
@@ -202,6 +202,18 @@ mod tests {
         link.exchange([100, 0, 100]);
         let set = Reading { wall: link.here().wall + HOUR as u64, ..link.here() };
         assert_eq!(link.ours.offset(set).unwrap().micros, -HOUR);
+    }
+
+    #[test]
+    fn a_measurement_from_a_day_ago_does_not_side_with_a_clock_that_is_set_ahead() {
+        let mut link = Link::default();
+        link.exchange([100, 0, 100]);
+        link.now += 24 * HOUR as u64;
+        let offset = link
+            .ours
+            .offset(Reading { wall: link.here().wall + 30_000_000, ..link.here() })
+            .unwrap();
+        assert!(offset.error > Duration::from_secs(43) && offset.least < -29_999_000, "{offset:?}");
     }
 
     proptest! {
@@ -226,7 +238,7 @@ mod tests {
                 let (sent, now) = (Reading { wall: theirs, steady: t3 }, Reading { wall: ours, steady: t4 });
                 clock.handle_heartbeat(Heartbeat { sent, echo: Some((t1, t2)) }, true, now);
                 let offset = clock.offset(now).unwrap();
-                prop_assert!(offset.least().unsigned_abs() <= offset.micros.unsigned_abs());
+                prop_assert!(offset.least.unsigned_abs() <= offset.micros.unsigned_abs());
             }
         }
     }

@@ -46,7 +46,7 @@ pub(crate) fn draw(diagram: &Diagram) -> Markup {
             font-family="system-ui, Helvetica, Arial, sans-serif" font-size="13" fill=(INK) role="img" {
             title { "A space-time diagram of the log" }
             marker #tip viewBox="0 0 9 8" markerWidth="9" markerHeight="8" markerUnits="userSpaceOnUse"
-                refX=(RADIUS + 10) refY="4" orient="auto" { path d="M0 0L9 4L0 8z" {} }
+                refX="8" refY="4" orient="auto" { path d="M0 0L9 4L0 8z" {} }
             rect width=(width) height=(height) fill="#fff" {}
             @for row in rows() { (layout.row(row)) }
             (layout.heading())
@@ -159,7 +159,10 @@ impl<'a> Layout<'a> {
     /// It is bent, so that it misses a circle that lies straight between its ends.
     fn arrow(&self, cause: usize, effect: usize) -> Markup {
         let ((x1, y1), (x2, y2)) = (self.centre(cause), self.centre(effect));
-        let bend = ((x1 + 3 * x2) / 4, (3 * y1 + y2) / 4);
+        let bend = ((2 * x1 + 3 * x2) / 5, (3 * y1 + y2) / 4);
+        let (across, down) = (x2 - bend.0, y2 - bend.1);
+        let length = (across * across + down * down).isqrt().max(1);
+        let (x2, y2) = (x2 - across * (RADIUS + 3) / length, y2 - down * (RADIUS + 3) / length);
         html! {
             path d=(format!("M{x1} {y1}Q{} {} {x2} {y2}", bend.0, bend.1)) fill="none" stroke=(INK) stroke-width="1.3"
                 marker-end="url(#tip)" {}

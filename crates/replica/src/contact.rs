@@ -41,8 +41,13 @@ impl Mesh<'_> {
     ) -> BTreeSet<ReplicaId> {
         let opinions = |of| self.0.keys().filter_map(move |&by| self.hearing(by, of));
         let is_heard = |id| self.0.contains_key(&id) || opinions(id).any(|c| c != Contact::Lost);
+        let heard: BTreeSet<_> = candidates.iter().copied().filter(|&id| is_heard(id)).collect();
+        let is_whole = heard.iter().all(|&a| heard.range(..a).all(|&b| !self.is_broken(a, b)));
+        if is_whole && including.is_none_or(|id| heard.contains(&id)) {
+            return heard;
+        }
         let mut groups = vec![BTreeSet::new()];
-        for &id in candidates.iter().filter(|&&id| is_heard(id)) {
+        for id in heard {
             let open = groups.iter().filter(|group| !group.iter().any(|&m| self.is_broken(m, id)));
             groups.extend(open.map(|group| group | &[id].into()).collect::<Vec<_>>());
         }

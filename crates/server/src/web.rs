@@ -81,7 +81,11 @@ impl Web {
             return text(StatusCode::SERVICE_UNAVAILABLE, "the replica is starting or stopping");
         };
         let overview = Overview::take(&api, &connection.usage).await;
-        respond(StatusCode::OK, HTML, page::render(&api.status(), overview.as_ref()).into_string())
+        respond(
+            StatusCode::OK,
+            HTML,
+            page::render(&api.status(), &api.membership().nodes, overview.as_ref()).into_string(),
+        )
     }
 }
 

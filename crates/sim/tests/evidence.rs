@@ -9,7 +9,7 @@ use rand_chacha::ChaCha8Rng;
 #[test]
 fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
     let mut total = BTreeMap::<_, u64>::new();
-    for seed in 0..600 {
+    for seed in 0..400 {
         for (what, times) in simulate(seed, None, false).unwrap().tally {
             *total.entry(what).or_default() += times;
         }

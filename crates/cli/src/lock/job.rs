@@ -1,26 +1,30 @@
-//! The process that runs under a lock.
+//! The command that runs under a lock, and all that it starts.
+//!
+//! They stay in this process's group, so a terminal treats them as it would without the lock. This
+//! process adopts their orphans, and so can find them all. One that begins a session of its own, as
+//! a daemon does, has left the job.
 
 use std::ffi::OsString;
-use std::io::{self, IsTerminal};
-use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::os::unix::process::CommandExt;
+use std::process::Command;
 use std::time::Duration;
+use std::{fs, io};
 
 use clap::Args;
-use rustix::process::{
-    Pid, Signal, getppid, kill_process, kill_process_group, set_parent_process_death_signal,
-};
-use tokio::process::{Child, Command};
+use rustix::process::{self, Pid, Signal, WaitOptions};
 use tokio::signal::unix::{self, SignalKind};
 use tokio::time::timeout;
 
 use crate::failure::Failure;
 use crate::output::note;
 
+/// Not every way of leaving the job comes with a SIGCHLD.
+const LOOK_AGAIN: Duration = Duration::from_millis(100);
+
 pub(super) struct Job {
-    child: Child,
-    /// Its own process group, so that what it starts is stopped with it. At a terminal it has none,
-    /// since it could not read from there.
-    group: Option<Pid>,
+    leader: Pid,
+    status: Option<u8>,
+    exits: unix::Signal,
 }
 
 impl Job {
@@ -28,64 +32,87 @@ impl Job {
         words: &[OsString],
         variables: impl Iterator<Item = (&'static str, OsString)>,
     ) -> io::Result<Self> {
+        process::set_child_subreaper(Some(process::getpid()))?;
+        let exits = unix::signal(SignalKind::child())?;
         // This path still works after an upgrade has replaced the file.
         let mut command = Command::new("/proc/self/exe");
         command
             .args(["tethered", &std::process::id().to_string(), "--"])
             .args(words)
             .envs(variables);
-        let has_group = !io::stdin().is_terminal();
-        if has_group {
-            command.process_group(0);
+        Ok(Self { leader: Pid::from_child(&command.spawn()?), status: None, exits })
+    }
+
+    /// Waits for all of it to end, and gives the command's exit status as a shell would.
+    pub(super) async fn wait(&mut self) -> u8 {
+        loop {
+            while let Ok(Some((pid, status))) = process::wait(WaitOptions::NOHANG) {
+                let code = status.exit_status().or(status.terminating_signal().map(|it| 128 + it));
+                self.status =
+                    self.status.or(code.filter(|_| pid == self.leader).map(|it| it as u8));
+            }
+            match self.status {
+                Some(status) if self.processes().is_empty() => return status,
+                _ => _ = timeout(LOOK_AGAIN, self.exits.recv()).await,
+            }
         }
-        let child = command.spawn()?;
-        Ok(Self { group: pid(&child).filter(|_| has_group), child })
     }
 
-    /// Its exit status, as a shell would give it.
-    pub(super) async fn wait(&mut self) -> io::Result<u8> {
-        let status = self.child.wait().await?;
-        Ok(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1) as u8)
+    pub(super) fn pass_on(&self, signal: Signal) {
+        // A terminal sends Ctrl-C to all of them itself, and a second one often means "at once".
+        if signal != Signal::INT || fs::File::open("/dev/tty").is_err() {
+            self.signal(signal);
+        }
     }
 
-    pub(super) fn signal(&self, signal: Signal) {
-        let _ = match (self.group, pid(&self.child)) {
-            (Some(group), _) => kill_process_group(group, signal),
-            // The terminal has sent it that one already.
-            (None, Some(child)) if signal != Signal::INT => kill_process(child, signal),
-            _ => Ok(()),
-        };
-    }
-
-    pub(super) async fn stop(&mut self, grace: Duration) -> io::Result<()> {
+    pub(super) async fn stop(&mut self, grace: Duration) {
         self.signal(Signal::TERM);
-        let _ = timeout(grace, self.wait()).await;
-        self.signal(Signal::KILL);
-        self.wait().await.map(drop)
-    }
-}
-
-fn pid(child: &Child) -> Option<Pid> {
-    Pid::from_raw(child.id()?.try_into().ok()?)
-}
-
-/// The signals that are meant for the job.
-pub(super) struct Signals([unix::Signal; 3]);
-
-impl Signals {
-    pub(super) fn catch() -> io::Result<Self> {
-        let kinds = [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()];
-        let [interrupt, terminate, hangup] = kinds.map(unix::signal);
-        Ok(Self([interrupt?, terminate?, hangup?]))
-    }
-
-    pub(super) async fn next(&mut self) -> Signal {
-        let [interrupt, terminate, hangup] = &mut self.0;
-        tokio::select! {
-            _ = interrupt.recv() => Signal::INT,
-            _ = terminate.recv() => Signal::TERM,
-            _ = hangup.recv() => Signal::HUP,
+        let mut patience = grace;
+        // Any of them may start another just before it is killed.
+        while timeout(patience, self.wait()).await.is_err() {
+            self.signal(Signal::KILL);
+            patience = LOOK_AGAIN;
         }
+    }
+
+    fn signal(&self, signal: Signal) {
+        self.processes().into_iter().for_each(|pid| _ = process::kill_process(pid, signal));
+    }
+
+    /// The leader, and the other descendants in this session. Parents come first.
+    fn processes(&self) -> Vec<Pid> {
+        let names = fs::read_dir("/proc").into_iter().flatten().flatten().map(|it| it.file_name());
+        let all: Vec<_> =
+            names.filter_map(|name| Process::read(name.to_str()?.parse().ok()?)).collect();
+        let mut family: Vec<_> = all.iter().filter(|it| it.id == std::process::id()).collect();
+        let mut next = 0;
+        while let Some(&parent) = family.get(next) {
+            let belongs =
+                |it: &&Process| it.session == parent.session || it.pid() == Some(self.leader);
+            family.extend(all.iter().filter(|it| it.parent == parent.id).filter(belongs));
+            next += 1;
+        }
+        family.iter().skip(1).filter_map(|it| it.pid()).collect()
+    }
+}
+
+struct Process {
+    id: u32,
+    parent: u32,
+    session: u32,
+}
+
+impl Process {
+    fn read(id: u32) -> Option<Self> {
+        let stat = fs::read(format!("/proc/{id}/stat")).ok()?;
+        // The program's name comes first, in brackets, and may have anything in it.
+        let fields = str::from_utf8(stat.rsplit(|&byte| byte == b')').next()?).ok()?;
+        let number = |at| fields.split_whitespace().nth(at)?.parse().ok();
+        Some(Self { id, parent: number(1)?, session: number(3)? })
+    }
+
+    fn pid(&self) -> Option<Pid> {
+        Pid::from_raw(self.id.try_into().ok()?)
     }
 }
 
@@ -99,13 +126,15 @@ pub(crate) struct Tethered {
 
 impl Tethered {
     pub(crate) fn run(self) -> Result<(), Failure> {
-        set_parent_process_death_signal(Some(Signal::KILL)).map_err(io::Error::from)?;
-        let Some((program, arguments)) =
-            self.words.split_first().filter(|_| getppid() == Pid::from_raw(self.parent.max(0)))
+        process::set_parent_process_death_signal(Some(Signal::KILL)).map_err(io::Error::from)?;
+        let Some((program, arguments)) = self
+            .words
+            .split_first()
+            .filter(|_| process::getppid() == Pid::from_raw(self.parent.max(0)))
         else {
             return Err(Failure::Unavailable("the lock's holder is gone".into()));
         };
-        let error = std::process::Command::new(program).args(arguments).exec();
+        let error = Command::new(program).args(arguments).exec();
         note(format_args!("error: cannot run {}: {error}", program.display()));
         Err(Failure::Command(if error.kind() == io::ErrorKind::NotFound { 127 } else { 126 }))
     }

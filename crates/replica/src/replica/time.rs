@@ -23,7 +23,7 @@ impl Replica {
     /// How far ahead of this node's clock it takes the cluster's time to be, in microseconds.
     pub fn clock_correction(&self) -> i64 {
         // A clock that may agree with this one counts as agreeing, so a slow link adds no noise.
-        let mut all: Vec<_> = self.offsets().map(Offset::least).chain([0]).collect();
+        let mut all: Vec<_> = self.offsets().map(|offset| offset.least).chain([0]).collect();
         all.sort_unstable();
         all[(all.len() - 1) / 2]
     }

@@ -12,7 +12,7 @@ use crate::Address;
 use crate::config::check_name;
 
 impl Api {
-    pub(super) fn membership(&self) -> v1::Membership {
+    pub(crate) fn membership(&self) -> v1::Membership {
         let (status, settings) = (self.engine.status(), &self.peers.config.settings);
         let seats = status.charter.seats().filter(|seat| !seat.is_removed);
         v1::Membership {

@@ -5,12 +5,12 @@ use std::time::{Duration, SystemTime};
 
 use lockstep_clock::Stamp;
 use lockstep_ledger::Time;
-use lockstep_proto::v1::{GetStatusResponse as Status, Peer, Role};
+use lockstep_proto::v1::{GetStatusResponse as Status, Node, Peer, Role};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::overview::{Overview, summary};
 
-pub(super) fn render(status: &Status, overview: Option<&Overview>) -> Markup {
+pub(super) fn render(status: &Status, all: &[Node], overview: Option<&Overview>) -> Markup {
     html! {
         (DOCTYPE)
         html lang="en" {
@@ -27,9 +27,9 @@ pub(super) fn render(status: &Status, overview: Option<&Overview>) -> Markup {
                 main {
                     (header(status))
                     @match overview {
-                        Some(_) if status.role() == Role::Witness => (nodes(status)),
-                        Some(overview) => (ledger(status, overview)),
-                        None => { (nodes(status)) p .none { "The replica is too busy to show more." } }
+                        Some(_) if status.role() == Role::Witness => (nodes(status, all)),
+                        Some(overview) => (ledger(status, all, overview)),
+                        None => { (nodes(status, all)) p .none { "The replica is too busy to show more." } }
                     }
                 }
             }
@@ -58,9 +58,9 @@ fn header(status: &Status) -> Markup {
     }
 }
 
-fn ledger(status: &Status, overview: &Overview) -> Markup {
+fn ledger(status: &Status, all: &[Node], overview: &Overview) -> Markup {
     html! {
-        div .pair { (nodes(status)) (queue(status, overview)) }
+        div .pair { (nodes(status, all)) (queue(status, overview)) }
         section #diagram {
             h2 { "Cause and order" }
             div .scroll { (PreEscaped(overview.diagram().to_svg())) }
@@ -72,13 +72,18 @@ fn ledger(status: &Status, overview: &Overview) -> Markup {
     }
 }
 
-fn nodes(status: &Status) -> Markup {
-    let part = |name: &String| if status.members.contains(name) { "member" } else { "no member" };
+fn nodes(status: &Status, all: &[Node]) -> Markup {
+    let role = |name: &String| match all.iter().find(|node| node.name == *name).map(Node::role) {
+        Some(Role::Member) => "member",
+        Some(Role::Witness) => "witness",
+        Some(_) => "follower",
+        None => "removed",
+    };
     let row = |Peer { name, connected, problem, clock, address }: &Peer| {
         html! {
             tr {
                 th title=(address) { (name) }
-                td { (part(name)) @if status.waiting_for.contains(name) { " " span .tag .bad { "awaited" } } }
+                td { (role(name)) @if status.waiting_for.contains(name) { " " span .tag .bad { "awaited" } } }
                 @if *connected { td { "up" } } @else { td .trouble { (problem) } }
                 @if let Some(clock) = clock {
                     td .number { (span(clock.round_trip_us)) }
@@ -89,12 +94,12 @@ fn nodes(status: &Status) -> Markup {
     };
     let body = html! {
         tr {
-            th { (status.name) } td { (part(&status.name)) } td .none { "this node" } td {}
+            th { (status.name) } td { (role(&status.name)) } td .none { "this node" } td {}
             td .number .trouble { @if status.clock_correction_us != 0 { "corrected by " (signed(status.clock_correction_us)) } }
         }
         @for peer in &status.peers { (row(peer)) }
     };
-    let heading = html! { th { "Node" } th { "Part" } th { "Link" } th .number { "Round trip" } th .number { "Clock offset" } };
+    let heading = html! { th { "Node" } th { "Role" } th { "Link" } th .number { "Round trip" } th .number { "Clock offset" } };
     section("nodes", "Nodes", heading, body, 0)
 }
 
