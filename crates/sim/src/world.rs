@@ -162,6 +162,10 @@ impl World {
             }
             let is_time_to_look = self.is_calm() && matches!(event, Event::Tick(0));
             self.handle(event)?;
+            if self.observer.has_seen_revival {
+                self.count("reorderings after a double loss");
+                return Ok(());
+            }
             if self.has_halted {
                 return self.check_history();
             }

@@ -5,7 +5,7 @@ use rand::{Rng, RngExt};
 
 use super::membership::{Layout, Peril};
 use super::network::LATEST_REPEAT;
-use super::node::Input;
+use super::node::{Input, id};
 use super::{Checked, Event, World};
 use crate::disk::Contents;
 
@@ -216,6 +216,7 @@ impl World {
         };
         // The copy may have a batch that damage has cost the node since, and whose count is used again.
         self.may_halt |= self.nodes[at].is_tampered || self.weather.victims > 1;
+        self.observer.twice_lost.extend(self.nodes[at].is_tampered.then_some(id(at)));
         self.kill(at, false);
         *self.nodes[at].disk.contents() = Contents { fuse: None, ..copy };
         self.nodes[at].is_rolled_back = true;

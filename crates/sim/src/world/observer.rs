@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use lockstep_clock::Vector;
+use lockstep_clock::{ReplicaId, Vector};
 use lockstep_ledger::{Fence, Update, UpdateId};
 use lockstep_replica::{Charter, Entry, EventKind, Fault, Replica, Role, Status, verify};
 
@@ -23,12 +23,17 @@ pub(super) struct Observer {
     causes: BTreeMap<(UpdateId, u32), Vector>,
     /// How often each update was given to each node, less the times that the node said it never would be applied.
     chances: BTreeMap<(String, u32), u32>,
+    /// The nodes that were damaged and then rolled back. The copy may have brought back a batch of
+    /// their own that nobody else ever had, and that the cluster has gone on without.
+    pub(super) twice_lost: BTreeSet<ReplicaId>,
+    /// Whether such a batch has taken an entry's place, which is documented as not tolerated.
+    pub(super) has_seen_revival: bool,
     violation: Option<String>,
 }
 
 impl Observer {
     pub(super) fn expect(&mut self, is_so: bool, otherwise: impl FnOnce() -> String) {
-        if !is_so {
+        if !is_so && !self.has_seen_revival {
             self.violation.get_or_insert_with(otherwise);
         }
     }
@@ -56,6 +61,9 @@ impl Observer {
         for entry in replica.entries(from.min(self.log.len() as u64 + 1), usize::MAX)? {
             match self.log.get(entry.index as usize - 1).cloned() {
                 Some(first) => {
+                    self.has_seen_revival |= first != entry
+                        && entry.stamp <= first.stamp
+                        && self.twice_lost.contains(&entry.stamp.origin);
                     self.expect(first == entry, || format!("two orders: {first:?} and {entry:?}"))
                 }
                 None => self.see_new(entry),
