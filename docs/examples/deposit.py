@@ -13,7 +13,7 @@ import sys
 import uuid
 
 import grpc
-from lockstep.v1 import ledger_pb2, ledger_pb2_grpc, update_pb2
+from lockstep.v1 import consistency_pb2, ledger_pb2, ledger_pb2_grpc, update_pb2
 
 TIMEOUT_SECONDS = 5
 
@@ -42,7 +42,7 @@ def main(endpoint: str) -> None:
         deposit = update_pb2.Deposit(account="wallet", amount="100.00")
         index = submit(ledger, update_pb2.Update(id=str(uuid.uuid4()), deposit=deposit))
 
-        after = ledger_pb2.Consistency(after_index=index)
+        after = consistency_pb2.Consistency(after_index=index)
         request = ledger_pb2.GetAccountRequest(account="wallet", consistency=after)
         account = ledger.GetAccount(request, timeout=TIMEOUT_SECONDS).account
         print(f"{account.account} has {account.balance} {account.currency}")
