@@ -6,7 +6,7 @@ use clap::{Parser, Subcommand};
 use crate::connection::Connection;
 use crate::output::{is_unprintable, note};
 use crate::{
-    demo, diagram, export, import, lock, manual, members, node, reads, safekeeping, security,
+    bench, demo, diagram, export, import, lock, manual, members, node, reads, safekeeping, security,
     status, updates,
 };
 
@@ -54,6 +54,8 @@ pub(crate) enum Command {
     Tethered(lock::Tethered),
     /// Show where a replica stands, and whom it waits for
     Status(status::Command),
+    /// Measure a cluster with transfers among 10,000 new accounts, which stay in its ledger
+    Bench(bench::Bench),
     /// List, add or remove the cluster's nodes
     #[command(subcommand)]
     Member(members::Command),

@@ -4,6 +4,7 @@
 //! [`Failure`], which fixes the exit status.
 
 mod arguments;
+mod bench;
 mod connection;
 mod dates;
 mod demo;
@@ -66,6 +67,7 @@ async fn run(Arguments { command, connection, json }: Arguments) -> Result<(), F
         Command::Verify(verify) => verify.run(output),
         Command::Backup(backup) => backup.run(&client()?, output).await,
         Command::Restore(restore) => restore.run(output),
+        Command::Bench(bench) => bench.run(&client()?, output).await,
         Command::Status(status) => status.run(&client()?, output).await,
     }
 }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::pin::pin;
 use std::time::Duration;
 
-use futures::stream::{BoxStream, Stream, StreamExt, TryStreamExt};
+use futures::stream::{self, BoxStream, Stream, StreamExt, TryStreamExt};
 use lockstep_ledger::Update;
 use lockstep_proto::{reason, v1};
 use tokio::sync::mpsc;
@@ -39,9 +39,22 @@ impl Client {
     where
         S: Stream<Item = Update> + Send,
     {
+        let batches = updates.ready_chunks(REQUEST_UPDATES).flat_map(|it| stream::iter(split(it)));
+        self.submit_batches(batches).map_ok(|all| stream::iter(all).map(Ok)).try_flatten()
+    }
+
+    /// The same for batches that the caller makes. Each is one request, as for
+    /// [`submit_batch`](Self::submit_batch), and gets its receipts together.
+    pub fn submit_batches<S>(
+        &self,
+        batches: S,
+    ) -> impl Stream<Item = Result<Vec<Receipt>, Error>> + Send + use<S>
+    where
+        S: Stream<Item = Vec<Update>> + Send,
+    {
         let client = self.clone();
         async_stream::try_stream! {
-            let mut input = pin!(updates.ready_chunks(REQUEST_UPDATES).flat_map(|chunk| futures::stream::iter(requests(chunk))));
+            let mut input = pin!(batches);
             let (mut has_input, mut unanswered) = (true, Unanswered::default());
             let mut attempts = client.attempts();
             let mut call = Call::open(attempts.endpoint(), &unanswered);
@@ -67,9 +80,7 @@ impl Client {
                         attempts.renew();
                     }
                     Turn::Answer(Ok(response)) => {
-                        for receipt in receipts(response.receipts, unanswered.pop())? {
-                            yield receipt;
-                        }
+                        yield receipts(response.receipts, unanswered.pop())?;
                         attempts.renew();
                     }
                     Turn::Answer(Err(error)) => {
@@ -84,12 +95,12 @@ impl Client {
 }
 
 /// Splits `updates` if they are large.
-fn requests(mut updates: Vec<Update>) -> Vec<Vec<Update>> {
+fn split(mut updates: Vec<Update>) -> Vec<Vec<Update>> {
     if updates.iter().map(Update::extra_bytes).sum::<usize>() <= REQUEST_EXTRA_BYTES {
         return vec![updates];
     }
     let rest = updates.split_off(updates.len() / 2);
-    [updates, rest].into_iter().flat_map(requests).collect()
+    [updates, rest].into_iter().flat_map(split).collect()
 }
 
 #[derive(Default)]
@@ -133,7 +144,7 @@ impl<'a> Call<'a> {
         let mut ledger = endpoint.ledger();
         let opened = async move { ledger.submit_stream(ReceiverStream::new(receiver)).await };
         let responses =
-            futures::stream::once(opened).map_ok(tonic::Response::into_inner).try_flatten().boxed();
+            stream::once(opened).map_ok(tonic::Response::into_inner).try_flatten().boxed();
         let call = Self { endpoint, requests, responses };
         unanswered.requests.iter().for_each(|updates| call.send(updates));
         call
