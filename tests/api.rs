@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use futures::{TryStreamExt, stream};
+use futures::{StreamExt, TryStreamExt, stream};
 use lockstep_proto::v1;
 use lockstep_proto::v1::entry_key::Key;
 use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
@@ -25,14 +25,18 @@ async fn a_batch_with_an_invalid_update_is_refused_whole() {
     let cluster = Cluster::start(&["sf"]);
     let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]));
     let status = ledger
-        .submit_batch(v1::SubmitBatchRequest { updates: vec![open("a"), open("@b")] })
+        .submit_batch(v1::SubmitBatchRequest {
+            updates: vec![open("a"), open("@b")],
+            omit_postings: false,
+        })
         .await
         .unwrap_err();
     assert_eq!(reason(&status), (Code::InvalidArgument, "INVALID_FIELD".into()));
     let metadata = status.get_details_error_info().unwrap().metadata;
     assert_eq!((&*metadata["field"], &*metadata["position"]), ("account", "1"));
 
-    let too_many = v1::SubmitBatchRequest { updates: vec![open("a"); 10_001] };
+    let too_many =
+        v1::SubmitBatchRequest { updates: vec![open("a"); 10_001], omit_postings: false };
     assert_eq!(ledger.submit_batch(too_many).await.unwrap_err().code(), Code::InvalidArgument);
     assert_eq!(
         ledger.submit(v1::SubmitRequest::default()).await.unwrap_err().code(),
@@ -45,8 +49,12 @@ async fn a_batch_with_an_invalid_update_is_refused_whole() {
 async fn a_stream_ends_at_its_first_invalid_request() {
     let cluster = Cluster::start(&["sf"]);
     let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]));
-    let requests = [vec!["a", "b"], vec![], vec!["a"], vec![""], vec!["c"]]
-        .map(|names| v1::SubmitStreamRequest { updates: names.into_iter().map(open).collect() });
+    let requests = [vec!["a", "b"], vec![], vec!["a"], vec![""], vec!["c"]].map(|names| {
+        v1::SubmitStreamRequest {
+            updates: names.into_iter().map(open).collect(),
+            omit_postings: false,
+        }
+    });
     let mut responses = ledger.submit_stream(stream::iter(requests)).await.unwrap().into_inner();
     for indexes in [&[1, 2][..], &[], &[1]] {
         let receipts = responses.message().await.unwrap().unwrap().receipts;
@@ -57,12 +65,38 @@ async fn a_stream_ends_at_its_first_invalid_request() {
 }
 
 #[tokio::test]
+async fn each_request_of_a_stream_gets_the_postings_that_it_asks_for() {
+    let cluster = Cluster::start(&["sf"]);
+    cluster["sf"].run("open a --currency USD").ok();
+    let request = |(number, omit_postings): (u64, bool)| {
+        let deposit = v1::Deposit { account: "a".into(), amount: "1".into(), currency: "".into() };
+        let operation = Some(v1::update::Operation::Deposit(deposit));
+        let update =
+            v1::Update { id: format!("d{}", number % 600), operation, ..Default::default() };
+        v1::SubmitStreamRequest { updates: vec![update], omit_postings }
+    };
+    // Far more wait than are merged at a time, and the last hundred are repeats.
+    let sent: Vec<_> = (0..700).map(|number| (number, number % 350 < 300)).collect();
+    let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]));
+    let responses = ledger.submit_stream(stream::iter(sent.clone()).map(request)).await.unwrap();
+    let responses: Vec<_> = responses.into_inner().try_collect().await.unwrap();
+
+    assert_eq!(responses.len(), sent.len());
+    for ((number, omits), response) in sent.into_iter().zip(responses) {
+        let [receipt] = &response.receipts[..] else { panic!("{response:?}") };
+        assert_eq!((receipt.index, receipt.repeated), (2 + number % 600, number >= 600));
+        let counts = (receipt.postings.len(), receipt.omitted_postings);
+        assert_eq!(counts, if omits { (0, 2) } else { (2, 0) });
+    }
+}
+
+#[tokio::test]
 async fn lists_come_in_pages_and_entries_can_be_looked_up() {
     let mut cluster = Cluster::start(&["sf"]);
     let names: Vec<_> = (0..250).map(|number| format!("a{number:03}")).collect();
     let updates = names.iter().map(|name| open(name)).collect();
     LedgerServiceClient::new(channel(&cluster["sf"]))
-        .submit_batch(v1::SubmitBatchRequest { updates })
+        .submit_batch(v1::SubmitBatchRequest { updates, omit_postings: false })
         .await
         .unwrap();
     // From here on, history comes from the index on disk.

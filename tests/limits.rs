@@ -23,7 +23,7 @@ fn ledger(node: &Node) -> LedgerServiceClient<Channel> {
 
 fn batch(prefix: &str, count: usize, memo_bytes: usize) -> v1::SubmitBatchRequest {
     let update = |n| v1::Update { memo: "m".repeat(memo_bytes), ..open(&format!("{prefix}{n}")) };
-    v1::SubmitBatchRequest { updates: (0..count).map(update).collect() }
+    v1::SubmitBatchRequest { updates: (0..count).map(update).collect(), omit_postings: false }
 }
 
 /// Calls `SubmitBatch` with these bytes for its body, and gives the error.
@@ -43,8 +43,10 @@ fn exhausted(why: &str) -> (Code, String) {
 async fn a_request_past_a_limit_is_refused_and_one_at_it_is_taken() {
     let cluster = Cluster::start(&["sf"]);
     let mut ledger = ledger(&cluster["sf"]);
-    let with_id =
-        |id: String| v1::SubmitBatchRequest { updates: vec![v1::Update { id, ..open("i") }] };
+    let with_id = |id: String| v1::SubmitBatchRequest {
+        updates: vec![v1::Update { id, ..open("i") }],
+        omit_postings: false,
+    };
     for (at, past, why) in [
         (batch("a", 10_000, 0), batch("b", 10_001, 0), "TOO_LARGE"),
         (batch("c", 7_000, 512), batch("d", 8_000, 512), "TOO_LARGE"),

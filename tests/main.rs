@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod api;
+mod bench;
 mod books;
 mod causality;
 mod chaos;

@@ -151,11 +151,14 @@ fn a_lost_or_damaged_checkpoint_or_index_is_rebuilt() {
         }
     }
     let (mut cluster, log) = stopped(&["sf"]);
-    let harms: [fn(&Path); 5] = [
+    let harms: [fn(&Path); 8] = [
         |data| fs::remove_file(data.join("checkpoint")).unwrap(),
         |data| edit(&data.join("checkpoint"), |bytes| bytes[100] ^= 1),
         |data| fs::remove_dir_all(data.join("index")).unwrap(),
-        |data| fs::remove_dir_all(data.join("index/keyspaces/1")).unwrap(),
+        |data| fs::remove_dir_all(data.join("index/history/keyspaces/1")).unwrap(),
+        |data| fs::remove_dir_all(data.join("index/ids")).unwrap(),
+        |data| edit(&data.join("index/ids/manifest"), |bytes| bytes[14] ^= 1),
+        |data| edit(&data.join("index/ids/1"), |bytes| bytes[20] ^= 1),
         |data| spoil_every_file(&data.join("index")),
     ];
     for harm in harms {

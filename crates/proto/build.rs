@@ -14,7 +14,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let peer = protox::compile(["lockstep/peer/v1/peer.proto"], [ROOT])?;
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("api.bin"), api.encode_to_vec())?;
     for files in [api, peer] {
-        tonic_prost_build::configure().bytes(".").btree_map(".").compile_fds(files)?;
+        let builder = tonic_prost_build::configure().codec_path("crate::codec::Codec");
+        builder.bytes(".").btree_map(".").compile_fds(files)?;
     }
     Ok(())
 }

@@ -45,16 +45,22 @@ fn updates(count: u64, memo_bytes: usize) -> Vec<v1::Update> {
 
 async fn call(kind: Kind, mut ledger: LedgerServiceClient<Channel>) -> Result<(), Status> {
     match kind {
-        Kind::Single => {
-            ledger.submit(v1::SubmitRequest { update: updates(1, 0).pop() }).await.map(drop)
-        }
+        Kind::Single => ledger
+            .submit(v1::SubmitRequest { update: updates(1, 0).pop(), omit_postings: false })
+            .await
+            .map(drop),
         Kind::LargestBatch => ledger
-            .submit_batch(v1::SubmitBatchRequest { updates: updates(7_000, 512) })
+            .submit_batch(v1::SubmitBatchRequest {
+                updates: updates(7_000, 512),
+                omit_postings: false,
+            })
             .await
             .map(drop),
         Kind::Stream => {
-            let requests =
-                stream::repeat_with(|| v1::SubmitStreamRequest { updates: updates(500, 100) });
+            let requests = stream::repeat_with(|| v1::SubmitStreamRequest {
+                updates: updates(500, 100),
+                omit_postings: false,
+            });
             ledger.submit_stream(requests).await?.into_inner().next().await.transpose().map(drop)
         }
         Kind::Read => ledger.list_accounts(v1::ListAccountsRequest::default()).await.map(drop),

@@ -6,8 +6,8 @@ use clap::{Parser, Subcommand};
 use crate::connection::Connection;
 use crate::output::{is_unprintable, note};
 use crate::{
-    bench, demo, diagram, export, import, lock, manual, members, node, reads, safekeeping, security,
-    status, updates,
+    bench, demo, diagram, export, import, lock, manual, members, node, reads, safekeeping,
+    security, status, updates,
 };
 
 const EXIT_STATUSES: &str = "\

@@ -43,6 +43,9 @@ pub(crate) struct Bench {
     /// Pay every transfer into one account
     #[arg(long)]
     hot_account: bool,
+    /// Have each receipt list its postings
+    #[arg(long)]
+    postings: bool,
     /// Offer this many transfers a second, and time each request from when it was due
     #[arg(long, value_name = "N")]
     rate: Option<NonZeroU32>,
@@ -52,7 +55,8 @@ pub(crate) struct Bench {
 type Answer = (Instant, Vec<Transfer>, Vec<Receipt>);
 
 impl Bench {
-    pub(crate) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
+    pub(crate) async fn run(self, client: Client, output: Output) -> Result<(), Failure> {
+        let client = &if self.postings { client } else { client.without_postings() };
         let workload = Workload::new(self.ids, self.hot_account)?;
         note(format_args!("Opening {workload}."));
         workload.open_accounts(client).await?;

@@ -69,7 +69,7 @@ impl Import {
                 format_args!("{rows} rows are in order; none was submitted"),
             );
         }
-        self.submit(&connection.client()?, (sheet, summary), output).await
+        self.submit(&connection.client()?.without_postings(), (sheet, summary), output).await
     }
 
     fn check(&self) -> Result<(Sheet, Summary), String> {

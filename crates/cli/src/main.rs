@@ -27,6 +27,8 @@ mod updates;
 
 use std::process::ExitCode;
 
+use tokio::runtime::Builder;
+
 use crate::arguments::{Arguments, Command};
 use crate::failure::Failure;
 use crate::output::Output;
@@ -37,7 +39,12 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     let arguments = Arguments::read();
-    let ended = tokio::runtime::Runtime::new().map_err(Failure::from).and_then(|runtime| {
+    let mut runtime = match arguments.command {
+        // One thread makes the most load for the least processor time.
+        Command::Bench(_) => Builder::new_current_thread(),
+        _ => Builder::new_multi_thread(),
+    };
+    let ended = runtime.enable_all().build().map_err(Failure::from).and_then(|runtime| {
         let ended = runtime.block_on(run(arguments));
         // A look-up of a host name, say, could hold up the exit for many seconds.
         runtime.shutdown_background();
@@ -67,7 +74,7 @@ async fn run(Arguments { command, connection, json }: Arguments) -> Result<(), F
         Command::Verify(verify) => verify.run(output),
         Command::Backup(backup) => backup.run(&client()?, output).await,
         Command::Restore(restore) => restore.run(output),
-        Command::Bench(bench) => bench.run(&client()?, output).await,
+        Command::Bench(bench) => bench.run(client()?, output).await,
         Command::Status(status) => status.run(&client()?, output).await,
     }
 }

@@ -46,13 +46,18 @@ impl Consistency {
 pub struct Client {
     endpoints: Arc<Endpoints>,
     pub(crate) timeout: Duration,
+    pub(crate) omit_postings: bool,
 }
 
 impl Client {
     /// A client for the replicas at these `HOST:PORT` addresses, the preferred one first. It
     /// connects when it is first used, which must be within a tokio runtime.
     pub fn new(endpoints: impl IntoIterator<Item: AsRef<str>>) -> Result<Self, Error> {
-        Ok(Self { endpoints: Endpoints::new(endpoints, None)?.into(), timeout: DEFAULT_TIMEOUT })
+        Ok(Self {
+            endpoints: Endpoints::new(endpoints, None)?.into(),
+            timeout: DEFAULT_TIMEOUT,
+            omit_postings: false,
+        })
     }
 
     /// The same, over TLS.
@@ -61,7 +66,7 @@ impl Client {
         credentials: &Credentials,
     ) -> Result<Self, Error> {
         let endpoints = Endpoints::new(endpoints, Some(credentials))?;
-        Ok(Self { endpoints: endpoints.into(), timeout: DEFAULT_TIMEOUT })
+        Ok(Self { endpoints: endpoints.into(), timeout: DEFAULT_TIMEOUT, omit_postings: false })
     }
 
     /// The same, as the [`Profile`] at `path` says.
@@ -79,9 +84,16 @@ impl Client {
         Self { timeout: timeout.min(MAX_TIMEOUT), ..self }
     }
 
+    /// Has receipts only count their postings, which makes them much cheaper.
+    #[must_use]
+    pub fn without_postings(self) -> Self {
+        Self { omit_postings: true, ..self }
+    }
+
     /// Orders and applies one update.
     pub async fn submit(&self, update: &Update) -> Result<Receipt, Error> {
-        let request = || v1::SubmitRequest { update: Some(update.into()) };
+        let request =
+            || v1::SubmitRequest { update: Some(update.into()), omit_postings: self.omit_postings };
         let response =
             self.call(request, |at, request| async { at.ledger().submit(request).await });
         Receipt::from_wire(response.await?.receipt.unwrap_or_default())
@@ -90,8 +102,10 @@ impl Client {
     /// Orders and applies up to 10,000 updates, one after another. Each is applied or rejected by
     /// itself, and gets its own receipt.
     pub async fn submit_batch(&self, updates: &[Update]) -> Result<Vec<Receipt>, Error> {
-        let request =
-            || v1::SubmitBatchRequest { updates: updates.iter().map(Into::into).collect() };
+        let request = || v1::SubmitBatchRequest {
+            updates: updates.iter().map(Into::into).collect(),
+            omit_postings: self.omit_postings,
+        };
         let response =
             self.call(request, |at, request| async { at.ledger().submit_batch(request).await });
         receipts(response.await?.receipts, updates.len())

@@ -57,7 +57,7 @@ impl Client {
             let mut input = pin!(batches);
             let (mut has_input, mut unanswered) = (true, Unanswered::default());
             let mut attempts = client.attempts();
-            let mut call = Call::open(attempts.endpoint(), &unanswered);
+            let mut call = Call::open(attempts.endpoint(), &unanswered, client.omit_postings);
             let mut patience = Instant::now();
             while has_input || !unanswered.is_empty() {
                 let turn = tokio::select! {
@@ -85,7 +85,7 @@ impl Client {
                     }
                     Turn::Answer(Err(error)) => {
                         attempts.fail(error).await?;
-                        call = Call::open(attempts.endpoint(), &unanswered);
+                        call = Call::open(attempts.endpoint(), &unanswered, client.omit_postings);
                     }
                 }
                 patience = Instant::now() + attempts.allowance();
@@ -134,18 +134,19 @@ impl Unanswered {
 /// One stream to one endpoint.
 struct Call<'a> {
     endpoint: &'a Endpoint,
+    omit_postings: bool,
     requests: mpsc::Sender<v1::SubmitStreamRequest>,
     responses: BoxStream<'static, Result<v1::SubmitStreamResponse, tonic::Status>>,
 }
 
 impl<'a> Call<'a> {
-    fn open(endpoint: &'a Endpoint, unanswered: &Unanswered) -> Self {
+    fn open(endpoint: &'a Endpoint, unanswered: &Unanswered, omit_postings: bool) -> Self {
         let (requests, receiver) = mpsc::channel(UNANSWERED_REQUESTS);
         let mut ledger = endpoint.ledger();
         let opened = async move { ledger.submit_stream(ReceiverStream::new(receiver)).await };
         let responses =
             stream::once(opened).map_ok(tonic::Response::into_inner).try_flatten().boxed();
-        let call = Self { endpoint, requests, responses };
+        let call = Self { endpoint, omit_postings, requests, responses };
         unanswered.requests.iter().for_each(|updates| call.send(updates));
         call
     }
@@ -155,6 +156,7 @@ impl<'a> Call<'a> {
     fn send(&self, updates: &[Update]) {
         let _ = self.requests.try_send(v1::SubmitStreamRequest {
             updates: updates.iter().map(Into::into).collect(),
+            omit_postings: self.omit_postings,
         });
     }
 

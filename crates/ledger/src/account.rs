@@ -60,9 +60,21 @@ impl fmt::Display for Overdraft {
     }
 }
 
+/// How many accounts were opened before this one. It is the same at every replica.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct AccountNumber(pub(crate) u64);
+
+impl AccountNumber {
+    /// The bare number.
+    pub fn get(self) -> u64 {
+        self.0
+    }
+}
+
 /// An account's terms and balance.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Account {
+    number: AccountNumber,
     currency: Currency,
     pub(crate) overdraft: Overdraft,
     pub(crate) minor_units: i128,
@@ -74,8 +86,21 @@ pub struct Account {
 }
 
 impl Account {
-    pub(crate) fn empty(currency: Currency, overdraft: Overdraft) -> Self {
-        Self { currency, overdraft, minor_units: 0, held_units: 0, open_holds: 0, is_closed: false }
+    pub(crate) fn empty(number: AccountNumber, currency: Currency, overdraft: Overdraft) -> Self {
+        Self {
+            number,
+            currency,
+            overdraft,
+            minor_units: 0,
+            held_units: 0,
+            open_holds: 0,
+            is_closed: false,
+        }
+    }
+
+    /// What stands for it in a [`Booking`](crate::Booking).
+    pub fn number(&self) -> AccountNumber {
+        self.number
     }
 
     /// What it is kept in.

@@ -36,15 +36,17 @@ impl Decimal {
 
     /// The number in units of `places` places, if it has no more than that and fits.
     pub(crate) fn units_at(self, places: u8) -> Option<i128> {
-        let padding = places.checked_sub(self.places)?;
-        self.units.checked_mul(10i128.checked_pow(padding.into())?)
+        match places.checked_sub(self.places)? {
+            0 => Some(self.units),
+            padding => self.units.checked_mul(10i128.checked_pow(padding.into())?),
+        }
     }
 
     /// Reads `text`; an error calls it `field`.
     pub(crate) fn parse(field: &'static str, text: &str) -> Result<Self, Invalid> {
         let invalid = |problem: &str| Invalid::new(field, text, problem);
         let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
-        let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+        let (whole, fraction) = unsigned.split_once(['.']).unwrap_or((unsigned, ""));
         let digits = || whole.bytes().chain(fraction.bytes());
         if digits().next().is_none() || !digits().all(|byte| byte.is_ascii_digit()) {
             return Err(invalid("is not a plain decimal number, such as 1234.50"));
@@ -93,11 +95,17 @@ impl Eq for Decimal {}
 
 impl fmt::Display for Decimal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let sign = if self.units < 0 { "-" } else { "" };
-        let (units, one) = (self.units.unsigned_abs(), 10u128.pow(self.places.into()));
-        match usize::from(self.places) {
-            0 => write!(f, "{sign}{units}"),
-            places => write!(f, "{sign}{}.{:0places$}", units / one, units % one),
-        }
+        const ZEROS: &str = "000000000000000000";
+        let (mut buffer, places) = (itoa::Buffer::new(), usize::from(self.places));
+        let digits = buffer.format(self.units.unsigned_abs());
+        let (whole, fraction) = digits.split_at(digits.len().saturating_sub(places));
+        let pieces = [
+            if self.units < 0 { "-" } else { "" },
+            if whole.is_empty() { "0" } else { whole },
+            if places > 0 { "." } else { "" },
+            &ZEROS[..places - fraction.len()],
+            fraction,
+        ];
+        pieces.into_iter().filter(|piece| !piece.is_empty()).try_for_each(|it| f.write_str(it))
     }
 }

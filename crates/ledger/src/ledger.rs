@@ -8,6 +8,7 @@ mod payments;
 mod posting;
 
 use std::collections::BTreeMap;
+use std::hint::black_box;
 use std::ops::Bound;
 
 use ethnum::I256;
@@ -15,15 +16,18 @@ use serde::{Deserialize, Serialize};
 
 use self::holds::Holds;
 use self::locks::Locks;
+use crate::chart::Chart;
 use crate::{
-    Account, AccountName, CurrencyCode, Operation, Outcome, Period, Posting, Rejection, Selection,
-    Time, Update,
+    Account, AccountName, Booking, CurrencyCode, Effect, Operation, Period, Posting, Rejection,
+    Selection, Time, Update,
 };
+
+type Outcome = crate::Outcome<Booking>;
 
 /// Every account and its balance, the open holds, the locks, and the periods that have been paid.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ledger {
-    accounts: BTreeMap<AccountName, Account>,
+    accounts: Chart,
     holds: Holds,
     locks: Locks,
     paid: BTreeMap<Period, Vec<Selection>>,
@@ -40,12 +44,12 @@ pub enum Original {
     /// It has been reversed.
     Reversed,
     /// It made these postings, which stand.
-    Posted(Vec<Posting>),
+    Posted(Vec<Booking>),
 }
 
 impl Ledger {
     /// Applies `update` whole, or rejects it and changes nothing. Only a reversal uses `original`.
-    pub fn apply(&mut self, update: &Update, original: Original) -> Outcome {
+    pub fn apply(&mut self, update: &Update, original: Original) -> crate::Outcome<Booking> {
         update.fence.map(|fence| self.check_fence(fence)).transpose()?;
         match &update.operation {
             Operation::Open { account, currency, overdraft } => {
@@ -79,6 +83,39 @@ impl Ledger {
         }
     }
 
+    /// Brings the accounts that `updates` name into the processor's cache. Here it can wait for
+    /// several at once, which it cannot while it applies them.
+    pub fn prefetch(&self, updates: &[Update]) {
+        for update in updates {
+            update.operation.accounts().for_each(|name| {
+                let account = self.accounts.get(name.as_str());
+                black_box(account.map(|it| (it.minor_units, it.is_closed, it.overdraft)));
+            });
+        }
+    }
+
+    /// `booking` with its account's name and currency, unless it is of no account here.
+    pub fn posting(&self, booking: &Booking) -> Option<Posting> {
+        let (name, account) = self.accounts.numbered(booking.account)?;
+        let currency = account.currency();
+        let [amount, balance] = [booking.amount, booking.balance].map(|it| currency.decimal(it));
+        Some(Posting::new(name.clone(), currency.code().clone(), amount, balance))
+    }
+
+    /// The same for each booking of an outcome.
+    pub fn spell_out(&self, outcome: crate::Outcome<Booking>) -> Option<crate::Outcome> {
+        let Effect { postings, omitted } = match outcome {
+            Ok(effect) => effect,
+            Err(rejection) => return Some(Err(rejection)),
+        };
+        let postings = match &postings[..] {
+            [] => Default::default(),
+            [debit, credit] => [self.posting(debit)?, self.posting(credit)?].into(),
+            all => all.iter().map(|booking| self.posting(booking)).collect::<Option<_>>()?,
+        };
+        Some(Ok(Effect { postings, omitted }))
+    }
+
     /// The updates that end the leases and the holds whose time is up at `time`.
     pub fn expiries(&self, time: Time) -> impl Iterator<Item = Update> {
         self.locks.lapses(time).chain(self.holds.expiries(time))
@@ -101,7 +138,7 @@ impl Ledger {
 
     /// The accounts whose names sort after `name`, in byte order. `""` gives them all.
     pub fn accounts_after(&self, name: &str) -> impl Iterator<Item = (&AccountName, &Account)> {
-        self.accounts.range::<str, _>((Bound::Excluded(name), Bound::Unbounded))
+        self.accounts.sorted_from(Bound::Excluded(name))
     }
 
     /// How many accounts, open holds and requests for locks there are.
@@ -116,7 +153,7 @@ impl Ledger {
 
     /// A currency whose balances do not sum to zero. In sound books there is none.
     pub fn unbalanced_currency(&self) -> Option<&CurrencyCode> {
-        unbalanced(self.accounts.values().map(|it| (it.currency().code(), it.minor_units)))
+        unbalanced(self.accounts.accounts().map(|it| (it.currency().code(), it.minor_units)))
     }
 
     fn customer(&self, name: &AccountName) -> Result<&Account, Rejection> {
@@ -127,7 +164,7 @@ impl Ledger {
     }
 
     fn usable(&self, name: &AccountName) -> Result<&Account, Rejection> {
-        match self.accounts.get(name) {
+        match self.accounts.get(name.as_str()) {
             Some(account) if account.is_closed => Err(Rejection::AccountClosed(name.clone())),
             found => found.ok_or_else(|| Rejection::NoSuchAccount(name.clone())),
         }
@@ -135,7 +172,7 @@ impl Ledger {
 
     /// Changes an account that has been looked at before.
     fn change(&mut self, name: &AccountName, change: impl FnOnce(&mut Account)) {
-        if let Some(account) = self.accounts.get_mut(name) {
+        if let Some(account) = self.accounts.get_mut(name.as_str()) {
             change(account);
         }
     }

@@ -162,7 +162,15 @@ fn composed(text: &str) -> Cow<'_, str> {
     if is_plain { text.into() } else { text.nfc().collect::<String>().into() }
 }
 
+#[inline]
 fn check_name(field: &'static str, text: &str) -> Result<(), Invalid> {
+    // With no early exit, this looks at many bytes at once.
+    let is_graphic = || text.bytes().fold(true, |all, byte| all & byte.is_ascii_graphic());
+    let is_plain = (1..=MAX_NAME_BYTES).contains(&text.len()) && is_graphic();
+    if is_plain { Ok(()) } else { check_unusual_name(field, text) }
+}
+
+fn check_unusual_name(field: &'static str, text: &str) -> Result<(), Invalid> {
     check_length(field, text, MAX_NAME_BYTES)?;
     let problem = if text.is_empty() {
         "is empty"

@@ -2,6 +2,7 @@
 //!
 //! A generated type can hold any value, so it is converted once, at the edge, and goes no further.
 
+mod codec;
 mod convert;
 pub mod reason;
 pub mod time;

@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 
-use lockstep_ledger::{Time, Update};
+use lockstep_ledger::Update;
 
-use crate::record::{self, TIME_BYTES};
+use crate::Detail;
+use crate::payload::Draft;
 
 /// A batch takes no further submission once it has this much. A submission is never split.
 /// Nothing is sent while a batch is being applied, so a larger one brings a busy replica nearer
@@ -26,47 +27,32 @@ impl Ticket {
     }
 }
 
-/// The payload of a future batch, and whose updates it has.
-#[derive(Debug)]
-pub(crate) struct Draft {
-    payload: Vec<u8>,
-    /// Each submission, with its number of updates.
-    pub(crate) submissions: Vec<(Ticket, usize)>,
-    updates: usize,
+/// Who waits for some of a batch's updates.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Claim {
+    pub(crate) ticket: Ticket,
+    pub(crate) updates: usize,
+    pub(crate) detail: Detail,
 }
 
-impl Default for Draft {
-    fn default() -> Self {
-        Self { payload: vec![0; TIME_BYTES], submissions: Vec::new(), updates: 0 }
-    }
-}
-
-impl Draft {
-    pub(crate) fn payload_at(&mut self, time: Time) -> &[u8] {
-        self.payload[..TIME_BYTES].copy_from_slice(&time.millis().to_le_bytes());
-        &self.payload
-    }
-}
-
+/// The payloads of future batches, and whose updates they have.
 #[derive(Debug, Default)]
-pub(crate) struct Gathering(VecDeque<Draft>);
+pub(crate) struct Gathering(VecDeque<(Draft, Vec<Claim>)>);
 
 impl Gathering {
-    pub(crate) fn add(&mut self, ticket: Ticket, updates: &[Update]) {
-        let has_room =
-            |draft: &mut Draft| draft.updates < FULL_UPDATES && draft.payload.len() < FULL_BYTES;
-        let mut draft = self.0.pop_back_if(has_room).unwrap_or_default();
-        for update in updates {
-            record::put(&mut draft.payload, update);
-        }
-        draft.updates += updates.len();
-        draft.submissions.push((ticket, updates.len()));
-        self.0.push_back(draft);
+    pub(crate) fn add(&mut self, ticket: Ticket, updates: Vec<Update>, detail: Detail) {
+        let has_room = |(draft, _): &mut (Draft, _)| {
+            draft.updates.all().len() < FULL_UPDATES && draft.len() < FULL_BYTES
+        };
+        let (mut draft, mut claims) = self.0.pop_back_if(has_room).unwrap_or_default();
+        claims.push(Claim { ticket, updates: updates.len(), detail });
+        draft.append(updates);
+        self.0.push_back((draft, claims));
     }
 
     /// Gives up every submission.
-    pub(crate) fn abandon(&mut self) -> impl Iterator<Item = (Ticket, usize)> {
-        self.0.drain(..).flat_map(|draft| draft.submissions)
+    pub(crate) fn abandon(&mut self) -> impl Iterator<Item = Claim> {
+        self.0.drain(..).flat_map(|(_, claims)| claims)
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -74,10 +60,10 @@ impl Gathering {
     }
 
     pub(crate) fn first(&mut self) -> Option<&mut Draft> {
-        self.0.front_mut()
+        self.0.front_mut().map(|(draft, _)| draft)
     }
 
-    pub(crate) fn pop_first(&mut self) -> Option<Draft> {
+    pub(crate) fn pop_first(&mut self) -> Option<(Draft, Vec<Claim>)> {
         self.0.pop_front()
     }
 }

@@ -3,29 +3,31 @@
 //! Updates stay in the log. The tables say where, and hold the outcomes. New rows gather in memory
 //! until a checkpoint moves them to the index.
 
+mod ids;
 mod lines;
 mod postings;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use lockstep_clock::{Stamp, Vector};
-use lockstep_ledger::{Outcome, Time, Update, UpdateId};
+use lockstep_ledger::{Booking, Outcome, Time};
 use lockstep_order::{Batch, Epoch};
 use lockstep_store::{Error, Extent, Index, Log, Table};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::ids::IdKey;
+use self::ids::RecentIds;
 pub(crate) use self::lines::Line;
 use self::lines::RecentLines;
-use crate::{Digest, Entry, record};
+use crate::{Digest, NodeId, record};
 
-/// A batch's updates are indexed in runs of this many, so that finding one costs the same however
-/// large its batch was.
-pub(crate) const RUN_LENGTH: usize = 64;
+/// What came of an update; `None` for a repeated id, which makes no entry.
+pub(crate) type Verdict = Option<Outcome<Booking>>;
 
-/// The row for a run of updates, under the index of its last entry.
+/// The row for a run of updates, under the index of its last entry. A [`Verdict`] follows for each.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Run {
     pub(crate) first_index: u64,
@@ -34,8 +36,6 @@ pub(crate) struct Run {
     pub(crate) stamp: Stamp,
     pub(crate) vector: Vector,
     pub(crate) updates: Extent,
-    /// One for each update; `None` for a repeated id, which makes no entry.
-    pub(crate) outcomes: Vec<Option<Outcome>>,
 }
 
 /// The row for a batch, under its place in the order.
@@ -51,7 +51,7 @@ pub(crate) struct Applied {
 /// Rows that are not in the index yet.
 #[derive(Default)]
 pub(crate) struct Recent {
-    ids: HashMap<UpdateId, u64>,
+    ids: RecentIds,
     runs: BTreeMap<[u8; 8], Bytes>,
     batches: BTreeMap<[u8; 8], Bytes>,
     lines: RecentLines,
@@ -60,10 +60,7 @@ pub(crate) struct Recent {
 
 impl Recent {
     pub(crate) fn write_to(&self, index: &dyn Index) -> Result<(), Error> {
-        let mut ids: Vec<_> =
-            self.ids.iter().map(|(id, at)| (id.as_str(), at.to_le_bytes())).collect();
-        ids.sort_unstable();
-        index.ingest(Table::Ids, &mut ids.iter().map(|(id, at)| (id.as_bytes(), &at[..])))?;
+        self.ids.write_to(index)?;
         for (table, rows) in [(Table::Entries, &self.runs), (Table::Batches, &self.batches)] {
             index.ingest(table, &mut rows.iter().map(|(key, row)| (&key[..], &row[..])))?;
         }
@@ -76,22 +73,25 @@ impl Recent {
 /// After a crash the index can be ahead of the books, so callers never ask beyond what is applied.
 pub(crate) struct History {
     index: Arc<dyn Index>,
+    secret: [u8; 32],
     /// The rows that a checkpoint is writing, which are older than `recent`.
     leaving: Arc<Recent>,
     recent: Recent,
 }
 
 impl History {
-    pub(crate) fn new(index: Arc<dyn Index>) -> Self {
-        Self { index, leaving: Arc::default(), recent: Recent::default() }
+    pub(crate) fn new(index: Arc<dyn Index>, node: NodeId) -> Self {
+        Self {
+            index,
+            secret: ids::secret(node),
+            leaving: Arc::default(),
+            recent: Recent::default(),
+        }
     }
 
-    pub(crate) fn add_id(&mut self, id: UpdateId, index: u64) {
-        self.recent.ids.insert(id, index);
-    }
-
-    pub(crate) fn add_run(&mut self, last_index: u64, run: &Run) {
-        self.recent.runs.insert(last_index.to_be_bytes(), record::encode(run).into());
+    pub(crate) fn add_run(&mut self, last_index: u64, run: &Run, verdicts: &[u8]) {
+        let row = [&record::encode(run), verdicts].concat();
+        self.recent.runs.insert(last_index.to_be_bytes(), row.into());
     }
 
     pub(crate) fn add_batch(&mut self, place: u64, applied: &Applied) {
@@ -100,20 +100,17 @@ impl History {
 
     /// Hands over the recent rows for writing. They stay readable until [`Self::forget_written`].
     pub(crate) fn begin_writing(&mut self) -> (Arc<Recent>, Arc<dyn Index>) {
-        self.leaving = Arc::new(std::mem::take(&mut self.recent));
+        let next = Recent {
+            ids: self.recent.ids.successor(),
+            lines: self.recent.lines.successor(),
+            ..Recent::default()
+        };
+        self.leaving = Arc::new(std::mem::replace(&mut self.recent, next));
         (self.leaving.clone(), self.index.clone())
     }
 
     pub(crate) fn forget_written(&mut self) {
         self.leaving = Arc::default();
-    }
-
-    pub(crate) fn index_of(&self, id: &UpdateId) -> Result<Option<u64>, Error> {
-        if let Some(&index) = self.in_memory().find_map(|rows| rows.ids.get(id)) {
-            return Ok(Some(index));
-        }
-        let row = self.index.get(Table::Ids, id.as_str().as_bytes())?;
-        row.map(|row| decode(Some(row), "an id").map(u64::from_le_bytes)).transpose()
     }
 
     /// The row of the batch at `place` in the order, counted from 1.
@@ -126,55 +123,41 @@ impl History {
     }
 
     pub(crate) fn batch(&self, log: &Log, place: u64) -> Result<Batch, Error> {
-        Batch::decode(log.read(&self.applied(place)?.batch)?).map_err(|_| wrong_row("a batch"))
-    }
-
-    /// The entries of the run that has `index`.
-    pub(crate) fn whole_run(&self, log: &Log, index: u64) -> Result<Vec<Entry>, Error> {
-        let Run { first_index, time, epoch, stamp, vector, updates, outcomes } = self.run(index)?;
-        let updates =
-            record::split::<Update>(&log.read(&updates)?).ok_or_else(|| wrong_row("an entry"))?;
-        let entries: Vec<_> = std::iter::zip(updates, outcomes)
-            .filter_map(|((update, _), outcome)| Some((update, outcome?)))
-            .zip(first_index..)
-            .map(|((update, outcome), index)| Entry {
-                index,
-                update,
-                outcome,
-                time,
-                epoch,
-                stamp,
-                vector: vector.clone(),
-            })
-            .collect();
-        let has_it = entries.iter().any(|entry| entry.index == index);
-        if has_it { Ok(entries) } else { Err(wrong_row("an entry")) }
+        read_batch(log, &self.applied(place)?.batch)
     }
 
     /// What entry `index` did. This needs nothing from the log.
-    pub(crate) fn outcome(&self, index: u64) -> Result<Outcome, Error> {
-        let Run { first_index, outcomes, .. } = self.run(index)?;
-        let mut entries = (first_index..).zip(outcomes.into_iter().flatten());
+    pub(crate) fn outcome(&self, index: u64) -> Result<Outcome<Booking>, Error> {
+        let (run, verdicts) = self.run(index)?;
+        let mut entries = (run.first_index..).zip(verdicts.into_iter().flatten());
         entries.find(|&(at, _)| at == index).map(|(_, it)| it).ok_or_else(|| wrong_row("an entry"))
     }
 
     /// The run that has entry `index`.
-    pub(crate) fn run(&self, index: u64) -> Result<Run, Error> {
+    pub(crate) fn run(&self, index: u64) -> Result<(Run, Vec<Verdict>), Error> {
+        let read = |mut row: &[u8]| Some((record::take::<Run>(&mut row)?, record::all(row)?));
         let key = index.to_be_bytes();
-        for rows in self.in_memory() {
-            if let Some((_, row)) = rows.runs.range(key..).next() {
-                let run: Run = decode(Some(row.clone()), "an entry")?;
-                if run.first_index <= index {
-                    return Ok(run);
-                }
-            }
+        let mut recent = self.in_memory().filter_map(|rows| read(rows.runs.range(key..).next()?.1));
+        if let Some(found) = recent.find(|(run, _)| run.first_index <= index) {
+            return Ok(found);
         }
-        decode(self.index.first(Table::Entries, &key[..]..=&[0xff; 8][..])?, "an entry")
+        let row = self.index.first(Table::Entries, &key[..]..=&[0xff; 8][..])?;
+        row.and_then(|row| read(&row)).ok_or_else(|| wrong_row("an entry"))
     }
 
+    /// The newer rows first.
     fn in_memory(&self) -> impl DoubleEndedIterator<Item = &Recent> {
         [&self.recent, &*self.leaving].into_iter()
     }
+}
+
+pub(crate) fn read_batch(log: &Log, extent: &Extent) -> Result<Batch, Error> {
+    Batch::decode(log.read(extent)?).map_err(|_| wrong_row("a batch"))
+}
+
+/// A key that sorts by `major`, and then by `minor`.
+fn wide_key(major: u64, minor: u64) -> [u8; 16] {
+    (u128::from(major) << 64 | u128::from(minor)).to_be_bytes()
 }
 
 fn decode<T: DeserializeOwned>(row: Option<Bytes>, what: &str) -> Result<T, Error> {

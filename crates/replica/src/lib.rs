@@ -16,12 +16,15 @@ mod checkpoint;
 mod contact;
 mod entry;
 mod fault;
+mod finder;
 mod founding;
 mod gathering;
 mod history;
 mod identity;
 mod message;
+mod payload;
 mod peer;
+mod receipt;
 mod record;
 mod recovery;
 mod repair;
@@ -38,12 +41,13 @@ pub use backup::{Backup, BackupReader};
 pub use books::Digest;
 pub use charter::{Charter, Seat};
 pub use checkpoint::CheckpointJob;
-pub use entry::{Entry, Receipt, Relation};
+pub use entry::{Entry, Relation};
 pub use fault::Fault;
 pub use founding::{Founding, Member};
 pub use gathering::Ticket;
 pub use identity::NodeId;
 pub use message::RunId;
+pub use receipt::{Detail, Receipt};
 pub use replica::{
     Hindrance, PeerStatus, Pending, PendingFeed, QueuedBatch, ReadPoint, Replica, Role, Stage,
     Status,

@@ -99,17 +99,14 @@ impl Message {
         if xxh3_64(body) != u64::from_le_bytes(*check) {
             return Err(MalformedMessage);
         }
-        let (era, message): (Era, Self) =
-            postcard::from_bytes(body).map_err(|_| MalformedMessage)?;
-        let batches = match &message {
+        postcard::from_bytes(body).map_err(|_| MalformedMessage)
+    }
+
+    pub(crate) fn batches(&self) -> &[Batch] {
+        match self {
             Self::Batch(batch) => std::slice::from_ref(batch),
             Self::Supply(supply) => &supply.batches,
             Self::Ack(_) | Self::Report(_) | Self::Fetch(_) | Self::Charter(_) => &[],
-        };
-        if batches.iter().all(record::is_well_formed) {
-            Ok((era, message))
-        } else {
-            Err(MalformedMessage)
         }
     }
 }

@@ -1,15 +1,12 @@
 //! What the log's frames and the batches' payloads hold: values in postcard, one after another.
-//! A payload begins with its origin's time.
 
 use lockstep_clock::Vector;
-use lockstep_ledger::{Time, Update};
 use lockstep_order::Batch;
+use postcard::ser_flavors::Flavor;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::Digest;
-
-pub(crate) const TIME_BYTES: usize = 8;
 
 /// One item of a frame.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -27,7 +24,34 @@ pub(crate) struct Mark {
 
 /// Appends `value` to `bytes`.
 pub(crate) fn put(bytes: &mut Vec<u8>, value: &impl Serialize) {
-    *bytes = postcard::to_extend(value, std::mem::take(bytes)).expect("stored types always encode");
+    postcard::serialize_with_flavor(value, Appending(bytes)).expect("stored types always encode");
+}
+
+/// postcard's own flavours either make a new vector or extend one a byte at a time.
+struct Appending<'a>(&'a mut Vec<u8>);
+
+impl Flavor for Appending<'_> {
+    type Output = ();
+
+    #[inline]
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.0.push(byte);
+        Ok(())
+    }
+
+    #[inline]
+    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        match bytes.len() {
+            // A call to copy a short number costs more than the copying.
+            ..=4 => bytes.iter().for_each(|&byte| self.0.push(byte)),
+            _ => self.0.extend_from_slice(bytes),
+        }
+        Ok(())
+    }
+
+    fn finalize(self) -> postcard::Result<()> {
+        Ok(())
+    }
 }
 
 pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
@@ -36,24 +60,23 @@ pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
     bytes
 }
 
-/// The values in `bytes`, each with the offset at which it ends; `None` if one is malformed.
-pub(crate) fn split<T: DeserializeOwned>(bytes: &[u8]) -> Option<Vec<(T, usize)>> {
-    let (mut values, mut rest) = (Vec::new(), bytes);
+/// Takes the first value off `bytes`; `None` if it is malformed.
+pub(crate) fn take<T: DeserializeOwned>(bytes: &mut &[u8]) -> Option<T> {
+    let value;
+    (value, *bytes) = postcard::take_from_bytes(bytes).ok()?;
+    Some(value)
+}
+
+/// The values in `bytes`; `None` if one is malformed.
+pub(crate) fn all<T: DeserializeOwned>(mut bytes: &[u8]) -> Option<Vec<T>> {
+    std::iter::from_fn(|| (!bytes.is_empty()).then(|| take(&mut bytes))).collect()
+}
+
+/// The records of a frame, each with the offset at which it ends; `None` if one is malformed.
+pub(crate) fn of_frame(body: &[u8]) -> Option<Vec<(Record, usize)>> {
+    let (mut records, mut rest) = (Vec::new(), body);
     while !rest.is_empty() {
-        let (value, after) = postcard::take_from_bytes(rest).ok()?;
-        rest = after;
-        values.push((value, bytes.len() - rest.len()));
+        records.push((take(&mut rest)?, body.len() - rest.len()));
     }
-    Some(values)
-}
-
-/// A payload's time, and the bytes of its updates.
-pub(crate) fn dated(payload: &[u8]) -> Option<(Time, &[u8])> {
-    let (time, updates) = payload.split_first_chunk::<TIME_BYTES>()?;
-    Some((u64::from_le_bytes(*time).into(), updates))
-}
-
-/// Whether the batch's payload is a time and a run of updates.
-pub(crate) fn is_well_formed(batch: &Batch) -> bool {
-    dated(batch.payload()).is_some_and(|(_, updates)| split::<Update>(updates).is_some())
+    Some(records)
 }

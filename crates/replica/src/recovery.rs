@@ -32,7 +32,7 @@ pub(crate) fn recover(
     let known_end = checkpoint.log_end;
     let mut scan = Scan::new(disk.clone(), identity.salt(), checkpoint.replay_from)?;
     scan.check_segments()?;
-    let mut state = restore(checkpoint, disk.open_index()?, identity, settings);
+    let mut state = restore(checkpoint, disk.clone().open_index()?, identity, settings);
     state.books.check_index()?;
     let mut previous = None;
     while let Some(frame) = scan.next_frame()? {
@@ -70,7 +70,10 @@ pub(crate) fn restore(
     }
     State::new(
         orderer,
-        Books { totals: checkpoint.totals.into_owned(), history: History::new(index) },
+        Books {
+            totals: checkpoint.totals.into_owned(),
+            history: History::new(index, identity.node),
+        },
     )
 }
 
@@ -82,7 +85,7 @@ pub(crate) fn replay(
     mut after_each_batch: impl FnMut(&State) -> Result<(), Fault>,
 ) -> Result<(), Fault> {
     let damage = |cause| Fault::from(scan.damage(frame.position, cause));
-    let records = record::split(&frame.body).ok_or_else(|| damage("a record is malformed"))?;
+    let records = record::of_frame(&frame.body).ok_or_else(|| damage("a record is malformed"))?;
     for (record, end) in records {
         let received = state.orderer.received();
         match record {
@@ -94,7 +97,7 @@ pub(crate) fn replay(
             Record::Mark(mark) if mark.applied.total() < state.books.totals.batches => {}
 
             Record::Batch(batch)
-                if received.is_ready_for(&batch) && record::is_well_formed(&batch) =>
+                if received.is_ready_for(&batch) && state.decoded.check(&batch) =>
             {
                 state.locate(&batch, frame.position, end);
                 state.orderer.handle_batch(batch)?;
@@ -106,7 +109,7 @@ pub(crate) fn replay(
             Record::Mark(mark) => {
                 state.orderer.handle_settled(&mark.applied);
                 while state.books.totals.batches < mark.applied.total()
-                    && state.apply_next()?.is_some()
+                    && state.apply_next(drop)?.is_some()
                 {
                     after_each_batch(state)?;
                 }

@@ -66,7 +66,7 @@ fn cut_log(
     owed.merge(checkpoint.applied.counts());
     let mut scan = Scan::new(disk.clone(), identity.salt(), end)?;
     while let Some(frame) = scan.next_sound_frame()? {
-        for (record, _) in record::split(&frame.body).unwrap_or_default() {
+        for (record, _) in record::of_frame(&frame.body).unwrap_or_default() {
             if let Record::Mark(mark) = record {
                 owed.merge(&mark.applied);
             }
@@ -155,7 +155,7 @@ impl Refill {
                             break;
                         };
                         bytes += frame.body.len();
-                        let found = record::split(&frame.body).unwrap_or_default();
+                        let found = record::of_frame(&frame.body).unwrap_or_default();
                         records.extend(found.into_iter().map(|(record, _)| record));
                     }
                 }

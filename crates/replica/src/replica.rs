@@ -28,15 +28,17 @@ pub use self::status::{Hindrance, PeerStatus, Role, Status};
 use self::upkeep::Upkeep;
 use crate::books::Judged;
 use crate::catch_up::Fetcher;
-use crate::gathering::Gathering;
+use crate::finder::Finder;
+use crate::gathering::{Claim, Gathering};
 use crate::identity::Identity;
 use crate::message::Message;
 use crate::peer::Peer;
+use crate::receipt::Ration;
 use crate::record::{self, Record};
 use crate::repair::{self, Refill};
 use crate::state::State;
 use crate::trace::Trace;
-use crate::{EventKind, Fault, NodeId, Receipt, RunId, Settings, Ticket, recovery};
+use crate::{Detail, EventKind, Fault, NodeId, Receipt, RunId, Settings, Ticket, recovery};
 
 /// While the cluster waits, a replica stores one more batch on each tick, up to this many.
 const STALLED_BATCHES: usize = 32;
@@ -74,7 +76,7 @@ pub struct Replica {
 
     gathering: Gathering,
     /// Who waits for each of this replica's batches in the queue.
-    waiting: BTreeMap<Stamp, Vec<(Ticket, usize)>>,
+    waiting: BTreeMap<Stamp, Vec<Claim>>,
     /// Whether a whole tick has gone by in which nothing was applied or stamped.
     is_stalled: bool,
 
@@ -163,15 +165,18 @@ impl Replica {
 
     /// Takes updates to be applied in this order, after all that were submitted here before. The
     /// driver bounds how much is unanswered.
-    pub fn submit(&mut self, ticket: Ticket, updates: &[Update]) -> Result<(), Fault> {
+    pub fn submit(
+        &mut self,
+        ticket: Ticket,
+        updates: Vec<Update>,
+        detail: Detail,
+    ) -> Result<(), Fault> {
         // A plain retry is answered from history, even while a member is away.
-        let mut finder = self.state.books.finder(&self.log);
-        let mut ration = Receipt::rationing();
-        let known =
-            updates.iter().map(|update| Ok(finder.receipt_if_known(update)?.map(&mut ration)));
-        match known.collect::<Result<Option<Vec<_>>, Fault>>()? {
+        let (mut finder, mut ration) = (self.finder(), Ration::new(detail));
+        let known = updates.iter().map(|update| finder.receipt_if_known(update, &mut ration));
+        match known.collect::<Result<Option<Vec<_>>, _>>()? {
             Some(receipts) => self.answers.push_back((ticket, Some(receipts))),
-            None if self.takes_updates() => self.gathering.add(ticket, updates),
+            None if self.takes_updates() => self.gathering.add(ticket, updates, detail),
             None => self.answers.push_back((ticket, None)),
         }
         Ok(())
@@ -187,14 +192,19 @@ impl Replica {
     /// ack after each step keeps a replica that is only busy from being taken for one that hangs.
     pub fn advance_a_step(&mut self) -> Result<bool, Fault> {
         let mut updates = 0;
-        while updates < STEP_UPDATES
-            && !self.must_await_checkpoint()
-            && let Some((batch, judged)) = self.state.apply_next()?
-        {
-            updates += judged.len();
+        while updates < STEP_UPDATES && !self.must_await_checkpoint() {
+            let claims = self.head().and_then(|head| self.waiting.get(&head));
+            let mut awaited = Vec::new();
+            let note = |judged| {
+                updates += 1;
+                if claims.is_some() {
+                    awaited.push(judged);
+                }
+            };
+            let Some(batch) = self.state.apply_next(note)? else { break };
             self.is_stalled = false;
             self.trace.batch(EventKind::Applied, &batch);
-            self.answer(batch.stamp(), judged)?;
+            self.answer(batch.stamp(), awaited)?;
         }
         if let Some(ack) = self.state.orderer.poll_ack() {
             self.trace.ack(self.me(), &ack);
@@ -258,12 +268,13 @@ impl Replica {
     fn stamp(&mut self) {
         if self.can_stamp()
             && let Some(draft) = self.gathering.first()
-            && let Some(stamp) = self.state.orderer.stamp(draft.payload_at(self.now))
-            && let Some(draft) = self.gathering.pop_first()
+            && let Some(stamp) = self.state.orderer.stamp(draft.dated(self.now))
+            && let Some((draft, claims)) = self.gathering.pop_first()
         {
-            self.waiting.insert(stamp, draft.submissions);
+            self.waiting.insert(stamp, claims);
             if let Some(batch) = self.state.orderer.unsynced().last() {
                 self.trace.batch(EventKind::Stamped, batch);
+                self.state.decoded.keep(batch, draft.updates);
             }
             self.is_stalled = false;
         }
@@ -296,12 +307,13 @@ impl Replica {
     }
 
     fn answer(&mut self, stamp: Stamp, judged: Vec<Judged>) -> Result<(), Fault> {
-        let mut finder = self.state.books.finder(&self.log);
-        let mut receipts = judged.into_iter().map(|update| finder.receipt(update));
-        for (ticket, count) in self.waiting.remove(&stamp).unwrap_or_default() {
-            let mut ration = Receipt::rationing();
-            let receipts = receipts.by_ref().take(count).map(|receipt| receipt.map(&mut ration));
-            let receipts = receipts.collect::<Result<_, _>>()?;
+        let (mut finder, mut judged) =
+            (Finder::new(&self.state.books, &self.log), judged.into_iter());
+        for Claim { ticket, updates, detail } in self.waiting.remove(&stamp).unwrap_or_default() {
+            let (mut receipts, mut ration) = (Vec::with_capacity(updates), Ration::new(detail));
+            for judged in judged.by_ref().take(updates) {
+                receipts.push(finder.receipt(judged, &mut ration)?);
+            }
             self.answers.push_back((ticket, Some(receipts)));
         }
         Ok(())
@@ -313,6 +325,10 @@ impl Replica {
         let others =
             self.identity.charter.members().iter().filter(|&&id| id != self.settings.me.id);
         self.messages.extend(others.map(|&member| (member, bytes.clone())));
+    }
+
+    fn finder(&self) -> Finder<'_> {
+        Finder::new(&self.state.books, &self.log)
     }
 
     fn me(&self) -> ReplicaId {

@@ -43,7 +43,7 @@ impl Settings {
             min_copies: 1,
             skew_warning: Duration::from_millis(500),
             segment_bytes: if me.is_witness { 0 } else { 16 << 20 },
-            checkpoint_every: 100_000,
+            checkpoint_every: 250_000,
             accept_loss_at: None,
             me,
         }

@@ -8,7 +8,8 @@ use lockstep_order::{Batch, Epochs, Orderer};
 use lockstep_store::{Extent, Index, Position};
 
 use crate::books::{Books, Judged};
-use crate::history::Recent;
+use crate::history::{Recent, wrong_row};
+use crate::payload::Decoded;
 use crate::record::Mark;
 use crate::{Digest, Fault};
 
@@ -20,6 +21,7 @@ const POSTINGS_PER_UPDATE: u64 = 4;
 pub(crate) struct State {
     pub(crate) orderer: Orderer,
     pub(crate) books: Books,
+    pub(crate) decoded: Decoded,
     /// Where each batch of the queue is in the log.
     extents: BTreeMap<Stamp, Extent>,
     /// How much has been applied since the last checkpoint began, counted in updates.
@@ -28,7 +30,7 @@ pub(crate) struct State {
 
 impl State {
     pub(crate) fn new(orderer: Orderer, books: Books) -> Self {
-        Self { orderer, books, extents: BTreeMap::new(), work: 0 }
+        Self { orderer, books, decoded: Decoded::default(), extents: BTreeMap::new(), work: 0 }
     }
 
     /// Notes that `batch` ends at offset `end` of the frame at `frame`.
@@ -45,20 +47,25 @@ impl State {
         Ok(())
     }
 
-    /// Applies the head of the queue, if it is due.
-    pub(crate) fn apply_next(&mut self) -> Result<Option<(Batch, Vec<Judged>)>, Fault> {
+    /// Applies the head of the queue, if it is due, and shows `each` what came of its updates.
+    pub(crate) fn apply_next(
+        &mut self,
+        mut each: impl FnMut(Judged),
+    ) -> Result<Option<Batch>, Fault> {
         let Some(batch) = self.orderer.poll_apply() else {
             return Ok(None);
         };
         let extent = self.extents.remove(&batch.stamp()).expect("a queued batch is in the log");
-        let judged = self.books.apply(&batch, extent)?;
-        let effects = judged.iter().filter_map(|(_, entry)| entry.as_ref()?.1.as_ref().ok());
-        let postings = effects.map(|effect| effect.postings.len() as u64 + effect.omitted);
-        self.work += BATCH_COST
-            + postings.map(|postings| postings / POSTINGS_PER_UPDATE).sum::<u64>()
-            + judged.len() as u64
-            + batch.bytes().len() as u64 / BYTES_PER_UPDATE;
-        Ok(Some((batch, judged)))
+        self.work += BATCH_COST + batch.bytes().len() as u64 / BYTES_PER_UPDATE;
+        let updates = self.decoded.take(&batch).ok_or_else(|| wrong_row("a batch"))?;
+        self.books.apply((&batch, &updates), extent, |judged| {
+            self.work += match &judged {
+                Judged::Entered(_, Ok(effect)) => 1 + effect.total() / POSTINGS_PER_UPDATE,
+                _ => 1,
+            };
+            each(judged);
+        })?;
+        Ok(Some(batch))
     }
 
     /// Hands over the history that is in memory, to be written to the index.

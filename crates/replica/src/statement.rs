@@ -3,11 +3,12 @@
 use std::cmp::Ordering;
 use std::ops::RangeInclusive;
 
-use lockstep_ledger::{AccountName, Kind, Time};
+use lockstep_ledger::{Account, AccountName, AccountNumber, Kind, Time};
 use lockstep_store::{Error, Log};
 
 use crate::Entry;
-use crate::books::{Books, PAGE_WEIGHT};
+use crate::books::Books;
+use crate::finder::{Finder, PAGE_WEIGHT};
 use crate::history::Line;
 
 /// A page ends after this many lines have been looked at, however few the filter has let through.
@@ -72,10 +73,11 @@ impl Books {
         (account, filter): (&AccountName, &Filter),
         limit: usize,
     ) -> Result<Statement, Error> {
+        let Some(account) = self.number_of(account) else { return Ok(Statement::default()) };
         let before = filter.times.start().checked_sub(1).map(|time| self.index_at(time.into()));
         let mut first = (before.transpose()?.unwrap_or(0) + 1).max(*filter.indexes.start());
         let mut last = self.index_at((*filter.times.end()).into())?.min(*filter.indexes.end());
-        let (mut page, mut finder) = (Statement::default(), self.finder(log));
+        let (mut page, mut finder) = (Statement::default(), Finder::new(self, log));
         let (mut examined, mut weight) = (0, 0);
         while first <= last {
             let lines = match filter.newest_first {
@@ -105,8 +107,13 @@ impl Books {
 
     /// The account's balance just after entry `index`, in minor units.
     pub(crate) fn balance_at(&self, account: &AccountName, index: u64) -> Result<i128, Error> {
+        let Some(account) = self.number_of(account) else { return Ok(0) };
         let lines = self.history.last_lines(account, 0..=index.min(self.totals.index))?;
         Ok(lines.last().map_or(0, |line| line.balance))
+    }
+
+    fn number_of(&self, account: &AccountName) -> Option<AccountNumber> {
+        self.totals.ledger.account(account.as_str()).map(Account::number)
     }
 
     /// The last entry whose time is not after `time`, or 0.

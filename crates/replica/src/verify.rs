@@ -30,7 +30,7 @@ pub struct Verified {
 /// that every currency sums to zero. The ids go into an index on `scratch`.
 pub fn verify(
     disk: &Arc<dyn Disk>,
-    scratch: &dyn Disk,
+    scratch: Arc<dyn Disk>,
     settings: &Settings,
 ) -> Result<Verified, Fault> {
     let identity = Identity::load(&**disk, settings)?.ok_or_else(|| Fault::Blank(disk.path("")))?;
@@ -67,7 +67,7 @@ pub fn verify(
     scan.check_end(checkpoint.log_end)?;
     // A checkpoint can be a little ahead of the last mark.
     state.orderer.handle_settled(checkpoint.applied.counts());
-    while state.apply_next()?.is_some() {
+    while state.apply_next(drop)?.is_some() {
         check(&state)?;
     }
     check_sums(&state)?;

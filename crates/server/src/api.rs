@@ -52,13 +52,13 @@ impl Api {
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
         let internal = |error: tonic_reflection::server::Error| Error::Internal(error.to_string());
-        let ledger = LedgerServiceServer::new(self.clone());
-        let routes = Routes::new(ledger.max_decoding_message_size(MAX_REQUEST_BYTES))
-            .add_service(ClusterServiceServer::new(self))
+        let ledger =
+            LedgerServiceServer::new(self.clone()).max_decoding_message_size(MAX_REQUEST_BYTES);
+        let routes = Routes::new(ClusterServiceServer::new(self))
             .add_service(health.grpc_service())
             .add_service(reflection().build_v1().map_err(internal)?)
             .add_service(reflection().build_v1alpha().map_err(internal)?);
-        Ok(Gate { routes: routes.prepare(), metrics })
+        Ok(Gate { ledger, routes: routes.prepare(), metrics })
     }
 }
 

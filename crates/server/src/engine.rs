@@ -11,8 +11,8 @@ use bytes::Bytes;
 use lockstep_clock::{Reading, ReplicaId, Stamp};
 use lockstep_ledger::Update;
 use lockstep_replica::{
-    Amendment, Charter, Denial, Fault, NodeId, PeerStatus, ReadPoint, Receipt, Replica, RunId,
-    Status, Ticket,
+    Amendment, Charter, Denial, Detail, Fault, NodeId, PeerStatus, ReadPoint, Receipt, Replica,
+    RunId, Status, Ticket,
 };
 use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot, watch};
 use tokio::time::Instant;
@@ -28,7 +28,7 @@ const DRAIN: Duration = Duration::from_secs(1);
 pub(crate) type Outbox = mpsc::Sender<(Instant, Bytes)>;
 
 enum Input {
-    Submit(Vec<Update>, Submitter),
+    Submit(Vec<Update>, Detail, Submitter),
     Read(Query),
     LinearizableRead(Query),
     LinkFrom {
@@ -173,12 +173,12 @@ impl Driver {
     fn handle(&mut self, input: Input) -> Result<(), Fault> {
         match input {
             Input::Submit(..) if self.stop_by.is_some() => {}
-            Input::Submit(_, submitter) if submitter.series.is_broken() => self.refuse(submitter),
-            Input::Submit(updates, submitter) => {
+            Input::Submit(.., submitter) if submitter.series.is_broken() => self.refuse(submitter),
+            Input::Submit(updates, detail, submitter) => {
                 self.tickets += 1;
                 let ticket = Ticket::new(self.tickets);
                 self.unanswered.insert(ticket, submitter);
-                self.replica.submit(ticket, &updates)?;
+                self.replica.submit(ticket, updates, detail)?;
                 // A refusal has to break its series before the next submission is looked at.
                 self.answer();
             }
@@ -219,7 +219,10 @@ impl Driver {
         while let Some((peer, message)) = self.replica.poll_message() {
             if let Some(outbox) = self.outboxes.get(&peer) {
                 // If the link is down or full, the peer's reports will show what it missed.
-                let _ = outbox.try_send((Instant::now(), message));
+                let bytes = message.len();
+                if outbox.try_send((Instant::now(), message)).is_ok() {
+                    self.metrics.count_peer_message(bytes);
+                }
             }
         }
         if self.head.0 != self.replica.head() {

@@ -36,8 +36,11 @@ pub(crate) struct Metrics {
     peer_round_trip: ByPeer<Seconds>,
     peer_clock_offset: ByPeer<Seconds>,
     peer_clock_error: ByPeer<Seconds>,
+    peer_messages: Counter,
+    peer_bytes: Counter,
     clock_correction: Seconds,
-    updates: By<Counter>,
+    /// Applied, rejected and repeated.
+    updates: [Counter; 3],
     rejections: By<Counter>,
     requests: By<Counter, 2>,
     commits: Histogram,
@@ -61,6 +64,10 @@ impl Metrics {
         }
         let build: By<Count> = plain!("build_info", "The release that is running");
         build.get_or_create(&[("version", env!("CARGO_PKG_VERSION"))]).set(1);
+        let updates: By<Counter> =
+            plain!("updates", "Updates that were submitted here and answered");
+        let updates = ["applied", "rejected", "repeated"]
+            .map(|outcome| updates.get_or_create_owned(&[("outcome", outcome)]));
         let mut latency = |name, help| {
             add(&mut registry, Histogram::new(exponential_buckets(0.000_125, 2.0, 17)), name, help)
         };
@@ -82,11 +89,13 @@ impl Metrics {
             peer_round_trip: plain!("peer_round_trip_seconds", "How long the last exchange took"),
             peer_clock_offset: plain!("peer_clock_offset_seconds", "How far its clock is ahead"),
             peer_clock_error: plain!("peer_clock_error_seconds", "How far off that offset can be"),
+            peer_messages: plain!("peer_sent_messages", "Batches, acks and reports, to all peers"),
+            peer_bytes: plain!("peer_sent_bytes", "Their size"),
             clock_correction: plain!(
                 "clock_correction_seconds",
                 "What this node adds to its clock"
             ),
-            updates: plain!("updates", "Updates that were submitted here and answered"),
+            updates,
             rejections: plain!("rejections", "Those of them that were rejected"),
             requests: plain!("requests", "Calls on the client port that have ended"),
             connections: plain!("connections", "Open connections"),
@@ -164,15 +173,18 @@ impl Metrics {
             rejected += 1;
             self.rejections.get_or_create(&[("reason", reason)]).inc();
         }
-        for (outcome, count) in
-            [("applied", applied), ("rejected", rejected), ("repeated", repeated)]
-        {
-            self.updates.get_or_create(&[("outcome", outcome)]).inc_by(count);
+        for (counter, count) in self.updates.iter().zip([applied, rejected, repeated]) {
+            counter.inc_by(count);
         }
     }
 
     pub(crate) fn count_request(&self, method: &'static str, code: Code) {
         self.requests.get_or_create(&[("method", method), ("code", code_name(code))]).inc();
+    }
+
+    pub(crate) fn count_peer_message(&self, bytes: usize) {
+        self.peer_messages.inc();
+        self.peer_bytes.inc_by(bytes as u64);
     }
 
     pub(crate) fn count_sync(&self, took: Duration) {

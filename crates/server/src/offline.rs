@@ -16,7 +16,7 @@ use crate::{Config, Error, Plan};
 pub fn verify(config: &Config, scratch: &Path) -> Result<Verified, Error> {
     let disk: Arc<dyn Disk> = Arc::new(Directory::open_read_only(used_directory(config)?)?);
     Store::verify(&*disk)?;
-    match lockstep_replica::verify(&disk, &Directory::open(scratch)?, &config.settings) {
+    match lockstep_replica::verify(&disk, Arc::new(Directory::open(scratch)?), &config.settings) {
         Err(Fault::Store(lockstep_store::Error::Index(cause))) => Err(Error::Internal(format!(
             "the working files in {} failed: {cause}",
             scratch.display()

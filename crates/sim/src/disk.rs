@@ -7,12 +7,14 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use bytes::Bytes;
-use lockstep_store::{Disk, Error, File, Index, Row, Table};
+use lockstep_store::{Disk, Error, File, Fingerprint, IdRow, Ids, Index, Rank, Row, Table};
 use rand::{Rng, RngExt};
 
 /// Small, so that even a short frame can tear.
 const SECTOR: usize = 32;
 const EIO: i32 = 5;
+/// Small, so that a short run has a trie of several levels.
+const SPLIT_IDS: u64 = 16;
 
 #[derive(Clone, Default)]
 pub(crate) struct SimDisk(Arc<Mutex<Contents>>);
@@ -32,6 +34,8 @@ pub(crate) struct Contents {
     pub(crate) syncs_late: bool,
     /// A negative control: no id is ever found in the index.
     pub(crate) forgets_ids: bool,
+    /// That of the last id that was added.
+    pub(crate) last_index: u64,
 }
 
 #[derive(Clone, Default)]
@@ -179,35 +183,48 @@ impl Disk for SimDisk {
         })
     }
 
-    fn open_index(&self) -> Result<Arc<dyn Index>, Error> {
-        Ok(Arc::new(self.clone()))
+    fn open_index(self: Arc<Self>) -> Result<Arc<dyn Index>, Error> {
+        Ok(Arc::new(SimIndex { disk: (*self).clone(), ids: Ids::open(self, SPLIT_IDS)? }))
     }
 
     fn remove_index(&self) -> Result<(), Error> {
-        self.change_index(|disk| disk.tables.clear())
+        self.change_index(|disk| {
+            disk.tables.clear();
+            disk.files.retain(|name, _| !name.starts_with("index/"));
+        })
     }
 }
 
-impl Index for SimDisk {
-    fn get(&self, table: Table, key: &[u8]) -> Result<Option<Bytes>, Error> {
-        let disk = self.contents();
-        let found = disk.tables.get(&table).and_then(|rows| rows.get(key));
+/// The real ids, and a stand-in for the sorted tables.
+struct SimIndex {
+    disk: SimDisk,
+    ids: Ids,
+}
+
+impl Index for SimIndex {
+    fn get_id(&self, key: Fingerprint, rank: Rank) -> Result<Option<u64>, Error> {
+        let (found, disk) = (self.ids.get(key, rank)?, self.disk.contents());
         // The last id is kept, because a replica looks for that one to see that its index is whole.
-        let is_last = |row: &&Bytes| {
-            let newest =
-                disk.tables[&table].values().map(|row| row.iter().rev().collect::<Vec<_>>()).max();
-            Some(row.iter().rev().collect()) == newest
-        };
-        Ok(found.filter(|row| !(disk.forgets_ids && table == Table::Ids) || is_last(row)).cloned())
+        Ok(found.filter(|&index| !disk.forgets_ids || index == disk.last_index))
+    }
+
+    fn add_ids(&self, rows: &[IdRow], highest: Rank) -> Result<(), Error> {
+        self.ids.add(rows, highest)?;
+        rows.last().into_iter().for_each(|&(_, index)| self.disk.contents().last_index = index);
+        Ok(())
+    }
+
+    fn get(&self, table: Table, key: &[u8]) -> Result<Option<Bytes>, Error> {
+        Ok(self.disk.contents().tables.get(&table).and_then(|rows| rows.get(key).cloned()))
     }
 
     fn first(&self, table: Table, keys: RangeInclusive<&[u8]>) -> Result<Option<Bytes>, Error> {
-        let (disk, keys) = (self.contents(), keys.start().to_vec()..=keys.end().to_vec());
+        let (disk, keys) = (self.disk.contents(), keys.start().to_vec()..=keys.end().to_vec());
         Ok(disk.tables.get(&table).and_then(|rows| Some(rows.range(keys).next()?.1.clone())))
     }
 
     fn last(&self, table: Table, keys: RangeInclusive<&[u8]>) -> Result<Option<Bytes>, Error> {
-        let (disk, keys) = (self.contents(), keys.start().to_vec()..=keys.end().to_vec());
+        let (disk, keys) = (self.disk.contents(), keys.start().to_vec()..=keys.end().to_vec());
         Ok(disk.tables.get(&table).and_then(|rows| Some(rows.range(keys).next_back()?.1.clone())))
     }
 
@@ -215,7 +232,7 @@ impl Index for SimDisk {
         let rows: Vec<_> =
             rows.map(|(key, row)| (key.to_vec(), Bytes::copy_from_slice(row))).collect();
         assert!(rows.is_sorted_by(|a, b| a.0 < b.0), "keys must rise");
-        self.change_index(|disk| disk.tables.entry(table).or_default().extend(rows))
+        self.disk.change_index(|disk| disk.tables.entry(table).or_default().extend(rows))
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use bytes::Bytes;
 use lockstep_ledger::{Ledger, Update};
 use lockstep_proto::v1;
-use lockstep_replica::{Entry, Fault, NodeId, Replica, RunId, Ticket, verify};
+use lockstep_replica::{Detail, Entry, Fault, NodeId, Replica, RunId, Ticket, verify};
 use lockstep_store::{Log, Position, Salt, Scan};
 use prost::Message;
 use rand::SeedableRng;
@@ -47,7 +47,11 @@ fn record() -> Result<Recording, Fault> {
     let mut workload = Workload::default();
     for round in 0..24 {
         let id = round.to_string();
-        second.submit(Ticket::new(round), &[workload.next(&mut rng, &id).update(&id)])?;
+        second.submit(
+            Ticket::new(round),
+            vec![workload.next(&mut rng, &id).update(&id)],
+            Detail::Postings,
+        )?;
         // Losing a message each way brings about a fetch in each direction.
         for message in turn(&mut second)?.into_iter().skip(usize::from(round == 7)) {
             first.handle_message(IDS[1], RunId::new(RUN), &message)?;
@@ -88,7 +92,7 @@ fn recorded_disk() -> SimDisk {
 
 /// Verifies and opens `disk`, lets it repair itself, and reads everything.
 fn read_everything(disk: &SimDisk) -> Result<Vec<Entry>, Fault> {
-    let _ = verify(&disk.shared(), &SimDisk::default(), &settings(0));
+    let _ = verify(&disk.shared(), SimDisk::default().shared(), &settings(0));
     let mut replica = open(disk, 0)?;
     turn(&mut replica)?;
     turn(&mut replica)?;
@@ -141,7 +145,7 @@ fn peer_messages(input: &[u8]) {
         replica.handle_message(IDS[1], RunId::new(RUN), &message)?;
         turn(&mut replica).map(drop)
     });
-    verify(&disk.shared(), &SimDisk::default(), &settings(0)).expect("a sound log");
+    verify(&disk.shared(), SimDisk::default().shared(), &settings(0)).expect("a sound log");
 }
 
 /// Whatever a request decodes to, money is conserved.

@@ -95,8 +95,8 @@ impl Disk for Directory {
         ignore_missing(fs::remove_file(&path).and_then(|()| sync_folder(parent(&path))))
     }
 
-    fn open_index(&self) -> Result<Arc<dyn Index>, Error> {
-        Ok(Arc::new(LsmIndex::open(self.path(INDEX))?))
+    fn open_index(self: Arc<Self>) -> Result<Arc<dyn Index>, Error> {
+        Ok(Arc::new(LsmIndex::open(self)?))
     }
 
     fn remove_index(&self) -> Result<(), Error> {

@@ -25,7 +25,7 @@ pub trait Disk: Send + Sync {
     fn remove(&self, name: &str) -> io::Result<()>;
 
     /// Opens the index, making an empty one if there is none.
-    fn open_index(&self) -> Result<Arc<dyn Index>, Error>;
+    fn open_index(self: Arc<Self>) -> Result<Arc<dyn Index>, Error>;
 
     /// Removes the index, which must not be open.
     fn remove_index(&self) -> Result<(), Error>;

@@ -6,30 +6,33 @@ use std::{fs, io};
 
 use bytes::Bytes;
 use fjall::compaction::Leveled;
-use fjall::config::{PartitioningPolicy, PinningPolicy};
-use fjall::{Database, Keyspace, KeyspaceCreateOptions, PersistMode};
+use fjall::config::{FilterPolicy, PartitioningPolicy, PinningPolicy};
+use fjall::{Database, Keyspace, KeyspaceCreateOptions, KvSeparationOptions, PersistMode};
 use rustix::io::Errno;
 use xxhash_rust::xxh3::xxh3_128;
 
-use crate::Error;
+use crate::{Disk, Error, Fingerprint, IdRow, Ids, Rank};
 
-const CACHE_BYTES: u64 = 32 << 20;
+const FOLDER: &str = "index/history";
+const CACHE_BYTES: u64 = 16 << 20;
 const OPEN_FILES: usize = 256;
 /// Look-ups wait while a compaction syncs its last table and removes the old ones. With larger
 /// tables, that can last long enough for a replica to be left out.
 const TABLE_BYTES: u64 = 8 << 20;
+/// A longer value is kept apart from its key, so that compaction does not copy it.
+const INLINE_BYTES: u32 = 256;
+/// About half of what four checkpoints of a busy replica add.
+const SPLIT_IDS: u64 = 400_000;
 /// With less free than this, a compaction may have failed for lack of space.
 const ROOM_TO_COMPACT: u64 = 256 << 20;
 
 /// The keyspaces, in the order of [`Table`].
-const NAMES: [&str; 5] = ["ids", "entries", "batches", "lines", "postings"];
+const NAMES: [&str; 4] = ["entries", "batches", "lines", "postings"];
 
 /// One of the index's tables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Table {
-    /// Keyed by update id.
-    Ids,
     /// Keyed by log index.
     Entries,
     /// Keyed by a batch's place in the order.
@@ -43,8 +46,14 @@ pub enum Table {
 /// A key and its value.
 pub type Row<'a> = (&'a [u8], &'a [u8]);
 
-/// Sorted tables, which grow by many rows at a time.
+/// The ids, and sorted tables. All grow by many rows at a time.
 pub trait Index: Send + Sync {
+    /// See [`Ids::get`].
+    fn get_id(&self, key: Fingerprint, rank: Rank) -> Result<Option<u64>, Error>;
+
+    /// See [`Ids::add`].
+    fn add_ids(&self, rows: &[IdRow], highest: Rank) -> Result<(), Error>;
+
     /// The value under `key`.
     fn get(&self, table: Table, key: &[u8]) -> Result<Option<Bytes>, Error>;
 
@@ -61,23 +70,27 @@ pub trait Index: Send + Sync {
 /// The tables as fjall keyspaces. Rows are ingested as finished table files and so never pass
 /// through fjall's journal, damage to which can drop writes silently.
 pub(crate) struct LsmIndex {
+    ids: Ids,
     path: PathBuf,
     keyspaces: Vec<Keyspace>,
     database: Database,
 }
 
 impl LsmIndex {
-    pub(crate) fn open(path: PathBuf) -> Result<Self, Error> {
+    pub(crate) fn open(disk: Arc<dyn Disk>) -> Result<Self, Error> {
+        let (path, ids) = (disk.path(FOLDER), Ids::open(disk, SPLIT_IDS)?);
         check_manifests(&path).map_err(|error| classify(&path, "open", error.into()))?;
-        // In pieces, filters pass through the cache, and memory does not grow with the tables.
+        // In pieces, block indexes pass through the cache, and memory does not grow with the tables.
         let options = || {
             KeyspaceCreateOptions::default()
                 .compaction_strategy(Arc::new(
                     Leveled::default().with_table_target_size(TABLE_BYTES),
                 ))
-                .filter_block_partitioning_policy(PartitioningPolicy::all(true))
+                .with_kv_separation(Some(
+                    KvSeparationOptions::default().separation_threshold(INLINE_BYTES),
+                ))
+                .filter_policy(FilterPolicy::disabled())
                 .index_block_partitioning_policy(PartitioningPolicy::all(true))
-                .filter_block_pinning_policy(PinningPolicy::all(true))
                 .index_block_pinning_policy(PinningPolicy::all(true))
         };
         guard(&path, "open", || {
@@ -88,12 +101,20 @@ impl LsmIndex {
                 .open()?;
             let keyspaces = NAMES.iter().map(|name| database.keyspace(name, options));
             let keyspaces = keyspaces.collect::<Result<_, _>>()?;
-            Ok(Self { path: path.clone(), keyspaces, database })
+            Ok(Self { ids, path: path.clone(), keyspaces, database })
         })
     }
 }
 
 impl Index for LsmIndex {
+    fn get_id(&self, key: Fingerprint, rank: Rank) -> Result<Option<u64>, Error> {
+        self.ids.get(key, rank)
+    }
+
+    fn add_ids(&self, rows: &[IdRow], highest: Rank) -> Result<(), Error> {
+        self.ids.add(rows, highest)
+    }
+
     fn get(&self, table: Table, key: &[u8]) -> Result<Option<Bytes>, Error> {
         guard(&self.path, "read", || {
             Ok(self.keyspaces[table as usize].get(key)?.map(Bytes::from_owner))
@@ -128,7 +149,7 @@ fn value(row: Option<fjall::Guard>) -> fjall::Result<Option<Bytes>> {
 }
 
 /// fjall stores a checksum of each keyspace's list of tables, but does not look at it. One flipped
-/// bit there could drop a table, and so let an old id be applied again.
+/// bit there could drop a table, and with it some lines of a statement.
 fn check_manifests(index: &Path) -> io::Result<()> {
     let folder = index.join("keyspaces");
     if !folder.exists() {

@@ -168,13 +168,13 @@ fn ingested_rows_outlive_the_process_and_later_ones_win() {
     let store = Store::with_frames(&[b"x"]);
     for rows in [[("a", "1"), ("c", "2")], [("c", "3"), ("e", "4")]] {
         let mut rows = rows.iter().map(|(key, value)| (key.as_bytes(), value.as_bytes()));
-        store.disk.open_index().unwrap().ingest(Table::Ids, &mut rows).unwrap();
+        store.disk.clone().open_index().unwrap().ingest(Table::Lines, &mut rows).unwrap();
     }
-    let index = store.disk.open_index().unwrap();
-    assert_eq!(index.get(Table::Ids, b"a").unwrap().unwrap(), "1");
-    assert_eq!(index.get(Table::Ids, b"b").unwrap(), None);
-    assert_eq!(index.first(Table::Ids, b"b"..=b"z").unwrap().unwrap(), "3");
-    assert_eq!(index.last(Table::Ids, b"a"..=b"d").unwrap().unwrap(), "3");
+    let index = store.disk.clone().open_index().unwrap();
+    assert_eq!(index.get(Table::Lines, b"a").unwrap().unwrap(), "1");
+    assert_eq!(index.get(Table::Lines, b"b").unwrap(), None);
+    assert_eq!(index.first(Table::Lines, b"b"..=b"z").unwrap().unwrap(), "3");
+    assert_eq!(index.last(Table::Lines, b"a"..=b"d").unwrap().unwrap(), "3");
     assert_eq!(index.first(Table::Entries, b"a"..=b"z").unwrap(), None);
 }
 
@@ -183,18 +183,22 @@ fn a_flipped_bit_in_a_manifest_cannot_make_rows_vanish() {
     let store = Store::with_frames(&[b"x"]);
     store
         .disk
+        .clone()
         .open_index()
         .unwrap()
-        .ingest(Table::Ids, &mut [(&b"a"[..], &b"1"[..])].into_iter())
+        .ingest(Table::Lines, &mut [(&b"a"[..], &b"1"[..])].into_iter())
         .unwrap();
-    let keyspace = store.root.path().join("index/keyspaces/1");
+    let keyspace = store.root.path().join("index/history/keyspaces/3");
     let manifest = keyspace.join(format!("v{}", fs::read(keyspace.join("current")).unwrap()[0]));
     for offset in 0..fs::read(&manifest).unwrap().len() {
         flip(&manifest, offset);
-        assert!(matches!(store.disk.open_index(), Err(Error::Index(_))));
+        assert!(matches!(store.disk.clone().open_index(), Err(Error::Index(_))));
         flip(&manifest, offset);
     }
-    assert_eq!(store.disk.open_index().unwrap().get(Table::Ids, b"a").unwrap().unwrap(), "1");
+    assert_eq!(
+        store.disk.clone().open_index().unwrap().get(Table::Lines, b"a").unwrap().unwrap(),
+        "1"
+    );
 }
 
 proptest! {

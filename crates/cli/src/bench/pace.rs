@@ -40,7 +40,8 @@ mod tests {
 
     #[tokio::test]
     async fn a_late_reader_gets_every_time_of_the_schedule() {
-        let (interval, long_ago) = (Duration::from_millis(1), Instant::now() - Duration::from_secs(1));
+        let (interval, long_ago) =
+            (Duration::from_millis(1), Instant::now() - Duration::from_secs(1));
         let times: Vec<_> = on_schedule(long_ago, interval).take(3).collect().await;
         assert_eq!(times, [long_ago, long_ago + interval, long_ago + 2 * interval]);
     }

@@ -49,7 +49,6 @@ pub(super) struct Workload {
     currency: Currency,
     prefix: String,
     names: Vec<AccountName>,
-    amounts: Vec<Amount>,
 }
 
 impl Workload {
@@ -57,10 +56,8 @@ impl Workload {
         let (seed, currency) = (Uuid::new_v4().as_u64_pair().1, Currency::new(CURRENCY, Some(2))?);
         let prefix = format!("bench:{:06x}:", seed % (1 << 24));
         let names = (0..ACCOUNTS).map(|number| format!("{prefix}{number:04}").parse());
-        let amounts = (1..).map(|units| Amount::try_from((currency.decimal(units), None)));
         Ok(Self {
             names: names.collect::<Result<_, _>>()?,
-            amounts: amounts.take(MAX_UNITS).collect::<Result<_, _>>()?,
             ids,
             has_hot_account,
             seed,
@@ -120,8 +117,9 @@ impl Workload {
 
     fn update(&self, id: UpdateId, &Transfer { from, to, units }: &Transfer) -> Update {
         let [from, to] = [from, to].map(|number| self.names[number].as_str());
-        let operation = Operation::transfer(from, to, self.amounts[units as usize - 1].clone());
-        Update::new(id, operation.expect("these are two accounts of customers"))
+        let amount = Amount::try_from((self.currency.decimal(units), None));
+        let operation = amount.and_then(|amount| Operation::transfer(from, to, amount));
+        Update::new(id, operation.expect("it is a sum above zero between two customers"))
     }
 
     /// Compares each account with what the receipts say that it has.
@@ -155,7 +153,11 @@ impl Workload {
 
 impl fmt::Display for Workload {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{ACCOUNTS} accounts in {CURRENCY} under {}, which stay in the ledger", self.prefix)
+        write!(
+            f,
+            "{ACCOUNTS} accounts in {CURRENCY} under {}, which stay in the ledger",
+            self.prefix
+        )
     }
 }
 
@@ -181,6 +183,8 @@ mod tests {
         assert_eq!(workload.compare(&found, &expected), Ok(()));
         assert!(workload.compare(&found[1..], &expected).unwrap_err().contains(":9999 should"));
         found[7] = 1;
-        assert!(workload.compare(&found, &expected).unwrap_err().contains(":0007 should have 0.00"));
+        assert!(
+            workload.compare(&found, &expected).unwrap_err().contains(":0007 should have 0.00")
+        );
     }
 }

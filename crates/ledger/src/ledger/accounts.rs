@@ -1,6 +1,7 @@
 //! Opening an account, changing its terms, and closing it.
 
-use crate::{Account, AccountName, Currency, Effect, Ledger, Outcome, Overdraft, Rejection};
+use super::Outcome;
+use crate::{Account, AccountName, Currency, Effect, Ledger, Overdraft, Rejection};
 
 impl Ledger {
     pub(super) fn open(
@@ -12,25 +13,25 @@ impl Ledger {
         if name.is_counter_account() {
             return Err(Rejection::AccountNotAllowed(name.clone()));
         }
-        match self.accounts.get(name).map(Account::is_closed) {
+        match self.accounts.get(name.as_str()).map(Account::is_closed) {
             Some(true) => return Err(Rejection::AccountClosed(name.clone())),
             Some(false) => return Err(Rejection::AccountExists(name.clone())),
             None => {}
         }
         let (cash, overdraft) =
             (AccountName::cash(currency.code()), overdraft.in_currency(currency)?);
-        match self.accounts.get(&cash).map(Account::currency) {
+        match self.accounts.get(cash.as_str()).map(Account::currency) {
             Some(known) if known != currency => {
                 return Err(Rejection::ScaleMismatch(known.clone()));
             }
             Some(_) => {}
             None => {
-                let counter = Account::empty(currency.clone(), Overdraft::UNLIMITED);
-                self.accounts.insert(cash, counter.clone());
-                self.accounts.insert(AccountName::interest(currency.code()), counter);
+                for counter in [cash, AccountName::interest(currency.code())] {
+                    self.accounts.open(counter, currency.clone(), Overdraft::UNLIMITED);
+                }
             }
         }
-        self.accounts.insert(name.clone(), Account::empty(currency.clone(), overdraft));
+        self.accounts.open(name.clone(), currency.clone(), overdraft);
         Ok(Effect::default())
     }
 

@@ -9,10 +9,10 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::Outcome;
 use super::posting::{check_funds, movement};
 use crate::{
-    AccountName, Amount, Effect, Hold, Ledger, Operation, Outcome, Rejection, Time, Update,
-    UpdateId,
+    AccountName, Amount, Effect, Hold, Ledger, Operation, Rejection, Time, Update, UpdateId,
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -80,7 +80,7 @@ impl Ledger {
         if units > all.units() {
             return Err(Rejection::ExceedsHold(*all, currency.clone()));
         }
-        let effect = movement((account, payer), (to, payee), units)?;
+        let effect = movement(payer, payee, units)?;
         self.end_hold(id)?;
         self.post(effect)
     }

@@ -10,9 +10,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::Outcome;
 use crate::{
-    Effect, Fence, Ledger, LockName, LockRequest, Operation, Outcome, Rejection, Time, Update,
-    UpdateId,
+    Effect, Fence, Ledger, LockName, LockRequest, Operation, Rejection, Time, Update, UpdateId,
 };
 
 const MAX_REQUESTS_FOR_ONE: usize = 1024;

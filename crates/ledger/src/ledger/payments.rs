@@ -1,14 +1,15 @@
 //! Moving money at once: deposits, withdrawals, transfers, transactions and reversals.
 
+use super::Outcome;
 use super::posting::{check_funds, funded, movement};
 use super::unbalanced;
-use crate::{Account, AccountName, Amount, Ledger, Leg, Original, Outcome, Rejection, UpdateId};
+use crate::{Account, AccountName, Amount, Ledger, Leg, Original, Rejection, UpdateId};
 
 impl Ledger {
     pub(super) fn deposit(&mut self, name: &AccountName, amount: &Amount) -> Outcome {
         let payee = self.customer(name)?;
-        let (cash, payer) = self.counterparty((name, payee), None)?;
-        self.post(movement((&cash, payer), (name, payee), amount.minor_units(payee.currency())?)?)
+        let (_, payer) = self.counterparty((name, payee), None)?;
+        self.post(movement(payer, payee, amount.minor_units(payee.currency())?)?)
     }
 
     /// Pays `to`, or else the outside world.
@@ -19,10 +20,10 @@ impl Ledger {
         amount: &Amount,
     ) -> Outcome {
         let payer = self.customer(from)?;
-        let (to, payee) = self.counterparty((from, payer), to)?;
+        let (_, payee) = self.counterparty((from, payer), to)?;
         let units = amount.minor_units(payer.currency())?;
         check_funds(from, payer, payer.minor_units.saturating_sub(units), payer.held_units)?;
-        self.post(movement((from, payer), (&to, payee), units)?)
+        self.post(movement(payer, payee, units)?)
     }
 
     pub(super) fn transact(&mut self, legs: &[Leg]) -> Outcome {
@@ -46,8 +47,10 @@ impl Ledger {
             _ => return Err(Rejection::NothingToReverse(of.clone())),
         };
         let opposites = postings.iter().map(|posting| {
-            let units = posting.amount.units().checked_neg().ok_or(Rejection::Overflow)?;
-            Ok((&posting.account, self.usable(&posting.account)?, units))
+            let units = posting.amount.checked_neg().ok_or(Rejection::Overflow)?;
+            let found = self.accounts.numbered(posting.account);
+            let (name, _) = found.ok_or_else(|| Rejection::NothingToReverse(of.clone()))?;
+            Ok((name, self.usable(name)?, units))
         });
         self.post(funded(opposites)?)
     }

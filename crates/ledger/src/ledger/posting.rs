@@ -2,23 +2,17 @@
 
 use std::collections::BTreeMap;
 
-use smallvec::smallvec;
-
-use crate::{Account, AccountName, Effect, Ledger, Outcome, Posting, Rejection};
+use super::Outcome;
+use crate::{Account, AccountName, Booking, Effect, Ledger, Rejection};
 
 /// An account, as it stands, and what is to be added to it.
 pub(super) type Change<'a> = (&'a AccountName, &'a Account, i128);
 
 /// The postings that move `units` from one account to another of its currency.
-pub(super) fn movement(
-    (from, payer): (&AccountName, &Account),
-    (to, payee): (&AccountName, &Account),
-    units: i128,
-) -> Outcome {
-    let debit =
-        posting((from, payer, units.checked_neg().ok_or(Rejection::Overflow)?), payer.minor_units)?;
-    let credit = posting((to, payee, units), payee.minor_units)?;
-    Ok(Effect { postings: smallvec![debit, credit], omitted: 0 })
+pub(super) fn movement(payer: &Account, payee: &Account, units: i128) -> Outcome {
+    let debit = booking(payer, payer.minor_units, units.checked_neg().ok_or(Rejection::Overflow)?)?;
+    let credit = booking(payee, payee.minor_units, units)?;
+    Ok(Effect { postings: [debit, credit].into(), omitted: 0 })
 }
 
 /// The postings for `changes`, which may name an account more than once. Funds are judged by where
@@ -28,10 +22,10 @@ pub(super) fn funded<'a>(
 ) -> Outcome {
     let (mut effect, mut ends) = (Effect::default(), BTreeMap::new());
     for change in changes {
-        let change @ (name, account, _) = change?;
+        let (name, account, units) = change?;
         let (_, balance) = ends.entry(name).or_insert((account, account.minor_units));
-        let posting = posting(change, *balance)?;
-        *balance = posting.balance.units();
+        let posting = booking(account, *balance, units)?;
+        *balance = posting.balance;
         // A statement shows the account's postings as their sum.
         balance
             .checked_sub(account.minor_units)
@@ -46,14 +40,12 @@ pub(super) fn funded<'a>(
     Ok(effect)
 }
 
-/// The posting for a change to an account whose balance has come to `before`.
-pub(super) fn posting((name, account, units): Change, before: i128) -> Result<Posting, Rejection> {
+/// The posting that adds `amount` to an account whose balance has come to `before`.
+pub(super) fn booking(account: &Account, before: i128, amount: i128) -> Result<Booking, Rejection> {
     // Leaving out the lowest value lets every number be negated and read back from text.
-    let is_sound = |sum: &i128| *sum != i128::MIN && units != i128::MIN;
-    let balance = before.checked_add(units).filter(is_sound).ok_or(Rejection::Overflow)?;
-    let currency = account.currency();
-    let (amount, balance) = (currency.decimal(units), currency.decimal(balance));
-    Ok(Posting::new(name.clone(), currency.code().clone(), amount, balance))
+    let is_sound = |sum: &i128| *sum != i128::MIN && amount != i128::MIN;
+    let balance = before.checked_add(amount).filter(is_sound).ok_or(Rejection::Overflow)?;
+    Ok(Booking { account: account.number(), amount, balance })
 }
 
 /// Checks that `account` may come to have this balance, with this much of it held.
@@ -76,9 +68,9 @@ pub(super) fn check_funds(
 
 impl Ledger {
     /// Gives each account the balance that its last posting says. Nothing can fail after this.
-    pub(super) fn post(&mut self, effect: Effect) -> Outcome {
-        for Posting { account, balance, .. } in &effect.postings {
-            self.change(account, |account| account.minor_units = balance.units());
+    pub(super) fn post(&mut self, effect: Effect<Booking>) -> Outcome {
+        for booking in &effect.postings {
+            self.accounts.numbered_mut(booking.account).minor_units = booking.balance;
         }
         Ok(effect)
     }

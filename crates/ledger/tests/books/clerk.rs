@@ -30,7 +30,7 @@ impl Clerk {
         if let (Some(at), Ok(_)) = (undone, &outcome) {
             self.history[at] = Original::Reversed;
         }
-        outcome
+        self.ledger.spell_out(outcome).expect("its accounts exist")
     }
 }
 

@@ -8,9 +8,7 @@ use lockstep_order::Stance;
 use lockstep_store::Disk;
 
 use crate::backup::Item;
-use crate::{
-    Backup, BackupReader, Fault, Founding, NodeId, Replica, RunId, Settings, Status, record,
-};
+use crate::{Backup, BackupReader, Fault, Founding, NodeId, Replica, RunId, Settings, Status};
 
 const FRAME_BYTES: usize = 1 << 20;
 
@@ -56,7 +54,7 @@ impl Replica {
                 continue;
             }
             if !replica.state.orderer.received().is_ready_for(&batch)
-                || !record::is_well_formed(&batch)
+                || !replica.state.decoded.check(&batch)
             {
                 return Err(backup.damage());
             }
@@ -105,7 +103,7 @@ impl Replica {
         self.write()?;
         let all = self.state.orderer.received().counts().clone();
         self.state.orderer.handle_settled(&all);
-        while self.state.apply_next()?.is_some() {}
+        while self.state.apply_next(drop)?.is_some() {}
         self.checkpoint_if_due()
     }
 

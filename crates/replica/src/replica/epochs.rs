@@ -206,10 +206,10 @@ impl Replica {
         let kept: BTreeSet<_> =
             orderer.queue().chain(orderer.unsynced()).map(Batch::stamp).collect();
         let missed = self.waiting.extract_if(.., |stamp, _| !kept.contains(stamp));
-        let mut dropped: Vec<_> = missed.flat_map(|(_, submissions)| submissions).collect();
+        let mut dropped: Vec<_> = missed.flat_map(|(_, claims)| claims).collect();
         if !dropped.is_empty() || !self.takes_updates() {
             dropped.extend(self.gathering.abandon());
         }
-        self.answers.extend(dropped.into_iter().map(|(ticket, _)| (ticket, None)));
+        self.answers.extend(dropped.into_iter().map(|claim| (claim.ticket, None)));
     }
 }

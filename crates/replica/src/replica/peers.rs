@@ -7,7 +7,7 @@ use lockstep_order::{Ack, Stance};
 
 use crate::catch_up::{self, Fetcher, Offers};
 use crate::contact::Contacts;
-use crate::message::{Fetch, Message, Report, Supply};
+use crate::message::{Fetch, MalformedMessage, Message, Report, Supply};
 use crate::peer::Peer;
 use crate::{Fault, NodeId, Replica, RunId};
 
@@ -57,7 +57,10 @@ impl Replica {
         let Some(peer) = self.peers.get_mut(&from).filter(|peer| peer.run() == Some(run)) else {
             return Ok(());
         };
-        let message = match Message::decode(bytes) {
+        let is_sound = |(_, message): &(_, Message)| {
+            message.batches().iter().all(|batch| self.state.decoded.check(batch))
+        };
+        let message = match Message::decode(bytes).ok().filter(is_sound).ok_or(MalformedMessage) {
             Ok((_, Message::Charter(theirs))) => return self.handle_charter(theirs),
             Ok((era, message)) if era == charter.era() => message,
             Ok((era, Message::Report(_))) if charter.era().succeeds(era) => {

@@ -13,9 +13,10 @@ use lockstep_ledger::{Rejection, Update};
 use lockstep_order::{Batch, Epoch};
 use lockstep_store::{Error, Extent};
 
-use crate::books::PAGE_WEIGHT;
-use crate::history::wrong_row;
-use crate::{Fault, Replica, record};
+use crate::finder::PAGE_WEIGHT;
+use crate::history::{read_batch, wrong_row};
+use crate::payload::{self, Updates};
+use crate::{Fault, Replica};
 
 /// A page counts this many bytes of a batch as it does a posting.
 const BYTES_PER_WEIGHT: usize = 32;
@@ -91,12 +92,12 @@ impl Replica {
     /// The first `limit` batches of the queue.
     pub fn queue(&self, limit: usize) -> Vec<QueuedBatch> {
         let describe = |batch: &Batch| {
-            let updates = record::split::<Update>(updates_of(batch)).unwrap_or_default();
+            let updates = Updates::of(batch).unwrap_or_default();
             QueuedBatch {
                 stamp: batch.stamp(),
                 vector: batch.vector().clone(),
-                updates: updates.len(),
-                first: updates.into_iter().next().map(|(update, _)| update),
+                updates: updates.all().len(),
+                first: updates.all().first().cloned(),
                 acks: self.state.orderer.acks_of(batch).collect(),
             }
         };
@@ -119,14 +120,14 @@ impl Replica {
     ) -> Result<Vec<Pending>, Fault> {
         let (mut page, mut room) =
             (Vec::new(), limit.saturating_mul(PAGE_WEIGHT * BYTES_PER_WEIGHT));
-        let mut finder = self.state.books.finder(&self.log);
+        let (books, mut finder) = (&self.state.books, self.finder());
         while page.len() < limit && room > 0 {
             if feed.due.is_empty() && feed.follows {
                 self.find_news(feed)?;
             }
             let Some((extent, news)) = feed.due.front_mut() else { break };
-            let batch = self.read_batch(extent)?;
-            let mut rest = &updates_of(&batch)[feed.told..];
+            let batch = read_batch(&self.log, extent)?;
+            let mut rest = &payload::split(&batch).1[feed.told..];
             while !rest.is_empty() && page.len() < limit && room > 0 {
                 let (update, after) =
                     postcard::take_from_bytes::<Update>(rest).map_err(|_| wrong_row("a batch"))?;
@@ -141,7 +142,11 @@ impl Replica {
                                 indexes.start += 1;
                                 Stage::Entered(entry.index, entry.outcome.err())
                             }
-                            _ => Stage::Repeated(finder.receipt((update.clone(), None))?.index),
+                            _ => Stage::Repeated({
+                                let key = books.history.key(&update.id);
+                                let first = books.first_index_of(&update, key)?;
+                                first.ok_or_else(|| wrong_row("an id"))?
+                            }),
                         }
                     }
                 };
@@ -171,7 +176,7 @@ impl Replica {
         let before = if feed.place == 0 { 0 } else { books.history.applied(feed.place)?.index };
         feed.place += 1;
         let applied = books.history.applied(feed.place)?;
-        let stamp = self.read_batch(&applied.batch)?.stamp();
+        let stamp = read_batch(&self.log, &applied.batch)?.stamp();
         let passed_over = feed.open.extract_if(..=stamp, |_, extent| *extent != applied.batch);
         feed.due.extend(passed_over.map(dropped));
         if feed.open.remove(&stamp).is_none() {
@@ -180,12 +185,4 @@ impl Replica {
         feed.due.push_back((applied.batch, News::Applied(before + 1..applied.index + 1)));
         Ok(())
     }
-
-    fn read_batch(&self, extent: &Extent) -> Result<Batch, Error> {
-        Batch::decode(self.log.read(extent)?).map_err(|_| wrong_row("a batch"))
-    }
-}
-
-fn updates_of(batch: &Batch) -> &[u8] {
-    record::dated(batch.payload()).unwrap_or_default().1
 }

@@ -4,6 +4,7 @@ use lockstep_clock::Vector;
 use lockstep_ledger::{AccountName, Ledger, Posting, Time, UpdateId};
 use lockstep_order::Epoch;
 
+use crate::history::wrong_row;
 use crate::{Entry, Event, Fault, Filter, Replica, Statement};
 
 /// The moment at which a linearizable read came.
@@ -48,18 +49,21 @@ impl Replica {
 
     /// Up to `limit` entries, from index `from` on; fewer if they are large.
     pub fn entries(&self, from: u64, limit: usize) -> Result<Vec<Entry>, Fault> {
-        Ok(self.state.books.entries(&self.log, from, limit)?)
+        Ok(self.finder().entries(from, limit)?)
     }
 
     /// The entry with this id.
     pub fn find(&self, id: &UpdateId) -> Result<Option<Entry>, Fault> {
-        Ok(self.state.books.finder(&self.log).find(id)?)
+        Ok(self.finder().find(id)?)
     }
 
     /// Up to `limit` of an entry's postings, after the first `skip`. It has only the first few itself.
     pub fn postings(&self, entry: &Entry, skip: u64, limit: usize) -> Result<Vec<Posting>, Fault> {
-        let Ok(effect) = &entry.outcome else { return Ok(Vec::new()) };
-        Ok(self.state.books.history.postings((entry.index, effect), skip, limit)?)
+        let history = &self.state.books.history;
+        let Ok(effect) = history.outcome(entry.index)? else { return Ok(Vec::new()) };
+        let bookings = history.postings((entry.index, &effect), skip, limit)?;
+        let postings = bookings.iter().map(|booking| self.ledger().posting(booking));
+        Ok(postings.collect::<Option<_>>().ok_or_else(|| wrong_row("a posting"))?)
     }
 
     /// A page of up to `limit` of an account's postings.

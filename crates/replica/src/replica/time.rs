@@ -8,7 +8,7 @@ use std::time::Duration;
 use lockstep_clock::{Offset, Reading};
 use lockstep_ledger::Time;
 
-use crate::{Fault, Replica, Ticket};
+use crate::{Detail, Fault, Replica, Ticket};
 
 const EXPIRIES_AT_ONCE: usize = 1024;
 /// It takes this many clocks to outvote one.
@@ -61,7 +61,7 @@ impl Replica {
         let time = self.now.max(self.ledger().now());
         let due: Vec<_> = self.ledger().expiries(time).take(EXPIRIES_AT_ONCE).collect();
         self.is_expiring = !due.is_empty();
-        if self.is_expiring { self.submit(Ticket::OWN, &due) } else { Ok(()) }
+        if self.is_expiring { self.submit(Ticket::OWN, due, Detail::Brief) } else { Ok(()) }
     }
 
     /// Logs each clock as it passes the threshold, and as it comes well back.

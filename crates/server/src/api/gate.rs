@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use http::{Request, Response};
 use hyper::body::Incoming;
+use lockstep_proto::v1::ledger_service_server::LedgerServiceServer;
 use tonic::Status;
 use tonic::body::Body;
 use tonic::service::Routes;
-use tower::ServiceExt;
+use tower::{Service, ServiceExt};
 
-use super::intake;
 use super::outflow::{Call, Outflow};
+use super::{Api, intake};
 use crate::ClientRole::{Admin, Read, Write};
 use crate::metrics::Metrics;
 use crate::port::{Connection, Desk};
@@ -54,6 +55,8 @@ const RULES: &[Rule] = &[
 ];
 
 pub(crate) struct Gate {
+    /// Its calls are the many, and go round the router.
+    pub(super) ledger: LedgerServiceServer<Api>,
     pub(super) routes: Routes,
     pub(super) metrics: Arc<Metrics>,
 }
@@ -80,12 +83,16 @@ impl Gate {
         mut request: Request<Incoming>,
         call: &mut Call,
     ) -> Result<Response<Body>, Status> {
-        let (.., need, resource) = rule.ok_or_else(|| Status::unimplemented("no such call"))?;
+        let (service, _, need, resource) =
+            rule.ok_or_else(|| Status::unimplemented("no such call"))?;
         connection.admit(need, request.headers())?;
         let memory = call.occupy(resource)?;
         request.extensions_mut().insert(connection.usage.clone());
         let request = request.map(|body| intake::guard(body, resource, memory));
-        let Ok(response) = self.routes.clone().oneshot(request).await;
+        let Ok(response) = match service {
+            LEDGER => self.ledger.clone().call(request).await,
+            _ => Box::pin(self.routes.clone().oneshot(request)).await,
+        };
         Ok(response)
     }
 }

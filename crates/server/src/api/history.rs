@@ -111,8 +111,7 @@ impl Api {
         self.within(deadline, self.engine.applied(index)).await?;
         let look = move |replica: &Replica| {
             let Ok(entry) = EntryKey::Index(index).find(replica)? else { return Ok(None) };
-            let total =
-                entry.outcome.as_ref().map_or(0, |it| it.postings.len() as u64 + it.omitted);
+            let total = entry.outcome.as_ref().map_or(0, |effect| effect.total());
             Ok(Some((replica.postings(&entry, offset, page_size(size, MAX_POSTINGS))?, total)))
         };
         let found = self.page(usage, look).await?;

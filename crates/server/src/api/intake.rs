@@ -180,6 +180,7 @@ mod tests {
             let operation = Some(v1::update::Operation::Transact(transact));
             v1::SubmitBatchRequest {
                 updates: vec![v1::Update { operation, ..Default::default() }; 2],
+                omit_postings: false,
             }
         };
         assert_eq!(count_items(&request(15_000).encode_to_vec()).unwrap(), 30_002);

@@ -29,7 +29,8 @@ impl LedgerService for Api {
 
     async fn submit(&self, request: Request<v1::SubmitRequest>) -> Answer<v1::SubmitResponse> {
         let (usage, (deadline, request)) = (usage(&request)?, unpack(request));
-        let submission = Submission::of_one(request.update.unwrap_or_default())?;
+        let submission =
+            Submission::of_one(request.update.unwrap_or_default(), request.omit_postings)?;
         Ok(Response::new(v1::SubmitResponse {
             receipt: self.commit(&usage, submission, deadline).await?.pop(),
         }))
@@ -40,7 +41,8 @@ impl LedgerService for Api {
         request: Request<v1::SubmitBatchRequest>,
     ) -> Answer<v1::SubmitBatchResponse> {
         let (usage, (deadline, request)) = (usage(&request)?, unpack(request));
-        let receipts = self.commit(&usage, Submission::of_many(request.updates)?, deadline).await?;
+        let submission = Submission::of_many(request.updates, request.omit_postings)?;
+        let receipts = self.commit(&usage, submission, deadline).await?;
         Ok(Response::new(v1::SubmitBatchResponse { receipts }))
     }
 

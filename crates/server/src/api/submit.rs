@@ -1,50 +1,84 @@
 //! Taking updates: in one request, or down a stream.
 
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 
-use futures::Stream;
+use futures::stream::Peekable;
+use futures::{FutureExt, Stream, StreamExt, TryStreamExt, future};
 use lockstep_ledger::{Invalid, Kind, Update};
 use lockstep_proto::{MAX_UPDATES_PER_REQUEST, v1};
-use lockstep_replica::Receipt;
+use lockstep_replica::{Detail, Receipt};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tonic::{Status, Streaming};
 
 use super::deadline::Deadline;
 use super::{Api, WINDOW_BYTES, invalid, render};
-use crate::engine::{Engine, Pending, Refusal, Series};
+use crate::engine::{Engine, Pending, Refusal, Room, Series};
 use crate::usage::{Lease, Resource, Usage};
 
 /// What one stream may have unanswered, or answered and unread. Past that, it is not read from.
-const STREAM_REQUESTS: usize = 4096;
 const STREAM_UPDATES: usize = 2 * MAX_UPDATES_PER_REQUEST;
+const STREAM_SUBMISSIONS: usize = 4096;
+/// Requests that wait in a stream go to the engine together, until they come to either of these.
+const MERGED_UPDATES: u32 = 256;
+const MERGED_BYTES: usize = 64 << 10;
 
-/// What a request holds of those limits, and of memory, until its receipts are taken.
+/// What a submission holds of those limits, and of memory, until its receipts are taken.
 type Share = (OwnedSemaphorePermit, Lease);
 
-/// The updates of one request, checked.
+/// The updates of one or more requests, checked.
 pub(super) struct Submission {
-    ids: Vec<String>,
+    /// Each request's ids.
+    ids: Vec<Vec<String>>,
     updates: Vec<Update>,
+    detail: Detail,
 }
 
 impl Submission {
-    pub(super) fn of_one(update: v1::Update) -> Result<Self, Status> {
+    pub(super) fn of_one(update: v1::Update, omit_postings: bool) -> Result<Self, Status> {
         let checked = check(&update).map_err(|error| invalid(&error, None))?;
-        Ok(Self { ids: vec![update.id], updates: vec![checked] })
+        Ok(Self::new(vec![update.id], vec![checked], omit_postings))
     }
 
-    pub(super) fn of_many(updates: Vec<v1::Update>) -> Result<Self, Status> {
-        let check_at = |(at, update)| check(update).map_err(|error| invalid(&error, Some(at)));
-        let checked = updates.iter().enumerate().map(check_at).collect::<Result<_, _>>()?;
-        Ok(Self { ids: updates.into_iter().map(|update| update.id).collect(), updates: checked })
+    pub(super) fn of_many(updates: Vec<v1::Update>, omit_postings: bool) -> Result<Self, Status> {
+        let (mut ids, mut checked) =
+            (Vec::with_capacity(updates.len()), Vec::with_capacity(updates.len()));
+        for (at, update) in updates.into_iter().enumerate() {
+            checked.push(check(&update).map_err(|error| invalid(&error, Some(at)))?);
+            ids.push(update.id);
+        }
+        Ok(Self::new(ids, checked, omit_postings))
+    }
+
+    fn new(ids: Vec<String>, updates: Vec<Update>, omit_postings: bool) -> Self {
+        let detail = if omit_postings { Detail::Brief } else { Detail::Postings };
+        Self { ids: vec![ids], updates, detail }
     }
 
     fn room_for_receipts(&self, usage: &Usage) -> Result<Lease, Status> {
         usage.lease(Resource::UpdateBytes, Receipt::most_bytes_for(&self.updates))
     }
 
+    /// An empty request counts too.
     fn count(&self) -> u32 {
-        self.updates.len() as u32
+        self.updates.len().max(self.ids.len()) as u32
+    }
+
+    /// Whether it is small, and cannot use up a ration of postings that it shares with others.
+    fn is_modest(&self) -> bool {
+        let is_lavish =
+            |it: &Update| matches!(it.operation.kind(), Kind::Reverse | Kind::InterestRun);
+        self.count() < MERGED_UPDATES && !self.updates.iter().any(is_lavish)
+    }
+
+    async fn submit(
+        self,
+        engine: &Engine,
+        room: Room,
+        series: Series,
+    ) -> Result<Submitted, Refusal> {
+        let answer = engine.submit((self.updates, self.detail), room, series).await?;
+        Ok(Submitted { ids: self.ids, answer })
     }
 }
 
@@ -66,19 +100,18 @@ fn check(update: &v1::Update) -> Result<Update, Invalid> {
 }
 
 struct Submitted {
-    ids: Vec<String>,
+    ids: Vec<Vec<String>>,
     answer: Pending<Vec<Receipt>>,
 }
 
 impl Submitted {
-    async fn receipts(self) -> Result<Vec<v1::Receipt>, Refusal> {
-        let receipts = self.answer.get().await?;
-        Ok(self
-            .ids
-            .into_iter()
-            .zip(&receipts)
-            .map(|(id, receipt)| render::receipt(id, receipt))
-            .collect())
+    /// Those of each request.
+    async fn receipts(self) -> Result<impl Iterator<Item = Vec<v1::Receipt>>, Refusal> {
+        let mut receipts = self.answer.get().await?.into_iter();
+        Ok(self.ids.into_iter().map(move |ids| {
+            let own = ids.into_iter().zip(receipts.by_ref());
+            own.map(|(id, receipt)| render::receipt(id, &receipt)).collect()
+        }))
     }
 }
 
@@ -92,8 +125,8 @@ impl Api {
         let _receipts = submission.room_for_receipts(usage)?;
         let room = self.engine.try_reserve(&submission.updates)?;
         self.within(deadline, async {
-            let answer = self.engine.submit(submission.updates, room, Series::default()).await?;
-            Submitted { ids: submission.ids, answer }.receipts().await
+            let submitted = submission.submit(&self.engine, room, Series::default()).await?;
+            Ok(submitted.receipts().await?.next().unwrap_or_default())
         })
         .await
     }
@@ -103,7 +136,7 @@ impl Api {
         usage: Usage,
         requests: Streaming<v1::SubmitStreamRequest>,
     ) -> impl Stream<Item = Result<v1::SubmitStreamResponse, Status>> + use<> {
-        let (sender, mut submitted) = mpsc::channel(STREAM_REQUESTS);
+        let (sender, mut submitted) = mpsc::channel(STREAM_SUBMISSIONS);
         let engine = self.engine.clone();
         tokio::spawn(async move {
             let ended = tokio::select! {
@@ -118,7 +151,9 @@ impl Api {
         async_stream::try_stream! {
             while let Some(next) = submitted.recv().await {
                 let (submitted, _share): (Submitted, _) = next?;
-                yield v1::SubmitStreamResponse { receipts: submitted.receipts().await? };
+                for receipts in submitted.receipts().await? {
+                    yield v1::SubmitStreamResponse { receipts };
+                }
             }
         }
     }
@@ -128,12 +163,22 @@ impl Api {
 async fn pump(
     engine: &Engine,
     usage: &Usage,
-    mut requests: Streaming<v1::SubmitStreamRequest>,
+    requests: Streaming<v1::SubmitStreamRequest>,
     submitted: &mpsc::Sender<Result<(Submitted, Share), Status>>,
 ) -> Result<(), Status> {
     let (allowance, series) = (Arc::new(Semaphore::new(STREAM_UPDATES)), Series::default());
-    while let Some(request) = requests.message().await? {
-        let submission = Submission::of_many(request.updates)?;
+    let check = |request: v1::SubmitStreamRequest| {
+        future::ready(Submission::of_many(request.updates, request.omit_postings))
+    };
+    let mut requests = pin!(requests.and_then(check).peekable());
+    while let Some(mut submission) = requests.try_next().await? {
+        // By itself, a request may get through where several would wait or be refused.
+        if engine.is_ready()
+            && allowance.available_permits() > 2 * MERGED_UPDATES as usize
+            && usage.lease(Resource::UpdateBytes, WINDOW_BYTES as usize).is_ok()
+        {
+            merge_waiting(&mut submission, requests.as_mut());
+        }
         let share = allowance.clone().acquire_many_owned(submission.count()).await;
         let (Ok(share), Ok(slot)) = (share, submitted.reserve().await) else { break };
         let room = match engine.try_reserve(&submission.updates) {
@@ -145,8 +190,29 @@ async fn pump(
             }
         };
         let receipts = submission.room_for_receipts(usage)?;
-        let answer = engine.submit(submission.updates, room, series.clone()).await?;
-        slot.send(Ok((Submitted { ids: submission.ids, answer }, (share, receipts))));
+        slot.send(Ok((submission.submit(engine, room, series.clone()).await?, (share, receipts))));
     }
     Ok(())
+}
+
+/// Adds to `first` the small requests that have arrived behind it.
+fn merge_waiting(
+    first: &mut Submission,
+    mut requests: Pin<&mut Peekable<impl Stream<Item = Result<Submission, Status>>>>,
+) {
+    if !first.is_modest() {
+        return;
+    }
+    let (detail, mut bytes, mut newest) = (first.detail, 0, 0);
+    let fits = |next: &Result<Submission, _>| {
+        next.as_ref().is_ok_and(|next| next.detail == detail && next.is_modest())
+    };
+    while first.count() < MERGED_UPDATES {
+        bytes += first.updates[newest..].iter().map(Update::extra_bytes).sum::<usize>();
+        newest = first.updates.len();
+        let next = (bytes < MERGED_BYTES).then(|| requests.as_mut().next_if(fits).now_or_never());
+        let Some(Some(Some(Ok(mut next)))) = next else { break };
+        first.ids.append(&mut next.ids);
+        first.updates.append(&mut next.updates);
+    }
 }

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use lockstep_clock::ReplicaId;
 use lockstep_ledger::Update;
 use lockstep_replica::{
-    Amendment, Charter, Denial, Fault, NodeId, Receipt, Replica, Role, RunId, Status,
+    Amendment, Charter, Denial, Detail, Fault, NodeId, Receipt, Replica, Role, RunId, Status,
 };
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
 use tokio::time::{Instant, timeout};
@@ -168,12 +168,13 @@ impl Engine {
     /// Once this returns, the updates are ordered before any that are submitted later.
     pub(crate) async fn submit(
         &self,
-        updates: Vec<Update>,
+        (updates, detail): (Vec<Update>, Detail),
         room: Room,
         series: Series,
     ) -> Result<Pending<Vec<Receipt>>, Refusal> {
         let ((reply, answer), began) = (oneshot::channel(), Instant::now());
-        self.send(Input::Submit(updates, Submitter { reply, series, began, _room: room })).await?;
+        self.send(Input::Submit(updates, detail, Submitter { reply, series, began, _room: room }))
+            .await?;
         Ok(Pending(answer))
     }
 

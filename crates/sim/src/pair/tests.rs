@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lockstep_replica::{Hindrance, Ticket, verify};
+use lockstep_replica::{Detail, Hindrance, Ticket, verify};
 
 use super::*;
 use crate::Action;
@@ -19,7 +19,13 @@ fn talk(pair: &mut [Replica; 2], ticks: u32) -> Result<(), Fault> {
 }
 
 fn submit(replica: &mut Replica, id: u64) {
-    replica.submit(Ticket::new(id), &[Action::Deposit("a", 1).update(&id.to_string())]).unwrap();
+    replica
+        .submit(
+            Ticket::new(id),
+            vec![Action::Deposit("a", 1).update(&id.to_string())],
+            Detail::Postings,
+        )
+        .unwrap();
 }
 
 fn open_pair(disks: &[SimDisk; 2]) -> [Replica; 2] {
@@ -74,7 +80,7 @@ fn an_older_copy_does_not_start_on_the_word_of_a_peer_whose_log_is_cut() {
 fn any_flipped_byte_and_any_lost_or_shortened_segment_is_found_and_repaired() {
     let sound = [SimDisk::default(), SimDisk::default()];
     add_history(&sound, 0..8);
-    let check = |disk: &SimDisk| verify(&disk.shared(), &SimDisk::default(), &settings(0));
+    let check = |disk: &SimDisk| verify(&disk.shared(), SimDisk::default().shared(), &settings(0));
     let whole = check(&sound[0]).unwrap();
     let try_harm = |harm: &dyn Fn(&mut Contents)| {
         let disks = [SimDisk::default(), SimDisk::default()];
@@ -266,7 +272,7 @@ fn a_replica_with_much_to_apply_stops_to_speak_after_each_large_batch() {
     let updates: Vec<_> =
         (0..8192).map(|id| Action::Deposit("a", 1).update(&id.to_string())).collect();
     for (ticket, half) in (0..).zip(updates.chunks(4096)) {
-        pair[0].submit(Ticket::new(ticket), half).unwrap();
+        pair[0].submit(Ticket::new(ticket), half.to_vec(), Detail::Postings).unwrap();
     }
     for message in [turn(&mut pair[0]).unwrap(), turn(&mut pair[0]).unwrap()].concat() {
         pair[1].handle_message(IDS[0], RunId::new(RUN), &message).unwrap();

@@ -167,7 +167,16 @@ impl World {
     fn lose_derived_data(&mut self, at: usize) -> &'static str {
         self.kill(at, false);
         let mut disk = self.nodes[at].disk.contents();
-        match self.rng.random_range(0..4) {
+        let ids: Vec<_> =
+            disk.files.keys().filter(|name| name.starts_with("index/")).cloned().collect();
+        match self.rng.random_range(0..6) {
+            4 => ids.choose(&mut self.rng).into_iter().for_each(|it| _ = disk.files.remove(it)),
+            5 => {
+                let file = ids.choose(&mut self.rng).and_then(|name| disk.files.get_mut(name));
+                let flip =
+                    |bytes: &mut Vec<u8>| bytes.iter_mut().skip(20).take(1).for_each(|it| *it ^= 1);
+                file.into_iter().for_each(|file| file.tamper(flip));
+            }
             0 => _ = disk.files.remove("checkpoint"),
             1 => disk
                 .files

@@ -193,7 +193,7 @@ impl World {
 
             self.stop_cleanly(at)?;
             let node = &self.nodes[at];
-            let verified = verify(&node.disk.shared(), &SimDisk::default(), &node.settings);
+            let verified = verify(&node.disk.shared(), SimDisk::default().shared(), &node.settings);
             digests.push(
                 verified.map_err(|fault| format!("replica {at} does not verify: {fault}"))?.digest,
             );

@@ -1,6 +1,6 @@
 //! A node's turns, which drive its replica as the daemon does.
 
-use lockstep_replica::{Fault, Hindrance};
+use lockstep_replica::{Detail, Fault, Hindrance};
 use rand::RngExt;
 
 use super::membership::Peril;
@@ -103,7 +103,9 @@ impl World {
                 Input::Packet(packet) => {
                     replica.handle_message(id(packet.from), packet.run, &packet.bytes)?
                 }
-                Input::Submit(ticket, updates) => replica.submit(ticket, &updates)?,
+                Input::Submit(ticket, updates) => {
+                    replica.submit(ticket, updates, Detail::Postings)?
+                }
                 Input::ListLog => self.observer.see(replica, 1)?,
                 Input::Read(began) => {
                     process.reads.push((replica.begin_read(), began.min(self.now)))

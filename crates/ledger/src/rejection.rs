@@ -1,59 +1,9 @@
 use serde::{Deserialize, Serialize};
-use smallvec::SmallVec;
 
 use crate::{
     AccountName, Currency, CurrencyCode, Decimal, Fence, LockName, Overdraft, Period, Selection,
     UpdateId,
 };
-
-/// What an operation did, or why it did nothing.
-pub type Outcome = Result<Effect, Rejection>;
-
-/// The money that an operation moved.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Effect {
-    /// The postings, in their order.
-    pub postings: SmallVec<[Posting; 2]>,
-    /// How many more have been [split off](Self::split_off).
-    pub omitted: u64,
-}
-
-impl Effect {
-    /// Keeps the first `most` postings, and gives the rest if there are any.
-    pub fn split_off(&mut self, most: usize) -> Option<impl Iterator<Item = Posting> + use<>> {
-        self.omitted += self.postings.len().checked_sub(most).filter(|&rest| rest > 0)? as u64;
-        let mut all = std::mem::take(&mut self.postings).into_iter();
-        self.postings.extend(all.by_ref().take(most));
-        Some(all)
-    }
-}
-
-/// One side of a movement of money.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Posting {
-    /// The account that changed.
-    pub account: AccountName,
-    /// The account's currency.
-    pub currency: CurrencyCode,
-    /// What was added; below zero if money left.
-    pub amount: Decimal,
-    /// The balance just afterwards.
-    pub balance: Decimal,
-}
-
-impl Posting {
-    /// A posting from its parts.
-    pub fn new(
-        account: AccountName,
-        currency: CurrencyCode,
-        amount: Decimal,
-        balance: Decimal,
-    ) -> Self {
-        Self { account, currency, amount, balance }
-    }
-}
 
 /// Why the books, as they stood, could not take an operation.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]

@@ -1,0 +1,85 @@
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+
+use crate::{AccountName, AccountNumber, CurrencyCode, Decimal, Rejection};
+
+/// What an operation did, or why it did nothing.
+pub type Outcome<P = Posting> = Result<Effect<P>, Rejection>;
+
+/// The money that an operation moved, as [`Posting`]s or as [`Booking`]s.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Effect<P = Posting> {
+    /// The postings, in their order.
+    pub postings: SmallVec<[P; 2]>,
+    /// How many more have been [split off](Self::split_off).
+    pub omitted: u64,
+}
+
+impl<P> Default for Effect<P> {
+    fn default() -> Self {
+        Self { postings: SmallVec::new(), omitted: 0 }
+    }
+}
+
+impl<P> Effect<P> {
+    /// Keeps the first `most` postings, and gives the rest if there are any.
+    pub fn split_off(&mut self, most: usize) -> Option<impl Iterator<Item = P> + use<P>> {
+        self.omitted += self.postings.len().checked_sub(most).filter(|&rest| rest > 0)? as u64;
+        let mut all = std::mem::take(&mut self.postings).into_iter();
+        self.postings.extend(all.by_ref().take(most));
+        Some(all)
+    }
+
+    /// The same, where the rest is not wanted.
+    pub fn truncate(&mut self, most: usize) {
+        self.omitted += self.postings.len().saturating_sub(most) as u64;
+        self.postings.truncate(most);
+        if self.postings.spilled() {
+            self.postings.shrink_to_fit();
+        }
+    }
+
+    /// How many postings it has, with those that are split off.
+    pub fn total(&self) -> u64 {
+        self.postings.len() as u64 + self.omitted
+    }
+}
+
+/// A posting in the short form in which it is stored. A [`Ledger`](crate::Ledger) spells it out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Booking {
+    /// The account that changed.
+    pub account: AccountNumber,
+    /// The minor units that were added; below zero if money left.
+    pub amount: i128,
+    /// The balance just afterwards, in minor units.
+    pub balance: i128,
+}
+
+/// One side of a movement of money.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Posting {
+    /// The account that changed.
+    pub account: AccountName,
+    /// The account's currency.
+    pub currency: CurrencyCode,
+    /// What was added; below zero if money left.
+    pub amount: Decimal,
+    /// The balance just afterwards.
+    pub balance: Decimal,
+}
+
+impl Posting {
+    /// A posting from its parts.
+    pub fn new(
+        account: AccountName,
+        currency: CurrencyCode,
+        amount: Decimal,
+        balance: Decimal,
+    ) -> Self {
+        Self { account, currency, amount, balance }
+    }
+}

@@ -1,0 +1,93 @@
+//! The ids that have been taken.
+
+use std::hint::black_box;
+
+use hashbrown::HashTable;
+use lockstep_ledger::UpdateId;
+use lockstep_store::{Error, Fingerprint, IdRow, Index, Rank};
+
+use super::History;
+use crate::NodeId;
+
+/// An id in the forms in which it is looked for.
+#[derive(Clone, Copy)]
+pub(crate) struct IdKey<'a> {
+    id: &'a UpdateId,
+    fingerprint: Fingerprint,
+}
+
+/// The ledger's own ids would otherwise rank among those that a client makes in order.
+fn rank(id: &UpdateId) -> Rank<'_> {
+    if id.is_reserved() { Rank::default() } else { Rank::of(id.as_str()) }
+}
+
+/// A key of this directory's own, so that no client can choose ids that crowd together.
+pub(super) fn secret(node: NodeId) -> [u8; 32] {
+    blake3::derive_key("lockstep id fingerprints", &node.get().to_le_bytes())
+}
+
+#[derive(Default)]
+pub(super) struct RecentIds {
+    rows: Vec<IdRow>,
+    /// Places in `rows`. A table of the rows themselves would not stay in the processor's cache.
+    places: HashTable<u32>,
+    highest: String,
+}
+
+impl RecentIds {
+    /// With room for as many as `self` has.
+    pub(super) fn successor(&self) -> Self {
+        let len = self.rows.len();
+        Self {
+            rows: Vec::with_capacity(len),
+            places: HashTable::with_capacity(len),
+            ..Self::default()
+        }
+    }
+
+    fn add(&mut self, key: IdKey, index: u64) {
+        let rehash = |&place: &u32| self.rows[place as usize].0.short();
+        self.places.insert_unique(key.fingerprint.short(), self.rows.len() as u32, rehash);
+        self.rows.push((key.fingerprint, index));
+        if rank(key.id) > Rank::of(&self.highest) {
+            key.id.as_str().clone_into(&mut self.highest);
+        }
+    }
+
+    fn get(&self, key: IdKey) -> Option<u64> {
+        if rank(key.id) > Rank::of(&self.highest) { None } else { self.find(key.fingerprint) }
+    }
+
+    fn find(&self, fingerprint: Fingerprint) -> Option<u64> {
+        let is_it = |&place: &u32| self.rows[place as usize].0 == fingerprint;
+        self.places.find(fingerprint.short(), is_it).map(|&place| self.rows[place as usize].1)
+    }
+
+    pub(super) fn write_to(&self, index: &dyn Index) -> Result<(), Error> {
+        index.add_ids(&self.rows, Rank::of(&self.highest))
+    }
+}
+
+impl History {
+    pub(crate) fn key<'a>(&self, id: &'a UpdateId) -> IdKey<'a> {
+        let hash = blake3::keyed_hash(&self.secret, id.as_str().as_bytes());
+        IdKey { id, fingerprint: Fingerprint::new(hash.as_bytes().as_chunks().0[0]) }
+    }
+
+    /// The id must not be among the recent ones.
+    pub(crate) fn add_id(&mut self, key: IdKey, index: u64) {
+        self.recent.ids.add(key, index);
+    }
+
+    /// See [`Ledger::prefetch`](lockstep_ledger::Ledger::prefetch).
+    pub(crate) fn prefetch(&self, keys: &[IdKey]) {
+        keys.iter().for_each(|key| _ = black_box(self.recent.ids.find(key.fingerprint)));
+    }
+
+    pub(crate) fn index_of(&self, key: IdKey) -> Result<Option<u64>, Error> {
+        match self.in_memory().find_map(|rows| rows.ids.get(key)) {
+            None => self.index.get_id(key.fingerprint, rank(key.id)),
+            found => Ok(found),
+        }
+    }
+}

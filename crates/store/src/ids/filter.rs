@@ -1,0 +1,71 @@
+//! A Bloom filter that answers from one cache line, and is wrong about one time in two hundred.
+//!
+//! It is filled from first block to last, because a table's keys are sorted and are hashes already.
+
+use super::{Fingerprint, IdRow, Node};
+
+const ROWS_PER_BLOCK: u64 = 42;
+const WORDS: usize = 8;
+
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Block([u64; WORDS]);
+
+pub(super) struct Filter(Vec<Block>);
+
+impl Filter {
+    pub(super) fn of(node: Node, rows: &[IdRow]) -> Self {
+        let count = (rows.len() as u64).div_ceil(ROWS_PER_BLOCK);
+        let mut blocks = vec![Block::default(); count as usize];
+        for &(key, _) in rows {
+            let Block(words) = &mut blocks[node.part_of(key, count) as usize];
+            words.iter_mut().zip(bits(key)).for_each(|(word, bit)| *word |= bit);
+        }
+        Self(blocks)
+    }
+
+    pub(super) fn may_have(&self, node: Node, key: Fingerprint) -> bool {
+        let Block(words) = &self.0[node.part_of(key, self.0.len() as u64) as usize];
+        words.iter().zip(bits(key)).fold(0, |missing, (word, bit)| missing | bit & !word) == 0
+    }
+
+    /// How many bytes the filter for so many rows has.
+    pub(super) fn size(rows: u64) -> u64 {
+        rows.div_ceil(ROWS_PER_BLOCK) * size_of::<Block>() as u64
+    }
+
+    pub(super) fn encode(&self) -> Vec<u8> {
+        self.0
+            .iter()
+            .flat_map(|block| block.0.map(u64::to_le_bytes))
+            .collect::<Vec<_>>()
+            .into_flattened()
+    }
+
+    pub(super) fn decode(bytes: &[u8]) -> Self {
+        let blocks = bytes.as_chunks().0.as_chunks().0.iter();
+        Self(blocks.map(|words| Block(words.map(u64::from_le_bytes))).collect())
+    }
+}
+
+/// One bit of each word.
+fn bits(key: Fingerprint) -> [u64; WORDS] {
+    key.low.to_le_bytes().map(|byte| 1 << (byte % 64))
+}
+
+#[cfg(test)]
+mod tests {
+    use xxhash_rust::xxh3::xxh3_128;
+
+    use super::*;
+
+    #[test]
+    fn it_knows_its_own_keys_and_passes_few_others() {
+        let key = |number: u64| Fingerprint::new(xxh3_128(&number.to_le_bytes()).to_le_bytes());
+        let (root, rows) = (Node::default(), Vec::from_iter((0..10_000).map(|n| (key(n), n))));
+        let filter = Filter::decode(&Filter::of(root, &rows).encode());
+        assert!(rows.iter().all(|&(key, _)| filter.may_have(root, key)));
+        let passed = (10_000..110_000).filter(|&n| filter.may_have(root, key(n))).count();
+        assert!(passed < 500, "{passed} of 100,000");
+    }
+}
