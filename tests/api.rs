@@ -4,6 +4,7 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 
 use futures::{StreamExt, TryStreamExt, stream};
+use lockstep_client::{Operation, Update};
 use lockstep_proto::v1;
 use lockstep_proto::v1::entry_key::Key;
 use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
@@ -34,6 +35,16 @@ async fn a_batch_with_an_invalid_update_is_refused_whole() {
     assert_eq!(reason(&status), (Code::InvalidArgument, "INVALID_FIELD".into()));
     let metadata = status.get_details_error_info().unwrap().metadata;
     assert_eq!((&*metadata["field"], &*metadata["position"]), ("account", "1"));
+
+    let reserved = Update::new("@own".parse().unwrap(), Operation::close("a").unwrap());
+    let error = cluster["sf"].client().submit_batch(&[reserved]).await.unwrap_err();
+    assert_eq!([error.metadata("field"), error.metadata("position")], [Some("id"), Some("0")]);
+
+    let mut odd = open("a");
+    let Some(v1::update::Operation::Open(terms)) = &mut odd.operation else { unreachable!() };
+    terms.scale = Some(3);
+    let status = ledger.submit(v1::SubmitRequest { update: Some(odd), omit_postings: false }).await;
+    assert!(status.unwrap_err().message().contains("has 2 decimal places in ISO 4217"));
 
     let too_many =
         v1::SubmitBatchRequest { updates: vec![open("a"); 10_001], omit_postings: false };

@@ -4,7 +4,7 @@ use std::process::Stdio;
 
 use futures::{TryStreamExt, stream};
 use lockstep_client::{
-    Consistency, Currency, ErrorKind, Filter, Kind, Operation, Side, Update, new_id,
+    Consistency, Currency, ErrorKind, Kind, Operation, Side, StatementFilter, Update, new_id,
 };
 use serde_json::{Value, json};
 
@@ -161,7 +161,7 @@ async fn a_statement_keeps_its_filters_across_pages_replicas_and_restarts() {
     }
 
     let (mut filter, clients) =
-        (Filter::default(), [cluster["sf"].client(), cluster["ny"].client()]);
+        (StatementFilter::default(), [cluster["sf"].client(), cluster["ny"].client()]);
     (filter.kinds, filter.side, filter.page_size) =
         (vec![Kind::Transfer], Some(Side::Credit), Some(7));
     (filter.from_index, filter.to_index) = (Some(credits[10].0), Some(credits[290].0));

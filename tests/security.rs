@@ -144,7 +144,7 @@ async fn revoking_a_client_ends_its_feed_and_its_certificate_for_good() {
     grant(&cluster, "auditor", "--role read");
     copy_folder(&file(&cluster, "clients/auditor"), &file(&cluster, "clients/old"));
     let client = Client::from_profile(file(&cluster, "clients/old/profile.toml")).unwrap();
-    let mut feed = pin!(client.with_timeout(PATIENCE).watch(1));
+    let mut feed = pin!(client.with_timeout(PATIENCE).watch_entries(1));
     assert_eq!(feed.next().await.unwrap().unwrap().index, 1);
 
     cluster.run("access revoke DIR auditor").ok();
@@ -162,7 +162,7 @@ async fn a_refusal_after_an_unanswered_attempt_leaves_the_outcome_unknown() {
     for (endpoints, kind) in
         [([sf, &gone], ErrorKind::Denied), ([&gone, sf], ErrorKind::Unavailable)]
     {
-        let client = Client::with_tls(endpoints, &credentials).unwrap().with_timeout(PATIENCE);
+        let client = Client::new_tls(endpoints, &credentials).unwrap().with_timeout(PATIENCE);
         let error = client.status().await.unwrap_err();
         assert_eq!((error.kind(), error.reason()), (kind, Some("NO_CREDENTIAL")));
     }

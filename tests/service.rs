@@ -43,7 +43,7 @@ fn systemd_hears_of_the_start_before_the_peers_are_there_and_of_the_stop() {
 async fn a_stop_waits_neither_for_feeds_nor_for_peers_that_are_down() {
     let mut cluster = Cluster::start(&["sf", "ny", "ldn"]);
     cluster["sf"].run("open alice --currency USD").ok();
-    let mut feed = pin!(cluster["sf"].client().watch(1));
+    let mut feed = pin!(cluster["sf"].client().watch_entries(1));
     feed.next().await.unwrap().unwrap();
     let _silent = std::net::TcpStream::connect(&cluster["sf"].endpoint).unwrap();
     cluster["ny"].kill();

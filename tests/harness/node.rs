@@ -144,7 +144,7 @@ impl Node {
     pub(crate) fn client(&self) -> Client {
         let client = match self.profile().and_then(|path| Profile::load(path).unwrap().credentials)
         {
-            Some(credentials) => Client::with_tls([&self.endpoint], &credentials),
+            Some(credentials) => Client::new_tls([&self.endpoint], &credentials),
             None => Client::new([&self.endpoint]),
         };
         client.unwrap().with_timeout(PATIENCE)

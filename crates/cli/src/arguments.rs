@@ -6,14 +6,14 @@ use clap::{Parser, Subcommand};
 use crate::connection::Connection;
 use crate::output::{is_unprintable, note};
 use crate::{
-    bench, demo, diagram, export, import, lock, manual, members, node, reads, safekeeping,
-    security, status, updates,
+    backup, bench, demo, diagram, export, import, init, lock, manual, members, reads, security,
+    serve, status, updates, verify,
 };
 
 const EXIT_STATUSES: &str = "\
 Exit status:
   0  done, or already done under this id
-  1  refused or not allowed, and nothing changed; or stored data is damaged
+  1  refused or not allowed, and nothing changed; rows of an import were rejected; data is damaged
   2  bad usage, input or configuration; nothing was submitted
   3  unreachable, unable to serve now, or timed out; an update's outcome is unknown";
 
@@ -35,9 +35,9 @@ pub(crate) enum Command {
     /// Start three replicas and race a deposit against an interest payment
     Demo(demo::Demo),
     /// Write the configuration files of a new cluster
-    Init(node::Init),
+    Init(init::Init),
     /// Run a replica or a witness
-    Serve(node::Serve),
+    Serve(serve::Serve),
     #[command(flatten)]
     Update(updates::Command),
     /// Submit the rows of a CSV file, in order
@@ -66,11 +66,11 @@ pub(crate) enum Command {
     #[command(subcommand)]
     Access(security::Access),
     /// Check a stopped replica's data
-    Verify(safekeeping::Verify),
+    Verify(verify::Verify),
     /// Copy a running replica's history into a file
-    Backup(safekeeping::Backup),
+    Backup(backup::Backup),
     /// Set up a new cluster from a backup
-    Restore(safekeeping::Restore),
+    Restore(backup::Restore),
     #[command(flatten)]
     Manual(manual::Command),
 }

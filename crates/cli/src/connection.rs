@@ -61,7 +61,7 @@ impl Connection {
     /// A client for other endpoints than the flags give.
     pub(crate) fn client_for(&self, endpoints: &[String]) -> Result<Client, Failure> {
         let client = match self.credentials()? {
-            Some(credentials) => Client::with_tls(endpoints, &credentials),
+            Some(credentials) => Client::new_tls(endpoints, &credentials),
             None => Client::new(endpoints),
         };
         Ok(client?.with_timeout(self.timeout))

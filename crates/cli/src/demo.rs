@@ -10,8 +10,8 @@ use self::cluster::LocalCluster;
 use self::race::Race;
 use crate::connection::Connection;
 use crate::failure::Failure;
-use crate::node::stop_signal;
 use crate::output::Output;
+use crate::signals::stop_signal;
 
 #[derive(Args)]
 pub(crate) struct Demo {

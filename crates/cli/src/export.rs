@@ -64,7 +64,7 @@ impl Export {
 /// Fetches the postings that `entry` came without.
 pub(crate) async fn complete(client: &Client, entry: &mut Entry) -> Result<(), Failure> {
     while entry.omitted_postings > 0 {
-        let more = client.postings(entry.index, entry.postings.len() as u64).await?;
+        let more = client.postings(entry.index, entry.postings.len() as u64).await?.postings;
         let left =
             entry.omitted_postings.checked_sub(more.len() as u64).filter(|_| !more.is_empty());
         let wrong =

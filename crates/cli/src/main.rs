@@ -4,6 +4,7 @@
 //! [`Failure`], which fixes the exit status.
 
 mod arguments;
+mod backup;
 mod bench;
 mod connection;
 mod dates;
@@ -12,18 +13,20 @@ mod diagram;
 mod export;
 mod failure;
 mod import;
+mod init;
 mod lock;
 mod logging;
 mod manual;
 mod members;
-mod node;
 mod numbers;
 mod output;
 mod reads;
-mod safekeeping;
 mod security;
+mod serve;
+mod signals;
 mod status;
 mod updates;
+mod verify;
 
 use std::process::ExitCode;
 

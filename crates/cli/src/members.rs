@@ -9,8 +9,9 @@ use serde_json::json;
 
 use crate::connection::Connection;
 use crate::failure::Failure;
-use crate::node::{self, Recovery};
+use crate::init;
 use crate::output::{Output, note, table};
+use crate::serve::Recovery;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -39,10 +40,10 @@ pub(crate) struct Addition {
     /// Where to make a folder for it. With TLS, the directory that has the CA
     dir: PathBuf,
     /// A replica. It serves clients on PORT, peers on PORT+1 and HTTP on PORT+2
-    #[arg(long, group = "node", value_name = "NAME=HOST:PORT", value_parser = node::replica)]
+    #[arg(long, group = "node", value_name = "NAME=HOST:PORT", value_parser = init::replica)]
     replica: Option<Site>,
     /// A node that votes on who the members are, and holds no ledger
-    #[arg(long, group = "node", value_name = "NAME=HOST:PORT", value_parser = node::witness)]
+    #[arg(long, group = "node", value_name = "NAME=HOST:PORT", value_parser = init::witness)]
     witness: Option<Site>,
     /// Where it keeps its data [default: DIR/NAME/data]
     #[arg(long, value_name = "PATH")]
@@ -118,7 +119,7 @@ async fn add(connection: &Connection, addition: Addition, output: Output) -> Res
         "{} is added, and takes its place once it is started and has caught up:",
         site.name
     ));
-    written.iter().try_for_each(|path| node::announce(&site, path, output))
+    written.iter().try_for_each(|path| init::announce(&site, path, output))
 }
 
 fn unknown(error: lockstep_client::Error) -> Failure {

@@ -26,9 +26,9 @@ impl Command {
 }
 
 fn json(status: &Status) -> Value {
-    let clock = |PeerClock { offset_micros, error, round_trip, skewed, .. }| {
+    let clock = |PeerClock { offset_us, error, round_trip, skewed, .. }| {
         json!({
-            "offset_us": offset_micros, "error_us": error.as_micros(),
+            "offset_us": offset_us, "error_us": error.as_micros(),
             "round_trip_us": round_trip.as_micros(), "skewed": skewed,
         })
     };
@@ -52,7 +52,7 @@ fn json(status: &Status) -> Value {
         "members": status.members,
         "waiting_for": status.waiting_for,
         "queued_batches": status.queued_batches,
-        "clock_correction_us": status.clock_correction_micros,
+        "clock_correction_us": status.clock_correction_us,
         "peers": status.peers.iter().map(peer).collect::<Value>(),
     })
 }
@@ -84,17 +84,17 @@ fn text(status: &Status) -> String {
         rows.push(vec![format!("link to {name}"), format!("{address}, {state}")]);
     }
     for Peer { name, clock, .. } in &status.peers {
-        let Some(PeerClock { offset_micros, error, skewed, .. }) = clock else { continue };
+        let Some(PeerClock { offset_us, error, skewed, .. }) = clock else { continue };
         let warning = if *skewed { " (warning: one of the two clocks is wrong)" } else { "" };
         rows.push(vec![
             format!("clock of {name}"),
-            format!("{} ± {error:.1?}{warning}", signed(*offset_micros)),
+            format!("{} ± {error:.1?}{warning}", signed(*offset_us)),
         ]);
     }
-    if status.clock_correction_micros != 0 {
+    if status.clock_correction_us != 0 {
         rows.push(vec![
             "own clock".into(),
-            format!("corrected by {}", signed(status.clock_correction_micros)),
+            format!("corrected by {}", signed(status.clock_correction_us)),
         ]);
     }
     table(rows, &[])

@@ -7,8 +7,8 @@ use serde_json::{Map, Value, json};
 
 pub(crate) use self::command::Command;
 use crate::failure::Failure;
-use crate::node::stop_signal;
 use crate::output::{Output, shell_word};
+use crate::signals::stop_signal;
 
 impl Command {
     pub(crate) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {

@@ -1,7 +1,7 @@
 use lockstep_ledger::{AccountName, Currency, Decimal, Invalid, Overdraft};
 use lockstep_proto::v1;
 
-use crate::Error;
+use crate::{Client, Consistency, Error};
 
 /// An account, as of one entry of the log.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,7 +26,7 @@ pub struct Account {
 }
 
 impl Account {
-    pub(crate) fn from_wire(account: &v1::Account, applied: u64) -> Result<Self, Error> {
+    fn from_wire(account: &v1::Account, applied: u64) -> Result<Self, Error> {
         let read = || -> Result<_, Invalid> {
             let currency = Currency::with_scale(account.currency.parse()?, account.scale)?;
             let overdraft = Overdraft::parse(&account.overdraft, &currency)?;
@@ -53,13 +53,47 @@ pub struct AccountPage {
     pub accounts: Vec<Account>,
     /// Names the next page, if there is one.
     pub next: Option<String>,
+    /// The index of the last entry that this page reflects.
+    pub applied: u64,
 }
 
 impl AccountPage {
-    pub(crate) fn from_wire(page: v1::ListAccountsResponse) -> Result<Self, Error> {
+    fn from_wire(page: v1::ListAccountsResponse) -> Result<Self, Error> {
         let accounts =
             page.accounts.iter().map(|account| Account::from_wire(account, page.applied));
         let accounts = accounts.collect::<Result<_, _>>()?;
-        Ok(Self { accounts, next: Some(page.next_page_token).filter(|token| !token.is_empty()) })
+        Ok(Self {
+            accounts,
+            next: Some(page.next_page_token).filter(|token| !token.is_empty()),
+            applied: page.applied,
+        })
+    }
+}
+
+impl Client {
+    /// Reads one account.
+    pub async fn account(&self, name: &str, consistency: Consistency) -> Result<Account, Error> {
+        let request =
+            || v1::GetAccountRequest { account: name.into(), consistency: consistency.wire() };
+        let response = self
+            .call(request, |at, request| async { at.ledger().get_account(request).await })
+            .await?;
+        Account::from_wire(&response.account.unwrap_or_default(), response.applied)
+    }
+
+    /// Reads a page of accounts, by name: the first, or the one that an earlier page's `next` names.
+    pub async fn accounts(
+        &self,
+        page: Option<&str>,
+        consistency: Consistency,
+    ) -> Result<AccountPage, Error> {
+        let request = || v1::ListAccountsRequest {
+            page_size: u32::MAX,
+            page_token: page.unwrap_or_default().into(),
+            consistency: consistency.wire(),
+        };
+        let response =
+            self.call(request, |at, request| async { at.ledger().list_accounts(request).await });
+        AccountPage::from_wire(response.await?)
     }
 }

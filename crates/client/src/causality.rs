@@ -33,29 +33,47 @@ pub struct Comparison {
 }
 
 /// How far an update has come. All stages but the first are final.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Stage {
     /// It is on the replica's disk, and may yet be rejected or dropped.
     Pending,
-    /// It took effect, as the entry with this index.
-    Applied(u64),
-    /// It is the entry with this index, and changed nothing.
-    Rejected(u64, Rejection),
-    /// The entry with this index had its id already.
-    Repeated(u64),
+    /// It took effect.
+    Applied,
+    /// It has an entry, and changed nothing.
+    Rejected,
+    /// An earlier entry has its id, so it made none.
+    Repeated,
     /// Its origin was left out before the others had it.
     Dropped,
     /// A stage that is newer than this client.
-    Other,
+    Unknown,
+}
+
+impl Stage {
+    /// Its name in lower case, such as `pending`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Pending => "pending",
+            Self::Applied => "applied",
+            Self::Rejected => "rejected",
+            Self::Repeated => "repeated",
+            Self::Dropped => "dropped",
+            Self::Unknown => "unknown",
+        }
+    }
 }
 
 /// News of one update at one replica.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Pending {
+pub struct PendingUpdate {
     /// How far it has come.
     pub stage: Stage,
+    /// The entry that has its id, unless it is pending or dropped.
+    pub index: Option<u64>,
+    /// Why it was rejected, if it was.
+    pub rejection: Option<Rejection>,
     /// Its id.
     pub id: UpdateId,
     /// What was submitted, unless it is of a kind that is newer than this client.
@@ -105,7 +123,7 @@ impl Client {
     /// The updates in the queue of the first replica that answers.
     pub async fn pending(
         &self,
-    ) -> Result<impl Stream<Item = Result<Pending, Error>> + Send, Error> {
+    ) -> Result<impl Stream<Item = Result<PendingUpdate, Error>> + Send + use<>, Error> {
         self.open_pending(v1::WatchPendingRequest { queue_only: true }).await
     }
 
@@ -113,50 +131,50 @@ impl Client {
     /// each. It is one replica's view, so it ends with an error when that replica does.
     pub async fn watch_pending(
         &self,
-    ) -> Result<impl Stream<Item = Result<Pending, Error>> + Send, Error> {
+    ) -> Result<impl Stream<Item = Result<PendingUpdate, Error>> + Send + use<>, Error> {
         self.open_pending(v1::WatchPendingRequest { queue_only: false }).await
     }
 
     async fn open_pending(
         &self,
         request: v1::WatchPendingRequest,
-    ) -> Result<impl Stream<Item = Result<Pending, Error>> + Send, Error> {
+    ) -> Result<impl Stream<Item = Result<PendingUpdate, Error>> + Send + use<>, Error> {
         let mut attempts = self.attempts();
-        let (endpoint, mut pages) = loop {
+        let (address, mut pages) = loop {
             let endpoint = attempts.endpoint();
             match endpoint
                 .within(attempts.allowance(), endpoint.ledger().watch_pending(request))
                 .await
             {
-                Ok(pages) => break (endpoint, pages.into_inner()),
+                Ok(pages) => break (endpoint.address.clone(), pages.into_inner()),
                 Err(error) => attempts.fail(error).await?,
             }
         };
         Ok(async_stream::try_stream! {
-            while let Some(page) = pages.message().await.map_err(|status| endpoint.error(&status))? {
+            while let Some(page) = pages.message().await.map_err(|status| Error::from_status(&address, &status))? {
                 for news in page.updates {
-                    yield Pending::from_wire(news)?;
+                    yield PendingUpdate::from_wire(news)?;
                 }
             }
         })
     }
 }
 
-impl Pending {
+impl PendingUpdate {
     fn from_wire(news: v1::PendingUpdate) -> Result<Self, Error> {
-        let stage = match (news.stage(), news.rejection.unwrap_or_default()) {
-            (v1::Stage::Pending, _) => Stage::Pending,
-            (v1::Stage::Applied, _) => Stage::Applied(news.index),
-            (v1::Stage::Rejected, v1::Rejection { reason, message }) => {
-                Stage::Rejected(news.index, Rejection { reason, message })
-            }
-            (v1::Stage::Repeated, _) => Stage::Repeated(news.index),
-            (v1::Stage::Dropped, _) => Stage::Dropped,
-            (v1::Stage::Unspecified, _) => Stage::Other,
+        let stage = match news.stage() {
+            v1::Stage::Pending => Stage::Pending,
+            v1::Stage::Applied => Stage::Applied,
+            v1::Stage::Rejected => Stage::Rejected,
+            v1::Stage::Repeated => Stage::Repeated,
+            v1::Stage::Dropped => Stage::Dropped,
+            v1::Stage::Unspecified => Stage::Unknown,
         };
         let update = news.update.unwrap_or_default();
         Ok(Self {
             stage,
+            index: Some(news.index).filter(|&index| index > 0),
+            rejection: news.rejection.map(Rejection::from_wire),
             id: update.id.parse().map_err(Error::unexpected)?,
             update: Update::try_from(&update).ok(),
             origin: news.origin,

@@ -3,7 +3,7 @@ use std::time::Duration;
 
 use lockstep_proto::v1;
 
-use crate::Role;
+use crate::{Client, Error, Role};
 
 /// Where one replica stands, in its own view.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -38,7 +38,7 @@ pub struct Status {
     /// The highest index that it has heard of.
     pub latest: u64,
     /// What it adds to its own clock to get the cluster's time, in microseconds.
-    pub clock_correction_micros: i64,
+    pub clock_correction_us: i64,
 }
 
 /// Another node, as a replica sees it.
@@ -60,7 +60,7 @@ pub struct Peer {
 #[non_exhaustive]
 pub struct PeerClock {
     /// How far it is ahead, in microseconds.
-    pub offset_micros: i64,
+    pub offset_us: i64,
     /// How far that can be from the truth, either way.
     pub error: Duration,
     /// How long the latest exchange took.
@@ -82,7 +82,7 @@ pub enum StepKind {
     /// A batch was applied.
     Applied,
     /// A step that is newer than this client.
-    Other,
+    Unknown,
 }
 
 /// One step of the ordering protocol at one replica.
@@ -99,14 +99,32 @@ pub struct Step {
     pub vector: BTreeMap<String, u64>,
 }
 
+impl Client {
+    /// Asks the first replica that answers where it stands.
+    pub async fn status(&self) -> Result<Status, Error> {
+        let request = v1::GetStatusRequest::default;
+        let response =
+            self.call(request, |at, request| async { at.cluster().get_status(request).await });
+        Ok(Status::from_wire(response.await?))
+    }
+
+    /// Asks the first replica that answers for its latest steps of the ordering protocol.
+    pub async fn trace(&self) -> Result<Vec<Step>, Error> {
+        let request = v1::GetTraceRequest::default;
+        let response =
+            self.call(request, |at, request| async { at.cluster().get_trace(request).await });
+        Ok(response.await?.steps.into_iter().map(Step::from_wire).collect())
+    }
+}
+
 impl Status {
-    pub(crate) fn from_wire(status: v1::GetStatusResponse) -> Self {
+    fn from_wire(status: v1::GetStatusResponse) -> Self {
         let peer = |peer: v1::Peer| Peer {
             name: peer.name,
             address: peer.address,
             problem: (!peer.connected).then_some(peer.problem),
             clock: peer.clock.map(|clock| PeerClock {
-                offset_micros: clock.offset_us,
+                offset_us: clock.offset_us,
                 error: Duration::from_micros(clock.error_us),
                 round_trip: Duration::from_micros(clock.round_trip_us),
                 skewed: clock.skewed,
@@ -116,7 +134,7 @@ impl Status {
             role: Role::from_wire(status.role()),
             problem: Some(status.problem).filter(|problem| !problem.is_empty()),
             latest: status.latest,
-            clock_correction_micros: status.clock_correction_us,
+            clock_correction_us: status.clock_correction_us,
             name: status.name,
             cluster: status.cluster,
             version: status.version,
@@ -133,13 +151,13 @@ impl Status {
 }
 
 impl Step {
-    pub(crate) fn from_wire(step: v1::Step) -> Self {
+    fn from_wire(step: v1::Step) -> Self {
         let kind = match step.kind() {
             v1::StepKind::Stamped => StepKind::Stamped,
             v1::StepKind::Queued => StepKind::Queued,
             v1::StepKind::Acked => StepKind::Acked,
             v1::StepKind::Applied => StepKind::Applied,
-            v1::StepKind::Unspecified => StepKind::Other,
+            v1::StepKind::Unspecified => StepKind::Unknown,
         };
         Self { kind, member: step.member, lamport: step.lamport, vector: step.vector }
     }

@@ -6,37 +6,7 @@ use lockstep_proto::time::{self, Timestamp};
 use lockstep_proto::v1;
 use lockstep_proto::v1::entry_key::Key;
 
-use crate::Error;
-
-/// Why an update changed nothing.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{message}")]
-#[non_exhaustive]
-pub struct Rejection {
-    /// For programs, such as `INSUFFICIENT_FUNDS`.
-    pub reason: String,
-    /// For people.
-    pub message: String,
-}
-
-/// The final answer to one update.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-#[must_use = "the update may have been rejected"]
-pub struct Receipt {
-    /// The update's id.
-    pub id: UpdateId,
-    /// The entry that has this id.
-    pub index: u64,
-    /// `None` if the update was applied.
-    pub rejection: Option<Rejection>,
-    /// The money that moved: up to the first 256 postings.
-    pub postings: Vec<Posting>,
-    /// How many more there are. [`Client::postings`](crate::Client::postings) reads them.
-    pub omitted_postings: u64,
-    /// Whether the id was in use already, perhaps by this client's own earlier attempt.
-    pub repeated: bool,
-}
+use crate::{Client, Consistency, Error, Rejection};
 
 /// An update at its place in the log.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -108,16 +78,50 @@ pub struct EntryPage {
     pub applied: u64,
 }
 
-impl Receipt {
-    pub(crate) fn from_wire(receipt: v1::Receipt) -> Result<Self, Error> {
-        Ok(Self {
-            id: receipt.id.parse().map_err(Error::unexpected)?,
-            index: receipt.index,
-            postings: postings(&receipt.postings)?,
-            omitted_postings: receipt.omitted_postings,
-            repeated: receipt.repeated,
-            rejection: rejection(receipt.outcome(), receipt.rejection)?,
-        })
+/// Some of one entry's postings.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PostingPage {
+    /// The postings, in order.
+    pub postings: Vec<Posting>,
+    /// How many the entry has in all.
+    pub total: u64,
+}
+
+impl Client {
+    /// Looks up an entry, by its index or by its update's id.
+    pub async fn entry(
+        &self,
+        key: impl Into<EntryKey>,
+        consistency: Consistency,
+    ) -> Result<Entry, Error> {
+        let key = key.into().wire();
+        let request = || v1::GetEntryRequest { key: key.clone(), consistency: consistency.wire() };
+        let response =
+            self.call(request, |at, request| async { at.ledger().get_entry(request).await });
+        Entry::from_wire(response.await?.entry.unwrap_or_default())
+    }
+
+    /// Reads a page of the log, from `from_index` on.
+    pub async fn entries(
+        &self,
+        from_index: u64,
+        consistency: Consistency,
+    ) -> Result<EntryPage, Error> {
+        let request =
+            || v1::ListEntriesRequest { from_index, page_size: 0, consistency: consistency.wire() };
+        let response =
+            self.call(request, |at, request| async { at.ledger().list_entries(request).await });
+        EntryPage::from_wire(response.await?)
+    }
+
+    /// Reads a page of the postings of entry `index`, after the first `offset`.
+    pub async fn postings(&self, index: u64, offset: u64) -> Result<PostingPage, Error> {
+        let request = || v1::ListPostingsRequest { index, offset, page_size: u32::MAX };
+        let page = self
+            .call(request, |at, request| async { at.ledger().list_postings(request).await })
+            .await?;
+        Ok(PostingPage { postings: postings(&page.postings)?, total: page.total })
     }
 }
 
@@ -129,7 +133,7 @@ impl Entry {
             index: entry.index,
             id: update.id.parse().map_err(Error::unexpected)?,
             update: Update::try_from(&update).ok(),
-            rejection: rejection(outcome, entry.rejection)?,
+            rejection: Rejection::of(outcome, entry.rejection)?,
             postings: postings(&entry.postings)?,
             omitted_postings: entry.omitted_postings,
             time: moment(entry.time.unwrap_or_default())?,
@@ -142,30 +146,9 @@ impl Entry {
 }
 
 impl EntryPage {
-    pub(crate) fn from_wire(page: v1::ListEntriesResponse) -> Result<Self, Error> {
+    fn from_wire(page: v1::ListEntriesResponse) -> Result<Self, Error> {
         let entries = page.entries.into_iter().map(Entry::from_wire).collect::<Result<_, _>>()?;
         Ok(Self { entries, applied: page.applied })
-    }
-}
-
-/// The receipts for a request of `count` updates.
-pub(crate) fn receipts(receipts: Vec<v1::Receipt>, count: usize) -> Result<Vec<Receipt>, Error> {
-    if receipts.len() != count {
-        return Err(Error::unexpected(format!("{} receipts for {count} updates", receipts.len())));
-    }
-    receipts.into_iter().map(Receipt::from_wire).collect()
-}
-
-fn rejection(
-    outcome: v1::Outcome,
-    rejection: Option<v1::Rejection>,
-) -> Result<Option<Rejection>, Error> {
-    match (outcome, rejection) {
-        (v1::Outcome::Applied, None) => Ok(None),
-        (v1::Outcome::Rejected, Some(v1::Rejection { reason, message })) => {
-            Ok(Some(Rejection { reason, message }))
-        }
-        _ => Err(Error::unexpected("an update is neither applied nor rejected")),
     }
 }
 

@@ -1,3 +1,4 @@
+use std::collections::BTreeMap;
 use std::error::Error as _;
 use std::fmt::Display;
 use std::path::Path;
@@ -32,6 +33,7 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     reason: Option<String>,
+    metadata: BTreeMap<String, String>,
     message: String,
 }
 
@@ -46,8 +48,13 @@ impl Error {
         self.reason.as_deref()
     }
 
+    /// What came with the reason under this key, such as the `position` of an invalid update.
+    pub fn metadata(&self, key: &str) -> Option<&str> {
+        self.metadata.get(key).map(String::as_str)
+    }
+
     pub(crate) fn new(kind: ErrorKind, message: String) -> Self {
-        Self { kind, reason: None, message }
+        Self { kind, reason: None, metadata: BTreeMap::new(), message }
     }
 
     pub(crate) fn unexpected(what: impl Display) -> Self {
@@ -90,7 +97,8 @@ impl Error {
             _ => ErrorKind::Unavailable,
         };
         if let Some(info) = info {
-            return Self::new(kind, status.message().into()).with_reason(&info.reason);
+            let (reason, metadata) = (Some(info.reason), info.metadata.into_iter().collect());
+            return Self { kind, reason, metadata, message: status.message().into() };
         }
         let innermost = std::iter::successors(status.source(), |&error| error.source()).last();
         let cause = innermost.map_or_else(|| status.message().to_owned(), ToString::to_string);

@@ -13,7 +13,7 @@ impl Client {
     /// The log from `from_index` on, and then each new entry, with no gap and no repeat. The feed
     /// resumes by itself at the next endpoint, and ends with an error only if none can be reached
     /// within the timeout.
-    pub fn watch(
+    pub fn watch_entries(
         &self,
         from_index: u64,
     ) -> impl Stream<Item = Result<Entry, Error>> + Send + use<> {

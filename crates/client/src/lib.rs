@@ -21,13 +21,17 @@
 //! client's timeout. So it takes effect once. If it still ends in [`ErrorKind::Unavailable`], the
 //! outcome is unknown: keep the [`Update`], and submit it again later.
 //!
-//! For a cluster that uses TLS, begin with [`Client::from_profile`] or [`Client::with_tls`].
+//! For a cluster that uses TLS, begin with [`Client::from_profile`] or [`Client::new_tls`].
+//!
+//! The serde forms of [`Update`] and its parts are the replicas' own, and are no part of this API.
+//! Nor is anything that these docs do not show.
 
 mod account;
 mod backup;
 mod causality;
 mod client;
 mod cluster;
+mod consistency;
 mod credentials;
 mod endpoints;
 mod entry;
@@ -39,14 +43,16 @@ mod locks;
 mod members;
 mod pipeline;
 mod profile;
+mod receipt;
 mod statement;
 
 pub use account::{Account, AccountPage};
-pub use causality::{Comparison, Pending, Relation, Stage};
-pub use client::{Client, Consistency};
+pub use causality::{Comparison, PendingUpdate, Relation, Stage};
+pub use client::Client;
 pub use cluster::{Peer, PeerClock, Status, Step, StepKind};
+pub use consistency::Consistency;
 pub use credentials::Credentials;
-pub use entry::{Entry, EntryKey, EntryPage, Receipt, Rejection};
+pub use entry::{Entry, EntryKey, EntryPage, PostingPage};
 pub use error::{Error, ErrorKind};
 pub use holds::{HoldPage, OpenHold};
 pub use lease::Lease;
@@ -57,7 +63,8 @@ pub use lockstep_ledger::{
 };
 pub use members::{Membership, Node, Role};
 pub use profile::Profile;
-pub use statement::{AsOf, Filter, PastBalance, Side, StatementLine, StatementPage};
+pub use receipt::{Receipt, Rejection};
+pub use statement::{AsOf, PastBalance, Side, StatementFilter, StatementLine, StatementPage};
 
 /// A fresh id for an update: a version 7 UUID.
 pub fn new_id() -> UpdateId {

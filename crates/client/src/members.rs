@@ -19,7 +19,7 @@ pub enum Role {
     /// A node that an operator has removed.
     Removed,
     /// A role that is newer than this client.
-    Other,
+    Unknown,
 }
 
 /// The nodes of a cluster, in one node's view.
@@ -96,7 +96,7 @@ impl Client {
 
 impl Membership {
     fn from_wire(membership: Option<v1::Membership>) -> Self {
-        let v1::Membership { cluster, epoch, nodes, failover_ms, min_copies } =
+        let v1::Membership { cluster, epoch, nodes, failover, min_copies } =
             membership.unwrap_or_default();
         let node = |node: v1::Node| Node {
             role: Role::from_wire(node.role()),
@@ -106,7 +106,7 @@ impl Membership {
             votes: node.votes,
             problem: Some(node.problem).filter(|problem| !problem.is_empty()),
         };
-        let failover = (failover_ms > 0).then(|| Duration::from_millis(failover_ms));
+        let failover = failover.and_then(|span| span.try_into().ok());
         Self { cluster, epoch, nodes: nodes.into_iter().map(node).collect(), failover, min_copies }
     }
 }
@@ -119,7 +119,7 @@ impl Role {
             Self::Follower => "follower",
             Self::Witness => "witness",
             Self::Removed => "removed",
-            Self::Other => "other",
+            Self::Unknown => "unknown",
         }
     }
 
@@ -129,7 +129,7 @@ impl Role {
             v1::Role::Follower => Self::Follower,
             v1::Role::Witness => Self::Witness,
             v1::Role::Removed => Self::Removed,
-            v1::Role::Unspecified => Self::Other,
+            v1::Role::Unspecified => Self::Unknown,
         }
     }
 }

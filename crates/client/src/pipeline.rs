@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep_until, timeout};
 use tokio_stream::wrappers::ReceiverStream;
 
 use crate::endpoints::Endpoint;
-use crate::entry::receipts;
+use crate::receipt::receipts;
 use crate::{Client, Error, ErrorKind, Receipt};
 
 const REQUEST_UPDATES: usize = 2048;

@@ -23,7 +23,7 @@ pub enum Side {
 /// includes its own value.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Filter {
+pub struct StatementFilter {
     /// The first entry to look at.
     pub from_index: Option<u64>,
     /// The last.
@@ -102,7 +102,7 @@ impl Client {
     pub async fn statement(
         &self,
         account: &str,
-        filter: &Filter,
+        filter: &StatementFilter,
         page: Option<&str>,
         consistency: Consistency,
     ) -> Result<StatementPage, Error> {

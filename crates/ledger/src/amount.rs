@@ -18,7 +18,15 @@ impl Amount {
     /// takes the account's own, as does `text.parse()`.
     pub fn parse(text: &str, currency: &str) -> Result<Self, Invalid> {
         let currency = (!currency.is_empty()).then(|| currency.parse()).transpose()?;
-        (Decimal::parse("amount", text)?, currency).try_into()
+        Self::new(Decimal::parse("amount", text)?, currency)
+    }
+
+    /// The same from its parts.
+    pub fn new(value: Decimal, currency: Option<CurrencyCode>) -> Result<Self, Invalid> {
+        if value.units() <= 0 {
+            return Err(Invalid::new("amount", &value.to_string(), "must be above zero"));
+        }
+        Ok(Self { value, currency })
     }
 
     /// The number.
@@ -51,10 +59,7 @@ impl TryFrom<(Decimal, Option<CurrencyCode>)> for Amount {
     type Error = Invalid;
 
     fn try_from((value, currency): (Decimal, Option<CurrencyCode>)) -> Result<Self, Invalid> {
-        if value.units() <= 0 {
-            return Err(Invalid::new("amount", &value.to_string(), "must be above zero"));
-        }
-        Ok(Self { value, currency })
+        Self::new(value, currency)
     }
 }
 

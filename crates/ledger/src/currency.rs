@@ -80,6 +80,7 @@ impl Currency {
     }
 
     /// A currency whose scale is already settled, as on an existing account.
+    #[doc(hidden)]
     pub fn with_scale(code: CurrencyCode, scale: u32) -> Result<Self, Invalid> {
         match u8::try_from(scale) {
             Ok(scale) if scale <= MAX_PLACES => Ok(Self { code, scale }),

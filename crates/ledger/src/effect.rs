@@ -74,6 +74,7 @@ pub struct Posting {
 
 impl Posting {
     /// A posting from its parts.
+    #[doc(hidden)]
     pub fn new(
         account: AccountName,
         currency: CurrencyCode,

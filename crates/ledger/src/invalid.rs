@@ -9,6 +9,7 @@ pub struct Invalid {
 
 impl Invalid {
     /// Says that `value`, given as `field`, has a `problem` that reads on from it: "is empty".
+    #[doc(hidden)]
     pub fn new(field: &'static str, value: &str, problem: impl Into<String>) -> Self {
         const SHOWN: usize = 48;
         let value = match value.char_indices().nth(SHOWN) {

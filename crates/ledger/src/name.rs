@@ -4,7 +4,8 @@ use std::borrow::{Borrow, Cow};
 use std::fmt;
 use std::str::FromStr;
 
-use serde::{Deserialize, Serialize};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize};
 use smol_str::{SmolStr, format_smolstr};
 use unicode_normalization::UnicodeNormalization;
 
@@ -16,8 +17,7 @@ const MAX_MEMO_BYTES: usize = 512;
 macro_rules! checked_text {
     ($(#[$attribute:meta])* $name:ident, $spell:expr, $check:expr) => {
         $(#[$attribute])*
-        #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-        #[serde(try_from = "&str")]
+        #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
         #[allow(unreachable_pub)]
         pub struct $name(SmolStr);
 
@@ -27,22 +27,24 @@ macro_rules! checked_text {
             pub fn as_str(&self) -> &str {
                 &self.0
             }
+
+            fn as_spelt(text: &str) -> Result<Self, Invalid> {
+                $check(text).map(|()| Self(text.into()))
+            }
         }
 
         impl FromStr for $name {
             type Err = Invalid;
 
             fn from_str(text: &str) -> Result<Self, Invalid> {
-                Self::try_from(&*$spell(text))
+                Self::as_spelt(&$spell(text))
             }
         }
 
-        impl TryFrom<&str> for $name {
-            type Error = Invalid;
-
-            /// Takes the text as it is spelt, which is how it is stored. For anything else, `parse`.
-            fn try_from(text: &str) -> Result<Self, Invalid> {
-                $check(text).map(|()| Self(text.into()))
+        /// What is stored keeps its spelling, whatever a later Unicode says.
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+                Self::as_spelt(<&str>::deserialize(from)?).map_err(D::Error::custom)
             }
         }
 
@@ -119,6 +121,7 @@ impl UpdateId {
     }
 
     /// The id that is taken once the entry at `index` has been reversed.
+    #[doc(hidden)]
     pub fn of_reversal(index: u64) -> Self {
         Self(format_smolstr!("@reversal:{index}"))
     }

@@ -221,6 +221,7 @@ impl Operation {
     }
 
     /// The expiry of `hold`, as it is read from the log. No replica takes it from a client.
+    #[doc(hidden)]
     pub fn expire(hold: &str) -> Result<Self, Invalid> {
         Ok(Self::Expire { hold: hold.parse()? })
     }
@@ -265,6 +266,7 @@ impl Operation {
     }
 
     /// The lapse of `request`, as it is read from the log. No replica takes it from a client.
+    #[doc(hidden)]
     pub fn lapse(request: &str) -> Result<Self, Invalid> {
         Ok(Self::Lapse { request: request.parse()? })
     }

@@ -40,11 +40,13 @@ impl Update {
 
     /// Whether both ask for the same thing. The token is left aside, so that a lock's next holder
     /// can repeat what the last one may or may not have done.
+    #[doc(hidden)]
     pub fn has_content_of(&self, other: &Self) -> bool {
         self.operation == other.operation && self.memo == other.memo
     }
 
     /// About how much it takes up beyond the smallest update.
+    #[doc(hidden)]
     pub fn extra_bytes(&self) -> usize {
         self.id.as_str().len() + self.memo.as_str().len() + self.operation.extra_bytes()
     }

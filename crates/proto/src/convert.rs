@@ -12,11 +12,14 @@ impl TryFrom<&v1::Update> for Update {
     fn try_from(update: &v1::Update) -> Result<Self, Invalid> {
         let id = update.id.parse()?;
         let operation = match &update.operation {
-            Some(Wire::Open(open)) => Operation::open(
-                &open.account,
-                Currency::new(&open.currency, open.scale)?,
-                &open.overdraft,
-            ),
+            Some(Wire::Open(v1::Open { account, currency, scale, overdraft })) => {
+                // An old entry has to read the same after a revision of ISO 4217.
+                let currency = match scale {
+                    Some(scale) => Currency::with_scale(currency.parse()?, *scale),
+                    None => Currency::new(currency, None),
+                };
+                Operation::open(account, currency?, overdraft)
+            }
             Some(Wire::Deposit(v1::Deposit { account, amount, currency })) => {
                 Operation::deposit(account, Amount::parse(amount, currency)?)
             }
@@ -262,6 +265,14 @@ mod tests {
                 _ => Wire::Interest(v1::Interest { account, rate: format!("{amount}%") }),
             },
         )
+    }
+
+    #[test]
+    fn an_entry_keeps_a_scale_that_iso_4217_no_longer_has() {
+        let (account, currency, overdraft) = ("a".into(), "USD".into(), "0.000".into());
+        let operation = Some(Wire::Open(v1::Open { account, currency, scale: Some(3), overdraft }));
+        let logged = v1::Update { id: "id".into(), operation, ..Default::default() };
+        assert_eq!(v1::Update::from(&Update::try_from(&logged).unwrap()), logged);
     }
 
     proptest! {

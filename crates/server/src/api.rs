@@ -1,10 +1,12 @@
 //! The gRPC services for clients.
 
+mod accounts;
 mod causality;
 mod cluster;
 mod deadline;
+mod entries;
+mod errors;
 mod gate;
-mod history;
 mod intake;
 mod ledger;
 mod locks;
@@ -12,20 +14,20 @@ mod members;
 mod outflow;
 mod pages;
 pub(crate) mod render;
+mod statements;
 mod submit;
 
 use std::sync::Arc;
 
 use lockstep_proto::v1::cluster_service_server::ClusterServiceServer;
 use lockstep_proto::v1::ledger_service_server::LedgerServiceServer;
-use lockstep_proto::{MAX_REQUEST_BYTES, reason, v1};
+use lockstep_proto::{MAX_REQUEST_BYTES, v1};
 use tokio::sync::Semaphore;
 use tonic::service::Routes;
-use tonic::{Code, Status};
 
 use self::gate::Gate;
 use crate::Error;
-use crate::engine::{Engine, Refusal};
+use crate::engine::Engine;
 use crate::health::Health;
 use crate::metrics::Metrics;
 use crate::peers::Peers;
@@ -60,30 +62,4 @@ impl Api {
             .add_service(reflection().build_v1alpha().map_err(internal)?);
         Ok(Gate { ledger, routes: routes.prepare(), metrics })
     }
-}
-
-impl From<Refusal> for Status {
-    fn from(refusal: Refusal) -> Self {
-        let (code, reason, message) = match &refusal {
-            Refusal::Full => {
-                (Code::ResourceExhausted, reason::QUEUE_FULL, "too many requests are waiting")
-            }
-            Refusal::Stopped => (Code::Unavailable, reason::STOPPING, "the replica is stopping"),
-            Refusal::NotAMember(message) => (Code::Unavailable, reason::NOT_A_MEMBER, &**message),
-        };
-        reason::status(code, reason, message.into(), &[])
-    }
-}
-
-/// The error for a field that can never be accepted, in the update at `position` of a batch.
-fn invalid(invalid: &lockstep_ledger::Invalid, position: Option<usize>) -> Status {
-    let mut metadata = vec![("field", invalid.field().to_owned())];
-    metadata.extend(position.map(|at| ("position", at.to_string())));
-    let place = position.map(|at| format!("updates[{at}]: ")).unwrap_or_default();
-    reason::status(
-        Code::InvalidArgument,
-        reason::INVALID_FIELD,
-        format!("{place}{invalid}"),
-        &metadata,
-    )
 }

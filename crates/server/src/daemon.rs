@@ -30,9 +30,9 @@ const STOP_WITHIN: Duration = Duration::from_secs(4);
 const RESERVED_FILES: usize = 768;
 
 const PEERS: Purpose =
-    Purpose { name: "peers", max_connections: 128, max_streams: 256, window: 4 << 20 };
+    Purpose { name: "peer", max_connections: 128, max_streams: 256, window: 4 << 20 };
 const HTTP: Purpose =
-    Purpose { name: "HTTP", max_connections: 128, max_streams: 16, window: 64 << 10 };
+    Purpose { name: "http", max_connections: 128, max_streams: 16, window: 64 << 10 };
 
 /// The parts that outlast a replica that is reopened for a repair.
 struct Daemon {
@@ -104,7 +104,7 @@ impl Daemon {
             () = &mut stop => return Ok(()),
         };
         let purpose = Purpose {
-            name: "clients",
+            name: "client",
             max_connections,
             max_streams: 8192,
             window: api::WINDOW_BYTES,

@@ -53,6 +53,7 @@ enum Input {
     Stop,
 }
 
+type Meter = Box<dyn Fn(usize) + Send>;
 type Reply<T> = oneshot::Sender<Result<T, Refusal>>;
 type Look = dyn FnOnce(Result<&Replica, Refusal>) -> Result<(), Fault> + Send;
 
@@ -119,7 +120,7 @@ struct Driver {
     inbox: mpsc::Receiver<Input>,
     to_self: mpsc::WeakSender<Input>,
     window: Window,
-    outboxes: BTreeMap<ReplicaId, Outbox>,
+    outboxes: BTreeMap<ReplicaId, (Outbox, Meter)>,
     tickets: u64,
     unanswered: BTreeMap<Ticket, Submitter>,
     /// Linearizable reads, which become ready in the order in which they came.
@@ -188,7 +189,8 @@ impl Driver {
             }
             Input::LinkFrom { peer, node, run } => self.replica.handle_link_from(peer, node, run),
             Input::LinkTo { peer, outbox } => {
-                self.outboxes.insert(peer, outbox);
+                let meter = self.metrics.meter(self.replica.charter().name(peer));
+                self.outboxes.insert(peer, (outbox, Box::new(meter)));
                 self.replica.handle_link_to(peer);
             }
             Input::Messages { from, run, messages } => {
@@ -217,11 +219,11 @@ impl Driver {
 
     fn flush(&mut self) -> Result<(), Fault> {
         while let Some((peer, message)) = self.replica.poll_message() {
-            if let Some(outbox) = self.outboxes.get(&peer) {
+            if let Some((outbox, meter)) = self.outboxes.get(&peer) {
                 // If the link is down or full, the peer's reports will show what it missed.
                 let bytes = message.len();
                 if outbox.try_send((Instant::now(), message)).is_ok() {
-                    self.metrics.count_peer_message(bytes);
+                    meter(bytes);
                 }
             }
         }

@@ -15,7 +15,7 @@ pub enum Error {
     #[error(transparent)]
     Config(#[from] ConfigError),
     /// A port could not be opened.
-    #[error("cannot listen for {purpose} on {address}: {source}")]
+    #[error("cannot open the {purpose} port at {address}: {source}")]
     Listen {
         /// Who the port is for.
         purpose: &'static str,

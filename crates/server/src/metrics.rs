@@ -36,8 +36,8 @@ pub(crate) struct Metrics {
     peer_round_trip: ByPeer<Seconds>,
     peer_clock_offset: ByPeer<Seconds>,
     peer_clock_error: ByPeer<Seconds>,
-    peer_messages: Counter,
-    peer_bytes: Counter,
+    peer_messages: ByPeer<Counter>,
+    peer_bytes: ByPeer<Counter>,
     clock_correction: Seconds,
     /// Applied, rejected and repeated.
     updates: [Counter; 3],
@@ -89,7 +89,7 @@ impl Metrics {
             peer_round_trip: plain!("peer_round_trip_seconds", "How long the last exchange took"),
             peer_clock_offset: plain!("peer_clock_offset_seconds", "How far its clock is ahead"),
             peer_clock_error: plain!("peer_clock_error_seconds", "How far off that offset can be"),
-            peer_messages: plain!("peer_sent_messages", "Batches, acks and reports, to all peers"),
+            peer_messages: plain!("peer_sent_messages", "The batches, acks and reports for it"),
             peer_bytes: plain!("peer_sent_bytes", "Their size"),
             clock_correction: plain!(
                 "clock_correction_seconds",
@@ -182,9 +182,12 @@ impl Metrics {
         self.requests.get_or_create(&[("method", method), ("code", code_name(code))]).inc();
     }
 
-    pub(crate) fn count_peer_message(&self, bytes: usize) {
-        self.peer_messages.inc();
-        self.peer_bytes.inc_by(bytes as u64);
+    /// What counts each message to `peer`, given its size.
+    pub(crate) fn meter(&self, peer: String) -> impl Fn(usize) + use<> {
+        let name = [("peer", peer)];
+        let [messages, bytes] =
+            [&self.peer_messages, &self.peer_bytes].map(|all| all.get_or_create_owned(&name));
+        move |size| _ = (messages.inc(), bytes.inc_by(size as u64))
     }
 
     pub(crate) fn count_sync(&self, took: Duration) {

@@ -38,15 +38,15 @@ impl Resource {
 
     fn limit(self) -> (usize, &'static str) {
         match self {
-            Self::Updates => (2048, "update calls"),
-            Self::UpdateStreams => (256, "update streams"),
+            Self::Updates => (2048, "update_calls"),
+            Self::UpdateStreams => (256, "update_streams"),
             Self::Reads => (2048, "reads"),
             Self::Feeds => (1024, "feeds"),
-            Self::Probes => (1024, "health and reflection calls"),
-            Self::UpdateBytes => (56 << 20, "memory for updates"),
-            Self::ReadBytes => (24 << 20, "memory for reads"),
-            Self::FeedBytes => (16 << 20, "memory for feeds"),
-            Self::ProbeBytes => (4 << 20, "memory for reflection"),
+            Self::Probes => (1024, "probes"),
+            Self::UpdateBytes => (56 << 20, "update_memory"),
+            Self::ReadBytes => (24 << 20, "read_memory"),
+            Self::FeedBytes => (16 << 20, "feed_memory"),
+            Self::ProbeBytes => (4 << 20, "probe_memory"),
         }
     }
 }
@@ -113,7 +113,7 @@ impl Drop for Lease {
 }
 
 pub(crate) fn too_busy(limit: &str) -> Status {
-    let message = format!("the replica is at its limit of {limit}");
+    let message = format!("the replica is at its limit of {}", limit.replace('_', " "));
     reason::status(Code::ResourceExhausted, reason::TOO_BUSY, message, &[("limit", limit.into())])
 }
 

@@ -63,7 +63,7 @@ pub struct Workload {
 
 impl Workload {
     /// Notes a token that has been granted. Fenced actions use the latest, or one beside it.
-    pub fn see_fence(&mut self, fence: u64) {
+    pub(crate) fn see_fence(&mut self, fence: u64) {
         self.fence = self.fence.max(fence);
     }
 

@@ -70,7 +70,7 @@ impl History {
     }
 
     /// The action that was submitted under `id`.
-    pub fn action(&self, id: &str) -> Option<&Action> {
+    pub(crate) fn action(&self, id: &str) -> Option<&Action> {
         self.writes.get(id).map(|write| &write.action)
     }
 

@@ -117,7 +117,7 @@ impl Workload {
 
     fn update(&self, id: UpdateId, &Transfer { from, to, units }: &Transfer) -> Update {
         let [from, to] = [from, to].map(|number| self.names[number].as_str());
-        let amount = Amount::try_from((self.currency.decimal(units), None));
+        let amount = Amount::new(self.currency.decimal(units), None);
         let operation = amount.and_then(|amount| Operation::transfer(from, to, amount));
         Update::new(id, operation.expect("it is a sum above zero between two customers"))
     }

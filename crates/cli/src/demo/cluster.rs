@@ -11,7 +11,7 @@ use tempfile::TempDir;
 use tokio::process::{Child, Command};
 
 use crate::failure::Failure;
-use crate::node;
+use crate::init;
 use crate::output::{shell_word, table};
 
 const SITES: [&str; 3] = ["sf", "ny", "ldn"];
@@ -40,7 +40,7 @@ impl LocalCluster {
         let ports = (7100..30_000).step_by(100).filter(is_free);
         let sites: Vec<_> = SITES.into_iter().zip(ports).collect();
         let planned =
-            sites.iter().map(|(name, port)| node::replica(&format!("{name}=127.0.0.1:{port}")));
+            sites.iter().map(|(name, port)| init::replica(&format!("{name}=127.0.0.1:{port}")));
         let plan = Plan::new(planned.collect::<Result<Vec<_>, _>>().map_err(Failure::Usage)?)?;
         let root = tempfile::Builder::new().prefix("lockstep-demo-").tempdir()?;
 

@@ -30,7 +30,7 @@ impl Balance {
         if let Some(as_of) = self.at_index.map(AsOf::Index).or(self.at_time.map(AsOf::Time)) {
             let PastBalance { balance, currency, index, .. } =
                 client.past_balance(name, as_of, consistency).await.map_err(suggest_stale)?;
-            let json = json!({ "account": name, "currency": currency.as_str(), "balance": balance.to_string(), "applied": index });
+            let json = json!({ "account": name, "currency": currency.as_str(), "balance": balance.to_string(), "index": index });
             return output.either(json, format_args!("{balance} {currency}"));
         }
         let account = client.account(name, consistency).await.map_err(suggest_stale)?;
@@ -55,9 +55,9 @@ pub(super) async fn accounts(
     let (mut next, mut span) = (None::<String>, None);
     loop {
         let page = client.accounts(next.as_deref(), consistency).await.map_err(suggest_stale)?;
+        span.get_or_insert((page.applied, 0)).1 = page.applied;
+        consistency = Consistency::AfterIndex(page.applied);
         for account in &page.accounts {
-            span.get_or_insert((account.applied, 0)).1 = account.applied;
-            consistency = Consistency::AfterIndex(account.applied);
             if output.is_json {
                 output.line(account_json(account))?;
             } else {

@@ -118,15 +118,18 @@ fn fields(operation: &Operation, (postings, time): Record) -> Vec<(&'static str,
         }
         Operation::Transact { legs, .. } => {
             let leg = |leg: &Leg| {
-                let currency = leg.currency().map(ToString::to_string);
-                json!({ "account": leg.account().as_str(), "amount": leg.amount().to_string(), "currency": currency })
+                let always = [text("account", leg.account()), text("amount", &leg.amount())];
+                Value::from_iter(
+                    always.into_iter().chain(leg.currency().map(|it| text("currency", it))),
+                )
             };
             vec![("legs", legs.iter().map(leg).collect())]
         }
         Operation::Hold { account, to, amount, expires_in, .. } => {
             let end = expires_in.zip(time).map(|(span, time)| Time::from(time).after(span));
             let end = end.map(|end| text("expires", &dates::show(end.into())));
-            let optional = to.iter().map(|to| text("to", to)).chain(end);
+            let span = expires_in.map(|span| ("expires_in_ms", json!(span.as_millis())));
+            let optional = to.iter().map(|to| text("to", to)).chain(span).chain(end);
             [text("account", account)].into_iter().chain(sum(amount)).chain(optional).collect()
         }
         Operation::Capture { hold, amount, .. } => {

@@ -4,7 +4,7 @@ use std::pin::pin;
 
 use clap::Args;
 use futures::{Stream, TryStreamExt};
-use lockstep_client::{Client, Consistency, Entry, Error, Pending, Stage};
+use lockstep_client::{Client, Consistency, Entry, Error, PendingUpdate};
 use serde_json::{Map, json};
 
 use super::{entry, races, stretch};
@@ -38,7 +38,9 @@ impl Log {
                 print_pending(client.watch_pending().await?, output).await
             }
             Self { pending: true, .. } => print_pending(client.pending().await?, output).await,
-            Self { follow: true, from, .. } => print_entries(client.watch(from), output).await,
+            Self { follow: true, from, .. } => {
+                print_entries(client.watch_entries(from), output).await
+            }
             Self { from, .. } => {
                 print_entries(stretch(client, from..=u64::MAX, Consistency::Stale).await?, output)
                     .await
@@ -60,7 +62,7 @@ async fn print_entries(
 }
 
 async fn print_pending(
-    news: impl Stream<Item = Result<Pending, Error>>,
+    news: impl Stream<Item = Result<PendingUpdate, Error>>,
     output: Output,
 ) -> Result<(), Failure> {
     let mut news = pin!(news);
@@ -75,15 +77,8 @@ async fn print_pending(
     Ok(())
 }
 
-fn print_news(news: &Pending, output: Output) -> Result<(), Failure> {
-    let (outcome, index, rejection) = match &news.stage {
-        Stage::Pending => ("pending", None, None),
-        Stage::Applied(index) => ("applied", Some(*index), None),
-        Stage::Rejected(index, rejection) => ("rejected", Some(*index), Some(rejection)),
-        Stage::Repeated(index) => ("repeated", Some(*index), None),
-        Stage::Dropped => ("dropped", None, None),
-        _ => ("unknown", None, None),
-    };
+fn print_news(news: &PendingUpdate, output: Output) -> Result<(), Failure> {
+    let (outcome, index, rejection) = (news.stage.as_str(), news.index, news.rejection.as_ref());
     let (id, update) = (news.id.as_str(), news.update.as_ref());
     if !output.is_json {
         let why = rejection.map(|rejection| format!(": {rejection}")).unwrap_or_default();

@@ -4,7 +4,9 @@ use std::fmt::Display;
 use std::time::SystemTime;
 
 use clap::Args;
-use lockstep_client::{Client, Consistency, CurrencyCode, Filter, Kind, Side, StatementLine};
+use lockstep_client::{
+    Client, Consistency, CurrencyCode, Kind, Side, StatementFilter, StatementLine,
+};
 use serde_json::json;
 
 use super::{Freshness, entry, suggest_stale};
@@ -48,7 +50,7 @@ pub(crate) struct Statement {
 
 impl Statement {
     pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
-        let mut filter = Filter::default();
+        let mut filter = StatementFilter::default();
         (filter.from_index, filter.to_index) = (self.from, self.to);
         (filter.from_time, filter.to_time) = (self.since, self.until);
         filter.side = self.credits.then_some(Side::Credit).or(self.debits.then_some(Side::Debit));

@@ -7,8 +7,9 @@ use lockstep_replica::{Charter, Pending, Relation, Replica, Stage};
 use tonic::Status;
 
 use super::deadline::Deadline;
-use super::history::EntryKey;
-use super::{Api, invalid, render};
+use super::entries::EntryKey;
+use super::errors::invalid;
+use super::{Api, render};
 use crate::engine::{Freshness, Refusal};
 use crate::usage::Usage;
 

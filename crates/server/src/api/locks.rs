@@ -8,9 +8,10 @@ use lockstep_replica::Replica;
 use tokio::time::{Instant, timeout_at};
 use tonic::{Code, Status};
 
+use super::Api;
 use super::deadline::Deadline;
-use super::ledger::page_size;
-use super::{Api, invalid};
+use super::errors::invalid;
+use super::pages::page_size;
 use crate::engine::Freshness;
 use crate::usage::Usage;
 

@@ -7,7 +7,8 @@ use tokio::time::timeout;
 use tonic::Code;
 
 use super::deadline::Deadline;
-use super::{Api, invalid, render};
+use super::errors::invalid;
+use super::{Api, render};
 use crate::Address;
 use crate::config::check_name;
 
@@ -19,7 +20,7 @@ impl Api {
             cluster: settings.founding.cluster().into(),
             epoch: status.charter.epoch().get(),
             nodes: seats.map(|seat| self.node(seat, &status)).collect(),
-            failover_ms: settings.failover.map_or(0, |failover| failover.as_millis() as u64),
+            failover: settings.failover.map(lockstep_proto::time::write_span),
             min_copies: settings.min_copies as u32,
         }
     }

@@ -1,13 +1,18 @@
-//! Reads that are large enough to hold up the engine, or to fill memory, if many came at once.
+//! Reading from the replica. Pages are made in turns, since many at once would hold up the engine
+//! or fill memory.
 
+use lockstep_proto::v1;
+use lockstep_proto::v1::consistency::Level;
 use lockstep_replica::{Fault, Replica};
 use tokio::task::JoinSet;
 use tonic::Status;
 
 use super::Api;
+use super::deadline::Deadline;
 use crate::engine::{Freshness, Refusal};
 use crate::usage::{Lease, Resource, Usage};
 
+const DEFAULT_PAGE: usize = 1000;
 /// How many pages the engine makes in one turn.
 pub(super) const AT_ONCE: usize = 4;
 /// About what a full page takes up before it is encoded.
@@ -17,6 +22,32 @@ const FEED_ITEMS: usize = 256;
 const FEW_ITEMS: usize = 32;
 
 impl Api {
+    pub(super) async fn read<T: Send + 'static>(
+        &self,
+        deadline: Deadline,
+        consistency: Option<v1::Consistency>,
+        look: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
+    ) -> Result<T, Status> {
+        let freshness = match consistency.and_then(|consistency| consistency.level) {
+            None | Some(Level::Stale(false)) => Freshness::Linearizable,
+            Some(Level::Stale(true)) => Freshness::STALE,
+            Some(Level::AfterIndex(index)) => Freshness::AfterIndex(index),
+        };
+        self.within(deadline, self.engine.read(freshness, look)).await
+    }
+
+    /// A replica that has been fresh enough stays so, however long the page waits for its turn.
+    pub(super) async fn read_page<T: Send + 'static>(
+        &self,
+        usage: &Usage,
+        deadline: Deadline,
+        consistency: Option<v1::Consistency>,
+        look: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
+    ) -> Result<T, Status> {
+        self.read(deadline, consistency, |_| Ok(())).await?;
+        self.page(usage, look).await
+    }
+
     /// Runs `look` on the replica as it is once its turn comes.
     pub(crate) async fn page<T: Send + 'static>(
         &self,
@@ -64,6 +95,10 @@ impl Api {
         let done = task.join_next().await.and_then(Result::ok).ok_or(Refusal::Stopped)?;
         done.map(|(page, _)| page)
     }
+}
+
+pub(super) fn page_size(asked: u32, max: usize) -> usize {
+    if asked == 0 { DEFAULT_PAGE } else { max.min(asked as usize) }
 }
 
 /// The usage of the connection that `request` came over.

@@ -5,14 +5,15 @@ use std::sync::Arc;
 
 use futures::stream::Peekable;
 use futures::{FutureExt, Stream, StreamExt, TryStreamExt, future};
-use lockstep_ledger::{Invalid, Kind, Update};
+use lockstep_ledger::{Currency, Invalid, Kind, Operation, Update};
 use lockstep_proto::{MAX_UPDATES_PER_REQUEST, v1};
 use lockstep_replica::{Detail, Receipt};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tonic::{Status, Streaming};
 
 use super::deadline::Deadline;
-use super::{Api, WINDOW_BYTES, invalid, render};
+use super::errors::invalid;
+use super::{Api, WINDOW_BYTES, render};
 use crate::engine::{Engine, Pending, Refusal, Room, Series};
 use crate::usage::{Lease, Resource, Usage};
 
@@ -82,20 +83,23 @@ impl Submission {
     }
 }
 
+/// Beyond what any entry of the log has to pass.
 fn check(update: &v1::Update) -> Result<Update, Invalid> {
-    match Update::try_from(update)? {
-        Update { id, .. } if id.is_reserved() => {
-            Err(Invalid::new("id", id.as_str(), "begins with @, which marks the ledger's own ids"))
+    let update = Update::try_from(update)?;
+    let own = |kind, instead| {
+        Invalid::new("operation", kind, format!("is the replicas' own; {instead} instead"))
+    };
+    match &update.operation {
+        _ if update.id.is_reserved() => {
+            let problem = "begins with @, which marks the ledger's own ids";
+            Err(Invalid::new("id", update.id.as_str(), problem))
         }
-        checked if checked.operation.kind() == Kind::Expire => Err(Invalid::new(
-            "operation",
-            "expire",
-            "is the replicas' own; release the hold instead",
-        )),
-        checked if checked.operation.kind() == Kind::Lapse => {
-            Err(Invalid::new("operation", "lapse", "is the replicas' own; unlock instead"))
+        Operation::Expire { .. } => Err(own("expire", "release the hold")),
+        Operation::Lapse { .. } => Err(own("lapse", "unlock")),
+        Operation::Open { currency, .. } => {
+            Currency::new(currency.code().as_str(), Some(currency.scale().into())).map(|_| update)
         }
-        checked => Ok(checked),
+        _ => Ok(update),
     }
 }
 

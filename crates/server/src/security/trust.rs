@@ -36,7 +36,7 @@ impl Trust {
         let TlsFiles { ca, cert, key, access: list, .. } = files.clone();
         // These look first, so that no change slips in between.
         let of_keys = Follower::new("keys", vec![ca, cert, key], metrics.clone());
-        let of_access = Follower::new("access list", vec![list.clone()], metrics.clone());
+        let of_access = Follower::new("access_list", vec![list.clone()], metrics.clone());
         let (send_keys, keys) = watch::channel(load_keys(&files, &me).map_err(ConfigError)?);
         let (send_access, access) = watch::channel(Access::load(&list).map_err(ConfigError)?);
         metrics.show_certificate(keys.borrow().expiry());
@@ -108,13 +108,13 @@ impl Follower {
         if !is_still || self.in_use.as_ref() == Some(&self.last_seen) {
             return;
         }
-        let (what, failure) = (self.what, reload().err());
+        let (what, failure) = (self.what.replace('_', " "), reload().err());
         match &failure {
             None => tracing::info!("reloaded the {what}"),
             Some(_) if failure == self.failure => {}
             Some(cause) => tracing::warn!("keeping the old {what}: {cause}"),
         }
-        self.metrics.show_reload(what, failure.is_some());
+        self.metrics.show_reload(self.what, failure.is_some());
         (self.in_use, self.failure) = (failure.is_none().then(|| self.last_seen.clone()), failure);
     }
 }

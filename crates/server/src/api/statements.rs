@@ -1,23 +1,22 @@
-//! The reads that look back: single entries, statements, past balances, and all of an entry's postings.
+//! One account's past: statements, and earlier balances.
 
 use std::cmp::Ordering;
 use std::time::SystemTime;
 
-use lockstep_ledger::{AccountName, Invalid, Time, UpdateId};
-use lockstep_proto::v1::entry_key::Key;
+use lockstep_ledger::{AccountName, Invalid, Time};
 use lockstep_proto::v1::get_past_balance_request::AsOf;
-use lockstep_proto::{reason, time, v1};
-use lockstep_replica::{Entry, Fault, Filter, Replica, StatementLine};
+use lockstep_proto::{time, v1};
+use lockstep_replica::{Filter, Replica, StatementLine};
 use tonic::Status;
 
+use super::Api;
 use super::deadline::Deadline;
-use super::ledger::{account_name, no_account, not_found, page_size};
-use super::{Api, invalid};
+use super::errors::{account_name, invalid, no_account};
+use super::pages::page_size;
 use crate::usage::Usage;
 
 const DEFAULT_LINES: usize = 100;
 const MAX_LINES: usize = 500;
-const MAX_POSTINGS: usize = 4096;
 
 impl Api {
     pub(super) async fn statement(
@@ -100,51 +99,6 @@ impl Api {
         };
         let found = self.read_page(usage, deadline, request.consistency, look).await?;
         found.ok_or_else(|| no_account(&request.account))
-    }
-
-    pub(super) async fn postings(
-        &self,
-        usage: &Usage,
-        deadline: Deadline,
-        v1::ListPostingsRequest { index, offset, page_size: size }: v1::ListPostingsRequest,
-    ) -> Result<v1::ListPostingsResponse, Status> {
-        self.within(deadline, self.engine.applied(index)).await?;
-        let look = move |replica: &Replica| {
-            let Ok(entry) = EntryKey::Index(index).find(replica)? else { return Ok(None) };
-            let total = entry.outcome.as_ref().map_or(0, |effect| effect.total());
-            Ok(Some((replica.postings(&entry, offset, page_size(size, MAX_POSTINGS))?, total)))
-        };
-        let found = self.page(usage, look).await?;
-        let (postings, total) = found.ok_or_else(|| not_found(reason::NO_SUCH_ENTRY, "entry 0"))?;
-        Ok(v1::ListPostingsResponse { postings: postings.iter().map(Into::into).collect(), total })
-    }
-}
-
-#[derive(Clone)]
-pub(super) enum EntryKey {
-    Id(UpdateId),
-    Index(u64),
-}
-
-impl EntryKey {
-    pub(super) fn read(field: &'static str, key: Option<v1::EntryKey>) -> Result<Self, Status> {
-        let key = match key.and_then(|key| key.key) {
-            Some(Key::Id(text)) => text.parse().map(Self::Id),
-            Some(Key::Index(index)) => Ok(Self::Index(index)),
-            None => Err(Invalid::new(field, "", "is missing: give an id or an index")),
-        };
-        key.map_err(|error| invalid(&error, None))
-    }
-
-    pub(super) fn find(&self, replica: &Replica) -> Result<Result<Entry, Status>, Fault> {
-        let missing = |what: String| not_found(reason::NO_SUCH_ENTRY, &what);
-        Ok(match self {
-            Self::Id(id) => replica.find(id)?.ok_or_else(|| missing(format!("entry with id {id}"))),
-            &Self::Index(index) => {
-                let found = replica.entries(index, 1)?.pop_if(|entry| entry.index == index);
-                found.ok_or_else(|| missing(format!("entry {index}")))
-            }
-        })
     }
 }
 

@@ -1,17 +1,15 @@
-//! Setting up and running replicas.
+//! Writing a new cluster's files.
 
-use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
-use lockstep_server::{Config, Folders, Plan, Site, Transport};
+use lockstep_server::{Folders, Plan, Site, Transport};
 use serde_json::json;
-use tokio::signal::unix::{SignalKind, signal};
 
 use crate::failure::Failure;
 use crate::output::{Output, note, shell_word};
-use crate::{logging, security};
+use crate::security;
 
 #[derive(Args)]
 pub(crate) struct Init {
@@ -102,64 +100,4 @@ pub(crate) fn witness(text: &str) -> Result<Site, String> {
 fn site(text: &str, is_witness: bool) -> Result<Site, String> {
     let (name, address) = text.split_once('=').ok_or("it must be NAME=HOST:PORT")?;
     Site::new(name.into(), address.parse()?, is_witness).map_err(|error| error.to_string())
-}
-
-#[derive(Args)]
-pub(crate) struct ConfigFile {
-    /// The node's configuration file
-    #[arg(long, value_name = "FILE", env = "LOCKSTEP_CONFIG")]
-    config: PathBuf,
-}
-
-impl ConfigFile {
-    pub(crate) fn load(&self) -> Result<Config, Failure> {
-        Ok(Config::load(&self.config)?)
-    }
-}
-
-#[derive(Args)]
-pub(crate) struct Recovery {
-    #[command(flatten)]
-    config: ConfigFile,
-    /// Go on without the part of the log that no peer can supply. The error gives the position
-    #[arg(long, value_name = "POSITION")]
-    accept_loss_at: Option<u64>,
-}
-
-impl Recovery {
-    pub(crate) fn load(&self) -> Result<Config, Failure> {
-        Ok(self.config.load()?.accepting_loss_at(self.accept_loss_at))
-    }
-}
-
-#[derive(Args)]
-pub(crate) struct Serve {
-    #[command(flatten)]
-    config: Recovery,
-    /// Never found a cluster, even with a blank disk: wait to hear from the one that exists
-    #[arg(long)]
-    join: bool,
-    /// How to write the log
-    #[arg(long, value_name = "FORMAT", env = "LOCKSTEP_LOG_FORMAT", default_value = "text")]
-    log_format: logging::Format,
-}
-
-impl Serve {
-    pub(crate) async fn run(self) -> Result<(), Failure> {
-        logging::start(self.log_format)?;
-        let config = self.config.load()?.joining(self.join);
-        Ok(lockstep_server::serve(config, stop_signal()?).await?)
-    }
-}
-
-/// Completes at SIGINT or SIGTERM, which from this call on no longer end the process.
-pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    let (mut interrupt, mut terminate) =
-        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
 }

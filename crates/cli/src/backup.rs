@@ -1,4 +1,4 @@
-//! Checking data, and copying it out and back in.
+//! Copying the history out, and back in.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -12,45 +12,8 @@ use serde_json::json;
 use tempfile::NamedTempFile;
 
 use crate::failure::Failure;
-use crate::node::{ConfigFile, Init};
+use crate::init::Init;
 use crate::output::{Output, note};
-
-#[derive(Args)]
-pub(crate) struct Verify {
-    #[command(flatten)]
-    config: ConfigFile,
-}
-
-impl Verify {
-    pub(crate) fn run(self, output: Output) -> Result<(), Failure> {
-        let scratch = tempfile::tempdir()?;
-        let found =
-            lockstep_server::verify(&self.config.load()?, scratch.path()).map_err(|error| {
-                if error.is_repairable() {
-                    Failure::Refused(format!(
-                        "{error}\nStarting the replica repairs this, if a peer has what is missing."
-                    ))
-                } else {
-                    error.into()
-                }
-            })?;
-        let json = json!({
-            "applied": found.applied,
-            "digest": found.digest.to_string(),
-            "accounts": found.accounts,
-            "queued_batches": found.queued,
-            "log_bytes": found.log_bytes,
-        });
-        let (entries, accounts, queued) = (found.applied, found.accounts, found.queued);
-        output.either(
-            json,
-            format_args!(
-                "sound: {entries} entries, {accounts} accounts, {queued} batches queued\ndigest {}",
-                found.digest
-            ),
-        )
-    }
-}
 
 #[derive(Args)]
 pub(crate) struct Backup {

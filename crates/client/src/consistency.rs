@@ -1,0 +1,26 @@
+use lockstep_proto::v1;
+use lockstep_proto::v1::consistency::Level;
+
+/// How fresh a read must be.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Consistency {
+    /// Sees every update that was answered, anywhere, before the read began. Needs every member.
+    #[default]
+    Linearizable,
+    /// Sees the entries up to this index at least. Needs one replica that has got that far.
+    AfterIndex(u64),
+    /// Sees whatever one replica has applied.
+    Stale,
+}
+
+impl Consistency {
+    pub(crate) fn wire(self) -> Option<v1::Consistency> {
+        let level = match self {
+            Self::Linearizable => return None,
+            Self::AfterIndex(index) => Level::AfterIndex(index),
+            Self::Stale => Level::Stale(true),
+        };
+        Some(v1::Consistency { level: Some(level) })
+    }
+}

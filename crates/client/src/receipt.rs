@@ -1,0 +1,98 @@
+//! Submitting updates, and what came of them.
+
+use lockstep_ledger::{Posting, Update, UpdateId};
+use lockstep_proto::v1;
+
+use crate::entry::postings;
+use crate::{Client, Error};
+
+/// Why an update changed nothing.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+#[non_exhaustive]
+pub struct Rejection {
+    /// For programs, such as `INSUFFICIENT_FUNDS`.
+    pub reason: String,
+    /// For people.
+    pub message: String,
+}
+
+/// The final answer to one update.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[must_use = "the update may have been rejected"]
+pub struct Receipt {
+    /// The update's id.
+    pub id: UpdateId,
+    /// The entry that has this id.
+    pub index: u64,
+    /// `None` if the update was applied.
+    pub rejection: Option<Rejection>,
+    /// The money that moved: up to the first 256 postings.
+    pub postings: Vec<Posting>,
+    /// How many more there are. [`Client::postings`](crate::Client::postings) reads them.
+    pub omitted_postings: u64,
+    /// Whether the id was in use already, perhaps by this client's own earlier attempt.
+    pub repeated: bool,
+}
+
+impl Client {
+    /// Orders and applies one update.
+    pub async fn submit(&self, update: &Update) -> Result<Receipt, Error> {
+        let request =
+            || v1::SubmitRequest { update: Some(update.into()), omit_postings: self.omit_postings };
+        let response =
+            self.call(request, |at, request| async { at.ledger().submit(request).await });
+        Receipt::from_wire(response.await?.receipt.unwrap_or_default())
+    }
+
+    /// Orders and applies up to 10,000 updates, one after another. Each is applied or rejected by
+    /// itself, and gets its own receipt.
+    pub async fn submit_batch(&self, updates: &[Update]) -> Result<Vec<Receipt>, Error> {
+        let request = || v1::SubmitBatchRequest {
+            updates: updates.iter().map(Into::into).collect(),
+            omit_postings: self.omit_postings,
+        };
+        let response =
+            self.call(request, |at, request| async { at.ledger().submit_batch(request).await });
+        receipts(response.await?.receipts, updates.len())
+    }
+}
+
+impl Receipt {
+    fn from_wire(receipt: v1::Receipt) -> Result<Self, Error> {
+        Ok(Self {
+            id: receipt.id.parse().map_err(Error::unexpected)?,
+            index: receipt.index,
+            postings: postings(&receipt.postings)?,
+            omitted_postings: receipt.omitted_postings,
+            repeated: receipt.repeated,
+            rejection: Rejection::of(receipt.outcome(), receipt.rejection)?,
+        })
+    }
+}
+
+impl Rejection {
+    pub(crate) fn from_wire(v1::Rejection { reason, message }: v1::Rejection) -> Self {
+        Self { reason, message }
+    }
+
+    pub(crate) fn of(
+        outcome: v1::Outcome,
+        why: Option<v1::Rejection>,
+    ) -> Result<Option<Self>, Error> {
+        match (outcome, why) {
+            (v1::Outcome::Applied, None) => Ok(None),
+            (v1::Outcome::Rejected, Some(why)) => Ok(Some(Self::from_wire(why))),
+            _ => Err(Error::unexpected("an update is neither applied nor rejected")),
+        }
+    }
+}
+
+/// The receipts for a request of `count` updates.
+pub(crate) fn receipts(receipts: Vec<v1::Receipt>, count: usize) -> Result<Vec<Receipt>, Error> {
+    if receipts.len() != count {
+        return Err(Error::unexpected(format!("{} receipts for {count} updates", receipts.len())));
+    }
+    receipts.into_iter().map(Receipt::from_wire).collect()
+}
