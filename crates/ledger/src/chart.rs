@@ -1,12 +1,16 @@
 //! The chart of accounts.
 
 use std::collections::BTreeMap;
+use std::hash::BuildHasher;
+use std::hint::black_box;
 use std::ops::{Bound, IndexMut};
 
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
+use indexmap::map::RawEntryApiV1;
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use smallvec::SmallVec;
 
 use crate::{Account, AccountName, AccountNumber, Currency, Overdraft};
 
@@ -43,6 +47,23 @@ impl Chart {
 
     pub(crate) fn get_mut(&mut self, name: &str) -> Option<&mut Account> {
         self.all.get_mut(name)
+    }
+
+    /// Each pass is a loop so short that its reads from memory overlap.
+    pub(crate) fn prefetch<'a>(&self, names: impl Iterator<Item = &'a AccountName>) {
+        let (mut hashes, mut places) = (SmallVec::<[_; 128]>::new(), SmallVec::<[_; 128]>::new());
+        names.for_each(|name| hashes.push(self.all.hasher().hash_one(name.as_str())));
+        for &hash in &hashes {
+            places.push(self.all.raw_entry_v1().index_from_hash(hash, |_| true).unwrap_or(0));
+        }
+        for (name, account) in places.iter().filter_map(|&place| self.all.get_index(place)) {
+            black_box((
+                name.as_str().len(),
+                account.minor_units,
+                account.number(),
+                account.is_closed,
+            ));
+        }
     }
 
     pub(crate) fn numbered(&self, number: AccountNumber) -> Option<(&AccountName, &Account)> {

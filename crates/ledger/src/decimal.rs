@@ -13,6 +13,8 @@ pub(crate) const MAX_PLACES: u8 = 18;
 /// Equality is by value: `1.5` equals `1.50`.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(try_from = "(i128, u8)")]
+// Padding would make it 32 bytes, in every update, account and posting.
+#[repr(Rust, packed)]
 pub struct Decimal {
     units: i128,
     places: u8,

@@ -8,7 +8,6 @@ mod payments;
 mod posting;
 
 use std::collections::BTreeMap;
-use std::hint::black_box;
 use std::ops::Bound;
 
 use ethnum::I256;
@@ -86,12 +85,7 @@ impl Ledger {
     /// Brings the accounts that `updates` name into the processor's cache. Here it can wait for
     /// several at once, which it cannot while it applies them.
     pub fn prefetch(&self, updates: &[Update]) {
-        for update in updates {
-            update.operation.accounts().for_each(|name| {
-                let account = self.accounts.get(name.as_str());
-                black_box(account.map(|it| (it.minor_units, it.is_closed, it.overdraft)));
-            });
-        }
+        self.accounts.prefetch(updates.iter().flat_map(|update| update.operation.accounts()));
     }
 
     /// `booking` with its account's name and currency, unless it is of no account here.

@@ -13,6 +13,9 @@ use crate::charter::Era;
 use crate::contact::Contacts;
 use crate::record::{self, Mark};
 
+/// About the most that a message has beside its batches.
+const USUAL_BYTES: usize = 256;
+
 /// A random number for one start of one replica.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RunId(u64);
@@ -89,7 +92,9 @@ pub(crate) struct MalformedMessage;
 
 impl Message {
     pub(crate) fn encode(&self, era: Era) -> Bytes {
-        let mut bytes = record::encode(&(era, self));
+        let batches: usize = self.batches().iter().map(|batch| batch.bytes().len()).sum();
+        let mut bytes = Vec::with_capacity(batches + USUAL_BYTES);
+        record::put(&mut bytes, &(era, self));
         bytes.extend(xxh3_64(&bytes).to_le_bytes());
         bytes.into()
     }
