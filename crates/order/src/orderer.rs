@@ -3,7 +3,7 @@ mod transitions;
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 
-use lockstep_clock::{LamportClock, ReplicaId, Stamp, Vector};
+use lockstep_clock::{Lamport, LamportClock, ReplicaId, Stamp, Vector};
 use serde::{Deserialize, Serialize};
 
 use crate::batch::Header;
@@ -81,15 +81,13 @@ impl Orderer {
         ack_window: NonZeroUsize,
         applied: Frontier,
     ) -> Self {
-        let mut clock = LamportClock::default();
-        clock.observe(applied.highest().time);
         let mut orderer = Self {
             me,
             epochs,
             stance: Stance::Following,
             peers: BTreeMap::new(),
             ack_window,
-            clock,
+            clock: LamportClock::default(),
             hold_back: HoldBack::default(),
             unsynced: Vec::new(),
             queue: Queue::default(),
@@ -99,6 +97,7 @@ impl Orderer {
             settled: Vector::default(),
             acked: Vector::default(),
         };
+        orderer.wind_clock();
         orderer.begin_epoch(is_seated);
         orderer
     }
@@ -157,9 +156,16 @@ impl Orderer {
     }
 
     fn admit(&mut self, batch: Batch) {
-        self.clock.observe(batch.stamp().time);
         self.received.extend(&batch);
+        self.wind_clock();
         self.unsynced.push(batch);
+    }
+
+    /// The clock passes every stamp, and also ticks once for each batch. Without that, a site whose
+    /// clock got ahead would stay there, and keep waiting for batches that were stamped after its own.
+    fn wind_clock(&mut self) {
+        self.clock.observe(self.received.highest().time);
+        self.clock.observe(Lamport::new(self.received.counts().total()));
     }
 
     /// The batches that must be written next, causes first.

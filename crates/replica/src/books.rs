@@ -67,14 +67,13 @@ impl Books {
         hasher.update(&self.totals.digest.0).update(batch.hash().as_bytes());
         hasher.update(&time.millis().to_le_bytes());
 
-        let (mut keys, mut verdicts) = (Vec::new(), Vec::new());
+        let mut verdicts = Vec::new();
         for (run, place) in updates.runs() {
-            keys.extend(run.iter().map(|update| self.history.key(&update.id)));
-            self.history.prefetch(&keys);
+            let keys = self.history.keys(run);
             self.totals.ledger.prefetch(run);
 
             let first_index = self.totals.index + 1;
-            for (update, key) in run.iter().zip(keys.drain(..)) {
+            for (update, key) in run.iter().zip(keys) {
                 let verdict = self.apply_once((update, key), &verdicts, &mut hasher)?;
                 record::put(&mut verdicts, &verdict);
                 each(match verdict {

@@ -208,6 +208,10 @@ impl Index for SimIndex {
         Ok(found.filter(|&index| !disk.forgets_ids || index == disk.last_index))
     }
 
+    fn screen_ids(&self, ids: &[(Fingerprint, Rank)]) -> Vec<bool> {
+        self.ids.screen(ids)
+    }
+
     fn add_ids(&self, rows: &[IdRow], highest: Rank) -> Result<(), Error> {
         self.ids.add(rows, highest)?;
         rows.last().into_iter().for_each(|&(_, index)| self.disk.contents().last_index = index);

@@ -107,6 +107,13 @@ impl Trie {
         self.0.entry(table.label.node).or_default().push(table.into());
     }
 
+    /// The tables that an id could be in, the newest first.
+    fn tables(&self, key: Fingerprint, rank: Rank) -> impl Iterator<Item = &Arc<Table>> {
+        let depths = 0..self.0.last_key_value().map_or(0, |(last, _)| last.depth + 1);
+        let nodes = depths.filter_map(move |depth| self.0.get(&Node::above(key, depth)));
+        nodes.flat_map(|all| all.iter().rev()).filter(move |table| rank <= table.label.highest())
+    }
+
     fn labels(&self) -> impl Iterator<Item = &Label> {
         self.0.values().flatten().map(|table| &table.label)
     }
@@ -143,16 +150,27 @@ impl Ids {
     /// The index that was last added with `key`, whose id has this `rank`.
     pub fn get(&self, key: Fingerprint, rank: Rank) -> Result<Option<u64>, Error> {
         let trie = self.trie.read().unwrap_or_else(PoisonError::into_inner);
-        let depths = trie.0.last_key_value().into_iter().flat_map(|(last, _)| 0..=last.depth);
-        let nodes = depths.filter_map(|depth| trie.0.get(&Node::above(key, depth)));
-        for table in nodes.flat_map(|tables| tables.iter().rev()) {
-            if table.may_have(key, rank)
+        for table in trie.tables(key, rank) {
+            if table.block(key).may_have(key)
                 && let Some(index) = table.get(&*self.disk, key)?
             {
                 return Ok(Some(index));
             }
         }
         Ok(None)
+    }
+
+    /// For each id, whether [`get`](Self::get) might find it. This is quicker than to ask for one
+    /// after another, because the reads of the filters overlap.
+    pub fn screen(&self, ids: &[(Fingerprint, Rank)]) -> Vec<bool> {
+        let trie = self.trie.read().unwrap_or_else(PoisonError::into_inner);
+        let (mut blocks, mut found) = (Vec::with_capacity(8 * ids.len()), vec![false; ids.len()]);
+        for (at, &(key, rank)) in ids.iter().enumerate() {
+            trie.tables(key, rank).for_each(|table| blocks.push((at, table.block(key))));
+        }
+        blocks.iter().for_each(|(_, block)| block.touch());
+        blocks.into_iter().for_each(|(at, block)| found[at] |= block.may_have(ids[at].0));
+        found
     }
 
     /// Adds or replaces rows, all or none, durably. No id of theirs ranks above `highest`.

@@ -51,6 +51,9 @@ pub trait Index: Send + Sync {
     /// See [`Ids::get`].
     fn get_id(&self, key: Fingerprint, rank: Rank) -> Result<Option<u64>, Error>;
 
+    /// See [`Ids::screen`].
+    fn screen_ids(&self, ids: &[(Fingerprint, Rank)]) -> Vec<bool>;
+
     /// See [`Ids::add`].
     fn add_ids(&self, rows: &[IdRow], highest: Rank) -> Result<(), Error>;
 
@@ -109,6 +112,10 @@ impl LsmIndex {
 impl Index for LsmIndex {
     fn get_id(&self, key: Fingerprint, rank: Rank) -> Result<Option<u64>, Error> {
         self.ids.get(key, rank)
+    }
+
+    fn screen_ids(&self, ids: &[(Fingerprint, Rank)]) -> Vec<bool> {
+        self.ids.screen(ids)
     }
 
     fn add_ids(&self, rows: &[IdRow], highest: Rank) -> Result<(), Error> {

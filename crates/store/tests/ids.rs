@@ -45,7 +45,11 @@ impl Store {
     }
 
     fn get(&self, ids: &Ids, id: u64) -> Result<Option<u64>, Error> {
-        ids.get(self.key(id), Rank::of(&id.to_string()))
+        let text = id.to_string();
+        let (key, rank) = (self.key(id), Rank::of(&text));
+        let found = ids.get(key, rank)?;
+        assert!(found.is_none() || ids.screen(&[(self.key(u64::MAX), rank), (key, rank)])[1]);
+        Ok(found)
     }
 
     fn has(&self, ids: &Ids, id: u64) -> Result<bool, Error> {

@@ -3,6 +3,8 @@
 mod cluster;
 mod epochs;
 
+use std::collections::VecDeque;
+
 use cluster::{Cluster, running, stamp, starting};
 use lockstep_clock::ReplicaId;
 use lockstep_order::{Batch, Violation};
@@ -164,6 +166,24 @@ fn a_batch_whose_place_has_gone_by_is_refused() {
     let late = stamp(&mut running(1, 3, 1), "deposit");
     let refusal = Violation::Late { stamp: late.stamp(), applied: applied.stamp() };
     assert_eq!(ny.handle_batch(late), Err(refusal));
+}
+
+#[test]
+fn a_site_that_began_earlier_does_not_keep_its_lead() {
+    let (mut sf, mut ny) = (running(1, 2, 64), running(2, 2, 64));
+    let mut to_ny: VecDeque<_> = (0..3).map(|_| stamp(&mut sf, "early")).collect();
+    let mut to_sf = VecDeque::new();
+    let mut leads = Vec::new();
+    // Both now write at one rate, and a batch is three turns on its way.
+    for turn in 0..10 {
+        ny.handle_batch(to_ny.pop_front().unwrap()).unwrap();
+        to_sf.pop_front_if(|_| turn >= 3).into_iter().for_each(|it| sf.handle_batch(it).unwrap());
+        let [west, east] = [&mut sf, &mut ny].map(|site| stamp(site, "later"));
+        leads.push(west.stamp().time.get() - east.stamp().time.get());
+        to_ny.push_back(west);
+        to_sf.push_back(east);
+    }
+    assert_eq!(leads, [2, 1, 0, 0, 0, 0, 0, 0, 0, 0]);
 }
 
 #[test]

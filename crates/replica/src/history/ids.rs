@@ -3,7 +3,7 @@
 use std::hint::black_box;
 
 use hashbrown::HashTable;
-use lockstep_ledger::UpdateId;
+use lockstep_ledger::{Update, UpdateId};
 use lockstep_store::{Error, Fingerprint, IdRow, Index, Rank};
 
 use super::History;
@@ -14,6 +14,8 @@ use crate::NodeId;
 pub(crate) struct IdKey<'a> {
     id: &'a UpdateId,
     fingerprint: Fingerprint,
+    /// Whether the index might have it.
+    may_be_stored: bool,
 }
 
 /// The ledger's own ids would otherwise rank among those that a client makes in order.
@@ -71,7 +73,11 @@ impl RecentIds {
 impl History {
     pub(crate) fn key<'a>(&self, id: &'a UpdateId) -> IdKey<'a> {
         let hash = blake3::keyed_hash(&self.secret, id.as_str().as_bytes());
-        IdKey { id, fingerprint: Fingerprint::new(hash.as_bytes().as_chunks().0[0]) }
+        IdKey {
+            id,
+            fingerprint: Fingerprint::new(hash.as_bytes().as_chunks().0[0]),
+            may_be_stored: true,
+        }
     }
 
     /// The id must not be among the recent ones.
@@ -79,14 +85,22 @@ impl History {
         self.recent.ids.add(key, index);
     }
 
-    /// See [`Ledger::prefetch`](lockstep_ledger::Ledger::prefetch).
-    pub(crate) fn prefetch(&self, keys: &[IdKey]) {
-        keys.iter().for_each(|key| _ = black_box(self.recent.ids.find(key.fingerprint)));
+    /// The keys for a run of updates, which make its look-ups quick. They must not be kept past
+    /// the next [`forget_written`](Self::forget_written).
+    pub(crate) fn keys<'a>(&self, run: &'a [Update]) -> Vec<IdKey<'a>> {
+        let mut keys = Vec::from_iter(run.iter().map(|update| self.key(&update.id)));
+        let ids = Vec::from_iter(keys.iter().map(|key| (key.fingerprint, rank(key.id))));
+        for (key, may_be_stored) in keys.iter_mut().zip(self.index.screen_ids(&ids)) {
+            key.may_be_stored = may_be_stored;
+            // This only has the processor fetch the place where it will be added.
+            black_box(self.recent.ids.find(key.fingerprint));
+        }
+        keys
     }
 
     pub(crate) fn index_of(&self, key: IdKey) -> Result<Option<u64>, Error> {
         match self.in_memory().find_map(|rows| rows.ids.get(key)) {
-            None => self.index.get_id(key.fingerprint, rank(key.id)),
+            None if key.may_be_stored => self.index.get_id(key.fingerprint, rank(key.id)),
             found => Ok(found),
         }
     }

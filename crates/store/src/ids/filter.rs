@@ -9,7 +9,21 @@ const WORDS: usize = 8;
 
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
-struct Block([u64; WORDS]);
+pub(super) struct Block([u64; WORDS]);
+
+impl Block {
+    /// Stands in for a filter that is not in memory.
+    pub(super) const FULL: Self = Self([u64::MAX; WORDS]);
+
+    /// Has the processor fetch it.
+    pub(super) fn touch(&self) {
+        std::hint::black_box(self.0[0]);
+    }
+
+    pub(super) fn may_have(&self, key: Fingerprint) -> bool {
+        self.0.iter().zip(bits(key)).fold(0, |missing, (word, bit)| missing | bit & !word) == 0
+    }
+}
 
 pub(super) struct Filter(Vec<Block>);
 
@@ -24,9 +38,9 @@ impl Filter {
         Self(blocks)
     }
 
-    pub(super) fn may_have(&self, node: Node, key: Fingerprint) -> bool {
-        let Block(words) = &self.0[node.part_of(key, self.0.len() as u64) as usize];
-        words.iter().zip(bits(key)).fold(0, |missing, (word, bit)| missing | bit & !word) == 0
+    /// The block that answers for `key`.
+    pub(super) fn block(&self, node: Node, key: Fingerprint) -> &Block {
+        &self.0[node.part_of(key, self.0.len() as u64) as usize]
     }
 
     /// How many bytes the filter for so many rows has.
@@ -64,8 +78,9 @@ mod tests {
         let key = |number: u64| Fingerprint::new(xxh3_128(&number.to_le_bytes()).to_le_bytes());
         let (root, rows) = (Node::default(), Vec::from_iter((0..10_000).map(|n| (key(n), n))));
         let filter = Filter::decode(&Filter::of(root, &rows).encode());
-        assert!(rows.iter().all(|&(key, _)| filter.may_have(root, key)));
-        let passed = (10_000..110_000).filter(|&n| filter.may_have(root, key(n))).count();
+        let passes = |&n: &u64| filter.block(root, key(n)).may_have(key(n));
+        assert_eq!((0..10_000).filter(passes).count(), 10_000);
+        let passed = (10_000..110_000).filter(passes).count();
         assert!(passed < 500, "{passed} of 100,000");
     }
 }

@@ -9,7 +9,7 @@ use std::ops::ControlFlow;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::filter::Filter;
+use super::filter::{Block, Filter};
 use super::{FOLDER, Fingerprint, IdRow, MAX_DEPTH, Node, Rank, classify};
 use crate::disk::failed;
 use crate::{Disk, Error};
@@ -120,9 +120,8 @@ impl Table {
         Ok(Self { filter: read().map_err(|error| label.unreadable(disk, error))?, label })
     }
 
-    pub(super) fn may_have(&self, key: Fingerprint, rank: Rank) -> bool {
-        rank <= self.label.highest()
-            && self.filter.as_ref().is_none_or(|filter| filter.may_have(self.label.node, key))
+    pub(super) fn block(&self, key: Fingerprint) -> &Block {
+        self.filter.as_ref().map_or(&Block::FULL, |filter| filter.block(self.label.node, key))
     }
 
     pub(super) fn get(&self, disk: &dyn Disk, key: Fingerprint) -> Result<Option<u64>, Error> {
