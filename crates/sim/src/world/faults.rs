@@ -166,7 +166,8 @@ impl World {
 
     fn lose_derived_data(&mut self, at: usize) -> &'static str {
         self.kill(at, false);
-        let mut disk = self.nodes[at].disk.contents();
+        let node = &mut self.nodes[at];
+        let mut disk = node.disk.contents();
         let ids: Vec<_> =
             disk.files.keys().filter(|name| name.starts_with("index/")).cloned().collect();
         match self.rng.random_range(0..6) {
@@ -176,6 +177,7 @@ impl World {
                 let flip =
                     |bytes: &mut Vec<u8>| bytes.iter_mut().skip(20).take(1).for_each(|it| *it ^= 1);
                 file.into_iter().for_each(|file| file.tamper(flip));
+                node.has_spoilt_ids = true;
             }
             0 => _ = disk.files.remove("checkpoint"),
             1 => disk

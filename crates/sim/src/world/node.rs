@@ -9,6 +9,7 @@ use lockstep_replica::{
     Amendment, Charter, CheckpointJob, Fault, NodeId, ReadPoint, Replica, RunId, Settings, Status,
     Ticket,
 };
+use lockstep_store::Error;
 use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 
@@ -27,6 +28,8 @@ pub(super) struct Node {
     pub(super) loses_power: bool,
     /// Whether its files have been tampered with, so that it has cause to find damage.
     pub(super) is_tampered: bool,
+    /// Whether a file of its ids has been, which it may find only when it reads that page.
+    pub(super) has_spoilt_ids: bool,
     pub(super) is_rolled_back: bool,
     pub(super) paused_until: u64,
     pub(super) old_copy: Option<Contents>,
@@ -84,6 +87,7 @@ impl Node {
             process: None,
             loses_power: false,
             is_tampered: false,
+            has_spoilt_ids: false,
             is_rolled_back: false,
             paused_until: 0,
             old_copy: None,
@@ -204,7 +208,8 @@ impl World {
             self.kill(at, false);
             return Ok(());
         }
-        if !(fault.is_repairable() && node.is_tampered) {
+        let is_of_ids = node.has_spoilt_ids && matches!(fault, Fault::Store(Error::Index(_)));
+        if !(is_of_ids || fault.is_repairable() && node.is_tampered) {
             return Err(format!("replica {at} stopped: {fault}"));
         }
         if let Err(fault) = Replica::repair(&node.disk.shared(), &node.settings, fault) {
