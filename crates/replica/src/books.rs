@@ -161,8 +161,7 @@ impl Books {
 
     /// The entry that `update`, whose id has this `key`, would repeat.
     pub(crate) fn first_index_of(&self, update: &Update, key: IdKey) -> Result<Option<u64>, Error> {
-        if update.fence.is_some()
-            && let Some(id) = fenced_id(update)
+        if let Some(id) = fenced_id(update)
             && let Some(index) = self.index_of(&id)?
         {
             return Ok(Some(index));

@@ -49,8 +49,8 @@ impl Fingerprint {
         self.low
     }
 
-    fn bytes(self) -> [u8; 16] {
-        (u128::from(self.high) << 64 | u128::from(self.low)).to_le_bytes()
+    fn bits(self) -> u128 {
+        u128::from(self.high) << 64 | u128::from(self.low)
     }
 }
 
@@ -181,7 +181,7 @@ impl Ids {
         let mut serial = self.serial.lock().unwrap_or_else(PoisonError::into_inner);
         let mut trie = self.trie.read().unwrap_or_else(PoisonError::into_inner).clone();
         let mut rows = rows.to_vec();
-        rows.sort_unstable_by_key(|&(key, _)| u128::from(key.high) << 64 | u128::from(key.low));
+        rows.sort_unstable_by_key(|&(key, _)| key.bits());
         trie.insert(Table::write(&*self.disk, &mut serial, Node::default(), &rows, highest)?);
         drop(rows);
         for merges in 0.. {
@@ -203,8 +203,9 @@ impl Ids {
         let highest = tables.iter().map(|table| table.label.highest()).max().unwrap_or_default();
         let total: u64 = tables.iter().map(|table| table.label.rows).sum();
         let splits = total >= self.split_rows && node.depth < MAX_DEPTH;
+        let heirs: &[Node] = if splits { &node.children() } else { &[node] };
         let mut rows = Vec::new();
-        for &heir in if splits { node.children().to_vec() } else { vec![node] }.iter() {
+        for &heir in heirs {
             rows.clear();
             for table in tables.iter().rev() {
                 table.read_into(&*self.disk, heir, &mut rows)?;

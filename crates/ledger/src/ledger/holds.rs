@@ -49,7 +49,9 @@ impl Ledger {
         expires_in: Option<Duration>,
     ) -> Outcome {
         let payer = self.customer(name)?;
-        let ((to, _), currency) = (self.counterparty((name, payer), to)?, payer.currency());
+        self.counterparty((name, payer), to)?;
+        let currency = payer.currency();
+        let to = to.cloned().unwrap_or_else(|| AccountName::cash(currency.code()));
         let units = amount.minor_units(currency)?;
         let held = payer.held_units.checked_add(units).ok_or(Rejection::Overflow)?;
         check_funds(name, payer, payer.minor_units, held)?;

@@ -8,7 +8,7 @@ use crate::{Account, AccountName, Amount, Ledger, Leg, Original, Rejection, Upda
 impl Ledger {
     pub(super) fn deposit(&mut self, name: &AccountName, amount: &Amount) -> Outcome {
         let payee = self.customer(name)?;
-        let (_, payer) = self.counterparty((name, payee), None)?;
+        let payer = self.counterparty((name, payee), None)?;
         self.post(movement(payer, payee, amount.minor_units(payee.currency())?)?)
     }
 
@@ -20,7 +20,7 @@ impl Ledger {
         amount: &Amount,
     ) -> Outcome {
         let payer = self.customer(from)?;
-        let (_, payee) = self.counterparty((from, payer), to)?;
+        let payee = self.counterparty((from, payer), to)?;
         let units = amount.minor_units(payer.currency())?;
         check_funds(from, payer, payer.minor_units.saturating_sub(units), payer.held_units)?;
         self.post(movement(payer, payee, units)?)
@@ -60,18 +60,15 @@ impl Ledger {
         &self,
         (name, account): (&AccountName, &Account),
         other: Option<&AccountName>,
-    ) -> Result<(AccountName, &Account), Rejection> {
+    ) -> Result<&Account, Rejection> {
         let code = account.currency().code();
-        let Some(other) = other else {
-            let cash = AccountName::cash(code);
-            return self.usable(&cash).map(|found| (cash, found));
-        };
+        let Some(other) = other else { return self.usable(&AccountName::cash(code)) };
         match self.customer(other)? {
             found if found.currency() != account.currency() => {
                 Err(Rejection::CurrencyMismatch(code.clone(), found.currency().code().clone()))
             }
             _ if other == name => Err(Rejection::AccountNotAllowed(other.clone())),
-            found => Ok((other.clone(), found)),
+            found => Ok(found),
         }
     }
 }

@@ -16,7 +16,7 @@ use lockstep_store::{Error, Extent};
 use crate::finder::PAGE_WEIGHT;
 use crate::history::{read_batch, wrong_row};
 use crate::payload::{self, Updates};
-use crate::{Fault, Replica};
+use crate::{Fault, Replica, record};
 
 /// A page counts this many bytes of a batch as it does a posting.
 const BYTES_PER_WEIGHT: usize = 32;
@@ -129,10 +129,10 @@ impl Replica {
             let batch = read_batch(&self.log, extent)?;
             let mut rest = &payload::split(&batch).1[feed.told..];
             while !rest.is_empty() && page.len() < limit && room > 0 {
-                let (update, after) =
-                    postcard::take_from_bytes::<Update>(rest).map_err(|_| wrong_row("a batch"))?;
-                let size = rest.len() - after.len();
-                (rest, feed.told, room) = (after, feed.told + size, room.saturating_sub(size));
+                let before = rest.len();
+                let update: Update = record::take(&mut rest).ok_or_else(|| wrong_row("a batch"))?;
+                let size = before - rest.len();
+                (feed.told, room) = (feed.told + size, room.saturating_sub(size));
                 let stage = match news {
                     News::Received => Stage::Received,
                     News::Dropped => Stage::Dropped,

@@ -183,7 +183,7 @@ fn page(label: &Label, rows: &[IdRow]) -> [u8; PAGE_BYTES] {
     for (row, (key, index)) in
         page[HEADER_BYTES..].as_chunks_mut::<ROW_BYTES>().0.iter_mut().zip(rows)
     {
-        row[..16].copy_from_slice(&key.bytes());
+        row[..16].copy_from_slice(&key.bits().to_le_bytes());
         row[16..].copy_from_slice(&index.to_le_bytes());
     }
     let check = label.page_check(label.pages, &page[8..]);
