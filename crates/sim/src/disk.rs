@@ -273,6 +273,10 @@ impl File for SimFile {
         })
     }
 
+    fn allocate(&self, size: u64) -> io::Result<()> {
+        self.write_at(0, &vec![0; size as usize])
+    }
+
     fn sync(&self) -> io::Result<()> {
         self.disk.contents().change(|disk, blows| {
             let (drops, is_late) =

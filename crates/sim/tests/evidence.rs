@@ -65,7 +65,7 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
 
 #[test]
 fn a_bad_page_of_ids_that_is_found_while_running_is_rebuilt() {
-    assert!(simulate(656, None, false).unwrap().tally["damage found while running"] > 0);
+    assert!(simulate(1628, None, false).unwrap().tally["bad ids found while running"] > 0);
 }
 
 #[test]

@@ -5,7 +5,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::disk::failed;
+use rustix::fs::{FallocateFlags, fallocate};
+use rustix::io::{Errno, retry_on_intr};
+
+use crate::disk::{failed, write_zeros};
 use crate::index::LsmIndex;
 use crate::{Disk, Error, File, Index};
 
@@ -117,6 +120,13 @@ impl File for OpenFile {
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         self.0.write_all_at(bytes, offset)
+    }
+
+    fn allocate(&self, size: u64) -> io::Result<()> {
+        match retry_on_intr(|| fallocate(&self.0, FallocateFlags::empty(), 0, size)) {
+            Err(Errno::OPNOTSUPP | Errno::NOSYS) => write_zeros(self, 0..size),
+            other => Ok(other?),
+        }
     }
 
     fn sync(&self) -> io::Result<()> {

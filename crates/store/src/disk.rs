@@ -1,8 +1,13 @@
 use std::io;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::{Error, Index};
+
+/// Larger writes make the kernel cache a file in larger pieces, each of which a small overwrite
+/// then dirties whole.
+const ZEROS: [u8; 16 << 10] = [0; _];
 
 /// A data directory. Names are relative to it, with `/` between their parts.
 pub trait Disk: Send + Sync {
@@ -42,6 +47,9 @@ pub trait File: Send {
     /// Writes all of `bytes`. A power cut may lose any part of them until the next sync.
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
 
+    /// Makes an empty file read as `size` zeros, and sets room aside for them.
+    fn allocate(&self, size: u64) -> io::Result<()>;
+
     /// Makes every earlier write durable.
     fn sync(&self) -> io::Result<()>;
 }
@@ -73,6 +81,11 @@ pub(crate) fn replace(
         let _ = disk.remove(&draft);
         failed(disk, "write", name)(error)
     })
+}
+
+pub(crate) fn write_zeros(file: &dyn File, span: Range<u64>) -> io::Result<()> {
+    let piece = |offset: u64| &ZEROS[..ZEROS.len().min((span.end - offset) as usize)];
+    span.clone().step_by(ZEROS.len()).try_for_each(|offset| file.write_at(offset, piece(offset)))
 }
 
 /// All of a file.

@@ -38,14 +38,9 @@ impl Log {
     pub fn resume(scan: Scan, segment_bytes: u64) -> Result<Self, Error> {
         let (end, last_frame) = (scan.position(), scan.last_frame);
         let mut segments = scan.segments;
-        if segments.starts.is_empty() {
-            segments.create(end, segment_bytes, &[])?;
-        }
-        // The last frame may be in the page cache alone. If its sync failed, the kernel even takes
-        // it for written, so it has to be written again and not only synced.
-        if let Some(last) = last_frame {
-            let segment = segments.open(last)?;
-            segment.write_and_sync(last, &segment.read(last, end.0 - last.0)?)?;
+        match segments.starts.is_empty() {
+            true => segments.create(end, segment_bytes, &[])?,
+            false => segments.renew(end)?,
         }
         Ok(Self {
             active: segments.open(end)?,
@@ -69,7 +64,7 @@ impl Log {
             self.segments.create(position, self.segment_bytes.max(len), &[])?;
             self.active = self.segments.open(position)?;
         }
-        self.active.write_and_sync(position, &frame)?;
+        self.active.append(position, &frame)?;
         (self.last_frame, self.end) = (position, Position(position.0 + len));
         Ok(position)
     }
@@ -93,7 +88,7 @@ impl Log {
             self.segments.open(extent.frame)?.read(at, extent.len.into())?
         };
         if xxh3_64(&bytes) != extent.check {
-            return Err(self.segments.damage(extent.frame, "a record fails its checksum").into());
+            return Err(self.segments.damage(extent.frame, frame::UNSOUND).into());
         }
         Ok(bytes.into())
     }

@@ -1,6 +1,7 @@
 //! The store on a real directory.
 
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -33,9 +34,13 @@ impl Store {
     }
 
     fn resume(&self) -> Log {
+        self.resume_with(SEGMENT_BYTES)
+    }
+
+    fn resume_with(&self, segment_bytes: u64) -> Log {
         let mut scan = self.scan();
         while scan.next_frame().expect("a sound log").is_some() {}
-        Log::resume(scan, SEGMENT_BYTES).expect("it resumes")
+        Log::resume(scan, segment_bytes).expect("it resumes")
     }
 
     fn bodies(&self) -> Result<Vec<Vec<u8>>, Error> {
@@ -74,6 +79,40 @@ fn any_flipped_byte_of_a_header_or_frame_is_found() {
         }
     }
     assert_eq!(store.bodies().unwrap(), six_frames());
+}
+
+#[test]
+fn zeros_written_ahead_touch_no_frame_and_stay_within_their_segment() {
+    let store = Store::with_frames(&[[1; 80]]);
+    let mut written = vec![vec![1; 80]];
+    for sizes in
+        [[9, 300_000, 9, 100_000], [9, 100_000, 100_000, 100_000], [200_000, 9, 100_000, 9]]
+    {
+        let mut log = store.resume_with(1 << 20);
+        for size in sizes {
+            let body = vec![written.len() as u8; size];
+            log.append(&body).unwrap();
+            written.push(body);
+        }
+    }
+    assert!(store.bodies().unwrap() == written);
+    assert_eq!(store.segments().len(), 2);
+}
+
+#[test]
+fn a_log_goes_on_in_a_new_file_and_only_from_sound_frames() {
+    let store = Store::with_frames(&six_frames());
+    let last = store.segments().pop().unwrap();
+    let (old, sound) = (fs::File::open(&last).unwrap(), fs::read(&last).unwrap());
+    store.resume();
+    assert_eq!((old.metadata().unwrap().nlink(), fs::read(&last).unwrap()), (0, sound.clone()));
+
+    let mut scan = store.scan();
+    while scan.next_frame().unwrap().is_some() {}
+    flip(&last, 50);
+    assert!(matches!(Log::resume(scan, SEGMENT_BYTES), Err(Error::Log(_))));
+    flip(&last, 50);
+    assert_eq!(fs::read(&last).unwrap(), sound);
 }
 
 #[test]

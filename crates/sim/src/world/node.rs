@@ -215,7 +215,11 @@ impl World {
         if let Err(fault) = Replica::repair(&node.disk.shared(), &node.settings, fault) {
             return self.fail(at, fault);
         }
-        self.count("damage found while running");
+        self.count(if is_of_ids {
+            "bad ids found while running"
+        } else {
+            "damage found while running"
+        });
         self.kill(at, false);
         Ok(())
     }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 pub(super) const HEADER_BYTES: usize = 16;
+pub(super) const UNSOUND: &str = "a record fails its checksum";
 
 /// A place in the log: the number of frame bytes before it, across all segments.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -97,4 +98,12 @@ impl Header {
     pub(super) fn vouches_for(&self, body: &[u8]) -> bool {
         xxh3_64(body) == self.body_check
     }
+}
+
+/// What follows the frame that `bytes` begin with, if that is sound and belongs at `position`.
+pub(super) fn skip(bytes: &[u8], salt: Salt, position: Position) -> Option<&[u8]> {
+    let (header, rest) = bytes.split_at_checked(HEADER_BYTES)?;
+    let header = Header::decode(header, salt, position)?;
+    let (body, rest) = rest.split_at_checked(header.len as usize)?;
+    header.vouches_for(body).then_some(rest)
 }

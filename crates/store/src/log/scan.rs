@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use super::frame::{HEADER_BYTES, Header};
+use super::frame::{HEADER_BYTES, Header, UNSOUND};
 use super::segment::{Segment, Segments};
 use crate::{Damage, Disk, Error, Frame, Position, Salt};
 
@@ -73,7 +73,7 @@ impl Scan {
             (true, Some(_)) => {
                 &format!("the records stop here, and {} is missing", self.segments.name(position))
             }
-            (false, _) => "a record fails its checksum",
+            (false, _) => UNSOUND,
         };
         Err(self.damage(position, cause).into())
     }

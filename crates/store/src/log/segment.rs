@@ -1,7 +1,7 @@
 //! One file of the log: a header, frames, and zeros up to its full size.
 //!
-//! The zeros are written beforehand, because syncing an overwrite is about twice as fast as syncing
-//! an append, and so that a full disk shows up here and not in the middle of a frame.
+//! Its room is set aside beforehand, so that a full disk shows up then and not in the middle
+//! of a frame.
 
 use std::sync::Arc;
 
@@ -9,15 +9,17 @@ use rustix::io::Errno;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::frame::{self, Frame, Header};
-use crate::disk::{failed, replace};
+use crate::disk::{failed, replace, write_zeros};
 use crate::{Damage, Disk, Error, File, Position, Salt};
 
 const MAGIC: &[u8; 8] = b"LOCKSLOG";
 const HEADER_BYTES: u64 = 32;
 const SECTOR: u64 = 512;
-/// Larger writes make the kernel cache the file in larger pieces, each of which a small overwrite
-/// then dirties whole.
-const ZEROS: [u8; 16 << 10] = [0; _];
+/// A frame below this size is quicker to sync over zeros that have really been written, because the
+/// file system then has nothing of its own to note. For a larger one, the zeros cost more than that.
+const SMALL_FRAME: u64 = 128 << 10;
+/// How far ahead of small frames the zeros are written.
+const PAVING: u64 = 256 << 10;
 
 /// The segments in one folder, each named for the position at which it starts.
 #[derive(Clone)]
@@ -62,7 +64,7 @@ impl Segments {
         let (disk, name) = (self.disk.clone(), self.name(start));
         let file = disk.open(&name).map_err(failed(&*disk, "open", &name))?;
         let size = file.size().map_err(failed(&*disk, "read", &name))?;
-        Ok(Segment { disk, name, file, salt: self.salt, start, size })
+        Ok(Segment { disk, name, file, salt: self.salt, start, size, paved: 0 })
     }
 
     /// Makes a segment with room for `capacity` bytes of frames, and with `frames` in it.
@@ -74,15 +76,31 @@ impl Segments {
     ) -> Result<(), Error> {
         let size = HEADER_BYTES + capacity;
         replace(&*self.disk, &self.name(start), |file| {
-            for offset in (0..size).step_by(ZEROS.len()) {
-                file.write_at(offset, &ZEROS[..ZEROS.len().min((size - offset) as usize)])?;
-            }
+            file.allocate(size)?;
             file.write_at(0, &[&header(self.salt, start, size), frames].concat())
         })?;
         if let Err(at) = self.starts.binary_search(&start) {
             self.starts.insert(at, start);
         }
         Ok(())
+    }
+
+    /// Puts a new file in the place of the segment in which the log ends, at `end`.
+    ///
+    /// Its last frame may be in the page cache alone. If the sync of that failed, the kernel takes
+    /// it for written, and may even have lost track of which blocks are. To write it again in the
+    /// same place would then not make it, or those after it, durable.
+    pub(super) fn renew(&mut self, end: Position) -> Result<(), Error> {
+        let old = self.open(end)?;
+        let frames = old.read(old.start, end.0 - old.start.0)?;
+        // A read that goes wrong once must not spoil the only copy.
+        let mut rest = &frames[..];
+        while !rest.is_empty() {
+            let at = Position(old.start.0 + (frames.len() - rest.len()) as u64);
+            rest =
+                frame::skip(rest, self.salt, at).ok_or_else(|| self.damage(at, frame::UNSOUND))?;
+        }
+        self.create(old.start, old.room(old.start), &frames)
     }
 
     pub(super) fn damage(&self, position: Position, cause: &str) -> Damage {
@@ -113,6 +131,8 @@ pub(super) struct Segment {
     salt: Salt,
     pub(super) start: Position,
     size: u64,
+    /// The offset up to which zeros have been written since it was opened.
+    paved: u64,
 }
 
 impl Segment {
@@ -158,9 +178,15 @@ impl Segment {
         self.read_offset(0, self.size)
     }
 
-    pub(super) fn write_and_sync(&self, position: Position, bytes: &[u8]) -> Result<(), Error> {
-        let written = self.file.write_at(self.offset(position), bytes);
-        written.map_err(failed(&*self.disk, "write", &self.name))?;
+    /// Writes and syncs `frame` at `position`, which is the end of the log.
+    pub(super) fn append(&mut self, position: Position, frame: &[u8]) -> Result<(), Error> {
+        let (offset, len) = (self.offset(position), frame.len() as u64);
+        let unwritten = || failed(&*self.disk, "write", &self.name);
+        if len < SMALL_FRAME && offset + len > self.paved {
+            self.paved = self.size.min(offset + len + PAVING);
+            write_zeros(&*self.file, offset + len..self.paved).map_err(unwritten())?;
+        }
+        self.file.write_at(offset, frame).map_err(unwritten())?;
         self.file.sync().map_err(failed(&*self.disk, "sync", &self.name))
     }
 
