@@ -5,12 +5,14 @@
 //!
 //! Each call of [`Ids::add`] writes one table at the root of a trie. A node that has gathered four
 //! tables shares them out among its four children, by the next two bits of the fingerprints. So all
-//! tables are of about one size, no step takes long, and an id is written once for each level.
+//! tables are of about one size, and an id is written once for each level.
+//!
+//! Every level gains four tables in four calls, so one merge in that time keeps up with it. The
+//! levels take turns. Otherwise all nodes of one would come due together, and slow the ledger down.
 
 mod filter;
 mod table;
 
-use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::ErrorKind;
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
@@ -27,8 +29,6 @@ const MANIFEST: &str = "index/ids/manifest";
 const BITS_PER_LEVEL: u32 = 2;
 const CHILDREN: usize = 1 << BITS_PER_LEVEL;
 const MAX_DEPTH: u8 = 16;
-/// This keeps up with a trie of eight levels, and `add` does more if a node overflows.
-const MERGES_PER_ADD: usize = 2;
 
 /// 128 bits of a keyed hash of an id. Two ids are taken to be the same if these are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -60,12 +60,22 @@ pub type IdRow = (Fingerprint, u64);
 /// Where an id stands in the order in which clients tend to make them: by length, then by bytes. A
 /// table knows its highest rank, and is not searched for an id above that.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Rank<'a>(usize, &'a [u8]);
+pub struct Rank<'a> {
+    len: usize,
+    /// The first bytes as a number, which settles most comparisons at once.
+    start: u64,
+    bytes: &'a [u8],
+}
 
 impl<'a> Rank<'a> {
     /// The rank of `id`.
     pub fn of(id: &'a str) -> Self {
-        Self(id.len(), id.as_bytes())
+        Self::of_bytes(id.as_bytes())
+    }
+
+    fn of_bytes(bytes: &'a [u8]) -> Self {
+        let start = bytes.first_chunk().map_or(0, |&first| u64::from_be_bytes(first));
+        Self { len: bytes.len(), start, bytes }
     }
 }
 
@@ -100,28 +110,40 @@ impl Node {
 
 /// Of two tables, the one in the higher node is the newer, and within a node the later one.
 #[derive(Clone, Default)]
-struct Trie(BTreeMap<Node, Vec<Arc<Table>>>);
+struct Trie {
+    nodes: BTreeMap<Node, Vec<Arc<Table>>>,
+    /// The highest id of all tables.
+    highest: Vec<u8>,
+}
 
 impl Trie {
     fn insert(&mut self, table: Table) {
-        self.0.entry(table.label.node).or_default().push(table.into());
+        self.highest = table.label.highest().max(Rank::of_bytes(&self.highest)).bytes.to_vec();
+        self.nodes.entry(table.label.node).or_default().push(table.into());
     }
 
     /// The tables that an id could be in, the newest first.
     fn tables(&self, key: Fingerprint, rank: Rank) -> impl Iterator<Item = &Arc<Table>> {
-        let depths = 0..self.0.last_key_value().map_or(0, |(last, _)| last.depth + 1);
-        let nodes = depths.filter_map(move |depth| self.0.get(&Node::above(key, depth)));
+        let deepest = self.nodes.last_key_value().filter(|_| rank <= Rank::of_bytes(&self.highest));
+        let depths = 0..deepest.map_or(0, |(node, _)| node.depth + 1);
+        let nodes = depths.filter_map(move |depth| self.nodes.get(&Node::above(key, depth)));
         nodes.flat_map(|all| all.iter().rev()).filter(move |table| rank <= table.label.highest())
     }
 
     fn labels(&self) -> impl Iterator<Item = &Label> {
-        self.0.values().flatten().map(|table| &table.label)
+        self.nodes.values().flatten().map(|table| &table.label)
     }
 
-    /// The node with the most tables, if that is at least `enough`.
-    fn fullest(&self, enough: usize) -> Option<Node> {
-        let fullest = self.0.iter().max_by_key(|&(node, tables)| (tables.len(), Reverse(node)));
+    /// Of the nodes at `depth`, the one with the most tables, if that is at least `enough`.
+    fn fullest(&self, depth: u8, enough: usize) -> Option<Node> {
+        let level = self.nodes.range(Node { depth, prefix: 0 }..=Node { depth, prefix: u64::MAX });
+        let fullest = level.max_by_key(|(_, tables)| tables.len());
         fullest.filter(|(_, tables)| tables.len() >= enough).map(|(&node, _)| node)
+    }
+
+    /// Which of every four levels has its turn.
+    fn turn(&self) -> usize {
+        self.nodes.get(&Node::default()).map_or(0, Vec::len).min(CHILDREN) % CHILDREN
     }
 }
 
@@ -184,10 +206,15 @@ impl Ids {
         rows.sort_unstable_by_key(|&(key, _)| key.bits());
         trie.insert(Table::write(&*self.disk, &mut serial, Node::default(), &rows, highest)?);
         drop(rows);
-        for merges in 0.. {
-            let enough = if merges < MERGES_PER_ADD { CHILDREN } else { 2 * CHILDREN };
-            let Some(node) = trie.fullest(enough) else { break };
-            self.merge(&mut trie, node, &mut serial)?;
+        let turn = trie.turn();
+        for depth in 0..=MAX_DEPTH {
+            // Out of turn, only a node that overflows is merged.
+            let has_turn = usize::from(depth) % CHILDREN == turn;
+            let mut enough = if has_turn { CHILDREN } else { 2 * CHILDREN };
+            while let Some(node) = trie.fullest(depth, enough) {
+                self.merge(&mut trie, node, &mut serial)?;
+                enough = 2 * CHILDREN;
+            }
         }
 
         let labels: Vec<_> = trie.labels().collect();
@@ -199,7 +226,7 @@ impl Ids {
 
     /// Moves the rows of `node` down to its children, or into one table if they are few.
     fn merge(&self, trie: &mut Trie, node: Node, serial: &mut u64) -> Result<(), Error> {
-        let tables = trie.0.remove(&node).unwrap_or_default();
+        let tables = trie.nodes.remove(&node).unwrap_or_default();
         let highest = tables.iter().map(|table| table.label.highest()).max().unwrap_or_default();
         let total: u64 = tables.iter().map(|table| table.label.rows).sum();
         let splits = total >= self.split_rows && node.depth < MAX_DEPTH;
@@ -210,7 +237,7 @@ impl Ids {
             for table in tables.iter().rev() {
                 table.read_into(&*self.disk, heir, &mut rows)?;
             }
-            rows.sort_by_key(|&(key, _)| key);
+            rows.sort_by_key(|&(key, _)| key.bits());
             rows.dedup_by_key(|(key, _)| *key);
             if !rows.is_empty() {
                 trie.insert(Table::write(&*self.disk, serial, heir, &rows, highest)?);

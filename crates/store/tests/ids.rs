@@ -103,6 +103,31 @@ fn tables_that_a_crash_left_behind_are_ignored_and_then_removed() {
 }
 
 #[test]
+fn a_table_that_takes_several_writes_has_every_id() {
+    let store = Store::new(1000, 0);
+    store.add(&store.open().unwrap(), &Vec::from_iter(0..25_000), 1);
+    let ids = store.open().unwrap();
+    assert!((0..25_000).all(|id| store.has(&ids, id).unwrap()));
+}
+
+#[test]
+fn merges_are_spread_evenly_over_the_adds() {
+    let store = Store::new(1, 0);
+    let (ids, mut before) = (store.open().unwrap(), BTreeMap::new());
+    for round in 0..60 {
+        store.add(&ids, &Vec::from_iter(100 * round..100 * (round + 1)), round);
+        let after = store.files();
+        let new = after.keys().filter(|&path| !before.contains_key(path)).count();
+        assert!(
+            new <= 1 + 4,
+            "round {round} made {new} tables: more than its own, and one merge's"
+        );
+        before = after;
+    }
+    assert!((0..6000).all(|id| store.get(&ids, id).unwrap() == Some(id / 100)));
+}
+
+#[test]
 fn an_id_above_all_others_needs_no_read() {
     let store = Store::new(1000, 0);
     let ids = store.open().unwrap();
@@ -114,6 +139,13 @@ fn an_id_above_all_others_needs_no_read() {
 
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 16, ..Default::default() })]
+
+    #[test]
+    fn ids_rank_by_length_and_then_by_bytes(ids in vec("(aaaaaa)?[ab]{0,4}", 30)) {
+        for [a, b] in ids.array_windows() {
+            prop_assert_eq!(Rank::of(a).cmp(&Rank::of(b)), (a.len(), a).cmp(&(b.len(), b)));
+        }
+    }
 
     /// Crowding makes pages overflow, and the trie deeper than its filters.
     #[test]

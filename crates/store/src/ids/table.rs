@@ -15,6 +15,8 @@ use crate::disk::failed;
 use crate::{Disk, Error};
 
 const PAGE_BYTES: usize = 4096;
+/// So much is written at a time, from a buffer that stays in the processor's cache.
+const WRITE_BYTES: usize = 64 * PAGE_BYTES;
 /// A checksum of the rest of the page, and the number of its rows.
 const HEADER_BYTES: usize = 16;
 const ROW_BYTES: usize = 24;
@@ -44,7 +46,7 @@ impl Label {
     }
 
     pub(super) fn highest(&self) -> Rank<'_> {
-        Rank(self.highest.len(), &self.highest)
+        Rank::of_bytes(&self.highest)
     }
 
     fn home(&self, key: Fingerprint) -> u64 {
@@ -76,22 +78,26 @@ impl Table {
     ) -> Result<Self, Error> {
         *serial += 1;
         let filter = Filter::of(node, rows);
-        let (encoded, count, highest) = (filter.encode(), rows.len() as u64, highest.1.to_vec());
+        let (encoded, count, highest) =
+            (filter.encode(), rows.len() as u64, highest.bytes.to_vec());
         let check = xxh3_64(&encoded);
         let mut label = Label { serial: *serial, node, rows: count, pages: 0, highest, check };
-        let mut bytes = Vec::with_capacity(rows.len() * (ROW_BYTES + 4));
-        while !rows.is_empty() {
-            let fitting = &rows[..rows.len().min(PAGE_ROWS)];
-            let due = fitting.partition_point(|&(key, _)| label.home(key) <= label.pages);
-            bytes.extend_from_slice(&page(&label, &rows[..due]));
-            (rows, label.pages) = (&rows[due..], label.pages + 1);
-        }
-        bytes.extend_from_slice(&encoded);
-
         let name = label.name();
-        let write = || {
-            let file = disk.create(&name)?;
-            file.write_at(0, &bytes)?;
+        let mut write = || {
+            let (file, mut bytes, mut offset) = (disk.create(&name)?, Vec::new(), 0);
+            while !rows.is_empty() {
+                let fitting = &rows[..rows.len().min(PAGE_ROWS)];
+                let due = fitting.partition_point(|&(key, _)| label.home(key) <= label.pages);
+                bytes.extend_from_slice(&page(&label, &rows[..due]));
+                (rows, label.pages) = (&rows[due..], label.pages + 1);
+                if bytes.len() >= WRITE_BYTES {
+                    file.write_at(offset, &bytes)?;
+                    offset += bytes.len() as u64;
+                    bytes.clear();
+                }
+            }
+            bytes.extend_from_slice(&encoded);
+            file.write_at(offset, &bytes)?;
             file.sync()
         };
         write().map_err(failed(disk, "write", &name))?;
