@@ -24,6 +24,9 @@ pub(crate) use self::lines::Line;
 use self::lines::RecentLines;
 use crate::{Digest, NodeId, record};
 
+/// The room that an emptied buffer keeps: enough for a checkpoint of transfers, but not for a burst.
+const KEPT_BYTES: usize = 8 << 20;
+
 /// What came of an update; `None` for a repeated id, which makes no entry.
 pub(crate) type Verdict = Option<Outcome<Booking>>;
 
@@ -68,6 +71,15 @@ impl Recent {
         index.ingest(Table::Postings, &mut postings)?;
         self.lines.write_to(index)
     }
+
+    fn clear(&mut self) {
+        let Self { ids, runs, batches, lines, postings } = self;
+        ids.clear();
+        runs.clear();
+        batches.clear();
+        lines.clear();
+        postings.clear();
+    }
 }
 
 /// After a crash the index can be ahead of the books, so callers never ask beyond what is applied.
@@ -98,19 +110,22 @@ impl History {
         self.recent.batches.insert(place.to_be_bytes(), record::encode(applied).into());
     }
 
-    /// Hands over the recent rows for writing. They stay readable until [`Self::forget_written`].
+    /// Hands over the recent rows for writing. They stay readable until [`Self::forget_written`],
+    /// or until the next ones are handed over.
     pub(crate) fn begin_writing(&mut self) -> (Arc<Recent>, Arc<dyn Index>) {
-        let next = Recent {
-            ids: self.recent.ids.successor(),
-            lines: self.recent.lines.successor(),
-            ..Recent::default()
-        };
-        self.leaving = Arc::new(std::mem::replace(&mut self.recent, next));
+        self.forget_written();
+        let emptied = Arc::into_inner(std::mem::take(&mut self.leaving)).unwrap_or_default();
+        self.leaving = Arc::new(std::mem::replace(&mut self.recent, emptied));
         (self.leaving.clone(), self.index.clone())
     }
 
+    /// Their memory is kept for the next ones. To get it from the kernel again would cost more
+    /// than to fill it.
     pub(crate) fn forget_written(&mut self) {
-        self.leaving = Arc::default();
+        match Arc::get_mut(&mut self.leaving) {
+            Some(written) => written.clear(),
+            None => self.leaving = Arc::default(),
+        }
     }
 
     /// The row of the batch at `place` in the order, counted from 1.
@@ -153,6 +168,11 @@ impl History {
 
 pub(crate) fn read_batch(log: &Log, extent: &Extent) -> Result<Batch, Error> {
     Batch::decode(log.read(extent)?).map_err(|_| wrong_row("a batch"))
+}
+
+fn empty<T>(rows: &mut Vec<T>) {
+    rows.clear();
+    rows.shrink_to(KEPT_BYTES / size_of::<T>());
 }
 
 /// A key that sorts by `major`, and then by `minor`.

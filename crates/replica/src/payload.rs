@@ -13,6 +13,8 @@ const TIME_BYTES: usize = 8;
 /// A batch's updates are indexed in runs of this many, so that finding one costs the same however
 /// large its batch was.
 const RUN_LENGTH: usize = 64;
+/// A transfer under a UUID takes from this much of a payload to about twice that.
+const TRANSFER_BYTES: usize = 56;
 /// How many bytes of the queue's payloads may be kept decoded, and the one that passes that.
 const KEPT_BYTES: usize = 1 << 20;
 
@@ -28,6 +30,7 @@ impl Updates {
     /// `None` if the payload is malformed.
     pub(crate) fn of(batch: &Batch) -> Option<Self> {
         let (mut updates, mut rest) = (Self::default(), batch.payload().get(TIME_BYTES..)?);
+        updates.all.reserve(rest.len() / TRANSFER_BYTES);
         while !rest.is_empty() {
             updates.all.push(record::take(&mut rest)?);
             updates.note_end(updates.all.len(), batch.payload().len() - rest.len());
@@ -74,6 +77,7 @@ impl Default for Draft {
 
 impl Draft {
     pub(crate) fn append(&mut self, mut updates: Vec<Update>) {
+        self.bytes.reserve(updates.len() * 2 * TRANSFER_BYTES);
         for (update, count) in updates.iter().zip(self.updates.all.len() + 1..) {
             record::put(&mut self.bytes, update);
             self.updates.note_end(count, self.bytes.len());

@@ -194,7 +194,8 @@ impl Replica {
         let mut updates = 0;
         while updates < STEP_UPDATES && !self.must_await_checkpoint() {
             let claims = self.head().and_then(|head| self.waiting.get(&head));
-            let mut awaited = Vec::new();
+            let mut awaited =
+                Vec::with_capacity(claims.into_iter().flatten().map(|claim| claim.updates).sum());
             let note = |judged| {
                 updates += 1;
                 if claims.is_some() {

@@ -6,7 +6,7 @@ use hashbrown::HashTable;
 use lockstep_ledger::{Update, UpdateId};
 use lockstep_store::{Error, Fingerprint, IdRow, Index, Rank};
 
-use super::History;
+use super::{History, empty};
 use crate::NodeId;
 
 /// An id in the forms in which it is looked for.
@@ -31,38 +31,42 @@ pub(super) fn secret(node: NodeId) -> [u8; 32] {
 #[derive(Default)]
 pub(super) struct RecentIds {
     rows: Vec<IdRow>,
-    /// Places in `rows`. A table of the rows themselves would not stay in the processor's cache.
+    /// Places in `rows`, of all but the last few. A table of the rows themselves would not stay in
+    /// the processor's cache.
     places: HashTable<u32>,
     highest: String,
 }
 
 impl RecentIds {
-    /// With room for as many as `self` has.
-    pub(super) fn successor(&self) -> Self {
-        let len = self.rows.len();
-        Self {
-            rows: Vec::with_capacity(len),
-            places: HashTable::with_capacity(len),
-            ..Self::default()
-        }
+    pub(super) fn clear(&mut self) {
+        empty(&mut self.rows);
+        self.places.clear();
+        self.highest.clear();
     }
 
     fn add(&mut self, key: IdKey, index: u64) {
-        let rehash = |&place: &u32| self.rows[place as usize].0.short();
-        self.places.insert_unique(key.fingerprint.short(), self.rows.len() as u32, rehash);
         self.rows.push((key.fingerprint, index));
         if rank(key.id) > Rank::of(&self.highest) {
             key.id.as_str().clone_into(&mut self.highest);
         }
     }
 
-    fn get(&self, key: IdKey) -> Option<u64> {
-        if rank(key.id) > Rank::of(&self.highest) { None } else { self.find(key.fingerprint) }
+    /// Brings `places` up to date. In so short a loop, the writes to memory overlap.
+    fn place_the_rest(&mut self) {
+        let hash = |&place: &u32| self.rows[place as usize].0.short();
+        for place in self.places.len() as u32..self.rows.len() as u32 {
+            self.places.insert_unique(hash(&place), place, hash);
+        }
     }
 
-    fn find(&self, fingerprint: Fingerprint) -> Option<u64> {
-        let is_it = |&place: &u32| self.rows[place as usize].0 == fingerprint;
-        self.places.find(fingerprint.short(), is_it).map(|&place| self.rows[place as usize].1)
+    fn get(&self, key: IdKey) -> Option<u64> {
+        if rank(key.id) > Rank::of(&self.highest) {
+            return None;
+        }
+        let is_it = |row: &&IdRow| row.0 == key.fingerprint;
+        let row = |&place: &u32| &self.rows[place as usize];
+        let placed = self.places.find(key.fingerprint.short(), |place| is_it(&row(place)));
+        placed.map(row).or_else(|| self.rows[self.places.len()..].iter().find(is_it)).map(|it| it.1)
     }
 
     pub(super) fn write_to(&self, index: &dyn Index) -> Result<(), Error> {
@@ -87,14 +91,17 @@ impl History {
 
     /// The keys for a run of updates, which make its look-ups quick. They must not be kept past
     /// the next [`forget_written`](Self::forget_written).
-    pub(crate) fn keys<'a>(&self, run: &'a [Update]) -> Vec<IdKey<'a>> {
+    pub(crate) fn keys<'a>(&mut self, run: &'a [Update]) -> Vec<IdKey<'a>> {
+        self.recent.ids.place_the_rest();
         let mut keys = Vec::from_iter(run.iter().map(|update| self.key(&update.id)));
         let ids = Vec::from_iter(keys.iter().map(|key| (key.fingerprint, rank(key.id))));
         for (key, may_be_stored) in keys.iter_mut().zip(self.index.screen_ids(&ids)) {
             key.may_be_stored = may_be_stored;
-            // This only has the processor fetch the place where it will be added.
-            black_box(self.recent.ids.find(key.fingerprint));
         }
+        // This only has the processor fetch the places where they will be looked for.
+        keys.iter().for_each(|key| {
+            black_box(self.recent.ids.places.find(key.fingerprint.short(), |_| true));
+        });
         keys
     }
 

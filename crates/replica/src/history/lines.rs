@@ -11,7 +11,7 @@ use lockstep_ledger::{AccountNumber, Booking, Kind};
 use lockstep_store::{Error, Index, Table};
 use serde::{Deserialize, Serialize};
 
-use super::{History, wide_key, wrong_row};
+use super::{History, empty, wide_key, wrong_row};
 use crate::record;
 
 /// A row takes no further line once it has this much.
@@ -48,11 +48,10 @@ struct Link {
 }
 
 impl RecentLines {
-    /// With room for as many as `self` has.
-    pub(super) fn successor(&self) -> Self {
-        let (bytes, links) =
-            (Vec::with_capacity(self.bytes.len()), Vec::with_capacity(self.links.len()));
-        Self { bytes, links, lasts: Vec::new() }
+    pub(super) fn clear(&mut self) {
+        empty(&mut self.bytes);
+        empty(&mut self.links);
+        self.lasts.clear();
     }
 
     fn add(&mut self, account: AccountNumber, line: &Line) {
