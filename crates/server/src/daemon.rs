@@ -17,7 +17,7 @@ use crate::api::{self, Api};
 use crate::engine::{self, Engine};
 use crate::health::{Health, tell_supervisor};
 use crate::metrics::Metrics;
-use crate::peers::{Links, Peers};
+use crate::peers::{LinkThread, Links, Peers};
 use crate::port::{Port, Purpose};
 use crate::register::{Register, Store};
 use crate::security::Trust;
@@ -41,6 +41,7 @@ struct Daemon {
     health: Health,
     trust: Option<Trust>,
     metrics: Arc<Metrics>,
+    link_thread: LinkThread,
     /// For the web page, while a replica is open.
     api: watch::Sender<Option<Api>>,
 }
@@ -67,8 +68,9 @@ pub async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(),
     let http = Port::open(HTTP, &config.listen.http).await?;
     chores.spawn(http.serve(web, (trust.clone(), metrics.clone()), std::future::pending()));
 
-    let (daemon, stop) =
-        (Daemon { config, disk: Arc::new(disk), health, trust, metrics, api }, stop.shared());
+    let link_thread = LinkThread::start()?;
+    let daemon = Daemon { config, disk: Arc::new(disk), health, trust, metrics, link_thread, api };
+    let stop = stop.shared();
     let run_and_repair = async {
         loop {
             match daemon.run(stop.clone()).await {
@@ -138,9 +140,10 @@ impl Daemon {
         let (mut ports, mut chores) = (JoinSet::new(), JoinSet::new());
         let shared = || (trust.clone(), metrics.clone());
         ports.spawn(clients.serve(gate, shared(), engine.stopped()));
-        ports.spawn(callers.serve(peers.clone().desk(), shared(), engine.stopped()));
-        chores.spawn(peers.dial());
-        chores.spawn(keep_time(engine.clone(), health.clone(), config.settings.tick()));
+        let apart = &self.link_thread.handle;
+        ports.spawn_on(callers.serve(peers.clone().desk(), shared(), engine.stopped()), apart);
+        chores.spawn_on(peers.dial(), apart);
+        chores.spawn_on(keep_time(engine.clone(), health.clone(), config.settings.tick()), apart);
         // Waiting for the peers as well would have the first node's start wait for the last's.
         tell_supervisor(NotifyState::Ready);
 

@@ -10,6 +10,7 @@ mod hello;
 mod inbound;
 mod link;
 mod outbound;
+mod thread;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
@@ -22,6 +23,7 @@ use tokio::time::{Instant, sleep};
 
 use self::hello::Hello;
 use self::link::Link;
+pub(crate) use self::thread::LinkThread;
 use crate::engine::Engine;
 use crate::register::Register;
 use crate::security::Trust;
