@@ -67,7 +67,7 @@ impl Lock {
                 }
             }
         };
-        match lease.release().await {
+        match lease.unlock().await {
             Err(error) if error.kind() == ErrorKind::Refused => {
                 return Err(
                     self.loss(&format!("the command went on, and ended with status {status}"))
@@ -106,7 +106,7 @@ impl Lock {
                 },
             };
             // If this fails too, the lease ends the request.
-            let _ = lease.release().await;
+            let _ = lease.unlock().await;
             return Err(failure);
         }
     }

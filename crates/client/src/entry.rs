@@ -24,7 +24,7 @@ pub struct Entry {
     pub postings: Vec<Posting>,
     /// How many more there are. [`Client::postings`](crate::Client::postings) reads them.
     pub omitted_postings: u64,
-    /// When it was applied. No entry has an earlier time than the one before it.
+    /// When its origin stamped it, or the time of the entry before it if that is later.
     pub time: SystemTime,
     /// The replica that took the update.
     pub origin: String,

@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep_until, timeout_at};
 
 use crate::{Client, Error, ErrorKind, Receipt, Rejection, new_id};
 
-/// A place in a lock's queue, which is renewed until it is released or dropped.
+/// A place in a lock's queue, which is renewed until it is unlocked or dropped.
 ///
 /// ```no_run
 /// # use lockstep_client::{Client, Memo, Update};
@@ -19,7 +19,7 @@ use crate::{Client, Error, ErrorKind, Receipt, Rejection, new_id};
 /// let fence = lease.granted().await?;
 /// // If this process stalls here and loses the lock, the update is rejected.
 /// let receipt = client.submit(&update.with_fence(Some(fence))).await?;
-/// lease.release().await
+/// lease.unlock().await
 /// # }
 /// ```
 #[derive(Debug)]
@@ -109,14 +109,14 @@ impl Lease {
 
     /// Gives the lock up, or stops waiting for it. It fails with [`ErrorKind::Refused`] if the
     /// lease had run out.
-    pub async fn release(mut self) -> Result<(), Error> {
+    pub async fn unlock(mut self) -> Result<(), Error> {
         self.renewing.abort_all();
         let unlock = Update::new(new_id(), Operation::unlock(self.request.as_str())?);
         applied(self.client.submit(&unlock).await?).map(drop)
     }
 }
 
-/// The ledger counts a lease from when it applies a renewal, which is after that was sent.
+/// The ledger counts a lease from the time of a renewal's entry, which is after that was sent.
 async fn keep_renewing(
     client: Client,
     renewal: Operation,

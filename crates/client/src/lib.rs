@@ -21,6 +21,8 @@
 //! client's timeout. So it takes effect once. If it still ends in [`ErrorKind::Unavailable`], the
 //! outcome is unknown: keep the [`Update`], and submit it again later.
 //!
+//! Feeds and pipelines are `Stream`s of the crate `futures`, version 0.3.
+//!
 //! For a cluster that uses TLS, begin with [`Client::from_profile`] or [`Client::new_tls`].
 //!
 //! The serde forms of [`Update`] and its parts are the replicas' own, and are no part of this API.

@@ -55,6 +55,7 @@ impl FromStr for Amount {
     }
 }
 
+#[doc(hidden)]
 impl TryFrom<(Decimal, Option<CurrencyCode>)> for Amount {
     type Error = Invalid;
 

@@ -66,16 +66,18 @@ impl Currency {
     /// An ISO 4217 currency, which needs no `scale`, or a unit of your own, which does.
     pub fn new(code: &str, scale: Option<u32>) -> Result<Self, Invalid> {
         let code: CurrencyCode = code.parse()?;
-        let invalid = |problem: String| Err(Invalid::new("currency", code.as_str(), problem));
         match (code.iso_scale(), scale) {
             (Some(iso), Some(given)) if given != u32::from(iso) => {
-                invalid(format!("has {iso} decimal places in ISO 4217, not {given}"))
+                let problem = format!("is wrong: {code} has {iso} decimal places in ISO 4217");
+                Err(Invalid::new("scale", &given.to_string(), problem))
             }
             (Some(scale), _) => Ok(Self { code, scale }),
             (None, Some(given)) => Self::with_scale(code, given),
-            (None, None) => invalid(
-                "has no decimal places in ISO 4217; for a unit of your own, give its scale".into(),
-            ),
+            (None, None) => {
+                let problem =
+                    "has no decimal places in ISO 4217; for a unit of your own, give its scale";
+                Err(Invalid::new("currency", code.as_str(), problem))
+            }
         }
     }
 
@@ -111,6 +113,7 @@ impl Currency {
     }
 }
 
+#[doc(hidden)]
 impl TryFrom<(CurrencyCode, u8)> for Currency {
     type Error = Invalid;
 

@@ -19,6 +19,13 @@ impl Invalid {
         Self { field, value, problem: problem.into() }
     }
 
+    /// The same, for a value that was given under another name than its type's.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn in_field(self, field: &'static str) -> Self {
+        Self { field, ..self }
+    }
+
     /// Which field was wrong, such as `amount`.
     pub fn field(&self) -> &'static str {
         self.field

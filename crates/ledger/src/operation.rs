@@ -212,23 +212,23 @@ impl Operation {
 
     /// Pays `amount` of `hold`, or all of it, and frees the rest.
     pub fn capture(hold: &str, amount: Option<Amount>) -> Result<Self, Invalid> {
-        Ok(Self::Capture { hold: hold.parse()?, amount })
+        Ok(Self::Capture { hold: subject("hold", hold)?, amount })
     }
 
     /// Frees all of `hold`.
     pub fn release(hold: &str) -> Result<Self, Invalid> {
-        Ok(Self::Release { hold: hold.parse()? })
+        Ok(Self::Release { hold: subject("hold", hold)? })
     }
 
     /// The expiry of `hold`, as it is read from the log. No replica takes it from a client.
     #[doc(hidden)]
     pub fn expire(hold: &str) -> Result<Self, Invalid> {
-        Ok(Self::Expire { hold: hold.parse()? })
+        Ok(Self::Expire { hold: subject("hold", hold)? })
     }
 
     /// Undoes the postings of the update with the id `of`.
     pub fn reverse(of: &str) -> Result<Self, Invalid> {
-        Ok(Self::Reverse { of: of.parse()? })
+        Ok(Self::Reverse { of: subject("of", of)? })
     }
 
     /// Pays `rate` on all of `accounts`, unless some of them may have been paid for `period`.
@@ -257,18 +257,18 @@ impl Operation {
 
     /// Keeps `request` alive for another lease.
     pub fn renew(request: &str) -> Result<Self, Invalid> {
-        Ok(Self::Renew { request: request.parse()? })
+        Ok(Self::Renew { request: subject("request", request)? })
     }
 
     /// Takes `request` out of its queue.
     pub fn unlock(request: &str) -> Result<Self, Invalid> {
-        Ok(Self::Unlock { request: request.parse()? })
+        Ok(Self::Unlock { request: subject("request", request)? })
     }
 
     /// The lapse of `request`, as it is read from the log. No replica takes it from a client.
     #[doc(hidden)]
     pub fn lapse(request: &str) -> Result<Self, Invalid> {
-        Ok(Self::Lapse { request: request.parse()? })
+        Ok(Self::Lapse { request: subject("request", request)? })
     }
 
     /// The accounts that it names.
@@ -315,10 +315,15 @@ impl Operation {
     }
 }
 
+fn subject(field: &'static str, id: &str) -> Result<UpdateId, Invalid> {
+    id.parse().map_err(|error: Invalid| error.in_field(field))
+}
+
 fn two_customers(account: &str, to: &str) -> Result<(AccountName, AccountName), Invalid> {
-    let (account, to) = (AccountName::of_customer(account)?, AccountName::of_customer(to)?);
+    let account = AccountName::of_customer(account)?;
+    let to = AccountName::of_customer(to).map_err(|error| error.in_field("to"))?;
     if account == to {
-        return Err(Invalid::new("account", to.as_str(), "cannot transfer to itself"));
+        return Err(Invalid::new("to", to.as_str(), "is the payer, which cannot pay itself"));
     }
     Ok((account, to))
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Decimal, Invalid};
 
-/// An exact percentage, from -100% up. It is written with its sign: `1.25%`.
+/// An exact percentage, from -100% up. It is written with its % sign: `1.25%`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Decimal")]
 pub struct Rate(Decimal);

@@ -268,6 +268,51 @@ mod tests {
     }
 
     #[test]
+    fn an_error_names_the_field_as_the_message_has_it() {
+        let names = "account to amount currency overdraft rate hold of period prefix lock request";
+        for bad in names.split(' ') {
+            let spoilt = std::cell::Cell::new(false);
+            let text = |field: &str, good: &str| {
+                spoilt.set(spoilt.get() || field == bad);
+                if field == bad { "?".repeat(200) } else { good.to_owned() }
+            };
+            let check = |operation| {
+                let sent = v1::Update {
+                    id: "id".into(),
+                    operation: Some(operation),
+                    ..Default::default()
+                };
+                let field = Update::try_from(&sent).err().map(|error| error.field());
+                assert_eq!(field, spoilt.take().then_some(bad), "{sent:?}");
+            };
+            macro_rules! check {
+                ($kind:ident $(($other:ident: $value:expr))? { $($field:ident: $good:expr),* }) => {
+                    check(Wire::$kind(v1::$kind {
+                        $($field: text(stringify!($field), $good),)* $($other: $value)?
+                    }))
+                };
+            }
+            let second = Some(time::write_span(std::time::Duration::from_secs(1)));
+            check!(Open(scale: None) { account: "a", currency: "USD", overdraft: "1" });
+            check!(Deposit { account: "a", amount: "1", currency: "USD" });
+            check!(Withdraw { account: "a", amount: "1", currency: "USD" });
+            check!(Transfer { account: "a", to: "b", amount: "1", currency: "USD" });
+            check!(Hold(expires_in: second) { account: "a", to: "b", amount: "1", currency: "USD" });
+            check!(Capture { hold: "h", amount: "1", currency: "USD" });
+            check!(Release { hold: "h" });
+            check!(Reverse { of: "x" });
+            check!(Interest { account: "a", rate: "1%" });
+            check!(InterestRun { period: "may", rate: "1%", currency: "USD", prefix: "a" });
+            check!(Overdraft { account: "a", overdraft: "1" });
+            check!(Close { account: "a" });
+            check!(Lock(lease: second) { lock: "l" });
+            check!(Renew { request: "r" });
+            check!(Unlock { request: "r" });
+        }
+        assert_eq!(Currency::new("USD", Some(3)).unwrap_err().field(), "scale");
+    }
+
+    #[test]
     fn an_entry_keeps_a_scale_that_iso_4217_no_longer_has() {
         let (account, currency, overdraft) = ("a".into(), "USD".into(), "0.000".into());
         let operation = Some(Wire::Open(v1::Open { account, currency, scale: Some(3), overdraft }));

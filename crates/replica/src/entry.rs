@@ -14,7 +14,7 @@ pub struct Entry {
     pub update: Update,
     /// What it did.
     pub outcome: Outcome,
-    /// When it was applied, by the ledger's time, which never runs backwards.
+    /// The ledger's time: the latest date of any batch up to its own.
     pub time: Time,
     /// The epoch of its batch.
     pub epoch: Epoch,

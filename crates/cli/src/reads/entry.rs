@@ -141,9 +141,14 @@ fn fields(operation: &Operation, (postings, time): Record) -> Vec<(&'static str,
         }
         Operation::Reverse { of, .. } => vec![text("of", of)],
         Operation::InterestRun { period, accounts, rate, .. } => {
-            let all =
-                [text("period", period), text("rate", rate), text("prefix", &accounts.prefix())];
-            all.into_iter().chain(accounts.currency().map(|code| text("currency", code))).collect()
+            let currency = accounts.currency().map(|code| text("currency", code));
+            let prefix =
+                (!accounts.prefix().is_empty()).then(|| text("prefix", &accounts.prefix()));
+            [text("period", period), text("rate", rate)]
+                .into_iter()
+                .chain(currency)
+                .chain(prefix)
+                .collect()
         }
         Operation::Overdraft { account, overdraft, .. } => {
             vec![text("account", account), text("overdraft", overdraft)]

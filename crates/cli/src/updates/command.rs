@@ -54,7 +54,7 @@ pub(crate) enum Command {
     /// Pay interest on an account's balance
     Interest {
         account: String,
-        /// A percentage with its sign, such as 1% or -0.5%
+        /// A percentage with its % sign, such as 1% or -0.5%
         #[arg(allow_hyphen_values = true, value_parser = typed)]
         rate: String,
         #[command(flatten)]
@@ -63,7 +63,7 @@ pub(crate) enum Command {
     /// Pay interest on all accounts of a currency or a name prefix, once for a period
     #[command(group = ArgGroup::new("accounts").required(true).multiple(true))]
     InterestRun {
-        /// A percentage with its sign, such as 1% or -0.5%
+        /// A percentage with its % sign, such as 1% or -0.5%
         #[arg(allow_hyphen_values = true, value_parser = typed)]
         rate: String,
         /// A name such as 2026-11. No account is paid twice for it

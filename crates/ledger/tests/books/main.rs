@@ -123,7 +123,7 @@ fn input_that_could_never_apply_is_invalid() {
         ("deposit @cash:USD 1", "the ledger's own"),
         ("deposit  1", "is empty"),
         ("deposit a\u{1b}b 1", "control character"),
-        ("transfer a a 1", "to itself"),
+        ("transfer a a 1", "cannot pay itself"),
         ("interest a 0.01", "ambiguous"),
         ("interest a -100.1%", "more than the whole balance"),
         ("open a USB", "give its scale"),

@@ -26,7 +26,7 @@ impl Api {
     ) -> Result<v1::LockRequest, Status> {
         let read = || {
             Ok((
-                request.request.parse()?,
+                request.request.parse().map_err(|error: Invalid| error.in_field("request"))?,
                 time::read_span("wait", request.wait.unwrap_or_default())?,
             ))
         };

@@ -117,7 +117,8 @@ fn filter(request: &v1::GetStatementRequest) -> Result<Filter, Invalid> {
     filter.indexes = request.from_index.unwrap_or(0)..=request.to_index.unwrap_or(u64::MAX);
     filter.times =
         millis("from_time", request.from_time, 0)?..=millis("to_time", request.to_time, u64::MAX)?;
-    filter.kinds = request.kinds.iter().map(|kind| kind.parse()).collect::<Result<_, _>>()?;
+    let kinds: Result<_, Invalid> = request.kinds.iter().map(|kind| kind.parse()).collect();
+    filter.kinds = kinds.map_err(|error| error.in_field("kinds"))?;
     filter.kinds.sort();
     filter.kinds.dedup();
     filter.sign = match v1::Side::try_from(request.side) {
