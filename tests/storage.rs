@@ -123,6 +123,28 @@ fn a_lone_replica_goes_past_a_bad_tail_only_when_told_to() {
 }
 
 #[test]
+fn a_loss_that_reaches_into_an_earlier_epoch_takes_a_reset() {
+    let (mut cluster, log) = stopped(&["sf"]);
+    let sf = &mut cluster["sf"];
+    sf.reset(&["--force"]).ok();
+    flip(sf, end(sf) / 2);
+    let refusal = Outcome::of(&mut sf.serve()).fails(1, "no peer can supply");
+    let flag = format!("--accept-loss-at={}", position_to_accept(&refusal));
+
+    let mut serve = sf.serve();
+    sf.start_with(serve.arg(&flag));
+    eventually("it says what to do", || {
+        sf.status()["problem"].to_string().contains("run `lockstep member reset --force")
+    });
+    sf.stop();
+    let kept = sf.reset(&["--force", &flag, "--json"]).json()["applied"].as_u64().unwrap() as usize;
+    assert!((1..log.len()).contains(&kept));
+    cluster.start_all();
+    cluster["sf"].run("open z --currency USD").ok();
+    assert_eq!(cluster.agreed_log()[..kept], log[..kept]);
+}
+
+#[test]
 fn an_older_copy_catches_up_before_it_stamps() {
     let (mut cluster, _) = stopped(&["sf", "ny"]);
     let copy = cluster.root.path().join("copy");

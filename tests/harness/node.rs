@@ -76,6 +76,10 @@ impl Node {
         Outcome::of(lockstep().args(["verify", "--json", "--config"]).arg(&self.config))
     }
 
+    pub(crate) fn reset(&self, flags: &[&str]) -> Outcome {
+        Outcome::of(lockstep().args(["member", "reset", "--config"]).arg(&self.config).args(flags))
+    }
+
     pub(crate) fn start(&mut self) {
         self.start_with(&mut self.serve());
     }

@@ -66,6 +66,12 @@ pub enum Hindrance {
          with --accept-loss-at {0}"
     )]
     Damaged(u64),
+    /// The operator has accepted a loss from this position on, but an epoch's cut is among it.
+    #[error(
+        "what its log has lost reaches into an earlier epoch; if no other replica has that, stop it \
+         and run `lockstep member reset --force --accept-loss-at {0}`"
+    )]
+    CutLost(u64),
     /// Its directory is an older copy.
     #[error("its data is an older copy, and only another member can tell what that lacks")]
     RolledBack,
@@ -257,7 +263,12 @@ impl Replica {
             Role::Follower if self.fellows().filter(is_there).all(is_wiped) => Hindrance::NoMember,
             Role::Follower => self.missing_majority().unwrap_or(Hindrance::Probation),
             Role::Member if let Some(refill) = &self.refill => {
-                Hindrance::Damaged(refill.damage.position.get())
+                let position = refill.damage.position.get();
+                let is_given_up = refill.is_accepted(&self.settings) && !refill.has_more;
+                match is_given_up && !self.charter().epochs.is_covered_by(self.held()) {
+                    true => Hindrance::CutLost(position),
+                    false => Hindrance::Damaged(position),
+                }
             }
             Role::Member if self.identity.is_rolled_back => Hindrance::RolledBack,
             Role::Member if needs_majority && let Some(hindrance) = self.missing_majority() => {
