@@ -80,6 +80,7 @@ fn a_rejection_is_remembered_like_any_other_result() {
 
     sf.run("withdraw alice 5.00 --id cash").fails(1, "alice has 0.00 USD available");
     assert!(sf.run("deposit alice 100.00 --id pay").ok().starts_with("already applied"));
+    sf.run("deposit alice 7 --id pay").fails(1, "To try afresh, give a new one");
     sf.run("deposit alice 101 --id pay").fails(1, "belongs to a different update, at index 4");
     assert_eq!((sf.run("log --json").lines().len(), sf.balance("alice")), (4, json!("100.00")));
 }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::harness::{Cluster, Node, Outcome, eventually, free_endpoint, lockstep};
+use crate::harness::{Cluster, Node, Outcome, eventually, free_endpoint};
 
 fn bank(names: &[&str]) -> Cluster {
     let cluster = Cluster::start(names);
@@ -94,6 +94,8 @@ fn a_change_that_would_cripple_the_cluster_is_refused() {
         Outcome::of(sf.command(&line).arg(cluster.root.path().join("new")))
     };
     add("ny", &free_endpoint()).fails(1, "a node is named ny already");
+    let mut over_a_folder = sf.command(&format!("member add --replica=ny={}", free_endpoint()));
+    Outcome::of(over_a_folder.arg(cluster.root.path())).fails(2, "move that folder away");
     add("oslo", &cluster["ny"].endpoint).fails(1, "ny is at");
     add("os/lo", &free_endpoint()).fails(2, "must be 1 to 64 letters");
     add("oslo", &free_endpoint()).fails(3, "sf is waiting for ldn");
@@ -133,13 +135,8 @@ fn a_voter_that_has_lost_its_votes_does_not_start() {
 fn after_a_reset_one_survivor_goes_on_and_the_old_majority_is_kept_out() {
     let mut cluster = bank(&["sf", "ny", "ldn"]);
     cluster.nodes.iter_mut().for_each(Node::kill);
-    let reset = |flags: &[&str]| {
-        Outcome::of(
-            lockstep().args(["member", "reset", "--config"]).arg(&cluster["sf"].config).args(flags),
-        )
-    };
-    reset(&[]).fails(2, "add --force");
-    assert_eq!(reset(&["--force", "--json"]).json()["applied"], 2);
+    cluster["sf"].reset(&[]).fails(2, "add --force");
+    assert_eq!(cluster["sf"].reset(&["--force", "--json"]).json()["applied"], 2);
 
     cluster["sf"].start();
     cluster["ny"].start();

@@ -26,7 +26,7 @@ use self::sheet::{Form, Sheet};
 use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::lock::Fenced;
-use crate::output::{Output, note};
+use crate::output::{Output, counted, note};
 
 /// Well above what the client keeps unanswered.
 const MAX_LINES_IN_FLIGHT: usize = 1 << 16;
@@ -131,14 +131,15 @@ impl Import {
                 .advise(advice));
         }
         let again = if repeated > 0 {
-            format!("; {repeated} had been submitted before")
+            format!("; {repeated} of those in an earlier run")
         } else {
             String::new()
         };
         let shown = output.either(
             json!({ "rows": rows, "applied": applied, "rejected": rejected, "repeated": repeated }),
             format_args!(
-                "{rows} rows in {:.2?}: {applied} applied, {rejected} rejected{again}",
+                "{} in {:.2?}: {applied} applied, {rejected} rejected{again}",
+                counted(rows, "row"),
                 began.elapsed()
             ),
         );

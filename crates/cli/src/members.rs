@@ -79,7 +79,14 @@ async fn add(connection: &Connection, addition: Addition, output: Output) -> Res
     let Addition { dir, replica, witness, data_dir } = addition;
     let site = replica.or(witness).ok_or(Failure::Usage("no node was given".into()))?;
     let (client, has_tls) = (connection.client()?, connection.credentials()?.is_some());
-    site.vacancy(&dir)?;
+    site.vacancy(&dir).map_err(|_| {
+        let (folder, name) = (dir.join(&site.name), &site.name);
+        Failure::Usage(format!(
+            "{} is in use. If `member list` has {name}, there is nothing to do; otherwise move that \
+             folder away first",
+            folder.display()
+        ))
+    })?;
     let membership = match site.is_witness {
         true => client.add_witness(&site.name, &site.peer.to_string()).await,
         false => client.add_replica(&site.name, &site.peer.to_string()).await,

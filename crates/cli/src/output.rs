@@ -77,6 +77,10 @@ pub(crate) fn table(rows: impl IntoIterator<Item = Vec<String>>, numeric: &[usiz
     table.trim_fmt()
 }
 
+pub(crate) fn counted(count: u64, thing: &str) -> String {
+    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
+}
+
 /// A word as it has to be typed in a shell.
 pub(crate) fn shell_word(word: &str) -> String {
     if word.chars().all(|c| c.is_alphanumeric() || "-_./:@+=,".contains(c)) {

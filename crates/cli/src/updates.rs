@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 
 pub(crate) use self::command::Command;
 use crate::failure::Failure;
-use crate::output::{Output, shell_word};
+use crate::output::{Output, counted, shell_word};
 use crate::signals::stop_signal;
 
 impl Command {
@@ -36,7 +36,13 @@ impl Command {
                     // The exit status has to say "refused" even if nobody reads this.
                     let _ = output.line(receipt_json(&receipt));
                 }
-                Err(Failure::Refused(format!("{rejection}\nNothing changed ({place}).")))
+                let upshot = match receipt.repeated {
+                    true => format!(
+                        "Nothing changed: this id was used before ({place}). To try afresh, give a new one."
+                    ),
+                    false => format!("Nothing changed ({place})."),
+                };
+                Err(Failure::Refused(format!("{rejection}\n{upshot}")))
             }
         }
     }
@@ -57,7 +63,7 @@ fn describe(update: &Update, receipt: &Receipt, place: &str) -> String {
     if is_run {
         let own = receipt.postings.iter().filter(|it| it.account.is_counter_account()).count();
         let others = (receipt.postings.len() - own) as u64 + receipt.omitted_postings;
-        text += &format!("\n{others} other accounts changed");
+        text += &format!("\n{} changed", counted(others, "other account"));
     }
     text
 }

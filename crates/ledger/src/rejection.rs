@@ -61,7 +61,7 @@ pub enum Rejection {
     #[error("the hold is for only {0} {1}")]
     ExceedsHold(Decimal, CurrencyCode),
     /// No update with this id has moved money.
-    #[error("there is nothing to reverse: {0} is unknown, was rejected, or posted nothing")]
+    #[error("there is nothing to reverse: no update with the id {0} has posted anything")]
     NothingToReverse(UpdateId),
     /// The update has been reversed.
     #[error("{0} has been reversed already")]
@@ -70,7 +70,7 @@ pub enum Rejection {
     #[error("interest for {0} has been paid already on {1}")]
     PeriodPaid(Period, Selection),
     /// An interest run finds no open account.
-    #[error("there are none of {0}")]
+    #[error("the selection is empty: {0}")]
     NoneSelected(Selection),
     /// The grant with the update's fencing token is over, or was never made.
     #[error("fence {0} holds no lock: it was released, its lease ran out, or it was never granted")]

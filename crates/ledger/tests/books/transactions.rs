@@ -60,8 +60,8 @@ fn no_account_is_paid_twice_for_a_period() {
             "interest for may has been paid already on the accounts that begin with \"s:\"",
         );
     }
-    assert_refused(&clerk, "run june 1% EUR -", "there are none of the accounts in EUR");
-    assert_refused(&clerk, "run june 1% - @", "there are none");
+    assert_refused(&clerk, "run june 1% EUR -", "the selection is empty: the accounts in EUR");
+    assert_refused(&clerk, "run june 1% - @", "the selection is empty");
     ["run may 3% USD t", "run june 1% USD -"]
         .iter()
         .for_each(|line| _ = clerk.enter(line).expect(line));
