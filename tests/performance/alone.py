@@ -142,7 +142,7 @@ def load(plan: Plan, plot: Path) -> None:
     found = interleave(plan.rounds, {name: partial(curve, it) for name, it in CURVES.items()})
     script = [
         "set terminal svg size 760,400 font 'sans-serif,13' background 'white'",
-        "set logscale xy; set grid; set key outside top center horizontal maxcols 3",
+        "set logscale xy; set grid; set key top left reverse Left opaque; set format x '%.0s%c'",
         "set xlabel 'transfers a second'; set ylabel 'milliseconds: p50 solid, p99 dashed'",
     ]
     lines = []

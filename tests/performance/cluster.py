@@ -3,6 +3,8 @@
 import json
 import os
 import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.request import ProxyHandler, build_opener
@@ -63,10 +65,25 @@ class Cluster:
     def grpc_seconds(self, name: str) -> float:
         """The part of those that went to tokio's threads, which never touch the ledger or the log."""
         threads = Path(f"/proc/{self.pids[name]}/task").iterdir()
-        return sum(_cpu_seconds(it) for it in threads if "tokio" in (it / "comm").read_text())
+        return _sum(threads, lambda it: _cpu_seconds(it) if _is_tokio(it) else 0)
 
-    def disk_bytes(self, name: str) -> int:
-        return int(self.box.run("du", "--summarize", "--block-size=1", f"{name}/data").split()[0])
+    def disk_bytes(self, name: str) -> float:
+        folders = os.walk(self.box.folder / name / "data")
+        files = (Path(folder, file) for folder, _, names in folders for file in names)
+        return _sum(files, lambda it: it.stat().st_blocks * 512)
+
+
+def _sum(paths: Iterable[Path], read: Callable[[Path], float]) -> float:
+    """Leaves out what goes away meanwhile: a running replica removes files and ends threads."""
+    total = 0.0
+    for path in paths:
+        with suppress(FileNotFoundError, ProcessLookupError):
+            total += read(path)
+    return total
+
+
+def _is_tokio(task: Path) -> bool:
+    return "tokio" in (task / "comm").read_text()
 
 
 def _cpu_seconds(task: Path) -> float:

@@ -43,7 +43,7 @@ def singles(plan: Plan, etcd_binary: Path | None, pg_folder: Path | None) -> Non
         "stream": ours(STREAM),
         "etcd": Best("etcd", puts, 256) if puts else None,
         "unary": ours(UNARY),
-        "PostgreSQL": pg(16, 32, 64, 128),
+        "PostgreSQL": pg(16, 32, 64, 128, 256),
         "one client": ours(ONE_CLIENT),
         "PostgreSQL, one client": pg(1),
     }
