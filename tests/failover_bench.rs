@@ -5,6 +5,8 @@
 //! cargo bench --bench failover -- soak 600       # seconds at full load, with no fault
 //! cargo bench --bench failover -- wipe 1000000   # updates before a disk is replaced
 //! cargo bench --bench failover -- flood 60       # seconds of overload while a member is away
+//! cargo bench --bench failover -- runs 400       # interest runs over 50,000 accounts
+//! cargo bench --bench failover -- old-runs 1000  # the same in one batch, stored by RELEASED_BINARY
 //! ```
 
 #![allow(clippy::unwrap_used)]
@@ -14,6 +16,8 @@ mod harness;
 
 #[path = "failover_bench/flood.rs"]
 mod flood;
+#[path = "failover_bench/runs.rs"]
+mod runs;
 
 use std::pin::pin;
 use std::sync::{Arc, Mutex};
@@ -187,6 +191,8 @@ fn main() {
         "soak" => soak(size(600)),
         "wipe" => wipe(size(1_000_000)),
         "flood" => flood::run(size(60)),
+        "runs" => runs::one_by_one(size(400) as usize),
+        "old-runs" => runs::from_an_old_log(size(1000) as usize),
         other => panic!("there is no benchmark {other}"),
     }
 }

@@ -26,6 +26,20 @@ tail -n 1 "$work/ny.log" | grep "No space left on device"
 patience=2s at sf deposit a 0.50 2>&1 | grep "waiting for ny" || ((PIPESTATUS[1] == 0))
 (($(status_of sf applied) < rows))
 
+# However little room there is, a start that has to build the index says so and ends.
+readonly data=$work/ny/data
+rm -rf "$data/checkpoint" "$data/index"
+for room in {4..60..8}; do
+    cat /dev/zero >"$data/filler" 2>/dev/null || true
+    truncate --size="-${room}K" "$data/filler"
+    status=0
+    timeout 60 "$lockstep" serve --config "$work/ny/lockstep.toml" 2>"$work/start.log" || status=$?
+    ((status == 3))
+    grep --quiet "^error: .*No space left on device" "$work/start.log"
+    grep "is damaged" "$work/start.log" && exit 1
+done
+rm "$data/filler"
+
 mount -o remount,size=128m "$work/ny/data"
 start ny
 wait $import

@@ -9,6 +9,14 @@ pub(crate) fn lockstep() -> Command {
     command
 }
 
+/// The binary of release 0.1.0, which `.ci/release` builds.
+pub(crate) fn released() -> Command {
+    let path = std::env::var_os("RELEASED_BINARY").expect("RELEASED_BINARY names release 0.1.0");
+    let mut command = Command::new(path);
+    command.env_clear();
+    command
+}
+
 /// How a command ended.
 #[derive(Debug)]
 pub(crate) struct Outcome {

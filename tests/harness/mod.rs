@@ -4,6 +4,7 @@ mod background;
 mod command;
 mod node;
 mod proxy;
+pub(crate) mod runs;
 mod wire;
 
 use std::net::{Ipv4Addr, TcpListener};
@@ -20,7 +21,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 pub(crate) use self::background::Background;
-pub(crate) use self::command::{Outcome, lockstep};
+pub(crate) use self::command::{Outcome, lockstep, released};
 pub(crate) use self::node::Node;
 pub(crate) use self::proxy::{Flow, Proxy};
 pub(crate) use self::wire::{channel, get, open, reason};

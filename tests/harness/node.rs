@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 
 use lockstep_client::{Client, Profile};
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, waitid};
 use serde_json::{Value, json};
 
 use super::{Outcome, PATIENCE, eventually, lockstep};
@@ -13,6 +13,8 @@ pub(crate) struct Node {
     pub(crate) name: String,
     pub(crate) endpoint: String,
     pub(crate) config: PathBuf,
+    /// What it runs when it is next started.
+    pub(crate) binary: fn() -> Command,
     process: Option<Child>,
 }
 
@@ -22,6 +24,7 @@ impl Node {
             name: name.into(),
             endpoint,
             config: root.join(name).join("lockstep.toml"),
+            binary: lockstep,
             process: None,
         }
     }
@@ -67,7 +70,7 @@ impl Node {
     }
 
     pub(crate) fn serve(&self) -> Command {
-        let mut command = lockstep();
+        let mut command = (self.binary)();
         command.arg("serve").arg("--config").arg(&self.config);
         command
     }
@@ -85,9 +88,14 @@ impl Node {
     }
 
     pub(crate) fn start_with(&mut self, command: &mut Command) {
-        assert!(!self.is_started());
         let log = File::options().create(true).append(true).open(self.log_path()).unwrap();
-        self.process = Some(command.stderr(log).spawn().unwrap());
+        self.start_as(command.stderr(log));
+    }
+
+    /// The same, with its standard error left as `command` has it.
+    pub(crate) fn start_as(&mut self, command: &mut Command) {
+        assert!(!self.is_started());
+        self.process = Some(command.spawn().unwrap());
     }
 
     pub(crate) fn is_started(&self) -> bool {
@@ -96,6 +104,15 @@ impl Node {
 
     pub(crate) fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(self.process.as_ref().unwrap()), signal).unwrap();
+    }
+
+    /// Does something while none of its threads runs.
+    pub(crate) fn while_paused(&self, work: impl FnOnce()) {
+        self.signal(Signal::STOP);
+        let process = WaitId::Pid(Pid::from_child(self.process.as_ref().unwrap()));
+        waitid(process, WaitIdOptions::STOPPED).unwrap();
+        work();
+        self.signal(Signal::CONT);
     }
 
     pub(crate) fn kill(&mut self) {

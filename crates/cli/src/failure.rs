@@ -16,8 +16,8 @@ pub(crate) enum Failure {
     Unavailable(String),
     /// Whoever read standard output has seen enough.
     OutputClosed,
-    /// The command that ran under a lock ended with this status, and has spoken for itself.
-    Command(u8),
+    /// The daemon, or a command that ran under a lock, has said why it ends with this status.
+    Reported(u8),
 }
 
 impl Failure {
@@ -30,15 +30,20 @@ impl Failure {
     }
 
     pub(crate) fn report(self) -> ExitCode {
+        self.tell(note).into()
+    }
+
+    /// Gives `say` the message, if there is one, and returns the exit status.
+    pub(crate) fn tell(self, say: impl FnOnce(String)) -> u8 {
         let (status, message) = match self {
-            Self::OutputClosed => return ExitCode::SUCCESS,
-            Self::Command(status) => return status.into(),
+            Self::OutputClosed => return 0,
+            Self::Reported(status) => return status,
             Self::Refused(message) => (1, message),
             Self::Usage(message) => (2, message),
             Self::Unavailable(message) => (3, message),
         };
-        note(format_args!("error: {message}"));
-        ExitCode::from(status)
+        say(format!("error: {message}"));
+        status
     }
 }
 

@@ -78,7 +78,7 @@ impl Lock {
             }
             Ok(()) => {}
         }
-        if status == 0 { Ok(()) } else { Err(Failure::Command(status)) }
+        if status == 0 { Ok(()) } else { Err(Failure::Reported(status)) }
     }
 
     async fn acquire(

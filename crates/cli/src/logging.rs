@@ -1,10 +1,14 @@
 //! The daemon's log, on standard error.
 
+mod queue;
+
+use std::backtrace::Backtrace;
 use std::io::{self, Write};
 
 use clap::ValueEnum;
 use tracing_subscriber::EnvFilter;
 
+pub(crate) use self::queue::LogQueue;
 use crate::failure::Failure;
 use crate::output::printable;
 
@@ -19,31 +23,37 @@ pub(crate) enum Format {
     Json,
 }
 
-pub(crate) fn start(format: Format) -> Result<(), Failure> {
+pub(crate) fn start(format: Format) -> Result<LogQueue, Failure> {
     let wanted = std::env::var("LOCKSTEP_LOG").ok().filter(|wanted| !wanted.is_empty());
     let filter =
         EnvFilter::try_new(format!("{},{MUZZLES}", wanted.as_deref().unwrap_or(DEFAULT_FILTER)))
             .map_err(|error| Failure::Usage(format!("LOCKSTEP_LOG: {error}")))?;
+    let queue = LogQueue::start(io::stderr())?;
+    let (for_events, for_panics) = (queue.clone(), queue.clone());
+    std::panic::set_hook(Box::new(move |panic| {
+        for_panics.push(format!("{panic}\n{}", Backtrace::capture()));
+    }));
     let logger = tracing_subscriber::fmt()
         .with_env_filter(filter)
         .with_target(false)
         .with_ansi(false)
-        .with_writer(|| OneLine)
+        .with_writer(move || OneLine(for_events.clone()))
         .log_internal_errors(false);
     match format {
         Format::Text => logger.init(),
         Format::Json => logger.json().flatten_event(true).init(),
     }
-    Ok(())
+    Ok(queue)
 }
 
 /// Each event comes in one write, and stays one line of plain text whatever it quotes.
-struct OneLine;
+struct OneLine(LogQueue);
 
 impl Write for OneLine {
     fn write(&mut self, event: &[u8]) -> io::Result<usize> {
         let line = printable(String::from_utf8_lossy(event).trim_end()).replace('\n', "\\n");
-        io::stderr().write_all(format!("{line}\n").as_bytes()).map(|()| event.len())
+        self.0.push(line);
+        Ok(event.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {

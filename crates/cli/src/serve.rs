@@ -7,6 +7,7 @@ use lockstep_server::Config;
 
 use crate::failure::Failure;
 use crate::logging;
+use crate::output::printable;
 use crate::signals::stop_signal;
 
 #[derive(Args)]
@@ -51,7 +52,16 @@ pub(crate) struct Serve {
 
 impl Serve {
     pub(crate) async fn run(self) -> Result<(), Failure> {
-        logging::start(self.log_format)?;
+        let log = logging::start(self.log_format)?;
+        // Even the last words go through the queue, or a blocked reader would keep the node alive.
+        let served = self.serve().await.map_err(|failure| {
+            Failure::Reported(failure.tell(|message| _ = log.push(printable(message))))
+        });
+        log.drain();
+        served
+    }
+
+    async fn serve(self) -> Result<(), Failure> {
         let config = self.config.load()?.joining(self.join);
         Ok(lockstep_server::serve(config, stop_signal()?).await?)
     }

@@ -39,7 +39,9 @@ impl Client {
     where
         S: Stream<Item = Update> + Send,
     {
-        let batches = updates.ready_chunks(REQUEST_UPDATES).flat_map(|it| stream::iter(split(it)));
+        let batches = updates
+            .ready_chunks(REQUEST_UPDATES)
+            .flat_map(|chunk| stream::iter(split_after_costly(chunk).into_iter().flat_map(split)));
         self.submit_batches(batches).map_ok(|all| stream::iter(all).map(Ok)).try_flatten()
     }
 
@@ -92,6 +94,16 @@ impl Client {
             }
         }
     }
+}
+
+/// Ends a request after each interest run or reversal. Only the replica knows how much work those
+/// are, and it takes one in a request however much that is.
+fn split_after_costly(updates: Vec<Update>) -> Vec<Vec<Update>> {
+    let is_costly = |it: &Update| it.operation.kind().may_be_costly();
+    if !updates.iter().any(is_costly) {
+        return vec![updates];
+    }
+    updates.split_inclusive(is_costly).map(<[_]>::to_vec).collect()
 }
 
 /// Splits `updates` if they are large.

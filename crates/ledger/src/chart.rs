@@ -79,6 +79,12 @@ impl Chart {
         self.all.values()
     }
 
+    /// The names that begin with `prefix`. This does not touch the accounts.
+    pub(crate) fn names_with(&self, prefix: &str) -> impl Iterator<Item = &AccountName> {
+        let names = self.sorted.range::<str, _>((Bound::Included(prefix), Bound::Unbounded));
+        names.map(|(name, _)| name).take_while(move |name| name.as_str().starts_with(prefix))
+    }
+
     /// In the byte order of their names.
     pub(crate) fn sorted_from(
         &self,

@@ -62,6 +62,13 @@ kinds! {
     Lapse = "lapse",
 }
 
+impl Kind {
+    /// Whether a short update of this kind can ask for any number of postings.
+    pub fn may_be_costly(self) -> bool {
+        matches!(self, Self::InterestRun | Self::Reverse)
+    }
+}
+
 impl fmt::Display for Kind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.as_str().fmt(f)

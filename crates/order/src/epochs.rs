@@ -118,14 +118,15 @@ impl Epochs {
         self.last_cut().is_none_or(|cut| held.covers(cut))
     }
 
-    /// Whether these epochs go on from `earlier`, and keep all that was `applied` under those.
-    pub(crate) fn continues(&self, earlier: &Self, applied: &Vector) -> bool {
+    /// Whether these epochs go on from `earlier`.
+    pub fn follows(&self, earlier: &Self) -> bool {
         let Some(last) = self.last_cut() else { return earlier.cuts.is_empty() };
-        last.covers(applied)
-            && self.cut_of(earlier.current()).is_none_or(|cut| cut.covers(applied))
-            && self
-                .cuts
-                .starts_with(&earlier.cuts.iter().map(|cut| meet(cut, last)).collect::<Vec<_>>())
+        self.cuts.starts_with(&earlier.cuts.iter().map(|cut| meet(cut, last)).collect::<Vec<_>>())
+    }
+
+    /// Whether the cuts keep all that a replica had `applied` while it was in `epoch`.
+    pub fn keeps(&self, epoch: Epoch, applied: &Vector) -> bool {
+        self.last_cut().into_iter().chain(self.cut_of(epoch)).all(|cut| cut.covers(applied))
     }
 
     pub(crate) fn last_cut(&self) -> Option<&Vector> {

@@ -21,7 +21,7 @@ pub const NOT_APPLIED_YET: &str = "NOT_APPLIED_YET";
 pub const QUEUE_FULL: &str = "QUEUE_FULL";
 /// A limit on connections, calls or memory is reached. The metadata has `limit`.
 pub const TOO_BUSY: &str = "TOO_BUSY";
-/// A message is too large, or has too many updates.
+/// A message is too large, has too many updates, or asks for too much work.
 pub const TOO_LARGE: &str = "TOO_LARGE";
 /// A message is not protobuf, or came in part only.
 pub const MALFORMED: &str = "MALFORMED";

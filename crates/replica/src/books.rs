@@ -3,15 +3,19 @@
 use std::fmt;
 
 use lockstep_ledger::{
-    AccountNumber, Booking, Ledger, Operation, Original, Outcome, Rejection, Update, UpdateId,
+    AccountNumber, Booking, Effect, Ledger, Operation, Original, Outcome, Rejection, Update,
+    UpdateId,
 };
 use lockstep_order::Batch;
 use lockstep_store::{Error, Extent};
 use serde::{Deserialize, Serialize};
 
-use crate::history::{Applied, History, IdKey, Run, Verdict, wrong_row};
+use crate::history::{Applied, History, IdKey, Run, Verdict, nth_outcome, wrong_row};
 use crate::payload::{self, Updates};
 use crate::record;
+
+/// So many postings cost about as much to apply, and to keep in memory, as an update.
+const POSTINGS_PER_UPDATE: u64 = 4;
 
 /// A hash of every entry so far: the updates, their stamps and their outcomes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,27 +58,33 @@ pub(crate) struct Books {
 
 impl Books {
     /// Applies the next batch of the order, which stands at `extent` in the log, and shows `each`
-    /// what came of its updates.
+    /// what came of its updates. Whenever the history in memory comes to `most_unwritten`, it is
+    /// written out. That and the result are amounts of work, counted in updates.
     pub(crate) fn apply(
         &mut self,
         (batch, updates): (&Batch, &Updates),
         extent: Extent,
+        most_unwritten: u64,
         mut each: impl FnMut(Judged),
-    ) -> Result<(), Error> {
+    ) -> Result<u64, Error> {
         self.totals.ledger.advance_to(payload::split(batch).0);
         let (time, index_before) = (self.totals.ledger.now(), self.totals.index);
         let mut hasher = blake3::Hasher::new();
         hasher.update(&self.totals.digest.0).update(batch.hash().as_bytes());
         hasher.update(&time.millis().to_le_bytes());
 
-        let mut verdicts = Vec::new();
+        let (mut verdicts, mut work) = (Vec::new(), 0);
         for (run, place) in updates.runs() {
             let keys = self.history.keys(run);
             self.totals.ledger.prefetch(run);
 
             let first_index = self.totals.index + 1;
             for (update, key) in run.iter().zip(keys) {
-                let verdict = self.apply_once((update, key), &verdicts, &mut hasher)?;
+                let (verdict, postings) =
+                    self.apply_once((update, key), (first_index, &verdicts), &mut hasher)?;
+                let cost = 1 + postings / POSTINGS_PER_UPDATE;
+                work += cost;
+                self.history.add_work(cost, most_unwritten)?;
                 record::put(&mut verdicts, &verdict);
                 each(match verdict {
                     Some(outcome) => Judged::Entered(self.totals.index, outcome),
@@ -99,22 +109,31 @@ impl Books {
         self.totals.batches += 1;
         let Totals { batches, index, digest, .. } = self.totals;
         self.history.add_batch(batches, &Applied { batch: extent, index, time, digest });
-        Ok(())
+        Ok(work)
     }
 
-    /// `run` has the verdicts just before, which are not in the history yet.
+    /// Gives the verdict, and how many postings it took to reach. `run` has the verdicts just
+    /// before, which are not in the history yet, and the index of their first entry.
     fn apply_once(
         &mut self,
         (update, key): (&Update, IdKey),
-        run: &[u8],
+        run: (u64, &[u8]),
         hasher: &mut blake3::Hasher,
-    ) -> Result<Verdict, Error> {
+    ) -> Result<(Verdict, u64), Error> {
         if self.first_index_of(update, key)?.is_some() {
-            return Ok(None);
+            return Ok((None, 0));
         }
         let (reversal_id, original) = self.original(&update.operation, run)?;
         let (totals, history) = (&mut self.totals, &mut self.history);
+        let examined = match (&update.operation, &original) {
+            (Operation::InterestRun { period, accounts, .. }, _) => {
+                totals.ledger.size_of_run(period, accounts, usize::MAX)
+            }
+            (_, Original::Posted(postings)) => postings.len(),
+            _ => 0,
+        };
         let mut outcome = totals.ledger.apply(update, original);
+        let postings = outcome.as_ref().map_or(0, Effect::total).max(examined as u64);
         totals.index += 1;
         let substitute =
             if matches!(outcome, Err(Rejection::FencedOut(_))) { fenced_id(update) } else { None };
@@ -126,7 +145,7 @@ impl Books {
             if let Some(id) = &reversal_id {
                 history.add_id(history.key(id), totals.index);
             }
-            history.add_lines(totals.index, update.operation.kind(), &effect.postings);
+            history.add_lines(totals.index, update.operation.kind(), &effect.postings)?;
             if let Some(posting) = effect.postings.first() {
                 totals.last_line = Some((posting.account, totals.index));
             }
@@ -135,28 +154,35 @@ impl Books {
                 totals.last_spill = Some(totals.index);
             }
         }
-        Ok(Some(outcome))
+        Ok((Some(outcome), postings))
     }
 
     /// For a reversal: the second id that it takes if it is applied, and what it is to undo.
     fn original(
         &self,
         operation: &Operation,
-        run: &[u8],
+        (first_index, run): (u64, &[u8]),
     ) -> Result<(Option<UpdateId>, Original), Error> {
         let Operation::Reverse { of, .. } = operation else { return Ok(Default::default()) };
         let Some(index) = self.index_of(of)? else { return Ok(Default::default()) };
-        let reversal_id = UpdateId::of_reversal(index);
-        let run = record::all::<Verdict>(run).ok_or_else(|| wrong_row("an entry"))?;
-        let in_run = run.into_iter().flatten().nth_back((self.totals.index - index) as usize);
-        let original = match in_run.map_or_else(|| self.history.outcome(index), Ok)? {
-            _ if self.index_of(&reversal_id)?.is_some() => Original::Reversed,
+        if self.is_reversed(index)? {
+            return Ok((None, Original::Reversed));
+        }
+        let outcome = match index.checked_sub(first_index) {
+            Some(place) => nth_outcome(run, place)?,
+            None => self.history.outcome(index)?,
+        };
+        let original = match outcome {
             Ok(effect) => {
                 Original::Posted(self.history.postings((index, &effect), 0, usize::MAX)?)
             }
             Err(_) => Original::Missing,
         };
-        Ok((Some(reversal_id), original))
+        Ok((Some(UpdateId::of_reversal(index)), original))
+    }
+
+    pub(crate) fn is_reversed(&self, index: u64) -> Result<bool, Error> {
+        Ok(self.index_of(&UpdateId::of_reversal(index))?.is_some())
     }
 
     /// The entry that `update`, whose id has this `key`, would repeat.

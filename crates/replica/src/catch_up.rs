@@ -12,8 +12,8 @@ use crate::state::State;
 
 const SUPPLY_BYTES: usize = 1 << 20;
 const SUPPLY_BATCHES: usize = 2048;
-/// How long an answer may take before the next peer is asked.
-const PATIENCE: Duration = Duration::from_secs(1);
+/// How long a follower waits for an answer before it asks the next peer.
+pub(crate) const FOLLOWER_PATIENCE: Duration = Duration::from_secs(1);
 
 /// What each peer that is there can supply.
 pub(crate) type Offers<'a> = BTreeMap<ReplicaId, &'a Vector>;
@@ -58,11 +58,16 @@ impl Fetcher {
 
     /// The peer to ask, once that [is due](Self::is_due).
     /// Peers take turns, so one that cannot answer blocks nothing.
-    pub(crate) fn poll(&mut self, received: &Vector, offers: &Offers) -> Option<ReplicaId> {
+    pub(crate) fn poll(
+        &mut self,
+        received: &Vector,
+        offers: &Offers,
+        patience: Duration,
+    ) -> Option<ReplicaId> {
         self.suspects_gap = false;
         let ahead = offers.iter().filter(|(_, offer)| !received.covers(offer));
         self.last_asked = ahead.map(|(&id, _)| id).min_by_key(|&id| (id <= self.last_asked, id))?;
-        self.time_left = PATIENCE;
+        self.time_left = patience;
         Some(self.last_asked)
     }
 }

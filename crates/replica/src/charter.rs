@@ -44,6 +44,10 @@ pub(crate) struct Era {
 }
 
 impl Era {
+    pub(crate) fn is_founded(self) -> bool {
+        self.lineage.is_some()
+    }
+
     pub(crate) fn succeeds(self, earlier: Self) -> bool {
         match earlier.lineage {
             None => self.lineage.is_some() && self.epoch >= earlier.epoch,

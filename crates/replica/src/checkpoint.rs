@@ -64,12 +64,6 @@ pub struct CheckpointJob {
 }
 
 impl CheckpointJob {
-    /// Whether `state` has applied enough for `times` checkpoints. One costs as much as there are
-    /// accounts and holds, so they grow rarer as the ledger grows.
-    pub(crate) fn is_due(state: &State, every: u64, times: u64) -> bool {
-        state.work >= times * every.max(state.books.totals.ledger.size() as u64 / 4)
-    }
-
     /// Captures `state`, whose log is on disk up to and including `last_frame`.
     pub(crate) fn new(
         disk: Arc<dyn Disk>,

@@ -12,7 +12,7 @@ pub(crate) enum Contact {
     Good,
     /// It has missed a few reports.
     Shaky,
-    /// It has been silent for too long.
+    /// It has been silent for too long, or has held this node up and made no progress.
     Lost,
 }
 

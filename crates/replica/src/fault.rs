@@ -62,12 +62,33 @@ pub enum Fault {
         /// Who or what has the other.
         source_of_theirs: String,
     },
+    /// Two parts of the cluster have gone on apart, after data or votes were lost.
+    #[error(
+        "there are two histories: {ours}, but {theirs}. Both sides stop, and keep all that they \
+         have. Choose one, as \"Two histories\" in the manual says"
+    )]
+    #[non_exhaustive]
+    TwoHistories {
+        /// What this node has.
+        ours: String,
+        /// Who has the other, and what that is.
+        theirs: String,
+    },
+    /// Repairs do not help, so the disk itself is at fault.
+    #[error("{0}; repairing it has not helped, so check the disk")]
+    Recurring(Box<Self>),
 }
 
 impl Fault {
     /// Whether [`Replica::repair`](crate::Replica::repair) may get past it.
     pub fn is_repairable(&self) -> bool {
         matches!(self, Self::Store(Error::Log(_) | Error::Index(_)))
+    }
+
+    /// Whether this node and another disagree, which the other should
+    /// [hear of](crate::Replica::last_words).
+    pub fn is_conflict(&self) -> bool {
+        matches!(self, Self::Violation(_) | Self::Diverged { .. } | Self::TwoHistories { .. })
     }
 
     /// Whether stored data is wrong, as opposed to out of reach or misconfigured.
@@ -77,6 +98,7 @@ impl Fault {
                 matches!(error, Error::Log(_) | Error::Index(_) | Error::Unsealed(_))
             }
             Self::WrongDirectory { .. } | Self::Blank(_) | Self::BadBackup(_) => false,
+            Self::Recurring(_) => false,
             _ => true,
         }
     }

@@ -10,17 +10,29 @@ use crate::{Entry, Receipt, record};
 
 /// What the entries of a page may weigh on average.
 pub(crate) const PAGE_WEIGHT: usize = 8;
+/// A page ends once this much of the log has been read for it.
+const PAGE_READ_BYTES: usize = 16 << 20;
 
-/// Entries tend to be wanted in their order, so it keeps the run that it read last.
+/// Entries are stored in runs, and tend to be wanted in their order. So it keeps the last run.
 pub(crate) struct Finder<'a> {
     books: &'a Books,
     log: &'a Log,
-    run: Vec<Entry>,
+    last_run: Option<(Run, Vec<Stored>)>,
+    /// The size of the runs that it has read, with each posting counted as it is in memory.
+    bytes_read: usize,
 }
+
+/// An entry's own part of a run.
+type Stored = (Update, Outcome<Booking>);
 
 impl<'a> Finder<'a> {
     pub(crate) fn new(books: &'a Books, log: &'a Log) -> Self {
-        Self { books, log, run: Vec::new() }
+        Self { books, log, last_run: None, bytes_read: 0 }
+    }
+
+    /// Whether it has done as much as one page may ask for.
+    pub(crate) fn has_read_enough(&self) -> bool {
+        self.bytes_read >= PAGE_READ_BYTES
     }
 
     /// The entry with this id.
@@ -35,81 +47,111 @@ impl<'a> Finder<'a> {
 
     /// The entry at an index that is applied.
     pub(crate) fn at(&mut self, index: u64) -> Result<Entry, Error> {
-        if !self.run.iter().any(|entry| entry.index == index) {
-            self.run = self.whole_run(index)?;
-        }
-        let entry = self.run.iter().find(|entry| entry.index == index);
-        entry.cloned().ok_or_else(|| wrong_row("an entry"))
+        let books = self.books;
+        let (run, (update, outcome)) = self.stored(index)?;
+        let (update, outcome) = (update.clone(), spell_out(books, outcome.clone())?);
+        let Run { time, epoch, stamp, .. } = *run;
+        Ok(Entry { index, update, outcome, time, epoch, stamp, vector: run.vector.clone() })
     }
 
     /// Up to `limit` entries, from `from` on, and fewer if they have many postings.
-    pub(crate) fn entries(&self, from: u64, limit: usize) -> Result<Vec<Entry>, Error> {
-        let (mut entries, mut next, mut weight) = (Vec::new(), from.max(1), 0);
-        while entries.len() < limit
-            && weight / PAGE_WEIGHT < limit
-            && next <= self.books.totals.index
-        {
-            let mut run = self.whole_run(next)?;
-            run.retain(|entry| entry.index >= next);
-            next += run.len() as u64;
-            weight += run.iter().map(Entry::weight).sum::<usize>();
-            entries.extend(run);
+    pub(crate) fn entries(&mut self, from: u64, limit: usize) -> Result<Vec<Entry>, Error> {
+        let (mut entries, mut weight) = (Vec::new(), 0);
+        for index in (from.max(1)..=self.books.totals.index).take(limit) {
+            // A run that has been read is given whole.
+            if weight / PAGE_WEIGHT >= limit && self.place_in_last_run(index).is_none() {
+                break;
+            }
+            let entry = self.at(index)?;
+            weight += entry.weight();
+            entries.push(entry);
         }
-        entries.truncate(limit);
         Ok(entries)
     }
 
-    /// The answer to `update`, if its id has been applied.
-    pub(crate) fn receipt_if_known(
+    /// The answers to `updates`, if all their ids have been applied. They are looked up in the
+    /// order of their entries, so that no run is read twice.
+    pub(crate) fn receipts_if_known(
         &mut self,
-        update: &Update,
+        updates: &[Update],
         ration: &mut Ration,
-    ) -> Result<Option<Receipt>, Error> {
-        let key = self.books.history.key(&update.id);
-        let Some(index) = self.books.first_index_of(update, key)? else { return Ok(None) };
-        let first = Some(self.at(index)?).filter(|first| first.update.id == update.id);
-        let mut receipt = Receipt::for_repeat(update, first.ok_or_else(|| wrong_row("an id"))?);
-        receipt.outcome.iter_mut().for_each(|outcome| ration.apply(outcome));
-        Ok(Some(receipt))
-    }
-
-    /// The answer to an update of an applied batch.
-    pub(crate) fn receipt(
-        &mut self,
-        judged: Judged,
-        ration: &mut Ration,
-    ) -> Result<Receipt, Error> {
-        match judged {
-            Judged::Entered(index, mut outcome) => {
-                ration.apply(&mut outcome);
-                Ok(Receipt::new(index, self.spell_out(outcome)?))
-            }
-            Judged::Repeated(update) => {
-                self.receipt_if_known(&update, ration)?.ok_or_else(|| wrong_row("an id"))
-            }
+    ) -> Result<Option<Vec<Receipt>>, Error> {
+        let (books, mut firsts) = (self.books, Vec::new());
+        for (place, update) in updates.iter().enumerate() {
+            let key = books.history.key(&update.id);
+            let Some(index) = books.first_index_of(update, key)? else { return Ok(None) };
+            firsts.push((index, place));
         }
+        firsts.sort_unstable();
+        let mut receipts = vec![Receipt::repeat(0, None); updates.len()];
+        for (index, place) in firsts {
+            let (_, (first, outcome)) = self.stored(index)?;
+            if first.id != updates[place].id {
+                return Err(wrong_row("an id"));
+            }
+            let outcome = first.has_content_of(&updates[place]).then(|| {
+                let mut outcome = outcome.clone();
+                ration.apply(&mut outcome);
+                spell_out(books, outcome)
+            });
+            receipts[place] = Receipt::repeat(index, outcome.transpose()?);
+        }
+        Ok(Some(receipts))
     }
 
-    fn spell_out(&self, outcome: Outcome<Booking>) -> Result<Outcome, Error> {
-        self.books.totals.ledger.spell_out(outcome).ok_or_else(|| wrong_row("a posting"))
+    /// The answers to some updates of an applied batch.
+    pub(crate) fn receipts(
+        &mut self,
+        judged: impl ExactSizeIterator<Item = Judged>,
+        mut ration: Ration,
+    ) -> Result<Vec<Receipt>, Error> {
+        let (mut receipts, mut repeats) = (Vec::with_capacity(judged.len()), Vec::new());
+        for judged in judged {
+            receipts.push(match judged {
+                Judged::Entered(index, mut outcome) => {
+                    ration.apply(&mut outcome);
+                    Receipt::new(index, spell_out(self.books, outcome)?)
+                }
+                Judged::Repeated(update) => {
+                    repeats.push(*update);
+                    Receipt::repeat(0, None)
+                }
+            });
+        }
+        if !repeats.is_empty() {
+            let found = self.receipts_if_known(&repeats, &mut ration)?;
+            let gaps = receipts.iter_mut().filter(|receipt| receipt.repeated);
+            gaps.zip(found.ok_or_else(|| wrong_row("an id"))?).for_each(|(gap, it)| *gap = it);
+        }
+        Ok(receipts)
     }
 
-    /// The entries of the run that has `index`.
-    fn whole_run(&self, index: u64) -> Result<Vec<Entry>, Error> {
-        let (Run { first_index, time, epoch, stamp, vector, updates }, verdicts) =
-            self.books.history.run(index)?;
-        let updates =
-            record::all(&self.log.read(&updates)?).ok_or_else(|| wrong_row("an entry"))?;
-        let entry = |((update, outcome), index)| {
-            let (outcome, vector) = (self.spell_out(outcome)?, vector.clone());
-            Ok(Entry { index, update, outcome, time, epoch, stamp, vector })
-        };
+    fn place_in_last_run(&self, index: u64) -> Option<usize> {
+        let (run, entries) = self.last_run.as_ref()?;
+        Some(index.checked_sub(run.first_index)? as usize).filter(|&place| place < entries.len())
+    }
+
+    fn stored(&mut self, index: u64) -> Result<(&Run, &Stored), Error> {
+        if self.place_in_last_run(index).is_none() {
+            self.read_run(index)?;
+        }
+        let found = self.last_run.as_ref().zip(self.place_in_last_run(index));
+        found.map(|((run, all), place)| (run, &all[place])).ok_or_else(|| wrong_row("an entry"))
+    }
+
+    fn read_run(&mut self, index: u64) -> Result<(), Error> {
+        let (run, verdicts) = self.books.history.run(index)?;
+        let bytes = self.log.read(&run.updates)?;
+        let postings = verdicts.iter().flatten().flatten().map(|effect| effect.postings.len());
+        self.bytes_read += bytes.len() + postings.sum::<usize>() * size_of::<Booking>();
+        let updates = record::all(&bytes).ok_or_else(|| wrong_row("an entry"))?;
         let entries = std::iter::zip(updates, verdicts)
-            .filter_map(|(update, verdict)| Some((update, verdict?)))
-            .zip(first_index..)
-            .map(entry)
-            .collect::<Result<Vec<_>, Error>>()?;
-        let has_it = entries.iter().any(|entry| entry.index == index);
-        if has_it { Ok(entries) } else { Err(wrong_row("an entry")) }
+            .filter_map(|(update, verdict)| Some((update, verdict?)));
+        self.last_run = Some((run, entries.collect()));
+        Ok(())
     }
+}
+
+fn spell_out(books: &Books, outcome: Outcome<Booking>) -> Result<Outcome, Error> {
+    books.totals.ledger.spell_out(outcome).ok_or_else(|| wrong_row("a posting"))
 }

@@ -12,6 +12,8 @@ use crate::payload::Draft;
 /// to being left out.
 const FULL_UPDATES: usize = 4096;
 const FULL_BYTES: usize = 1 << 20;
+/// Of those that its interest runs and reversals ask for.
+const FULL_POSTINGS: usize = 1 << 16;
 
 /// The driver's own number for a submission, which comes back with the answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,22 +39,45 @@ pub(crate) struct Claim {
 
 /// The payloads of future batches, and whose updates they have.
 #[derive(Debug, Default)]
-pub(crate) struct Gathering(VecDeque<(Draft, Vec<Claim>)>);
+pub(crate) struct Gathering(VecDeque<Gathered>);
+
+#[derive(Debug, Default)]
+struct Gathered {
+    draft: Draft,
+    claims: Vec<Claim>,
+    postings: usize,
+}
+
+impl Gathered {
+    fn has_room(&mut self) -> bool {
+        self.draft.updates.all().len() < FULL_UPDATES
+            && self.draft.len() < FULL_BYTES
+            && self.postings < FULL_POSTINGS
+    }
+}
 
 impl Gathering {
-    pub(crate) fn add(&mut self, ticket: Ticket, updates: Vec<Update>, detail: Detail) {
-        let has_room = |(draft, _): &mut (Draft, _)| {
-            draft.updates.all().len() < FULL_UPDATES && draft.len() < FULL_BYTES
-        };
-        let (mut draft, mut claims) = self.0.pop_back_if(has_room).unwrap_or_default();
-        claims.push(Claim { ticket, updates: updates.len(), detail });
-        draft.append(updates);
-        self.0.push_back((draft, claims));
+    pub(crate) fn add(
+        &mut self,
+        ticket: Ticket,
+        updates: Vec<Update>,
+        detail: Detail,
+        postings: usize,
+    ) {
+        let mut last = self.0.pop_back_if(Gathered::has_room).unwrap_or_default();
+        last.claims.push(Claim { ticket, updates: updates.len(), detail });
+        last.draft.append(updates);
+        last.postings += postings;
+        self.0.push_back(last);
     }
 
     /// Gives up every submission.
     pub(crate) fn abandon(&mut self) -> impl Iterator<Item = Claim> {
-        self.0.drain(..).flat_map(|(_, claims)| claims)
+        self.0.drain(..).flat_map(|gathered| gathered.claims)
+    }
+
+    pub(crate) fn updates(&self) -> impl Iterator<Item = &Update> {
+        self.0.iter().flat_map(|gathered| gathered.draft.updates.all())
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -60,10 +85,10 @@ impl Gathering {
     }
 
     pub(crate) fn first(&mut self) -> Option<&mut Draft> {
-        self.0.front_mut().map(|(draft, _)| draft)
+        self.0.front_mut().map(|gathered| &mut gathered.draft)
     }
 
     pub(crate) fn pop_first(&mut self) -> Option<(Draft, Vec<Claim>)> {
-        self.0.pop_front()
+        self.0.pop_front().map(|gathered| (gathered.draft, gathered.claims))
     }
 }

@@ -1,14 +1,14 @@
 //! What has been applied, findable by id, by index, by account and by place in the order.
 //!
 //! Updates stay in the log. The tables say where, and hold the outcomes. New rows gather in memory
-//! until a checkpoint moves them to the index.
+//! until a checkpoint moves them to the index. If one batch makes too many, they are moved at once.
 
 mod ids;
 mod lines;
 mod postings;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::Bytes;
 use lockstep_clock::{Stamp, Vector};
@@ -59,21 +59,31 @@ pub(crate) struct Recent {
     batches: BTreeMap<[u8; 8], Bytes>,
     lines: RecentLines,
     postings: BTreeMap<[u8; 16], Bytes>,
+    /// What it took to make them, counted in updates.
+    work: u64,
+    /// It is locked while they are being written.
+    is_written: Mutex<bool>,
 }
 
 impl Recent {
+    /// Writes the rows, unless another thread has done so or is doing so.
     pub(crate) fn write_to(&self, index: &dyn Index) -> Result<(), Error> {
+        let mut is_written = self.is_written.lock().unwrap_or_else(PoisonError::into_inner);
+        if *is_written {
+            return Ok(());
+        }
         self.ids.write_to(index)?;
         for (table, rows) in [(Table::Entries, &self.runs), (Table::Batches, &self.batches)] {
             index.ingest(table, &mut rows.iter().map(|(key, row)| (&key[..], &row[..])))?;
         }
         let mut postings = self.postings.iter().map(|(key, row)| (&key[..], &row[..]));
         index.ingest(Table::Postings, &mut postings)?;
-        self.lines.write_to(index)
+        self.lines.write_to(index).map(|()| *is_written = true)
     }
 
     fn clear(&mut self) {
-        let Self { ids, runs, batches, lines, postings } = self;
+        let Self { ids, runs, batches, lines, postings, work, is_written } = self;
+        (*work, *is_written) = Default::default();
         ids.clear();
         runs.clear();
         batches.clear();
@@ -89,6 +99,8 @@ pub(crate) struct History {
     /// The rows that a checkpoint is writing, which are older than `recent`.
     leaving: Arc<Recent>,
     recent: Recent,
+    /// Changes whenever rows leave memory.
+    generation: u32,
 }
 
 impl History {
@@ -98,6 +110,7 @@ impl History {
             secret: ids::secret(node),
             leaving: Arc::default(),
             recent: Recent::default(),
+            generation: 0,
         }
     }
 
@@ -108,6 +121,22 @@ impl History {
 
     pub(crate) fn add_batch(&mut self, place: u64, applied: &Applied) {
         self.recent.batches.insert(place.to_be_bytes(), record::encode(applied).into());
+    }
+
+    /// Counts `work` towards the rows in memory, and writes them out once it comes to `most`.
+    pub(crate) fn add_work(&mut self, work: u64, most: u64) -> Result<(), Error> {
+        self.recent.work += work;
+        if self.recent.work >= most { self.flush() } else { Ok(()) }
+    }
+
+    /// Writes all rows now, on this thread. The older go first, so the index never has a gap.
+    #[cold]
+    fn flush(&mut self) -> Result<(), Error> {
+        self.leaving.write_to(&*self.index)?;
+        self.forget_written();
+        self.recent.write_to(&*self.index)?;
+        self.recent.clear();
+        Ok(())
     }
 
     /// Hands over the recent rows for writing. They stay readable until [`Self::forget_written`],
@@ -122,6 +151,7 @@ impl History {
     /// Their memory is kept for the next ones. To get it from the kernel again would cost more
     /// than to fill it.
     pub(crate) fn forget_written(&mut self) {
+        self.generation = self.generation.wrapping_add(1);
         match Arc::get_mut(&mut self.leaving) {
             Some(written) => written.clear(),
             None => self.leaving = Arc::default(),
@@ -143,27 +173,48 @@ impl History {
 
     /// What entry `index` did. This needs nothing from the log.
     pub(crate) fn outcome(&self, index: u64) -> Result<Outcome<Booking>, Error> {
-        let (run, verdicts) = self.run(index)?;
-        let mut entries = (run.first_index..).zip(verdicts.into_iter().flatten());
-        entries.find(|&(at, _)| at == index).map(|(_, it)| it).ok_or_else(|| wrong_row("an entry"))
+        let (run, verdicts) = self.run_row(index)?;
+        nth_outcome(&verdicts, index - run.first_index)
+    }
+
+    /// The size of the verdicts among which that outcome is stored.
+    pub(crate) fn run_bytes(&self, index: u64) -> Result<usize, Error> {
+        Ok(self.run_row(index)?.1.len())
     }
 
     /// The run that has entry `index`.
     pub(crate) fn run(&self, index: u64) -> Result<(Run, Vec<Verdict>), Error> {
-        let read = |mut row: &[u8]| Some((record::take::<Run>(&mut row)?, record::all(row)?));
+        let (run, verdicts) = self.run_row(index)?;
+        Ok((run, record::all(&verdicts).ok_or_else(|| wrong_row("an entry"))?))
+    }
+
+    /// The same, with its verdicts still encoded.
+    fn run_row(&self, index: u64) -> Result<(Run, Bytes), Error> {
+        let read = |row: &Bytes| {
+            let mut rest = &row[..];
+            let run = record::take::<Run>(&mut rest).filter(|run| run.first_index <= index)?;
+            Some((run, row.slice_ref(rest)))
+        };
         let key = index.to_be_bytes();
-        let mut recent = self.in_memory().filter_map(|rows| read(rows.runs.range(key..).next()?.1));
-        if let Some(found) = recent.find(|(run, _)| run.first_index <= index) {
+        if let Some(found) =
+            self.in_memory().find_map(|rows| read(rows.runs.range(key..).next()?.1))
+        {
             return Ok(found);
         }
         let row = self.index.first(Table::Entries, &key[..]..=&[0xff; 8][..])?;
-        row.and_then(|row| read(&row)).ok_or_else(|| wrong_row("an entry"))
+        row.as_ref().and_then(read).ok_or_else(|| wrong_row("an entry"))
     }
 
     /// The newer rows first.
     fn in_memory(&self) -> impl DoubleEndedIterator<Item = &Recent> {
         [&self.recent, &*self.leaving].into_iter()
     }
+}
+
+/// The outcome of the entry at `place` among these encoded verdicts. Later ones are not decoded.
+pub(crate) fn nth_outcome(mut verdicts: &[u8], place: u64) -> Result<Outcome<Booking>, Error> {
+    let mut outcomes = std::iter::from_fn(|| record::take::<Verdict>(&mut verdicts)).flatten();
+    outcomes.nth(place as usize).ok_or_else(|| wrong_row("an entry"))
 }
 
 pub(crate) fn read_batch(log: &Log, extent: &Extent) -> Result<Batch, Error> {

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use lockstep_store::{Disk, Log, Salt, sealed};
+use lockstep_store::{Disk, Error, Log, Salt, sealed};
 use serde::{Deserialize, Serialize};
 
 use crate::{Charter, Fault, Founding, Member, Settings};
@@ -86,6 +86,12 @@ impl Identity {
 
     pub(crate) fn salt(&self) -> Salt {
         Salt::new(self.node.0)
+    }
+
+    /// Checks that the file is still there, since the next start is refused without it.
+    pub(crate) fn check_in_place(disk: &dyn Disk) -> Result<(), Error> {
+        let failed = |source| Error::Io { action: "use", path: disk.path(FILE), source };
+        disk.open(FILE).map(drop).map_err(failed)
     }
 
     pub(crate) fn save(&self, disk: &dyn Disk) -> Result<(), Fault> {

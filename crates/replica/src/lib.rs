@@ -35,6 +35,7 @@ mod state;
 mod statement;
 mod trace;
 mod verify;
+mod work;
 
 pub use amendment::{Amendment, Denial, MAX_REPLICAS, MAX_WITNESSES};
 pub use backup::{Backup, BackupReader};
@@ -56,3 +57,4 @@ pub use settings::Settings;
 pub use statement::{Filter, Statement, StatementLine};
 pub use trace::{Event, EventKind};
 pub use verify::{Verified, verify};
+pub use work::{MAX_POSTINGS_ASKED, TooMuchWork};

@@ -1,10 +1,11 @@
 use std::time::Duration;
 
 use lockstep_clock::{RemoteClock, ReplicaId, Vector};
-use lockstep_order::Stance;
+use lockstep_order::{Epoch, Stance};
 
 use crate::contact::Contact;
 use crate::message::Report;
+use crate::record::Mark;
 use crate::{NodeId, RunId, Settings};
 
 /// What a replica knows of another node.
@@ -14,6 +15,8 @@ pub(crate) struct Peer {
     pub(crate) link: Option<(NodeId, RunId)>,
     /// Its latest report in this epoch.
     pub(crate) report: Option<Report>,
+    /// The epoch, index and mark of its latest report, whichever epoch that was of.
+    pub(crate) last_seen: Option<(Epoch, u64, Mark)>,
     /// Its latest round, if it has reported over this link.
     pub(crate) round: Option<u64>,
     /// This replica's latest round that it has answered while running in this epoch.
@@ -21,10 +24,15 @@ pub(crate) struct Peer {
     /// Whether it has answered this run at all.
     pub(crate) has_answered: bool,
     pub(crate) is_owed_report: bool,
+    pub(crate) is_owed_charter: bool,
 
     /// For how long it has said nothing, and for how long it has said that it is behind.
     pub(crate) silent_for: Duration,
     pub(crate) behind_for: Duration,
+    /// While this replica waits for it: in which stance, how far it has come, and for how long it
+    /// has come no further.
+    pub(crate) work_done: Option<(Stance, u64)>,
+    pub(crate) stalled_for: Duration,
     /// For how long this replica has known it as a member.
     pub(crate) tenure: Duration,
     pub(crate) probation: Probation,
@@ -65,6 +73,7 @@ impl Peer {
     /// Forgets all that is true of one epoch only.
     pub(crate) fn begin_epoch(&mut self) {
         (self.report, self.answered, self.is_owed_report) = (None, 0, true);
+        (self.work_done, self.stalled_for) = (None, Duration::ZERO);
         self.probation = Probation::default();
     }
 
@@ -101,6 +110,11 @@ impl Peer {
         } else {
             Contact::Good
         }
+    }
+
+    /// It may take one `limit` to find that the real cause is a third member's silence.
+    pub(crate) fn is_stalled(&self, settings: &Settings) -> bool {
+        self.stalled_for > 2 * settings.limit()
     }
 
     /// Its report, unless it has since fallen silent.

@@ -1,7 +1,5 @@
 use lockstep_ledger::{MAX_LEGS, Operation, Outcome, Posting, Update};
 
-use crate::Entry;
-
 /// The receipts for one submission have two postings each, and this many more between them. A few
 /// bytes can ask for an interest run's receipt, and ask for it thousands of times.
 const FURTHER_POSTINGS: usize = 32_768;
@@ -67,9 +65,8 @@ impl Receipt {
         updates.len() * size_of::<Self>() + further * size_of::<Posting>()
     }
 
-    /// The answer to `update`, whose id `first` has taken.
-    pub(crate) fn for_repeat(update: &Update, first: Entry) -> Self {
-        let outcome = first.update.has_content_of(update).then_some(first.outcome);
-        Self { index: first.index, outcome, repeated: true }
+    /// The answer to an update whose id the entry at `index` has taken.
+    pub(crate) fn repeat(index: u64, outcome: Option<Outcome>) -> Self {
+        Self { index, outcome, repeated: true }
     }
 }

@@ -39,7 +39,7 @@ pub(crate) fn recover(
         // That this frame was begun shows that all before it are on disk.
         if let Some(previous) = previous.replace(frame.position)
             && frame.position >= known_end
-            && CheckpointJob::is_due(&state, settings.checkpoint_every, 1)
+            && state.is_checkpoint_due()
         {
             CheckpointJob::new(disk.clone(), identity.node, &mut state, previous..frame.position)
                 .run()?;
@@ -74,6 +74,7 @@ pub(crate) fn restore(
             totals: checkpoint.totals.into_owned(),
             history: History::new(index, identity.node),
         },
+        settings.checkpoint_every,
     )
 }
 

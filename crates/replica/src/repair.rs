@@ -8,7 +8,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use lockstep_clock::Vector;
+use lockstep_clock::{ReplicaId, Vector};
 use lockstep_order::Orderer;
 use lockstep_store::{Damage, Disk, Error, Log, Position, Scan, sealed};
 use serde::{Deserialize, Serialize};
@@ -111,6 +111,10 @@ pub(crate) fn unfinished(disk: &dyn Disk) -> Result<Option<Damage>, Error> {
 pub(crate) struct Refill {
     pub(crate) damage: Damage,
     owed: Vector,
+    /// Whether the damage has spared the log's last write.
+    has_sound_end: bool,
+    /// The batches that the salvaged records count.
+    salvaged: Vector,
     /// For each folder, its scan until that has ended, and the records read and not yet used.
     sources: Vec<(Option<Scan>, VecDeque<Record>)>,
     /// Whether the last call of `salvage` stopped only because it had done enough.
@@ -127,7 +131,14 @@ impl Refill {
             Ok((Some(scan), VecDeque::new()))
         };
         let sources = folders.iter().map(source).collect::<Result<_, Error>>()?;
-        Ok(Some(Self { damage, owed, sources, has_more: true }))
+        // If the log was cut more than once, its first end can no longer be told.
+        let has_sound_end = match &folders[..] {
+            [folder] => Scan::of_folder(disk.clone(), folder, identity.salt(), damage.position)?
+                .has_sound_end()?,
+            _ => false,
+        };
+        let salvaged = Vector::default();
+        Ok(Some(Self { damage, owed, has_sound_end, salvaged, sources, has_more: true }))
     }
 
     /// Gives `orderer` the next records that were put aside, as far as it has their causes.
@@ -142,6 +153,7 @@ impl Refill {
                     Some(Record::Batch(batch))
                         if batch.is_within(received.counts()) || received.is_ready_for(&batch) =>
                     {
+                        self.salvaged.merge(batch.vector());
                         orderer.handle_batch(batch)?
                     }
                     Some(early) => {
@@ -168,6 +180,16 @@ impl Refill {
     /// Whether the log is whole again, or as whole as the operator has agreed to.
     pub(crate) fn is_done(&self, held: &Vector, settings: &Settings) -> bool {
         !self.has_more && (self.is_accepted(settings) || held.covers(&self.owed))
+    }
+
+    /// Whether the log's last write is sound, and `held` has exactly the batches of `origin` that
+    /// the log had by then. If it has more, the directory was an older copy as well.
+    pub(crate) fn ends_at(&self, origin: ReplicaId, held: &Vector) -> bool {
+        let is_used_up =
+            |(scan, records): &(Option<_>, VecDeque<_>)| scan.is_none() && records.is_empty();
+        self.has_sound_end
+            && self.sources.iter().all(is_used_up)
+            && held.get(origin) == self.owed.get(origin).max(self.salvaged.get(origin))
     }
 
     /// Whether the operator has agreed to go on without what was lost.

@@ -1,10 +1,13 @@
 //! The replica, and the path of an update through it. Its other sides are in the submodules.
 
+mod conflict;
 mod copies;
 mod epochs;
 mod peers;
 mod pending;
+mod progress;
 mod reads;
+mod restart;
 mod start;
 mod status;
 mod succession;
@@ -24,6 +27,7 @@ use lockstep_store::{Disk, Log};
 use self::epochs::Change;
 pub use self::pending::{Pending, PendingFeed, QueuedBatch, Stage};
 pub use self::reads::ReadPoint;
+use self::restart::Restart;
 pub use self::status::{Hindrance, PeerStatus, Role, Status};
 use self::upkeep::Upkeep;
 use crate::books::Judged;
@@ -38,12 +42,18 @@ use crate::record::{self, Record};
 use crate::repair::{self, Refill};
 use crate::state::State;
 use crate::trace::Trace;
-use crate::{Detail, EventKind, Fault, NodeId, Receipt, RunId, Settings, Ticket, recovery};
+use crate::{
+    Detail, EventKind, Fault, MAX_POSTINGS_ASKED, NodeId, Receipt, RunId, Settings, Ticket,
+    TooMuchWork, recovery,
+};
 
+/// A start repairs the index and the log, and each repair may bring earlier damage to light. A
+/// fault that outlasts this many is the disk's own.
+const MAX_REPAIRS: u32 = 8;
 /// While the cluster waits, a replica stores one more batch on each tick, up to this many.
 const STALLED_BATCHES: usize = 32;
-/// A step of applying ends with the batch that brings it to this many updates.
-const STEP_UPDATES: usize = 1024;
+/// A step of applying ends with the batch that brings it to the work of this many updates.
+const STEP_WORK: u64 = 1024;
 
 /// One node of a cluster. A witness is one too, which is never given any history.
 ///
@@ -58,6 +68,8 @@ const STEP_UPDATES: usize = 1024;
 ///
 /// After each of the last two, drain the `poll_*` methods. Begin another turn at once while
 /// [`has_work`](Self::has_work). After any [`Fault`], drop the replica.
+///
+/// A cluster with more than one voter needs its [register](Self::poll_proposal) after every restart.
 pub struct Replica {
     settings: Settings,
     disk: Arc<dyn Disk>,
@@ -91,6 +103,7 @@ pub struct Replica {
     held_at_start: Vector,
 
     refill: Option<Refill>,
+    restart: Restart,
     change: Change,
     /// Whether it is about to stop.
     wants_to_leave: bool,
@@ -110,20 +123,24 @@ impl Replica {
         run: RunId,
         fresh: NodeId,
     ) -> Result<Self, Fault> {
-        let identity = match Identity::load(&*disk, &settings)? {
-            Some(identity) => identity,
-            None => Identity::create(&*disk, &settings, fresh)?,
+        let (identity, restart) = match Identity::load(&*disk, &settings)? {
+            Some(identity) => (identity, Restart::new()),
+            None => {
+                let identity = Identity::create(&*disk, &settings, fresh)?;
+                let restart = Restart::first_run(identity.charter.era());
+                (identity, restart)
+            }
         };
-        let mut last_fault = None;
+        let mut repairs = 0;
         let (state, log, scrub) = loop {
             match recovery::recover(&disk, &identity, &settings) {
                 Ok(recovered) => break recovered,
-                // A fault that comes back straight after its repair would do so for ever.
-                Err(fault) if last_fault.replace(fault.to_string()) == last_fault => {
-                    return Err(fault);
+                Err(fault) if fault.is_repairable() && repairs == MAX_REPAIRS => {
+                    return Err(Fault::Recurring(fault.into()));
                 }
                 Err(fault) => Self::repair(&disk, &settings, fault)?,
             }
+            repairs += 1;
         };
         let mut replica = Self {
             marked: state.books.totals.batches,
@@ -149,6 +166,7 @@ impl Replica {
             settings,
             disk,
             identity,
+            restart,
             run,
             state,
             log,
@@ -163,20 +181,43 @@ impl Replica {
         repair::begin(disk, settings, fault)
     }
 
-    /// Takes updates to be applied in this order, after all that were submitted here before. The
-    /// driver bounds how much is unanswered.
+    /// Takes updates to be applied in this order, after all that were submitted here before, unless
+    /// they ask for too much work. The driver bounds how much is unanswered.
+    pub fn try_submit(
+        &mut self,
+        ticket: Ticket,
+        updates: Vec<Update>,
+        detail: Detail,
+    ) -> Result<Result<(), TooMuchWork>, Fault> {
+        match self.state.postings_asked(&self.gathering, &updates)? {
+            Ok(postings) => self.gather(ticket, updates, detail, postings).map(Ok),
+            Err(refusal) => Ok(Err(refusal)),
+        }
+    }
+
+    /// The same as [`try_submit`](Self::try_submit), however much work they ask for.
     pub fn submit(
         &mut self,
         ticket: Ticket,
         updates: Vec<Update>,
         detail: Detail,
     ) -> Result<(), Fault> {
+        let postings =
+            self.state.postings_asked(&self.gathering, &updates)?.unwrap_or(MAX_POSTINGS_ASKED);
+        self.gather(ticket, updates, detail, postings)
+    }
+
+    fn gather(
+        &mut self,
+        ticket: Ticket,
+        updates: Vec<Update>,
+        detail: Detail,
+        postings: usize,
+    ) -> Result<(), Fault> {
         // A plain retry is answered from history, even while a member is away.
-        let (mut finder, mut ration) = (self.finder(), Ration::new(detail));
-        let known = updates.iter().map(|update| finder.receipt_if_known(update, &mut ration));
-        match known.collect::<Result<Option<Vec<_>>, _>>()? {
+        match self.finder().receipts_if_known(&updates, &mut Ration::new(detail))? {
             Some(receipts) => self.answers.push_back((ticket, Some(receipts))),
-            None if self.takes_updates() => self.gathering.add(ticket, updates, detail),
+            None if self.takes_updates() => self.gathering.add(ticket, updates, detail, postings),
             None => self.answers.push_back((ticket, None)),
         }
         Ok(())
@@ -191,13 +232,12 @@ impl Replica {
     /// Does a part of [`advance`](Self::advance), and tells whether there may be more. To send the
     /// ack after each step keeps a replica that is only busy from being taken for one that hangs.
     pub fn advance_a_step(&mut self) -> Result<bool, Fault> {
-        let mut updates = 0;
-        while updates < STEP_UPDATES && !self.must_await_checkpoint() {
+        let step_end = self.state.work + STEP_WORK;
+        while self.state.work < step_end && !self.state.must_await_checkpoint() {
             let claims = self.head().and_then(|head| self.waiting.get(&head));
             let mut awaited =
                 Vec::with_capacity(claims.into_iter().flatten().map(|claim| claim.updates).sum());
             let note = |judged| {
-                updates += 1;
                 if claims.is_some() {
                     awaited.push(judged);
                 }
@@ -211,12 +251,12 @@ impl Replica {
             self.trace.ack(self.me(), &ack);
             self.broadcast(&Message::Ack(ack));
         }
-        Ok(updates >= STEP_UPDATES)
+        Ok(self.state.work >= step_end)
     }
 
     /// Stamps what has gathered, writes it along with what peers have sent, and goes on from there.
     pub fn commit(&mut self) -> Result<(), Fault> {
-        if !self.must_await_checkpoint()
+        if !self.state.must_await_checkpoint()
             && let Some(refill) = &mut self.refill
         {
             refill.salvage(&mut self.state.orderer)?;
@@ -227,6 +267,7 @@ impl Replica {
             self.write()?;
         }
         self.try_to_found()?;
+        self.review_restart()?;
         self.try_to_start()?;
         self.review_epoch()?;
         self.advance()?;
@@ -238,7 +279,7 @@ impl Replica {
     /// Whether another turn would do something even if nothing arrives.
     pub fn has_work(&self) -> bool {
         let can_salvage = self.refill.as_ref().is_some_and(|refill| refill.has_more);
-        self.can_stamp() || (can_salvage && !self.must_await_checkpoint())
+        self.can_stamp() || (can_salvage && !self.state.must_await_checkpoint())
     }
 
     /// The next message to send, and to whom. It may be dropped if the link is down or full.
@@ -311,10 +352,7 @@ impl Replica {
         let (mut finder, mut judged) =
             (Finder::new(&self.state.books, &self.log), judged.into_iter());
         for Claim { ticket, updates, detail } in self.waiting.remove(&stamp).unwrap_or_default() {
-            let (mut receipts, mut ration) = (Vec::with_capacity(updates), Ration::new(detail));
-            for judged in judged.by_ref().take(updates) {
-                receipts.push(finder.receipt(judged, &mut ration)?);
-            }
+            let receipts = finder.receipts(judged.by_ref().take(updates), Ration::new(detail))?;
             self.answers.push_back((ticket, Some(receipts)));
         }
         Ok(())

@@ -20,6 +20,9 @@ pub struct Settings {
     pub ack_window: NonZeroUsize,
     /// How long a member may hold things up before it is left out; with none, for ever.
     pub failover: Option<Duration>,
+    /// How long after its start it waits to hear from the other nodes, before it helps to decide
+    /// an epoch without them.
+    pub start_grace: Duration,
     /// The fewest members with which writes may go on.
     pub min_copies: usize,
     /// How far another node's clock may be from this one's without a warning.
@@ -40,6 +43,7 @@ impl Settings {
             joins: false,
             ack_window: NonZeroUsize::MIN,
             failover: None,
+            start_grace: Duration::from_secs(20),
             min_copies: 1,
             skew_warning: Duration::from_millis(500),
             segment_bytes: if me.is_witness { 0 } else { 16 << 20 },

@@ -16,7 +16,6 @@ use crate::{Digest, Fault};
 /// What a batch costs to replay, in updates, apart from its updates and its bytes.
 const BATCH_COST: u64 = 4;
 const BYTES_PER_UPDATE: u64 = 256;
-const POSTINGS_PER_UPDATE: u64 = 4;
 
 pub(crate) struct State {
     pub(crate) orderer: Orderer,
@@ -26,11 +25,28 @@ pub(crate) struct State {
     extents: BTreeMap<Stamp, Extent>,
     /// How much has been applied since the last checkpoint began, counted in updates.
     pub(crate) work: u64,
+    checkpoint_every: u64,
 }
 
 impl State {
-    pub(crate) fn new(orderer: Orderer, books: Books) -> Self {
-        Self { orderer, books, decoded: Decoded::default(), extents: BTreeMap::new(), work: 0 }
+    pub(crate) fn new(orderer: Orderer, books: Books, checkpoint_every: u64) -> Self {
+        let (decoded, extents) = Default::default();
+        Self { orderer, books, decoded, extents, work: 0, checkpoint_every }
+    }
+
+    pub(crate) fn is_checkpoint_due(&self) -> bool {
+        self.work >= self.checkpoint_interval()
+    }
+
+    /// History waits in memory for a checkpoint, so applying may not run far ahead of one.
+    pub(crate) fn must_await_checkpoint(&self) -> bool {
+        self.work >= 2 * self.checkpoint_interval()
+    }
+
+    /// A checkpoint costs as much as there are accounts and holds, so they grow rarer as the ledger
+    /// grows.
+    fn checkpoint_interval(&self) -> u64 {
+        self.checkpoint_every.max(self.books.totals.ledger.size() as u64 / 4)
     }
 
     /// Notes that `batch` ends at offset `end` of the frame at `frame`.
@@ -48,23 +64,16 @@ impl State {
     }
 
     /// Applies the head of the queue, if it is due, and shows `each` what came of its updates.
-    pub(crate) fn apply_next(
-        &mut self,
-        mut each: impl FnMut(Judged),
-    ) -> Result<Option<Batch>, Fault> {
+    pub(crate) fn apply_next(&mut self, each: impl FnMut(Judged)) -> Result<Option<Batch>, Fault> {
         let Some(batch) = self.orderer.poll_apply() else {
             return Ok(None);
         };
         let extent = self.extents.remove(&batch.stamp()).expect("a queued batch is in the log");
         self.work += BATCH_COST + batch.bytes().len() as u64 / BYTES_PER_UPDATE;
         let updates = self.decoded.take(&batch).ok_or_else(|| wrong_row("a batch"))?;
-        self.books.apply((&batch, &updates), extent, |judged| {
-            self.work += match &judged {
-                Judged::Entered(_, Ok(effect)) => 1 + effect.total() / POSTINGS_PER_UPDATE,
-                _ => 1,
-            };
-            each(judged);
-        })?;
+        // An ordinary batch passes the point at which a checkpoint is awaited by less than this.
+        let most_unwritten = self.checkpoint_interval() * 9 / 4;
+        self.work += self.books.apply((&batch, &updates), extent, most_unwritten, each)?;
         Ok(Some(batch))
     }
 
@@ -84,13 +93,7 @@ impl State {
         theirs: &Mark,
         source: impl FnOnce() -> String,
     ) -> Result<(), Fault> {
-        let totals = &self.books.totals;
-        let (index, ours) = match theirs.applied.total() {
-            0 => (0, Digest::default()),
-            place if place == totals.batches => (totals.index, totals.digest),
-            place if place > totals.batches => return Ok(()),
-            place => self.books.history.applied(place).map(|row| (row.index, row.digest))?,
-        };
+        let Some((index, ours)) = self.digest_at(theirs.applied.total())? else { return Ok(()) };
         if ours != theirs.digest {
             return Err(Fault::Diverged {
                 index,
@@ -100,6 +103,17 @@ impl State {
             });
         }
         Ok(())
+    }
+
+    /// The last index and the digest once `place` batches were applied, if so many are.
+    pub(crate) fn digest_at(&self, place: u64) -> Result<Option<(u64, Digest)>, Fault> {
+        let totals = &self.books.totals;
+        Ok(match place {
+            0 => Some((0, Digest::default())),
+            _ if place == totals.batches => Some((totals.index, totals.digest)),
+            _ if place > totals.batches => None,
+            _ => self.books.history.applied(place).map(|row| Some((row.index, row.digest)))?,
+        })
     }
 
     /// Where each batch of the queue is in the log, head first.

@@ -90,7 +90,9 @@ impl Books {
                 None => break,
             }
             for line @ Line { index, amount, balance, .. } in lines {
-                let is_full = page.lines.len() >= limit || weight / PAGE_WEIGHT >= limit.max(100);
+                let is_full = page.lines.len() >= limit
+                    || weight / PAGE_WEIGHT >= limit.max(100)
+                    || finder.has_read_enough();
                 examined += 1;
                 if examined > MAX_EXAMINED || (is_full && filter.admits(&line)) {
                     return Ok(Statement { next: Some(index), ..page });

@@ -7,7 +7,7 @@ use lockstep_store::{Disk, Position, Scan};
 use crate::checkpoint::Checkpoint;
 use crate::identity::Identity;
 use crate::state::State;
-use crate::{CheckpointJob, Digest, Fault, Settings, recovery, repair};
+use crate::{Digest, Fault, Settings, recovery, repair};
 
 /// What a sound data directory holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -58,7 +58,7 @@ pub fn verify(
         recovery::restore(Checkpoint::default(), scratch.open_index()?, &identity, settings);
     while let Some(frame) = scan.next_frame()? {
         recovery::replay(&mut state, &scan, &frame, check)?;
-        if CheckpointJob::is_due(&state, settings.checkpoint_every, 1) {
+        if state.is_checkpoint_due() {
             check_sums(&state)?;
             let (rows, index) = state.take_history();
             rows.write_to(&*index)?;

@@ -51,6 +51,8 @@ struct Keys {
     join: bool,
     #[serde(default, with = "humantime_serde")]
     failover: Option<Duration>,
+    #[serde(default, with = "humantime_serde")]
+    start_grace: Option<Duration>,
     min_copies: Option<WholeNumber>,
     ack_window: Option<WholeNumber>,
     #[serde(default, with = "humantime_serde")]
@@ -207,6 +209,7 @@ impl Config {
                 .filter(|window| window.get() <= MAX_ACK_WINDOW)
                 .ok_or(format!("ack_window must be from 1 to {MAX_ACK_WINDOW}"))?;
         }
+        settings.start_grace = keys.start_grace.unwrap_or(settings.start_grace);
         settings.skew_warning = keys.skew_warning.unwrap_or(settings.skew_warning);
         if keys.simulated_delay > Duration::from_millis(400) {
             return Err("simulated_delay must be at most 400ms".into());

@@ -11,7 +11,7 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use sd_notify::NotifyState;
 use tokio::sync::{oneshot, watch};
 use tokio::task::JoinSet;
-use tokio::time::{MissedTickBehavior, interval, sleep};
+use tokio::time::{Instant, MissedTickBehavior, interval, sleep};
 
 use crate::api::{self, Api};
 use crate::engine::{self, Engine};
@@ -26,6 +26,9 @@ use crate::{Config, Error};
 
 /// A stop that takes longer is cut short, which is as safe as any crash.
 const STOP_WITHIN: Duration = Duration::from_secs(4);
+/// A node gives up after this many repairs in a row that have not lasted for so long.
+const MAX_REPAIRS: u32 = 5;
+const REPAIR_LASTS: Duration = Duration::from_mins(10);
 /// The file descriptors that clients must leave to the disk and to the other two ports.
 const RESERVED_FILES: usize = 768;
 
@@ -72,11 +75,22 @@ pub async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(),
     let daemon = Daemon { config, disk: Arc::new(disk), health, trust, metrics, link_thread, api };
     let stop = stop.shared();
     let run_and_repair = async {
+        let mut repairs = 0;
         loop {
-            match daemon.run(stop.clone()).await {
-                Err(Error::Replica(fault)) if fault.is_repairable() => daemon.repair(fault).await?,
+            let (store, replica, run) = tokio::select! {
+                opened = daemon.open() => opened?,
+                () = stop.clone() => return Ok(()),
+            };
+            let opened_at = Instant::now();
+            let fault = match daemon.run((store, replica, run), stop.clone()).await {
+                Err(Error::Replica(fault)) if fault.is_repairable() => fault,
                 ended => return ended,
+            };
+            repairs = if opened_at.elapsed() < REPAIR_LASTS { repairs + 1 } else { 1 };
+            if repairs > MAX_REPAIRS {
+                return Err(Fault::Recurring(fault.into()).into());
             }
+            daemon.repair(fault).await?;
             if stop.peek().is_some() {
                 return Ok(());
             }
@@ -97,14 +111,13 @@ pub async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(),
 }
 
 impl Daemon {
-    async fn run(&self, stop: impl Future<Output = ()>) -> Result<(), Error> {
+    async fn run(
+        &self,
+        (store, replica, run): (Store, Replica, RunId),
+        stop: impl Future<Output = ()>,
+    ) -> Result<(), Error> {
         let Self { config, health, trust, metrics, .. } = self;
-        let (mut stop, run) = (pin!(stop), RunId::new(random()));
         let max_connections = fit_to_file_limit(config.max_connections);
-        let (store, replica) = tokio::select! {
-            opened = self.open(run) => opened?,
-            () = &mut stop => return Ok(()),
-        };
         let purpose = Purpose {
             name: "client",
             max_connections,
@@ -170,11 +183,12 @@ impl Daemon {
         result
     }
 
-    async fn open(&self, run: RunId) -> Result<(Store, Replica), Error> {
+    async fn open(&self) -> Result<(Store, Replica, RunId), Error> {
         let (disk, settings) = (self.disk.clone(), self.config.settings.clone());
         on_thread("open", move || {
+            let run = RunId::new(random());
             let replica = Replica::open(disk.clone(), settings, run, NodeId::new(random()))?;
-            Ok((Store::open(disk, &replica)?, replica))
+            Ok((Store::open(disk, &replica)?, replica, run))
         })
         .await
     }

@@ -21,7 +21,7 @@ pub(crate) use self::handle::{Engine, Freshness, Pending, Refusal, Room, Series}
 use crate::metrics::Metrics;
 
 const INBOX: usize = 1024;
-/// How long a stop waits for updates that are under way, and for the next epoch.
+/// How long a stop waits for updates that are under way, for the next epoch, or for its last words.
 const DRAIN: Duration = Duration::from_secs(1);
 
 /// The messages for one peer, each with the time at which it was sent.
@@ -45,7 +45,10 @@ enum Input {
         run: RunId,
         messages: Vec<Bytes>,
     },
+    /// A value that the register has held.
     Charter(Arc<Charter>),
+    /// The register's answer to a proposal.
+    Decision(Arc<Charter>),
     Amend(Amendment, Reply<Result<bool, Denial>>),
     CheckpointEnded,
     /// There is one permit, so that an engine that was held up does not take that for silence.
@@ -62,6 +65,13 @@ struct Submitter {
     series: Series,
     began: Instant,
     _room: Room,
+}
+
+impl Submitter {
+    fn refuse(self, refusal: Refusal) {
+        self.series.break_off();
+        let _ = self.reply.send(Err(refusal));
+    }
 }
 
 /// What the engine shows of the replica.
@@ -135,10 +145,26 @@ struct Driver {
 impl Driver {
     fn run(mut self) -> Result<(), Fault> {
         let served = self.serve();
+        if served.as_ref().is_err_and(Fault::is_conflict) {
+            self.say_last_words();
+        }
         self.inbox.close();
         let checkpointed = self.end_checkpoint();
         served.and(checkpointed)?;
         self.replica.close()
+    }
+
+    /// Tells the other nodes of a conflict, on each tick for a while, since a link may be new.
+    fn say_last_words(&mut self) {
+        self.window.status.send_modify(|status| status.is_ready = false);
+        let (words, until) = (self.replica.last_words(), Instant::now() + DRAIN);
+        while let Some(input) = self.inbox.blocking_recv().filter(|_| Instant::now() < until) {
+            match input {
+                Input::LinkTo { peer, outbox } => self.link_to(peer, outbox),
+                Input::Tick(_) => words.iter().for_each(|(peer, it)| self.send(*peer, it.clone())),
+                _ => {}
+            }
+        }
     }
 
     fn serve(&mut self) -> Result<(), Fault> {
@@ -179,7 +205,11 @@ impl Driver {
                 self.tickets += 1;
                 let ticket = Ticket::new(self.tickets);
                 self.unanswered.insert(ticket, submitter);
-                self.replica.submit(ticket, updates, detail)?;
+                if let Err(excess) = self.replica.try_submit(ticket, updates, detail)?
+                    && let Some(submitter) = self.unanswered.remove(&ticket)
+                {
+                    submitter.refuse(Refusal::TooMuchWork(excess));
+                }
                 // A refusal has to break its series before the next submission is looked at.
                 self.answer();
             }
@@ -189,8 +219,7 @@ impl Driver {
             }
             Input::LinkFrom { peer, node, run } => self.replica.handle_link_from(peer, node, run),
             Input::LinkTo { peer, outbox } => {
-                let meter = self.metrics.meter(self.replica.charter().name(peer));
-                self.outboxes.insert(peer, (outbox, Box::new(meter)));
+                self.link_to(peer, outbox);
                 self.replica.handle_link_to(peer);
             }
             Input::Messages { from, run, messages } => {
@@ -198,7 +227,8 @@ impl Driver {
                     self.replica.handle_message(from, run, &message)?;
                 }
             }
-            Input::Charter(charter) => self.replica.handle_charter(charter)?,
+            Input::Charter(charter) => self.replica.hear_of_charter(charter)?,
+            Input::Decision(charter) => self.replica.handle_charter(charter)?,
             Input::Amend(amendment, reply) => _ = reply.send(Ok(self.replica.amend(amendment))),
             Input::CheckpointEnded => self.end_checkpoint()?,
             Input::Tick(_permit) => {
@@ -217,15 +247,24 @@ impl Driver {
         Ok(())
     }
 
+    fn link_to(&mut self, peer: ReplicaId, outbox: Outbox) {
+        let meter = self.metrics.meter(self.replica.charter().name(peer));
+        self.outboxes.insert(peer, (outbox, Box::new(meter)));
+    }
+
+    /// If the link is down or full, the peer's reports will show what it missed.
+    fn send(&self, peer: ReplicaId, message: Bytes) {
+        let bytes = message.len();
+        if let Some((outbox, meter)) = self.outboxes.get(&peer)
+            && outbox.try_send((Instant::now(), message)).is_ok()
+        {
+            meter(bytes);
+        }
+    }
+
     fn flush(&mut self) -> Result<(), Fault> {
         while let Some((peer, message)) = self.replica.poll_message() {
-            if let Some((outbox, meter)) = self.outboxes.get(&peer) {
-                // If the link is down or full, the peer's reports will show what it missed.
-                let bytes = message.len();
-                if outbox.try_send((Instant::now(), message)).is_ok() {
-                    meter(bytes);
-                }
-            }
+            self.send(peer, message);
         }
         if self.head.0 != self.replica.head() {
             self.head = (self.replica.head(), Instant::now());
@@ -260,8 +299,7 @@ impl Driver {
     }
 
     fn refuse(&self, submitter: Submitter) {
-        submitter.series.break_off();
-        let _ = submitter.reply.send(Err(self.not_a_member()));
+        submitter.refuse(self.not_a_member());
     }
 
     fn not_a_member(&self) -> Refusal {

@@ -23,5 +23,6 @@ mod web;
 pub use config::{Address, Config, ConfigError, MemberConfig, Plan, Site, Transport};
 pub use daemon::serve;
 pub use error::Error;
+pub use metrics::count_dropped_log_line;
 pub use offline::{check_backup, reset, restore, verify};
 pub use security::{ClientRole, Folders, Grantee};

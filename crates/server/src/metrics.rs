@@ -1,5 +1,6 @@
 //! What `/metrics` shows. Each label takes its values from a fixed set, or from the nodes' names.
 
+use std::sync::LazyLock;
 use std::sync::atomic::AtomicU64;
 use std::time::{Duration, SystemTime};
 
@@ -21,6 +22,14 @@ type Count = Gauge<u64, AtomicU64>;
 type Seconds = Gauge<f64, AtomicU64>;
 type By<M, const N: usize = 1> = Family<[(&'static str, &'static str); N], M>;
 type ByPeer<M> = Family<[(&'static str, String); 1], M>;
+
+/// A process has one log, which begins before any node does.
+static DROPPED_LOG_LINES: LazyLock<Counter> = LazyLock::new(Counter::default);
+
+/// Notes, for the metrics, that a line was left out of the log because nobody was reading it.
+pub fn count_dropped_log_line() {
+    DROPPED_LOG_LINES.inc();
+}
 
 pub(crate) struct Metrics {
     registry: Registry,
@@ -64,6 +73,8 @@ impl Metrics {
         }
         let build: By<Count> = plain!("build_info", "The release that is running");
         build.get_or_create(&[("version", env!("CARGO_PKG_VERSION"))]).set(1);
+        let help = "Lines that were left out of the log, because standard error was blocked";
+        registry.register("log_lines_dropped", help, DROPPED_LOG_LINES.clone());
         let updates: By<Counter> =
             plain!("updates", "Updates that were submitted here and answered");
         let updates = ["applied", "rejected", "repeated"]

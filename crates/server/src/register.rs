@@ -151,13 +151,14 @@ impl Register {
     async fn offer_proposals(&self) {
         let mut proposals = self.engine.proposals();
         while let Some(proposal) = next(&mut proposals).await {
+            self.initialize().await;
             let (mut charters, epoch) = (self.engine.charters(), self.engine.charter().epoch());
             let is_over =
                 async { charters.wait_for(|charter| charter.epoch() > epoch).await.map(drop) };
             tokio::select! {
                 reply = self.consult(Call::Propose(proposal)) => {
                     if let Some(Reply::Holds(Some(winner))) = reply {
-                        self.engine.adopt(winner).await;
+                        self.engine.decide(winner).await;
                     }
                 }
                 _ = is_over => {}
@@ -168,6 +169,8 @@ impl Register {
     /// Sets the register up, and then has its voters follow the charter's.
     async fn keep_voters(&self) {
         let (mut charters, mut was_astray) = (self.engine.charters(), false);
+        // Setting the register up holds an election.
+        let _ = self.engine.grace_over().await;
         loop {
             let charter = charters.borrow_and_update().clone();
             let voters = voters(&charter);

@@ -1,6 +1,6 @@
 //! A disk in memory that knows which writes are durable, and can fail at any of them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind};
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -12,6 +12,8 @@ use rand::{Rng, RngExt};
 
 /// Small, so that even a short frame can tear.
 const SECTOR: usize = 32;
+/// What a replica gives up around a spot that it cannot read.
+const BAD_SECTOR: usize = 512;
 const EIO: i32 = 5;
 /// Small, so that a short run has a trie of several levels.
 const SPLIT_IDS: u64 = 16;
@@ -28,6 +30,8 @@ pub(crate) struct Contents {
     pub(crate) has_failed: bool,
     /// Whether every change fails, and leaves no trace.
     pub(crate) is_full: bool,
+    /// Whether the index cannot be opened, however often it is made anew.
+    pub(crate) has_bad_index: bool,
     /// Whether a failed sync forgets its dirty pages, as Linux does.
     pub(crate) drops_dirty_pages: bool,
     /// A negative control: a sync of the log returns at once, and happens some time later.
@@ -36,6 +40,8 @@ pub(crate) struct Contents {
     pub(crate) forgets_ids: bool,
     /// That of the last id that was added.
     pub(crate) last_index: u64,
+    /// How often rows have been added to a table.
+    pub(crate) ingestions: u64,
 }
 
 #[derive(Clone, Default)]
@@ -95,6 +101,11 @@ impl Contents {
             .collect()
     }
 
+    /// The folders that have files.
+    pub(crate) fn folders(&self) -> BTreeSet<String> {
+        self.files.keys().filter_map(|name| Some(name.rsplit_once('/')?.0.into())).collect()
+    }
+
     /// Makes a change, in whole or in part: `change` is told whether the fuse has blown on it.
     fn change(&mut self, change: impl FnOnce(&mut Self, bool) -> io::Result<()>) -> io::Result<()> {
         if self.is_full {
@@ -132,6 +143,27 @@ impl SimDisk {
 
     pub(crate) fn shared(&self) -> Arc<dyn Disk> {
         Arc::new(self.clone())
+    }
+
+    /// A disk with only the segments of this one, as far as they are durable. Unless it `is_mended`,
+    /// each bad spot has taken its whole sector, as it does when a replica reads across it.
+    pub(crate) fn durable_logs(&self, is_mended: bool) -> Self {
+        let durable = |(name, file): (&String, &Stored)| {
+            let mut cached = file.durable.clone();
+            let spot = file.bad_spot.filter(|&spot| !is_mended && spot < cached.len());
+            if let Some(sector) =
+                spot.and_then(|it| cached.chunks_mut(BAD_SECTOR).nth(it / BAD_SECTOR))
+            {
+                sector.fill(0xff);
+            }
+            (name.clone(), Stored { cached, ..Stored::default() })
+        };
+        let contents = self.contents();
+        // What a repair has put aside is never read again once that is over.
+        let start = if contents.files.contains_key("repair") { "" } else { "log/" };
+        let is_used = |(name, _): &(&String, _)| name.starts_with(start) && name.ends_with(".log");
+        let files = contents.files.iter().filter(is_used).map(durable);
+        Self(Arc::new(Contents { files: files.collect(), ..Contents::default() }.into()))
     }
 
     fn change_index(&self, change: impl FnOnce(&mut Contents)) -> Result<(), Error> {
@@ -184,6 +216,9 @@ impl Disk for SimDisk {
     }
 
     fn open_index(self: Arc<Self>) -> Result<Arc<dyn Index>, Error> {
+        if self.contents().has_bad_index {
+            return Err(Error::Index("it cannot be read".into()));
+        }
         Ok(Arc::new(SimIndex { disk: (*self).clone(), ids: Ids::open(self, SPLIT_IDS)? }))
     }
 
@@ -236,7 +271,10 @@ impl Index for SimIndex {
         let rows: Vec<_> =
             rows.map(|(key, row)| (key.to_vec(), Bytes::copy_from_slice(row))).collect();
         assert!(rows.is_sorted_by(|a, b| a.0 < b.0), "keys must rise");
-        self.disk.change_index(|disk| disk.tables.entry(table).or_default().extend(rows))
+        self.disk.change_index(|disk| {
+            disk.ingestions += 1;
+            disk.tables.entry(table).or_default().extend(rows);
+        })
     }
 }
 

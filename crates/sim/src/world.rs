@@ -3,22 +3,27 @@
 //! A run has a storm of faults under load, and then a calm in which everything must finish. Every
 //! choice comes from the seed, so a seed replays exactly.
 
+mod aftermath;
 mod causality;
 mod clients;
 mod clocks;
+mod disks;
 mod faults;
+mod losses;
 mod membership;
 mod network;
 mod node;
 mod observer;
+mod operator;
 mod register;
-mod statements;
+pub(crate) mod statements;
+pub(crate) mod stored;
 mod turn;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use lockstep_replica::Charter;
+use lockstep_replica::{Charter, RunId};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -26,16 +31,19 @@ use self::causality::Causality;
 use self::clients::Clients;
 use self::clocks::Clocks;
 use self::faults::Weather;
+use self::losses::Losses;
 use self::membership::Layout;
 use self::network::{Network, Packet};
 use self::node::Node;
 use self::observer::Observer;
-use self::register::Register;
+use self::register::{Proposal, Register};
 
 /// Times are in milliseconds.
 const TICK: u64 = 100;
 const STORM: u64 = 4_000;
 const CALM: u64 = 60_000;
+/// By this time after the storm, a cluster that can go on by itself has done so.
+const STUCK: u64 = 14_000;
 
 /// A deliberate flaw, which the simulator has to catch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -55,6 +63,10 @@ pub enum Control {
     NoFence,
     /// All clocks are an hour fast, so that none is outvoted.
     AllClocksFast,
+    /// A replica that has restarted goes on in the same epoch.
+    RestartKeepsEpoch,
+    /// Nodes vote as soon as they have started.
+    NoGrace,
 }
 
 /// A run in which nothing went wrong.
@@ -79,14 +91,19 @@ enum Event {
     Dial(usize, usize),
     Arrive(Packet),
     /// A node's proposal reaches the register.
-    Propose(usize, Arc<Charter>),
+    Propose(Proposal),
+    /// The register's answer reaches the run that proposed.
+    Answer(usize, RunId, Arc<Charter>),
     /// A node learns what the register holds.
     Learn(usize, Arc<Charter>),
     Client,
     Fault,
+    PutBack(usize),
     Calm,
     /// All faults have worn off, but for one cut link.
     Settled,
+    /// The operator sees that the cluster has not come to rest.
+    Stuck,
 }
 
 struct World {
@@ -105,9 +122,7 @@ struct World {
     clocks: Clocks,
     observer: Observer,
     causality: Causality,
-    /// Whether data has been lost twice over, so that replicas may stop rather than go on.
-    may_halt: bool,
-    has_halted: bool,
+    losses: Losses,
     tally: BTreeMap<&'static str, u64>,
     is_verbose: bool,
 }
@@ -135,8 +150,7 @@ pub fn simulate(seed: u64, control: Option<Control>, is_verbose: bool) -> Result
         network: Network::default(),
         clients: Clients::default(),
         observer: Observer::default(),
-        may_halt: false,
-        has_halted: false,
+        losses: Losses::default(),
         tally: BTreeMap::new(),
         is_verbose,
         rng,
@@ -151,6 +165,8 @@ impl World {
         self.within(TICK, Event::Client);
         self.within(STORM / 5, Event::Fault);
         self.after(STORM, Event::Calm);
+        self.after(STORM + STUCK, Event::Stuck);
+        self.after(STORM + 2 * STUCK, Event::Stuck);
 
         while let Some(((now, _), event)) = self.agenda.pop_first() {
             self.now = now;
@@ -162,22 +178,25 @@ impl World {
             }
             let is_time_to_look = self.is_calm() && matches!(event, Event::Tick(0));
             self.handle(event)?;
-            if self.observer.has_seen_revival {
-                self.count("reorderings after a double loss");
-                return Ok(());
-            }
-            if self.has_halted {
-                return self.check_history();
-            }
-            if is_time_to_look && self.is_at_rest() {
-                return self.final_checks();
+            match self.losses.excuse {
+                Some(excuse) if is_time_to_look && now > STORM + STUCK => {
+                    return self.end_aftermath(excuse);
+                }
+                None if is_time_to_look && self.is_at_rest() => {
+                    self.count("end: at rest, with every answer kept");
+                    return self.final_checks();
+                }
+                _ => {}
             }
             if now > STORM + CALM {
                 break;
             }
         }
-        let lines: Vec<_> = self.nodes.iter().map(Node::describe).collect();
-        Err(format!("no progress after the faults ended:\n{}\n", lines.join("\n")))
+        Err(format!("no progress after the faults ended:\n{}\n", self.describe()))
+    }
+
+    fn describe(&self) -> String {
+        Vec::from_iter(self.nodes.iter().map(Node::describe)).join("\n")
     }
 
     fn handle(&mut self, event: Event) -> Checked {
@@ -188,12 +207,23 @@ impl World {
             Event::Checkpoint(at) => self.checkpoint(at)?,
             Event::Dial(from, to) => self.dial(from, to),
             Event::Arrive(packet) => self.arrive(packet),
-            Event::Propose(at, charter) => self.decide(at, charter)?,
+            Event::Propose(proposal) => self.decide(proposal)?,
+            Event::Answer(at, run, charter) => {
+                if self.nodes[at].process.as_ref().is_some_and(|process| process.run == run) {
+                    self.give(at, node::Input::Answer(charter));
+                }
+            }
             Event::Learn(at, charter) => self.give(at, node::Input::Charter(charter)),
             Event::Settled => self.register.newcomers = Some(BTreeSet::new()),
             Event::Client => self.act_as_client(),
             Event::Fault => self.inject_fault()?,
             Event::Calm => self.end_faults(),
+            Event::Stuck if self.losses.excuse.is_none() => self.help_if_stuck()?,
+            Event::PutBack(at) if self.losses.excuse.is_none() && !self.is_calm() => {
+                self.say(format_args!("{event:?}"));
+                self.put_back(&[at])?;
+            }
+            Event::Stuck | Event::PutBack(_) => {}
         }
         Ok(())
     }

@@ -24,7 +24,17 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
         "one-way cuts",
         "power cuts at a write",
         "retries answered",
-        "rollbacks",
+        "replicas put back",
+        "witnesses put back",
+        "votes put back",
+        "all nodes put back at once",
+        "wipes after a loss elsewhere",
+        "resets",
+        "restores",
+        "clock steps",
+        "links that lose only batches",
+        "history written in mid-batch",
+        "epochs with the same members",
         "deaths on freezing",
         "deaths on proposing",
         "deaths once the register has decided",
@@ -65,7 +75,7 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
 
 #[test]
 fn a_bad_page_of_ids_that_is_found_while_running_is_rebuilt() {
-    assert!(simulate(1628, None, false).unwrap().tally["bad ids found while running"] > 0);
+    assert!(simulate(38, None, false).unwrap().tally["bad ids found while running"] > 0);
 }
 
 #[test]
@@ -78,16 +88,20 @@ fn a_seed_replays_exactly() {
 
 #[test]
 fn the_simulator_catches_its_negative_controls() {
-    for (control, harm) in [
-        (Control::AckBeforeSync, "two orders"),
-        (Control::NoIdCheck, "applied twice"),
-        (Control::CutNotHeld, "applied before every member had it"),
-        (Control::WhyByStamp, "wrong why"),
-        (Control::FeedReversed, "a feed dropped this, or showed its effect first"),
-        (Control::NoFence, "wrong outcome"),
-        (Control::AllClocksFast, "time ran ahead"),
+    // The last two flaws show in few seeds, so their search begins close to one that is known.
+    for (control, first_seed, harm) in [
+        (Control::AckBeforeSync, 0, "two orders"),
+        (Control::NoIdCheck, 0, "applied twice"),
+        (Control::CutNotHeld, 0, "applied before every member had it"),
+        (Control::WhyByStamp, 0, "wrong why"),
+        (Control::FeedReversed, 0, "a feed dropped this, or showed its effect first"),
+        (Control::NoFence, 0, "wrong outcome"),
+        (Control::AllClocksFast, 0, "time ran ahead"),
+        (Control::RestartKeepsEpoch, 80, "replica"),
+        (Control::NoGrace, 570, "an epoch was decided twice"),
     ] {
-        let mut violations = (0..400).filter_map(|seed| simulate(seed, Some(control), false).err());
+        let seeds = (first_seed..).take(2000);
+        let mut violations = seeds.filter_map(|seed| simulate(seed, Some(control), false).err());
         assert!(violations.any(|violation| violation.starts_with(harm)), "{control:?} got through");
     }
 }

@@ -1,4 +1,4 @@
-use std::fs::{self, TryLockError};
+use std::fs;
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::{DirBuilderExt, FileExt};
 use std::path::{Path, PathBuf};
@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use rustix::fs::{FallocateFlags, fallocate};
 use rustix::io::{Errno, retry_on_intr};
 
+use crate::claim::{Claim, check_in_place};
 use crate::disk::{failed, write_zeros};
 use crate::index::LsmIndex;
 use crate::{Disk, Error, File, Index};
@@ -21,7 +22,7 @@ pub struct Directory {
     root: PathBuf,
     writable: bool,
     on_sync: Option<OnSync>,
-    _lock: fs::File,
+    claim: Claim,
 }
 
 impl Directory {
@@ -49,13 +50,7 @@ impl Directory {
     }
 
     fn lock(root: &Path, writable: bool) -> Result<Self, Error> {
-        let error = |source| Error::Io { action: "lock", path: root.into(), source };
-        let lock = fs::File::open(root).map_err(error)?;
-        match lock.try_lock() {
-            Ok(()) => Ok(Self { root: root.into(), writable, on_sync: None, _lock: lock }),
-            Err(TryLockError::WouldBlock) => Err(Error::InUse(root.into())),
-            Err(TryLockError::Error(source)) => Err(error(source)),
-        }
+        Ok(Self { root: root.into(), writable, on_sync: None, claim: Claim::new(root, writable)? })
     }
 }
 
@@ -73,18 +68,21 @@ impl Disk for Directory {
     }
 
     fn open(&self, name: &str) -> io::Result<Box<dyn File>> {
-        let file = fs::File::options().read(true).write(self.writable).open(self.path(name))?;
-        Ok(Box::new(OpenFile(file, self.on_sync.clone())))
+        let path = self.path(name);
+        let file = fs::File::options().read(true).write(self.writable).open(&path)?;
+        Ok(Box::new(OpenFile { file, path, on_sync: self.on_sync.clone() }))
     }
 
     fn create(&self, name: &str) -> io::Result<Box<dyn File>> {
         let path = self.path(name);
+        self.claim.check()?;
         make_folder(parent(&path))?;
-        Ok(Box::new(OpenFile(fs::File::create(path)?, None)))
+        Ok(Box::new(OpenFile { file: fs::File::create(&path)?, path, on_sync: None }))
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
         let (from, to) = (self.path(from), self.path(to));
+        self.claim.check()?;
         make_folder(parent(&to))?;
         fs::rename(&from, &to)?;
         if parent(&from) != parent(&to) {
@@ -95,35 +93,46 @@ impl Disk for Directory {
 
     fn remove(&self, name: &str) -> io::Result<()> {
         let path = self.path(name);
+        self.claim.check()?;
         ignore_missing(fs::remove_file(&path).and_then(|()| sync_folder(parent(&path))))
     }
 
     fn open_index(self: Arc<Self>) -> Result<Arc<dyn Index>, Error> {
+        self.check_in_place()?;
         Ok(Arc::new(LsmIndex::open(self)?))
     }
 
     fn remove_index(&self) -> Result<(), Error> {
+        self.check_in_place()?;
         ignore_missing(fs::remove_dir_all(self.path(INDEX))).map_err(failed(self, "remove", INDEX))
+    }
+
+    fn check_in_place(&self) -> Result<(), Error> {
+        self.claim.check().map_err(failed(self, "use", ""))
     }
 }
 
-struct OpenFile(fs::File, Option<OnSync>);
+struct OpenFile {
+    file: fs::File,
+    path: PathBuf,
+    on_sync: Option<OnSync>,
+}
 
 impl File for OpenFile {
     fn size(&self) -> io::Result<u64> {
-        Ok(self.0.metadata()?.len())
+        Ok(self.file.metadata()?.len())
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.0.read_exact_at(buffer, offset)
+        self.file.read_exact_at(buffer, offset)
     }
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        self.0.write_all_at(bytes, offset)
+        self.file.write_all_at(bytes, offset)
     }
 
     fn allocate(&self, size: u64) -> io::Result<()> {
-        match retry_on_intr(|| fallocate(&self.0, FallocateFlags::empty(), 0, size)) {
+        match retry_on_intr(|| fallocate(&self.file, FallocateFlags::empty(), 0, size)) {
             Err(Errno::OPNOTSUPP | Errno::NOSYS) => write_zeros(self, 0..size),
             other => Ok(other?),
         }
@@ -131,9 +140,14 @@ impl File for OpenFile {
 
     fn sync(&self) -> io::Result<()> {
         let began = Instant::now();
-        self.0.sync_data()?;
-        self.1.iter().for_each(|on_sync| on_sync(began.elapsed()));
-        Ok(())
+        self.file.sync_data()?;
+        self.on_sync.iter().for_each(|on_sync| on_sync(began.elapsed()));
+        // A file that has been deleted syncs without an error, and is gone at the next start.
+        self.check_in_place()
+    }
+
+    fn check_in_place(&self) -> io::Result<()> {
+        check_in_place(&self.file, &self.path)
     }
 }
 

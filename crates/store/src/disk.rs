@@ -34,6 +34,11 @@ pub trait Disk: Send + Sync {
 
     /// Removes the index, which must not be open.
     fn remove_index(&self) -> Result<(), Error>;
+
+    /// Checks that the directory has not been deleted, moved or replaced since it was opened.
+    fn check_in_place(&self) -> Result<(), Error> {
+        Ok(())
+    }
 }
 
 /// An open file.
@@ -52,6 +57,11 @@ pub trait File: Send {
 
     /// Makes every earlier write durable.
     fn sync(&self) -> io::Result<()>;
+
+    /// Checks that the file has not been deleted, moved or replaced since it was opened.
+    fn check_in_place(&self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// Turns an I/O error into one that says what was being done to which file.

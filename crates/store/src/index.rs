@@ -14,6 +14,8 @@ use xxhash_rust::xxh3::xxh3_128;
 use crate::{Disk, Error, Fingerprint, IdRow, Ids, Rank};
 
 const FOLDER: &str = "index/history";
+/// fjall holds a lock on this file while the index is open.
+pub(crate) const LOCK_FILE: &str = "index/history/lock";
 const CACHE_BYTES: u64 = 16 << 20;
 const OPEN_FILES: usize = 256;
 /// Look-ups wait while a compaction syncs its last table and removes the old ones. With larger
@@ -190,15 +192,6 @@ fn guard<T>(
 
 /// A failure counts as damage, unless it is of a kind that rebuilding could not cure.
 fn classify(path: &Path, action: &'static str, error: fjall::Error) -> Error {
-    const INCURABLE: [Errno; 7] = [
-        Errno::NOSPC,
-        Errno::DQUOT,
-        Errno::ACCESS,
-        Errno::ROFS,
-        Errno::MFILE,
-        Errno::NFILE,
-        Errno::NOMEM,
-    ];
     let is_nearly_full = || {
         rustix::fs::statvfs(path)
             .is_ok_and(|disk| disk.f_bavail.saturating_mul(disk.f_frsize) < ROOM_TO_COMPACT)
@@ -206,12 +199,58 @@ fn classify(path: &Path, action: &'static str, error: fjall::Error) -> Error {
     let source = match error {
         fjall::Error::Io(source) | fjall::Error::Storage(fjall::LsmError::Io(source)) => source,
         fjall::Error::Poisoned if is_nearly_full() => Errno::NOSPC.into(),
+        fjall::Error::Locked => return Error::InUse(path.into()),
         other => return Error::Index(other.to_string()),
     };
-    match Errno::from_io_error(&source) {
-        Some(errno) if INCURABLE.contains(&errno) => {
-            Error::Io { action, path: path.into(), source }
+    if is_incurable(action, &source) {
+        Error::Io { action, path: path.into(), source }
+    } else {
+        Error::Index(source.to_string())
+    }
+}
+
+/// fjall wraps some errors, which keeps their kind and loses their number.
+fn is_incurable(action: &str, error: &io::Error) -> bool {
+    use io::ErrorKind::{
+        FileTooLarge, OutOfMemory, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem,
+        StaleNetworkFileHandle, StorageFull,
+    };
+    match Errno::from_io_error(error) {
+        Some(Errno::MFILE | Errno::NFILE) => true,
+        // Rebuilding gets past a sector that cannot be read, but it only writes more.
+        Some(Errno::IO) => action == "write",
+        _ => matches!(
+            error.kind(),
+            StorageFull
+                | QuotaExceeded
+                | FileTooLarge
+                | PermissionDenied
+                | ReadOnlyFilesystem
+                | OutOfMemory
+                | StaleNetworkFileHandle
+        ),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_a_rebuild_can_cure_counts_as_damage() {
+        let wrapped = |errno: Errno| io::Error::new(errno.kind(), "at some path");
+        for (action, error, is_damage) in [
+            ("open", fjall::Error::Io(wrapped(Errno::NOSPC)), false),
+            ("open", fjall::Error::Storage(wrapped(Errno::DQUOT).into()), false),
+            ("read", fjall::Error::Io(Errno::MFILE.into()), false),
+            ("write", fjall::Error::Io(Errno::IO.into()), false),
+            ("open", fjall::Error::Locked, false),
+            ("read", fjall::Error::Io(Errno::IO.into()), true),
+            ("open", fjall::Error::Io(Errno::NOENT.into()), true),
+            ("open", fjall::Error::Unrecoverable, true),
+        ] {
+            let classified = classify(Path::new("index"), action, error);
+            assert_eq!(matches!(classified, Error::Index(_)), is_damage, "{classified}");
         }
-        _ => Error::Index(source.to_string()),
     }
 }

@@ -8,6 +8,7 @@
 //! Every byte that is read has been checked against a checksum. All I/O goes through [`Disk`], so
 //! that a simulator can fail any write. What the bytes mean is the caller's business.
 
+mod claim;
 mod directory;
 mod disk;
 mod error;

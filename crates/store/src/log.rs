@@ -69,6 +69,12 @@ impl Log {
         Ok(position)
     }
 
+    /// Checks that the directory, and the file that is appended to, are still where they were.
+    pub fn check_in_place(&self) -> Result<(), Error> {
+        self.segments.disk.check_in_place()?;
+        self.active.check_in_place()
+    }
+
     /// Where the last frame begins; the end, if there is none.
     pub fn last_frame(&self) -> Position {
         self.last_frame

@@ -136,6 +136,6 @@ impl Tethered {
         };
         let error = Command::new(program).args(arguments).exec();
         note(format_args!("error: cannot run {}: {error}", program.display()));
-        Err(Failure::Command(if error.kind() == io::ErrorKind::NotFound { 127 } else { 126 }))
+        Err(Failure::Reported(if error.kind() == io::ErrorKind::NotFound { 127 } else { 126 }))
     }
 }

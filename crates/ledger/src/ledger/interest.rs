@@ -7,7 +7,27 @@ use super::Outcome;
 use super::posting::{booking, movement};
 use crate::{Account, AccountName, Effect, Ledger, Period, Rate, Rejection, Selection};
 
+/// To compare so many selections takes about as long as to pay one account.
+const SELECTIONS_PER_ACCOUNT: usize = 16;
+
 impl Ledger {
+    /// About how many accounts an interest run would have to look at, counted up to `most`. The
+    /// period's earlier runs, which it is checked against, count too.
+    pub fn size_of_run(&self, period: &Period, selection: &Selection, most: usize) -> usize {
+        let earlier = self.paid.get(period).map_or(&[][..], Vec::as_slice);
+        let size = match earlier.iter().position(|paid| paid.overlaps(selection)) {
+            Some(place) => place / SELECTIONS_PER_ACCOUNT,
+            None => {
+                let accounts = match selection.prefix() {
+                    "" => self.accounts.len(),
+                    prefix => self.accounts.names_with(prefix).take(most).count(),
+                };
+                earlier.len() / SELECTIONS_PER_ACCOUNT + accounts
+            }
+        };
+        size.min(most)
+    }
+
     pub(super) fn pay_interest(&mut self, name: &AccountName, rate: Rate) -> Outcome {
         let account = self.customer(name)?;
         let source = AccountName::interest(account.currency().code());

@@ -73,7 +73,9 @@ impl Orderer {
     /// Moves to a later epoch, as the register has decided it, and drops the batches that did not
     /// make their cut. `is_seated` is as in [`new`](Self::new).
     pub fn handle_epochs(&mut self, epochs: Epochs, is_seated: bool) -> Result<(), Violation> {
-        if !epochs.continues(&self.epochs, self.applied.counts()) {
+        if !epochs.follows(&self.epochs)
+            || !epochs.keeps(self.epochs.current(), self.applied.counts())
+        {
             return Err(Violation::Severed { epoch: self.epochs.current() });
         }
         self.hold_back = HoldBack::default();

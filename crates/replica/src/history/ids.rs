@@ -14,8 +14,8 @@ use crate::NodeId;
 pub(crate) struct IdKey<'a> {
     id: &'a UpdateId,
     fingerprint: Fingerprint,
-    /// Whether the index might have it.
-    may_be_stored: bool,
+    /// The generation of the history in which the index was found not to have it.
+    not_stored_in: Option<u32>,
 }
 
 /// The ledger's own ids would otherwise rank among those that a client makes in order.
@@ -80,7 +80,7 @@ impl History {
         IdKey {
             id,
             fingerprint: Fingerprint::new(hash.as_bytes().as_chunks().0[0]),
-            may_be_stored: true,
+            not_stored_in: None,
         }
     }
 
@@ -89,14 +89,13 @@ impl History {
         self.recent.ids.add(key, index);
     }
 
-    /// The keys for a run of updates, which make its look-ups quick. They must not be kept past
-    /// the next [`forget_written`](Self::forget_written).
+    /// The keys for a run of updates, which make its look-ups quick.
     pub(crate) fn keys<'a>(&mut self, run: &'a [Update]) -> Vec<IdKey<'a>> {
         self.recent.ids.place_the_rest();
         let mut keys = Vec::from_iter(run.iter().map(|update| self.key(&update.id)));
         let ids = Vec::from_iter(keys.iter().map(|key| (key.fingerprint, rank(key.id))));
         for (key, may_be_stored) in keys.iter_mut().zip(self.index.screen_ids(&ids)) {
-            key.may_be_stored = may_be_stored;
+            key.not_stored_in = (!may_be_stored).then_some(self.generation);
         }
         // This only has the processor fetch the places where they will be looked for.
         keys.iter().for_each(|key| {
@@ -107,7 +106,9 @@ impl History {
 
     pub(crate) fn index_of(&self, key: IdKey) -> Result<Option<u64>, Error> {
         match self.in_memory().find_map(|rows| rows.ids.get(key)) {
-            None if key.may_be_stored => self.index.get_id(key.fingerprint, rank(key.id)),
+            None if key.not_stored_in != Some(self.generation) => {
+                self.index.get_id(key.fingerprint, rank(key.id))
+            }
             found => Ok(found),
         }
     }

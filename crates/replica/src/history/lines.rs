@@ -18,6 +18,8 @@ use crate::record;
 const ROW_BYTES: usize = 2048;
 /// How many of the lines in memory are given at a time.
 const RECENT_LINES: usize = 1024;
+/// Offsets into the lines in memory have 32 bits, so they are written out long before they wrap.
+const MAX_RECENT_BYTES: usize = 1 << 30;
 const WHAT: &str = "an account's postings";
 
 /// What one entry did to one account, in minor units.
@@ -130,20 +132,26 @@ impl RecentLines {
 
 impl History {
     /// An account that is in several of `postings` gets one line for them all.
-    pub(crate) fn add_lines(&mut self, index: u64, kind: Kind, postings: &[Booking]) {
+    pub(crate) fn add_lines(
+        &mut self,
+        index: u64,
+        kind: Kind,
+        postings: &[Booking],
+    ) -> Result<(), Error> {
         let mut add = |first: &Booking, &Booking { account, balance, .. }: &Booking| {
             let amount = balance - (first.balance - first.amount);
             self.recent.lines.add(account, &Line { index, kind, amount, balance });
+            if self.recent.lines.bytes.len() >= MAX_RECENT_BYTES { self.flush() } else { Ok(()) }
         };
         match postings {
             [debit, credit] if debit.account != credit.account => {
-                postings.iter().for_each(|posting| add(posting, posting));
+                postings.iter().try_for_each(|posting| add(posting, posting))
             }
             _ => {
                 let mut sorted: Vec<_> = postings.iter().collect();
                 sorted.sort_by_key(|posting| posting.account);
-                let by_account = sorted.chunk_by(|a, b| a.account == b.account);
-                by_account.for_each(|all| add(all[0], all[all.len() - 1]));
+                let mut by_account = sorted.chunk_by(|a, b| a.account == b.account);
+                by_account.try_for_each(|all| add(all[0], all[all.len() - 1]))
             }
         }
     }

@@ -7,8 +7,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
+use lockstep_clock::{ReplicaId, Vector};
 use lockstep_order::{Batch, Stance};
 
+use super::restart::Restart;
 use super::succession::Plan;
 use crate::catch_up::Fetcher;
 use crate::message::Message;
@@ -22,13 +24,17 @@ pub(super) struct Change {
     /// For how long some link between members has been broken.
     pub(super) broken_for: Duration,
     /// Whether this replica began the change. It then has the first go at proposing.
-    is_own: bool,
+    pub(super) is_own: bool,
+    /// Whether this run has taken part in the epoch, and so knows that it holds all that was applied.
+    pub(super) has_run: bool,
+    /// All that any peer has reported as applied in this epoch, even one that is silent now.
+    pub(super) applied_elsewhere: Vector,
     /// For how long it has been frozen, or has followed with no member in reach.
     stuck_for: Duration,
     /// How long it had been stuck when it last proposed, and when it last only asked.
     proposed_at: Option<Duration>,
     asked_at: Duration,
-    proposal: Option<Arc<Charter>>,
+    pub(super) proposal: Option<Arc<Charter>>,
 }
 
 impl Replica {
@@ -43,13 +49,29 @@ impl Replica {
         self.change.proposal.take()
     }
 
-    /// Takes a value that the register has held.
+    /// Takes the register's answer to a [proposal](Self::poll_proposal) of this run.
     pub fn handle_charter(&mut self, charter: Arc<Charter>) -> Result<(), Fault> {
-        if charter.succeeds(self.charter()) && charter.is_well_formed() {
-            self.adopt(charter)
-        } else {
-            Ok(())
+        if charter.is_well_formed() && self.restart.handle_register(charter.era()) {
+            self.owe_reports();
         }
+        self.learn_charter(None, charter)
+    }
+
+    /// Takes a value that the register has held at some time, and may no longer hold.
+    pub fn hear_of_charter(&mut self, charter: Arc<Charter>) -> Result<(), Fault> {
+        self.learn_charter(None, charter)
+    }
+
+    pub(super) fn learn_charter(
+        &mut self,
+        from: Option<ReplicaId>,
+        charter: Arc<Charter>,
+    ) -> Result<(), Fault> {
+        if !charter.is_well_formed() {
+            return Ok(());
+        }
+        self.check_charter(from, &charter)?;
+        if charter.succeeds(self.charter()) { self.adopt(charter) } else { Ok(()) }
     }
 
     /// Sets about an operator's change, or tells that it has been made. Another change may come
@@ -147,6 +169,9 @@ impl Replica {
     }
 
     fn propose(&mut self, plan: Option<Plan>) {
+        if !self.restart.has_register_answered() {
+            return;
+        }
         let (now, patience) = (self.change.stuck_for, self.settings.patience());
         let is_my_turn = match self.change.proposed_at {
             Some(last) => now >= last + patience,
@@ -166,18 +191,28 @@ impl Replica {
         let mut reports = BTreeMap::from([(self.me(), &mine)]);
         for &id in members.iter().filter(|&&id| id != self.me()) {
             let report = self.peers.get(&id)?.report.as_ref()?;
-            report.answers.filter(|&(run, _)| run == self.run)?;
+            // A member that has yet to hear from the register would end the next epoch too.
+            report.answers.filter(|&(run, _)| run == self.run && !report.is_behind)?;
             reports.insert(id, &report.standing);
         }
         let vouchers = reports.values().filter(|report| report.stance == Stance::Frozen).count();
-        if !self.is_whole() || self.lacks_applied() || (vouchers < 2 && !self.vouches_for_itself())
-        {
+        // After a restart, even a member that is to be left out may have the only copy of an update.
+        let mut heard = self.fellows().filter_map(|(_, peer)| peer.fresh_report(&self.settings));
+        let may_lack = !self.change.has_run
+            && heard.any(|report| !self.held().covers(report.standing.held.counts()));
+        let is_vouched_for = vouchers >= 2 || self.vouches_for_itself();
+        if !self.is_whole() || self.lacks_applied() || may_lack || !is_vouched_for {
             return None;
         }
         Some(self.charter().followed_by(self.charter().epochs.propose(members, &reports)?, seats))
     }
 
     pub(super) fn adopt(&mut self, charter: Arc<Charter>) -> Result<(), Fault> {
+        // Only a sole member can end its epoch. If this run has not, an earlier one knew more.
+        let is_sole_member = self.stance() != Stance::Following && self.fellows().next().is_none();
+        if is_sole_member && self.change.proposed_at.is_none() {
+            self.restart = Restart::new();
+        }
         self.state.adopt(charter.epochs.clone(), charter.seats_node(self.me(), self.node()))?;
         let audience: BTreeSet<_> = self.others().map(|(id, _)| id).collect();
         (self.identity.charter, self.identity.is_frozen) = (charter.clone(), false);

@@ -6,7 +6,7 @@ use lockstep_clock::{ReplicaId, Vector};
 use lockstep_order::{Ack, Stance};
 
 use crate::catch_up::{self, Fetcher, Offers};
-use crate::contact::Contacts;
+use crate::contact::{Contact, Contacts};
 use crate::message::{Fetch, MalformedMessage, Message, Report, Supply};
 use crate::peer::Peer;
 use crate::{Fault, NodeId, Replica, RunId};
@@ -41,7 +41,7 @@ impl Replica {
     /// Notes that messages to a peer get through again.
     pub fn handle_link_to(&mut self, id: ReplicaId) {
         if let Some(peer) = self.peers.get_mut(&id) {
-            peer.is_owed_report = true;
+            (peer.is_owed_report, peer.is_owed_charter) = (true, true);
         }
         self.fetcher.handle_supply(true);
     }
@@ -60,19 +60,25 @@ impl Replica {
         let is_sound = |(_, message): &(_, Message)| {
             message.batches().iter().all(|batch| self.state.decoded.check(batch))
         };
-        let message = match Message::decode(bytes).ok().filter(is_sound).ok_or(MalformedMessage) {
-            Ok((_, Message::Charter(theirs))) => return self.handle_charter(theirs),
-            Ok((era, message)) if era == charter.era() => message,
-            Ok((era, Message::Report(_))) if charter.era().succeeds(era) => {
-                self.send(from, &Message::Charter(charter.clone()));
-                return Ok(());
-            }
-            Ok(_) => return Ok(()),
-            Err(error) => {
-                tracing::warn!("dropped a message from {}: {error}", charter.name(from));
-                return Ok(());
-            }
+        let Some((era, message)) = Message::decode(bytes).ok().filter(is_sound) else {
+            tracing::warn!("dropped a message from {}: {MalformedMessage}", charter.name(from));
+            return Ok(());
         };
+        if let Message::Report(report) = &message {
+            peer.last_seen = Some((report.standing.epoch, report.index, report.mark.clone()));
+        }
+        match message {
+            Message::Charter(theirs) => return self.learn_charter(Some(from), theirs),
+            _ if era == charter.era() => {}
+            Message::Report(report) if charter.era().succeeds(era) => {
+                if era.is_founded() {
+                    self.check_old_report(from, &report)?;
+                }
+                self.send(from, &Message::Charter(self.charter().clone()));
+                return Ok(());
+            }
+            _ => return Ok(()),
+        }
         peer.silent_for = Duration::ZERO;
         match message {
             Message::Batch(batch) => self.state.orderer.handle_batch(batch)?,
@@ -102,6 +108,7 @@ impl Replica {
             self.handle_ack(from, ack);
         }
         self.state.orderer.handle_settled(&report.mark.applied);
+        self.change.applied_elsewhere.merge(&report.mark.applied);
         if !self.state.orderer.is_running() {
             self.fetcher.suspect_gap();
             self.notice_rollback(from, &report)?;
@@ -117,6 +124,9 @@ impl Replica {
         let Some(peer) = self.peers.get_mut(&from).filter(|peer| !is_overtaken(peer)) else {
             return Ok(());
         };
+        // It takes part in this epoch under other terms, so the epoch was decided twice.
+        peer.is_owed_charter |= report.standing.stance != Stance::Following
+            && !self.identity.charter.members().contains(&from);
         if peer.round.is_none() {
             self.fetcher.suspect_gap();
         }
@@ -164,10 +174,16 @@ impl Replica {
     }
 
     pub(super) fn fetch_gaps(&mut self) {
+        // A member must ask again before it is taken for stalled. A follower's supplies are large.
+        let patience = match self.stance() {
+            Stance::Following => catch_up::FOLLOWER_PATIENCE,
+            _ => self.settings.patience(),
+        };
         if self.fetcher.is_due()
             && !self.settings.me.is_witness
-            && !self.must_await_checkpoint()
-            && let Some(peer) = self.with_offers(|fetcher, held, offers| fetcher.poll(held, offers))
+            && !self.state.must_await_checkpoint()
+            && let Some(peer) =
+                self.with_offers(|fetcher, held, offers| fetcher.poll(held, offers, patience))
         {
             let applied = self.state.orderer.applied().counts().clone();
             self.send(peer, &Message::Fetch(Fetch { received: self.held().clone(), applied }));
@@ -191,7 +207,11 @@ impl Replica {
     }
 
     pub(super) fn contacts(&self) -> Contacts {
-        self.others().map(|(id, peer)| (id, peer.contact(&self.settings))).collect()
+        let contact = |peer: &Peer| match peer.is_stalled(&self.settings) {
+            true => Contact::Lost,
+            false => peer.contact(&self.settings),
+        };
+        self.others().map(|(id, peer)| (id, contact(peer))).collect()
     }
 
     pub(super) fn owe_reports(&mut self) {
@@ -206,28 +226,35 @@ impl Replica {
                 self.peers.get_mut(id).into_iter().for_each(|peer| peer.is_owed_report = true);
             }
         }
-        let owed = self.others().filter(|(_, peer)| peer.is_owed_report);
-        let owed = owed
-            .map(|(id, peer)| (id, peer.run().zip(peer.round), peer.clock.heartbeat(self.reading)));
+        let owed = self.others().filter(|(_, peer)| peer.is_owed_report).map(|(id, _)| id);
         let owed: Vec<_> = owed.collect();
         self.peers.values_mut().for_each(|peer| peer.is_owed_report = false);
-        for (id, answers, heartbeat) in owed {
+        for id in owed {
+            let Some(peer) = self.peers.get_mut(&id) else { continue };
+            let is_owed_charter = std::mem::take(&mut peer.is_owed_charter);
             self.reports_sent += 1;
-            let report = Report {
-                serial: self.reports_sent,
-                standing: self.state.orderer.report(),
-                mark: self.state.mark(),
-                index: self.applied(),
-                contacts: self.contacts(),
-                is_behind: self.is_behind(),
-                is_leaving: self.wants_to_leave,
-                ack: self.state.orderer.ack(),
-                round: self.round,
-                // A peer takes an answer to mean "I never held more than this".
-                answers: answers.filter(|_| self.is_whole()),
-                heartbeat,
-            };
+            let report = self.report_to(&self.peers[&id], self.reports_sent);
             self.send(id, &Message::Report(report.into()));
+            if is_owed_charter {
+                self.send(id, &Message::Charter(self.charter().clone()));
+            }
+        }
+    }
+
+    pub(super) fn report_to(&self, peer: &Peer, serial: u64) -> Report {
+        Report {
+            serial,
+            standing: self.state.orderer.report(),
+            mark: self.state.mark(),
+            index: self.applied(),
+            contacts: self.contacts(),
+            is_behind: self.is_behind(),
+            is_leaving: self.wants_to_leave,
+            ack: self.state.orderer.ack(),
+            round: self.round,
+            // A peer takes an answer to mean "I never held more than this".
+            answers: peer.run().zip(peer.round).filter(|_| self.is_whole()),
+            heartbeat: peer.clock.heartbeat(self.reading),
         }
     }
 

@@ -1,17 +1,13 @@
 //! What a node makes sure of before it takes part: founding a cluster, and starting in an epoch.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use lockstep_clock::ReplicaId;
 use lockstep_order::Stance;
 
-use crate::charter::majority;
+use super::restart::{Restart, TIME_TO_DIAL};
 use crate::message::Report;
 use crate::{Fault, Replica};
-
-/// Long enough for any node that is running to dial again.
-const LONE_FOUNDER_WAIT: Duration = Duration::from_millis(1500);
 
 impl Replica {
     /// The first replica founds the cluster, once every founder has told this very run that it has
@@ -22,16 +18,17 @@ impl Replica {
         if charter.lineage().is_some()
             || self.settings.joins
             || charter.members().first() != Some(&self.me())
-            || (self.others().next().is_none() && self.upkeep.uptime < LONE_FOUNDER_WAIT)
+            || (self.others().next().is_none() && self.upkeep.uptime < TIME_TO_DIAL)
         {
             return Ok(());
         }
         let blank =
             self.others().map(|(id, peer)| Some((id, peer.node().filter(|_| peer.has_answered)?)));
-        match blank.chain([Some((self.me(), self.node()))]).collect::<Option<BTreeMap<_, _>>>() {
-            Some(nodes) => self.adopt((**charter).clone().found(self.run.get(), &nodes).into()),
-            None => Ok(()),
-        }
+        let nodes = blank.chain([Some((self.me(), self.node()))]);
+        let Some(nodes) = nodes.collect::<Option<BTreeMap<_, _>>>() else { return Ok(()) };
+        let root = (**charter).clone().found(self.run.get(), &nodes);
+        self.restart = Restart::first_run(charter.era());
+        self.adopt(root.into())
     }
 
     /// Ends the start once this replica holds all that it or any peer knows of.
@@ -40,7 +37,7 @@ impl Replica {
             Stance::Following => self.end_refill(),
             Stance::Starting
                 if self.state.orderer.unmatched().next().is_none()
-                    && self.is_sure_of_epoch()
+                    && self.may_run_in_epoch()
                     && self.knows_the_time()
                     && !self.lacks_applied()
                     && (self.fellows().next().is_some() || self.vouches_for_itself()) =>
@@ -48,7 +45,7 @@ impl Replica {
                 self.end_refill()?;
                 if self.refill.is_none() && self.state.orderer.start() {
                     tracing::info!("in step with every member; taking updates");
-                    self.held_at_start = self.held().clone();
+                    (self.held_at_start, self.change.has_run) = (self.held().clone(), true);
                     if std::mem::take(&mut self.identity.is_rolled_back) {
                         self.identity.save(&*self.disk)?;
                     }
@@ -72,43 +69,36 @@ impl Replica {
             && self.refill.as_ref().is_none_or(|refill| refill.is_done(self.held(), &self.settings))
     }
 
-    /// After damage or a rollback, only another member can tell whether the end of the log is missing.
+    /// After damage or a rollback, only another member can tell whether the end of the log is
+    /// missing. A sole member can too, if the damage has spared its last write.
     pub(super) fn vouches_for_itself(&self) -> bool {
-        self.refill
-            .as_ref()
-            .map_or(!self.identity.is_rolled_back, |refill| refill.is_accepted(&self.settings))
-    }
-
-    /// An older copy of a directory has an older charter, whose members may not have heard of the
-    /// next. Either a majority or every replica would have.
-    pub(super) fn is_sure_of_epoch(&self) -> bool {
-        let has_answered =
-            |id| id == self.me() || self.peers.get(&id).is_some_and(|peer| peer.has_answered);
-        let (charter, mut replicas) = (self.charter(), self.charter().voters().map(|(id, _)| id));
-        let is_seated =
-            |&(id, node): &(_, _)| self.peers.get(&id).is_none_or(|peer| peer.node() == Some(node));
-        let votes = charter.voters().filter(is_seated).filter(|&(id, _)| has_answered(id));
-        votes.count() >= majority(&charter.seats)
-            || replicas.all(|id| has_answered(id) || charter.seats[&id].member.is_witness)
+        let Some(refill) = &self.refill else { return !self.identity.is_rolled_back };
+        let has_its_end = self.fellows().next().is_none()
+            && !self.identity.is_rolled_back
+            && refill.ends_at(self.me(), self.held());
+        has_its_end || refill.is_accepted(&self.settings)
     }
 
     /// Whether something was applied, at a peer or in an earlier epoch, that is not here.
     pub(super) fn lacks_applied(&self) -> bool {
-        let mut reports = self.others().filter_map(|(_, peer)| peer.fresh_report(&self.settings));
         !self.charter().epochs.is_covered_by(self.held())
-            || reports.any(|report| !self.held().covers(&report.mark.applied))
+            || !self.held().covers(&self.change.applied_elsewhere)
     }
 
     /// Whether this node would hold the others up even if all of them were well.
     pub(super) fn is_behind(&self) -> bool {
         let cannot_start = self.stance() != Stance::Following
             && !self.state.orderer.is_running()
-            && (self.lacks_applied() || !self.is_sure_of_epoch());
+            && self.lacks_applied();
         let mut reports = self.fellows().filter_map(|(_, peer)| peer.fresh_report(&self.settings));
         // As when each start ends at its first write, on a full disk.
         let has_yet_to_write = self.stance() == Stance::Starting
             && reports.any(|report| !self.held().covers(report.standing.held.counts()));
-        cannot_start || has_yet_to_write || !self.is_whole() || self.must_await_checkpoint()
+        cannot_start
+            || has_yet_to_write
+            || self.is_unsure_of_epoch()
+            || !self.is_whole()
+            || self.state.must_await_checkpoint()
     }
 
     /// A peer cannot have applied a batch, or hold one from here, that was never on this disk.
@@ -118,6 +108,7 @@ impl Replica {
         report: &Report,
     ) -> Result<(), Fault> {
         let is_shown = self.stance() != Stance::Following
+            && self.refill.is_none()
             && (!self.held().covers(&report.mark.applied)
                 || self.held().get(self.me()) < report.standing.held.counts().get(self.me()));
         if is_shown && !std::mem::replace(&mut self.identity.is_rolled_back, true) {

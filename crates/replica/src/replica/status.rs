@@ -1,6 +1,7 @@
 //! Where a node stands, and why it cannot serve.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use lockstep_clock::{Offset, ReplicaId, Stamp};
 use lockstep_order::Stance;
@@ -73,11 +74,29 @@ pub enum Hindrance {
     )]
     CutLost(u64),
     /// Its directory is an older copy.
-    #[error("its data is an older copy, and only another member can tell what that lacks")]
+    #[error(
+        "its data is an older copy, and only another member can tell what that lacks; if none has \
+         more, give that up with `lockstep member reset`"
+    )]
     RolledBack,
     /// The epoch is frozen.
     #[error("the members are being changed")]
     Changing,
+    /// It has just started, and does not vote yet.
+    #[error(
+        "it has just started and may be an older copy, so it waits up to {grace:?} to hear from \
+         {unheard}"
+    )]
+    #[non_exhaustive]
+    InGrace {
+        /// The names of the nodes that it has not heard from.
+        unheard: String,
+        /// See [`Settings::start_grace`](crate::Settings::start_grace).
+        grace: Duration,
+    },
+    /// It hears every member, but one of them has lost touch with another or waits for it in vain.
+    #[error("one member does not get through to another, or makes no progress")]
+    Stalled,
 }
 
 /// Where a node stands.
@@ -110,6 +129,8 @@ pub struct Status {
     pub heard: Vec<ReplicaId>,
     /// The nodes that run on a data directory which does not hold their seat yet.
     pub unseated: Vec<ReplicaId>,
+    /// Whether it must stay out of the register for now, since it may have forgotten votes.
+    pub is_in_grace: bool,
 }
 
 /// How another node keeps up with this one.
@@ -162,10 +183,15 @@ impl Replica {
             peer.fresh_report(&self.settings).is_some_and(|report| report.ack.is_some())
         };
         let is_ready = match self.role() {
-            Role::Witness => self.identity.is_seated() && self.missing_majority().is_none(),
+            Role::Witness => {
+                self.identity.is_seated()
+                    && !self.restart.is_in_grace
+                    && self.missing_majority().is_none()
+            }
             _ => {
                 self.state.orderer.is_running()
                     && self.has_enough_copies()
+                    && self.change.broken_for.is_zero()
                     && self.fellows().all(|(_, peer)| is_running(peer))
             }
         };
@@ -187,6 +213,7 @@ impl Replica {
                 .map(|(id, _)| id)
                 .collect(),
             unseated: self.unseated(),
+            is_in_grace: self.restart.is_in_grace,
         }
     }
 
@@ -205,7 +232,7 @@ impl Replica {
         reports.map(|report| report.index).fold(self.applied(), u64::max)
     }
 
-    fn role(&self) -> Role {
+    pub(super) fn role(&self) -> Role {
         let is_founder = self.charter().lineage().is_none() && !self.settings.joins;
         if self.charter().seats.get(&self.me()).is_none_or(|seat| seat.is_removed) {
             Role::Removed
@@ -254,14 +281,16 @@ impl Replica {
             || self.fellows().any(is_wiped)
             || (self.stance() == Stance::Starting
                 && present == self.fellows().count()
-                && !(self.is_sure_of_epoch() && self.knows_the_time()));
+                && !(self.may_run_in_epoch() && self.knows_the_time()));
         Some(match self.role() {
             Role::Removed => Hindrance::Removed,
             Role::Witness => Hindrance::Witness,
             _ if self.charter().lineage().is_none() => Hindrance::Unfounded,
             Role::Follower if applied < of => Hindrance::CatchingUp { applied, of },
             Role::Follower if self.fellows().filter(is_there).all(is_wiped) => Hindrance::NoMember,
-            Role::Follower => self.missing_majority().unwrap_or(Hindrance::Probation),
+            Role::Follower => {
+                self.missing_majority().or(self.grace_hindrance()).unwrap_or(Hindrance::Probation)
+            }
             Role::Member if let Some(refill) = &self.refill => {
                 let position = refill.damage.position.get();
                 let is_given_up = refill.is_accepted(&self.settings) && !refill.has_more;
@@ -277,7 +306,13 @@ impl Replica {
             Role::Member if present + 1 < self.settings.min_copies => {
                 Hindrance::TooFewCopies(self.settings.min_copies)
             }
+            Role::Member if let Some(hindrance) = self.grace_hindrance() => hindrance,
             Role::Member if self.stance() == Stance::Frozen => Hindrance::Changing,
+            Role::Member
+                if present == self.fellows().count() && !self.change.broken_for.is_zero() =>
+            {
+                Hindrance::Stalled
+            }
             Role::Member => return None,
         })
     }

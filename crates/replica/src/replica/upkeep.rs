@@ -6,6 +6,7 @@ use lockstep_clock::Stamp;
 use lockstep_order::Stance;
 use lockstep_store::Position;
 
+use crate::identity::Identity;
 use crate::peer::is_wiped;
 use crate::scrub::Scrub;
 use crate::{CheckpointJob, Fault, Hindrance, Replica};
@@ -49,6 +50,8 @@ struct Sighting {
 impl Replica {
     /// Lets one [`Settings::tick`](crate::Settings::tick) pass.
     pub fn handle_tick(&mut self) -> Result<(), Fault> {
+        self.log.check_in_place()?;
+        Identity::check_in_place(&*self.disk)?;
         let head = self.head();
         let tick = self.settings.tick();
         let now = Sighting { head, round: self.round, log_end: self.log.end() };
@@ -57,6 +60,7 @@ impl Replica {
         self.upkeep.overdue_round = before.round;
         self.is_stalled = self.upkeep.is_head_overdue;
 
+        self.watch_progress();
         self.watch_peers();
         self.watch_clocks();
         self.tick_change();
@@ -66,8 +70,8 @@ impl Replica {
 
         // Marks ride along with batches. Once those stop coming, the last needs a write of its own.
         let is_quiet = self.log.end() == before.log_end;
-        if is_quiet && self.marked < self.state.books.totals.batches {
-            self.write()?;
+        if is_quiet {
+            self.write_last_mark()?;
         }
         self.judge_repair(is_quiet)?;
         self.upkeep.uptime += tick;
@@ -82,7 +86,7 @@ impl Replica {
 
     /// A checkpoint that is due. Run it, then call [`handle_checkpointed`](Self::handle_checkpointed).
     pub fn poll_checkpoint(&mut self) -> Option<CheckpointJob> {
-        let is_due = CheckpointJob::is_due(&self.state, self.settings.checkpoint_every, 1);
+        let is_due = self.state.is_checkpoint_due();
         (is_due && !self.upkeep.is_checkpointing).then(|| self.begin_checkpoint())
     }
 
@@ -94,10 +98,18 @@ impl Replica {
 
     /// Stops cleanly, recording where the log ends. No [`CheckpointJob`] may be under way.
     pub fn close(mut self) -> Result<(), Fault> {
-        if self.marked < self.state.books.totals.batches {
+        self.write_last_mark()?;
+        self.begin_checkpoint().run()
+    }
+
+    /// A sole member writes a mark by itself only if that counts all its batches. So each of its
+    /// frames shows what came before, which lets it [repair old damage](Self::vouches_for_itself).
+    fn write_last_mark(&mut self) -> Result<(), Fault> {
+        let would_omit = self.head().is_some() && self.charter().members().iter().eq([&self.me()]);
+        if self.marked < self.state.books.totals.batches && !would_omit {
             self.write()?;
         }
-        self.begin_checkpoint().run()
+        Ok(())
     }
 
     fn begin_checkpoint(&mut self) -> CheckpointJob {
@@ -108,11 +120,6 @@ impl Replica {
             &mut self.state,
             self.log.last_frame()..self.log.end(),
         )
-    }
-
-    /// History waits in memory for a checkpoint, so applying may not run far ahead of one.
-    pub(super) fn must_await_checkpoint(&self) -> bool {
-        CheckpointJob::is_due(&self.state, self.settings.checkpoint_every, 2)
     }
 
     fn log_progress(&mut self) {

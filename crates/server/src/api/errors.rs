@@ -8,14 +8,21 @@ use crate::engine::Refusal;
 
 impl From<Refusal> for Status {
     fn from(refusal: Refusal) -> Self {
-        let (code, reason, message) = match &refusal {
-            Refusal::Full => {
-                (Code::ResourceExhausted, reason::QUEUE_FULL, "too many requests are waiting")
+        let (code, reason, message) = match refusal {
+            Refusal::Full => (
+                Code::ResourceExhausted,
+                reason::QUEUE_FULL,
+                "too many requests are waiting".into(),
+            ),
+            Refusal::Stopped => {
+                (Code::Unavailable, reason::STOPPING, "the replica is stopping".into())
             }
-            Refusal::Stopped => (Code::Unavailable, reason::STOPPING, "the replica is stopping"),
-            Refusal::NotAMember(message) => (Code::Unavailable, reason::NOT_A_MEMBER, &**message),
+            Refusal::NotAMember(message) => (Code::Unavailable, reason::NOT_A_MEMBER, message),
+            Refusal::TooMuchWork(excess) => {
+                (Code::InvalidArgument, reason::TOO_LARGE, excess.to_string())
+            }
         };
-        reason::status(code, reason, message.into(), &[])
+        reason::status(code, reason, message, &[])
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use futures::stream::Peekable;
 use futures::{FutureExt, Stream, StreamExt, TryStreamExt, future};
-use lockstep_ledger::{Currency, Invalid, Kind, Operation, Update};
+use lockstep_ledger::{Currency, Invalid, Operation, Update};
 use lockstep_proto::{MAX_UPDATES_PER_REQUEST, v1};
 use lockstep_replica::{Detail, Receipt};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
@@ -67,9 +67,8 @@ impl Submission {
 
     /// Whether it is small, and cannot use up a ration of postings that it shares with others.
     fn is_modest(&self) -> bool {
-        let is_lavish =
-            |it: &Update| matches!(it.operation.kind(), Kind::Reverse | Kind::InterestRun);
-        self.count() < MERGED_UPDATES && !self.updates.iter().any(is_lavish)
+        self.count() < MERGED_UPDATES
+            && !self.updates.iter().any(|update| update.operation.kind().may_be_costly())
     }
 
     async fn submit(

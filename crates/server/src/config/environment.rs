@@ -8,6 +8,7 @@ pub(super) const KEYS: &[&str] = &[
     "data_dir",
     "join",
     "failover",
+    "start_grace",
     "min_copies",
     "ack_window",
     "skew_warning",

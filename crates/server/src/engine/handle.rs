@@ -9,6 +9,7 @@ use lockstep_clock::ReplicaId;
 use lockstep_ledger::Update;
 use lockstep_replica::{
     Amendment, Charter, Denial, Detail, Fault, NodeId, Receipt, Replica, Role, RunId, Status,
+    TooMuchWork,
 };
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
 use tokio::time::{Instant, timeout};
@@ -28,6 +29,7 @@ pub(crate) enum Refusal {
     Full,
     Stopped,
     NotAMember(String),
+    TooMuchWork(TooMuchWork),
 }
 
 impl Refusal {
@@ -143,6 +145,21 @@ impl Engine {
     /// Gives the replica a charter that the register has held.
     pub(crate) async fn adopt(&self, charter: Arc<Charter>) {
         let _ = self.send(Input::Charter(charter)).await;
+    }
+
+    /// Gives the replica the register's answer to one of its [proposals](Self::proposals).
+    pub(crate) async fn decide(&self, charter: Arc<Charter>) {
+        let _ = self.send(Input::Decision(charter)).await;
+    }
+
+    /// Waits until this node may take part in the register.
+    pub(crate) async fn grace_over(&self) -> Result<(), Refusal> {
+        let mut statuses = self.statuses();
+        statuses
+            .wait_for(|status| !status.is_in_grace)
+            .await
+            .map(drop)
+            .map_err(|_| Refusal::Stopped)
     }
 
     /// See [`Replica::amend`].

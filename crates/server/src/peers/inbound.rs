@@ -9,7 +9,7 @@ use lockstep_proto::peer::peer_service_server::PeerService;
 use lockstep_proto::peer::{
     ConsultRequest, ConsultResponse, IdentifyRequest, IdentifyResponse, LinkRequest, LinkResponse,
 };
-use lockstep_replica::Seat;
+use lockstep_replica::{Charter, Seat};
 use lockstep_store::sealed;
 use tokio::time::{Instant, timeout};
 use tonic::{Request, Response, Status, Streaming};
@@ -108,7 +108,8 @@ impl Peers {
             let is_removed = |seat: &Seat| seat.is_removed && seat.member.name == *them;
             if (mine.lineage.is_some() || !self.config.settings.joins)
                 && !(self.trust.is_some() && self.engine.charter().seats().any(is_removed))
-                && let Some(charter) = sealed::decode(charter)
+                && let Some(charter) = sealed::decode::<Arc<Charter>>(charter)
+                && charter.succeeds(&self.engine.charter())
             {
                 self.engine.adopt(charter).await;
             }

@@ -34,6 +34,7 @@ impl Register {
         let metrics = self.raft.server_metrics().borrow().clone();
         let (is_leader, may_stand) =
             (metrics.state == ServerState::Leader, metrics.state != ServerState::Learner);
+        let may_stand = may_stand && !self.engine.status().is_in_grace;
         Standing { vote: metrics.vote, last_log, is_leader, may_stand }
     }
 
@@ -87,8 +88,15 @@ impl Register {
         let leads = |it: &Standing| {
             it.is_leader && polled.iter().all(|(_, _, other)| it.vote >= other.vote)
         };
-        let candidates =
-            polled.iter().filter(|(node, _, it)| it.may_stand && Some(*node) != passed_over);
+        // A voter in its grace cannot stand. If only its log is whole, the others wait for it.
+        let seated = voters(&status.charter);
+        let is_voter =
+            |node| seated.contains_key(node) && membership.voter_ids().any(|it| it == *node);
+        let in_grace = polled.iter().filter(|(node, _, it)| !it.may_stand && is_voter(node));
+        let longest_in_grace = in_grace.filter_map(|(.., it)| it.last_log).max();
+        let candidates = polled.iter().filter(|(node, _, it)| {
+            it.may_stand && Some(*node) != passed_over && it.last_log >= longest_in_grace
+        });
         let &(node, id, _) =
             candidates.max_by_key(|(_, id, it)| (leads(it), it.last_log, Reverse(*id)))?;
         Some((node, id))

@@ -30,6 +30,10 @@ impl Register {
     }
 
     pub(super) async fn answer(&self, call: Call) -> Result<Reply, String> {
+        // Even in its grace a node says how long its log is, so that no shorter one is elected.
+        if !matches!(call, Call::Poll) {
+            self.engine.grace_over().await.map_err(|_| "it is stopping")?;
+        }
         Ok(match call {
             Call::Append(request) => {
                 Reply::Appended(self.raft.append_entries(request).await.map_err(text)?)

@@ -94,7 +94,9 @@ type Called<T> = Result<T, RPCError<u64, ReplicaId, RaftError<u64>>>;
 impl Line {
     async fn call(&self, call: Call) -> Result<Reply, Unreachable> {
         let mut reply = self.network.call(self.id, self.node, &call).await.map_err(unreachable)?;
-        if let Reply::Appended(AppendEntriesResponse::HigherVote(vote)) = &mut reply {
+        if let Reply::Appended(AppendEntriesResponse::HigherVote(vote))
+        | Reply::Installed(SnapshotResponse { vote }) = &mut reply
+        {
             abdicate(vote, self.network.me);
         }
         Ok(reply)

@@ -7,6 +7,9 @@ use std::thread;
 use clap::Parser;
 use lockstep_sim::{Control, ModelCheck, simulate};
 
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Runs Lockstep's simulator, and exits 1 if a guarantee is broken.
 #[derive(Parser)]
 struct Arguments {
@@ -35,39 +38,42 @@ fn main() -> ExitCode {
             check.changes = changes;
             let verdict = check.run();
             println!("{} states", verdict.states);
-            verdict.counter_example.into_iter().collect()
+            verdict.counter_example.inspect(|steps| println!("{steps}")).into_iter().count()
         }
         _ => run_seeds(&arguments),
     };
-    violations.iter().take(10).for_each(|violation| println!("{violation}"));
-    println!("{} violations", violations.len());
-    ExitCode::from(u8::from(!violations.is_empty()))
+    println!("{violations} violations");
+    ExitCode::from(u8::from(violations > 0))
 }
 
-fn run_seeds(arguments: &Arguments) -> Vec<String> {
+/// Prints each violation as it is found, and tells how many there were.
+fn run_seeds(arguments: &Arguments) -> usize {
     let (from, count) =
         arguments.replay.map_or((arguments.from, arguments.seeds), |seed| (seed, 1));
     let threads = thread::available_parallelism().map_or(1, usize::from);
     let work = |first| {
-        let (mut tally, mut violations) = (BTreeMap::<_, u64>::new(), Vec::new());
+        let (mut tally, mut violations) = (BTreeMap::<_, u64>::new(), 0);
         for seed in (from..from.saturating_add(count)).skip(first).step_by(threads) {
             match simulate(seed, arguments.control, arguments.replay.is_some()) {
                 Ok(run) => run
                     .tally
                     .into_iter()
                     .for_each(|(what, times)| *tally.entry(what).or_default() += times),
-                Err(violation) => violations.push(violation),
+                Err(violation) => {
+                    println!("{violation}");
+                    violations += 1;
+                }
             }
         }
         (tally, violations)
     };
-    let (mut total, mut all_violations) = (BTreeMap::from([("seeds", count)]), Vec::new());
+    let (mut total, mut all_violations) = (BTreeMap::from([("seeds", count)]), 0);
     thread::scope(|scope| {
         let workers: Vec<_> = (0..threads).map(|first| scope.spawn(move || work(first))).collect();
         for worker in workers {
             let (tally, violations) = worker.join().expect("no replica panics");
             tally.into_iter().for_each(|(what, times)| *total.entry(what).or_default() += times);
-            all_violations.extend(violations);
+            all_violations += violations;
         }
     });
     total.iter().for_each(|(what, times)| println!("{times:>12} {what}"));

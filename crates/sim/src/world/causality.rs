@@ -8,6 +8,7 @@ use lockstep_clock::Stamp;
 use lockstep_order::Epoch;
 use lockstep_replica::{Entry, EventKind, Fault, Pending, PendingFeed, Relation, Replica, Stage};
 
+use super::losses::BatchId;
 use super::{Checked, Control, World};
 
 /// Small, so that batches are split across pages.
@@ -89,6 +90,9 @@ impl World {
                     self.causality.pasts[number] = Some(view.delivered.clone());
                 }
                 self.causality.deliver(key, &mut view.delivered);
+            } else if event.kind == EventKind::Applied {
+                let count = event.vector.get(event.member);
+                self.losses.applied.insert(BatchId { epoch: key.0, stamp: key.1, count });
             }
         }
         Some(view)

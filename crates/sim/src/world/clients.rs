@@ -29,6 +29,7 @@ impl Clients {
 impl World {
     pub(super) fn act_as_client(&mut self) {
         let at = self.any_node();
+        self.add_next_node(at);
         if self.is_calm() {
             self.after(300, Event::Client);
             return self.submit(at, self.clients.unanswered.iter().copied().collect(), false);
@@ -54,13 +55,22 @@ impl World {
             }
             4 if is_taken => self.submit(at, vec![old], true),
             _ => {
-                // Now and then, more than fit in one row of the index.
-                let count =
-                    if self.rng.random_ratio(1, 500) { 70 } else { self.rng.random_range(1..=2) };
+                // Now and then, more than fit in one row of the index, or in one checkpoint.
+                let odds = if self.weather.has_large_batches { 12 } else { 500 };
+                let count = match self.rng.random_ratio(1, odds) {
+                    true => self.rng.random_range(65..200),
+                    false => self.rng.random_range(1..=2),
+                };
                 let ids = (0..count).map(|_| self.new_update()).collect();
                 self.submit(at, ids, false);
             }
         }
+    }
+
+    /// Submits one new update to this node.
+    pub(super) fn act_as_client_at(&mut self, at: usize) {
+        let id = self.new_update();
+        self.submit(at, vec![id], false);
     }
 
     fn new_update(&mut self) -> u64 {

@@ -3,12 +3,15 @@
 use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 
-use super::membership::{Layout, Peril};
+use super::membership::Layout;
 use super::network::LATEST_REPEAT;
-use super::node::{Input, id};
+use super::node::{Input, Node};
 use super::{Checked, Event, World};
-use crate::disk::Contents;
 
+/// The kinds of fault from this one on destroy data. The last of those are about snapshots.
+const DESTRUCTIVE: u32 = 19;
+const SNAPSHOTS: u32 = 23;
+const KINDS: u32 = 28;
 /// How long a link stays cut after all other faults have ended.
 const LASTING_CUT: u64 = 7_000;
 /// By then that link has carried its last repeat, and every node has noticed the silence.
@@ -31,12 +34,17 @@ pub(super) struct Weather {
     ambushes: u32,
     /// One bit for each kind of fault.
     kinds: u32,
-    /// The logs of this many nodes may be damaged or rolled back: never all.
+    /// Data may be destroyed at this many nodes, from the first victim on.
     victims: usize,
+    first_victim: usize,
+    /// Whether half of all faults are snapshots that are taken or put back.
+    has_many_snapshots: bool,
+    pub(super) has_large_batches: bool,
 }
 
 impl Weather {
     pub(super) fn random(rng: &mut impl Rng, layout: &Layout) -> Self {
+        let nodes = layout.founding.members().len();
         let mut pick = |choices: &[u64]| *choices.choose(rng).expect("a choice");
         Self {
             loss: pick(&[0, 0, 2, 20]) as u32,
@@ -48,12 +56,11 @@ impl Weather {
             client_pause: pick(&[60, 150, 300]),
             fault_pause: pick(&[200, 600, 1_500]),
             ambushes: pick(&[0, 5, 25]) as u32,
+            victims: pick(&[0, 1, 1, 1, 2, nodes as u64]) as usize,
+            first_victim: rng.random_range(0..nodes),
+            has_many_snapshots: rng.random_ratio(1, 4),
+            has_large_batches: rng.random_ratio(1, 32),
             kinds: rng.random::<u32>() | rng.random::<u32>(),
-            victims: match layout.peril {
-                Peril::FixedMembers if rng.random() => layout.founding.members().len() - 1,
-                Peril::FixedMembers | Peril::DamageAndRemovals => 1,
-                Peril::Wipes | Peril::Removals => 0,
-            },
         }
     }
 }
@@ -65,9 +72,16 @@ impl World {
         }
         self.within(self.weather.fault_pause, Event::Fault);
         let (at, other) = (self.any_node(), self.any_node());
-        let victim = self.rng.random_range(0..self.weather.victims.max(1));
-        let (kind, duration) = (self.rng.random_range(0..19), self.rng.random_range(1..1_500));
-        if self.weather.kinds & (1 << kind) == 0 {
+        let Weather { victims, first_victim, .. } = self.weather;
+        let victim = (first_victim + self.rng.random_range(0..victims.max(1))) % self.nodes.len();
+        let (mut kind, duration) =
+            (self.rng.random_range(0..KINDS), self.rng.random_range(1..1_500));
+        if self.weather.has_many_snapshots && self.rng.random() {
+            kind = self.rng.random_range(SNAPSHOTS..KINDS);
+        } else if self.weather.kinds & (1 << kind) == 0 {
+            return Ok(());
+        }
+        if kind >= DESTRUCTIVE && (victims == 0 || self.losses.excuse.is_some()) {
             return Ok(());
         }
         let what = match kind {
@@ -108,14 +122,45 @@ impl World {
                 "fuses everywhere"
             }
             10 => self.lose_derived_data(at),
-            11..=13 if self.weather.victims == 0 => self.wipe(at),
-            11 | 12 => self.damage_log(victim),
-            13 => self.copy_or_roll_back(victim),
-            14 => {
+            11 => {
                 self.register.is_down_until = self.now + duration;
                 "register outages"
             }
-            _ => self.administer(at, other),
+            12 => self.step_clock(at),
+            13 => {
+                self.network.block_batches(at, self.rng.random(), self.now + 2 * duration);
+                "links that lose only batches"
+            }
+            14 => {
+                self.nodes[at].is_off_until = self.now + 3 * duration;
+                self.kill(at, false);
+                "long outages"
+            }
+            15..DESTRUCTIVE => self.administer(at, other),
+            19 | 20 => self.damage_log(victim)?,
+            21 => self.wipe(victim)?,
+            22 if self.rng.random_ratio(1, 2) => self.lose_all_but(at)?,
+            22 => self.lose_all(at)?,
+            SNAPSHOTS if victims > 1 => {
+                self.put_back(&Vec::from_iter(0..self.nodes.len()))?;
+                // The worst order is that the newest copy starts last.
+                let age = |node: &&mut Node| node.vote.as_ref().map(|vote| vote.epoch());
+                let newest = self.nodes.iter_mut().max_by_key(age).expect("a node");
+                newest.is_off_until = self.now + 3 * duration;
+                "all nodes put back at once"
+            }
+            SNAPSHOTS | 24 => {
+                (0..self.nodes.len()).map(|at| self.take_snapshot(at)).last().unwrap_or_default()
+            }
+            25 => self.take_snapshot(victim),
+            26 => self.put_back(&[victim]).map(|()| "snapshots put back")?,
+            _ => {
+                // What it stamps meanwhile is never sent, and stays in the volume that is taken out.
+                (0..self.nodes.len()).for_each(|peer| self.cut(victim, peer, duration / 4));
+                self.act_as_client_at(victim);
+                self.after(duration / 4, Event::PutBack(victim));
+                "snapshots put back after an outage"
+            }
         };
         self.say(format_args!("{what}: node {at}, other {other}, victim {victim}"));
         self.count(what);
@@ -151,7 +196,11 @@ impl World {
             node.disk.contents().fuse = None;
         }
         // Damage that nothing has read would otherwise wait for the daily scrub.
-        (0..self.weather.victims).for_each(|at| self.kill(at, false));
+        for at in 0..self.nodes.len() {
+            if self.nodes[at].is_tampered {
+                self.kill(at, false);
+            }
+        }
     }
 
     /// Has the node die, or its disk fail, at one of its next writes.
@@ -162,75 +211,5 @@ impl World {
         disk.fuse = Some(self.rng.random_range(0..25));
         disk.drops_dirty_pages = self.rng.random();
         "fuses"
-    }
-
-    fn lose_derived_data(&mut self, at: usize) -> &'static str {
-        self.kill(at, false);
-        let node = &mut self.nodes[at];
-        let mut disk = node.disk.contents();
-        let ids: Vec<_> =
-            disk.files.keys().filter(|name| name.starts_with("index/")).cloned().collect();
-        match self.rng.random_range(0..6) {
-            4 => ids.choose(&mut self.rng).into_iter().for_each(|it| _ = disk.files.remove(it)),
-            5 => {
-                let file = ids.choose(&mut self.rng).and_then(|name| disk.files.get_mut(name));
-                let flip =
-                    |bytes: &mut Vec<u8>| bytes.iter_mut().skip(20).take(1).for_each(|it| *it ^= 1);
-                file.into_iter().for_each(|file| file.tamper(flip));
-                node.has_spoilt_ids = true;
-            }
-            0 => _ = disk.files.remove("checkpoint"),
-            1 => disk
-                .files
-                .get_mut("checkpoint")
-                .into_iter()
-                .for_each(|file| file.tamper(|bytes| bytes[20] ^= 1)),
-            _ => {
-                let tables: Vec<_> = disk.tables.keys().copied().collect();
-                tables.choose(&mut self.rng).into_iter().for_each(|it| _ = disk.tables.remove(it));
-            }
-        }
-        "checkpoints or indexes lost"
-    }
-
-    fn damage_log(&mut self, at: usize) -> &'static str {
-        let (how, place) = (self.rng.random_range(0..5), self.rng.random::<u32>() as usize);
-        if how > 1 {
-            self.kill(at, false);
-        } else if self.rng.random() {
-            self.give(at, Input::ListLog);
-        }
-        self.may_halt |= self.weather.victims > 1;
-        self.nodes[at].is_tampered = true;
-        let mut disk = self.nodes[at].disk.contents();
-        let Some(name) = disk.segments().choose(&mut self.rng).cloned() else {
-            return "logs left alone";
-        };
-        let file = disk.files.get_mut(&name).expect("a listed file");
-        match how {
-            0 => file.bad_spot = Some(place % 2_000),
-            1 | 2 => file.tamper(|bytes| {
-                let used = bytes.iter().rposition(|&byte| byte != 0).unwrap_or(0);
-                bytes.get_mut(place % (used + 1)).into_iter().for_each(|byte| *byte ^= 0x55);
-            }),
-            3 => file.tamper(|bytes| bytes.truncate(place % bytes.len().max(1))),
-            _ => _ = disk.files.remove(&name),
-        }
-        "logs damaged"
-    }
-
-    fn copy_or_roll_back(&mut self, at: usize) -> &'static str {
-        let Some(copy) = self.nodes[at].old_copy.take() else {
-            let node = &mut self.nodes[at];
-            node.old_copy = node.process.is_some().then(|| node.disk.contents().clone());
-            return "copies taken";
-        };
-        // The copy may have a batch that damage has cost the node since, and whose count is used again.
-        self.may_halt |= self.nodes[at].is_tampered || self.weather.victims > 1;
-        self.observer.twice_lost.extend(self.nodes[at].is_tampered.then_some(id(at)));
-        self.kill(at, false);
-        *self.nodes[at].disk.contents() = Contents { fuse: None, ..copy };
-        self.nodes[at].is_rolled_back = true;
-        "rollbacks"
     }
 }

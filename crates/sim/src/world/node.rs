@@ -1,7 +1,9 @@
 //! A simulated machine: its disk, and how its process starts and ends.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroUsize;
 use std::sync::Arc;
+use std::time::Duration;
 
 use lockstep_clock::ReplicaId;
 use lockstep_ledger::Update;
@@ -14,9 +16,11 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 
 use super::causality::Viewpoint;
+use super::disks::Snapshot;
+use super::losses::BatchId;
 use super::network::Packet;
 use super::{Checked, Control, Event, World};
-use crate::disk::{Contents, SimDisk};
+use crate::disk::SimDisk;
 
 pub(super) struct Node {
     pub(super) disk: SimDisk,
@@ -30,14 +34,31 @@ pub(super) struct Node {
     pub(super) is_tampered: bool,
     /// Whether a file of its ids has been, which it may find only when it reads that page.
     pub(super) has_spoilt_ids: bool,
-    pub(super) is_rolled_back: bool,
+    /// Whether a write has failed half-way, which may have left a torn frame.
+    pub(super) may_be_torn: bool,
+    /// Whether its volume was replaced, and it has not been ready since.
+    pub(super) is_put_back: bool,
+    /// Whether it has started with a damaged log, and has not been ready since.
+    pub(super) has_started_damaged: bool,
+    /// The batches that faults have destroyed on its volume.
+    pub(super) lost: BTreeSet<BatchId>,
+    pub(super) snapshots: Vec<Snapshot>,
+    /// The last value of the register that it took, and whether a snapshot has cost it a later one.
+    pub(super) vote: Option<Arc<Charter>>,
+    pub(super) has_forgotten: bool,
+    /// Since when its volume has had a charter.
+    pub(super) founded_at: Option<u64>,
     pub(super) paused_until: u64,
-    pub(super) old_copy: Option<Contents>,
+    pub(super) is_off_until: u64,
+    /// Whether it has stopped over a conflict, and waits for an operator.
+    pub(super) has_halted: bool,
 }
 
 pub(super) struct Process {
     pub(super) replica: Replica,
     pub(super) run: RunId,
+    /// The run of each peer that has a link to it.
+    pub(super) links: BTreeMap<usize, RunId>,
     pub(super) inbox: Vec<Input>,
     pub(super) has_turn_coming: bool,
     pub(super) checkpoint: Option<CheckpointJob>,
@@ -59,6 +80,8 @@ pub(super) enum Input {
     Read(u64),
     ListLog,
     Charter(Arc<Charter>),
+    /// The register's answer to a proposal.
+    Answer(Arc<Charter>),
     Amend(Amendment),
     Stop,
 }
@@ -77,6 +100,9 @@ impl Node {
             [1, 1, 2, 64].choose(rng).and_then(|&n| NonZeroUsize::new(n)).expect("a window");
         settings.segment_bytes = rng.random_range(500..8_000);
         settings.checkpoint_every = rng.random_range(20..400);
+        if control == Some(Control::NoGrace) {
+            settings.start_grace = Duration::ZERO;
+        }
         let disk = SimDisk::default();
         disk.contents().syncs_late = control == Some(Control::AckBeforeSync);
         disk.contents().forgets_ids = control == Some(Control::NoIdCheck);
@@ -88,9 +114,17 @@ impl Node {
             loses_power: false,
             is_tampered: false,
             has_spoilt_ids: false,
-            is_rolled_back: false,
+            may_be_torn: false,
+            is_put_back: false,
+            has_started_damaged: false,
+            lost: BTreeSet::new(),
+            snapshots: Vec::new(),
+            vote: None,
+            has_forgotten: false,
+            founded_at: None,
             paused_until: 0,
-            old_copy: None,
+            is_off_until: 0,
+            has_halted: false,
         }
     }
 
@@ -103,26 +137,43 @@ impl Node {
         )
     }
 
+    /// Whether a fault has damaged its log, and the repair of that has begun and not ended.
+    pub(super) fn is_under_repair(&self) -> bool {
+        let files = &self.disk.contents().files;
+        (self.is_tampered || self.may_be_torn)
+            && (files.contains_key("repair") || files.contains_key("suspect"))
+    }
+
     pub(super) fn replica(&self) -> Option<&Replica> {
         self.process.as_ref().map(|process| &process.replica)
     }
 }
 
 impl World {
+    pub(super) fn node(&self, id: ReplicaId) -> &Node {
+        &self.nodes[id.get() as usize]
+    }
+
     pub(super) fn start(&mut self, at: usize) -> Checked {
         let (run, fresh) = (RunId::new(self.rng.random()), NodeId::new(self.rng.random()));
         let node = &mut self.nodes[at];
-        if node.process.is_some() {
+        if node.process.is_some() || node.has_halted {
+            return Ok(());
+        }
+        if let Some(rest @ 1..) = node.is_off_until.checked_sub(self.now) {
+            self.after(rest, Event::Start(at));
             return Ok(());
         }
         match Replica::open(node.disk.shared(), node.settings.clone(), run, fresh) {
             Err(fault) => self.fail(at, fault),
             Ok(replica) => {
                 node.directory = Some(replica.node());
+                node.has_started_damaged |= node.is_under_repair();
                 let (inbox, reads) = (Vec::new(), Vec::new());
                 node.process = Some(Process {
                     replica,
                     run,
+                    links: BTreeMap::new(),
                     inbox,
                     has_turn_coming: false,
                     checkpoint: None,
@@ -169,6 +220,7 @@ impl World {
 
     /// Ends the node's process, and has it started again before long.
     pub(super) fn kill(&mut self, at: usize, loses_power: bool) {
+        self.note_bad_sectors(at);
         let node = &mut self.nodes[at];
         node.process = None;
         node.paused_until = 0;
@@ -176,7 +228,7 @@ impl World {
         if loses_power {
             disk.lose_power(&mut self.rng);
         }
-        disk.has_failed = false;
+        node.may_be_torn |= std::mem::take(&mut disk.has_failed);
         drop(disk);
         self.within(self.weather.downtime, Event::Start(at));
     }
@@ -184,7 +236,10 @@ impl World {
     /// A replica may stop only for a cause that the simulator gave it.
     pub(super) fn fail(&mut self, at: usize, fault: Fault) -> Checked {
         self.say(format_args!("{at} stops: {fault}"));
-        let copies = self.latest_charter().map_or(0, |charter| self.intact_members(&charter).len());
+        self.note_bad_sectors(at);
+        if fault.is_conflict() {
+            self.look_for_lost_repeats()?;
+        }
         let node = &mut self.nodes[at];
         node.process = None;
         if node.disk.contents().has_failed {
@@ -193,20 +248,12 @@ impl World {
             self.kill(at, loses_power);
             return Ok(());
         }
-        if self.may_halt && matches!(fault, Fault::Violation(_)) {
-            self.count("halts after a double loss");
-            self.has_halted = true;
+        if fault.is_conflict() && self.losses.excuse.is_some() {
+            node.has_halted = true;
             return Ok(());
         }
-        // A sole member cannot tell a torn write from damage, but its operator knows of the power cut.
-        if let Fault::BeyondRepair { damage } = &fault
-            && !node.is_tampered
-            && copies <= 1
-        {
-            node.settings.accept_loss_at = Some(damage.position.get());
-            self.count("torn tails given up");
-            self.kill(at, false);
-            return Ok(());
+        if let Fault::BeyondRepair { damage } = &fault {
+            return self.accept_loss(at, damage.position.get());
         }
         let is_of_ids = node.has_spoilt_ids && matches!(fault, Fault::Store(Error::Index(_)));
         if !(is_of_ids || fault.is_repairable() && node.is_tampered) {

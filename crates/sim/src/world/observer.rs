@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use lockstep_clock::{ReplicaId, Vector};
+use lockstep_clock::Vector;
 use lockstep_ledger::{Fence, Update, UpdateId};
 use lockstep_replica::{Charter, Entry, EventKind, Fault, Replica, Role, Status, verify};
 
+use super::losses::BatchId;
 use super::node::{Node, id};
 use super::statements::check_statements;
 use super::{Checked, TICK, World};
@@ -23,19 +24,26 @@ pub(super) struct Observer {
     causes: BTreeMap<(UpdateId, u32), Vector>,
     /// How often each update was given to each node, less the times that the node said it never would be applied.
     chances: BTreeMap<(String, u32), u32>,
-    /// The nodes that were damaged and then rolled back. The copy may have brought back a batch of
-    /// their own that nobody else ever had, and that the cluster has gone on without.
-    pub(super) twice_lost: BTreeSet<ReplicaId>,
-    /// Whether such a batch has taken an entry's place, which is documented as not tolerated.
-    pub(super) has_seen_revival: bool,
+    /// Whether `log` has only the entries that an excuse has left, and takes no more.
+    is_closed: bool,
     violation: Option<String>,
 }
 
 impl Observer {
+    /// Checks something that holds for as long as no answer may be lost.
     pub(super) fn expect(&mut self, is_so: bool, otherwise: impl FnOnce() -> String) {
-        if !is_so && !self.has_seen_revival {
-            self.violation.get_or_insert_with(otherwise);
+        if !is_so && !self.is_closed {
+            self.note(Err(otherwise()));
         }
+    }
+
+    pub(super) fn note(&mut self, checked: Checked) {
+        self.violation = self.violation.take().or(checked.err());
+    }
+
+    pub(super) fn close_at(&mut self, entries: usize) {
+        self.log.truncate(entries);
+        self.is_closed = true;
     }
 
     pub(super) fn verdict(&self) -> Checked {
@@ -52,6 +60,11 @@ impl Observer {
         }
     }
 
+    /// A batch that made no entry has been destroyed, perhaps. It was no answer, but it was a cause.
+    pub(super) fn forget_causes(&mut self) {
+        self.causes.values_mut().for_each(|causes| *causes = Vector::default());
+    }
+
     pub(super) fn see_drop(&mut self, at: usize, update: &str) {
         self.chances.entry((update.into(), id(at).get())).and_modify(|chances| *chances -= 1);
     }
@@ -60,12 +73,9 @@ impl Observer {
     pub(super) fn see(&mut self, replica: &Replica, from: u64) -> Result<(), Fault> {
         for entry in replica.entries(from.min(self.log.len() as u64 + 1), usize::MAX)? {
             match self.log.get(entry.index as usize - 1).cloned() {
-                Some(first) => {
-                    self.has_seen_revival |= first != entry
-                        && entry.stamp <= first.stamp
-                        && self.twice_lost.contains(&entry.stamp.origin);
-                    self.expect(first == entry, || format!("two orders: {first:?} and {entry:?}"))
-                }
+                Some(first) if first == entry => {}
+                Some(first) => self.note(Err(format!("two orders: {first:?} and {entry:?}"))),
+                None if self.is_closed => break,
                 None => self.see_new(entry),
             }
         }
@@ -74,8 +84,9 @@ impl Observer {
         let queues = requests
             .map(|(id, it)| (it.lock.to_string(), id.to_string(), it.fence.map(Fence::get)));
         self.history.see_locks(replica.applied(), queues.collect());
-        let unbalanced = replica.ledger().unbalanced_currency();
-        self.expect(unbalanced.is_none(), || "money is not conserved".into());
+        if ledger.unbalanced_currency().is_some() {
+            self.note(Err("money is not conserved".into()));
+        }
         Ok(())
     }
 
@@ -115,21 +126,22 @@ impl World {
     /// Checks that each entry after the first `seen` is at every member of its epoch, or of the next.
     pub(super) fn check_copies(&mut self, seen: usize) {
         let has = |node: &Node, entry: &Entry| {
-            node.is_tampered
-                || node.is_rolled_back
-                || node.replica().is_none_or(|replica| replica.held().covers(&entry.vector))
+            let key = BatchId::of(entry);
+            node.replica().is_none_or(|replica| replica.held().covers(&entry.vector))
+                || node.lost.contains(&key)
+                || node.copies().contains(&key)
         };
         let is_everywhere = |charter: &Charter, entry: &Entry| {
-            self.intact_members(charter).iter().all(|id| has(&self.nodes[id.get() as usize], entry))
+            self.intact_members(charter).iter().all(|id| has(self.node(*id), entry))
         };
         let is_safe = |entry: &&Entry| {
             self.register
                 .values
                 .range(entry.epoch..)
                 .take(2)
-                .any(|(_, charter)| is_everywhere(charter, entry))
+                .any(|(_, (charter, _))| is_everywhere(charter, entry))
         };
-        let exposed = self.observer.log[seen..].iter().find(|entry| !is_safe(entry)).cloned();
+        let exposed = self.observer.log.iter().skip(seen).find(|entry| !is_safe(entry)).cloned();
         self.observer.expect(exposed.is_none(), || {
             format!("applied before every member had it: {exposed:?}")
         });
@@ -137,8 +149,7 @@ impl World {
 
     /// The nodes that have not been removed.
     fn kept_nodes(&self) -> Vec<usize> {
-        let charter = self.latest_charter();
-        let seats = charter.iter().flat_map(|charter| charter.seats());
+        let seats = self.register.latest.iter().flat_map(|charter| charter.seats());
         seats.filter(|seat| !seat.is_removed).map(|seat| seat.member.id.get() as usize).collect()
     }
 
@@ -153,12 +164,13 @@ impl World {
             status.is_ready
                 && status.queued == 0
                 && has_all
-                && Some(status.charter) == self.latest_charter()
+                && Some(status.charter) == self.register.latest
         };
         let will_expire =
             |replica: &Replica| replica.ledger().expiries(u64::MAX.into()).next().is_some();
         let kept = self.kept_nodes();
         self.clients.are_satisfied()
+            && self.layout.to_add.is_empty()
             && self.now > self.network.is_whole_at()
             && !kept.is_empty()
             && kept.into_iter().all(|at| {

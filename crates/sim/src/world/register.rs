@@ -1,95 +1,172 @@
-//! A plain register in the place of openraft. It is slow, has outages, and needs a majority.
+//! A plain register in the place of openraft. It is slow, has outages, and needs a majority. Each
+//! voter keeps the last value that it took on its volume, so a snapshot puts its vote back too.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use lockstep_clock::{ReplicaId, Vector};
-use lockstep_order::{Epoch, Epochs};
-use lockstep_replica::{Charter, Hindrance, NodeId, Seat};
+use lockstep_order::Epoch;
+use lockstep_replica::{Charter, Hindrance, RunId};
 use rand::RngExt;
 
-use super::membership::Peril;
-use super::node::id;
-use super::{Checked, Event, World};
+use super::losses::Excuse;
+use super::node::{Node, Process, id};
+use super::{Checked, Event, World, stored};
 
 #[derive(Default)]
 pub(super) struct Register {
-    /// Every value that it has held.
-    pub(super) values: BTreeMap<Epoch, Arc<Charter>>,
+    /// The last value that was decided, and when.
+    pub(super) latest: Option<Arc<Charter>>,
+    pub(super) values: BTreeMap<Epoch, (Arc<Charter>, u64)>,
+    /// The first values of every register that there has been.
+    roots: BTreeSet<Option<u64>>,
+    has_forked: bool,
     pub(super) is_down_until: u64,
     /// While the only fault is a cut link: the members that have joined meanwhile.
     pub(super) newcomers: Option<BTreeSet<ReplicaId>>,
 }
 
+#[derive(Debug)]
+pub(super) struct Proposal {
+    at: usize,
+    run: RunId,
+    /// The proposer's own charter, and the one that it offers.
+    current: Arc<Charter>,
+    next: Arc<Charter>,
+    /// The nodes that were out of its reach.
+    unreached: BTreeSet<usize>,
+}
+
 impl World {
-    pub(super) fn latest_charter(&self) -> Option<Arc<Charter>> {
-        self.register.values.values().next_back().cloned()
-    }
-
-    /// A cluster is founded once, unless its founder is rolled back before anything has come of it.
-    pub(super) fn see_founding(&mut self, at: usize, root: &Arc<Charter>) {
-        let earlier = self.register.values.insert(root.epoch(), root.clone());
-        if earlier.is_some_and(|earlier| earlier != *root) {
-            let is_unused = self.register.values.len() == 1 && self.observer.log.is_empty();
-            let is_harmless = is_unused && self.nodes[at].is_rolled_back;
-            self.observer.expect(is_harmless, || "the cluster was founded twice".into());
-            self.count("foundings rolled back");
+    /// A cluster is founded once, unless faults have left every founder without a charter.
+    pub(super) fn see_founding(&mut self, at: usize, process: &Process) -> Checked {
+        let root = process.replica.charter();
+        if !root.is_root() || self.register.roots.contains(&root.lineage()) {
+            return Ok(());
         }
+        if self.register.latest.is_some() {
+            let was_blank =
+                |node: &Node| node.founded_at.is_none_or(|then| then >= process.started);
+            let mut founders = self.layout.founding.members().iter().map(|it| self.node(it.id));
+            if !self.nodes[at].is_put_back || !founders.all(was_blank) {
+                return Err("the cluster was founded twice".into());
+            }
+            self.begin_aftermath(Excuse::VotePutBack, 1)?;
+        }
+        self.begin_register(root);
+        Ok(())
     }
 
-    pub(super) fn propose(&mut self, at: usize, charter: Arc<Charter>) {
-        self.within(2 * self.weather.latency, Event::Propose(at, charter));
+    pub(super) fn begin_register(&mut self, root: &Arc<Charter>) {
+        self.register.roots.insert(root.lineage());
+        self.register.values.retain(|&epoch, _| epoch < root.epoch());
+        self.hold(root);
     }
 
-    pub(super) fn decide(&mut self, at: usize, proposal: Arc<Charter>) -> Checked {
-        let mut value = self.latest_charter().ok_or("a proposal came before the founding")?;
-        let is_reached = |&(id, node): &(ReplicaId, NodeId)| {
-            let (to, voter) = (id.get() as usize, &self.nodes[id.get() as usize]);
-            voter.directory == Some(node)
-                && (to == at
-                    || voter.process.is_some() && !self.is_cut(at, to) && !self.is_cut(to, at))
+    pub(super) fn propose(&mut self, at: usize, process: &Process, next: Arc<Charter>) {
+        let current = process.replica.charter().clone();
+        let unreached = self.unreached(at, &current, process.started);
+        let proposal = Proposal { at, run: process.run, current, next, unreached };
+        self.within(2 * self.weather.latency, Event::Propose(proposal));
+    }
+
+    pub(super) fn decide(&mut self, proposal: Proposal) -> Checked {
+        let Proposal { at, run, current, next, unreached } = proposal;
+        let is_reached = |&to: &usize| {
+            let charter = self.nodes[to].replica().map(|replica| replica.charter());
+            charter.is_some_and(|it| it.lineage().is_none() || it.lineage() == next.lineage())
+                && (to == at || !(self.is_cut(at, to) || self.is_cut(to, at)))
         };
-        let voters: Vec<_> =
-            value.voters().filter(is_reached).map(|(id, _)| id.get() as usize).collect();
+        let reached: Vec<_> = (0..self.nodes.len()).filter(is_reached).collect();
+        let mut value = self.value_among(&reached, current);
+        let may_vote = |&to: &usize| {
+            let node = &self.nodes[to];
+            value.voters().any(|(voter, it)| voter == id(to) && Some(it) == node.directory)
+                && node.replica().is_some_and(|replica| !replica.status().is_in_grace)
+        };
+        let voters: Vec<_> = reached.into_iter().filter(may_vote).collect();
         if self.now < self.register.is_down_until || 2 * voters.len() <= value.voters().count() {
             self.count("proposals unanswered");
             return Ok(());
         }
-        if !proposal.succeeds(&value) {
-            self.count(if proposal.epoch() == value.epoch() && proposal != value {
-                "rival proposals"
-            } else {
-                "late proposals"
-            });
-        } else if self.is_tolerated(&value, &proposal) {
-            self.note_epoch(&value, &proposal)?;
-            self.register.values.insert(proposal.epoch(), proposal.clone());
-            self.say(format_args!("{at} wins {:?} for {:?}", proposal.epoch(), proposal.members()));
-            self.install_new_nodes(&proposal);
-            value = proposal;
-            self.ambush(at, "deaths once the register has decided");
+        let wins = next.succeeds(&value);
+        if wins {
+            self.say(format_args!("{at} wins {:?} for {:?}", next.epoch(), next.members()));
+            if self.register.latest.as_ref() != Some(&value) {
+                self.decide_again(&value, &voters)?;
+            }
+            self.check_cut(&next, &unreached)?;
+            self.note_epoch(&value, &next)?;
+            self.hold(&next);
+            self.install_new_nodes(&next);
+            value = next;
+        } else if next.epoch() == value.epoch() && next != value {
+            self.count("rival proposals");
         }
-        for to in voters.into_iter().chain([at]) {
+        for &to in &voters {
+            (self.nodes[to].vote, self.nodes[to].has_forgotten) = (Some(value.clone()), false);
             if self.rng.random() {
                 self.within(2 * self.weather.latency, Event::Learn(to, value.clone()));
             }
         }
+        if self.rng.random_ratio(7, 8) {
+            self.within(2 * self.weather.latency, Event::Answer(at, run, value));
+        }
+        if wins {
+            self.ambush(at, "deaths once the register has decided");
+        }
         Ok(())
     }
 
-    /// Keeps the run from losing an update's only copy, which no protocol survives.
-    fn is_tolerated(&self, old: &Charter, new: &Charter) -> bool {
-        let intact = self.intact_members(new);
-        match self.layout.peril {
-            Peril::DamageAndRemovals => intact.intersection(&self.intact_members(old)).count() >= 2,
-            _ => !intact.is_empty(),
+    /// What the register holds, as far as these nodes can tell. That is its latest value, unless
+    /// one of them has been put back and none of them remembers it.
+    fn value_among(&self, nodes: &[usize], current: Arc<Charter>) -> Arc<Charter> {
+        let nodes = || nodes.iter().map(|&at| &self.nodes[at]);
+        let is_in_doubt = self.losses.excuse.is_some() || nodes().any(|node| node.has_forgotten);
+        let votes = nodes().filter_map(|node| node.vote.clone());
+        let best = votes.fold(current, |best, vote| if vote.succeeds(&best) { vote } else { best });
+        self.register.latest.clone().filter(|_| !is_in_doubt).unwrap_or(best)
+    }
+
+    /// Voters that have forgotten what came after `value` decide that again. They must not do so
+    /// within their grace, while one that remembers has yet to be heard.
+    fn decide_again(&mut self, value: &Charter, voters: &[usize]) -> Checked {
+        let mut later = self.register.values.range(value.epoch()..).skip(1);
+        let decided_at = later.next().map_or(0, |(_, &(_, then))| then);
+        let must_wait_for = |at: usize, other: ReplicaId| {
+            let started = self.nodes[at].process.as_ref().map_or(0, |process| process.started);
+            let heard = self.network.last_heard(other.get() as usize, at);
+            started > decided_at
+                && self.now - started < self.layout.grace()
+                && heard.is_none_or(|then| then < started)
+        };
+        let remembers = |other| self.node(other).vote.as_ref().is_some_and(|it| it.succeeds(value));
+        let mut others = value.voters().map(|(other, _)| other).filter(|&other| remembers(other));
+        if !self.register.has_forked
+            && let Some(other) = others.find(|&it| voters.iter().all(|&at| must_wait_for(at, it)))
+        {
+            return Err(format!("an epoch was decided twice, with no wait for node {other}"));
         }
+        self.register.has_forked = true;
+        self.count("epochs decided twice");
+        self.go_back_to(value.epoch())
+    }
+
+    /// Notes that votes which were put back let a part of the cluster go on from `epoch` again.
+    pub(super) fn go_back_to(&mut self, epoch: Epoch) -> Checked {
+        let shared = self.observer.log.iter().take_while(|entry| entry.epoch < epoch).count();
+        self.begin_aftermath(Excuse::VotePutBack, shared as u64 + 1)
+    }
+
+    fn hold(&mut self, value: &Arc<Charter>) {
+        self.register.latest = Some(value.clone());
+        self.register.values.insert(value.epoch(), (value.clone(), self.now));
     }
 
     /// The members that have not been wiped.
     pub(super) fn intact_members(&self, charter: &Charter) -> BTreeSet<ReplicaId> {
         let is_intact = |&(id, node): &(ReplicaId, _)| {
-            charter.members().contains(&id) && self.nodes[id.get() as usize].directory == Some(node)
+            charter.members().contains(&id) && self.node(id).directory == Some(node)
         };
         charter.voters().filter(is_intact).map(|(id, _)| id).collect()
     }
@@ -98,6 +175,7 @@ impl World {
         let has_left = !new.members().is_superset(old.members());
         if let Some(newcomers) = &mut self.register.newcomers
             && self.now < self.network.is_whole_at()
+            && self.losses.excuse.is_none()
         {
             if !newcomers.is_subset(new.members()) {
                 return Err(format!(
@@ -113,6 +191,7 @@ impl World {
             |(id, node)| old.voters().any(|(was, before)| was == id && before != node);
         for (is_so, what) in [
             (true, "epochs"),
+            (old.members() == new.members(), "epochs with the same members"),
             (has_left, "members left out"),
             (new.members().len() == 1, "epochs with one member"),
             (new.members().difference(old.members()).count() == 1, "joins"),
@@ -130,7 +209,7 @@ impl World {
 
     /// The negative control: proposes the frozen members and all that any of them holds, at once.
     pub(super) fn propose_too_soon(&mut self, at: usize) {
-        let Some(charter) = self.latest_charter() else { return };
+        let Some(charter) = self.register.latest.clone() else { return };
         let (mut cut, mut members) = (Vector::default(), BTreeSet::new());
         for (at, replica) in
             self.nodes.iter().enumerate().filter_map(|(at, node)| Some((at, node.replica()?)))
@@ -142,15 +221,10 @@ impl World {
                 members.insert(id(at));
             }
         }
-        if members.len() >= 2 {
-            // The product has no way to make such a charter, so it is edited in its stored form.
-            type Parts = (Option<u64>, bool, Epochs, BTreeMap<ReplicaId, Seat>);
-            let stored = postcard::to_stdvec(&charter).expect("it encodes");
-            let (lineage, _, epochs, seats): Parts =
-                postcard::from_bytes(&stored).expect("these parts");
-            let forged = postcard::to_stdvec(&(lineage, false, epochs.force(cut, members), seats));
-            let forged = postcard::from_bytes(&forged.expect("it encodes")).expect("a charter");
-            self.after(0, Event::Propose(at, forged));
+        if let Some(process) = self.nodes[at].process.as_ref().filter(|_| members.len() >= 2) {
+            let (run, next) = (process.run, stored::forced(&charter, cut, members));
+            let proposal = Proposal { at, run, current: charter, next, unreached: BTreeSet::new() };
+            self.after(0, Event::Propose(proposal));
         }
     }
 }

@@ -41,7 +41,12 @@ fn line(entry: &Entry, name: &AccountName) -> Option<Line> {
     Some((entry.index, own().map(|it| it.amount.units()).sum(), own().next_back()?.balance.units()))
 }
 
-fn pages(replica: &Replica, name: &AccountName, mut filter: Filter) -> Result<Vec<Line>, Fault> {
+/// A whole statement, read in small pages.
+pub(crate) fn pages(
+    replica: &Replica,
+    name: &AccountName,
+    mut filter: Filter,
+) -> Result<Vec<Line>, Fault> {
     let mut lines = Vec::new();
     loop {
         let page = replica.statement(name, &filter, PAGE)?;

@@ -1,12 +1,13 @@
 //! A node's turns, which drive its replica as the daemon does.
 
+use bytes::Bytes;
+use lockstep_clock::ReplicaId;
 use lockstep_replica::{Detail, Fault, Hindrance};
 use rand::RngExt;
 
-use super::membership::Peril;
 use super::network::Packet;
 use super::node::{Input, Process, id};
-use super::{Checked, Control, Event, World};
+use super::{Checked, Control, Event, World, stored};
 
 impl World {
     pub(super) fn tick(&mut self, at: usize) {
@@ -45,11 +46,19 @@ impl World {
         };
         process.has_turn_coming = false;
         let epoch = process.replica.charter().epoch();
+        let ingestions = self.nodes[at].disk.contents().ingestions;
         let taken = self.take_turn(at, &mut process);
         self.observer.verdict()?;
         if let Err(fault) = taken {
+            let last_words = fault.is_conflict().then(|| process.replica.last_words());
+            for message in last_words.iter().flat_map(|words| [words; 3]).flatten() {
+                self.send_from(at, &process, message.clone());
+            }
             drop(process);
             return self.fail(at, fault);
+        }
+        if self.nodes[at].disk.contents().ingestions > ingestions {
+            self.count("history written in mid-batch");
         }
         if let Some(job) = process.replica.poll_checkpoint() {
             process.checkpoint = Some(job);
@@ -60,9 +69,14 @@ impl World {
         let must_stop =
             process.stop_by.is_some_and(|time| self.now >= time || !replica.is_leaving());
         let has_adopted = replica.charter().epoch() > epoch;
-        let is_frozen = self.layout.peril != Peril::FixedMembers
-            && replica.status().hindrance == Some(Hindrance::Changing);
+        let status = replica.status();
+        let is_frozen = status.hindrance == Some(Hindrance::Changing);
+        let is_current = Some(&status.charter) == self.register.latest.as_ref();
+        if status.is_ready && is_current {
+            (self.nodes[at].is_put_back, self.nodes[at].has_started_damaged) = (false, false);
+        }
         let has_frozen = !std::mem::replace(&mut process.is_frozen, is_frozen) && is_frozen;
+        proposal.iter().for_each(|next| self.propose(at, &process, next.clone()));
         self.nodes[at].process = Some(process);
         if has_work {
             self.wake(at);
@@ -70,8 +84,7 @@ impl World {
         if is_frozen && self.control == Some(Control::CutNotHeld) {
             self.propose_too_soon(at);
         }
-        if let Some(proposal) = proposal {
-            self.propose(at, proposal);
+        if proposal.is_some() {
             self.ambush(at, "deaths on proposing");
         } else if has_frozen {
             self.ambush(at, "deaths on freezing");
@@ -101,6 +114,9 @@ impl World {
             match input {
                 Input::Tick => replica.handle_tick()?,
                 Input::Packet(packet) => {
+                    if process.links.get(&packet.from) == Some(&packet.run) && !packet.is_corrupt {
+                        self.network.note_heard(&packet, self.now);
+                    }
                     replica.handle_message(id(packet.from), packet.run, &packet.bytes)?
                 }
                 Input::Submit(ticket, updates) => {
@@ -110,7 +126,14 @@ impl World {
                 Input::Read(began) => {
                     process.reads.push((replica.begin_read(), began.min(self.now)))
                 }
-                Input::Charter(charter) => replica.handle_charter(charter)?,
+                Input::Charter(charter) => replica.hear_of_charter(charter)?,
+                Input::Answer(charter) => {
+                    if self.control == Some(Control::RestartKeepsEpoch) {
+                        // Told this, a replica takes every epoch for one that began after its start.
+                        replica.handle_charter(stored::unfounded(&charter))?;
+                    }
+                    replica.handle_charter(charter)?
+                }
                 Input::Amend(amendment) => _ = replica.amend(amendment),
                 Input::Stop => {
                     process.stop_by = Some(self.now + 1_000);
@@ -125,15 +148,25 @@ impl World {
     }
 
     fn flush(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
-        let replica = &mut process.replica;
-        if replica.charter().is_root() {
-            self.see_founding(at, replica.charter());
+        let seen = self.see_standing(at, process);
+        self.observer.note(seen);
+        while let Some(message) = process.replica.poll_message() {
+            self.send_from(at, process, message);
         }
+        let replica = &mut process.replica;
         if !replica.takes_updates() {
             process.reads.clear();
         }
-        while let Some((to, bytes)) = replica.poll_message() {
-            self.send(Packet { from: at, to: to.get() as usize, run: process.run, bytes });
+        // First, so that no client has an answer whose entry the observer could not read.
+        if replica.applied() > process.observed {
+            // What it applied again while it was starting is looked at when the run ends.
+            let from = if process.observed == 0 { replica.applied() } else { process.observed + 1 };
+            let seen = self.observer.log.len();
+            self.observer.see(replica, from)?;
+            self.check_copies(seen);
+            process.observed = replica.applied();
+            let looked = self.look_for_excuse(seen);
+            self.observer.note(looked);
         }
         while let Some((ticket, receipts)) = replica.poll_answer() {
             self.take_answer(at, ticket, receipts);
@@ -142,14 +175,32 @@ impl World {
             self.observer.see_read((began, self.now), replica);
             self.count("linearizable reads");
         }
-        if replica.applied() > process.observed {
-            // What it applied again while it was starting is looked at when the run ends.
-            let from = if process.observed == 0 { replica.applied() } else { process.observed + 1 };
-            let seen = self.observer.log.len();
-            self.observer.see(replica, from)?;
-            self.check_copies(seen);
-            process.observed = replica.applied();
-        }
         Ok(())
+    }
+
+    fn send_from(&mut self, at: usize, process: &Process, (to, bytes): (ReplicaId, Bytes)) {
+        let (to, run) = (to.get() as usize, process.run);
+        self.send(Packet { from: at, to, run, bytes, is_corrupt: false });
+    }
+
+    /// Sees whether the replica has founded a cluster, or goes on as its only replica. Those two need
+    /// no register.
+    fn see_standing(&mut self, at: usize, process: &Process) -> Checked {
+        self.see_founding(at, process)?;
+        let (charter, node) = (process.replica.charter(), &mut self.nodes[at]);
+        if charter.lineage().is_some() {
+            node.founded_at.get_or_insert(self.now);
+        }
+        let mut replicas = charter.seats().filter(|it| it.node.is_some() && !it.member.is_witness);
+        let is_only_replica = replicas.all(|seat| seat.member == node.settings.me);
+        let is_hit = node.is_put_back || node.settings.accept_loss_at.is_some();
+        if !is_only_replica || !is_hit || !process.replica.status().is_ready {
+            return Ok(());
+        }
+        if node.is_put_back && self.register.latest.as_ref() != Some(charter) {
+            return self.go_back_to(charter.epoch());
+        }
+        let (held, unreached) = (node.copies(), self.unreached(at, charter, process.started));
+        self.go_on_without(&unreached, |key| held.contains(&key))
     }
 }

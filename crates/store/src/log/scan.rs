@@ -92,6 +92,22 @@ impl Scan {
         }
     }
 
+    /// Whether the last write is sound, whatever damage lies before it: a sound frame is still to
+    /// come, and only the zeros of a whole segment follow the last such frame.
+    pub fn has_sound_end(mut self) -> Result<bool, Error> {
+        let mut end = None;
+        while self.next_sound_frame()?.is_some() {
+            end = Some(self.position);
+        }
+        let Some(end) = end else { return Ok(false) };
+        self.position = end;
+        match self.next_frame() {
+            Ok(None) => Ok(!self.segment()?.is_shortened()?),
+            Ok(Some(_)) | Err(Error::Log(_)) => Ok(false),
+            Err(error) => Err(error),
+        }
+    }
+
     /// The next place in this segment at which a frame's header checks out.
     fn next_header(&mut self) -> Result<Option<Position>, Error> {
         if self.segments.holding(self.position).is_none() {

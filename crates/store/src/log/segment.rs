@@ -138,18 +138,30 @@ pub(super) struct Segment {
 impl Segment {
     /// Checks that the file is the one that was made, at the size that it was made with.
     pub(super) fn check(&self) -> Result<(), Error> {
-        let found = self.read_offset(0, HEADER_BYTES)?;
-        let made =
-            found.get(16..).and_then(<[u8]>::first_chunk).map(|size| u64::from_le_bytes(*size));
-        let (offset, cause) = match made
-            .filter(|&made| found == header(self.salt, self.start, made))
-        {
+        let (offset, cause) = match self.size_as_made()? {
             Some(made) if made == self.size => return Ok(()),
             Some(made) => (made.min(self.size), format!("the file should be {made} bytes long")),
             None => (0, "the header is wrong, or belongs to another replica".to_owned()),
         };
         let file = self.disk.path(&self.name).display().to_string();
         Err(Damage { file, offset, position: self.start, cause }.into())
+    }
+
+    /// Whether the file may have lost its end.
+    pub(super) fn is_shortened(&self) -> Result<bool, Error> {
+        Ok(self.size < self.size_as_made()?.unwrap_or(HEADER_BYTES))
+    }
+
+    /// The size that the header gives, if that is sound.
+    fn size_as_made(&self) -> Result<Option<u64>, Error> {
+        let found = self.read_offset(0, HEADER_BYTES)?;
+        let made =
+            found.get(16..).and_then(<[u8]>::first_chunk).map(|size| u64::from_le_bytes(*size));
+        Ok(made.filter(|&made| found == header(self.salt, self.start, made)))
+    }
+
+    pub(super) fn check_in_place(&self) -> Result<(), Error> {
+        self.file.check_in_place().map_err(failed(&*self.disk, "use", &self.name))
     }
 
     /// How many bytes the file has from `position` on.

@@ -1,0 +1,98 @@
+//! Lines on their way to standard error. A thread of their own writes them, so a reader that
+//! stalls holds up nothing else.
+//!
+//! `tracing-appender` has such a queue, but when it is blocked at the exit it says so on standard
+//! output, which is often the same pipe.
+
+use std::collections::VecDeque;
+use std::io::{self, Write};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+/// A line is dropped if this much is waiting already.
+const MAX_BYTES: usize = 1 << 20;
+/// How long an exit waits for the last lines.
+const DRAIN_WITHIN: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Default)]
+pub(crate) struct LogQueue(Arc<(Mutex<Waiting>, Condvar)>);
+
+#[derive(Default)]
+struct Waiting {
+    lines: VecDeque<String>,
+    /// Of those lines, and of the one that is being written.
+    bytes: usize,
+}
+
+impl LogQueue {
+    pub(crate) fn start(mut output: impl Write + Send + 'static) -> io::Result<Self> {
+        let queue = Self::default();
+        let shared = queue.clone();
+        thread::Builder::new().name("log".into()).spawn(move || {
+            loop {
+                shared.write_next(&mut output);
+            }
+        })?;
+        Ok(queue)
+    }
+
+    /// Queues a line, and tells whether there was room. This never waits for the reader.
+    pub(crate) fn push(&self, line: String) -> bool {
+        let mut waiting = self.waiting();
+        if waiting.bytes >= MAX_BYTES {
+            lockstep_server::count_dropped_log_line();
+            return false;
+        }
+        waiting.bytes += line.len() + 1;
+        waiting.lines.push_back(line + "\n");
+        self.changed().notify_all();
+        true
+    }
+
+    /// Waits a little for all lines to be written.
+    pub(crate) fn drain(&self) {
+        let has_more = |waiting: &mut Waiting| waiting.bytes > 0;
+        drop(self.changed().wait_timeout_while(self.waiting(), DRAIN_WITHIN, has_more));
+    }
+
+    fn write_next(&self, output: &mut impl Write) {
+        let waiting = self.changed().wait_while(self.waiting(), |it| it.lines.is_empty());
+        let line = waiting.unwrap_or_else(PoisonError::into_inner).lines.pop_front();
+        let line = line.unwrap_or_default();
+        if output.write_all(line.as_bytes()).is_err() {
+            lockstep_server::count_dropped_log_line();
+        }
+        self.waiting().bytes -= line.len();
+        self.changed().notify_all();
+    }
+
+    fn waiting(&self) -> MutexGuard<'_, Waiting> {
+        self.0.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn changed(&self) -> &Condvar {
+        &self.0.1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{BufRead, BufReader};
+
+    use super::*;
+
+    #[test]
+    fn lines_are_dropped_while_nobody_reads_and_the_rest_come_in_order() {
+        let (reader, writer) = io::pipe().unwrap();
+        let queue = LogQueue::start(writer).unwrap();
+        let line = |number: usize| format!("{number:01000}");
+        let kept = (0..10_000).take_while(|&number| queue.push(line(number))).count();
+        assert!((MAX_BYTES / 1001..10_000).contains(&kept), "{kept}");
+
+        let mut lines = BufReader::new(reader).lines().map(Result::unwrap);
+        assert!(lines.by_ref().take(kept).eq((0..kept).map(line)));
+        assert!(queue.push("again".into()));
+        assert_eq!(lines.next().unwrap(), "again");
+    }
+}

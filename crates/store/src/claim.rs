@@ -1,0 +1,66 @@
+//! Keeping other processes out of a data directory, and noticing if it is taken away.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use crate::Error;
+use crate::index::LOCK_FILE as INDEX_LOCK_FILE;
+
+const LOCK_FILE: &str = "lock";
+
+/// The locks on a data directory.
+///
+/// On NFS, a lock on a directory does not keep another host out, but a lock on a file does. Release
+/// 0.1.0 locks only the directory and a file of the index, so those are checked too.
+pub(crate) struct Claim {
+    root: PathBuf,
+    _directory: File,
+    /// A reader does not make this file if it is missing.
+    file: Option<File>,
+}
+
+impl Claim {
+    pub(crate) fn new(root: &Path, writable: bool) -> Result<Self, Error> {
+        let claim = || {
+            let directory = File::open(root).map_err(TryLockError::Error)?;
+            directory.try_lock()?;
+            let file = lock_file(&root.join(LOCK_FILE), writable, writable)?;
+            drop(lock_file(&root.join(INDEX_LOCK_FILE), writable, false)?);
+            Ok(Self { root: root.into(), _directory: directory, file })
+        };
+        claim().map_err(|error| match error {
+            TryLockError::WouldBlock => Error::InUse(root.into()),
+            TryLockError::Error(source) => Error::Io { action: "lock", path: root.into(), source },
+        })
+    }
+
+    /// Checks that the directory at this path is still the one that was locked.
+    pub(crate) fn check(&self) -> io::Result<()> {
+        self.file.as_ref().map_or(Ok(()), |file| check_in_place(file, &self.root.join(LOCK_FILE)))
+    }
+}
+
+/// Gives `None` if there is no such file. On NFS, only a writer can have an exclusive lock.
+fn lock_file(path: &Path, writable: bool, create: bool) -> Result<Option<File>, TryLockError> {
+    let mut options = File::options();
+    let file = match options.read(true).write(writable).create(create).truncate(false).open(path) {
+        Ok(file) => file,
+        Err(error) if !create && !path.is_file() && error.kind() != ErrorKind::PermissionDenied => {
+            return Ok(None);
+        }
+        Err(error) => return Err(TryLockError::Error(error)),
+    };
+    if writable { file.try_lock() } else { file.try_lock_shared() }.map(|()| Some(file))
+}
+
+/// Checks that `path` still leads to `file`.
+pub(crate) fn check_in_place(file: &File, path: &Path) -> io::Result<()> {
+    let open = file.metadata()?;
+    match fs::metadata(path) {
+        Ok(named) if (named.dev(), named.ino()) == (open.dev(), open.ino()) => Ok(()),
+        Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
+        _ => Err(io::Error::other("it was deleted, moved or replaced while in use")),
+    }
+}
