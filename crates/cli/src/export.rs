@@ -49,7 +49,7 @@ impl Export {
         while let Some(mut next) = entries.try_next().await? {
             complete(client, &mut next).await?;
             text += &match self.format {
-                Format::Csv => spreadsheet::rows(&next)?,
+                Format::Csv => spreadsheet::rows(&next),
                 Format::Jsonl => printable(format_args!("{}\n", entry::json(&next))),
                 Format::Hledger => journal::transaction(&next),
             };
