@@ -42,6 +42,11 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "The clocks of {{ $labels.instance }} and {{ $labels.peer }} disagree."
+      - alert: LockstepTimeAhead
+        expr: lockstep_time_ahead_seconds > 5
+        labels: { severity: warning }
+        annotations:
+          summary: "The ledger's time is ahead of the clocks at {{ $labels.instance }}, so entries are dated too late."
       - alert: LockstepOverloaded
         expr: sum by (instance) (rate(lockstep_requests_total{code="RESOURCE_EXHAUSTED"}[5m])) > 0
         for: 5m

@@ -7,7 +7,15 @@ tests:
       - { series: 'lockstep_peer_ack_lag_seconds{instance="sf", peer="ldn"}', values: 0 0 0 }
       - { series: 'lockstep_members{instance="sf"}', values: 3 2x9 }
       - { series: 'lockstep_replicas{instance="sf"}', values: 3x10 }
+      - { series: 'lockstep_time_ahead_seconds{instance="sf"}', values: 0 0 28800 }
     alert_rule_test:
+      - { eval_time: 1m, alertname: LockstepTimeAhead, exp_alerts: [] }
+      - eval_time: 2m
+        alertname: LockstepTimeAhead
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: sf }
+            exp_annotations:
+              summary: The ledger's time is ahead of the clocks at sf, so entries are dated too late.
       - { eval_time: 1m, alertname: LockstepWritesWait, exp_alerts: [] }
       - eval_time: 2m
         alertname: LockstepWritesWait

@@ -164,6 +164,13 @@ async fn health_tells_alive_from_ready() {
     let change = tokio::time::timeout(PATIENCE, changes.try_next()).await.unwrap();
     assert_eq!(change.unwrap().unwrap().status(), ServingStatus::Serving);
     eventually("sf is ready", || get(&cluster["sf"], "/readyz") == "200");
+    for service in ["lockstep.v1.LedgerService", "lockstep.v1.ClusterService"] {
+        let mut changes =
+            health.watch(HealthCheckRequest { service: service.into() }).await.unwrap();
+        while changes.get_mut().try_next().await.unwrap().unwrap().status()
+            != ServingStatus::Serving
+        {}
+    }
 }
 
 macro_rules! reflection_test {

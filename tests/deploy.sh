@@ -24,6 +24,7 @@ await eval "at sf status | grep 'clock of ny'"
 admin=$work/clients/admin
 curl --silent --fail --noproxy '*' --cacert "$admin/ca.pem" --cert "$admin/client.pem" --key "$admin/client.key" \
     "$(tls=yes web sf)/metrics" >"$work/metrics"
+promtool check metrics <"$work/metrics"
 grep -o 'lockstep_[a-z_]*' deploy/alerts.yaml | while read -r name; do
     grep -q "^${name}[ {]" "$work/metrics" || { echo "there is no metric $name" && exit 1; }
 done

@@ -12,7 +12,7 @@ init sf
 start sf
 for file in "$@"; do at sf import "$file"; done
 {
-    names=("a" "a:b" "a:" ":a" "a::b" "a b" "a  b" "a%20b" $'a\u00a0b' "(a)" "[a]" "*a" "!a" "#a" ";a" "a;b" "a=b" "東京")
+    names=("a" "a:b" "a:" ":a" "a::b" "a b" "a  b" "a%20b" $'a\u3000b' $'c\u00a0d' "(a)" "[a]" "*a" "!a" "#a" ";a" "a;b" "a=b" "東京")
     for name in "${names[@]}"; do
         at sf open "$name" --currency KWD
         at sf deposit "$name" 1.000 --memo $'date:x; |\n2026-01-01 [1/2]'

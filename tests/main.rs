@@ -3,7 +3,9 @@
 // A test's helpers may fail it as freely as the test itself.
 #![allow(clippy::unwrap_used)]
 
+mod answers;
 mod api;
+mod backups;
 mod bench;
 mod books;
 mod causality;
@@ -13,6 +15,7 @@ mod demo;
 mod export;
 mod failover;
 mod harness;
+mod histories;
 mod import;
 mod limits;
 mod links;

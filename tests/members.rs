@@ -124,6 +124,45 @@ fn a_node_that_joins_founds_nothing_by_itself() {
 }
 
 #[test]
+fn a_wiped_node_joins_though_its_file_names_no_living_peer() {
+    let mut cluster = bank(&["sf"]);
+    ["ny", "ldn"].into_iter().for_each(|name| cluster.add(name));
+    cluster.start_all();
+    cluster.nodes.iter_mut().for_each(Node::kill);
+    cluster["sf"].wipe();
+    cluster["sf"].edit_config("join = false", "join = true");
+    cluster["sf"].start();
+    cluster["sf"].await_log("name a living node under `members`");
+    cluster.start_all();
+    assert_all_serve(&cluster, 2);
+}
+
+#[test]
+fn adding_a_node_again_changes_nothing() {
+    let mut cluster = bank(&["sf"]);
+    cluster.add("ny");
+    cluster["ny"].edit_config("# ack_window = 1", "ack_window = 2");
+    let mut again = cluster["sf"].command("member add");
+    Outcome::of(again.arg(cluster.root.path()).arg(cluster["ny"].flag())).ok();
+    cluster["ny"].edit_config("ack_window = 2", "ack_window = 1");
+    assert_eq!(cluster["sf"].run("member list --json").lines().len(), 2);
+}
+
+#[test]
+fn only_a_silent_member_is_removed_below_min_copies() {
+    let mut cluster = Cluster::start_with(&["sf", "ny", "witness"], &["--min-copies=2"]);
+    cluster["sf"].run("member remove ny").fails(1, "would leave 1 members, and writes need 2");
+    cluster.forget("ny");
+    eventually("ny is missed", || cluster["sf"].status()["peers"][0]["connected"] == false);
+    cluster["sf"].run("open a --currency USD --id a --timeout 1s").fails(3, "waiting for ny");
+    cluster["sf"].run("member remove ny").ok();
+    cluster["sf"].run("open a --currency USD --id a --timeout 1s").fails(3, "min_copies is 2");
+    cluster.add("oslo");
+    cluster.start_all();
+    cluster["oslo"].run("open a --currency USD --id a").ok();
+}
+
+#[test]
 fn a_voter_that_has_lost_its_votes_does_not_start() {
     let mut cluster = bank(&["sf"]);
     cluster["sf"].stop();

@@ -1,6 +1,8 @@
 //! This code beside the binary of release 0.1.0. `.ci/release` builds that, and runs these tests.
 
-use crate::harness::{Background, Cluster, Node, lockstep, released};
+use std::process::Command;
+
+use crate::harness::{Background, Cluster, Node, Outcome, lockstep, released};
 
 const SITES: [&str; 3] = ["sf", "ny", "ldn"];
 const ROWS: usize = 20_000;
@@ -53,4 +55,31 @@ fn a_directory_goes_back_and_forth_between_the_releases() {
         assert_eq!(cluster.agreed_log().len(), round + 1);
         cluster.nodes.iter_mut().for_each(if round == 1 { Node::kill } else { Node::stop });
     }
+}
+
+#[test]
+#[ignore = "needs RELEASED_BINARY"]
+fn what_the_release_has_opened_or_imported_goes_on_working() {
+    let mut cluster = Cluster::init(&["sf"]);
+    cluster["sf"].binary = released;
+    cluster.start_all();
+    let (file, endpoint) = (cluster.root.path().join("rows.csv"), cluster["sf"].endpoint.clone());
+    let rows =
+        "day,kind,account,amount,currency\nMon,open,d\u{200b}ee,,USD\nMon,deposit,d\u{200b}ee,5,\n";
+    std::fs::write(&file, rows).unwrap();
+    let import = |mut binary: Command, flags: &[&str]| {
+        Outcome::of(
+            binary.args(["import", "--json", "--endpoint", &endpoint]).arg(&file).args(flags),
+        )
+    };
+    import(released(), &[]).ok();
+
+    cluster["sf"].stop();
+    cluster["sf"].binary = lockstep;
+    cluster.start_all();
+    import(lockstep(), &[]).fails(2, "--earlier same");
+    assert_eq!(import(lockstep(), &["--earlier=same"]).json()["repeated"], 2);
+    assert_eq!(import(released(), &[]).json()["repeated"], 2);
+    cluster["sf"].run("deposit d\u{200b}ee 1").ok();
+    assert_eq!(cluster["sf"].balance("d\u{200b}ee"), "6.00");
 }

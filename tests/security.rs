@@ -295,6 +295,17 @@ fn a_bad_reload_changes_nothing() {
 }
 
 #[test]
+fn sighup_reloads_the_keys_and_stops_nothing() {
+    for (cluster, news) in
+        [(secured(&["sf"]), "reloaded the keys"), (Cluster::start(&["sf"]), "no keys")]
+    {
+        cluster["sf"].signal(rustix::process::Signal::HUP);
+        cluster["sf"].await_log(news);
+        cluster["sf"].run("open alice --currency USD").ok();
+    }
+}
+
+#[test]
 fn tls_can_be_turned_on_later() {
     let mut cluster = Cluster::start(&["sf"]);
     cluster["sf"].run("open alice --currency USD").ok();

@@ -75,6 +75,18 @@ fn the_log_can_be_json_and_is_quiet_while_all_is_well() {
 }
 
 #[test]
+fn the_register_logs_only_if_the_filter_names_it() {
+    for (filter, is_heard) in [("info", false), ("info,openraft=info", true)] {
+        let mut cluster = Cluster::init(&["sf", "ny"]);
+        let mut serve = cluster["sf"].serve();
+        cluster["sf"].start_with(serve.env("LOCKSTEP_LOG", filter));
+        cluster.start_all();
+        cluster["sf"].stop();
+        assert_eq!(cluster["sf"].logged().to_lowercase().contains("raft"), is_heard, "{filter}");
+    }
+}
+
+#[test]
 fn users_text_cannot_steer_a_terminal_or_forge_a_line() {
     let mut cluster = Cluster::init(&["sf"]);
     let (name, memo) = ("al\u{202e}ice", "\x1b[2J\u{9b}31m\x7f\r\nFORGED");

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Starts one of three replicas an hour fast. Its offset has to be reported within the bound, and
-# nothing may expire early. Needs libfaketime, curl and jq, and a binary that is not static.
+# nothing may expire early. Then all three are fast for one update, and holds must still end.
+# Needs libfaketime, curl and jq, and a binary that is not static.
 set -euo pipefail
 # shellcheck source=tests/cluster.sh
 source "$(dirname "$0")/cluster.sh"
@@ -55,3 +56,15 @@ for name in sf ny ldn; do
     status_of $name digest
 done | uniq -c | grep '^ *3 '
 echo "a clock that is an hour fast is measured and outvoted"
+
+for name in sf ny ldn; do stop $name; done
+at_fast_clock start sf ny ldn
+at sf deposit alice 1
+for name in sf ny ldn; do stop $name; done
+start sf ny ldn
+at sf hold alice 10 --expires-in 1s
+await at ny lookup @expire:4
+at sf status | grep "ledger's time *59m.* ahead of the clocks"
+grep "the ledger's time is .* ahead of the clocks" "$work/sf.log"
+curl --silent --fail --noproxy '*' "$(web sf)/metrics" | grep '^lockstep_time_ahead_seconds 3[56]'
+echo "a ledger that is ahead of its clocks says so, and holds still end"

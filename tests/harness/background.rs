@@ -1,4 +1,5 @@
 use std::fs::{self, File};
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
@@ -26,6 +27,11 @@ impl Background {
 
     pub(crate) fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.process), signal).unwrap();
+    }
+
+    pub(crate) fn open_files(&self) -> impl Iterator<Item = PathBuf> {
+        let handles = fs::read_dir(format!("/proc/{}/fd", self.process.id())).unwrap();
+        handles.filter_map(|handle| fs::read_link(handle.ok()?.path()).ok())
     }
 
     /// The first `count` lines of its output, once they are there.

@@ -19,6 +19,9 @@ pub(crate) struct Connection {
     #[arg(long, global = true, help_heading = HEADING, env = "LOCKSTEP_ENDPOINT")]
     #[arg(value_name = "HOST:PORT,...", value_delimiter = ',')]
     endpoint: Vec<String>,
+    /// Take answers only from the cluster with this id or history, as `status --json` shows them
+    #[arg(long, global = true, help_heading = HEADING, env = "LOCKSTEP_EXPECTED_CLUSTER", value_name = "ID")]
+    cluster: Option<String>,
     /// How long to wait for an answer
     #[arg(long, global = true, help_heading = HEADING, default_value = "5s")]
     #[arg(value_name = "DURATION", value_parser = positive_duration)]
@@ -54,7 +57,11 @@ impl Connection {
     pub(crate) fn variables(&self) -> impl Iterator<Item = (&'static str, OsString)> {
         let endpoint = (!self.endpoint.is_empty()).then(|| self.endpoint.join(",").into());
         let profile = self.profile.as_ref().and_then(|path| std::path::absolute(path).ok());
-        let all = [("LOCKSTEP_ENDPOINT", endpoint), ("LOCKSTEP_PROFILE", profile.map(Into::into))];
+        let all = [
+            ("LOCKSTEP_ENDPOINT", endpoint),
+            ("LOCKSTEP_PROFILE", profile.map(Into::into)),
+            ("LOCKSTEP_EXPECTED_CLUSTER", self.cluster.clone().map(Into::into)),
+        ];
         all.into_iter().filter_map(|(name, value)| Some((name, value?)))
     }
 
@@ -64,7 +71,14 @@ impl Connection {
             Some(credentials) => Client::new_tls(endpoints, &credentials),
             None => Client::new(endpoints),
         };
-        Ok(client?.with_timeout(self.timeout))
+        let cluster = match (&self.cluster, &self.profile) {
+            (None, Some(path)) if self.ca.is_none() || self.endpoint.is_empty() => {
+                Profile::load(path)?.cluster
+            }
+            (given, _) => given.clone(),
+        };
+        let client = client?.with_timeout(self.timeout);
+        Ok(cluster.iter().try_fold(client, |client, cluster| client.with_cluster(cluster))?)
     }
 
     pub(crate) fn credentials(&self) -> Result<Option<Credentials>, Failure> {

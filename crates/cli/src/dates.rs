@@ -2,9 +2,9 @@
 
 use std::time::SystemTime;
 
-use jiff::Timestamp;
-use jiff::civil::{Date, Time};
-use jiff::tz::TimeZone;
+use jiff::civil::{Time, date};
+use jiff::fmt::temporal::Pieces;
+use jiff::tz::Offset;
 
 /// A moment, or the start of a day.
 pub(crate) fn earliest(text: &str) -> Result<SystemTime, String> {
@@ -22,12 +22,22 @@ pub(crate) fn show(time: SystemTime) -> String {
 }
 
 fn parse(text: &str, time_of_day: Time) -> Result<SystemTime, String> {
-    let of_day = || {
-        let date: Date = text.parse().ok().filter(|_| text.len() == "2026-11-30".len())?;
-        TimeZone::UTC.to_timestamp(date.to_datetime(time_of_day)).ok()
+    // A jiff `Timestamp` ends a day before the year 9999 does, so this counts from the pieces.
+    let moment = || {
+        let pieces = Pieces::parse(text).ok()?;
+        let (time, offset) = match (pieces.time(), pieces.to_numeric_offset()) {
+            (Some(time), Some(offset)) => (time, offset),
+            (None, None) if text.len() == "2026-11-30".len() => (time_of_day, Offset::UTC),
+            _ => return None,
+        };
+        let span = pieces.date().to_datetime(time).duration_since(date(1970, 1, 1).into())
+            - offset.duration_since(Offset::UTC);
+        match span.is_negative() {
+            true => SystemTime::UNIX_EPOCH.checked_sub(span.unsigned_abs()),
+            false => SystemTime::UNIX_EPOCH.checked_add(span.unsigned_abs()),
+        }
     };
-    let moment = text.parse::<Timestamp>().ok().or_else(of_day).map(SystemTime::from);
-    moment.ok_or(
+    moment().ok_or(
         "write a day in UTC, as 2026-11-30, or a time with its zone, as 2026-11-30T17:00-05:00"
             .into(),
     )
@@ -42,6 +52,9 @@ mod tests {
         assert_eq!(show(earliest("2026-11-30").unwrap()), "2026-11-30T00:00:00.000Z");
         assert_eq!(show(latest("2026-11-30").unwrap()), "2026-11-30T23:59:59.999Z");
         assert_eq!(show(latest("2026-11-30T17:00-05:00").unwrap()), "2026-11-30T22:00:00.000Z");
+        assert_eq!(show(latest("9999-12-31").unwrap()), "9999-12-31T23:59:59.999Z");
+        assert_eq!(show(latest("9999-12-31T12:00Z").unwrap()), "9999-12-31T12:00:00.000Z");
+        assert!(earliest("0001-01-01").unwrap() < SystemTime::UNIX_EPOCH);
         for vague in ["2026-11-30T17:00", "30/11/2026", "2026-11-31", "7"] {
             assert!(latest(vague).is_err(), "{vague}");
         }

@@ -44,6 +44,25 @@ pub(crate) struct Fenced {
     /// Take effect only while this grant of a lock lasts. `lockstep lock` sets the variable
     #[arg(long, value_name = "TOKEN", env = "LOCKSTEP_FENCE")]
     pub(crate) fence: Option<Fence>,
+    /// The history in which the token was granted. Another may have granted the same to someone else
+    #[arg(long, hide = true, env = "LOCKSTEP_FENCE_CLUSTER")]
+    fence_cluster: Option<String>,
+}
+
+impl Fenced {
+    /// `client`, held to the history in which the token was granted.
+    pub(crate) fn bind(&self, client: Client) -> Result<Client, Failure> {
+        let Some(granter) = self.fence.and(self.fence_cluster.as_ref()) else { return Ok(client) };
+        let id = granter.split('/').next();
+        match client.cluster() {
+            Some(given) if given != *granter && Some(&*given) != id => {
+                Err(Failure::Usage(format!(
+                    "the fencing token is of cluster {granter}, but this command is for {given}"
+                )))
+            }
+            _ => Ok(client.with_cluster(granter)?),
+        }
+    }
 }
 
 impl Lock {
@@ -51,10 +70,14 @@ impl Lock {
         let mut signals = Signals::catch()?;
         let advice =
             || "The command was not run. A request that is left over ends with its lease.".into();
-        let acquired = self.acquire(&connection.client()?, &mut signals).await;
+        let client = connection.client()?;
+        let acquired = self.acquire(&client, &mut signals).await;
         let (lease, fence) = acquired.map_err(|failure| failure.advise(advice))?;
-        let variables =
-            connection.variables().chain([("LOCKSTEP_FENCE", fence.to_string().into())]);
+        let cluster = client.cluster().map(|cluster| ("LOCKSTEP_FENCE_CLUSTER", cluster.into()));
+        let variables = connection
+            .variables()
+            .chain([("LOCKSTEP_FENCE", fence.to_string().into())])
+            .chain(cluster);
         let mut job = Job::start(&self.command, variables)?;
         let status = loop {
             tokio::select! {

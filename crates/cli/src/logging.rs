@@ -12,8 +12,10 @@ pub(crate) use self::queue::LogQueue;
 use crate::failure::Failure;
 use crate::output::printable;
 
-/// The errors of the index and the register are reported, once, by whatever acts on them.
-const DEFAULT_FILTER: &str = "warn,lockstep=info,fjall=off,lsm_tree=off,openraft=off";
+const DEFAULT_FILTER: &str = "warn,lockstep=info";
+/// The errors of the index and the register are reported, once, by whatever acts on them. So these
+/// are silent unless the operator's filter names them.
+const QUIET: &str = "fjall=off,lsm_tree=off,openraft=off";
 /// These would log whole requests, whatever the operator had meant to ask for.
 const MUZZLES: &str = "h2=warn,hyper=warn";
 
@@ -25,9 +27,11 @@ pub(crate) enum Format {
 
 pub(crate) fn start(format: Format) -> Result<LogQueue, Failure> {
     let wanted = std::env::var("LOCKSTEP_LOG").ok().filter(|wanted| !wanted.is_empty());
-    let filter =
-        EnvFilter::try_new(format!("{},{MUZZLES}", wanted.as_deref().unwrap_or(DEFAULT_FILTER)))
-            .map_err(|error| Failure::Usage(format!("LOCKSTEP_LOG: {error}")))?;
+    let filter = EnvFilter::try_new(format!(
+        "{QUIET},{},{MUZZLES}",
+        wanted.as_deref().unwrap_or(DEFAULT_FILTER)
+    ))
+    .map_err(|error| Failure::Usage(format!("LOCKSTEP_LOG: {error}")))?;
     let queue = LogQueue::start(io::stderr())?;
     let (for_events, for_panics) = (queue.clone(), queue.clone());
     std::panic::set_hook(Box::new(move |panic| {

@@ -1,6 +1,6 @@
 //! Listing and changing the cluster's nodes.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args, Subcommand};
 use lockstep_client::{Membership, Node, Role};
@@ -79,19 +79,28 @@ async fn add(connection: &Connection, addition: Addition, output: Output) -> Res
     let Addition { dir, replica, witness, data_dir } = addition;
     let site = replica.or(witness).ok_or(Failure::Usage("no node was given".into()))?;
     let (client, has_tls) = (connection.client()?, connection.credentials()?.is_some());
-    site.vacancy(&dir).map_err(|_| {
-        let (folder, name) = (dir.join(&site.name), &site.name);
-        Failure::Usage(format!(
-            "{} is in use. If `member list` has {name}, there is nothing to do; otherwise move that \
-             folder away first",
-            folder.display()
-        ))
-    })?;
+    if site.vacancy(&dir).is_err() {
+        let path = earlier_file(&client.members().await?, &site, &dir, data_dir.as_deref())?;
+        // The last try may have failed between the file and the keys.
+        if has_tls && !path.with_file_name("node.pem").exists() {
+            make_keys(&site, &dir)?;
+        }
+        note(format_args!("{} was added before:", site.name));
+        return init::announce(&site, &path, output);
+    }
     let membership = match site.is_witness {
         true => client.add_witness(&site.name, &site.peer.to_string()).await,
         false => client.add_replica(&site.name, &site.peer.to_string()).await,
     };
-    let Membership { cluster, nodes, failover, min_copies, .. } = membership.map_err(unknown)?;
+    let Membership { cluster, nodes, failover, min_copies, .. } = membership.map_err(|error| {
+        let may_be_lost = error.reason() == Some("CANNOT_CHANGE_NOW");
+        match unknown(error) {
+            failure if may_be_lost => {
+                failure.advise(|| "If a member is lost for good, remove it first.".into())
+            }
+            failure => failure,
+        }
+    })?;
     let entry = |node: Node| {
         Ok(MemberConfig::new(node.id, node.name, node.address.parse()?, node.role == Role::Witness))
     };
@@ -110,23 +119,46 @@ async fn add(connection: &Connection, addition: Addition, output: Output) -> Res
                 site.name
             ))
         })?;
-    match Folders::new(&dir) {
-        _ if !has_tls => {}
-        folders if folders.has_authority() => {
-            folders.equip_node(&dir.join(&site.name)).map_err(|error| {
-                let advice = "Mend that, and run `lockstep tls renew`.";
-                Failure::Unavailable(format!("{} is added, but {error}\n{advice}", site.name))
-            })?;
-        }
-        _ => {
-            note(format_args!("note: {} has no CA, so supply the files under [tls]", dir.display()))
-        }
+    if has_tls {
+        make_keys(&site, &dir)?;
     }
     note(format_args!(
         "{} is added, and takes its place once it is started and has caught up:",
         site.name
     ));
     written.iter().try_for_each(|path| init::announce(&site, path, output))
+}
+
+/// The file that an earlier run of the same command has written.
+fn earlier_file(
+    membership: &Membership,
+    site: &Site,
+    dir: &Path,
+    data_dir: Option<&Path>,
+) -> Result<PathBuf, Failure> {
+    let address = site.peer.to_string();
+    let node = membership.nodes.iter().find(|it| it.name == site.name && it.address == address);
+    node.and_then(|node| site.file_in(dir, (&membership.cluster, node.id), data_dir)).ok_or_else(
+        || {
+            let folder = dir.join(&site.name);
+            Failure::Usage(format!(
+                "{} is for another node, or has other settings; move that folder away first",
+                folder.display()
+            ))
+        },
+    )
+}
+
+fn make_keys(site: &Site, dir: &Path) -> Result<(), Failure> {
+    let folders = Folders::new(dir);
+    if !folders.has_authority() {
+        note(format_args!("note: {} has no CA, so supply the files under [tls]", dir.display()));
+        return Ok(());
+    }
+    folders.equip_node(&dir.join(&site.name)).map_err(|error| {
+        let advice = "Mend that, and run the command again.";
+        Failure::Unavailable(format!("{} is added, but {error}\n{advice}", site.name))
+    })
 }
 
 fn unknown(error: lockstep_client::Error) -> Failure {

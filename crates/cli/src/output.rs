@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::io::{self, ErrorKind, IsTerminal, Write};
 
 use comfy_table::{CellAlignment, Table, presets};
+use lockstep_ledger::invisible_characters;
 use serde_json::Value;
 
 use crate::failure::Failure;
@@ -50,14 +51,22 @@ pub(crate) fn note(text: impl Display) {
     let _ = writeln!(io::stderr(), "{}", printable(text));
 }
 
-/// Escapes what could steer a terminal or turn a line around, in a way that JSON understands too.
+/// Escapes what could steer a terminal, turn a line around or go unseen, in a way that JSON
+/// understands too.
 pub(crate) fn printable(text: impl Display) -> String {
     let text = text.to_string();
-    if !text.contains(is_unprintable) {
+    if text.is_ascii() && !text.contains(is_unprintable) {
         return text;
     }
-    let shown = |c| if is_unprintable(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() };
-    text.chars().map(shown).collect()
+    let (mut invisible, mut shown) = (invisible_characters(&text).peekable(), String::new());
+    for (at, c) in text.char_indices() {
+        if invisible.next_if_eq(&(at, c)).is_some() || is_unprintable(c) {
+            shown.extend(c.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")));
+        } else {
+            shown.push(c);
+        }
+    }
+    shown
 }
 
 pub(crate) fn is_unprintable(c: char) -> bool {
@@ -67,7 +76,9 @@ pub(crate) fn is_unprintable(c: char) -> bool {
 /// Lines up `rows` in columns, with those in `numeric` set flush right.
 pub(crate) fn table(rows: impl IntoIterator<Item = Vec<String>>, numeric: &[usize]) -> String {
     let mut table = Table::new();
-    table.load_style(presets::NOTHING).add_rows(rows);
+    // Escapes take up room.
+    let shown = rows.into_iter().map(|row| row.into_iter().map(printable));
+    table.load_style(presets::NOTHING).add_rows(shown);
     for (at, column) in table.column_iter_mut().enumerate() {
         column.set_padding((0, 2));
         if numeric.contains(&at) {

@@ -17,6 +17,9 @@ use lockstep_client::{Client, Consistency, Entry, Error, UpdateId};
 use crate::failure::Failure;
 use crate::output::Output;
 
+const NOT_FINAL: &str = "note: this is not final. No entry is later than that time yet, so one may \
+    still fall within it.";
+
 #[derive(Subcommand)]
 pub(crate) enum Command {
     /// Show an account's balance

@@ -8,7 +8,7 @@ use lockstep_server::Config;
 use crate::failure::Failure;
 use crate::logging;
 use crate::output::printable;
-use crate::signals::stop_signal;
+use crate::signals::{hangups, stop_signal};
 
 #[derive(Args)]
 pub(crate) struct ConfigFile {
@@ -62,7 +62,7 @@ impl Serve {
     }
 
     async fn serve(self) -> Result<(), Failure> {
-        let config = self.config.load()?.joining(self.join);
-        Ok(lockstep_server::serve(config, stop_signal()?).await?)
+        let (reloads, config) = (hangups()?, self.config.load()?.joining(self.join));
+        Ok(lockstep_server::serve_and_reload(config, stop_signal()?, reloads).await?)
     }
 }

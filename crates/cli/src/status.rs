@@ -41,6 +41,7 @@ fn json(status: &Status) -> Value {
     json!({
         "name": status.name,
         "cluster": status.cluster,
+        "history": status.history,
         "version": status.version,
         "role": status.role.as_str(),
         "ready": status.ready,
@@ -53,6 +54,7 @@ fn json(status: &Status) -> Value {
         "waiting_for": status.waiting_for,
         "queued_batches": status.queued_batches,
         "clock_correction_us": status.clock_correction_us,
+        "time_ahead_us": status.time_ahead.as_micros(),
         "peers": status.peers.iter().map(peer).collect::<Value>(),
     })
 }
@@ -96,6 +98,12 @@ fn text(status: &Status) -> String {
             "own clock".into(),
             format!("corrected by {}", signed(status.clock_correction_us)),
         ]);
+    }
+    if !status.time_ahead.is_zero() {
+        let lead =
+            humantime::format_duration(Duration::from_secs(status.time_ahead.as_secs().max(1)));
+        let warning = "warning: the clocks were fast, or are slow now";
+        rows.push(vec!["ledger's time".into(), format!("{lead} ahead of the clocks ({warning})")]);
     }
     table(rows, &[])
 }

@@ -2,7 +2,7 @@
 
 mod command;
 
-use lockstep_client::{Client, Kind, Posting, Receipt, Rejection, Update};
+use lockstep_client::{Client, Decimal, Kind, Posting, Receipt, Rejection, Update};
 use serde_json::{Map, Value, json};
 
 pub(crate) use self::command::Command;
@@ -12,7 +12,8 @@ use crate::signals::stop_signal;
 
 impl Command {
     pub(crate) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
-        let update = self.update()?;
+        let (update, fenced) = self.update()?;
+        let client = fenced.bind(client.clone())?;
         let rerun = |state: &str| {
             let id = shell_word(update.id.as_str());
             format!(
@@ -37,6 +38,7 @@ impl Command {
                     let _ = output.line(receipt_json(&receipt));
                 }
                 let upshot = match receipt.repeated {
+                    _ if receipt.is_id_reused() => "This update has not been applied under that id, now or before. To try afresh, give a new one.".into(),
                     true => format!(
                         "Nothing changed: this id was used before ({place}). To try afresh, give a new one."
                     ),
@@ -53,8 +55,12 @@ fn describe(update: &Update, receipt: &Receipt, place: &str) -> String {
         if receipt.repeated { ("already applied", "had") } else { ("applied", "has") };
     let mut text = format!("{state}: {} ({place})", update.operation);
     let is_run = update.operation.kind() == Kind::InterestRun || receipt.omitted_postings > 0;
-    for Posting { account, amount, balance, currency, .. } in &receipt.postings {
+    let closing_balances = Posting::closing_balances(&receipt.postings);
+    for (Posting { account, amount, balance, currency, .. }, closing) in
+        receipt.postings.iter().zip(closing_balances)
+    {
         match (account.is_counter_account(), is_run) {
+            _ if closing.is_some() => {}
             (false, false) => text += &format!("\n{account} {verb} {balance} {currency}"),
             (true, true) => text += &format!("\n{account} changed by {amount} {currency}"),
             _ => {}
@@ -78,6 +84,7 @@ fn receipt_json(receipt: &Receipt) -> Value {
         (&receipt.postings, receipt.omitted_postings),
     );
     json.insert("repeated".into(), receipt.repeated.into());
+    json.extend(receipt.is_id_reused().then(|| ("id_reused".into(), true.into())));
     json.into()
 }
 
@@ -92,15 +99,20 @@ pub(crate) fn add_outcome(
         json.insert("reason".into(), rejection.reason.as_str().into());
         json.insert("message".into(), rejection.message.as_str().into());
     }
-    let posting = |posting: &Posting| {
-        json!({
+    let posting = |(posting, closing): (&Posting, Option<Decimal>)| {
+        let mut json = json!({
             "account": posting.account.as_str(),
             "currency": posting.currency.as_str(),
             "amount": posting.amount.to_string(),
             "balance": posting.balance.to_string(),
-        })
+        });
+        if let Some(closing) = closing {
+            json["closing_balance"] = closing.to_string().into();
+        }
+        json
     };
-    json.insert("postings".into(), postings.iter().map(posting).collect());
+    let postings = postings.iter().zip(Posting::closing_balances(postings));
+    json.insert("postings".into(), postings.map(posting).collect());
     if omitted > 0 {
         json.insert("omitted_postings".into(), omitted.into());
     }

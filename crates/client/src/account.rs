@@ -15,7 +15,8 @@ pub struct Account {
     pub balance: Decimal,
     /// The sum of its open holds.
     pub held: Decimal,
-    /// The balance less what is held. The overdraft comes on top.
+    /// The balance less what is held. The overdraft comes on top. See also
+    /// [`exact_available`](Self::exact_available).
     pub available: Decimal,
     /// Whether it has been closed.
     pub closed: bool,
@@ -26,6 +27,11 @@ pub struct Account {
 }
 
 impl Account {
+    /// The true value of `available`, in digits, if that is below what a [`Decimal`] can hold.
+    pub fn exact_available(&self) -> Option<String> {
+        self.balance.less_beyond_range(self.held)
+    }
+
     fn from_wire(account: &v1::Account, applied: u64) -> Result<Self, Error> {
         let read = || -> Result<_, Invalid> {
             let currency = Currency::with_scale(account.currency.parse()?, account.scale)?;

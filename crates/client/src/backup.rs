@@ -7,11 +7,23 @@ impl Client {
     /// The bytes of a backup file, from the first replica that answers. It has every update that
     /// was confirmed before the call. After an error, discard what came and begin again.
     pub fn backup(&self) -> impl Stream<Item = Result<Vec<u8>, Error>> + Send + use<> {
+        self.open_backup(v1::BackupRequest { stale: false })
+    }
+
+    /// The same with whatever that replica has, even if the cluster may have gone on without it.
+    pub fn stale_backup(&self) -> impl Stream<Item = Result<Vec<u8>, Error>> + Send + use<> {
+        self.open_backup(v1::BackupRequest { stale: true })
+    }
+
+    fn open_backup(
+        &self,
+        request: v1::BackupRequest,
+    ) -> impl Stream<Item = Result<Vec<u8>, Error>> + Send + use<> {
         let client = self.clone();
         async_stream::try_stream! {
             let mut attempts = client.attempts();
             let (endpoint, mut chunks) = loop {
-                let (endpoint, mut request) = (attempts.endpoint(), tonic::Request::new(v1::BackupRequest {}));
+                let (endpoint, mut request) = (attempts.endpoint(), tonic::Request::new(request));
                 request.set_timeout(attempts.allowance());
                 match endpoint.within(attempts.allowance(), endpoint.cluster().backup(request)).await {
                     Ok(response) => break (endpoint, response.into_inner()),

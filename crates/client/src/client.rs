@@ -2,10 +2,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use http::HeaderValue;
 use tonic::{Request, Response};
 
 use crate::endpoints::{Attempts, Endpoint, Endpoints};
-use crate::{Credentials, Error, Profile};
+use crate::line::Home;
+use crate::{Credentials, Error, Invalid, Profile};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_TIMEOUT: Duration = Duration::from_hours(365 * 24);
@@ -35,10 +37,24 @@ impl Client {
 
     /// The same, as the [`Profile`] at `path` says.
     pub fn from_profile(path: impl AsRef<Path>) -> Result<Self, Error> {
-        match Profile::load(path)? {
-            Profile { endpoints, credentials: Some(tls) } => Self::new_tls(endpoints, &tls),
-            Profile { endpoints, credentials: None } => Self::new(endpoints),
-        }
+        let Profile { endpoints, credentials, cluster } = Profile::load(path)?;
+        let client = Self::of(Endpoints::new(endpoints, credentials.as_ref())?);
+        cluster.iter().try_fold(client, |client, cluster| client.with_cluster(cluster))
+    }
+
+    /// Holds to this cluster from the first call on. Give its id, or what
+    /// [`cluster`](Self::cluster) has given, which also names its history.
+    pub fn with_cluster(self, cluster: &str) -> Result<Self, Error> {
+        let header = HeaderValue::from_str(cluster).ok().filter(|_| !cluster.is_empty());
+        let header =
+            header.ok_or_else(|| Invalid::new("cluster", cluster, "is no cluster's id"))?;
+        Ok(Self { endpoints: self.endpoints.with_home(&Home::at(header)).into(), ..self })
+    }
+
+    /// The cluster and the history that it holds to, once it knows. Keep this with any index or
+    /// fencing token that outlives the client, since those mean something else in another history.
+    pub fn cluster(&self) -> Option<String> {
+        Some(self.endpoints.home().get()?.to_str().ok()?.into())
     }
 
     /// Sets how long a call may take, retries included, or a stream may go without progress. The

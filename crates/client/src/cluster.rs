@@ -39,6 +39,11 @@ pub struct Status {
     pub latest: u64,
     /// What it adds to its own clock to get the cluster's time, in microseconds.
     pub clock_correction_us: i64,
+    /// How far the ledger's time is ahead of the clocks, if that is more than `skew_warning`.
+    pub time_ahead: Duration,
+    /// Its cluster and that cluster's history, for [`Client::with_cluster`]. A replica of release
+    /// 0.1.0 does not say.
+    pub history: Option<String>,
 }
 
 /// Another node, as a replica sees it.
@@ -135,6 +140,8 @@ impl Status {
             problem: Some(status.problem).filter(|problem| !problem.is_empty()),
             latest: status.latest,
             clock_correction_us: status.clock_correction_us,
+            time_ahead: Duration::from_micros(status.time_ahead_us),
+            history: Some(status.history).filter(|history| !history.is_empty()),
             name: status.name,
             cluster: status.cluster,
             version: status.version,

@@ -1,10 +1,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use http::HeaderValue;
 use lockstep_tls::{Dialler, Expected, Keys};
-use tonic::metadata::AsciiMetadataValue;
-use tonic::service::Interceptor;
-use tonic::{Request, Status};
 
 use crate::{Error, ErrorKind};
 
@@ -15,13 +13,14 @@ use crate::{Error, ErrorKind};
 pub struct Credentials {
     ca: PathBuf,
     certificate: Option<(PathBuf, PathBuf)>,
-    pub(crate) bearer: Bearer,
+    /// The header with the token, if there is one.
+    pub(crate) bearer: Option<HeaderValue>,
 }
 
 impl Credentials {
     /// Trusts the authorities in the file `ca`. Add a certificate or a token.
     pub fn new(ca: impl Into<PathBuf>) -> Self {
-        Self { ca: ca.into(), certificate: None, bearer: Bearer::default() }
+        Self { ca: ca.into(), certificate: None, bearer: None }
     }
 
     /// Proves itself with the certificate and the key in these files.
@@ -34,12 +33,12 @@ impl Credentials {
     pub fn with_token(self, token: &str) -> Result<Self, Error> {
         let token = token.trim_start_matches('\u{feff}').trim();
         let is_word = !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
-        let header = AsciiMetadataValue::try_from(format!("Bearer {token}")).ok();
+        let header = HeaderValue::try_from(format!("Bearer {token}")).ok();
         let mut header = header.filter(|_| is_word).ok_or_else(|| {
             Error::new(ErrorKind::Invalid, "a token must be one word of ASCII".into())
         })?;
         header.set_sensitive(true);
-        Ok(Self { bearer: Bearer(Some(header)), ..self })
+        Ok(Self { bearer: Some(header), ..self })
     }
 
     /// The same, with the token that is in a file now.
@@ -55,19 +54,6 @@ impl Credentials {
         let load = move || Keys::load(&ca, certificate.as_ref().map(|(c, k)| (&**c, &**k)));
         load().map_err(|error| Error::new(ErrorKind::Invalid, error.to_string()))?;
         Ok(Dialler::new(Expected::Host, load))
-    }
-}
-
-/// Adds the token, if there is one, to each call.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Bearer(Option<AsciiMetadataValue>);
-
-impl Interceptor for Bearer {
-    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
-        if let Some(header) = &self.0 {
-            request.metadata_mut().insert("authorization", header.clone());
-        }
-        Ok(request)
     }
 }
 

@@ -5,16 +5,16 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
+use http::HeaderValue;
 use lockstep_proto::reason;
 use lockstep_proto::v1::cluster_service_client::ClusterServiceClient;
 use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
 use lockstep_tls::Dialler;
 use tokio::time::{Instant, sleep, timeout};
 use tonic::Status;
-use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{self, Channel};
 
-use crate::credentials::Bearer;
+use crate::line::{Home, Line};
 use crate::{Credentials, Error, ErrorKind};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
@@ -25,13 +25,13 @@ const KEEPALIVE: Duration = Duration::from_secs(5);
 const CONNECTION_WINDOW: u32 = 1 << 30;
 const MAX_RESPONSE_BYTES: usize = 64 << 20;
 
-type Line = InterceptedService<Channel, Bearer>;
-
+#[derive(Clone)]
 pub(crate) struct Endpoint {
     pub(crate) address: String,
     settings: transport::Endpoint,
     tls: Option<Dialler>,
-    bearer: Bearer,
+    bearer: Option<HeaderValue>,
+    home: Home,
     channel: OnceLock<Channel>,
 }
 
@@ -42,7 +42,12 @@ impl fmt::Debug for Endpoint {
 }
 
 impl Endpoint {
-    fn new(address: &str, tls: Option<Dialler>, bearer: Bearer) -> Result<Self, Error> {
+    fn new(
+        address: &str,
+        tls: Option<Dialler>,
+        bearer: Option<HeaderValue>,
+        home: Home,
+    ) -> Result<Self, Error> {
         let address = address.trim();
         let (scheme, other) =
             if tls.is_some() { ("https://", "http://") } else { ("http://", "https://") };
@@ -62,11 +67,10 @@ impl Endpoint {
             .ok_or_else(|| {
                 Error::new(ErrorKind::Invalid, format!("endpoint {address:?} is not HOST:PORT"))
             })?
-            .connect_timeout(CONNECT_TIMEOUT)
             .initial_connection_window_size(CONNECTION_WINDOW)
             .http2_keep_alive_interval(KEEPALIVE)
             .keep_alive_timeout(KEEPALIVE);
-        Ok(Self { address: address.into(), settings, tls, bearer, channel: OnceLock::new() })
+        Ok(Self { address: address.into(), settings, tls, bearer, home, channel: OnceLock::new() })
     }
 
     pub(crate) fn ledger(&self) -> LedgerServiceClient<Line> {
@@ -94,9 +98,9 @@ impl Endpoint {
     fn line(&self) -> Line {
         let channel = self.channel.get_or_init(|| match &self.tls {
             Some(dialler) => dialler.connect_lazily(&self.settings),
-            None => self.settings.connect_lazy(),
+            None => self.settings.clone().connect_timeout(CONNECT_TIMEOUT).connect_lazy(),
         });
-        InterceptedService::new(channel.clone(), self.bearer.clone())
+        Line { channel: channel.clone(), bearer: self.bearer.clone(), home: self.home.clone() }
     }
 }
 
@@ -113,15 +117,24 @@ impl Endpoints {
         credentials: Option<&Credentials>,
     ) -> Result<Self, Error> {
         let tls = credentials.map(Credentials::dialler).transpose()?;
-        let bearer = credentials.map(|it| it.bearer.clone()).unwrap_or_default();
-        let all = addresses
-            .into_iter()
-            .map(|address| Endpoint::new(address.as_ref(), tls.clone(), bearer.clone()));
+        let (bearer, home) = (credentials.and_then(|it| it.bearer.clone()), Home::default());
+        let all = addresses.into_iter().map(|address| {
+            Endpoint::new(address.as_ref(), tls.clone(), bearer.clone(), home.clone())
+        });
         let all = all.collect::<Result<Vec<_>, _>>()?;
         if all.is_empty() {
             return Err(Error::new(ErrorKind::Invalid, "no endpoint was given".into()));
         }
         Ok(Self { all, current: AtomicUsize::new(0) })
+    }
+
+    pub(crate) fn home(&self) -> &Home {
+        &self.all[0].home
+    }
+
+    pub(crate) fn with_home(&self, home: &Home) -> Self {
+        let all = self.all.iter().map(|it| Endpoint { home: home.clone(), ..it.clone() });
+        Self { all: all.collect(), current: AtomicUsize::new(0) }
     }
 }
 
@@ -132,6 +145,8 @@ pub(crate) struct Attempts<'a> {
     began: Instant,
     at: usize,
     failures: usize,
+    /// How many of those were at nodes of another cluster, and how many such have come in a row.
+    strangers: (usize, usize),
     pause: Duration,
     most_telling: Option<Error>,
 }
@@ -140,7 +155,16 @@ impl<'a> Attempts<'a> {
     pub(crate) fn new(endpoints: &'a Endpoints, timeout: Duration) -> Self {
         let at = endpoints.current.load(Ordering::Relaxed);
         let (began, pause) = (Instant::now(), FIRST_PAUSE);
-        Self { endpoints, timeout, began, at, failures: 0, pause, most_telling: None }
+        Self {
+            endpoints,
+            timeout,
+            began,
+            at,
+            failures: 0,
+            strangers: (0, 0),
+            pause,
+            most_telling: None,
+        }
     }
 
     /// Starts the clock again, because a stream has made progress.
@@ -160,13 +184,17 @@ impl<'a> Attempts<'a> {
 
     /// Moves on after a failed attempt, or gives the error with which the call ends.
     pub(crate) async fn fail(&mut self, error: Error) -> Result<(), Error> {
+        let (count, (all, in_a_row)) = (self.endpoints.all.len(), self.strangers);
+        let is_stranger = error.reason() == Some(reason::WRONG_CLUSTER);
+        self.strangers = if is_stranger { (all + 1, in_a_row + 1) } else { (all, 0) };
         match error.kind() {
             ErrorKind::Unavailable => {}
+            _ if is_stranger && in_a_row + 1 < count => {}
+            _ if is_stranger && self.failures > all => return Err(error.with_unknown_outcome()),
             // This says nothing of what an earlier attempt did.
             ErrorKind::Denied if self.failures > 0 => return Err(error.with_unknown_outcome()),
             _ => return Err(error),
         }
-        let count = self.endpoints.all.len();
         let next = (self.at + 1) % count;
         let _ = self.endpoints.current.compare_exchange(
             self.at,
@@ -181,8 +209,12 @@ impl<'a> Attempts<'a> {
             matches!(error.reason(), Some(reason::WAITING_FOR_MEMBERS | reason::NOT_APPLIED_YET));
         let is_over = timed_out && self.remaining() <= self.timeout / 8;
         let error = match self.most_telling.take() {
-            Some(earlier) if earlier.reason().is_some() && error.reason().is_none() => earlier,
-            _ => error,
+            Some(earlier)
+                if earlier.reason().is_some() && (error.reason().is_none() || is_stranger) =>
+            {
+                earlier
+            }
+            _ => error.with_unknown_outcome(),
         };
         let pause = if self.failures.is_multiple_of(count) { self.pause } else { Duration::ZERO };
         if is_over || self.remaining() <= pause + FIRST_PAUSE {

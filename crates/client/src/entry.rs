@@ -1,7 +1,7 @@
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use lockstep_ledger::{Posting, Update, UpdateId};
+use lockstep_ledger::{Freed, Invalid, Posting, Update, UpdateId};
 use lockstep_proto::time::{self, Timestamp};
 use lockstep_proto::v1;
 use lockstep_proto::v1::entry_key::Key;
@@ -34,6 +34,8 @@ pub struct Entry {
     pub vector: BTreeMap<String, u64>,
     /// The epoch of its batch.
     pub epoch: u64,
+    /// Set in a release or an expiry that was applied, unless the replica is of release 0.1.0.
+    pub freed: Option<Freed>,
 }
 
 /// Names an entry.
@@ -141,6 +143,7 @@ impl Entry {
             lamport: entry.lamport,
             vector: entry.vector,
             epoch: entry.epoch,
+            freed: entry.freed.map(freed).transpose().map_err(Error::unexpected)?,
         })
     }
 }
@@ -150,6 +153,10 @@ impl EntryPage {
         let entries = page.entries.into_iter().map(Entry::from_wire).collect::<Result<_, _>>()?;
         Ok(Self { entries, applied: page.applied })
     }
+}
+
+fn freed(v1::Freed { account, amount, currency }: v1::Freed) -> Result<Freed, Invalid> {
+    Ok(Freed::new(account.parse()?, amount.parse()?, currency.parse()?))
 }
 
 pub(crate) fn moment(time: Timestamp) -> Result<SystemTime, Error> {

@@ -17,7 +17,8 @@ pub enum ErrorKind {
     Invalid,
     /// There is no such account, entry or request for a lock.
     NotFound,
-    /// A change of members or of a lock does not fit, and was not made.
+    /// A change of members or of a lock does not fit, or every endpoint is of another cluster.
+    /// Nothing was done.
     Refused,
     /// The client has not proved who it is, or lacks the role. Nothing was submitted.
     Denied,
@@ -35,6 +36,8 @@ pub struct Error {
     reason: Option<String>,
     metadata: BTreeMap<String, String>,
     message: String,
+    /// Whether something on the way ended the call, as a proxy does when a request grows too long.
+    pub(crate) was_cut: bool,
 }
 
 impl Error {
@@ -54,7 +57,7 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, message: String) -> Self {
-        Self { kind, reason: None, metadata: BTreeMap::new(), message }
+        Self { kind, reason: None, metadata: BTreeMap::new(), message, was_cut: false }
     }
 
     pub(crate) fn unexpected(what: impl Display) -> Self {
@@ -98,11 +101,13 @@ impl Error {
         };
         if let Some(info) = info {
             let (reason, metadata) = (Some(info.reason), info.metadata.into_iter().collect());
-            return Self { kind, reason, metadata, message: status.message().into() };
+            let was_cut = reason.as_deref() == Some(reason::MALFORMED);
+            return Self { kind, reason, metadata, message: status.message().into(), was_cut };
         }
         let innermost = std::iter::successors(status.source(), |&error| error.source()).last();
         let cause = innermost.map_or_else(|| status.message().to_owned(), ToString::to_string);
-        Self::new(kind, format!("{address}: {cause}"))
+        let was_cut = matches!(status.code(), Code::Unknown | Code::Internal);
+        Self { was_cut, ..Self::new(kind, format!("{address}: {cause}")) }
     }
 
     pub(crate) fn after(self, timeout: Duration) -> Self {

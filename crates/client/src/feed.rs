@@ -1,10 +1,10 @@
 use std::time::Duration;
 
 use futures::Stream;
-use lockstep_proto::v1;
+use lockstep_proto::{reason, v1};
 use tokio::time::Instant;
 
-use crate::{Client, Entry, Error};
+use crate::{Client, Entry, Error, ErrorKind};
 
 /// A feed that stayed open this long was working, even if it had nothing to send.
 const HEALTHY_AFTER: Duration = Duration::from_millis(100);
@@ -12,16 +12,19 @@ const HEALTHY_AFTER: Duration = Duration::from_millis(100);
 impl Client {
     /// The log from `from_index` on, and then each new entry, with no gap and no repeat. The feed
     /// resumes by itself at the next endpoint, and ends with an error only if none can be reached
-    /// within the timeout.
+    /// within the timeout, or if another entry has taken the place of the last that it gave.
     pub fn watch_entries(
         &self,
         from_index: u64,
     ) -> impl Stream<Item = Result<Entry, Error>> + Send + use<> {
         let (client, mut next) = (self.clone(), from_index.max(1));
         async_stream::try_stream! {
-            let mut attempts = client.attempts();
+            let (mut attempts, mut last) = (client.attempts(), None::<v1::Entry>);
             loop {
-                let (endpoint, request) = (attempts.endpoint(), v1::WatchEntriesRequest { from_index: next });
+                // It asks for the last entry again, to see that the history is still the same.
+                let mut overlap = last.clone();
+                let from_index = next - u64::from(overlap.is_some());
+                let (endpoint, request) = (attempts.endpoint(), v1::WatchEntriesRequest { from_index });
                 let error = match endpoint.within(attempts.allowance(), endpoint.ledger().watch_entries(request)).await {
                     Err(error) => error,
                     Ok(mut pages) => {
@@ -32,7 +35,12 @@ impl Client {
                                 Ok(None) => break Error::silence(&endpoint.address),
                                 Err(status) => break endpoint.error(&status),
                             };
+                            last = entries.last().cloned().or(last);
                             for entry in entries {
+                                if let Some(seen) = overlap.take() {
+                                    check_same(&seen, &entry)?;
+                                    continue;
+                                }
                                 if entry.index != next {
                                     Err(Error::unexpected(format!("entry {} came for {next}", entry.index)))?;
                                 }
@@ -50,4 +58,20 @@ impl Client {
             }
         }
     }
+}
+
+/// Nodes that were all put back from snapshots keep their name, and release 0.1.0 gives none.
+fn check_same(seen: &v1::Entry, again: &v1::Entry) -> Result<(), Error> {
+    let key = |entry: &v1::Entry| {
+        let id = entry.update.as_ref().map(|update| update.id.clone());
+        (entry.index, id, entry.outcome, entry.lamport, entry.time)
+    };
+    if key(seen) == key(again) {
+        return Ok(());
+    }
+    let message = format!(
+        "entry {} is not what it was, so the cluster now has another history; the feed cannot go on",
+        seen.index
+    );
+    Err(Error::new(ErrorKind::Refused, message).with_reason(reason::WRONG_CLUSTER))
 }

@@ -21,6 +21,9 @@
 //! client's timeout. So it takes effect once. If it still ends in [`ErrorKind::Unavailable`], the
 //! outcome is unknown: keep the [`Update`], and submit it again later.
 //!
+//! A client holds to the cluster that answers it first, or that [`Client::with_cluster`] names. After
+//! a restore or a reset its calls fail with the reason `WRONG_CLUSTER`, and it takes a new client to go on.
+//!
 //! Feeds and pipelines are `Stream`s of the crate `futures`, version 0.3.
 //!
 //! For a cluster that uses TLS, begin with [`Client::from_profile`] or [`Client::new_tls`].
@@ -41,6 +44,7 @@ mod error;
 mod feed;
 mod holds;
 mod lease;
+mod line;
 mod locks;
 mod members;
 mod pipeline;
@@ -60,7 +64,7 @@ pub use holds::{HoldPage, OpenHold};
 pub use lease::Lease;
 pub use locks::{LockPage, LockRequest};
 pub use lockstep_ledger::{
-    AccountName, Amount, Currency, CurrencyCode, Decimal, Fence, Invalid, Kind, Leg, Legs,
+    AccountName, Amount, Currency, CurrencyCode, Decimal, Fence, Freed, Invalid, Kind, Leg, Legs,
     LockName, Memo, Operation, Overdraft, Period, Posting, Rate, Selection, Update, UpdateId,
 };
 pub use members::{Membership, Node, Role};

@@ -16,8 +16,10 @@ use crate::receipt::receipts;
 use crate::{Client, Error, ErrorKind, Receipt};
 
 const REQUEST_UPDATES: usize = 2048;
-/// With this much beyond the smallest updates, a request still keeps within a replica's limits.
-const REQUEST_EXTRA_BYTES: usize = 2 << 20;
+/// With this much beyond the smallest updates, a request is still under the mebibyte that proxies allow.
+const REQUEST_EXTRA_BYTES: usize = 512 << 10;
+/// About the most that an update takes up on the way, beyond its extra bytes.
+const UPDATE_BYTES: usize = 64;
 const UNANSWERED_REQUESTS: usize = 1024;
 const UNANSWERED_UPDATES: usize = 8 * REQUEST_UPDATES;
 const STATUS_TIMEOUT: Duration = Duration::from_millis(500);
@@ -59,9 +61,15 @@ impl Client {
             let mut input = pin!(batches);
             let (mut has_input, mut unanswered) = (true, Unanswered::default());
             let mut attempts = client.attempts();
-            let mut call = Call::open(attempts.endpoint(), &unanswered, client.omit_postings);
+            // A proxy may limit all the requests of a stream together. Each cut halves this.
+            let mut most_bytes = usize::MAX;
+            let mut call = Call::open(attempts.endpoint(), client.omit_postings);
             let mut patience = Instant::now();
             while has_input || !unanswered.is_empty() {
+                if call.is_used_up(&unanswered, most_bytes) {
+                    call = Call::open(attempts.endpoint(), client.omit_postings);
+                }
+                call.send(&mut unanswered, most_bytes);
                 let turn = tokio::select! {
                     biased;
                     updates = input.next(), if has_input && unanswered.has_room() => Turn::Input(updates),
@@ -74,7 +82,6 @@ impl Client {
                         continue;
                     }
                     Turn::Input(Some(updates)) => {
-                        call.send(&updates);
                         unanswered.push(updates);
                         if !was_idle {
                             continue;
@@ -82,12 +89,16 @@ impl Client {
                         attempts.renew();
                     }
                     Turn::Answer(Ok(response)) => {
-                        yield receipts(response.receipts, unanswered.pop())?;
+                        call.awaited = call.awaited.saturating_sub(1);
+                        yield unanswered.answer(response)?;
                         attempts.renew();
                     }
                     Turn::Answer(Err(error)) => {
+                        if error.was_cut && call.bytes > REQUEST_EXTRA_BYTES {
+                            most_bytes = call.bytes / 2;
+                        }
                         attempts.fail(error).await?;
-                        call = Call::open(attempts.endpoint(), &unanswered, client.omit_postings);
+                        call = Call::open(attempts.endpoint(), client.omit_postings);
                     }
                 }
                 patience = Instant::now() + attempts.allowance();
@@ -117,8 +128,14 @@ fn split(mut updates: Vec<Update>) -> Vec<Vec<Update>> {
 
 #[derive(Default)]
 struct Unanswered {
-    requests: VecDeque<Vec<Update>>,
+    requests: VecDeque<Request>,
     updates: usize,
+}
+
+struct Request {
+    updates: Vec<Update>,
+    bytes: usize,
+    times_sent: u32,
 }
 
 impl Unanswered {
@@ -132,14 +149,17 @@ impl Unanswered {
 
     fn push(&mut self, updates: Vec<Update>) {
         self.updates += updates.len();
-        self.requests.push_back(updates);
+        let bytes = updates.iter().map(|update| UPDATE_BYTES + update.extra_bytes()).sum();
+        self.requests.push_back(Request { updates, bytes, times_sent: 0 });
     }
 
-    /// Drops the first request, and tells how many updates it had.
-    fn pop(&mut self) -> usize {
-        let count = self.requests.pop_front().map_or(0, |updates| updates.len());
-        self.updates -= count;
-        count
+    /// Drops the first request, and gives its receipts.
+    fn answer(&mut self, response: v1::SubmitStreamResponse) -> Result<Vec<Receipt>, Error> {
+        let request = self.requests.pop_front().ok_or_else(|| Error::unexpected("none is due"))?;
+        self.updates -= request.updates.len();
+        let mut receipts = receipts(response.receipts, request.updates.len())?;
+        receipts.iter_mut().for_each(|receipt| receipt.was_sent_again = request.times_sent > 1);
+        Ok(receipts)
     }
 }
 
@@ -149,27 +169,45 @@ struct Call<'a> {
     omit_postings: bool,
     requests: mpsc::Sender<v1::SubmitStreamRequest>,
     responses: BoxStream<'static, Result<v1::SubmitStreamResponse, tonic::Status>>,
+    /// How many of the unanswered requests have been sent on it.
+    awaited: usize,
+    /// About how much has been sent on it in all.
+    bytes: usize,
 }
 
 impl<'a> Call<'a> {
-    fn open(endpoint: &'a Endpoint, unanswered: &Unanswered, omit_postings: bool) -> Self {
+    fn open(endpoint: &'a Endpoint, omit_postings: bool) -> Self {
         let (requests, receiver) = mpsc::channel(UNANSWERED_REQUESTS);
         let mut ledger = endpoint.ledger();
         let opened = async move { ledger.submit_stream(ReceiverStream::new(receiver)).await };
         let responses =
             stream::once(opened).map_ok(tonic::Response::into_inner).try_flatten().boxed();
-        let call = Self { endpoint, omit_postings, requests, responses };
-        unanswered.requests.iter().for_each(|updates| call.send(updates));
-        call
+        Self { endpoint, omit_postings, requests, responses, awaited: 0, bytes: 0 }
     }
 
-    /// The channel has room for all that can be unanswered. If it is closed, the call has failed,
-    /// and `answer` will say so.
-    fn send(&self, updates: &[Update]) {
-        let _ = self.requests.try_send(v1::SubmitStreamRequest {
-            updates: updates.iter().map(Into::into).collect(),
-            omit_postings: self.omit_postings,
-        });
+    /// Whether the next request needs a new stream. To keep the order, this one must be answered first.
+    fn is_used_up(&self, unanswered: &Unanswered, most_bytes: usize) -> bool {
+        let next = unanswered.requests.front();
+        self.awaited == 0 && next.is_some_and(|next| !self.has_room_for(next, most_bytes))
+    }
+
+    fn has_room_for(&self, request: &Request, most_bytes: usize) -> bool {
+        self.bytes == 0 || self.bytes.saturating_add(request.bytes) <= most_bytes
+    }
+
+    /// Sends what it has not sent yet, as far as that fits. The channel has room for all that can
+    /// be unanswered. If it is closed, the call has failed, and `answer` will say so.
+    fn send(&mut self, unanswered: &mut Unanswered, most_bytes: usize) {
+        while let Some(request) = unanswered.requests.get_mut(self.awaited)
+            && self.has_room_for(request, most_bytes)
+        {
+            let _ = self.requests.try_send(v1::SubmitStreamRequest {
+                updates: request.updates.iter().map(Into::into).collect(),
+                omit_postings: self.omit_postings,
+            });
+            request.times_sent += 1;
+            (self.awaited, self.bytes) = (self.awaited + 1, self.bytes + request.bytes);
+        }
     }
 
     async fn answer(&mut self, patience: Instant) -> Result<v1::SubmitStreamResponse, Error> {

@@ -13,12 +13,15 @@ pub struct Profile {
     pub endpoints: Vec<String>,
     /// `None` for a cluster without TLS.
     pub credentials: Option<Credentials>,
+    /// See [`Client::with_cluster`](crate::Client::with_cluster).
+    pub cluster: Option<String>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Keys {
     endpoints: Vec<String>,
+    cluster: Option<String>,
     ca: Option<PathBuf>,
     cert: Option<PathBuf>,
     key: Option<PathBuf>,
@@ -31,7 +34,7 @@ impl Profile {
         let path = path.as_ref();
         let text = fs::read_to_string(path).map_err(|error| Error::in_file(path, error))?;
         // The whole error would quote the line, which may be a secret in the wrong place.
-        let Keys { endpoints, ca, cert, key, token_file } =
+        let Keys { endpoints, cluster, ca, cert, key, token_file } =
             toml::from_str(&text).map_err(|error| Error::in_file(path, error.message()))?;
         let beside = |file| path.with_file_name("").join(file);
         let credentials = match (ca.map(beside).map(Credentials::new), cert, key) {
@@ -47,6 +50,6 @@ impl Profile {
             (Some(credentials), Some(file)) => Some(credentials.with_token_file(beside(file))?),
             (credentials, _) => credentials,
         };
-        Ok(Self { endpoints, credentials })
+        Ok(Self { endpoints, credentials, cluster })
     }
 }

@@ -1,7 +1,7 @@
 //! Submitting updates, and what came of them.
 
 use lockstep_ledger::{Posting, Update, UpdateId};
-use lockstep_proto::v1;
+use lockstep_proto::{reason, v1};
 
 use crate::entry::postings;
 use crate::{Client, Error};
@@ -32,8 +32,11 @@ pub struct Receipt {
     pub postings: Vec<Posting>,
     /// How many more there are. [`Client::postings`](crate::Client::postings) reads them.
     pub omitted_postings: u64,
-    /// Whether the id was in use already, perhaps by this client's own earlier attempt.
+    /// Whether the id was in use already: perhaps by this client's own earlier attempt, or by
+    /// [a different update](Self::is_id_reused).
     pub repeated: bool,
+    /// Whether a pipeline sent the update more than once, after a failure.
+    pub was_sent_again: bool,
 }
 
 impl Client {
@@ -60,6 +63,11 @@ impl Client {
 }
 
 impl Receipt {
+    /// Whether the id belongs to a different update, so that this one has never been applied.
+    pub fn is_id_reused(&self) -> bool {
+        self.rejection.as_ref().is_some_and(|rejection| rejection.reason == reason::ID_REUSED)
+    }
+
     fn from_wire(receipt: v1::Receipt) -> Result<Self, Error> {
         Ok(Self {
             id: receipt.id.parse().map_err(Error::unexpected)?,
@@ -67,6 +75,7 @@ impl Receipt {
             postings: postings(&receipt.postings)?,
             omitted_postings: receipt.omitted_postings,
             repeated: receipt.repeated,
+            was_sent_again: false,
             rejection: Rejection::of(receipt.outcome(), receipt.rejection)?,
         })
     }

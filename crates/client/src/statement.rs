@@ -58,6 +58,8 @@ pub struct StatementLine {
     pub amount: Decimal,
     /// The account's balance just afterwards, whatever the filter leaves out.
     pub balance: Decimal,
+    /// The amount of each of its postings to the account, if there are several.
+    pub legs: Vec<Decimal>,
 }
 
 /// A page of a statement. It may be short, or empty, and yet not be the last.
@@ -72,6 +74,9 @@ pub struct StatementPage {
     pub next: Option<String>,
     /// The last index that the replica had applied.
     pub applied: u64,
+    /// If the filter has a latest time: whether no further entry can fall within it. A replica of
+    /// release 0.1.0 does not say.
+    pub is_final: Option<bool>,
 }
 
 /// A moment in the ledger's past.
@@ -94,6 +99,9 @@ pub struct PastBalance {
     pub currency: CurrencyCode,
     /// The last entry that it reflects.
     pub index: u64,
+    /// Whether it can no longer change. For a time, that is once the ledger's time has passed it.
+    /// A replica of release 0.1.0 does not say.
+    pub is_final: Option<bool>,
 }
 
 impl Client {
@@ -132,6 +140,7 @@ impl Client {
             currency: page.currency.parse().map_err(Error::unexpected)?,
             next: Some(page.next_page_token).filter(|token| !token.is_empty()),
             applied: page.applied,
+            is_final: page.is_final,
         })
     }
 
@@ -158,6 +167,7 @@ impl Client {
             balance: past.balance.parse().map_err(Error::unexpected)?,
             currency: past.currency.parse().map_err(Error::unexpected)?,
             index: past.index,
+            is_final: past.is_final,
         })
     }
 }
@@ -171,5 +181,10 @@ fn line(line: v1::StatementLine) -> Result<StatementLine, Error> {
         update: Update::try_from(&update).ok(),
         amount: line.amount.parse().map_err(Error::unexpected)?,
         balance: line.balance.parse().map_err(Error::unexpected)?,
+        legs: line
+            .legs
+            .iter()
+            .map(|leg| leg.parse().map_err(Error::unexpected))
+            .collect::<Result<_, _>>()?,
     })
 }

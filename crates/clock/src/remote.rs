@@ -27,6 +27,11 @@ impl Reading {
         Self { wall: micros(wall), steady: micros(steady) }
     }
 
+    /// How much time has passed since `earlier`, whatever has been done to the wall clock.
+    pub fn since(self, earlier: Self) -> Duration {
+        Duration::from_micros(self.steady.saturating_sub(earlier.steady))
+    }
+
     /// The time since 1970 by a clock that is `micros` ahead of this one.
     pub fn wall_plus(self, micros: i64) -> Duration {
         Duration::from_micros(self.wall.saturating_add_signed(micros))

@@ -65,7 +65,7 @@ impl Account {
         self.currency.decimal(self.held_units)
     }
 
-    /// Its balance less what is held. The overdraft comes on top.
+    /// Its balance less what is held, or the lowest number that there is. The overdraft comes on top.
     pub fn available(&self) -> Decimal {
         self.currency.decimal(self.minor_units.saturating_sub(self.held_units).max(-i128::MAX))
     }

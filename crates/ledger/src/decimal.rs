@@ -36,6 +36,15 @@ impl Decimal {
         self.places
     }
 
+    /// This less `held`, which has as many places, in digits, if that is below any `Decimal`.
+    #[doc(hidden)]
+    pub fn less_beyond_range(self, held: Self) -> Option<String> {
+        let debt = self.units.unsigned_abs().checked_add(held.units.try_into().ok()?)?;
+        let digits = (self.units < 0 && debt > i128::MAX as u128).then(|| debt.to_string())?;
+        let (whole, fraction) = digits.split_at(digits.len() - usize::from(self.places));
+        Some(format!("-{whole}{}{fraction}", if fraction.is_empty() { "" } else { "." }))
+    }
+
     /// The number in units of `places` places, if it has no more than that and fits.
     pub(crate) fn units_at(self, places: u8) -> Option<i128> {
         match places.checked_sub(self.places)? {

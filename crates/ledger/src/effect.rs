@@ -1,7 +1,7 @@
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use crate::{AccountName, AccountNumber, CurrencyCode, Decimal, Rejection};
+use crate::{AccountName, AccountNumber, CurrencyCode, Decimal, MAX_LEGS, Rejection};
 
 /// What an operation did, or why it did nothing.
 pub type Outcome<P = Posting> = Result<Effect<P>, Rejection>;
@@ -68,11 +68,21 @@ pub struct Posting {
     pub currency: CurrencyCode,
     /// What was added; below zero if money left.
     pub amount: Decimal,
-    /// The balance just afterwards.
+    /// The balance with this posting and those before it. See [`Posting::closing_balances`].
     pub balance: Decimal,
 }
 
 impl Posting {
+    /// For each of an entry's `postings`: its account's balance after them all, if that is not its own.
+    pub fn closing_balances(postings: &[Self]) -> impl Iterator<Item = Option<Decimal>> {
+        // Only an interest run has more than a transaction, and it names no account twice.
+        let later = |at| postings.get(at + 1..).filter(|_| postings.len() <= MAX_LEGS);
+        postings.iter().enumerate().map(move |(at, posting)| {
+            let last = later(at)?.iter().rfind(|other| other.account == posting.account)?;
+            Some(last.balance).filter(|&closing| closing != posting.balance)
+        })
+    }
+
     /// A posting from its parts.
     #[doc(hidden)]
     pub fn new(

@@ -19,3 +19,23 @@ pub struct Hold {
     /// Which of the ledger's holds it is, from 1.
     pub(crate) serial: u64,
 }
+
+/// The money that became available again when a hold ended unpaid.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Freed {
+    /// Whose money it is.
+    pub account: AccountName,
+    /// How much, with the currency's number of places.
+    pub amount: Decimal,
+    /// The account's currency.
+    pub currency: CurrencyCode,
+}
+
+impl Freed {
+    /// The same from its parts.
+    #[doc(hidden)]
+    pub fn new(account: AccountName, amount: Decimal, currency: CurrencyCode) -> Self {
+        Self { account, amount, currency }
+    }
+}

@@ -169,6 +169,7 @@ impl From<&Posting> for v1::Posting {
             currency: posting.currency.as_str().into(),
             amount: posting.amount.to_string(),
             balance: posting.balance.to_string(),
+            closing_balance: String::new(),
         }
     }
 }
@@ -177,7 +178,7 @@ impl TryFrom<&v1::Posting> for Posting {
     type Error = Invalid;
 
     fn try_from(posting: &v1::Posting) -> Result<Self, Invalid> {
-        let v1::Posting { account, currency, amount, balance } = posting;
+        let v1::Posting { account, currency, amount, balance, .. } = posting;
         Ok(Self::new(account.parse()?, currency.parse()?, amount.parse()?, balance.parse()?))
     }
 }
@@ -199,6 +200,10 @@ impl From<(&AccountName, &Account)> for v1::Account {
             held: account.held().to_string(),
             available: account.available().to_string(),
             closed: account.is_closed(),
+            exact_available: account
+                .balance()
+                .less_beyond_range(account.held())
+                .unwrap_or_default(),
         }
     }
 }

@@ -28,3 +28,5 @@ pub const MAX_UPDATES_PER_REQUEST: usize = 10_000;
 pub const MAX_LEGS_PER_REQUEST: usize = 30_000;
 /// The largest request that a replica takes.
 pub const MAX_REQUEST_BYTES: usize = 4 << 20;
+/// The header in which an answer names its cluster, and a request the one that it is meant for.
+pub const CLUSTER_HEADER: &str = "lockstep-cluster";

@@ -33,6 +33,8 @@ pub const NO_CREDENTIAL: &str = "NO_CREDENTIAL";
 pub const BAD_CREDENTIAL: &str = "BAD_CREDENTIAL";
 /// The caller is known, and may not make this call.
 pub const WRONG_ROLE: &str = "WRONG_ROLE";
+/// The node is not of the cluster or the history that the request names.
+pub const WRONG_CLUSTER: &str = "WRONG_CLUSTER";
 /// The replica has yet to fetch history that it lacks.
 pub const CATCHING_UP: &str = "CATCHING_UP";
 /// This node is a follower, a witness or removed. Nothing of the request is applied through it.

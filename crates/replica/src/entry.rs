@@ -1,7 +1,7 @@
 use std::cmp::Ordering;
 
 use lockstep_clock::{Stamp, Vector};
-use lockstep_ledger::{Outcome, Posting, Time, Update};
+use lockstep_ledger::{Freed, Outcome, Posting, Time, Update};
 use lockstep_order::Epoch;
 
 /// An update at its place in the order.
@@ -22,6 +22,8 @@ pub struct Entry {
     pub stamp: Stamp,
     /// The vector timestamp of its batch.
     pub vector: Vector,
+    /// Set in a release or an expiry that was applied.
+    pub freed: Option<Box<Freed>>,
 }
 
 /// How one update stands to another in cause and effect.

@@ -28,6 +28,13 @@ pub enum Fault {
     /// No replica has used the directory.
     #[error("there is no replica's data in {}", .0.display())]
     Blank(PathBuf),
+    /// The cluster was restored from a backup, but the directory is blank.
+    #[error(
+        "{} is empty, but this cluster was restored from a backup. Copy into it what `restore` has \
+         written under this node's `data`; or, if the cluster has run already, add --join",
+        .0.display()
+    )]
+    NotRestored(PathBuf),
     /// The files are readable, but what they say cannot be right.
     #[error("{0}")]
     Unsound(String),
@@ -98,7 +105,7 @@ impl Fault {
                 matches!(error, Error::Log(_) | Error::Index(_) | Error::Unsealed(_))
             }
             Self::WrongDirectory { .. } | Self::Blank(_) | Self::BadBackup(_) => false,
-            Self::Recurring(_) => false,
+            Self::NotRestored(_) | Self::Recurring(_) => false,
             _ => true,
         }
     }

@@ -1,6 +1,6 @@
 //! Reading entries back: their updates from the log, and their outcomes from the history.
 
-use lockstep_ledger::{Booking, Outcome, Update, UpdateId};
+use lockstep_ledger::{Booking, Freed, Operation, Outcome, Update, UpdateId};
 use lockstep_store::{Error, Log};
 
 use crate::books::{Books, Judged};
@@ -20,6 +20,8 @@ pub(crate) struct Finder<'a> {
     last_run: Option<(Run, Vec<Stored>)>,
     /// The size of the runs that it has read, with each posting counted as it is in memory.
     bytes_read: usize,
+    /// Looks up the holds that entries end, so that this one keeps its place.
+    for_holds: Option<Box<Self>>,
 }
 
 /// An entry's own part of a run.
@@ -27,12 +29,12 @@ type Stored = (Update, Outcome<Booking>);
 
 impl<'a> Finder<'a> {
     pub(crate) fn new(books: &'a Books, log: &'a Log) -> Self {
-        Self { books, log, last_run: None, bytes_read: 0 }
+        Self { books, log, last_run: None, bytes_read: 0, for_holds: None }
     }
 
     /// Whether it has done as much as one page may ask for.
     pub(crate) fn has_read_enough(&self) -> bool {
-        self.bytes_read >= PAGE_READ_BYTES
+        self.bytes_read + self.for_holds.as_ref().map_or(0, |it| it.bytes_read) >= PAGE_READ_BYTES
     }
 
     /// The entry with this id.
@@ -50,8 +52,22 @@ impl<'a> Finder<'a> {
         let books = self.books;
         let (run, (update, outcome)) = self.stored(index)?;
         let (update, outcome) = (update.clone(), spell_out(books, outcome.clone())?);
-        let Run { time, epoch, stamp, .. } = *run;
-        Ok(Entry { index, update, outcome, time, epoch, stamp, vector: run.vector.clone() })
+        let (&Run { time, epoch, stamp, .. }, vector) = (run, run.vector.clone());
+        let freed = match &update.operation {
+            Operation::Release { hold, .. } | Operation::Expire { hold, .. } if outcome.is_ok() => {
+                Some(self.freed_from(hold)?.into())
+            }
+            _ => None,
+        };
+        Ok(Entry { index, update, outcome, time, epoch, stamp, vector, freed })
+    }
+
+    fn freed_from(&mut self, hold: &UpdateId) -> Result<Freed, Error> {
+        let (books, log) = (self.books, self.log);
+        let index = books.index_of(hold)?.ok_or_else(|| wrong_row("a hold"))?;
+        let finder = self.for_holds.get_or_insert_with(|| Self::new(books, log).into());
+        let (_, (update, _)) = finder.stored(index)?;
+        books.totals.ledger.freed_from(&update.operation).ok_or_else(|| wrong_row("a hold"))
     }
 
     /// Up to `limit` entries, from `from` on, and fewer if they have many postings.
@@ -59,7 +75,8 @@ impl<'a> Finder<'a> {
         let (mut entries, mut weight) = (Vec::new(), 0);
         for index in (from.max(1)..=self.books.totals.index).take(limit) {
             // A run that has been read is given whole.
-            if weight / PAGE_WEIGHT >= limit && self.place_in_last_run(index).is_none() {
+            let is_full = weight / PAGE_WEIGHT >= limit || self.has_read_enough();
+            if is_full && self.place_in_last_run(index).is_none() {
                 break;
             }
             let entry = self.at(index)?;

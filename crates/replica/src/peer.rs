@@ -21,6 +21,8 @@ pub(crate) struct Peer {
     pub(crate) round: Option<u64>,
     /// This replica's latest round that it has answered while running in this epoch.
     pub(crate) answered: u64,
+    /// The same, running or not.
+    pub(crate) heard: u64,
     /// Whether it has answered this run at all.
     pub(crate) has_answered: bool,
     pub(crate) is_owed_report: bool,
@@ -72,7 +74,7 @@ impl Probation {
 impl Peer {
     /// Forgets all that is true of one epoch only.
     pub(crate) fn begin_epoch(&mut self) {
-        (self.report, self.answered, self.is_owed_report) = (None, 0, true);
+        (self.report, self.answered, self.heard, self.is_owed_report) = (None, 0, 0, true);
         (self.work_done, self.stalled_for) = (None, Duration::ZERO);
         self.probation = Probation::default();
     }

@@ -2,6 +2,7 @@
 
 mod conflict;
 mod copies;
+mod drift;
 mod epochs;
 mod peers;
 mod pending;
@@ -125,6 +126,9 @@ impl Replica {
     ) -> Result<Self, Fault> {
         let (identity, restart) = match Identity::load(&*disk, &settings)? {
             Some(identity) => (identity, Restart::new()),
+            None if settings.is_restored && !settings.joins => {
+                return Err(Fault::NotRestored(disk.path("")));
+            }
             None => {
                 let identity = Identity::create(&*disk, &settings, fresh)?;
                 let restart = Restart::first_run(identity.charter.era());
@@ -293,7 +297,9 @@ impl Replica {
         while self.answers.pop_front_if(|(ticket, _)| *ticket == Ticket::OWN).is_some() {
             self.is_expiring = false;
         }
-        self.answers.pop_front()
+        // Once a lost member is removed, what had waited for it is applied on too few copies.
+        let may_confirm = self.has_enough_copies() || !self.takes_updates();
+        self.answers.pop_front_if(|(_, receipts)| may_confirm || receipts.is_none())
     }
 
     /// A batch beyond the ack window would only stand in the queue, so its updates might as well

@@ -16,6 +16,8 @@ pub struct Settings {
     pub me: Member,
     /// Whether the cluster exists already, so that this node must take no part in founding it.
     pub joins: bool,
+    /// Whether the cluster was restored from a backup, so that a blank node must not found it.
+    pub is_restored: bool,
     /// How many batches from the head of the queue it acknowledges.
     pub ack_window: NonZeroUsize,
     /// How long a member may hold things up before it is left out; with none, for ever.
@@ -41,6 +43,7 @@ impl Settings {
         Self {
             founding,
             joins: false,
+            is_restored: false,
             ack_window: NonZeroUsize::MIN,
             failover: None,
             start_grace: Duration::from_secs(20),

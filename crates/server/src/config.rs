@@ -20,6 +20,8 @@ pub use self::address::Address;
 pub use self::plan::{Plan, Site, Transport};
 
 const FAILOVER: RangeInclusive<Duration> = Duration::from_millis(50)..=Duration::from_hours(24);
+/// A restored cluster's id has this before its UUID. Release 0.1.0 would refuse a key for it.
+const RESTORED: &str = "restored-";
 const MAX_ACK_WINDOW: usize = 1024;
 const DEFAULT_MAX_CONNECTIONS: usize = 1024;
 
@@ -38,6 +40,7 @@ pub struct Config {
     pub(crate) simulated_delay: Duration,
     pub(crate) max_connections: usize,
     pub(crate) tls: Option<TlsFiles>,
+    pub(crate) allowed_hosts: Vec<String>,
     insecure: bool,
 }
 
@@ -62,6 +65,8 @@ struct Keys {
     skew_warning: Option<Duration>,
     #[serde(default, deserialize_with = "truth")]
     insecure: bool,
+    #[serde(default, deserialize_with = "names")]
+    allowed_hosts: Vec<String>,
     listen: Listen,
     tls: Option<TlsFiles>,
     members: Vec<MemberConfig>,
@@ -139,6 +144,25 @@ fn truth<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<bool, D::E
     text.parse().map_err(|_| serde::de::Error::custom(format!("{text:?} is not true or false")))
 }
 
+/// A list of hosts. In a variable, commas stand between them.
+fn names<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "it must be a list of host names")]
+    enum Names {
+        List(Vec<String>),
+        Text(String),
+    }
+    let names = match Names::deserialize(deserializer)? {
+        Names::List(names) => names,
+        Names::Text(text) => text.split_terminator(',').map(Into::into).collect(),
+    };
+    let host = |name: String| match format!("{}:1", name.trim()).parse::<Address>() {
+        Ok(address) => Ok(address.host().to_owned()),
+        Err(_) => Err(serde::de::Error::custom(format!("{name:?} is not a bare host name"))),
+    };
+    names.into_iter().map(host).collect()
+}
+
 impl Config {
     /// Reads the file at `path`, and applies this process's `LOCKSTEP_*` variables.
     pub fn load(path: &Path) -> Result<Self, ConfigError> {
@@ -199,6 +223,8 @@ impl Config {
         }
         let mut settings = settings(&keys.cluster, &keys.members, me);
         (settings.joins, settings.failover) = (keys.join, check_failover(keys.failover)?);
+        let uuid = keys.cluster.strip_prefix(RESTORED).map(uuid::Uuid::try_parse);
+        settings.is_restored = uuid.is_some_and(|uuid| uuid.is_ok());
         if let Some(WholeNumber(copies)) = keys.min_copies {
             settings.min_copies = Some(copies as usize)
                 .filter(|copies| (1..=MAX_REPLICAS).contains(copies))
@@ -222,6 +248,7 @@ impl Config {
             max_connections,
             tls: keys.tls.map(|files| files.within(folder)),
             insecure: keys.insecure,
+            allowed_hosts: keys.allowed_hosts,
             settings,
             data_dir: folder.join(keys.data_dir),
             listen: keys.listen,

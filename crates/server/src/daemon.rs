@@ -4,7 +4,7 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::FutureExt;
+use futures::{FutureExt, Stream, StreamExt, stream};
 use lockstep_replica::{Fault, NodeId, Replica, RunId};
 use lockstep_store::{Directory, Disk};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -20,7 +20,7 @@ use crate::metrics::Metrics;
 use crate::peers::{LinkThread, Links, Peers};
 use crate::port::{Port, Purpose};
 use crate::register::{Register, Store};
-use crate::security::Trust;
+use crate::security::{BrowserGuard, Trust};
 use crate::web::Web;
 use crate::{Config, Error};
 
@@ -32,10 +32,20 @@ const REPAIR_LASTS: Duration = Duration::from_mins(10);
 /// The file descriptors that clients must leave to the disk and to the other two ports.
 const RESERVED_FILES: usize = 768;
 
-const PEERS: Purpose =
-    Purpose { name: "peer", max_connections: 128, max_streams: 256, window: 4 << 20 };
-const HTTP: Purpose =
-    Purpose { name: "http", max_connections: 128, max_streams: 16, window: 64 << 10 };
+const PEERS: Purpose = Purpose {
+    name: "peer",
+    speaks_grpc: true,
+    max_connections: 128,
+    max_streams: 256,
+    window: 4 << 20,
+};
+const HTTP: Purpose = Purpose {
+    name: "http",
+    speaks_grpc: false,
+    max_connections: 128,
+    max_streams: 16,
+    window: 64 << 10,
+};
 
 /// The parts that outlast a replica that is reopened for a repair.
 struct Daemon {
@@ -51,24 +61,35 @@ struct Daemon {
 
 /// Runs a replica until `stop` completes, or until it cannot go on. The process should then exit.
 pub async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Error> {
+    serve_and_reload(config, stop, stream::pending()).await
+}
+
+/// The same, and at each item of `reloads` it reads its keys and its access list again.
+pub async fn serve_and_reload(
+    config: Config,
+    stop: impl Future<Output = ()>,
+    reloads: impl Stream<Item = ()> + Send + 'static,
+) -> Result<(), Error> {
     config.check_plaintext()?;
     let (metrics, mut chores) = (Arc::new(Metrics::new()), JoinSet::new());
-    let trust = Trust::load(&config, metrics.clone())?.map(|(trust, follow_changes)| {
+    let requests = watch::Sender::new(());
+    let trust = Trust::load(&config, metrics.clone(), &requests)?.map(|(trust, follow_changes)| {
         chores.spawn(follow_changes);
         trust
     });
+    chores.spawn(reloads.for_each(move |()| {
+        if requests.send(()).is_err() {
+            tracing::info!("there are no keys to reload; any other change needs a restart");
+        }
+        std::future::ready(())
+    }));
     let for_disk = metrics.clone();
     let disk =
         Directory::open(&config.data_dir)?.timing_syncs(move |took| for_disk.count_sync(took));
     let health = Health::not_ready(config.settings.me.is_witness, metrics.clone()).await;
     let api = watch::Sender::new(None);
-    let web = Web {
-        health: health.clone(),
-        metrics: metrics.clone(),
-        api: api.subscribe(),
-        trusts_loopback: config.trusts_loopback(),
-    };
-    let http = Port::open(HTTP, &config.listen.http).await?;
+    let web = Web { health: health.clone(), metrics: metrics.clone(), api: api.subscribe() };
+    let http = Port::open(HTTP, &config.listen.http, BrowserGuard::new(&config)).await?;
     chores.spawn(http.serve(web, (trust.clone(), metrics.clone()), std::future::pending()));
 
     let link_thread = LinkThread::start()?;
@@ -120,12 +141,13 @@ impl Daemon {
         let max_connections = fit_to_file_limit(config.max_connections);
         let purpose = Purpose {
             name: "client",
+            speaks_grpc: true,
             max_connections,
             max_streams: 8192,
             window: api::WINDOW_BYTES,
         };
-        let clients = Port::open(purpose, &config.listen.client).await?;
-        let callers = Port::open(PEERS, &config.listen.peer).await?;
+        let clients = Port::open(purpose, &config.listen.client, BrowserGuard::new(config)).await?;
+        let callers = Port::open(PEERS, &config.listen.peer, BrowserGuard::new(config)).await?;
         tracing::info!(
             "{} has applied {} updates from {}; serving clients on {}",
             replica.name(),

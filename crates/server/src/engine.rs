@@ -31,6 +31,7 @@ enum Input {
     Submit(Vec<Update>, Detail, Submitter),
     Read(Query),
     LinearizableRead(Query),
+    CurrentRead(Query),
     LinkFrom {
         peer: ReplicaId,
         node: NodeId,
@@ -87,6 +88,7 @@ struct Window {
 pub(crate) struct Gauges {
     pub(crate) peers: Vec<PeerStatus>,
     pub(crate) clock_correction: i64,
+    pub(crate) time_ahead: Duration,
 }
 
 struct Query {
@@ -117,6 +119,7 @@ pub(crate) fn new(
         tickets: 0,
         unanswered: BTreeMap::new(),
         reads: VecDeque::new(),
+        current_reads: VecDeque::new(),
         checkpoint: None,
         stop_by: None,
         metrics,
@@ -135,6 +138,8 @@ struct Driver {
     unanswered: BTreeMap<Ticket, Submitter>,
     /// Linearizable reads, which become ready in the order in which they came.
     reads: VecDeque<(ReadPoint, Query)>,
+    /// The same for [`Freshness::CurrentEpoch`].
+    current_reads: VecDeque<(ReadPoint, Query)>,
     checkpoint: Option<JoinHandle<Result<(), Fault>>>,
     stop_by: Option<Instant>,
     metrics: Arc<Metrics>,
@@ -217,6 +222,9 @@ impl Driver {
             Input::LinearizableRead(query) => {
                 self.reads.push_back((self.replica.begin_read(), query))
             }
+            Input::CurrentRead(query) => {
+                self.current_reads.push_back((self.replica.begin_read(), query))
+            }
             Input::LinkFrom { peer, node, run } => self.replica.handle_link_from(peer, node, run),
             Input::LinkTo { peer, outbox } => {
                 self.link_to(peer, outbox);
@@ -232,10 +240,16 @@ impl Driver {
             Input::Amend(amendment, reply) => _ = reply.send(Ok(self.replica.amend(amendment))),
             Input::CheckpointEnded => self.end_checkpoint()?,
             Input::Tick(_permit) => {
-                self.reads.retain(|(_, query)| query.interest.strong_count() > 0);
+                for reads in [&mut self.reads, &mut self.current_reads] {
+                    reads.retain(|(_, query)| query.interest.strong_count() > 0);
+                }
                 self.replica.handle_tick()?;
                 let peers = self.replica.peer_statuses().collect();
-                let gauges = Gauges { peers, clock_correction: self.replica.clock_correction() };
+                let gauges = Gauges {
+                    peers,
+                    clock_correction: self.replica.clock_correction(),
+                    time_ahead: self.replica.time_ahead(),
+                };
                 self.metrics.show_replica(&self.replica.status(), &gauges, self.head.1.elapsed());
                 self.window.gauges.send_replace(gauges);
             }
@@ -281,6 +295,11 @@ impl Driver {
             self.reads.pop_front_if(|(point, _)| !is_member || self.replica.has_reached(point))
         {
             (query.run)(if is_member { Ok(&self.replica) } else { Err(self.not_a_member()) })?;
+        }
+        let replica = &self.replica;
+        let is_due = |point: &_| !replica.takes_updates() || replica.was_current_at(point);
+        while let Some((_, query)) = self.current_reads.pop_front_if(|(point, _)| is_due(point)) {
+            (query.run)(Ok(replica))?;
         }
         Ok(())
     }

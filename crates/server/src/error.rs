@@ -43,7 +43,7 @@ impl Error {
                 self,
                 Self::Listen { .. }
                     | Self::Config(_)
-                    | Self::Replica(Fault::Blank(_) | Fault::BadBackup(_))
+                    | Self::Replica(Fault::Blank(_) | Fault::BadBackup(_) | Fault::NotRestored(_))
                     | Self::Replica(
                         Fault::WrongDirectory { .. } | Fault::Store(InUse(_) | NewerFormat { .. })
                     )

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use lockstep_proto::v1::ledger_service_server::SERVICE_NAME;
+use lockstep_proto::v1::cluster_service_server::SERVICE_NAME as CLUSTER;
+use lockstep_proto::v1::ledger_service_server::SERVICE_NAME as LEDGER;
 use sd_notify::NotifyState;
 use tonic_health::ServingStatus;
 use tonic_health::pb::health_server::HealthServer;
@@ -22,7 +23,7 @@ pub(crate) struct Health {
 
 impl Health {
     pub(crate) async fn not_ready(is_witness: bool, metrics: Arc<Metrics>) -> Self {
-        let services: &[_] = if is_witness { &[""] } else { &["", SERVICE_NAME] };
+        let services: &[_] = if is_witness { &["", CLUSTER] } else { &["", CLUSTER, LEDGER] };
         // The reporter begins as ready.
         let health = Self {
             is_ready: Arc::new(true.into()),

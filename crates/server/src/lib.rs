@@ -21,8 +21,8 @@ mod usage;
 mod web;
 
 pub use config::{Address, Config, ConfigError, MemberConfig, Plan, Site, Transport};
-pub use daemon::serve;
+pub use daemon::{serve, serve_and_reload};
 pub use error::Error;
 pub use metrics::count_dropped_log_line;
-pub use offline::{check_backup, reset, restore, verify};
+pub use offline::{check_backup, check_backup_from, reset, restore, verify};
 pub use security::{ClientRole, Folders, Grantee};

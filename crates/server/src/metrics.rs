@@ -48,6 +48,7 @@ pub(crate) struct Metrics {
     peer_messages: ByPeer<Counter>,
     peer_bytes: ByPeer<Counter>,
     clock_correction: Seconds,
+    time_ahead: Seconds,
     /// Applied, rejected and repeated.
     updates: [Counter; 3],
     rejections: By<Counter>,
@@ -106,6 +107,10 @@ impl Metrics {
                 "clock_correction_seconds",
                 "What this node adds to its clock"
             ),
+            time_ahead: plain!(
+                "time_ahead_seconds",
+                "How far the ledger's time is ahead of the clocks"
+            ),
             updates,
             rejections: plain!("rejections", "Those of them that were rejected"),
             requests: plain!("requests", "Calls on the client port that have ended"),
@@ -124,6 +129,24 @@ impl Metrics {
         let mut text = String::new();
         let _ = encode(&mut text, &self.registry);
         text
+    }
+
+    /// The same in Prometheus's own text format. That has no end marker, and its comments give a
+    /// counter's name with the `_total`.
+    pub(crate) fn render_for_prometheus(&self) -> String {
+        let text = self.render();
+        let counters: Vec<_> = text
+            .lines()
+            .filter_map(|line| line.strip_prefix("# TYPE ")?.strip_suffix(" counter"))
+            .collect();
+        let convert = |line: &str| match line.splitn(4, ' ').collect::<Vec<_>>()[..] {
+            ["#", "EOF"] => String::new(),
+            ["#", what, name, rest] if counters.contains(&name) => {
+                format!("# {what} {name}_total {rest}\n")
+            }
+            _ => format!("{line}\n"),
+        };
+        text.lines().map(convert).collect()
     }
 
     pub(crate) fn show_ready(&self, is_ready: bool) {
@@ -151,6 +174,7 @@ impl Metrics {
             .for_each(Family::clear);
         }
         self.clock_correction.set(seconds(gauges.clock_correction));
+        self.time_ahead.set(gauges.time_ahead.as_secs_f64());
         for peer in &gauges.peers {
             let name = [("peer", charter.name(peer.peer))];
             let wait = if peer.owes_ack { head_wait } else { Duration::ZERO };

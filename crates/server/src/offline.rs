@@ -1,7 +1,7 @@
 //! Work on data directories that no daemon is using.
 
 use std::fs::{self, File};
-use std::io::{self, BufReader};
+use std::io::{self, BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -39,18 +39,27 @@ pub fn reset(config: &Config) -> Result<Status, Error> {
 
 /// Reads a whole backup file, and tells how many batches it has.
 pub fn check_backup(file: &Path) -> Result<u64, Error> {
-    Ok(BackupReader::new(open(file)?)?.0.count_batches()?)
+    check_backup_from(open(file)?)
+}
+
+/// The same for the bytes of a backup.
+pub fn check_backup_from(source: impl Read) -> Result<u64, Error> {
+    Ok(BackupReader::new(BufReader::new(source))?.0.count_batches()?)
 }
 
 /// Sets up the cluster of `plan` under `root`, with the backup's history at each replica. Gives
-/// their configuration files, and where they stand.
+/// their configuration files, and where they stand. `backup` may be a pipe, or `-` for standard input.
 pub fn restore(backup: &Path, plan: Plan, root: &Path) -> Result<(Vec<PathBuf>, Status), Error> {
-    let plan = plan.following(&BackupReader::new(open(backup)?)?.1)?;
+    let file = rereadable(backup)?;
+    let from_start = || {
+        (&file).rewind().map(|()| BufReader::new(&file)).map_err(|error| unreadable(backup, &error))
+    };
+    let plan = plan.following(&BackupReader::new(from_start()?)?.1)?;
     // The configuration files come last, so that an interrupted restore leaves nothing to start.
     let vacancies = plan.vacancies(root)?;
     let mut filled = vacancies.iter().map(|(settings, path)| {
         let disk = Arc::new(Directory::open(path)?);
-        Ok(Replica::restore(disk, settings.clone(), NodeId::new(random()), open(backup)?)?)
+        Ok(Replica::restore(disk, settings.clone(), NodeId::new(random()), from_start()?)?)
     });
     let status = filled.try_fold(None, |first: Option<Status>, status: Result<_, Error>| {
         status.map(|status| first.or(Some(status)))
@@ -71,7 +80,26 @@ fn used_directory(config: &Config) -> Result<&Path, Fault> {
     if path.is_dir() { Ok(path) } else { Err(Fault::Blank(path.clone())) }
 }
 
-fn open(path: &Path) -> Result<BufReader<File>, Fault> {
-    let unreadable = |error: io::Error| Fault::BadBackup(format!("{}: {error}", path.display()));
-    File::open(path).map(BufReader::new).map_err(unreadable)
+/// Each replica reads the backup from its start, so one on a pipe is copied first.
+fn rereadable(path: &Path) -> Result<File, Fault> {
+    let mut source: Box<dyn Read> = match path.to_str() {
+        Some("-") => Box::new(io::stdin().lock()),
+        _ if path.is_file() => return open(path),
+        _ => Box::new(open(path)?),
+    };
+    let copy = tempfile::tempfile().and_then(|mut it| io::copy(&mut source, &mut it).map(|_| it));
+    copy.map_err(|error| {
+        Fault::BadBackup(format!(
+            "cannot copy {} to the temporary directory: {error}",
+            path.display()
+        ))
+    })
+}
+
+fn open(path: &Path) -> Result<File, Fault> {
+    File::open(path).map_err(|error| unreadable(path, &error))
+}
+
+fn unreadable(path: &Path, error: &io::Error) -> Fault {
+    Fault::BadBackup(format!("{}: {error}", path.display()))
 }

@@ -10,6 +10,7 @@ mod hello;
 mod inbound;
 mod link;
 mod outbound;
+mod resolver;
 mod thread;
 
 use std::collections::BTreeMap;

@@ -1,19 +1,21 @@
 //! A listening port: accepting, TLS, the limit on connections, and when a connection is closed.
 
 use std::convert::Infallible;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use http::{HeaderMap, Request, Response};
+use http::header::CONTENT_TYPE;
+use http::{HeaderMap, HeaderValue, Request, Response};
 use hyper::body::Incoming;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
+use socket2::SockRef;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
@@ -21,7 +23,7 @@ use tonic::Status;
 use tonic::body::Body;
 
 use crate::metrics::Metrics;
-use crate::security::{Caller, Need, Trust};
+use crate::security::{BrowserGuard, Caller, Need, Trust};
 use crate::usage::{Tally, Usage, too_busy};
 use crate::{Address, Error};
 
@@ -35,12 +37,14 @@ const FAREWELL: Duration = Duration::from_millis(500);
 const KEEPALIVE: Duration = Duration::from_secs(10);
 const MAX_HEADER_BYTES: u32 = 16 << 10;
 const SEND_BUFFER_BYTES: usize = 64 << 10;
+const BACKLOG: u32 = 1024;
 const TLS_HANDSHAKE: u8 = 0x16;
 
 /// What differs between the three ports.
 #[derive(Clone, Copy)]
 pub(crate) struct Purpose {
     pub(crate) name: &'static str,
+    pub(crate) speaks_grpc: bool,
     pub(crate) max_connections: usize,
     /// How many requests one connection may have open.
     pub(crate) max_streams: u32,
@@ -97,11 +101,14 @@ impl Connection {
 pub(crate) struct Port {
     listener: TcpListener,
     purpose: Purpose,
+    guard: BrowserGuard,
 }
 
 /// What the connections of a port share.
 struct Shared<D> {
     desk: D,
+    speaks_grpc: bool,
+    guard: BrowserGuard,
     trust: Option<Trust>,
     tally: Arc<Tally>,
     http: Builder<TokioExecutor>,
@@ -109,13 +116,14 @@ struct Shared<D> {
 }
 
 impl Port {
-    pub(crate) async fn open(purpose: Purpose, address: &Address) -> Result<Self, Error> {
+    pub(crate) async fn open(
+        purpose: Purpose,
+        address: &Address,
+        guard: BrowserGuard,
+    ) -> Result<Self, Error> {
         let failed =
             |source| Error::Listen { purpose: purpose.name, address: address.clone(), source };
-        Ok(Self {
-            listener: TcpListener::bind(address.to_string()).await.map_err(failed)?,
-            purpose,
-        })
+        Ok(Self { listener: listen(address).await.map_err(failed)?, purpose, guard })
     }
 
     /// Serves until `stop` completes, and then gives the last answers a moment to leave.
@@ -125,9 +133,10 @@ impl Port {
         (trust, metrics): (Option<Trust>, Arc<Metrics>),
         stop: impl Future<Output = ()>,
     ) {
-        let Self { listener, purpose: purpose @ Purpose { name, max_connections, .. } } = self;
+        let Self { listener, purpose, guard } = self;
+        let Purpose { name, max_connections, speaks_grpc, .. } = purpose;
         let (tally, http, is_closing) = (Arc::default(), http(purpose), watch::Sender::new(false));
-        let shared = Arc::new(Shared { desk, trust, tally, http, is_closing });
+        let shared = Arc::new(Shared { desk, speaks_grpc, guard, trust, tally, http, is_closing });
         let (mut stop, mut welcome, mut surplus) = (pin!(stop), JoinSet::new(), JoinSet::new());
         loop {
             metrics.show_connections(name, welcome.len());
@@ -190,10 +199,28 @@ impl<D: Desk> Shared<D> {
         Ok((Box::new(socket), caller))
     }
 
+    async fn answer(
+        &self,
+        connection: Arc<Connection>,
+        request: Request<Incoming>,
+    ) -> Response<Body> {
+        let verdict = match self.speaks_grpc {
+            true => self.guard.check_call(&request),
+            false => self.guard.check_page(&request),
+        };
+        let Err((code, reason)) = verdict else {
+            return self.desk.answer(connection, request).await;
+        };
+        let mut refusal = Response::new(Body::new(format!("{reason}\n")));
+        *refusal.status_mut() = code;
+        refusal.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/plain"));
+        refusal
+    }
+
     async fn converse(self: Arc<Self>, socket: Box<dyn Socket>, connection: Arc<Connection>) {
         let service = service_fn(|request| {
             let (shared, connection) = (self.clone(), connection.clone());
-            async move { Ok::<_, Infallible>(shared.desk.answer(connection, request).await) }
+            async move { Ok::<_, Infallible>(shared.answer(connection, request).await) }
         });
         let mut serving = pin!(self.http.serve_connection(TokioIo::new(socket), service));
         let mut is_closing = self.is_closing.subscribe();
@@ -205,6 +232,20 @@ impl<D: Desk> Shared<D> {
         serving.as_mut().graceful_shutdown();
         let _ = timeout(FAREWELL, serving).await;
     }
+}
+
+/// `[::]` takes IPv4 too, whatever the system's default, and IPv4 alone where there is no IPv6.
+async fn listen(address: &Address) -> std::io::Result<TcpListener> {
+    let Some(port) = address.dual_stack_port() else {
+        return TcpListener::bind(address.to_string()).await;
+    };
+    let Ok(socket) = TcpSocket::new_v6() else {
+        return TcpListener::bind((Ipv4Addr::UNSPECIFIED, port)).await;
+    };
+    SockRef::from(&socket).set_only_v6(false)?;
+    socket.set_reuseaddr(true)?;
+    socket.bind((Ipv6Addr::UNSPECIFIED, port).into())?;
+    socket.listen(BACKLOG)
 }
 
 fn http(Purpose { max_streams, window, .. }: Purpose) -> Builder<TokioExecutor> {

@@ -5,11 +5,13 @@
 
 mod access;
 mod authority;
+mod browsers;
 mod caller;
 mod folders;
 mod trust;
 
 pub use self::access::ClientRole;
+pub(crate) use self::browsers::BrowserGuard;
 pub(crate) use self::caller::{Caller, Need};
 pub use self::folders::{Folders, Grantee};
 pub(crate) use self::trust::Trust;

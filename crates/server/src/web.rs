@@ -7,10 +7,9 @@ use std::sync::Arc;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use http::header::{
-    AUTHORIZATION, CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, HOST, WWW_AUTHENTICATE,
+    ACCEPT, AUTHORIZATION, CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, WWW_AUTHENTICATE,
     X_CONTENT_TYPE_OPTIONS,
 };
-use http::uri::Authority;
 use http::{HeaderValue, Method, Request, Response, StatusCode};
 use hyper::body::Incoming;
 use tokio::sync::watch;
@@ -18,16 +17,17 @@ use tonic::body::Body;
 use tonic::{Code, Status};
 
 use self::overview::Overview;
+use crate::ClientRole;
 use crate::api::Api;
 use crate::health::Health;
 use crate::metrics::Metrics;
 use crate::port::{Connection, Desk};
 use crate::security::{Caller, Need};
-use crate::{Address, ClientRole};
 
 const TEXT: &str = "text/plain; charset=utf-8";
 const HTML: &str = "text/html; charset=utf-8";
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+const PROMETHEUS_TEXT: &str = "text/plain; version=0.0.4; charset=utf-8";
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
                       img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
@@ -35,7 +35,6 @@ pub(crate) struct Web {
     pub(crate) health: Health,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) api: watch::Receiver<Option<Api>>,
-    pub(crate) trusts_loopback: bool,
 }
 
 impl Desk for Web {
@@ -61,12 +60,10 @@ impl Desk for Web {
             "/healthz" => text(StatusCode::OK, "alive"),
             "/readyz" if self.health.is_ready() => text(StatusCode::OK, "ready"),
             "/readyz" => text(StatusCode::SERVICE_UNAVAILABLE, "not ready"),
-            "/metrics" => found(OPEN_METRICS, &self.metrics.render()),
-            // Any web site could point a name of its own at loopback, and have a browser read this.
-            "/" if self.trusts_loopback && !names_loopback(&request) => text(
-                StatusCode::FORBIDDEN,
-                "without TLS, ask for this page at localhost or a loopback address",
-            ),
+            "/metrics" if accepts_open_metrics(&request) => {
+                found(OPEN_METRICS, &self.metrics.render())
+            }
+            "/metrics" => found(PROMETHEUS_TEXT, &self.metrics.render_for_prometheus()),
             "/" => self.page(&connection).await,
             "/page.css" => found("text/css", include_str!("web/page.css")),
             "/page.js" => found("text/javascript", include_str!("web/page.js")),
@@ -97,11 +94,16 @@ fn password_as_token(header: &HeaderValue) -> Option<HeaderValue> {
     format!("Bearer {}", pair.split_once(':')?.1).try_into().ok()
 }
 
-fn names_loopback(request: &Request<Incoming>) -> bool {
-    let header = || Authority::try_from(request.headers().get(HOST)?.as_bytes()).ok();
-    let authority = request.uri().authority().cloned().or_else(header);
-    let address = authority.and_then(|it| format!("{}:80", it.host()).parse::<Address>().ok());
-    address.is_some_and(|address| address.is_loopback())
+fn accepts_open_metrics(request: &Request<Incoming>) -> bool {
+    let headers = request.headers().get_all(ACCEPT).iter().filter_map(|it| it.to_str().ok());
+    headers.flat_map(|header| header.split(',')).any(|range| {
+        let mut parts = range.split(';').map(str::trim);
+        let is_declined = |part: &str| {
+            part.strip_prefix("q=0").is_some_and(|it| it.trim_matches(['.', '0']).is_empty())
+        };
+        parts.next().is_some_and(|kind| kind.eq_ignore_ascii_case("application/openmetrics-text"))
+            && !parts.any(is_declined)
+    })
 }
 
 fn refusal(status: &Status, is_plaintext: bool) -> Response<Body> {

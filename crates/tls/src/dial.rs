@@ -6,12 +6,14 @@ use rustls::ClientConfig;
 use rustls::pki_types::ServerName;
 use rustls::sign::SingleCertAndKey;
 use tokio::net::TcpStream;
+use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
 use tonic::transport::{self, Channel, Endpoint, Uri};
 use tower::util::BoxService;
 
 use crate::keys::PROVIDER;
+use crate::route::{CONNECT_TIMEOUT, Route};
 use crate::verifiers::OneNode;
 use crate::{Error, Keys, NodeName};
 
@@ -30,6 +32,7 @@ pub enum Expected {
 pub struct Dialler {
     keys: Arc<dyn Fn() -> Result<Keys, Error> + Send + Sync>,
     expected: Expected,
+    route: Route,
 }
 
 impl Dialler {
@@ -38,7 +41,13 @@ impl Dialler {
         expected: Expected,
         keys: impl Fn() -> Result<Keys, Error> + Send + Sync + 'static,
     ) -> Self {
-        Self { keys: Arc::new(keys), expected }
+        Self { keys: Arc::new(keys), expected, route: Route::default() }
+    }
+
+    /// The same, going by `route`.
+    #[must_use]
+    pub fn via(self, route: Route) -> Self {
+        Self { route, ..self }
     }
 
     /// Connects to an `http://` endpoint now.
@@ -60,9 +69,8 @@ impl Dialler {
         let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
         let name = ServerName::try_from(host.to_owned()).map_err(io::Error::other)?;
         let connector = TlsConnector::from(Arc::new(self.config().map_err(io::Error::other)?));
-        let socket = TcpStream::connect((host, uri.port_u16().unwrap_or_default())).await?;
-        socket.set_nodelay(true)?;
-        connector.connect(name, socket).await.map(TokioIo::new).map_err(|error| {
+        let handshake = connector.connect(name, self.route.dial(uri).await?);
+        timeout(CONNECT_TIMEOUT, handshake).await?.map(TokioIo::new).map_err(|error| {
             let cause = error.downcast::<rustls::Error>();
             let cause = cause.map_or_else(|other| Error(other.to_string()), Error::from);
             io::Error::other(format!("TLS failed: {cause}"))

@@ -9,11 +9,13 @@
 
 mod dial;
 mod keys;
+mod route;
 mod subject;
 mod verifiers;
 
 pub use dial::{Dialler, Expected};
 pub use keys::Keys;
+pub use route::Route;
 pub use rustls::pki_types::CertificateDer as Certificate;
 pub use subject::{NodeName, Subject};
 

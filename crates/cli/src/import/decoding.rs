@@ -14,15 +14,16 @@ pub(super) fn encoding(label: &str) -> Result<&'static Encoding, String> {
         .ok_or("it is no encoding's name, as windows-1252, windows-1250 and shift_jis are".into())
 }
 
-/// A byte-order mark counts before `given`. With neither, the file must be Unicode.
+/// Gives the copy, and whether it is all ASCII. A byte-order mark counts before `given`. With
+/// neither, the file must be Unicode.
 pub(super) fn copy(
     mut source: impl Read,
     given: Option<&'static Encoding>,
-) -> Result<File, String> {
+) -> Result<(File, bool), String> {
     let cannot_copy = |error| format!("cannot make a copy in the temporary directory: {error}");
     let file = tempfile::tempfile().map_err(cannot_copy)?;
     let (mut copy, mut bytes, mut text) = (BufWriter::new(&file), Vec::new(), String::new());
-    let (mut decoder, mut line, mut is_after_return) = (None, 1, false);
+    let (mut decoder, mut line, mut is_after_return, mut is_ascii) = (None, 1, false, true);
     loop {
         bytes.clear();
         source
@@ -42,6 +43,7 @@ pub(super) fn copy(
             text.remove(0);
         }
         let lines = text.replace("\r\n", "\n").replace('\r', "\n");
+        is_ascii &= lines.is_ascii();
         line += lines.matches('\n').count();
         if end != DecoderResult::InputEmpty {
             return Err(format!(
@@ -53,7 +55,7 @@ pub(super) fn copy(
         copy.write_all(lines.as_bytes()).map_err(cannot_copy)?;
         if bytes.is_empty() {
             copy.into_inner().map_err(|error| cannot_copy(error.into_error()))?;
-            return Ok(file);
+            return Ok((file, is_ascii));
         }
     }
 }
@@ -84,7 +86,7 @@ mod tests {
     fn nothing_is_harmed_where_two_chunks_meet() {
         for padding in CHUNK_BYTES - 5..CHUNK_BYTES + 1 {
             let text = "x".repeat(padding) + "東\r\n\r";
-            let mut copy = copy(text.as_bytes(), None).unwrap();
+            let (mut copy, _) = copy(text.as_bytes(), None).unwrap();
             std::io::Seek::rewind(&mut copy).unwrap();
             assert_eq!(&std::io::read_to_string(copy).unwrap()[padding..], "東\n\n");
         }

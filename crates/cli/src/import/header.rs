@@ -1,11 +1,13 @@
 //! Finding the header, the delimiter, and where each column is.
 
+use std::collections::BTreeSet;
 use std::io::BufRead;
 
 use super::records::Records;
 
 const COLUMNS: [&str; 9] =
     ["id", "kind", "account", "to", "amount", "currency", "scale", "overdraft", "memo"];
+pub(super) const KINDS: [&str; 5] = ["open", "deposit", "withdraw", "transfer", "interest"];
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// The header is looked for in this many lines, and bytes.
 const MAX_LINES: u64 = 100;
@@ -18,8 +20,16 @@ pub(super) struct Header {
     pub(super) delimiter: u8,
     /// In lower case.
     pub(super) names: Vec<String>,
-    /// The columns that mean nothing here.
-    pub(super) extra: Vec<String>,
+    /// The columns that are passed over, in the order of their names.
+    pub(super) extra: Vec<ExtraColumn>,
+    /// Where each of the [`COLUMNS`] is.
+    places: [Option<usize>; COLUMNS.len()],
+}
+
+pub(super) struct ExtraColumn {
+    pub(super) place: usize,
+    /// Whether the user has said that it is to be passed over.
+    pub(super) is_ignored: bool,
 }
 
 impl Header {
@@ -37,14 +47,13 @@ impl Header {
                 if names.iter().any(|name| name == "kind")
                     && names.iter().any(|name| name == "account")
                 {
-                    let header = Self { line, bytes, delimiter, names, extra: Vec::new() };
+                    let (extra, places) = Default::default();
+                    let header = Self { line, bytes, delimiter, names, extra, places };
                     return header
                         .checked(ignored)
                         .map_err(|problem| format!("line {line}: {problem}"));
                 }
-                if names.len() > 2
-                    && names.iter().any(|name| super::rows::KINDS.contains(&name.as_str()))
-                {
+                if names.len() > 2 && names.iter().any(|name| KINDS.contains(&name.as_str())) {
                     return Err(format!(
                         "line {line} is a row, but no header with the columns kind and account is above it"
                     ));
@@ -58,28 +67,30 @@ impl Header {
     }
 
     fn checked(mut self, ignored: &[String]) -> Result<Self, String> {
-        let is_ignored = |name: &str| ignored.iter().any(|it| it.trim().to_lowercase() == name);
-        for (at, name) in self.names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
-            let mut absent = COLUMNS.into_iter().filter(|column| self.place(column).is_none());
-            if is_ignored(name) {
-                self.extra.push(name.clone());
-            } else if COLUMNS.contains(&name.as_str()) {
-                if self.names[..at].contains(name) {
-                    return Err(format!("there are two columns named {name}"));
-                }
-            } else if let Some(column) = absent.find(|column| resembles(name, column)) {
+        let ignored: BTreeSet<_> = ignored.iter().map(|name| name.trim().to_lowercase()).collect();
+        for (place, name) in self.names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+            let is_ignored = ignored.contains(name);
+            match COLUMNS.iter().position(|column| column == name).filter(|_| !is_ignored) {
+                None => self.extra.push(ExtraColumn { place, is_ignored }),
+                Some(column) if self.places[column].is_none() => self.places[column] = Some(place),
+                Some(_) => return Err(format!("there are two columns named {name}")),
+            }
+        }
+        let is_absent = |column: &&str| self.place(column).is_none() && !ignored.contains(*column);
+        let absent: Vec<_> = COLUMNS.into_iter().filter(is_absent).collect();
+        for name in self.extra.iter().filter(|it| !it.is_ignored).map(|it| &self.names[it.place]) {
+            if let Some(column) = absent.iter().find(|column| resembles(name, column)) {
                 return Err(format!(
                     "the column {name:?} may be meant as {column}; rename it, or add --ignore-column {name:?}"
                 ));
-            } else {
-                self.extra.push(name.clone());
             }
         }
+        self.extra.sort_by_key(|column| &self.names[column.place]);
         Ok(self)
     }
 
     pub(super) fn place(&self, column: &str) -> Option<usize> {
-        self.names.iter().position(|name| name == column && !self.extra.contains(name))
+        self.places[COLUMNS.iter().position(|&known| known == column)?]
     }
 }
 

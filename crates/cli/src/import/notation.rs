@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use lockstep_client::Currency;
+
 use crate::numbers::{Mark, Reading, plain};
 
 /// Each of `.` and `,` that the file uses beyond doubt, with the decimal mark that this shows.
@@ -13,6 +15,11 @@ impl Evidence {
         if let Reading::Certain(_, Some(mark)) = Reading::of(text) {
             self.0.extend(['.', ','].into_iter().filter(|&c| text.contains(c)).map(|c| (c, mark)));
         }
+    }
+
+    /// Whether some number shows that the file has `mark` before its decimals.
+    pub(super) fn shows(&self, mark: Mark) -> bool {
+        self.0.iter().any(|&(_, shown)| shown == mark)
     }
 
     /// Another number must use the same character in the same way, and none may follow the other
@@ -44,4 +51,29 @@ pub(super) fn read<'a>(
             )),
         },
     }
+}
+
+/// A plain number without the zeros that change nothing.
+pub(super) fn shortest(number: &str) -> String {
+    let (number, percent) = number.strip_suffix('%').map_or((number, ""), |rest| (rest, "%"));
+    let (sign, number) = number.strip_prefix('-').map_or(("", number), |rest| ("-", rest));
+    let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
+    format!("{sign}{}.{}{percent}", whole.trim_start_matches('0'), fraction.trim_end_matches('0'))
+}
+
+/// `text` without a currency's sign or code at either end.
+pub(super) fn without_currency(text: &str) -> &str {
+    let is_sign = |c| matches!(c, '$' | '¢'..='¥' | '\u{20a0}'..='\u{20cf}' | '(' | ')' | ' ');
+    let is_code = |code: Option<&str>| code.is_some_and(is_currency_code);
+    let end = text.len().saturating_sub(3);
+    let text = if is_code(text.get(end..)) { &text[..end] } else { text };
+    let text = if is_code(text.get(..3)) { &text[3..] } else { text };
+    text.trim_matches(is_sign)
+}
+
+/// Whether `text` is an ISO 4217 code, in capitals.
+pub(super) fn is_currency_code(text: &str) -> bool {
+    text.len() == 3
+        && text.bytes().all(|byte| byte.is_ascii_uppercase())
+        && Currency::new(text, None).is_ok()
 }

@@ -13,10 +13,13 @@ pub(super) struct Record {
     pub(super) line: u64,
     /// With no space, and nothing invisible, at either end.
     pub(super) cells: Vec<String>,
+    /// The whole record as the file has it.
+    pub(super) raw: String,
 }
 
 pub(super) struct Records<R> {
     reader: Reader<Tap<R>>,
+    delimiter: u8,
     /// The line on which the bytes in the tap begin.
     line: u64,
 }
@@ -45,6 +48,7 @@ impl<R: Read> Records<R> {
         let mut builder = ReaderBuilder::new();
         Self {
             reader: builder.has_headers(false).flexible(true).delimiter(delimiter).from_reader(tap),
+            delimiter,
             line,
         }
     }
@@ -61,28 +65,49 @@ impl<R: Read> Records<R> {
         let line = self.line + raw.iter().take_while(|&&byte| byte == b'\n').count() as u64;
         self.line += raw.iter().filter(|&&byte| byte == b'\n').count() as u64;
 
-        let raw = String::from_utf8_lossy(&raw);
-        let cells = record.iter().map(|cell| clean(cell, &raw)).collect::<Result<_, _>>();
-        Ok(Some(Record {
-            line,
-            cells: cells.map_err(|problem| format!("line {line}: {problem}"))?,
-        }))
+        let raw = String::from_utf8_lossy(&raw).trim_matches('\n').to_owned();
+        let cells = record.iter().zip(raw_cells(&raw, self.delimiter));
+        let cells = cells.map(|(cell, raw)| clean(cell, raw)).collect::<Result<_, _>>();
+        let cells = cells.map_err(|problem| format!("line {line}: {problem}"))?;
+        Ok(Some(Record { line, cells, raw }))
     }
 }
 
-fn clean(cell: &str, row: &str) -> Result<String, &'static str> {
+/// The cells of a record with their quotes and padding, split where the `csv` crate splits them.
+pub(super) fn raw_cells(record: &str, delimiter: u8) -> impl Iterator<Item = &str> {
+    let mut rest = Some(record);
+    std::iter::from_fn(move || {
+        let text = rest?;
+        let (mut is_in_quotes, mut may_open) = (false, true);
+        let end = text.bytes().position(|byte| {
+            if is_in_quotes {
+                // A second quote would open them again.
+                (is_in_quotes, may_open) = (byte != b'"', true);
+                return false;
+            }
+            (is_in_quotes, may_open) = (may_open && byte == b'"', false);
+            byte == delimiter
+        });
+        rest = end.map(|end| &text[end + 1..]);
+        Some(&text[..end.unwrap_or(text.len())])
+    })
+}
+
+fn clean(cell: &str, raw: &str) -> Result<String, &'static str> {
     let is_blank = |c: char| {
         c.is_whitespace() || matches!(c, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{feff}')
     };
     let trimmed = cell.trim_matches(is_blank);
-    let was_quoted = || row.contains(&format!("\"{}\"", cell.replace('"', "\"\"")));
+    let was_quoted = || raw == format!("\"{}\"", cell.replace('"', "\"\""));
     // Spreadsheets are kept from dropping a number's leading zeros by ="007".
     let inside = trimmed.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"'));
     if let Some(digits) = inside.filter(|inside| inside.bytes().all(|byte| byte.is_ascii_digit())) {
         return Ok(digits.into());
     }
     match trimmed.strip_prefix('"') {
-        _ if cell.contains('\n') && !was_quoted() => Err("a quote is never closed"),
+        _ if cell.contains('\n') && !was_quoted() => {
+            Err("a quote is never closed; if it is a ditto mark, write out what it stands for")
+        }
         // After a space, a quote is only text to the csv crate.
         Some(rest) if cell.starts_with(is_blank) && !was_quoted() => match rest.strip_suffix('"') {
             Some(inside) => Ok(inside.trim_matches(is_blank).replace("\"\"", "\"")),

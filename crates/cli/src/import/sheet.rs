@@ -25,23 +25,41 @@ pub(super) struct Form {
     /// What stands before the decimals, if the file's numbers do not show it
     #[arg(long, value_name = "MARK")]
     pub(super) decimal: Option<Mark>,
-    /// Pass over a column, though its name is like one that counts
+    /// Pass over a column, though it looks like one that counts
     #[arg(long = "ignore-column", value_name = "NAME")]
     pub(super) ignored: Vec<String>,
+    /// Take each bare comma for the end of a cell, even where it seems to cut a number
+    #[arg(long)]
+    pub(super) trust_commas: bool,
+    /// Take what is in quotes for one cell, even where it seems to be further rows
+    #[arg(long)]
+    pub(super) trust_quotes: bool,
 }
 
 pub(super) struct Sheet {
     copy: Arc<File>,
     pub(super) header: Header,
+    pub(super) is_ascii: bool,
+    pub(super) trusts_commas: bool,
+    pub(super) trusts_quotes: bool,
     decimal: Option<Mark>,
     evidence: OnceLock<Evidence>,
 }
 
 impl Sheet {
     pub(super) fn open(source: impl Read, form: &Form) -> Result<Self, String> {
-        let copy = Arc::new(decoding::copy(source, form.encoding)?);
+        let (copy, is_ascii) = decoding::copy(source, form.encoding)?;
+        let copy = Arc::new(copy);
         let header = Header::find(BufReader::new(Cursor(copy.clone(), 0)), &form.ignored)?;
-        Ok(Self { copy, header, decimal: form.decimal, evidence: OnceLock::new() })
+        Ok(Self {
+            copy,
+            header,
+            is_ascii,
+            trusts_commas: form.trust_commas,
+            trusts_quotes: form.trust_quotes,
+            decimal: form.decimal,
+            evidence: OnceLock::new(),
+        })
     }
 
     /// The rows below the header that have anything in them.
@@ -59,15 +77,24 @@ impl Sheet {
 
     /// A cell of one of the [`NUMBER_COLUMNS`], as a plain number.
     pub(super) fn number(&self, text: &str) -> Result<String, String> {
-        let gather = || {
+        notation::read(text, (self.decimal, self.header.delimiter), || self.evidence())
+    }
+
+    /// Whether a comma may stand before the decimals, for all that the flags and numbers show.
+    pub(super) fn may_have_decimal_commas(&self) -> bool {
+        match self.decimal {
+            Some(mark) => mark == Mark::Comma,
+            None => self.evidence().shows(Mark::Comma) || !self.evidence().shows(Mark::Point),
+        }
+    }
+
+    fn evidence(&self) -> &Evidence {
+        self.evidence.get_or_init(|| {
             let mut evidence = Evidence::default();
             for record in self.records().map_while(Result::ok) {
                 NUMBER_COLUMNS.iter().for_each(|column| evidence.see(self.cell(&record, column)));
             }
             evidence
-        };
-        notation::read(text, (self.decimal, self.header.delimiter), || {
-            self.evidence.get_or_init(gather)
         })
     }
 }

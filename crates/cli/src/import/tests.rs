@@ -5,6 +5,7 @@ use proptest::test_runner::RngSeed;
 
 use super::rows;
 use super::sheet::{Form, Sheet};
+use super::survey::survey;
 use crate::numbers::Mark;
 
 const CLEAN: &str = "kind,account,to,amount,currency,overdraft,memo
@@ -17,8 +18,8 @@ interest,Zoë,,1.5%,,,
 
 fn read(file: impl AsRef<[u8]>, form: &Form) -> Result<Vec<lockstep_client::Update>, String> {
     let sheet = Sheet::open(file.as_ref(), form)?;
-    let id_prefix = rows::check(&sheet, None)?.id_prefix;
-    Ok(rows::updates(sheet, id_prefix).map(|(_, update)| update).collect())
+    let id_prefix = survey(&sheet, None)?.id_prefix.own();
+    Ok(rows::updates(&sheet, &id_prefix).map(|(_, update)| update).collect())
 }
 
 fn changed(changes: &[(&str, &str)]) -> Vec<u8> {
@@ -82,16 +83,7 @@ fn these_forms_give_the_clean_result() {
         ),
         ("empty rows", changed(&[("\ndeposit", "\n\n,,,,,,\n \ndeposit")])),
         ("a title", changed(&[("kind", "Postings for May, \"draft\n,,,\n\nkind")])),
-        (
-            "extra columns",
-            changed(&[
-                ("kind", "branch,kind"),
-                ("\no", "\n1,o"),
-                ("\nd", "\n,d"),
-                ("\nt", "\n2,t"),
-                ("\ni", "\n,i"),
-            ]),
-        ),
+        ("an empty extra column", changed(&[("memo", "memo,branch")])),
         ("rows that end early", changed(&[("1.5%,,,", "1.5%"), ("memo", "memo,,")])),
         ("decomposed letters", changed(&[("ë", "e\u{308}")])),
     ] {
@@ -143,7 +135,10 @@ fn these_forms_stop_with_the_line_and_the_cause() {
             changed(&[("memo", "memo,"), ("café", "café,bar")]),
             "line 3 has \"bar\" in a column with no name",
         ),
-        ("kind,account,amount,memo,note\ndeposit,a,1,000".into(), "line 2 has too few cells"),
+        (
+            "kind,account,amount,memo,note\ndeposit,a,1,000".into(),
+            "line 2 has 1,000, which may be one cell",
+        ),
         (changed(&[("1234.5", " \"1,234.5\"")]), "line 3: a quoted cell"),
         (changed(&[("lines\"", "lines")]), "line 4: a quote is never closed"),
         (changed(&[("1234.5", "1.2345E+03")]), "line 3: amount \"1.2345E+03\" is not a plain"),
@@ -176,8 +171,150 @@ fn other_content_gets_other_ids() {
     }
 }
 
+#[test]
+fn money_that_would_go_wrong_unnoticed_stops_the_import() {
+    let payments = |rows: &str| format!("kind,account,amount,memo,note\n{rows}\n");
+    let with =
+        |column: &str, cell: &str| format!("kind,account,amount,{column}\ndeposit,a,5,{cell}");
+    for (file, cause) in [
+        (payments("deposit,a,20.00,rent\ndeposit,a,1,234.50"), "line 3 has 1,234.50, which may be"),
+        (payments("deposit,a,20.00,7\ndeposit,a,12,34,567"), "line 3 has 12,34,567"),
+        (payments("deposit,a,12,50,rent"), "line 2 has 12,50"),
+        (payments("deposit,a,1.234,5"), "line 2 has 1.234,5"),
+        (payments("deposit,a,1,234.50 USD"), "line 2 has 1,234.50 USD"),
+        ("kind,account,currency,overdraft,memo\nopen,a,USD,1,500".into(), "line 2 has 1,500"),
+        ("kind,account,balance,amount,memo\ndeposit,a,1,200.00,5".into(), "line 2 has 1,200.00"),
+        (payments("deposit,a,1,dues\ndeposit,a,2,\"\ndeposit,a,3,\""), "line 3: a quote here"),
+        (payments("deposit,a,2,\"urgent\nwithdraw,a,3,pipe 5\""), "line 2: a quote here"),
+        ("memo;kind;account;amount\n\";deposit;a;2\n\";deposit;a;3".into(), "line 2: a quote here"),
+        (
+            "kind,account,currency,Opening Balance\nopen,a,USD,0\nopen,b,USD,250.00".into(),
+            "line 3: the column \"opening balance\" has \"250.00\", which would be passed over; give \
+             that money a row of its own, or add --ignore-column \"opening balance\"",
+        ),
+        ("kind,account,currency,balance\nopen,a,USD,$5".into(), "the column \"balance\""),
+        (payments("deposit,a,1, 234.50"), "line 2 has 1, 234.50"),
+        (payments("deposit,a,1,234.50 rent"), "line 2 has 1,234.50 rent"),
+        (
+            "kind,account,date,amount,memo\ndeposit,a,Nov 2, 2026,50.00".into(),
+            "line 2 has Nov 2, 2026",
+        ),
+        (
+            "kind,account,memo,amount,ref\ndeposit,a,bills 12,13,50.00".into(),
+            "line 2 has bills 12,13",
+        ),
+        (
+            "payer,kind,account,amount,memo\n\"Lee, J\",deposit,a,2,\"\nKim,deposit,a,3,\"".into(),
+            "line 2: a quote here",
+        ),
+        ("kind,account,currency,Anfangsbestand\nopen,a,EUR,250 €".into(), "\"anfangsbestand\""),
+        (with("card fee (per month)", "-US$2"), "the column \"card fee (per month)\""),
+        (with("fees", "0.50"), "the column \"fees\""),
+        (with("AmountEUR", "4.60"), "the column \"amounteur\""),
+        (with("ccy", "eur"), "rename the column to currency"),
+        (with("unit", "EUR"), "rename the column to currency"),
+        (
+            "id,kind,account,amount\np,deposit,a,5\nq,deposit,a,5\np,deposit,a,6".into(),
+            "line 4 has the same id as line 2",
+        ),
+        (
+            "id,date,kind,account,amount\np,May,deposit,a,5\np,June,deposit,a,5".into(),
+            "line 3 has the same id as line 2",
+        ),
+    ] {
+        let message = read(&file, &Form::default()).unwrap_err();
+        assert!(message.contains(cause), "{file}: {message}");
+    }
+}
+
+#[test]
+fn what_only_looks_like_that_is_read_as_written() {
+    let trusting = Form { trust_commas: true, trust_quotes: true, ..Form::default() };
+    let ignoring = Form { ignored: vec!["Fee".into()], ..Form::default() };
+    for (header, rows, form, last) in [
+        ("memo", "deposit,a,20.00,234", &Form::default(), "20.00 to a \"234\""),
+        ("memo", "deposit,a,20,2026", &Form::default(), "20 to a \"2026\""),
+        ("memo", "deposit,a,1.50,\ndeposit,a,20,42", &Form::default(), "20 to a \"42\""),
+        ("memo", "deposit,a,1,\"234.50\"", &Form::default(), "1 to a \"234.50\""),
+        ("memo", "deposit, a, 1, 234", &Form::default(), "1 to a \"234\""),
+        ("memo", "deposit,a,1,234 Main Street", &Form::default(), "1 to a \"234 Main Street\""),
+        ("memo", "deposit,a,1,234", &trusting, "1 to a \"234\""),
+        ("memo", "deposit,a,1,\"a\ndeposit, as agreed\"", &Form::default(), "as agreed\""),
+        ("memo", "deposit,a,1,\"a\ndeposit,a,1\"", &trusting, "deposit,a,1\""),
+        ("balance", "deposit,a,1.00,101.00", &Form::default(), "1.00 to a"),
+        ("value date,tax no", "deposit,a,1.00,20261102,55", &Form::default(), "1.00 to a"),
+        ("fee", "deposit,a,1.00,0.00", &Form::default(), "1.00 to a"),
+        ("fee", "deposit,a,1.00,0.10", &ignoring, "1.00 to a"),
+        ("shelf", "deposit,a,1,TOP\ndeposit,a,2,LOW", &Form::default(), "2 to a"),
+        ("id", "deposit,a,1.0,p\ndeposit,a,1.00,p", &Form::default(), "1.00 to a"),
+    ] {
+        let updates = read(format!("kind,account,amount,{header}\n{rows}"), form).unwrap();
+        assert!(updates.last().unwrap().to_string().ends_with(last), "{rows}: {updates:?}");
+    }
+    assert!(read("kind,amount,account\ndeposit,20,101", &Form::default()).is_ok());
+}
+
+#[test]
+fn columns_that_are_passed_over_tell_files_apart_however_they_are_saved() {
+    let prefix = |header: &str, cells: &str| {
+        let file = format!("kind;account;amount;{header}\ndeposit;a;5;{cells}");
+        survey(&Sheet::open(file.as_bytes(), &Form::default()).unwrap(), None).unwrap().id_prefix
+    };
+    let monday = prefix("date;ref", "2026-11-02 14:15:30;0070000001");
+    let id = monday.own() + "12";
+    assert_eq!(id, "import-d0dd0001c804032bcf870c82.82048f.b6301ba65029edb3-12");
+    assert_eq!(prefix("REF;Date", "70000001;2.11.2026 14:15:30").own(), monday.own());
+    assert_eq!(prefix("", "").own(), monday.bare());
+    for other in
+        ["2026-11-03 14:15:30;70000001", "2026-11-02 14:15:31;70000001", "2026-11-02 14:15:30;8"]
+    {
+        let other = prefix("date;ref", other);
+        assert!(other.own() != monday.own() && other.of_other_form(&id).is_none());
+    }
+    for (header, resaved) in [
+        ("date;ref", "11/2/2026 14:15:30;70000001"),
+        ("date;ref", "2026-11-02 14:15;70000001"),
+        ("date;ref", "2026-11-02 2:15:30 PM;70000001"),
+        ("date;ref", "02-Nov-26 14:15:30;70000001"),
+        ("date;ref", "46328.59;70000001"),
+        ("date;ref", "2026-11-02 14:15:30;7E+07"),
+        ("date;ref;checked", "2026-11-02 14:15:30;70000001;x"),
+        ("", ""),
+    ] {
+        assert_eq!(prefix(header, resaved).of_other_form(&id), Some(&*monday.own()), "{resaved}");
+    }
+}
+
+#[test]
+fn a_header_with_very_many_columns_is_read() {
+    let extra: String = (0..100_000).map(|number| format!(",c{number}")).collect();
+    let rows = "deposit,a,1\n".repeat(1000);
+    assert_eq!(
+        read(format!("kind,account,amount{extra}\n{rows}"), &Form::default()).unwrap().len(),
+        1000
+    );
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn an_amount_with_bare_commas_is_never_posted_as_another(
+        whole in "[1-9][0-9]{0,2}(,[0-9]{3}){1,3}",
+        fraction in "(\\.[0-9]{2})?",
+        memo in "(,rent)?",
+    ) {
+        let file = format!("kind,account,amount,memo,a,b,c\ndeposit,a,1.00\ndeposit,a,{whole}{fraction}{memo}");
+        prop_assert!(read(file, &Form::default()).unwrap_err().starts_with("line 3"));
+    }
+
+    #[test]
+    fn raw_cells_are_split_where_the_csv_crate_splits_them(record in "a[a,\" ]{0,12}") {
+        let mut reader = csv::ReaderBuilder::new().has_headers(false).from_reader(record.as_bytes());
+        let cells = reader.records().next().unwrap().unwrap();
+        let bare = |cell: &str| cell.replace('"', "");
+        prop_assert!(super::records::raw_cells(&record, b',').map(bare).eq(cells.iter().map(bare)));
+    }
 
     #[test]
     fn any_memo_that_a_csv_writer_saves_is_read_back(memo in "[a,;\"\n é]{0,8}", delimiter in "[,;\t]") {

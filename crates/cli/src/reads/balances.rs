@@ -6,7 +6,7 @@ use clap::Args;
 use lockstep_client::{Account, AsOf, Client, Consistency, OpenHold, PastBalance};
 use serde_json::{Value, json};
 
-use super::{Freshness, suggest_stale};
+use super::{Freshness, NOT_FINAL, suggest_stale};
 use crate::dates;
 use crate::failure::Failure;
 use crate::output::{Output, note, table};
@@ -28,17 +28,23 @@ impl Balance {
     pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
         let (name, consistency) = (&self.account, self.freshness.consistency());
         if let Some(as_of) = self.at_index.map(AsOf::Index).or(self.at_time.map(AsOf::Time)) {
-            let PastBalance { balance, currency, index, .. } =
+            let PastBalance { balance, currency, index, is_final, .. } =
                 client.past_balance(name, as_of, consistency).await.map_err(suggest_stale)?;
-            let json = json!({ "account": name, "currency": currency.as_str(), "balance": balance.to_string(), "index": index });
+            if is_final == Some(false) {
+                note(NOT_FINAL);
+            }
+            let mut json = json!({ "account": name, "currency": currency.as_str(), "balance": balance.to_string(), "index": index });
+            if self.at_time.is_some() {
+                json["final"] = is_final.into();
+            }
             return output.either(json, format_args!("{balance} {currency}"));
         }
         let account = client.account(name, consistency).await.map_err(suggest_stale)?;
-        let Account { balance, currency, held, available, closed, .. } = &account;
+        let Account { balance, currency, held, closed, .. } = &account;
         let remark = match held.units() {
             _ if *closed => ", closed".into(),
             0 => String::new(),
-            _ => format!(" posted, {held} held, {available} available"),
+            _ => format!(" posted, {held} held, {} available", available(&account)),
         };
         output.either(account_json(&account), format_args!("{balance} {currency}{remark}"))
     }
@@ -61,12 +67,12 @@ pub(super) async fn accounts(
             if output.is_json {
                 output.line(account_json(account))?;
             } else {
-                let Account { name, balance, available, currency, overdraft, closed, .. } = account;
+                let Account { name, balance, currency, overdraft, closed, .. } = account;
                 let terms = if *closed { "closed".into() } else { overdraft.to_string() };
                 rows.push(vec![
                     name.to_string(),
                     balance.to_string(),
-                    available.to_string(),
+                    available(account),
                     currency.to_string(),
                     terms,
                 ]);
@@ -115,8 +121,12 @@ pub(super) async fn holds(
     if output.is_json { Ok(()) } else { output.line(table(rows, &[3])) }
 }
 
+fn available(account: &Account) -> String {
+    account.exact_available().unwrap_or_else(|| account.available.to_string())
+}
+
 fn account_json(account: &Account) -> Value {
-    json!({
+    let mut json = json!({
         "account": account.name.as_str(),
         "currency": account.currency.code().as_str(),
         "balance": account.balance.to_string(),
@@ -125,5 +135,9 @@ fn account_json(account: &Account) -> Value {
         "overdraft": account.overdraft.to_string(),
         "closed": account.closed,
         "applied": account.applied,
-    })
+    });
+    if let Some(exact) = account.exact_available() {
+        json["exact_available"] = exact.into();
+    }
+    json
 }

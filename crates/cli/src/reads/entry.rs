@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::time::SystemTime;
 
-use lockstep_client::{Amount, Entry, Leg, Operation, Posting, Update};
+use lockstep_client::{Amount, Entry, Freed, Leg, Operation, Posting, Update};
 use lockstep_ledger::Time;
 use serde_json::{Map, Value, json};
 
@@ -56,6 +56,9 @@ pub(super) fn text(entry: &Entry) -> String {
     if let Some(rejection) = &entry.rejection {
         story += &format!(": {rejection}");
     }
+    if let Some(Freed { account, amount, currency, .. }) = &entry.freed {
+        story += &format!(", which frees {amount} {currency} of {account}");
+    }
     let stamp = stamp(entry.lamport, &entry.origin);
     columns(entry.index, &stamp, outcome(entry.rejection.as_ref()), entry.id.as_str(), &story)
 }
@@ -65,6 +68,11 @@ pub(crate) fn json(entry: &Entry) -> Value {
     json.insert("index".into(), entry.index.into());
     json.insert("id".into(), entry.id.as_str().into());
     add_update(&mut json, entry.update.as_ref(), (&entry.postings, Some(entry.time)));
+    if let Some(Freed { account, amount, currency, .. }) = &entry.freed {
+        let freed = [("account", account.to_string()), ("amount", amount.to_string())];
+        let freed = freed.into_iter().chain([("currency", currency.to_string())]);
+        json.extend(freed.map(|(key, text)| (key.into(), text.into())));
+    }
     add_outcome(&mut json, entry.rejection.as_ref(), (&entry.postings, entry.omitted_postings));
     json.insert("time".into(), dates::show(entry.time).into());
     json.insert("origin".into(), entry.origin.as_str().into());

@@ -9,7 +9,7 @@ use lockstep_client::{
 };
 use serde_json::json;
 
-use super::{Freshness, entry, suggest_stale};
+use super::{Freshness, NOT_FINAL, entry, suggest_stale};
 use crate::dates;
 use crate::failure::Failure;
 use crate::output::{Output, note};
@@ -29,7 +29,7 @@ pub(crate) struct Statement {
     /// Up to this time, or to the end of this day in UTC
     #[arg(long, value_name = "TIME", value_parser = dates::latest)]
     until: Option<SystemTime>,
-    /// Only entries of these kinds
+    /// Only entries of these kinds. `interest` includes interest runs
     #[arg(long, value_name = "KIND,...", value_delimiter = ',')]
     kind: Vec<Kind>,
     /// Only money that came in
@@ -55,6 +55,9 @@ impl Statement {
         (filter.from_time, filter.to_time) = (self.since, self.until);
         filter.side = self.credits.then_some(Side::Credit).or(self.debits.then_some(Side::Debit));
         (filter.kinds, filter.newest_first) = (self.kind, self.newest_first);
+        if filter.kinds.contains(&Kind::Interest) {
+            filter.kinds.push(Kind::InterestRun);
+        }
         let mut left = self.limit.unwrap_or(u64::MAX);
         filter.page_size = Some(left.saturating_add(1).try_into().unwrap_or(u32::MAX));
 
@@ -63,6 +66,9 @@ impl Statement {
         let mut page = first.map_err(suggest_stale)?;
         // It shows what was applied when it began, so that it ends even under load.
         let last = page.applied;
+        if page.is_final == Some(false) {
+            note(NOT_FINAL);
+        }
         if !output.is_json {
             let balance = format!("BALANCE {}", page.currency);
             output.line(columns("INDEX", "TIME", ["AMOUNT", &balance], "ID", "UPDATE"))?;
@@ -91,15 +97,18 @@ impl Statement {
 fn print(line: &StatementLine, currency: &CurrencyCode, output: Output) -> Result<(), Failure> {
     let (time, update) = (dates::show(line.time), line.update.as_ref());
     let [amount, balance] = [line.amount, line.balance].map(|sum| sum.to_string());
-    let json = json!({
+    let mut json = json!({
         "index": line.index, "time": time, "id": line.id.as_str(), "kind": entry::kind(update),
         "amount": amount, "balance": balance, "currency": currency.as_str(),
         "description": update.map(|update| update.operation.to_string()), "memo": entry::memo(update),
     });
-    output.either(
-        json,
-        columns(line.index, &time, [&amount, &balance], line.id.as_str(), &entry::story(update)),
-    )
+    let mut story = entry::story(update);
+    if !line.legs.is_empty() {
+        let legs: Vec<_> = line.legs.iter().map(ToString::to_string).collect();
+        story += &format!(" (net of {})", legs.join(", "));
+        json["legs"] = legs.into();
+    }
+    output.either(json, columns(line.index, &time, [&amount, &balance], line.id.as_str(), &story))
 }
 
 fn columns(

@@ -178,7 +178,7 @@ pub(crate) struct Label {
 }
 
 impl Command {
-    pub(super) fn update(self) -> Result<Update, Invalid> {
+    pub(super) fn update(self) -> Result<(Update, Fenced), Invalid> {
         let (operation, label) = match self {
             Self::Open { account, currency, scale, overdraft, label } => {
                 (Operation::open(&account, Currency::new(&currency, scale)?, &overdraft)?, label)
@@ -217,7 +217,10 @@ impl Command {
         };
         let id = label.id.map_or_else(|| Ok(new_id()), |id| id.parse())?;
         let memo = label.memo.unwrap_or_default().parse()?;
-        Ok(Update::new(id, operation).with_memo(memo).with_fence(label.fenced.fence))
+        Ok((
+            Update::new(id, operation).with_memo(memo).with_fence(label.fenced.fence),
+            label.fenced,
+        ))
     }
 }
 

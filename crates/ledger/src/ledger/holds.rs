@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::Outcome;
 use super::posting::{check_funds, movement};
 use crate::{
-    AccountName, Amount, Effect, Hold, Ledger, Operation, Rejection, Time, Update, UpdateId,
+    AccountName, Amount, Effect, Freed, Hold, Ledger, Operation, Rejection, Time, Update, UpdateId,
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -39,6 +39,14 @@ impl Ledger {
     /// The open holds whose ids sort after `id`, in byte order. `""` gives them all.
     pub fn holds_after(&self, id: &str) -> impl Iterator<Item = (&UpdateId, &Hold)> {
         self.holds.open.range::<str, _>((Bound::Excluded(id), Bound::Unbounded))
+    }
+
+    /// What ending the hold that `operation` made has freed.
+    pub fn freed_from(&self, operation: &Operation) -> Option<Freed> {
+        let Operation::Hold { account, amount, .. } = operation else { return None };
+        let currency = self.account(account.as_str())?.currency();
+        let amount = currency.decimal(amount.minor_units(currency).ok()?);
+        Some(Freed::new(account.clone(), amount, currency.code().clone()))
     }
 
     pub(super) fn hold(

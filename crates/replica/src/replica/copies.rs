@@ -25,6 +25,11 @@ impl Replica {
         is_fit.then(|| Backup::new(&self.state, (**self.charter()).clone()))
     }
 
+    /// Begins a backup of whatever it holds, unless that is no history at all.
+    pub fn begin_stale_backup(&self) -> Option<Backup> {
+        (self.held().total() > 0).then(|| Backup::new(&self.state, (**self.charter()).clone()))
+    }
+
     /// The next bytes of the backup file; none once it is complete.
     pub fn continue_backup(&self, backup: &mut Backup) -> Result<Vec<u8>, Fault> {
         backup.next_chunk(&self.state, &self.log)

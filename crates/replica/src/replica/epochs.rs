@@ -10,6 +10,7 @@ use std::time::Duration;
 use lockstep_clock::{ReplicaId, Vector};
 use lockstep_order::{Batch, Stance};
 
+use super::drift::Drift;
 use super::restart::Restart;
 use super::succession::Plan;
 use crate::catch_up::Fetcher;
@@ -35,6 +36,8 @@ pub(super) struct Change {
     proposed_at: Option<Duration>,
     asked_at: Duration,
     pub(super) proposal: Option<Arc<Charter>>,
+    /// It begins afresh in each epoch.
+    pub(super) drift: Drift,
 }
 
 impl Replica {

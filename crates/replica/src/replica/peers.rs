@@ -141,7 +141,7 @@ impl Replica {
         peer.clock.handle_heartbeat(report.heartbeat, answer.is_some(), self.reading);
         if let Some((_, round)) = answer {
             self.state.orderer.handle_report(from, &report.standing)?;
-            peer.has_answered = true;
+            (peer.has_answered, peer.heard) = (true, peer.heard.max(round));
             if report.standing.stance == Stance::Running {
                 peer.answered = peer.answered.max(round);
             }

@@ -4,6 +4,7 @@ use lockstep_clock::Vector;
 use lockstep_ledger::{AccountName, Ledger, Posting, Time, UpdateId};
 use lockstep_order::Epoch;
 
+use crate::charter::majority;
 use crate::history::wrong_row;
 use crate::{Entry, Event, Fault, Filter, Replica, Statement};
 
@@ -37,6 +38,16 @@ impl Replica {
             && applied.covers(&self.held_at_start)
     }
 
+    /// Whether no later epoch can have begun by `point`, as a majority's would have to. Unlike
+    /// [`has_reached`](Self::has_reached), this does not need every member.
+    pub fn was_current_at(&self, point: &ReadPoint) -> bool {
+        let has_answered = |&(id, node): &(_, _)| {
+            self.peers.get(&id).is_none_or(|it| it.node() == Some(node) && it.heard >= point.round)
+        };
+        let silent = self.charter().voters().filter(|voter| !has_answered(voter)).count();
+        silent < majority(&self.charter().seats)
+    }
+
     /// The accounts, as of the last entry.
     pub fn ledger(&self) -> &Ledger {
         &self.state.books.totals.ledger
@@ -55,6 +66,11 @@ impl Replica {
     /// The entry with this id.
     pub fn find(&self, id: &UpdateId) -> Result<Option<Entry>, Fault> {
         Ok(self.finder().find(id)?)
+    }
+
+    /// Whether some entry has this id.
+    pub fn knows_id(&self, id: &UpdateId) -> Result<bool, Fault> {
+        Ok(self.state.books.index_of(id)?.is_some())
     }
 
     /// Up to `limit` of an entry's postings, after the first `skip`. It has only the first few itself.

@@ -30,6 +30,12 @@ pub enum Hindrance {
     /// It has no charter yet.
     #[error("it has not met its cluster yet; the first start needs every founder")]
     Unfounded,
+    /// It is blank, and is to join a cluster of which no node has answered.
+    #[error(
+        "it has not met its cluster yet. Unless one of its nodes dials this one, name a living node \
+         under `members` in this one's file"
+    )]
+    Unjoined,
     /// It is a witness.
     #[error("it is a witness, and holds no ledger")]
     Witness,
@@ -179,9 +185,6 @@ impl Replica {
     /// Where this node stands.
     pub fn status(&self) -> Status {
         let totals = &self.state.books.totals;
-        let is_running = |peer: &Peer| {
-            peer.fresh_report(&self.settings).is_some_and(|report| report.ack.is_some())
-        };
         let is_ready = match self.role() {
             Role::Witness => {
                 self.identity.is_seated()
@@ -192,7 +195,7 @@ impl Replica {
                 self.state.orderer.is_running()
                     && self.has_enough_copies()
                     && self.change.broken_for.is_zero()
-                    && self.fellows().all(|(_, peer)| is_running(peer))
+                    && self.are_fellows_running()
             }
         };
         Status {
@@ -215,6 +218,11 @@ impl Replica {
             unseated: self.unseated(),
             is_in_grace: self.restart.is_in_grace,
         }
+    }
+
+    pub(super) fn are_fellows_running(&self) -> bool {
+        let mut reports = self.fellows().map(|(_, peer)| peer.fresh_report(&self.settings));
+        reports.all(|report| report.is_some_and(|report| report.ack.is_some()))
     }
 
     pub(super) fn has_enough_copies(&self) -> bool {
@@ -284,6 +292,7 @@ impl Replica {
                 && !(self.may_run_in_epoch() && self.knows_the_time()));
         Some(match self.role() {
             Role::Removed => Hindrance::Removed,
+            _ if self.charter().lineage().is_none() && self.settings.joins => Hindrance::Unjoined,
             Role::Witness => Hindrance::Witness,
             _ if self.charter().lineage().is_none() => Hindrance::Unfounded,
             Role::Follower if applied < of => Hindrance::CatchingUp { applied, of },

@@ -30,11 +30,11 @@ impl Replica {
         }
         let mut members = charter.members().clone();
         members.retain(|id| seats.get(id).is_some_and(|seat| !seat.is_removed));
-        if amendment.is_some() && members.len() < self.fewest_members() {
+        if amendment.is_some() && members.len() < self.fewest_members(&seats) {
             return Err(Denial::Unfit(format!(
                 "that would leave {} members, and writes need {}",
                 members.len(),
-                self.fewest_members()
+                self.settings.min_copies
             )));
         }
 
@@ -106,7 +106,7 @@ impl Replica {
         if let Some(hindrance) = self.missing_majority() {
             return not_now(hindrance);
         }
-        if plan.members.len() < self.fewest_members() {
+        if plan.members.len() < self.fewest_members(&plan.seats) {
             return not_now(Hindrance::TooFewCopies(self.settings.min_copies));
         }
         let is_new = |id| {
@@ -142,7 +142,14 @@ impl Replica {
         Ok(())
     }
 
-    fn fewest_members(&self) -> usize {
-        self.settings.min_copies.min(self.charter().members().len()).max(1)
+    /// A member that has fallen silent may be removed whatever `min_copies` says. Writes wait for it
+    /// anyway, and there would be no other way to replace it.
+    fn fewest_members(&self, seats: &Seats) -> usize {
+        let is_given_up = |&(id, peer): &(_, &Peer)| {
+            seats.get(&id).is_some_and(|seat| seat.is_removed)
+                && peer.silent_for > self.settings.patience()
+        };
+        let kept = self.charter().members().len() - self.fellows().filter(is_given_up).count();
+        self.settings.min_copies.min(kept).max(1)
     }
 }

@@ -28,6 +28,17 @@ impl Replica {
         all[(all.len() - 1) / 2]
     }
 
+    /// How far the ledger's time is ahead of the cluster's clocks, if that is worth a warning.
+    pub fn time_ahead(&self) -> Duration {
+        let lead = self.ledger().now().millis().saturating_sub(self.clock_time().millis());
+        let lead = Duration::from_millis(lead);
+        if lead > self.settings.skew_warning { lead } else { Duration::ZERO }
+    }
+
+    fn clock_time(&self) -> Time {
+        Time::default().after(self.reading.wall_plus(self.clock_correction()))
+    }
+
     /// Whether it has measured enough clocks to date a batch. Two that disagree will do only once
     /// a third has had time to answer.
     pub(super) fn knows_the_time(&self) -> bool {
@@ -53,12 +64,17 @@ impl Replica {
         if !self.state.orderer.is_running() {
             return Ok(());
         }
-        let time = Time::default().after(self.reading.wall_plus(self.clock_correction()));
-        self.now = self.now.max(time);
+        if !self.change.drift.is_begun() && self.are_fellows_running() {
+            self.change.drift.begin(self.reading);
+        }
+        let drifted = self.change.drift.advance(self.ledger().now(), self.reading);
+        let time = self.clock_time().max(drifted);
         if self.is_expiring {
+            // A lapse that was dated before its lease's end would be rejected, and use up its id.
+            self.now = self.now.max(time);
             return Ok(());
         }
-        let time = self.now.max(self.ledger().now());
+        self.now = time;
         let due: Vec<_> = self.ledger().expiries(time).take(EXPIRIES_AT_ONCE).collect();
         self.is_expiring = !due.is_empty();
         if self.is_expiring { self.submit(Ticket::OWN, due, Detail::Brief) } else { Ok(()) }
@@ -66,6 +82,15 @@ impl Replica {
 
     /// Logs each clock as it passes the threshold, and as it comes well back.
     pub(super) fn watch_clocks(&mut self) {
+        let lead = self.time_ahead();
+        match (std::mem::replace(&mut self.upkeep.is_time_ahead, !lead.is_zero()), lead.is_zero()) {
+            (false, false) => tracing::warn!(
+                "the ledger's time is {lead:.0?} ahead of the clocks, so entries are dated too late \
+                 until they catch up; check the clocks"
+            ),
+            (true, true) => tracing::info!("the clocks have caught up with the ledger's time"),
+            _ => {}
+        }
         let limit = self.settings.skew_warning;
         for (&id, peer) in &mut self.peers {
             let Some(offset) = peer.clock.offset(self.reading) else { continue };

@@ -27,6 +27,8 @@ pub(super) struct Upkeep {
     pub(super) is_head_overdue: bool,
     /// The last round that was asked for at least a tick ago.
     pub(super) overdue_round: u64,
+    /// Whether the log has warned that the ledger's time is ahead of the clocks.
+    pub(super) is_time_ahead: bool,
     is_checkpointing: bool,
     scrub: Scrub,
     /// During a repair: how many batches the peers had reported, added up.
@@ -123,13 +125,20 @@ impl Replica {
     }
 
     fn log_progress(&mut self) {
-        let Some(news @ Hindrance::CatchingUp { .. }) = self.hindrance() else {
+        let Some(news @ (Hindrance::CatchingUp { .. } | Hindrance::Unjoined)) = self.hindrance()
+        else {
             return self.upkeep.since_progress = Duration::ZERO;
         };
+        let (before, name) = (self.upkeep.since_progress, &self.settings.me.name);
         self.upkeep.since_progress += self.settings.tick();
-        if self.upkeep.since_progress >= PROGRESS_EVERY {
-            self.upkeep.since_progress = Duration::ZERO;
-            tracing::info!("{} is not a member yet: {news}", self.settings.me.name);
+        match news {
+            _ if self.upkeep.since_progress < PROGRESS_EVERY => {}
+            Hindrance::Unjoined if before >= PROGRESS_EVERY => {}
+            Hindrance::Unjoined => tracing::warn!("{name} is waiting to join: {news}"),
+            _ => {
+                self.upkeep.since_progress = Duration::ZERO;
+                tracing::info!("{name} is not a member yet: {news}");
+            }
         }
     }
 

@@ -42,19 +42,27 @@ impl ClusterService for Api {
         request: Request<v1::BackupRequest>,
     ) -> Result<Response<Self::BackupStream>, Status> {
         let (api, usage, engine) = (self.clone(), usage(&request)?, &self.engine);
-        // With failover, the others may have gone on without this replica.
-        let freshness = if self.peers.config.settings.failover.is_some() {
-            Freshness::Linearizable
-        } else {
-            Freshness::STALE
+        let freshness = match self.peers.config.settings.failover {
+            _ if request.get_ref().stale => Freshness::STALE,
+            Some(_) => Freshness::Linearizable,
+            None => Freshness::CurrentEpoch,
         };
-        let begin = engine.read(freshness, |replica| Ok(replica.begin_backup()));
-        let backup = self.within(Deadline::of(request.metadata()), begin).await?;
-        let mut backup = backup.ok_or_else(|| {
-            let message =
-                format!("{} may lack some of the history, and has not caught up", engine.name());
+        let is_stale = request.get_ref().stale;
+        let begin = engine.read(freshness, move |replica| {
+            Ok(if is_stale { replica.begin_stale_backup() } else { replica.begin_backup() })
+        });
+        let doubt = |what| {
+            let message = format!("{} may lack some of the history, {what}", engine.name());
             reason::status(Code::Unavailable, reason::CATCHING_UP, message, &[])
-        })?;
+        };
+        let deadline = Deadline::of(request.metadata());
+        let backup = match freshness {
+            Freshness::CurrentEpoch => deadline.limit(begin).await.ok_or_else(|| {
+                doubt("since the nodes that it cannot reach may have removed it and gone on")
+            })??,
+            _ => self.within(deadline, begin).await?,
+        };
+        let mut backup = backup.ok_or_else(|| doubt("and has not caught up"))?;
         let chunks = async_stream::try_stream! {
             loop {
                 let look = move |replica: &Replica| Ok((replica.continue_backup(&mut backup)?, backup));
@@ -129,12 +137,17 @@ impl Api {
             problem: stuck.or(status.hindrance.map(|it| it.to_string())).unwrap_or_default(),
             latest: status.latest,
             clock_correction_us: gauges.clock_correction,
+            time_ahead_us: micros(gauges.time_ahead),
+            history: self.history.name(),
         }
     }
 }
 
+fn micros(span: Duration) -> u64 {
+    span.as_micros().try_into().unwrap_or(u64::MAX)
+}
+
 fn clock(peer: &PeerStatus) -> Option<v1::PeerClock> {
-    let micros = |span: Duration| span.as_micros().try_into().unwrap_or(u64::MAX);
     peer.clock.map(|offset| v1::PeerClock {
         offset_us: offset.micros,
         error_us: micros(offset.error),

@@ -1,7 +1,7 @@
 //! The log's entries: one, a page, a feed, and all the postings of one.
 
 use futures::Stream;
-use lockstep_ledger::{Invalid, UpdateId};
+use lockstep_ledger::{Effect, Invalid, UpdateId};
 use lockstep_proto::v1::entry_key::Key;
 use lockstep_proto::{reason, v1};
 use lockstep_replica::{Entry, Fault, Replica};
@@ -72,11 +72,18 @@ impl Api {
                 Ok(entry) => entry,
                 Err(missing) => return Ok(Err(missing)),
             };
-            let total = entry.outcome.as_ref().map_or(0, |effect| effect.total());
-            Ok(Ok((replica.postings(&entry, offset, page_size(size, MAX_POSTINGS))?, total)))
+            let (total, size) =
+                (entry.outcome.as_ref().map_or(0, Effect::total), page_size(size, MAX_POSTINGS));
+            let postings = match &entry.outcome {
+                Ok(effect) if effect.omitted == 0 => {
+                    let all = render::postings(&effect.postings, true).into_iter();
+                    all.skip(offset.try_into().unwrap_or(usize::MAX)).take(size).collect()
+                }
+                _ => render::postings(&replica.postings(&entry, offset, size)?, false),
+            };
+            Ok(Ok(v1::ListPostingsResponse { postings, total }))
         };
-        let (postings, total) = self.page(usage, look).await??;
-        Ok(v1::ListPostingsResponse { postings: postings.iter().map(Into::into).collect(), total })
+        self.page(usage, look).await?
     }
 
     fn render_entries(&self, entries: &[Entry]) -> Vec<v1::Entry> {

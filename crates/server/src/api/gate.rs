@@ -10,6 +10,8 @@ use tonic::body::Body;
 use tonic::service::Routes;
 use tower::{Service, ServiceExt};
 
+use super::compression::{self, Compression};
+use super::history::{self, History};
 use super::outflow::{Call, Outflow};
 use super::{Api, intake};
 use crate::ClientRole::{Admin, Read, Write};
@@ -55,9 +57,10 @@ const RULES: &[Rule] = &[
 ];
 
 pub(crate) struct Gate {
-    /// Its calls are the many, and go round the router.
+    /// Most calls are to the ledger service, so they bypass the router.
     pub(super) ledger: LedgerServiceServer<Api>,
     pub(super) routes: Routes,
+    pub(super) history: Arc<History>,
     pub(super) metrics: Arc<Metrics>,
 }
 
@@ -71,7 +74,9 @@ impl Desk for Gate {
         let method = rule.map_or("unknown", |rule| rule.1);
         let mut call = Call::new(method, connection.usage.clone(), self.metrics.clone());
         let answer = self.pass(rule, &connection, request, &mut call).await;
-        Outflow::respond(answer.unwrap_or_else(Status::into_http), call)
+        let mut answer = answer.unwrap_or_else(Status::into_http);
+        answer.headers_mut().extend([compression::ACCEPTED]);
+        Outflow::respond(answer, call)
     }
 }
 
@@ -86,13 +91,18 @@ impl Gate {
         let (service, _, need, resource) =
             rule.ok_or_else(|| Status::unimplemented("no such call"))?;
         connection.admit(need, request.headers())?;
+        let history = self.history.check(request.headers())?;
+        let compression = Compression::take(request.headers_mut())?;
         let memory = call.occupy(resource)?;
         request.extensions_mut().insert(connection.usage.clone());
-        let request = request.map(|body| intake::guard(body, resource, memory));
-        let Ok(response) = match service {
+        let request = request.map(|body| intake::guard(body, (resource, compression), memory));
+        let Ok(mut response) = match service {
             LEDGER => self.ledger.clone().call(request).await,
             _ => Box::pin(self.routes.clone().oneshot(request)).await,
         };
+        if need != Need::Nothing {
+            response.headers_mut().insert(history::HEADER, history);
+        }
         Ok(response)
     }
 }

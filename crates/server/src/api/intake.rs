@@ -3,6 +3,7 @@
 //! Left to itself, tonic would wait for ever for the rest of a message, and would decode four
 //! mebibytes of empty updates into hundreds.
 
+use std::fmt::Display;
 use std::pin::pin;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
@@ -18,6 +19,7 @@ use tokio::time::{Instant, timeout_at};
 use tonic::body::Body;
 use tonic::{Code, Status};
 
+use super::compression::Compression;
 use crate::usage::{Lease, Resource};
 
 /// A flag, and the message's length.
@@ -51,15 +53,19 @@ struct UpdateOutline {
 }
 
 /// `memory` rises to what the largest message needs, because tonic's buffer never shrinks.
-pub(super) fn guard(body: Incoming, resource: Resource, memory: Arc<Mutex<Lease>>) -> Body {
+pub(super) fn guard(
+    body: Incoming,
+    form: (Resource, Option<Compression>),
+    memory: Arc<Mutex<Lease>>,
+) -> Body {
     let pieces = body.into_data_stream().map_err(|error| Status::from_error(error.into()));
     let charge = move |bytes| memory.lock().unwrap_or_else(PoisonError::into_inner).raise_to(bytes);
-    Body::new(StreamBody::new(messages(pieces, resource, charge).map_ok(Frame::data)))
+    Body::new(StreamBody::new(messages(pieces, form, charge).map_ok(Frame::data)))
 }
 
 fn messages(
     pieces: impl Stream<Item = Result<Bytes, Status>>,
-    resource: Resource,
+    (resource, compression): (Resource, Option<Compression>),
     charge: impl Fn(usize) -> Result<(), Status>,
 ) -> impl Stream<Item = Result<Bytes, Status>> {
     let has_updates = matches!(resource, Resource::Updates | Resource::UpdateStreams);
@@ -73,6 +79,7 @@ fn messages(
         let (mut pieces, mut buffer, mut began) = (pin!(pieces), BytesMut::new(), Instant::now());
         loop {
             while let Some(message) = split_message(&mut buffer, limit)? {
+                let message = unpacked(message, compression, limit)?;
                 let items = if has_updates { count_items(&message[PREFIX_BYTES..])? } else { 0 };
                 charge(2 * message.len() + items * ITEM_BYTES)?;
                 yield message;
@@ -100,6 +107,23 @@ fn messages(
             }
         }
     }
+}
+
+/// `message` as it would be with no compression.
+fn unpacked(
+    message: Bytes,
+    compression: Option<Compression>,
+    limit: usize,
+) -> Result<Bytes, Status> {
+    let Some(compression) = compression.filter(|_| message[0] == 1) else { return Ok(message) };
+    let plain = compression.unpack(&message[PREFIX_BYTES..], &[0; PREFIX_BYTES], limit);
+    let mut plain = plain.map_err(|error| malformed(format!("it cannot be unpacked: {error}")))?;
+    let length = plain.len() - PREFIX_BYTES;
+    if length > limit {
+        return Err(too_large(format!("over {limit}"), limit, "bytes unpacked"));
+    }
+    plain[1..PREFIX_BYTES].copy_from_slice(&(length as u32).to_be_bytes());
+    Ok(plain.into())
 }
 
 /// Takes the first message, with its prefix, if all of it is there.
@@ -130,7 +154,7 @@ fn count_items(message: &[u8]) -> Result<usize, Status> {
     }
 }
 
-fn too_large(found: usize, limit: usize, unit: &str) -> Status {
+fn too_large(found: impl Display, limit: usize, unit: &str) -> Status {
     let message = format!("the request has {found} {unit}, and may have {limit}");
     reason::status(Code::InvalidArgument, reason::TOO_LARGE, message, &[])
 }
@@ -158,7 +182,7 @@ mod tests {
     fn read(bytes: &[u8], size: usize, stalls: bool) -> Vec<Result<Vec<u8>, String>> {
         let pieces = stream::iter(bytes.chunks(size).map(|piece| Ok(piece.to_vec().into())));
         let pieces = pieces.chain(stream::pending().take(stalls.into()));
-        let all = messages(pieces, Resource::UpdateStreams, |_| Ok(()))
+        let all = messages(pieces, (Resource::UpdateStreams, Some(Compression::Gzip)), |_| Ok(()))
             .map(|message| message.map(Vec::from).map_err(|status| status.message().to_owned()));
         let mut runtime = tokio::runtime::Builder::new_current_thread();
         runtime.enable_time().start_paused(true).build().unwrap().block_on(all.collect())
@@ -171,6 +195,25 @@ mod tests {
         assert!(refusal(&framed(10_001), false).contains("10001 updates"));
         assert!(refusal(&[0, 0, 0x40, 0, 1], true).contains("4194305 bytes"));
         assert!(refusal(&framed(3)[..7], true).contains("took too long"));
+    }
+
+    #[test]
+    fn the_limits_count_what_a_compressed_message_has_inside() {
+        let read_packed = |message: &[u8]| {
+            let mut packed = Vec::new();
+            let mut packer = flate2::read::GzEncoder::new(message, flate2::Compression::fast());
+            std::io::Read::read_to_end(&mut packer, &mut packed).unwrap();
+            let length = (packed.len() as u32).to_be_bytes();
+            read(&[&[1][..], &length, &packed].concat(), 4096, false).remove(0)
+        };
+        assert_eq!(read_packed(&framed(10)[PREFIX_BYTES..]), Ok(framed(10)));
+        assert!(
+            read_packed(&framed(10_001)[PREFIX_BYTES..]).unwrap_err().contains("10001 updates")
+        );
+        assert!(read_packed(&vec![0; MAX_REQUEST_BYTES + 1]).unwrap_err().contains("unpacked"));
+        assert!(
+            read(&[1, 0, 0, 0, 1, 7], 9, false)[0].as_ref().is_err_and(|it| it.contains("cannot"))
+        );
     }
 
     #[test]

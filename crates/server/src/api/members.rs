@@ -3,7 +3,7 @@
 use lockstep_ledger::Invalid;
 use lockstep_proto::{reason, v1};
 use lockstep_replica::{Amendment, Denial, Role, Seat, Status};
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 use tonic::Code;
 
 use super::deadline::Deadline;
@@ -73,6 +73,19 @@ impl Api {
         }
     }
 
+    /// The replica judges a removal by who is silent, and a node that has just died is not yet.
+    async fn await_silence(&self, amendment: &Amendment) {
+        let (Amendment::Remove(names), settings) = (amendment, &self.peers.config.settings) else {
+            return;
+        };
+        let span = settings.patience() + 2 * settings.tick();
+        let links = self.peers.links.all();
+        let mut named = links.iter().filter(|link| names.contains(&link.member.name));
+        if named.any(|link| link.client().is_none() && !link.is_dead_for(span)) {
+            sleep(span).await;
+        }
+    }
+
     /// Returns once the change is made, and a removed node is no longer needed for a majority.
     pub(super) async fn amend(
         &self,
@@ -81,6 +94,7 @@ impl Api {
     ) -> Result<(), tonic::Status> {
         let mut charters = self.engine.charters();
         let see_through = async {
+            self.await_silence(&amendment).await;
             loop {
                 charters.mark_unchanged();
                 match self.engine.amend(amendment.clone()).await? {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use lockstep_clock::Vector;
-use lockstep_ledger::Outcome;
+use lockstep_ledger::{Decimal, Outcome, Posting};
 use lockstep_proto::{reason, time, v1};
 use lockstep_replica::{Charter, Entry, Receipt, Role};
 
@@ -43,6 +43,11 @@ pub(super) fn entry(entry: &Entry, names: &Charter) -> v1::Entry {
         epoch: entry.epoch.get(),
         omitted_postings: omitted(&entry.outcome),
         time: Some(time::write(entry.time)),
+        freed: entry.freed.as_ref().map(|freed| v1::Freed {
+            account: freed.account.to_string(),
+            amount: freed.amount.to_string(),
+            currency: freed.currency.to_string(),
+        }),
     }
 }
 
@@ -63,11 +68,18 @@ pub(super) fn role(role: Role) -> v1::Role {
 
 fn verdict(outcome: &Outcome) -> Verdict {
     match outcome {
-        Ok(effect) => {
-            (v1::Outcome::Applied, effect.postings.iter().map(Into::into).collect(), None)
-        }
+        Ok(effect) => (v1::Outcome::Applied, postings(&effect.postings, effect.omitted == 0), None),
         Err(rejection) => rejected(rejection.into()),
     }
+}
+
+/// Closing balances can be told only if these are all the postings of their entry.
+pub(super) fn postings(postings: &[Posting], are_all: bool) -> Vec<v1::Posting> {
+    let wire = |(posting, closing): (&Posting, Option<Decimal>)| v1::Posting {
+        closing_balance: closing.filter(|_| are_all).map(|it| it.to_string()).unwrap_or_default(),
+        ..posting.into()
+    };
+    postings.iter().zip(Posting::closing_balances(postings)).map(wire).collect()
 }
 
 fn omitted(outcome: &Outcome) -> u64 {

@@ -6,7 +6,7 @@ use std::time::SystemTime;
 use lockstep_ledger::{AccountName, Invalid, Time};
 use lockstep_proto::v1::get_past_balance_request::AsOf;
 use lockstep_proto::{time, v1};
-use lockstep_replica::{Filter, Replica, StatementLine};
+use lockstep_replica::{Entry, Filter, Replica, StatementLine};
 use tonic::Status;
 
 use super::Api;
@@ -42,16 +42,17 @@ impl Api {
         } else {
             page_size(request.page_size, MAX_LINES)
         };
+        let (own, last) = (name.clone(), request.to_index.unwrap_or(u64::MAX));
         let look = move |replica: &Replica| {
             let Some(account) = replica.ledger().account(name.as_str()) else { return Ok(None) };
-            Ok(Some((
-                replica.statement(&name, &filter, size)?,
-                account.currency().clone(),
-                replica.applied(),
-            )))
+            let is_final =
+                has_passed(replica, (*filter.times.end()).into()) || last <= replica.applied();
+            let page = replica.statement(&name, &filter, size)?;
+            Ok(Some((page, account.currency().clone(), replica.applied(), is_final)))
         };
         let found = self.read_page(usage, deadline, request.consistency, look).await?;
-        let (page, currency, applied) = found.ok_or_else(|| no_account(&request.account))?;
+        let (page, currency, applied, is_final) =
+            found.ok_or_else(|| no_account(&request.account))?;
         let line =
             |StatementLine { entry, amount, balance, .. }: &StatementLine| v1::StatementLine {
                 index: entry.index,
@@ -59,12 +60,14 @@ impl Api {
                 update: Some((&entry.update).into()),
                 amount: currency.decimal(*amount).to_string(),
                 balance: currency.decimal(*balance).to_string(),
+                legs: legs(entry, &own),
             };
         Ok(v1::GetStatementResponse {
             lines: page.lines.iter().map(line).collect(),
             next_page_token: page.next.map(|next| format!("{next}.{seal}")).unwrap_or_default(),
             currency: currency.to_string(),
             applied,
+            is_final: request.to_time.map(|_| is_final),
         })
     }
 
@@ -86,20 +89,34 @@ impl Api {
         let as_of = as_of.map_err(|error| invalid(&error, None))?;
         let look = move |replica: &Replica| {
             let Some(account) = replica.ledger().account(name.as_str()) else { return Ok(None) };
-            let index = match as_of {
-                Moment::Index(index) => index,
-                Moment::Time(time) => replica.index_at(time)?,
+            let (index, is_final) = match as_of {
+                Moment::Index(index) => (index, true),
+                Moment::Time(time) => (replica.index_at(time)?, has_passed(replica, time)),
             };
             let balance = account.currency().decimal(replica.balance_at(&name, index)?).to_string();
             Ok(Some(v1::GetPastBalanceResponse {
                 balance,
                 currency: account.currency().to_string(),
                 index,
+                is_final: Some(is_final),
             }))
         };
         let found = self.read_page(usage, deadline, request.consistency, look).await?;
         found.ok_or_else(|| no_account(&request.account))
     }
+}
+
+/// Whether every further entry will be later than `time`. No clock can tell, since a batch that is
+/// on its way has its date already.
+fn has_passed(replica: &Replica, time: Time) -> bool {
+    time < replica.ledger().now()
+}
+
+/// The amounts of the entry's postings to `account`, if there are several.
+fn legs(entry: &Entry, account: &AccountName) -> Vec<String> {
+    let postings = entry.outcome.iter().flat_map(|effect| &effect.postings);
+    let own = postings.filter(|posting| posting.account == *account);
+    own.clone().nth(1).map_or(Vec::new(), |_| own.map(|it| it.amount.to_string()).collect())
 }
 
 enum Moment {

@@ -13,7 +13,7 @@ use tonic::{Status, Streaming};
 
 use super::deadline::Deadline;
 use super::errors::invalid;
-use super::{Api, WINDOW_BYTES, render};
+use super::{Api, WINDOW_BYTES, new_names, render};
 use crate::engine::{Engine, Pending, Refusal, Room, Series};
 use crate::usage::{Lease, Resource, Usage};
 
@@ -67,8 +67,10 @@ impl Submission {
 
     /// Whether it is small, and cannot use up a ration of postings that it shares with others.
     fn is_modest(&self) -> bool {
-        self.count() < MERGED_UPDATES
-            && !self.updates.iter().any(|update| update.operation.kind().may_be_costly())
+        let is_plain = |update: &Update| {
+            !update.operation.kind().may_be_costly() && new_names::objection(update).is_none()
+        };
+        self.count() < MERGED_UPDATES && self.updates.iter().all(is_plain)
     }
 
     async fn submit(
@@ -125,6 +127,7 @@ impl Api {
         submission: Submission,
         deadline: Deadline,
     ) -> Result<Vec<v1::Receipt>, Status> {
+        new_names::check(&self.engine, &submission.updates).await?;
         let _receipts = submission.room_for_receipts(usage)?;
         let room = self.engine.try_reserve(&submission.updates)?;
         self.within(deadline, async {
@@ -175,6 +178,7 @@ async fn pump(
     };
     let mut requests = pin!(requests.and_then(check).peekable());
     while let Some(mut submission) = requests.try_next().await? {
+        new_names::check(engine, &submission.updates).await?;
         // By itself, a request may get through where several would wait or be refused.
         if engine.is_ready()
             && allowance.available_permits() > 2 * MERGED_UPDATES as usize

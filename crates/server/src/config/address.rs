@@ -36,14 +36,19 @@ impl Address {
         self.ip().is_some_and(|ip| ip.is_unspecified())
     }
 
+    /// Its port, if it stands for every interface with IPv4 and IPv6.
+    pub(crate) fn dual_stack_port(&self) -> Option<u16> {
+        (self.ip() == Some(Ipv6Addr::UNSPECIFIED.into())).then_some(self.port)
+    }
+
     fn ip(&self) -> Option<IpAddr> {
         self.host().parse().ok()
     }
 
     /// What to listen on in order to be reached here. A name may stand for an address that changes,
-    /// or that belongs to a router, so it gives every interface.
+    /// or that belongs to a router, so it gives every interface, with IPv4 and IPv6.
     pub(crate) fn to_listen_on(&self) -> Self {
-        let host = if self.ip().is_some() || self.is_loopback() { &self.host } else { "0.0.0.0" };
+        let host = if self.ip().is_some() || self.is_loopback() { &self.host } else { "[::]" };
         Self { host: host.into(), port: self.port }
     }
 }

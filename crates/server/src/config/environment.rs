@@ -15,6 +15,7 @@ pub(super) const KEYS: &[&str] = &[
     "simulated_delay",
     "max_connections",
     "insecure",
+    "allowed_hosts",
     "listen.client",
     "listen.peer",
     "listen.http",
@@ -28,7 +29,9 @@ const NOT_KEYS: &[&str] = &[
     "LOCKSTEP_CONFIG",
     "LOCKSTEP_ENDPOINT",
     "LOCKSTEP_PROFILE",
+    "LOCKSTEP_EXPECTED_CLUSTER",
     "LOCKSTEP_FENCE",
+    "LOCKSTEP_FENCE_CLUSTER",
     "LOCKSTEP_LOG",
     "LOCKSTEP_LOG_FORMAT",
 ];

@@ -21,7 +21,7 @@ impl Config {
     }
 
     /// Whether nothing but being on loopback keeps strangers out.
-    pub(crate) fn trusts_loopback(&self) -> bool {
+    fn trusts_loopback(&self) -> bool {
         self.tls.is_none() && !self.insecure
     }
 

@@ -9,7 +9,8 @@ use std::time::Duration;
 use lockstep_replica::{Charter, Settings};
 
 use super::{
-    Address, ConfigError, MemberConfig, check_failover, check_members, check_name, settings,
+    Address, Config, ConfigError, MemberConfig, RESTORED, check_failover, check_members,
+    check_name, settings,
 };
 use crate::Folders;
 
@@ -50,6 +51,25 @@ impl Site {
             ))),
             None => Ok(data),
         }
+    }
+
+    /// Its file under `root`, if that has been written for it as the node `id` of `cluster`, with
+    /// `data_dir` if that is given.
+    pub fn file_in(
+        &self,
+        root: &Path,
+        (cluster, id): (&str, u32),
+        data_dir: Option<&Path>,
+    ) -> Option<PathBuf> {
+        let path = root.join(&self.name).join("lockstep.toml");
+        let Config { settings, members, data_dir: written, .. } =
+            Config::load_as_written(&path).ok()?;
+        let is_its_own = settings.founding.cluster() == cluster
+            && data_dir.is_none_or(|given| path.with_file_name("").join(given) == written)
+            && settings.me.name == self.name
+            && settings.me.is_witness == self.is_witness
+            && members.iter().any(|it| it.id == id && it.name == self.name && it.peer == self.peer);
+        is_its_own.then_some(path)
     }
 }
 
@@ -157,7 +177,8 @@ impl Plan {
         self.write_files(root)
     }
 
-    /// Renumbers the nodes, so that an id in the history of `old` means the same name as before.
+    /// Marks the cluster as restored, and renumbers the nodes, so that an id in the history of `old`
+    /// means the same name as before.
     pub(crate) fn following(mut self, old: &Charter) -> Result<Self, ConfigError> {
         let old = || old.seats().map(|seat| &seat.member);
         let mut unused = (1..=u32::MAX).filter(|&id| old().all(|member| member.id.get() != id));
@@ -167,7 +188,7 @@ impl Plan {
                 .or_else(|| unused.next())
                 .ok_or(ConfigError("no replica id is left".into()))?;
         }
-        Ok(self)
+        Ok(Self { cluster: format!("{RESTORED}{}", self.cluster), ..self })
     }
 
     /// Each node's settings and data directory, provided that none is under `root` already.

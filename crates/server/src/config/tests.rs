@@ -26,7 +26,7 @@ fn what_init_writes_is_read_back() {
     assert_eq!((config.settings.failover, config.settings.min_copies), (None, 1));
     assert_eq!(config.settings.ack_window.get(), 1);
     assert_eq!(config.data_dir, Path::new("/etc/ny/data"));
-    assert_eq!(config.listen.http.to_string(), "0.0.0.0:7102");
+    assert_eq!(config.listen.http.to_string(), "[::]:7102");
     assert_eq!(config.members[1].peer.to_string(), "ny.example.com:7101");
 }
 
@@ -42,6 +42,7 @@ fn the_environment_overrides_the_file() {
         ("LOCKSTEP_ACK_WINDOW", "8"),
         ("LOCKSTEP_FAILOVER", "300ms"),
         ("LOCKSTEP_JOIN", "true"),
+        ("LOCKSTEP_ALLOWED_HOSTS", "a.example, B.example"),
         ("LOCKSTEP_LISTEN__CLIENT", "[::1]:9"),
         ("LOCKSTEP_DATA_DIR", "/var/lib/lockstep"),
         ("LOCKSTEP_ENDPOINT", "for clients"),
@@ -49,6 +50,7 @@ fn the_environment_overrides_the_file() {
     ];
     let config = parse(&sample(), &variables).unwrap();
     assert_eq!(config.settings.ack_window.get(), 8);
+    assert_eq!(config.allowed_hosts, ["a.example", "b.example"]);
     assert_eq!(
         (config.settings.failover, config.settings.joins),
         (Some(Duration::from_millis(300)), true)
@@ -77,6 +79,7 @@ fn a_wrong_file_is_refused_with_the_cause() {
         ("# failover = \"1s\"", "failover = 300", "a duration"),
         ("# failover = \"1s\"", "failover = \"0s\"", "from 50ms to 24h"),
         ("# min_copies = 1", "min_copies = 0", "from 1 to 9"),
+        ("join = false", "allowed_hosts = [\"http://a\"]", "not a bare host name"),
         ("join = false", "join = 2", "not true or false"),
         ("id = 1", "id = true", "not a whole number"),
         ("id = 1", "id = 2", "sf and ny both have id 2"),
@@ -92,7 +95,7 @@ fn a_wrong_file_is_refused_with_the_cause() {
 #[test]
 fn plaintext_away_from_loopback_needs_consent() {
     let check = |text: &str| parse(text, &[]).unwrap().check_plaintext().map_err(|e| e.to_string());
-    let local = sample().replace("0.0.0.0", "[::1]").replace("ny.example.com", "localhost");
+    let local = sample().replace("[::]", "[::1]").replace("ny.example.com", "localhost");
     assert_eq!(check(&local), Ok(()));
     for exposed in ["[::1]:7100", "[::1]:7101", "[::1]:7102", "127.0.0.1:7101"] {
         let text = local.replace(exposed, "192.0.2.1:9");

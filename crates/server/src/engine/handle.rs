@@ -59,6 +59,8 @@ impl Series {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Freshness {
     Linearizable,
+    /// Once it is sure that the cluster has not gone on without this replica, or that it has.
+    CurrentEpoch,
     AfterIndex(u64),
 }
 
@@ -219,6 +221,7 @@ impl Engine {
         };
         match freshness {
             Freshness::Linearizable => self.send(Input::LinearizableRead(query)).await?,
+            Freshness::CurrentEpoch => self.send(Input::CurrentRead(query)).await?,
             Freshness::AfterIndex(index) => {
                 self.applied(index).await?;
                 self.send(Input::Read(query)).await?;

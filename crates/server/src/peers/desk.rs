@@ -30,7 +30,11 @@ impl Desk for PeerDesk {
         mut request: Request<Incoming>,
     ) -> Response<Body> {
         if let Err(status) = connection.admit(Need::Node, request.headers()) {
-            self.0.refuse(format!("{}: {}", connection.remote.ip(), status.message()));
+            self.0.refuse(format!(
+                "{}: {}",
+                connection.remote.ip().to_canonical(),
+                status.message()
+            ));
             return status.into_http();
         }
         request.extensions_mut().insert(connection);

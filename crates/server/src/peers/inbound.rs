@@ -20,6 +20,8 @@ use super::link::{Link, cause};
 use crate::port::Connection;
 
 const DIAL_BACK_TIMEOUT: Duration = Duration::from_secs(3);
+/// How long a blank node that joins waits for the nodes in its file, before it believes any other.
+const JOIN_PATIENCE: Duration = Duration::from_secs(5);
 /// A refused node dials again and again, so refusals are logged no more often than this.
 const REFUSAL_LOG_INTERVAL: Duration = Duration::from_secs(10);
 
@@ -103,10 +105,12 @@ impl Peers {
         let Some(link) = self.links.get(theirs.me.id).filter(|link| link.member == theirs.me)
         else {
             // It may have been added while this node was away, or before its disk was wiped. Then its
-            // next try gets through. A blank node that joins believes only those in its own file.
+            // next try gets through. A blank node that joins believes those in its own file first,
+            // since the caller may be left over from before a reset.
             // A node that was removed still has a good certificate, and must not seat itself again.
             let is_removed = |seat: &Seat| seat.is_removed && seat.member.name == *them;
-            if (mine.lineage.is_some() || !self.config.settings.joins)
+            let is_alone = || self.links.all().iter().all(|link| link.is_dead_for(JOIN_PATIENCE));
+            if (mine.lineage.is_some() || !self.config.settings.joins || is_alone())
                 && !(self.trust.is_some() && self.engine.charter().seats().any(is_removed))
                 && let Some(charter) = sealed::decode::<Arc<Charter>>(charter)
                 && charter.succeeds(&self.engine.charter())

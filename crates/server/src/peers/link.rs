@@ -11,6 +11,7 @@ use tokio::time::Instant;
 use tonic::Status;
 use tonic::transport::Channel;
 
+use super::resolver::Resolver;
 use crate::Address;
 
 pub(super) type Client = PeerServiceClient<Channel>;
@@ -25,6 +26,7 @@ pub(crate) struct Link {
     pub(super) redial: Notify,
     /// Held from a dial-back until the engine has its result, so that runs reach it in order.
     pub(super) admitting: tokio::sync::Mutex<()>,
+    pub(super) resolver: Resolver,
     state: Mutex<State>,
     is_retired: watch::Sender<bool>,
 }
@@ -40,6 +42,7 @@ impl Link {
         let state = Mutex::new(State { heard: Instant::now(), way: Err("not dialled yet".into()) });
         Self {
             member,
+            resolver: Resolver::new(address.clone()),
             address,
             is_retired: watch::Sender::new(false),
             redial: Notify::new(),
@@ -61,6 +64,12 @@ impl Link {
     /// The connection of the link, if the peer has accepted one.
     pub(crate) fn client(&self) -> Option<Client> {
         self.state().way.clone().ok()
+    }
+
+    /// Whether it has been neither reached nor heard for this long.
+    pub(crate) fn is_dead_for(&self, span: Duration) -> bool {
+        let state = self.state();
+        state.way.is_err() && state.heard.elapsed() >= span
     }
 
     pub(super) fn retire(&self) {

@@ -17,7 +17,6 @@ use super::link::{Client, Link, cause};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(20);
 const MAX_BACKOFF: Duration = Duration::from_secs(1);
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(2);
 const KEEPALIVE_TIMEOUT: Duration = Duration::from_secs(3);
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -29,14 +28,14 @@ impl Peers {
     /// Opens a new connection, resolving the peer's name afresh.
     pub(super) async fn connect(&self, link: &Link) -> Result<Client, Status> {
         self.config.check_exposure(&link.address).map_err(Status::failed_precondition)?;
+        let route = link.resolver.route().await.map_err(Status::unavailable)?;
         let connect = async {
             let endpoint = Endpoint::from_shared(format!("http://{}", link.address))?
-                .connect_timeout(CONNECT_TIMEOUT)
                 .http2_keep_alive_interval(KEEPALIVE_INTERVAL)
                 .keep_alive_timeout(KEEPALIVE_TIMEOUT);
             match &self.trust {
-                Some(trust) => trust.dialler(&link.member.name).connect(&endpoint).await,
-                None => endpoint.connect().await,
+                Some(trust) => trust.dialler(&link.member.name).via(route).connect(&endpoint).await,
+                None => route.connect(&endpoint).await,
             }
         };
         connect.await.map(Client::new).map_err(|error| Status::from_error(error.into()))
@@ -59,6 +58,7 @@ impl Peers {
 pub(super) async fn maintain(peers: Arc<Peers>, link: Arc<Link>) {
     tokio::select! {
         () = dial_again_and_again(&peers, &link) => {}
+        never = link.resolver.run() => match never {},
         () = link.retired() => {}
     }
 }

@@ -25,10 +25,12 @@ pub(crate) struct Trust {
 }
 
 impl Trust {
-    /// Reads the files, if `config` has any, and gives a future that follows their changes.
+    /// Reads the files, if `config` has any, and gives a future that follows their changes. At each
+    /// of `reloads`, that reads them again whether they have changed or not.
     pub(crate) fn load(
         config: &Config,
         metrics: Arc<Metrics>,
+        reloads: &watch::Sender<()>,
     ) -> Result<Option<(Self, impl Future<Output = ()> + use<>)>, ConfigError> {
         let Some(files) = config.tls.clone() else { return Ok(None) };
         let cluster = config.settings.founding.cluster();
@@ -41,13 +43,14 @@ impl Trust {
         let (send_access, access) = watch::channel(Access::load(&list).map_err(ConfigError)?);
         metrics.show_certificate(keys.borrow().expiry());
 
-        let follow_keys = of_keys.run(move || {
+        let follow_keys = of_keys.run(reloads.subscribe(), move || {
             send_keys.send_replace(load_keys(&files, &me)?);
             metrics.show_certificate(send_keys.borrow().expiry());
             Ok(())
         });
-        let follow_access =
-            of_access.run(move || Access::load(&list).map(|new| _ = send_access.send_replace(new)));
+        let follow_access = of_access.run(reloads.subscribe(), move || {
+            Access::load(&list).map(|new| _ = send_access.send_replace(new))
+        });
         let follow = async { _ = tokio::join!(follow_keys, follow_access) };
         Ok(Some((Self { cluster: cluster.into(), keys, access }, follow)))
     }
@@ -89,10 +92,17 @@ impl Follower {
         Self { what, paths, metrics, in_use: Some(last_seen.clone()), last_seen, failure: None }
     }
 
-    async fn run(self, reload: impl Fn() -> Result<(), String> + Send + 'static) {
+    async fn run(
+        self,
+        mut requests: watch::Receiver<()>,
+        reload: impl Fn() -> Result<(), String> + Send + 'static,
+    ) {
         let mut turn = Ok((self, reload));
         while let Ok((mut follower, reload)) = turn {
-            sleep(POLL).await;
+            tokio::select! {
+                () = sleep(POLL) => {}
+                Ok(()) = requests.changed() => (follower.in_use, follower.failure) = (None, None),
+            }
             turn = spawn_blocking(move || {
                 follower.look(&reload);
                 (follower, reload)

@@ -1,5 +1,6 @@
 //! Faults that are too particular for the simulator to come upon by chance.
 
+mod clocks;
 mod damage;
 mod large_batches;
 mod members;

@@ -1,0 +1,78 @@
+//! Looking in the ledger for an earlier import of a file that has no ids.
+
+use clap::ValueEnum;
+use lockstep_client::{Client, Consistency, Error, StatementFilter, UpdateId};
+
+use super::preflight::found;
+use super::survey::Survey;
+
+/// An import in another form is looked for in this many pages of an account's latest postings.
+const PAGES: usize = 4;
+
+/// Which file an earlier import of the same rows was.
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(super) enum Earlier {
+    /// This very file, so post only the rows that it did not
+    Same,
+    /// Another file, such as another day's, so post all rows
+    Other,
+}
+
+/// What the made-up ids are to begin with, or why that cannot be told.
+pub(super) async fn id_prefix(
+    client: &Client,
+    survey: &Survey,
+    earlier: Option<Earlier>,
+) -> Result<Result<String, &'static str>, Error> {
+    let (own, bare) = (survey.id_prefix.own(), survey.id_prefix.bare());
+    let first = survey.first_without_id.filter(|_| earlier != Some(Earlier::Other));
+    let Some(number) = first else { return Ok(Ok(own)) };
+    // Rows take effect in order, so an import that has posted anything has used its first id.
+    let was_begun = async |prefix: &str, consistency| {
+        let id: UpdateId = format!("{prefix}{number}").parse()?;
+        Ok::<_, Error>(found(client.entry(&id, consistency).await)?.is_some())
+    };
+    if was_begun(&own, Consistency::Stale).await? || was_begun(&own, Consistency::default()).await?
+    {
+        return Ok(Ok(own));
+    }
+    let similar = match was_begun(&bare, Consistency::default()).await? {
+        true => Some(bare),
+        false => in_other_form(client, survey).await?,
+    };
+    Ok(match (similar, earlier) {
+        (None, None) => Ok(own),
+        (Some(prefix), Some(_)) => Ok(prefix),
+        (None, Some(_)) => Err(
+            "--earlier same was given, but no import of these rows was found. An edited file counts \
+             as a new one, and all of its rows would be posted.",
+        ),
+        (Some(_), None) => Err(
+            "the ledger has an import of the same rows, and it cannot be told whether that was this \
+             file. Either it was made by release 0.1.0, which left out the columns that are passed \
+             over, or those columns were missing or written in another way.\n\
+             If it was this file, add --earlier same. If it was another, such as another day's, add \
+             --earlier other.",
+        ),
+    })
+}
+
+/// Ids cannot be searched by their beginnings, but a statement shows them.
+async fn in_other_form(client: &Client, survey: &Survey) -> Result<Option<String>, Error> {
+    let mut filter = StatementFilter::default();
+    (filter.newest_first, filter.page_size) = (true, Some(u32::MAX));
+    for account in &survey.first_accounts {
+        let mut next = None::<String>;
+        for _ in 0..PAGES {
+            let page = client.statement(account, &filter, next.as_deref(), Consistency::Stale);
+            let Some(page) = found(page.await)? else { break };
+            let mut ids = page.lines.iter().map(|line| line.id.as_str());
+            if let Some(prefix) = ids.find_map(|id| survey.id_prefix.of_other_form(id)) {
+                return Ok(Some(prefix.into()));
+            }
+            let Some(token) = page.next else { break };
+            next = Some(token);
+        }
+    }
+    Ok(None)
+}

@@ -1,0 +1,160 @@
+//! The ids of rows that have none, which follow from what the whole file says.
+//!
+//! Every release must derive the same ones, or an import that is run again would count twice.
+
+use std::collections::BTreeSet;
+
+use blake3::Hasher;
+use unicode_normalization::UnicodeNormalization;
+
+use super::header::Header;
+use super::notation::shortest;
+use super::rows::Row;
+use crate::numbers::Reading;
+
+const MONTHS: [&str; 12] =
+    ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+
+/// What the ids of a file's rows begin with: `import-ROWS-`, or `import-ROWS.FORM.CELLS-` if columns
+/// that are passed over have something in them. Release 0.1.0 gave every file the first.
+pub(super) struct IdPrefix {
+    /// Up to the hash of the columns that count.
+    rows: String,
+    /// A hash of how the other columns are written, and one of what they say.
+    extras: Option<(String, String)>,
+}
+
+impl IdPrefix {
+    pub(super) fn own(&self) -> String {
+        match &self.extras {
+            Some((form, cells)) => format!("{}.{form}.{cells}-", self.rows),
+            None => self.bare(),
+        }
+    }
+
+    /// What it would be with no other columns.
+    pub(super) fn bare(&self) -> String {
+        format!("{}-", self.rows)
+    }
+
+    /// The prefix of `id`, if that is from a file with the same rows whose other columns were written
+    /// in another way. A spreadsheet may have made the one of the other.
+    pub(super) fn of_other_form<'a>(&self, id: &'a str) -> Option<&'a str> {
+        let (form, _) = id.strip_prefix(&self.rows)?.strip_prefix('.')?.split_once('.')?;
+        let is_other = self.extras.as_ref().is_none_or(|(own, _)| own != form);
+        is_other.then(|| id.trim_end_matches(|c: char| c.is_ascii_digit()))
+    }
+}
+
+pub(super) struct Fingerprint<'a> {
+    header: &'a Header,
+    /// Of the columns that count.
+    rows: Hasher,
+    /// Of the cells of the other columns.
+    cells: Hasher,
+    /// The forms in which each of those columns is written, by its rank.
+    forms: BTreeSet<(usize, Form)>,
+    count: u64,
+    /// For each place in a record, where its column comes among the extra ones.
+    ranks: Vec<Option<usize>>,
+}
+
+/// The ways of writing between which a spreadsheet converts by itself.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Form {
+    Text,
+    Number,
+    Exponent,
+    /// The year, month and day are beyond doubt.
+    Date,
+    Slashes,
+    MonthName,
+    Minutes,
+    Seconds,
+    HalfDay,
+}
+
+impl<'a> Fingerprint<'a> {
+    pub(super) fn new(header: &'a Header, label: Option<&str>) -> Self {
+        let (mut rows, mut ranks) = (Hasher::new(), vec![None; header.names.len()]);
+        absorb(&mut rows, label.unwrap_or_default());
+        header.extra.iter().enumerate().for_each(|(rank, it)| ranks[it.place] = Some(rank));
+        Self { header, rows, cells: Hasher::new(), forms: BTreeSet::new(), count: 0, ranks }
+    }
+
+    pub(super) fn add(&mut self, row: &Row) {
+        self.count += 1;
+        row.essence().iter().for_each(|text| absorb(&mut self.rows, text));
+        let cells = self.ranks.iter().zip(&row.record.cells).filter(|(_, cell)| !cell.is_empty());
+        let mut extras: Vec<_> = cells.filter_map(|(&rank, cell)| Some((rank?, cell))).collect();
+        extras.sort_unstable();
+        for (rank, cell) in extras {
+            let (text, form) = respelt(cell);
+            absorb(self.cells.update(&self.count.to_le_bytes()), &text);
+            self.forms
+                .extend([Some(form), time_form(cell)].into_iter().flatten().map(|it| (rank, it)));
+        }
+    }
+
+    pub(super) fn id_prefix(self) -> IdPrefix {
+        let hex = |hasher: &Hasher, digits| hasher.finalize().to_hex()[..digits].to_owned();
+        let mut forms = Hasher::new();
+        for &(rank, form) in &self.forms {
+            let name = &self.header.names[self.header.extra[rank].place];
+            absorb(forms.update(&[form as u8]), name);
+        }
+        IdPrefix {
+            rows: format!("import-{}", hex(&self.rows, 24)),
+            extras: (!self.forms.is_empty()).then(|| (hex(&forms, 6), hex(&self.cells, 16))),
+        }
+    }
+}
+
+fn absorb(hasher: &mut Hasher, text: &str) {
+    hasher.update(&(text.len() as u64).to_le_bytes()).update(text.as_bytes());
+}
+
+/// One spelling for all those of a cell that are sure to mean the same, and its form.
+fn respelt(cell: &str) -> (String, Form) {
+    let text: String = cell.nfc().collect();
+    match Reading::of(cell) {
+        _ if let Some(date) = date(cell) => date,
+        Reading::Certain(number, _) => (shortest(&number), Form::Number),
+        // 1,234 in one country is 1.234 in the next, whichever of the two numbers it is.
+        Reading::Ambiguous(..) => (shortest(&cell.replace([',', '.'], "")), Form::Number),
+        _ if matches!(cell, "TRUE" | "FALSE") => (cell.to_lowercase(), Form::Text),
+        _ if cell.contains("E+") => (text, Form::Exponent),
+        _ if cell.contains(char::is_numeric)
+            && MONTHS.iter().any(|it| cell.to_lowercase().contains(it)) =>
+        {
+            (text, Form::MonthName)
+        }
+        _ => (text, Form::Text),
+    }
+}
+
+/// Reads 2026-11-02, 2.11.2026 or 11/2/26, and leaves a time after it without its spare zeros.
+fn date(cell: &str) -> Option<(String, Form)> {
+    let (day, time) = cell.split_once([' ', 'T']).unwrap_or((cell, ""));
+    let mark = day.chars().find(|c| "-./".contains(*c))?;
+    let parts: Vec<_> = day.split(mark).take(4).collect();
+    let numbers: Vec<u16> = parts.iter().map(|it| it.parse().ok()).collect::<Option<_>>()?;
+    let (year, first, second, form) = match numbers[..] {
+        [year, month, day] if parts[0].len() == 4 => (year, month, day, Form::Date),
+        [day, month, year] if mark == '.' && parts[2].len() != 3 => (year, month, day, Form::Date),
+        [first, second, year] if parts[2].len() != 3 => (year, first, second, Form::Slashes),
+        _ => return None,
+    };
+    let time: Vec<_> = time.split(':').map(|part| part.trim_start_matches('0')).collect();
+    let (year, time) = (if year < 100 { 2000 + year } else { year }, time.join(":"));
+    Some((format!("{} {year} {first} {second} {}", form as u8, time.trim_end_matches(':')), form))
+}
+
+fn time_form(cell: &str) -> Option<Form> {
+    match cell.matches(':').count() {
+        0 => None,
+        _ if cell.ends_with("AM") || cell.ends_with("PM") => Some(Form::HalfDay),
+        1 => Some(Form::Minutes),
+        _ => Some(Form::Seconds),
+    }
+}

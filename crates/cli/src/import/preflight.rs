@@ -1,0 +1,133 @@
+//! The checks that need the ledger, before anything is submitted.
+
+use std::collections::HashMap;
+
+use lockstep_client::{
+    AccountName, Amount, Client, Consistency, Currency, Error, ErrorKind, Operation, Update,
+};
+use lockstep_ledger::check_visible;
+
+use super::survey::MAX_PROBLEMS;
+
+/// The currencies of this many accounts are remembered.
+const MAX_ACCOUNTS: usize = 1 << 20;
+
+/// The rows that would bring in a name with an invisible character. One that the ledger has is fine.
+pub(super) async fn invisible_names(
+    client: Option<&Client>,
+    updates: impl Iterator<Item = (u64, Update)>,
+) -> Result<Vec<String>, Error> {
+    let (mut problems, fresh) = (Vec::new(), Consistency::default());
+    for (line, update) in updates {
+        let opened = match &update.operation {
+            Operation::Open { account, .. } => account.as_str(),
+            _ => "",
+        };
+        let mut verdict = check_visible("account", opened);
+        if let Some(client) = client.filter(|_| verdict.is_err()) {
+            verdict = found(client.account(opened, fresh).await)?.map_or(verdict, |_| Ok(()));
+        }
+        let Err(problem) = verdict.and(check_visible("id", update.id.as_str())) else { continue };
+        let is_repeat = match client {
+            Some(client) => found(client.entry(&update.id, fresh).await)?.is_some(),
+            None => false,
+        };
+        problems.extend((!is_repeat).then(|| format!("line {line}: {problem}")));
+        if problems.len() == MAX_PROBLEMS {
+            break;
+        }
+    }
+    Ok(problems)
+}
+
+/// Finds the amounts that are finer than their currencies.
+pub(super) struct Places<'a> {
+    client: Option<&'a Client>,
+    /// No account in the ledger has fewer places than this.
+    fewest: u8,
+    currencies: HashMap<AccountName, Option<Currency>>,
+    /// Whether some amount could not be checked without the ledger.
+    pub(super) has_skipped: bool,
+}
+
+impl<'a> Places<'a> {
+    pub(super) async fn new(client: Option<&'a Client>) -> Result<Self, Error> {
+        let mut fewest = 0;
+        if let Some(client) = client {
+            // Each currency has accounts of the ledger's own, whose names come first after this.
+            let page = client.accounts(Some("@"), Consistency::Stale).await?;
+            if page.next.is_none() || page.accounts.iter().any(|it| !it.name.is_counter_account()) {
+                let scales = page.accounts.iter().map(|account| account.currency.scale());
+                fewest = scales.min().unwrap_or(u8::MAX);
+            }
+        }
+        Ok(Self { client, fewest, currencies: HashMap::new(), has_skipped: false })
+    }
+
+    pub(super) async fn check(
+        &mut self,
+        updates: impl Iterator<Item = (u64, Update)>,
+    ) -> Result<Vec<String>, Error> {
+        let mut problems = Vec::new();
+        for (line, update) in updates {
+            let (account, amount) = match update.operation {
+                Operation::Open { account, currency, .. } => {
+                    self.remember(account, Some(currency));
+                    continue;
+                }
+                Operation::Deposit { account, amount, .. }
+                | Operation::Withdraw { account, amount, .. }
+                | Operation::Transfer { account, amount, .. } => (account, amount),
+                _ => continue,
+            };
+            let (value, currency) = (amount.value(), self.currency_of(account, &amount).await?);
+            if let Some(currency) = currency.filter(|it| value.places() > it.scale()) {
+                let scale = currency.scale();
+                problems.push(format!(
+                    "line {line}: amount {value} has too many places; {currency} has {scale}"
+                ));
+            }
+            if problems.len() == MAX_PROBLEMS {
+                break;
+            }
+        }
+        Ok(problems)
+    }
+
+    /// It is `None` if it is unknown, or sure to have places enough for `amount`.
+    async fn currency_of(
+        &mut self,
+        account: AccountName,
+        amount: &Amount,
+    ) -> Result<Option<Currency>, Error> {
+        let stated = amount.currency().and_then(|code| Currency::new(code.as_str(), None).ok());
+        if stated.is_some() || amount.value().places() == 0 {
+            return Ok(stated);
+        }
+        if let Some(known) = self.currencies.get(&account) {
+            return Ok(known.clone());
+        }
+        self.has_skipped |= self.client.is_none();
+        let Some(client) = self.client.filter(|_| amount.value().places() > self.fewest) else {
+            return Ok(None);
+        };
+        let found = found(client.account(account.as_str(), Consistency::Stale).await)?;
+        let currency = found.map(|account| account.currency);
+        self.remember(account, currency.clone());
+        Ok(currency)
+    }
+
+    fn remember(&mut self, account: AccountName, currency: Option<Currency>) {
+        if self.currencies.len() < MAX_ACCOUNTS {
+            let known = self.currencies.entry(account).or_default();
+            *known = known.take().or(currency);
+        }
+    }
+}
+
+pub(super) fn found<T>(answer: Result<T, Error>) -> Result<Option<T>, Error> {
+    match answer {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        answer => answer.map(Some),
+    }
+}

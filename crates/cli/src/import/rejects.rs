@@ -1,0 +1,113 @@
+//! A file with the rows that were rejected, ready to be mended and imported.
+//!
+//! Each row gets an id. Its old one is used up, and with none it could be taken for another file's.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use csv::{QuoteStyle, WriterBuilder};
+use lockstep_client::Receipt;
+
+use super::records::{Record, raw_cells};
+use super::sheet::{NUMBER_COLUMNS, Sheet};
+
+/// Leaves room for a `~` and an index.
+const MAX_STEM_BYTES: usize = 107;
+
+pub(super) struct Rejects<'a> {
+    sheet: &'a Sheet,
+    records: Box<dyn Iterator<Item = Result<Record, String>>>,
+    file: BufWriter<File>,
+}
+
+impl<'a> Rejects<'a> {
+    /// Replaces the file at `path`, unless that is `source`, which `sheet` was read from.
+    pub(super) fn create(path: &Path, source: &Path, sheet: &'a Sheet) -> io::Result<Self> {
+        let source = if source == Path::new("-") { Path::new("/dev/stdin") } else { source };
+        let identity = |path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
+        if path == Path::new("-") || identity(path).is_some_and(|it| Some(it) == identity(source)) {
+            return Err(io::Error::other("the rejected rows need a file of their own"));
+        }
+        let mut file = File::create(path)?;
+        // A spreadsheet needs the mark to tell UTF-8, and it counts before any --encoding.
+        if !sheet.is_ascii {
+            file.write_all("\u{feff}".as_bytes())?;
+        }
+        let id = sheet.header.place("id").is_none().then_some("id");
+        let mut rejects =
+            Self { sheet, records: Box::new(sheet.records()), file: BufWriter::new(file) };
+        rejects.write(&names(sheet).chain(id).map(Into::into).collect::<Vec<_>>())?;
+        rejects.file.flush().map(|()| rejects)
+    }
+
+    /// Adds the row at `line`, which must come after the last one that was added.
+    pub(super) fn add(&mut self, line: u64, receipt: &Receipt) -> io::Result<()> {
+        let record = self.records.by_ref().map_while(Result::ok).find(|it| it.line == line);
+        let record = record.ok_or(io::Error::other("the copy of the file could not be read"))?;
+        let header = &self.sheet.header;
+        // The form ="007" keeps a spreadsheet from dropping the zeros.
+        let as_saved = |(cell, raw): (&String, &str)| {
+            let is_guarded = raw.contains("=\"") && cell.bytes().all(|it| it.is_ascii_digit());
+            if is_guarded { format!("=\"{cell}\"") } else { cell.clone() }
+        };
+        let cells = record.cells.iter().zip(raw_cells(&record.raw, header.delimiter));
+        let mut cells: Vec<_> = cells.map(as_saved).collect();
+        cells.resize(header.names.len(), String::new());
+        for column in NUMBER_COLUMNS {
+            let Some(place) = header.place(column) else { continue };
+            cells[place] = self.ungrouped(self.sheet.cell(&record, column));
+        }
+        match header.place("id") {
+            Some(place) => cells[place] = next_id(receipt),
+            None => cells.push(next_id(receipt)),
+        }
+        self.write(&cells)
+    }
+
+    /// Two numbers side by side get quotes, or they could be taken for one that a comma has cut.
+    fn write(&mut self, cells: &[String]) -> io::Result<()> {
+        let (delimiter, is_digit) = (self.sheet.header.delimiter, |c: char| c.is_ascii_digit());
+        let meet = |pair: &[String]| pair[0].ends_with(is_digit) && pair[1].starts_with(is_digit);
+        let style = match delimiter == b',' && cells.windows(2).any(meet) {
+            true => QuoteStyle::Always,
+            false => QuoteStyle::Necessary,
+        };
+        let mut writer =
+            WriterBuilder::new().delimiter(delimiter).quote_style(style).from_writer(Vec::new());
+        writer.write_record(cells)?;
+        self.file.write_all(&writer.into_inner().map_err(|error| error.into_error())?)
+    }
+
+    pub(super) fn finish(mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+
+    /// The rows that showed 1.234 to be over a thousand may not be in this file.
+    fn ungrouped(&self, cell: &str) -> String {
+        let number = self.sheet.number(cell).unwrap_or_else(|_| cell.into());
+        if cell.rfind(',') > cell.rfind('.') { number.replace('.', ",") } else { number }
+    }
+}
+
+/// The header's names. A column `id` that the user has had passed over makes way for the new one.
+fn names(sheet: &Sheet) -> impl Iterator<Item = &str> {
+    let has_ids = sheet.header.place("id").is_some();
+    sheet
+        .header
+        .names
+        .iter()
+        .map(move |name| if name == "id" && !has_ids { "old id" } else { name })
+}
+
+/// The same for each run of one import, so that the mended row counts once.
+fn next_id(receipt: &Receipt) -> String {
+    let id = receipt.id.as_str();
+    // The one leaves its id free. The other may be a row that was posted and has been edited since.
+    let reason = receipt.rejection.as_ref().map(|rejection| rejection.reason.as_str());
+    if matches!(reason, Some("FENCED_OUT" | "ID_REUSED")) {
+        return id.into();
+    }
+    format!("{}~{}", &id[..id.floor_char_boundary(MAX_STEM_BYTES)], receipt.index)
+}

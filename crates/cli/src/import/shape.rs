@@ -1,0 +1,124 @@
+//! Whether a record's cells are the ones that its writer meant.
+//!
+//! A comma or a quote that was meant as text can leave well-formed CSV that says something else.
+
+use super::header::KINDS;
+use super::notation::without_currency;
+use super::records::{Record, raw_cells};
+use super::rows::Row;
+use super::sheet::{NUMBER_COLUMNS, Sheet};
+use crate::numbers::{Mark, plain};
+
+/// Enough for the largest amount, in groups of three digits.
+const MAX_PIECES: usize = 14;
+/// Any more digits after a decimal comma are taken for a number of their own, such as a year.
+const MAX_DECIMALS: usize = 3;
+
+pub(super) fn check(sheet: &Sheet, record: &Record) -> Result<(), String> {
+    let doubt = || (!sheet.trusts_commas).then(|| cut_number(sheet, record)).flatten();
+    if !sheet.trusts_quotes && has_swallowed_a_row(sheet, record) {
+        return Err(format!(
+            "line {}: a quote here makes the next row part of a cell. If it is a ditto mark, write \
+             out what it stands for; if the cell is meant so, add --trust-quotes",
+            record.line
+        ));
+    }
+    match surplus(sheet, record).or_else(doubt) {
+        Some(problem) => Err(format!("line {} {problem}", record.line)),
+        None => Ok(()),
+    }
+}
+
+/// A row may end early, or the header late. But a cell too many is a delimiter that was meant as text.
+fn surplus(sheet: &Sheet, Record { cells, .. }: &Record) -> Option<String> {
+    let names = &sheet.header.names;
+    if cells.len() > names.len() {
+        let (found, wanted) = (cells.len(), names.len());
+        return Some(format!(
+            "has {found} cells, but the header has {wanted}; put quotes around a cell that has the \
+             delimiter in it"
+        ));
+    }
+    let (_, cell) =
+        names.iter().zip(cells).find(|(name, cell)| name.is_empty() && !cell.is_empty())?;
+    Some(format!("has {cell:?} in a column with no name"))
+}
+
+/// Looks for neighbours that make one cell, in a row that is just as good with them joined.
+fn cut_number(sheet: &Sheet, record: &Record) -> Option<String> {
+    let (header, cells) = (&sheet.header, &record.cells);
+    let may_be_cut = |&at: &usize| {
+        matches!(cells.get(at..at + 2), Some([left, right])
+            if left.ends_with(|c: char| c.is_ascii_digit())
+                && right.starts_with(|c: char| c.is_ascii_digit()))
+    };
+    // If the cell before the amount is cut, its second half is taken for the amount.
+    let is_free_text = |&at: &usize| {
+        let name = &header.names[at];
+        name == "memo" || header.place(name) != Some(at)
+    };
+    let numbers = NUMBER_COLUMNS.iter().filter_map(|column| header.place(column));
+    let starts = numbers.flat_map(|at| [Some(at), at.checked_sub(1).filter(is_free_text)]);
+    let mut starts = starts.flatten().filter(may_be_cut).peekable();
+    starts.peek().filter(|_| header.delimiter == b',')?;
+
+    let raw: Vec<_> = raw_cells(&record.raw, b',').collect();
+    let spans =
+        |start| (start + 2..=raw.len().min(start + MAX_PIECES)).rev().map(move |end| start..end);
+    starts.flat_map(spans).find_map(|span| {
+        let joined = raw[span.clone()].join(",");
+        // Such as `Nov 2, 2026` or `invoices 12,13`.
+        let is_list = is_free_text(&span.start)
+            && span.len() == 2
+            && cells[span.start]
+                .rsplit_once(' ')
+                .is_some_and(|(_, last)| last.parse::<u64>().is_ok())
+            && !joined.contains('"');
+        let whole = if is_list { String::new() } else { as_number(sheet, &joined)? };
+        let cells = [&cells[..span.start], &[whole], &cells[span.end..]].concat();
+        let mended = Record { line: record.line, cells, raw: String::new() };
+        Row::new(sheet, &mended).ok()?.update(|| "-".into()).ok()?;
+        Some(format!(
+            "has {}, which may be one cell that a comma has cut. If so, put quotes around it; if \
+             not, add --trust-commas",
+            joined.trim()
+        ))
+    })
+}
+
+/// A number that can stand in for `text`, if that is one. Only its form matters here.
+fn as_number(sheet: &Sheet, text: &str) -> Option<String> {
+    // Where every cell has a space before it, one after a comma shows the end of a cell.
+    let text = if text.starts_with(' ') { text.into() } else { text.replace(", ", ",") };
+    let text = match text.trim().split_once(' ') {
+        Some((number, _)) if number.contains('.') => number,
+        _ => text.trim(),
+    };
+    let text = without_currency(text);
+    let has_few_decimals = || text.rsplit(',').next().is_some_and(|it| it.len() <= MAX_DECIMALS);
+    let is_number = plain(text, Mark::Point).is_some()
+        || (plain(text, Mark::Comma).is_some()
+            && has_few_decimals()
+            && sheet.may_have_decimal_commas());
+    is_number.then(|| if text.ends_with('%') { "1%" } else { "1" }.into())
+}
+
+/// Whether two of the record's lines would each be a row, if a quote that stands alone were text.
+fn has_swallowed_a_row(sheet: &Sheet, record: &Record) -> bool {
+    let is_row = |line: &&str| {
+        let delimiter = char::from(sheet.header.delimiter);
+        let pieces = line.split(delimiter).map(|it| if it.trim() == "\"" { "" } else { it });
+        let line = pieces.collect::<Vec<_>>().join(&delimiter.to_string());
+        let cells = raw_cells(&line, sheet.header.delimiter);
+        let cells: Vec<_> = cells.map(|cell| cell.trim().trim_matches('"')).collect();
+        let cell = |column| sheet.header.place(column).and_then(|at| cells.get(at).copied());
+        match cell("kind").unwrap_or_default().to_lowercase().as_str() {
+            "open" => cell("currency").is_some_and(|code| !code.contains(' ')),
+            kind => {
+                let is_sum = |cell: &str| cell.is_empty() || cell.contains(char::is_numeric);
+                KINDS.contains(&kind) && cell("amount").is_some_and(is_sum)
+            }
+        }
+    };
+    record.raw.contains('\n') && record.raw.lines().filter(is_row).nth(1).is_some()
+}

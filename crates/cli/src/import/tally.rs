@@ -1,0 +1,63 @@
+//! Counting what came of the rows, and saying so.
+
+use std::time::Duration;
+
+use lockstep_client::Receipt;
+use serde_json::{Value, json};
+
+use super::survey::Survey;
+use crate::output::counted;
+
+#[derive(Default)]
+pub(super) struct Tally {
+    pub(super) applied: u64,
+    pub(super) rejected: u64,
+    /// The rows whose ids were in use before this import began.
+    pub(super) repeated: u64,
+    /// Those of them whose ids belong to different updates.
+    pub(super) id_reused: u64,
+    /// The last index that was known when the import began.
+    index_at_start: u64,
+    has_copies: bool,
+}
+
+impl Tally {
+    pub(super) fn new(survey: &Survey, index_at_start: u64) -> Self {
+        Self { index_at_start, has_copies: survey.first_copy.is_some(), ..Self::default() }
+    }
+
+    pub(super) fn add(&mut self, receipt: &Receipt) {
+        let may_be_own =
+            (receipt.was_sent_again || self.has_copies) && receipt.index > self.index_at_start;
+        self.applied += u64::from(receipt.rejection.is_none());
+        self.rejected += u64::from(receipt.rejection.is_some());
+        self.repeated += u64::from(receipt.is_id_reused() || (receipt.repeated && !may_be_own));
+        self.id_reused += u64::from(receipt.is_id_reused());
+    }
+
+    pub(super) fn rows(&self) -> u64 {
+        self.applied + self.rejected
+    }
+
+    pub(super) fn json(&self) -> Value {
+        let Self { applied, rejected, repeated, id_reused, .. } = *self;
+        let mut json = json!({ "rows": self.rows(), "applied": applied, "rejected": rejected, "repeated": repeated });
+        if id_reused > 0 {
+            json["id_reused"] = id_reused.into();
+        }
+        json
+    }
+
+    pub(super) fn text(&self, took: Duration) -> String {
+        let Self { applied, rejected, repeated, id_reused, .. } = *self;
+        let rows = counted(self.rows(), "row");
+        let mut text = format!("{rows} in {took:.2?}: {applied} applied, {rejected} rejected");
+        if repeated > id_reused {
+            text += &format!("; {} of those in an earlier run", repeated - id_reused);
+        }
+        if id_reused > 0 {
+            text += &format!("; {id_reused} with an id that belongs to a different update");
+        }
+        text
+    }
+}

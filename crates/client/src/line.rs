@@ -1,0 +1,104 @@
+//! What is added to each call: the token, and the cluster that the call is meant for.
+
+use std::sync::{Arc, PoisonError, RwLock};
+use std::task::{Context, Poll};
+
+use futures::future::{BoxFuture, FutureExt, TryFutureExt};
+use http::header::AUTHORIZATION;
+use http::{HeaderName, HeaderValue, Request, Response};
+use lockstep_proto::CLUSTER_HEADER;
+use tonic::Status;
+use tonic::body::Body;
+use tonic::transport::{self, Channel};
+use tower::Service;
+
+const CLUSTER: HeaderName = HeaderName::from_static(CLUSTER_HEADER);
+
+/// The cluster that a client holds to: the one that it was given, or else the first that answered.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Home(Arc<RwLock<Option<HeaderValue>>>);
+
+impl Home {
+    pub(crate) fn at(cluster: HeaderValue) -> Self {
+        Self(RwLock::new(Some(cluster)).into())
+    }
+
+    pub(crate) fn get(&self) -> Option<HeaderValue> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// Takes the header of an answer, and tells whether it fits. A bare id gains its history here.
+    fn learn(&self, answered: &HeaderValue) -> bool {
+        if self.0.read().unwrap_or_else(PoisonError::into_inner).as_ref() == Some(answered) {
+            return true;
+        }
+        let is_id_of = |id: &HeaderValue, whole: &HeaderValue| {
+            let rest = whole.as_bytes().strip_prefix(id.as_bytes());
+            rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(b"/"))
+        };
+        let mut home = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        match &*home {
+            Some(known) if !is_id_of(known, answered) => is_id_of(answered, known),
+            _ => {
+                // A copy, so that the connection's buffer is not kept.
+                *home = HeaderValue::from_bytes(answered.as_bytes()).ok();
+                true
+            }
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Line {
+    pub(crate) channel: Channel,
+    pub(crate) bearer: Option<HeaderValue>,
+    pub(crate) home: Home,
+}
+
+impl Service<Request<Body>> for Line {
+    type Response = Response<Body>;
+    type Error = transport::Error;
+    type Future = BoxFuture<'static, Result<Self::Response, Self::Error>>;
+
+    fn poll_ready(&mut self, context: &mut Context) -> Poll<Result<(), Self::Error>> {
+        self.channel.poll_ready(context)
+    }
+
+    fn call(&mut self, mut request: Request<Body>) -> Self::Future {
+        let headers = [(AUTHORIZATION, self.bearer.clone()), (CLUSTER, self.home.get())];
+        request
+            .headers_mut()
+            .extend(headers.into_iter().filter_map(|(name, it)| Some((name, it?))));
+        let home = self.home.clone();
+        // Only the first calls go out with no cluster's name, and so can be answered by two.
+        let check = move |response: Response<Body>| match response.headers().get(CLUSTER) {
+            Some(answered) if !home.learn(answered) => {
+                Status::unavailable("it is of another cluster than the last that answered")
+                    .into_http()
+            }
+            _ => response,
+        };
+        self.channel.call(request).map_ok(check).boxed()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_first_history_that_is_heard_of_is_kept() {
+        let home = Home::default();
+        for (answered, fits) in [
+            ("a", true),
+            ("ab/1", false),
+            ("a/1", true),
+            ("a", true),
+            ("a/12", false),
+            ("b", false),
+        ] {
+            assert_eq!(home.learn(&HeaderValue::from_static(answered)), fits, "{answered}");
+        }
+        assert_eq!(home.get().unwrap(), "a/1");
+    }
+}

@@ -1,0 +1,114 @@
+//! Keeping out the pages of other web sites.
+//!
+//! A browser reaches ports that its page's author cannot, loopback among them, and it shows its
+//! user's certificate. A page can send a request across origins. It can also point a name of its
+//! own at this node and read the answers, unless the port has TLS.
+
+use std::net::IpAddr;
+
+use http::header::{CONTENT_TYPE, HOST, ORIGIN};
+use http::uri::Authority;
+use http::{Request, StatusCode, Uri, Version};
+
+use crate::Config;
+
+/// No public name server answers for these, so no web site can have one.
+const PRIVATE_DOMAINS: [&str; 9] = [
+    ".localhost",
+    ".localdomain",
+    ".local",
+    ".internal",
+    ".lan",
+    ".home.arpa",
+    ".consul",
+    ".svc",
+    ".default",
+];
+
+#[derive(Clone)]
+pub(crate) struct BrowserGuard {
+    has_tls: bool,
+    /// The names that the configuration has for this node and its peers.
+    own_hosts: Vec<String>,
+    allowed_hosts: Vec<String>,
+}
+
+type Refusal = (StatusCode, &'static str);
+
+impl BrowserGuard {
+    pub(crate) fn new(config: &Config) -> Self {
+        let listen = [&config.listen.client, &config.listen.peer, &config.listen.http];
+        let addresses = config.members.iter().map(|member| &member.peer).chain(listen);
+        let machine = rustix::system::uname().nodename().to_string_lossy().to_lowercase();
+        Self {
+            has_tls: config.tls.is_some(),
+            own_hosts: addresses.map(|it| it.host().to_owned()).chain([machine]).collect(),
+            allowed_hosts: config.allowed_hosts.clone(),
+        }
+    }
+
+    /// For a port that speaks gRPC. No page can send its content type without asking first, and no
+    /// browser speaks HTTP/2 without TLS.
+    pub(crate) fn check_call<B>(&self, request: &Request<B>) -> Result<(), Refusal> {
+        self.check_origin(request)?;
+        if request.version() != Version::HTTP_2 {
+            self.check_host(request)?;
+        }
+        match request.headers().get(CONTENT_TYPE) {
+            Some(kind) if kind.as_bytes().starts_with(b"application/grpc") => Ok(()),
+            _ => Err((StatusCode::UNSUPPORTED_MEDIA_TYPE, "this port takes only gRPC")),
+        }
+    }
+
+    /// For the HTTP port. The probes show nothing, and load balancers ask under any name.
+    pub(crate) fn check_page<B>(&self, request: &Request<B>) -> Result<(), Refusal> {
+        if matches!(request.uri().path(), "/healthz" | "/readyz") {
+            return Ok(());
+        }
+        self.check_origin(request).and(self.check_host(request))
+    }
+
+    fn check_origin<B>(&self, request: &Request<B>) -> Result<(), Refusal> {
+        let Some(origin) = request.headers().get(ORIGIN) else { return Ok(()) };
+        let origin = Uri::try_from(origin.as_bytes()).ok().filter(|uri| uri.scheme().is_some());
+        match origin.as_ref().and_then(Uri::authority) {
+            Some(origin) if self.allowed_hosts.contains(&host(origin)) => Ok(()),
+            Some(origin) if Some(origin) == authority(request).as_ref() => self.check_host(request),
+            _ => Err((StatusCode::FORBIDDEN, "a page of another origin may not use this node")),
+        }
+    }
+
+    fn check_host<B>(&self, request: &Request<B>) -> Result<(), Refusal> {
+        let is_known = |host: String| {
+            host.parse::<IpAddr>().is_ok()
+                || !host.contains('.')
+                // Compose names its networks like `bank_default`, which is no top-level domain.
+                || host.rsplit('.').next().is_some_and(|last| last.contains('_'))
+                || PRIVATE_DOMAINS.iter().any(|domain| host.ends_with(domain))
+                || self
+                    .own_hosts
+                    .iter()
+                    .chain(&self.allowed_hosts)
+                    .any(|it| it.trim_end_matches('.') == host)
+        };
+        // A browser always names a host.
+        let is_nameless = || !request.headers().contains_key(HOST);
+        match self.has_tls || authority(request).map_or_else(is_nameless, |it| is_known(host(&it)))
+        {
+            true => Ok(()),
+            false => Err((
+                StatusCode::FORBIDDEN,
+                "without TLS, this node answers only under its own names; add others to `allowed_hosts`",
+            )),
+        }
+    }
+}
+
+fn authority<B>(request: &Request<B>) -> Option<Authority> {
+    let header = || Authority::try_from(request.headers().get(HOST)?.as_bytes()).ok();
+    request.uri().authority().cloned().or_else(header)
+}
+
+fn host(authority: &Authority) -> String {
+    authority.host().trim_matches(['[', ']']).trim_end_matches('.').to_lowercase()
+}

@@ -1,0 +1,55 @@
+//! From a host's name to a socket.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::future::{FutureExt, select_ok};
+use hyper_util::rt::TokioIo;
+use tokio::net::{TcpStream, lookup_host};
+use tokio::time::{sleep, timeout};
+use tonic::transport::{self, Channel, Endpoint, Uri};
+
+/// For a connection, and again for its handshake. To resolve a name may take longer.
+pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+/// How long one of a host's addresses is tried alone.
+const HEAD_START: Duration = Duration::from_millis(200);
+const MAX_ADDRESSES: usize = 8;
+
+/// Where a host is dialled. By default, its name is resolved for each connection.
+#[derive(Clone, Debug, Default)]
+pub struct Route(Option<Arc<[SocketAddr]>>);
+
+impl Route {
+    /// Resolves `HOST:PORT` now.
+    pub async fn resolve(address: &str) -> io::Result<Self> {
+        Ok(Self(Some(lookup_host(address).await?.take(MAX_ADDRESSES).collect())))
+    }
+
+    /// Connects to an `http://` endpoint this way, without TLS.
+    pub async fn connect(self, endpoint: &Endpoint) -> Result<Channel, transport::Error> {
+        let dial = move |uri| self.clone().dial(uri).map(|socket| socket.map(TokioIo::new));
+        endpoint.connect_with_connector(tower::service_fn(dial)).await
+    }
+
+    pub(crate) async fn dial(self, uri: Uri) -> io::Result<TcpStream> {
+        let addresses = match self.0 {
+            None => Self::resolve(uri.authority().map_or("", |it| it.as_str())).await?.0,
+            known => known,
+        };
+        let addresses = addresses.filter(|all| !all.is_empty());
+        let addresses = addresses.ok_or_else(|| io::Error::other("the name has no address"))?;
+        let attempt = |(&address, place): (&SocketAddr, u32)| {
+            Box::pin(async move {
+                if place > 0 {
+                    sleep(HEAD_START * place).await;
+                }
+                TcpStream::connect(address).await
+            })
+        };
+        let attempts: Vec<_> = addresses.iter().zip(0..).map(attempt).collect();
+        let (socket, _) = timeout(CONNECT_TIMEOUT, select_ok(attempts)).await??;
+        socket.set_nodelay(true).map(|()| socket)
+    }
+}
