@@ -148,11 +148,7 @@ impl Import {
         (sheet, survey): (&Sheet, &Survey),
         output: Output,
     ) -> Result<(), Failure> {
-        let is_ready = async |client: &Client| matches!(timeout(DRY_RUN_PATIENCE, client.status()).await, Ok(Ok(it)) if it.ready);
-        let client = match connection.client() {
-            Ok(client) if is_ready(&client).await => Some(client),
-            _ => None,
-        };
+        let client = if_ready(connection).await;
         let id_prefix = self.check_against(client.as_ref(), (sheet, survey)).await?;
         let mut places = Places::new(client.as_ref()).await?;
         self.refuse_any(places.check(rows::updates(sheet, &id_prefix)).await?)?;
@@ -160,12 +156,10 @@ impl Import {
             note("note: no cluster is ready, so amounts were not checked against their accounts");
         }
         let rows = survey.rows;
+        let verb = if rows == 1 { "is" } else { "are" };
         output.either(
             json!({ "rows": rows }),
-            format_args!(
-                "{} in order; none was submitted",
-                if rows == 1 { "1 row is".into() } else { format!("{rows} rows are") }
-            ),
+            format_args!("{} {verb} in order; none was submitted", counted(rows, "row")),
         )
     }
 
@@ -250,6 +244,12 @@ impl Import {
             problems.lines().map(|problem| format!("{name}: {problem}\n")).collect();
         Failure::Usage(format!("{lines}{NOTHING_DONE}"))
     }
+}
+
+async fn if_ready(connection: &Connection) -> Option<Client> {
+    let client = connection.client().ok()?;
+    let status = timeout(DRY_RUN_PATIENCE, client.status()).await.ok()?.ok()?;
+    status.ready.then_some(client)
 }
 
 fn progress_bar(rows: u64) -> ProgressBar {
