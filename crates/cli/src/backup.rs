@@ -65,12 +65,8 @@ impl Backup {
                 error.reason(),
                 Some("CATCHING_UP" | "WAITING_FOR_MEMBERS" | "NOT_A_MEMBER")
             );
-            match Failure::from(error) {
-                failure if may_help && !self.stale => failure.advise(|| {
-                    "Ask another replica, or add --stale for whatever this one has.".into()
-                }),
-                failure => failure,
-            }
+            let advice = "Ask another replica, or add --stale for whatever this one has.";
+            Failure::from(error).advise_if(may_help && !self.stale, advice)
         };
         let (mut chunks, mut bytes) = (pin!(chunks.map_err(advise)), 0);
         let (from_copy, mut to_checker) = io::pipe()?;

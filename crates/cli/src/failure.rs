@@ -29,6 +29,11 @@ impl Failure {
         }
     }
 
+    /// The same, if the advice `applies`.
+    pub(crate) fn advise_if(self, applies: bool, advice: &str) -> Self {
+        if applies { self.advise(|| advice.into()) } else { self }
+    }
+
     pub(crate) fn report(self) -> ExitCode {
         self.tell(note).into()
     }

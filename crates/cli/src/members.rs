@@ -94,12 +94,7 @@ async fn add(connection: &Connection, addition: Addition, output: Output) -> Res
     };
     let Membership { cluster, nodes, failover, min_copies, .. } = membership.map_err(|error| {
         let may_be_lost = error.reason() == Some("CANNOT_CHANGE_NOW");
-        match unknown(error) {
-            failure if may_be_lost => {
-                failure.advise(|| "If a member is lost for good, remove it first.".into())
-            }
-            failure => failure,
-        }
+        unknown(error).advise_if(may_be_lost, "If a member is lost for good, remove it first.")
     })?;
     let entry = |node: Node| {
         Ok(MemberConfig::new(node.id, node.name, node.address.parse()?, node.role == Role::Witness))

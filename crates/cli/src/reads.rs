@@ -108,12 +108,8 @@ impl Command {
 
 pub(crate) fn suggest_stale(error: Error) -> Failure {
     let is_stalled = error.reason() == Some("WAITING_FOR_MEMBERS");
-    match Failure::from(error) {
-        failure if is_stalled => {
-            failure.advise(|| "To read what this replica has applied so far, add --stale.".into())
-        }
-        failure => failure,
-    }
+    Failure::from(error)
+        .advise_if(is_stalled, "To read what this replica has applied so far, add --stale.")
 }
 
 /// The entries at `indexes` that are applied when it begins, so that it ends even under load.

@@ -52,11 +52,9 @@ pub(super) struct Fingerprint<'a> {
     rows: Hasher,
     /// Of the cells of the other columns.
     cells: Hasher,
-    /// The forms in which each of those columns is written, by its rank.
-    forms: BTreeSet<(usize, Form)>,
+    /// The forms in which each of those columns is written, by its name and place.
+    forms: BTreeSet<(&'a str, usize, Form)>,
     count: u64,
-    /// For each place in a record, where its column comes among the extra ones.
-    ranks: Vec<Option<usize>>,
 }
 
 /// The ways of writing between which a spreadsheet converts by itself.
@@ -76,31 +74,30 @@ enum Form {
 
 impl<'a> Fingerprint<'a> {
     pub(super) fn new(header: &'a Header, label: Option<&str>) -> Self {
-        let (mut rows, mut ranks) = (Hasher::new(), vec![None; header.names.len()]);
+        let mut rows = Hasher::new();
         absorb(&mut rows, label.unwrap_or_default());
-        header.extra.iter().enumerate().for_each(|(rank, it)| ranks[it.place] = Some(rank));
-        Self { header, rows, cells: Hasher::new(), forms: BTreeSet::new(), count: 0, ranks }
+        Self { header, rows, cells: Hasher::new(), forms: BTreeSet::new(), count: 0 }
     }
 
-    pub(super) fn add(&mut self, row: &Row) {
+    /// Takes a row and its [`Row::essence`].
+    pub(super) fn add(&mut self, row: &Row, essence: &[String]) {
         self.count += 1;
-        row.essence().iter().for_each(|text| absorb(&mut self.rows, text));
-        let cells = self.ranks.iter().zip(&row.record.cells).filter(|(_, cell)| !cell.is_empty());
-        let mut extras: Vec<_> = cells.filter_map(|(&rank, cell)| Some((rank?, cell))).collect();
+        essence.iter().for_each(|text| absorb(&mut self.rows, text));
+        let named = |(place, cell): (usize, _)| (self.header.names[place].as_str(), place, cell);
+        let mut extras: Vec<_> = row.extra_cells().map(named).collect();
         extras.sort_unstable();
-        for (rank, cell) in extras {
+        for (name, place, cell) in extras {
             let (text, form) = respelt(cell);
             absorb(self.cells.update(&self.count.to_le_bytes()), &text);
-            self.forms
-                .extend([Some(form), time_form(cell)].into_iter().flatten().map(|it| (rank, it)));
+            let forms = [form].into_iter().chain(time_form(cell));
+            self.forms.extend(forms.map(|form| (name, place, form)));
         }
     }
 
     pub(super) fn id_prefix(self) -> IdPrefix {
         let hex = |hasher: &Hasher, digits| hasher.finalize().to_hex()[..digits].to_owned();
         let mut forms = Hasher::new();
-        for &(rank, form) in &self.forms {
-            let name = &self.header.names[self.header.extra[rank].place];
+        for &(name, _, form) in &self.forms {
             absorb(forms.update(&[form as u8]), name);
         }
         IdPrefix {

@@ -89,6 +89,11 @@ impl Header {
         Ok(self)
     }
 
+    /// Whether the column at `place` is passed over.
+    pub(super) fn is_extra(&self, place: usize) -> bool {
+        !self.places.contains(&Some(place))
+    }
+
     pub(super) fn place(&self, column: &str) -> Option<usize> {
         self.places[COLUMNS.iter().position(|&known| known == column)?]
     }

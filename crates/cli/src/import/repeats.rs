@@ -29,9 +29,11 @@ impl IdNotes {
         Ok(Self { file: BufWriter::new(tempfile::tempfile()?), count: 0 })
     }
 
-    pub(super) fn add(&mut self, row: &Row) -> io::Result<()> {
+    /// Takes a row and its [`Row::essence`].
+    pub(super) fn add(&mut self, row: &Row, essence: &[String]) -> io::Result<()> {
         let id = blake3::hash(row.cell("id").as_bytes());
-        let content = [row.essence().join("\0"), row.extra_cells().join("\0")].concat();
+        let extras: Vec<_> = row.extra_cells().map(|(_, cell)| cell).collect();
+        let content = essence.join("\0") + &extras.join("\0");
         self.count += 1;
         self.file.write_all(&id.as_bytes()[..16])?;
         self.file.write_all(&blake3::hash(content.as_bytes()).as_bytes()[..8])?;
@@ -89,7 +91,9 @@ mod tests {
         for ids_at_once in [1, 7, 1000] {
             let mut notes = IdNotes::new().unwrap();
             for record in sheet.records() {
-                notes.add(&Row::new(&sheet, &record.unwrap()).unwrap()).unwrap();
+                let record = record.unwrap();
+                let row = Row::new(&sheet, &record).unwrap();
+                notes.add(&row, &row.essence()).unwrap();
             }
             let found = notes.repeats_in_passes(2, ids_at_once).unwrap();
             let found: Vec<_> =

@@ -42,14 +42,10 @@ impl<'a> Row<'a> {
         self.sheet.cell(self.record, column)
     }
 
-    /// Those of the columns that are passed over, but for empty ones.
-    pub(super) fn extra_cells(&self) -> Vec<&'a str> {
-        let header = &self.sheet.header;
-        let cells = header.names.iter().zip(&self.record.cells).enumerate();
-        let is_extra = |(at, (name, cell)): &(_, (&String, &String))| {
-            !cell.is_empty() && header.place(name) != Some(*at)
-        };
-        cells.filter(is_extra).map(|(_, (_, cell))| cell.as_str()).collect()
+    /// The places and cells of the columns that are passed over, but for empty cells.
+    pub(super) fn extra_cells(&self) -> impl Iterator<Item = (usize, &'a str)> {
+        let cells = self.record.cells.iter().map(String::as_str).enumerate();
+        cells.filter(|&(place, cell)| !cell.is_empty() && self.sheet.header.is_extra(place))
     }
 
     pub(super) fn update(&self, made_up_id: impl FnOnce() -> String) -> Result<Update, String> {

@@ -53,10 +53,7 @@ fn cut_number(sheet: &Sheet, record: &Record) -> Option<String> {
                 && right.starts_with(|c: char| c.is_ascii_digit()))
     };
     // If the cell before the amount is cut, its second half is taken for the amount.
-    let is_free_text = |&at: &usize| {
-        let name = &header.names[at];
-        name == "memo" || header.place(name) != Some(at)
-    };
+    let is_free_text = |&at: &usize| header.names[at] == "memo" || header.is_extra(at);
     let numbers = NUMBER_COLUMNS.iter().filter_map(|column| header.place(column));
     let starts = numbers.flat_map(|at| [Some(at), at.checked_sub(1).filter(is_free_text)]);
     let mut starts = starts.flatten().filter(may_be_cut).peekable();

@@ -43,7 +43,8 @@ pub(super) fn survey(sheet: &Sheet, label: Option<&str>) -> Result<Survey, Strin
         let row = shape::check(sheet, &record).and_then(|()| Row::new(sheet, &record));
         match row.and_then(|row| Ok((row.update(|| "-".into())?, row))) {
             Ok((update, row)) => {
-                fingerprint.add(&row);
+                let essence = row.essence();
+                fingerprint.add(&row, &essence);
                 extras.see(&row);
                 let opens = matches!(update.operation, Operation::Open { .. });
                 has_invisible_names |= check_visible("id", row.cell("id")).is_err()
@@ -56,7 +57,7 @@ pub(super) fn survey(sheet: &Sheet, label: Option<&str>) -> Result<Survey, Strin
                     }
                 } else {
                     rows_with_ids += 1;
-                    ids.add(&row).map_err(no_room)?;
+                    ids.add(&row, &essence).map_err(no_room)?;
                 }
             }
             Err(problem) => problems.push(problem),

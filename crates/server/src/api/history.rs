@@ -30,19 +30,21 @@ impl History {
         }
     }
 
+    fn header(&self) -> Result<HeaderValue, Status> {
+        if let Some(known) = self.header.get() {
+            return Ok(known.clone());
+        }
+        let name = self.name();
+        let header = HeaderValue::from_str(&name).map_err(|_| Status::internal(&name))?;
+        if name != self.cluster {
+            let _ = self.header.set(header.clone());
+        }
+        Ok(header)
+    }
+
     /// Gives the header for the answer, unless the request is meant for another cluster or history.
     pub(super) fn check(&self, request: &HeaderMap) -> Result<HeaderValue, Status> {
-        let (own, is_founded) = match self.header.get() {
-            Some(known) => (known.clone(), true),
-            None => {
-                let name = self.name();
-                let header = HeaderValue::from_str(&name).map_err(|_| Status::internal(&name))?;
-                match name == self.cluster {
-                    true => (header, false),
-                    false => (self.header.get_or_init(|| header).clone(), true),
-                }
-            }
-        };
+        let own = self.header()?;
         let Some(wanted) = request.get(HEADER).filter(|&it| *it != own && *it != self.cluster)
         else {
             return Ok(own);
@@ -52,7 +54,7 @@ impl History {
         let message = if cluster != self.cluster {
             let cluster: String = cluster.chars().take(64).collect();
             format!("{me} is of cluster {}, but this client holds to {cluster}", self.cluster)
-        } else if is_founded {
+        } else if own != self.cluster {
             format!(
                 "{me} has another history than this client has seen, since its cluster was reset or founded anew"
             )
