@@ -1,7 +1,7 @@
 //! Answers that are true to the letter, and need a further field not to mislead.
 
-use lockstep_proto::v1;
-use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
+use lockstep_proto::pb;
+use lockstep_proto::pb::ledger_service_client::LedgerServiceClient;
 use serde_json::json;
 
 use crate::harness::{Cluster, channel, eventually};
@@ -26,7 +26,7 @@ async fn a_balance_between_two_legs_is_marked() {
     );
     assert!(postings[1].get("closing_balance").is_none());
 
-    let request = v1::ListPostingsRequest { index: 3, offset: 0, page_size: 1 };
+    let request = pb::ListPostingsRequest { index: 3, offset: 0, page_size: 1 };
     let page = LedgerServiceClient::new(channel(&sf.endpoint, None)).list_postings(request).await;
     assert_eq!(page.unwrap().into_inner().postings[0].closing_balance, "0.00");
 }

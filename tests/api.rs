@@ -5,9 +5,9 @@ use std::net::TcpStream;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use lockstep_client::{Operation, Update};
-use lockstep_proto::v1;
-use lockstep_proto::v1::entry_key::Key;
-use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
+use lockstep_proto::pb;
+use lockstep_proto::pb::entry_key::Key;
+use lockstep_proto::pb::ledger_service_client::LedgerServiceClient;
 use tonic::Code;
 use tonic::transport::Channel;
 use tonic_health::pb::HealthCheckRequest;
@@ -26,7 +26,7 @@ async fn a_batch_with_an_invalid_update_is_refused_whole() {
     let cluster = Cluster::start(&["sf"]);
     let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]));
     let status = ledger
-        .submit_batch(v1::SubmitBatchRequest {
+        .submit_batch(pb::SubmitBatchRequest {
             updates: vec![open("a"), open("@b")],
             omit_postings: false,
         })
@@ -41,16 +41,16 @@ async fn a_batch_with_an_invalid_update_is_refused_whole() {
     assert_eq!([error.metadata("field"), error.metadata("position")], [Some("id"), Some("0")]);
 
     let mut odd = open("a");
-    let Some(v1::update::Operation::Open(terms)) = &mut odd.operation else { unreachable!() };
+    let Some(pb::update::Operation::Open(terms)) = &mut odd.operation else { unreachable!() };
     terms.scale = Some(3);
-    let status = ledger.submit(v1::SubmitRequest { update: Some(odd), omit_postings: false }).await;
+    let status = ledger.submit(pb::SubmitRequest { update: Some(odd), omit_postings: false }).await;
     assert!(status.unwrap_err().message().contains("has 2 decimal places in ISO 4217"));
 
     let too_many =
-        v1::SubmitBatchRequest { updates: vec![open("a"); 10_001], omit_postings: false };
+        pb::SubmitBatchRequest { updates: vec![open("a"); 10_001], omit_postings: false };
     assert_eq!(ledger.submit_batch(too_many).await.unwrap_err().code(), Code::InvalidArgument);
     assert_eq!(
-        ledger.submit(v1::SubmitRequest::default()).await.unwrap_err().code(),
+        ledger.submit(pb::SubmitRequest::default()).await.unwrap_err().code(),
         Code::InvalidArgument
     );
     assert_eq!(cluster["sf"].status()["applied"], 0);
@@ -61,7 +61,7 @@ async fn a_stream_ends_at_its_first_invalid_request() {
     let cluster = Cluster::start(&["sf"]);
     let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]));
     let requests = [vec!["a", "b"], vec![], vec!["a"], vec![""], vec!["c"]].map(|names| {
-        v1::SubmitStreamRequest {
+        pb::SubmitStreamRequest {
             updates: names.into_iter().map(open).collect(),
             omit_postings: false,
         }
@@ -80,11 +80,11 @@ async fn each_request_of_a_stream_gets_the_postings_that_it_asks_for() {
     let cluster = Cluster::start(&["sf"]);
     cluster["sf"].run("open a --currency USD").ok();
     let request = |(number, omit_postings): (u64, bool)| {
-        let deposit = v1::Deposit { account: "a".into(), amount: "1".into(), currency: "".into() };
-        let operation = Some(v1::update::Operation::Deposit(deposit));
+        let deposit = pb::Deposit { account: "a".into(), amount: "1".into(), currency: "".into() };
+        let operation = Some(pb::update::Operation::Deposit(deposit));
         let update =
-            v1::Update { id: format!("d{}", number % 600), operation, ..Default::default() };
-        v1::SubmitStreamRequest { updates: vec![update], omit_postings }
+            pb::Update { id: format!("d{}", number % 600), operation, ..Default::default() };
+        pb::SubmitStreamRequest { updates: vec![update], omit_postings }
     };
     // Far more wait than are merged at a time, and the last hundred are repeats.
     let sent: Vec<_> = (0..700).map(|number| (number, number % 350 < 300)).collect();
@@ -107,7 +107,7 @@ async fn lists_come_in_pages_and_entries_can_be_looked_up() {
     let names: Vec<_> = (0..250).map(|number| format!("a{number:03}")).collect();
     let updates = names.iter().map(|name| open(name)).collect();
     LedgerServiceClient::new(channel(&cluster["sf"]))
-        .submit_batch(v1::SubmitBatchRequest { updates, omit_postings: false })
+        .submit_batch(pb::SubmitBatchRequest { updates, omit_postings: false })
         .await
         .unwrap();
     // From here on, history comes from the index on disk.
@@ -117,20 +117,20 @@ async fn lists_come_in_pages_and_entries_can_be_looked_up() {
 
     let (mut listed, mut page_token) = (Vec::new(), String::new());
     for _ in 0..3 {
-        let request = v1::ListAccountsRequest { page_size: 84, page_token, consistency: None };
+        let request = pb::ListAccountsRequest { page_size: 84, page_token, consistency: None };
         let page = ledger.list_accounts(request).await.unwrap().into_inner();
         listed.extend(page.accounts.into_iter().map(|account| account.account));
         page_token = page.next_page_token;
     }
     assert_eq!((&listed[2..], &*page_token), (&names[..], ""));
 
-    let request = v1::ListEntriesRequest { from_index: 60, page_size: 100, consistency: None };
+    let request = pb::ListEntriesRequest { from_index: 60, page_size: 100, consistency: None };
     let page = ledger.list_entries(request).await.unwrap().into_inner();
     assert!(page.entries.iter().map(|entry| entry.index).eq(60..160) && page.applied == 250);
 
     let mut look_up = async |key| {
-        let key = Some(v1::EntryKey { key: Some(key) });
-        ledger.get_entry(v1::GetEntryRequest { key, consistency: None }).await
+        let key = Some(pb::EntryKey { key: Some(key) });
+        ledger.get_entry(pb::GetEntryRequest { key, consistency: None }).await
     };
     for key in [Key::Index(130), Key::Id("open-a129".into())] {
         assert_eq!(look_up(key).await.unwrap().into_inner().entry.unwrap(), page.entries[70]);

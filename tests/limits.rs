@@ -7,9 +7,9 @@ use futures::stream::{self, FuturesUnordered};
 use futures::{Stream, StreamExt};
 use http_body::Frame;
 use http_body_util::StreamBody;
-use lockstep_proto::v1;
-use lockstep_proto::v1::cluster_service_client::ClusterServiceClient;
-use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
+use lockstep_proto::pb;
+use lockstep_proto::pb::cluster_service_client::ClusterServiceClient;
+use lockstep_proto::pb::ledger_service_client::LedgerServiceClient;
 use tonic::body::Body;
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Status};
@@ -21,9 +21,9 @@ fn ledger(node: &Node) -> LedgerServiceClient<Channel> {
     LedgerServiceClient::new(channel(&node.endpoint, None))
 }
 
-fn batch(prefix: &str, count: usize, memo_bytes: usize) -> v1::SubmitBatchRequest {
-    let update = |n| v1::Update { memo: "m".repeat(memo_bytes), ..open(&format!("{prefix}{n}")) };
-    v1::SubmitBatchRequest { updates: (0..count).map(update).collect(), omit_postings: false }
+fn batch(prefix: &str, count: usize, memo_bytes: usize) -> pb::SubmitBatchRequest {
+    let update = |n| pb::Update { memo: "m".repeat(memo_bytes), ..open(&format!("{prefix}{n}")) };
+    pb::SubmitBatchRequest { updates: (0..count).map(update).collect(), omit_postings: false }
 }
 
 /// Calls `SubmitBatch` with these bytes for its body, and gives the error.
@@ -43,8 +43,8 @@ fn exhausted(why: &str) -> (Code, String) {
 async fn a_request_past_a_limit_is_refused_and_one_at_it_is_taken() {
     let cluster = Cluster::start(&["sf"]);
     let mut ledger = ledger(&cluster["sf"]);
-    let with_id = |id: String| v1::SubmitBatchRequest {
-        updates: vec![v1::Update { id, ..open("i") }],
+    let with_id = |id: String| pb::SubmitBatchRequest {
+        updates: vec![pb::Update { id, ..open("i") }],
         omit_postings: false,
     };
     for (at, past, why) in [
@@ -59,7 +59,7 @@ async fn a_request_past_a_limit_is_refused_and_one_at_it_is_taken() {
     }
     assert_eq!(cluster["sf"].status()["applied"], 17_002);
 
-    let request = v1::ListEntriesRequest { page_size: u32::MAX, ..Default::default() };
+    let request = pb::ListEntriesRequest { page_size: u32::MAX, ..Default::default() };
     assert_eq!(ledger.list_entries(request).await.unwrap().get_ref().entries.len(), 1000);
 }
 
@@ -94,11 +94,11 @@ async fn feeds_that_are_never_read_hold_nobody_up() {
     // Between them, these have more waiting than all feeds may take up.
     for mut deaf in [(); 3].map(|()| LedgerServiceClient::new(narrow.connect_lazy())) {
         for _ in 0..60 {
-            feeds.push(deaf.watch_entries(v1::WatchEntriesRequest::default()).await.unwrap());
+            feeds.push(deaf.watch_entries(pb::WatchEntriesRequest::default()).await.unwrap());
         }
     }
     let mut healthy =
-        ledger(&cluster["sf"]).watch_entries(v1::WatchEntriesRequest::default()).await.unwrap();
+        ledger(&cluster["sf"]).watch_entries(pb::WatchEntriesRequest::default()).await.unwrap();
     while healthy.get_mut().message().await.unwrap().unwrap().entries.last().unwrap().index < 3_000
     {
     }
@@ -128,7 +128,7 @@ async fn a_connection_too_many_is_told_so() {
     first.status().await.unwrap();
 
     let mut second = ClusterServiceClient::new(channel(&cluster["sf"].endpoint, None));
-    let refusal = second.get_status(v1::GetStatusRequest {}).await.unwrap_err();
+    let refusal = second.get_status(pb::GetStatusRequest {}).await.unwrap_err();
     assert_eq!(reason(&refusal), exhausted("TOO_BUSY"));
     drop(first);
     cluster["sf"].client().status().await.unwrap();

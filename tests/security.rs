@@ -10,8 +10,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use futures::{StreamExt, stream};
 use lockstep_client::{Client, Credentials, ErrorKind, Operation, Update, new_id};
-use lockstep_proto::peer::peer_service_client::PeerServiceClient;
-use lockstep_proto::peer::{IdentifyRequest, LinkRequest};
+use lockstep_proto::pb::peer::peer_service_client::PeerServiceClient;
+use lockstep_proto::pb::peer::{IdentifyRequest, LinkRequest};
 use tonic::Code;
 
 use crate::harness::{

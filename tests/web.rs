@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use lockstep_proto::v1;
+use lockstep_proto::pb;
 use prost::Message;
 
 use crate::harness::{Cluster, channel, get, open};
@@ -68,7 +68,7 @@ fn without_tls_nothing_is_shown_under_a_name_that_a_web_site_could_have() {
 fn no_page_can_make_a_call() {
     let sf = &behind_a_proxy()["sf"];
     let message =
-        v1::SubmitRequest { update: Some(open("a")), ..Default::default() }.encode_to_vec();
+        pb::SubmitRequest { update: Some(open("a")), ..Default::default() }.encode_to_vec();
     let body = [&[0][..], &(message.len() as u32).to_be_bytes(), &message].concat();
     let submit = |port, headers: &str| {
         ask(&sf.address(port), "POST /lockstep.v1.LedgerService/Submit", headers, &body)

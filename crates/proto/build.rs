@@ -1,21 +1,26 @@
-//! Generates Rust from `proto/`, with no need for `protoc`.
+//! Generates Rust from `proto/` and from `released/`, with no need for `protoc`.
 
 use std::error::Error;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use prost::Message;
 
-const ROOT: &str = "../../proto";
-
 fn main() -> Result<(), Box<dyn Error>> {
-    println!("cargo::rerun-if-changed={ROOT}");
-    let api = protox::compile(["lockstep/v1/ledger.proto", "lockstep/v1/cluster.proto"], [ROOT])?;
-    let peer = protox::compile(["lockstep/peer/v1/peer.proto"], [ROOT])?;
-    fs::write(PathBuf::from(env::var("OUT_DIR")?).join("api.bin"), api.encode_to_vec())?;
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    generate("../../proto", &out)?;
+    generate("released", &out.join("released"))
+}
+
+fn generate(root: &str, out: &Path) -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed={root}");
+    let api = protox::compile(["lockstep/v1/ledger.proto", "lockstep/v1/cluster.proto"], [root])?;
+    let peer = protox::compile(["lockstep/peer/v1/peer.proto"], [root])?;
+    fs::create_dir_all(out)?;
+    fs::write(out.join("api.bin"), api.encode_to_vec())?;
     for files in [api, peer] {
         let builder = tonic_prost_build::configure().codec_path("crate::codec::Codec");
-        builder.bytes(".").btree_map(".").compile_fds(files)?;
+        builder.out_dir(out).bytes(".").btree_map(".").compile_fds(files)?;
     }
     Ok(())
 }

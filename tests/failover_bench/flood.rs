@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use futures::{StreamExt, stream};
-use lockstep_proto::v1;
-use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
+use lockstep_proto::pb;
+use lockstep_proto::pb::ledger_service_client::LedgerServiceClient;
 use tokio::runtime::Runtime;
 use tokio::time::{sleep, timeout};
 use tonic::Status;
@@ -38,34 +38,34 @@ const CROWD: [(Kind, usize); 5] = [
     (Kind::UnreadFeed, 20),
 ];
 
-fn updates(count: u64, memo_bytes: usize) -> Vec<v1::Update> {
-    let update = |n| v1::Update { memo: "m".repeat(memo_bytes), ..(&transfer(n)).into() };
+fn updates(count: u64, memo_bytes: usize) -> Vec<pb::Update> {
+    let update = |n| pb::Update { memo: "m".repeat(memo_bytes), ..(&transfer(n)).into() };
     (0..count).map(update).collect()
 }
 
 async fn call(kind: Kind, mut ledger: LedgerServiceClient<Channel>) -> Result<(), Status> {
     match kind {
         Kind::Single => ledger
-            .submit(v1::SubmitRequest { update: updates(1, 0).pop(), omit_postings: false })
+            .submit(pb::SubmitRequest { update: updates(1, 0).pop(), omit_postings: false })
             .await
             .map(drop),
         Kind::LargestBatch => ledger
-            .submit_batch(v1::SubmitBatchRequest {
+            .submit_batch(pb::SubmitBatchRequest {
                 updates: updates(7_000, 512),
                 omit_postings: false,
             })
             .await
             .map(drop),
         Kind::Stream => {
-            let requests = stream::repeat_with(|| v1::SubmitStreamRequest {
+            let requests = stream::repeat_with(|| pb::SubmitStreamRequest {
                 updates: updates(500, 100),
                 omit_postings: false,
             });
             ledger.submit_stream(requests).await?.into_inner().next().await.transpose().map(drop)
         }
-        Kind::Read => ledger.list_accounts(v1::ListAccountsRequest::default()).await.map(drop),
+        Kind::Read => ledger.list_accounts(pb::ListAccountsRequest::default()).await.map(drop),
         Kind::UnreadFeed => {
-            let _unread = ledger.watch_entries(v1::WatchEntriesRequest::default()).await?;
+            let _unread = ledger.watch_entries(pb::WatchEntriesRequest::default()).await?;
             std::future::pending().await
         }
     }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use http_body_util::BodyExt;
-use lockstep_proto::v1;
+use lockstep_proto::pb;
 use lockstep_tls::{Dialler, Expected, Keys};
 use tonic::body::Body;
 use tonic::transport::{Channel, Endpoint};
@@ -31,10 +31,10 @@ pub(crate) async fn get(channel: &Channel, path: &str, token: Option<&str>) -> (
     (status, String::from_utf8(body.to_bytes().into()).unwrap())
 }
 
-pub(crate) fn open(account: &str) -> v1::Update {
-    let open = v1::Open { account: account.into(), currency: "USD".into(), ..Default::default() };
-    let operation = Some(v1::update::Operation::Open(open));
-    v1::Update { id: format!("open-{account}"), operation, ..Default::default() }
+pub(crate) fn open(account: &str) -> pb::Update {
+    let open = pb::Open { account: account.into(), currency: "USD".into(), ..Default::default() };
+    let operation = Some(pb::update::Operation::Open(open));
+    pb::Update { id: format!("open-{account}"), operation, ..Default::default() }
 }
 
 #[track_caller]

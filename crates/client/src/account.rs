@@ -1,5 +1,5 @@
 use lockstep_ledger::{AccountName, Currency, Decimal, Invalid, Overdraft};
-use lockstep_proto::v1;
+use lockstep_proto::pb;
 
 use crate::{Client, Consistency, Error};
 
@@ -32,7 +32,7 @@ impl Account {
         self.balance.less_beyond_range(self.held)
     }
 
-    fn from_wire(account: &v1::Account, applied: u64) -> Result<Self, Error> {
+    fn from_wire(account: &pb::Account, applied: u64) -> Result<Self, Error> {
         let read = || -> Result<_, Invalid> {
             let currency = Currency::with_scale(account.currency.parse()?, account.scale)?;
             let overdraft = Overdraft::parse(&account.overdraft, &currency)?;
@@ -64,7 +64,7 @@ pub struct AccountPage {
 }
 
 impl AccountPage {
-    fn from_wire(page: v1::ListAccountsResponse) -> Result<Self, Error> {
+    fn from_wire(page: pb::ListAccountsResponse) -> Result<Self, Error> {
         let accounts =
             page.accounts.iter().map(|account| Account::from_wire(account, page.applied));
         let accounts = accounts.collect::<Result<_, _>>()?;
@@ -80,7 +80,7 @@ impl Client {
     /// Reads one account.
     pub async fn account(&self, name: &str, consistency: Consistency) -> Result<Account, Error> {
         let request =
-            || v1::GetAccountRequest { account: name.into(), consistency: consistency.wire() };
+            || pb::GetAccountRequest { account: name.into(), consistency: consistency.wire() };
         let response = self
             .call(request, |at, request| async { at.ledger().get_account(request).await })
             .await?;
@@ -93,7 +93,7 @@ impl Client {
         page: Option<&str>,
         consistency: Consistency,
     ) -> Result<AccountPage, Error> {
-        let request = || v1::ListAccountsRequest {
+        let request = || pb::ListAccountsRequest {
             page_size: u32::MAX,
             page_token: page.unwrap_or_default().into(),
             consistency: consistency.wire(),

@@ -1,5 +1,5 @@
 use futures::Stream;
-use lockstep_proto::v1;
+use lockstep_proto::pb;
 
 use crate::{Client, Error};
 
@@ -7,17 +7,17 @@ impl Client {
     /// The bytes of a backup file, from the first replica that answers. It has every update that
     /// was confirmed before the call. After an error, discard what came and begin again.
     pub fn backup(&self) -> impl Stream<Item = Result<Vec<u8>, Error>> + Send + use<> {
-        self.open_backup(v1::BackupRequest { stale: false })
+        self.open_backup(pb::BackupRequest { stale: false })
     }
 
     /// The same with whatever that replica has, even if the cluster may have gone on without it.
     pub fn stale_backup(&self) -> impl Stream<Item = Result<Vec<u8>, Error>> + Send + use<> {
-        self.open_backup(v1::BackupRequest { stale: true })
+        self.open_backup(pb::BackupRequest { stale: true })
     }
 
     fn open_backup(
         &self,
-        request: v1::BackupRequest,
+        request: pb::BackupRequest,
     ) -> impl Stream<Item = Result<Vec<u8>, Error>> + Send + use<> {
         let client = self.clone();
         async_stream::try_stream! {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use futures::Stream;
 use lockstep_ledger::{Update, UpdateId};
-use lockstep_proto::v1;
+use lockstep_proto::pb;
 
 use crate::{Client, Consistency, Entry, EntryKey, Error, Rejection};
 
@@ -97,7 +97,7 @@ impl Client {
         second: impl Into<EntryKey>,
         consistency: Consistency,
     ) -> Result<Comparison, Error> {
-        let request = v1::CompareEntriesRequest {
+        let request = pb::CompareEntriesRequest {
             first: first.into().wire(),
             second: second.into().wire(),
             consistency: consistency.wire(),
@@ -110,10 +110,10 @@ impl Client {
             .await?;
         Ok(Comparison {
             relation: match response.relation() {
-                v1::Relation::Before => Relation::Before,
-                v1::Relation::After => Relation::After,
-                v1::Relation::Concurrent => Relation::Concurrent,
-                v1::Relation::Unspecified => return Err(Error::unexpected("there is no relation")),
+                pb::Relation::Before => Relation::Before,
+                pb::Relation::After => Relation::After,
+                pb::Relation::Concurrent => Relation::Concurrent,
+                pb::Relation::Unspecified => return Err(Error::unexpected("there is no relation")),
             },
             first: Entry::from_wire(response.first.unwrap_or_default())?,
             second: Entry::from_wire(response.second.unwrap_or_default())?,
@@ -124,7 +124,7 @@ impl Client {
     pub async fn pending(
         &self,
     ) -> Result<impl Stream<Item = Result<PendingUpdate, Error>> + Send + use<>, Error> {
-        self.open_pending(v1::WatchPendingRequest { queue_only: true }).await
+        self.open_pending(pb::WatchPendingRequest { queue_only: true }).await
     }
 
     /// The same, and then each update that the replica receives, causes first, and what becomes of
@@ -132,12 +132,12 @@ impl Client {
     pub async fn watch_pending(
         &self,
     ) -> Result<impl Stream<Item = Result<PendingUpdate, Error>> + Send + use<>, Error> {
-        self.open_pending(v1::WatchPendingRequest { queue_only: false }).await
+        self.open_pending(pb::WatchPendingRequest { queue_only: false }).await
     }
 
     async fn open_pending(
         &self,
-        request: v1::WatchPendingRequest,
+        request: pb::WatchPendingRequest,
     ) -> Result<impl Stream<Item = Result<PendingUpdate, Error>> + Send + use<>, Error> {
         let mut attempts = self.attempts();
         let (address, mut pages) = loop {
@@ -161,14 +161,14 @@ impl Client {
 }
 
 impl PendingUpdate {
-    fn from_wire(news: v1::PendingUpdate) -> Result<Self, Error> {
+    fn from_wire(news: pb::PendingUpdate) -> Result<Self, Error> {
         let stage = match news.stage() {
-            v1::Stage::Pending => Stage::Pending,
-            v1::Stage::Applied => Stage::Applied,
-            v1::Stage::Rejected => Stage::Rejected,
-            v1::Stage::Repeated => Stage::Repeated,
-            v1::Stage::Dropped => Stage::Dropped,
-            v1::Stage::Unspecified => Stage::Unknown,
+            pb::Stage::Pending => Stage::Pending,
+            pb::Stage::Applied => Stage::Applied,
+            pb::Stage::Rejected => Stage::Rejected,
+            pb::Stage::Repeated => Stage::Repeated,
+            pb::Stage::Dropped => Stage::Dropped,
+            pb::Stage::Unspecified => Stage::Unknown,
         };
         let update = news.update.unwrap_or_default();
         Ok(Self {

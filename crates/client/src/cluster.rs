@@ -1,7 +1,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use lockstep_proto::v1;
+use lockstep_proto::pb;
 
 use crate::{Client, Error, Role};
 
@@ -107,7 +107,7 @@ pub struct Step {
 impl Client {
     /// Asks the first replica that answers where it stands.
     pub async fn status(&self) -> Result<Status, Error> {
-        let request = v1::GetStatusRequest::default;
+        let request = pb::GetStatusRequest::default;
         let response =
             self.call(request, |at, request| async { at.cluster().get_status(request).await });
         Ok(Status::from_wire(response.await?))
@@ -115,7 +115,7 @@ impl Client {
 
     /// Asks the first replica that answers for its latest steps of the ordering protocol.
     pub async fn trace(&self) -> Result<Vec<Step>, Error> {
-        let request = v1::GetTraceRequest::default;
+        let request = pb::GetTraceRequest::default;
         let response =
             self.call(request, |at, request| async { at.cluster().get_trace(request).await });
         Ok(response.await?.steps.into_iter().map(Step::from_wire).collect())
@@ -123,8 +123,8 @@ impl Client {
 }
 
 impl Status {
-    fn from_wire(status: v1::GetStatusResponse) -> Self {
-        let peer = |peer: v1::Peer| Peer {
+    fn from_wire(status: pb::GetStatusResponse) -> Self {
+        let peer = |peer: pb::Peer| Peer {
             name: peer.name,
             address: peer.address,
             problem: (!peer.connected).then_some(peer.problem),
@@ -158,13 +158,13 @@ impl Status {
 }
 
 impl Step {
-    fn from_wire(step: v1::Step) -> Self {
+    fn from_wire(step: pb::Step) -> Self {
         let kind = match step.kind() {
-            v1::StepKind::Stamped => StepKind::Stamped,
-            v1::StepKind::Queued => StepKind::Queued,
-            v1::StepKind::Acked => StepKind::Acked,
-            v1::StepKind::Applied => StepKind::Applied,
-            v1::StepKind::Unspecified => StepKind::Unknown,
+            pb::StepKind::Stamped => StepKind::Stamped,
+            pb::StepKind::Queued => StepKind::Queued,
+            pb::StepKind::Acked => StepKind::Acked,
+            pb::StepKind::Applied => StepKind::Applied,
+            pb::StepKind::Unspecified => StepKind::Unknown,
         };
         Self { kind, member: step.member, lamport: step.lamport, vector: step.vector }
     }

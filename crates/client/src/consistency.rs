@@ -1,5 +1,5 @@
-use lockstep_proto::v1;
-use lockstep_proto::v1::consistency::Level;
+use lockstep_proto::pb;
+use lockstep_proto::pb::consistency::Level;
 
 /// How fresh a read must be.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -15,12 +15,12 @@ pub enum Consistency {
 }
 
 impl Consistency {
-    pub(crate) fn wire(self) -> Option<v1::Consistency> {
+    pub(crate) fn wire(self) -> Option<pb::Consistency> {
         let level = match self {
             Self::Linearizable => return None,
             Self::AfterIndex(index) => Level::AfterIndex(index),
             Self::Stale => Level::Stale(true),
         };
-        Some(v1::Consistency { level: Some(level) })
+        Some(pb::Consistency { level: Some(level) })
     }
 }

@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use http::HeaderValue;
+use lockstep_proto::pb::cluster_service_client::ClusterServiceClient;
+use lockstep_proto::pb::ledger_service_client::LedgerServiceClient;
 use lockstep_proto::reason;
-use lockstep_proto::v1::cluster_service_client::ClusterServiceClient;
-use lockstep_proto::v1::ledger_service_client::LedgerServiceClient;
 use lockstep_tls::Dialler;
 use tokio::time::{Instant, sleep, timeout};
 use tonic::Status;

@@ -2,9 +2,9 @@ use std::collections::BTreeMap;
 use std::time::SystemTime;
 
 use lockstep_ledger::{Freed, Invalid, Posting, Update, UpdateId};
+use lockstep_proto::pb;
+use lockstep_proto::pb::entry_key::Key;
 use lockstep_proto::time::{self, Timestamp};
-use lockstep_proto::v1;
-use lockstep_proto::v1::entry_key::Key;
 
 use crate::{Client, Consistency, Error, Rejection};
 
@@ -61,12 +61,12 @@ impl From<&UpdateId> for EntryKey {
 }
 
 impl EntryKey {
-    pub(crate) fn wire(&self) -> Option<v1::EntryKey> {
+    pub(crate) fn wire(&self) -> Option<pb::EntryKey> {
         let key = match self {
             Self::Index(index) => Key::Index(*index),
             Self::Id(id) => Key::Id(id.to_string()),
         };
-        Some(v1::EntryKey { key: Some(key) })
+        Some(pb::EntryKey { key: Some(key) })
     }
 }
 
@@ -98,7 +98,7 @@ impl Client {
         consistency: Consistency,
     ) -> Result<Entry, Error> {
         let key = key.into().wire();
-        let request = || v1::GetEntryRequest { key: key.clone(), consistency: consistency.wire() };
+        let request = || pb::GetEntryRequest { key: key.clone(), consistency: consistency.wire() };
         let response =
             self.call(request, |at, request| async { at.ledger().get_entry(request).await });
         Entry::from_wire(response.await?.entry.unwrap_or_default())
@@ -111,7 +111,7 @@ impl Client {
         consistency: Consistency,
     ) -> Result<EntryPage, Error> {
         let request =
-            || v1::ListEntriesRequest { from_index, page_size: 0, consistency: consistency.wire() };
+            || pb::ListEntriesRequest { from_index, page_size: 0, consistency: consistency.wire() };
         let response =
             self.call(request, |at, request| async { at.ledger().list_entries(request).await });
         EntryPage::from_wire(response.await?)
@@ -119,7 +119,7 @@ impl Client {
 
     /// Reads a page of the postings of entry `index`, after the first `offset`.
     pub async fn postings(&self, index: u64, offset: u64) -> Result<PostingPage, Error> {
-        let request = || v1::ListPostingsRequest { index, offset, page_size: u32::MAX };
+        let request = || pb::ListPostingsRequest { index, offset, page_size: u32::MAX };
         let page = self
             .call(request, |at, request| async { at.ledger().list_postings(request).await })
             .await?;
@@ -128,7 +128,7 @@ impl Client {
 }
 
 impl Entry {
-    pub(crate) fn from_wire(entry: v1::Entry) -> Result<Self, Error> {
+    pub(crate) fn from_wire(entry: pb::Entry) -> Result<Self, Error> {
         let outcome = entry.outcome();
         let update = entry.update.unwrap_or_default();
         Ok(Self {
@@ -149,13 +149,13 @@ impl Entry {
 }
 
 impl EntryPage {
-    fn from_wire(page: v1::ListEntriesResponse) -> Result<Self, Error> {
+    fn from_wire(page: pb::ListEntriesResponse) -> Result<Self, Error> {
         let entries = page.entries.into_iter().map(Entry::from_wire).collect::<Result<_, _>>()?;
         Ok(Self { entries, applied: page.applied })
     }
 }
 
-fn freed(v1::Freed { account, amount, currency }: v1::Freed) -> Result<Freed, Invalid> {
+fn freed(pb::Freed { account, amount, currency }: pb::Freed) -> Result<Freed, Invalid> {
     Ok(Freed::new(account.parse()?, amount.parse()?, currency.parse()?))
 }
 
@@ -163,6 +163,6 @@ pub(crate) fn moment(time: Timestamp) -> Result<SystemTime, Error> {
     time::read("time", time).map_err(Error::unexpected)
 }
 
-pub(crate) fn postings(postings: &[v1::Posting]) -> Result<Vec<Posting>, Error> {
+pub(crate) fn postings(postings: &[pb::Posting]) -> Result<Vec<Posting>, Error> {
     postings.iter().map(|posting| posting.try_into().map_err(Error::unexpected)).collect()
 }

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use futures::Stream;
-use lockstep_proto::{reason, v1};
+use lockstep_proto::{pb, reason};
 use tokio::time::Instant;
 
 use crate::{Client, Entry, Error, ErrorKind};
@@ -19,12 +19,12 @@ impl Client {
     ) -> impl Stream<Item = Result<Entry, Error>> + Send + use<> {
         let (client, mut next) = (self.clone(), from_index.max(1));
         async_stream::try_stream! {
-            let (mut attempts, mut last) = (client.attempts(), None::<v1::Entry>);
+            let (mut attempts, mut last) = (client.attempts(), None::<pb::Entry>);
             loop {
                 // It asks for the last entry again, to see that the history is still the same.
                 let mut overlap = last.clone();
                 let from_index = next - u64::from(overlap.is_some());
-                let (endpoint, request) = (attempts.endpoint(), v1::WatchEntriesRequest { from_index });
+                let (endpoint, request) = (attempts.endpoint(), pb::WatchEntriesRequest { from_index });
                 let error = match endpoint.within(attempts.allowance(), endpoint.ledger().watch_entries(request)).await {
                     Err(error) => error,
                     Ok(mut pages) => {
@@ -61,8 +61,8 @@ impl Client {
 }
 
 /// Nodes that were all put back from snapshots keep their name, and release 0.1.0 gives none.
-fn check_same(seen: &v1::Entry, again: &v1::Entry) -> Result<(), Error> {
-    let key = |entry: &v1::Entry| {
+fn check_same(seen: &pb::Entry, again: &pb::Entry) -> Result<(), Error> {
+    let key = |entry: &pb::Entry| {
         let id = entry.update.as_ref().map(|update| update.id.clone());
         (entry.index, id, entry.outcome, entry.lamport, entry.time)
     };

@@ -1,7 +1,7 @@
 use std::time::SystemTime;
 
 use lockstep_ledger::{AccountName, CurrencyCode, Decimal, Invalid, UpdateId};
-use lockstep_proto::{time, v1};
+use lockstep_proto::{pb, time};
 
 use crate::{Client, Consistency, Error};
 
@@ -44,7 +44,7 @@ impl Client {
         page: Option<&str>,
         consistency: Consistency,
     ) -> Result<HoldPage, Error> {
-        let request = || v1::ListHoldsRequest {
+        let request = || pb::ListHoldsRequest {
             account: account.unwrap_or_default().into(),
             page_size: 0,
             page_token: page.unwrap_or_default().into(),
@@ -60,7 +60,7 @@ impl Client {
     }
 }
 
-fn read(hold: &v1::OpenHold) -> Result<OpenHold, Invalid> {
+fn read(hold: &pb::OpenHold) -> Result<OpenHold, Invalid> {
     Ok(OpenHold {
         id: hold.id.parse()?,
         account: hold.account.parse()?,

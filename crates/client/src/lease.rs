@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use lockstep_ledger::{Fence, Memo, Operation, Update, UpdateId};
-use lockstep_proto::{reason, time, v1};
+use lockstep_proto::{pb, reason, time};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until, timeout_at};
@@ -67,7 +67,7 @@ impl Lease {
     /// first, as it does when the cluster waits for longer than that, and with
     /// [`ErrorKind::Unavailable`] if no replica answers for as long.
     pub async fn granted(&self) -> Result<Fence, Error> {
-        let request = || v1::AwaitLockRequest {
+        let request = || pb::AwaitLockRequest {
             request: self.request.to_string(),
             after_index: self.index,
             wait: Some(time::write_span(self.client.timeout / 5)),

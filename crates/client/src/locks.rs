@@ -3,7 +3,7 @@
 use std::time::SystemTime;
 
 use lockstep_ledger::{Fence, Invalid, LockName, Memo, UpdateId};
-use lockstep_proto::{time, v1};
+use lockstep_proto::{pb, time};
 
 use crate::{Client, Consistency, Error};
 
@@ -46,7 +46,7 @@ impl Client {
         page: Option<&str>,
         consistency: Consistency,
     ) -> Result<LockPage, Error> {
-        let request = || v1::ListLocksRequest {
+        let request = || pb::ListLocksRequest {
             lock: lock.unwrap_or_default().into(),
             page_size: 0,
             page_token: page.unwrap_or_default().into(),
@@ -62,7 +62,7 @@ impl Client {
     }
 }
 
-fn read(request: &v1::LockRequest) -> Result<LockRequest, Invalid> {
+fn read(request: &pb::LockRequest) -> Result<LockRequest, Invalid> {
     Ok(LockRequest {
         id: request.id.parse()?,
         lock: request.lock.parse()?,

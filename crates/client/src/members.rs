@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lockstep_proto::v1;
+use lockstep_proto::pb;
 
 use crate::{Client, Error};
 
@@ -59,7 +59,7 @@ pub struct Node {
 impl Client {
     /// Asks the first node that answers which nodes there are.
     pub async fn members(&self) -> Result<Membership, Error> {
-        let request = v1::ListMembersRequest::default;
+        let request = pb::ListMembersRequest::default;
         let response =
             self.call(request, |at, request| async { at.cluster().list_members(request).await });
         Ok(Membership::from_wire(response.await?.membership))
@@ -77,7 +77,7 @@ impl Client {
 
     /// Removes the nodes with these names, running or not.
     pub async fn remove_members(&self, names: &[impl AsRef<str>]) -> Result<Membership, Error> {
-        let request = || v1::RemoveMembersRequest {
+        let request = || pb::RemoveMembersRequest {
             names: names.iter().map(|name| name.as_ref().into()).collect(),
         };
         let response =
@@ -87,7 +87,7 @@ impl Client {
 
     async fn add(&self, name: &str, address: &str, witness: bool) -> Result<Membership, Error> {
         let request =
-            || v1::AddMemberRequest { name: name.into(), address: address.into(), witness };
+            || pb::AddMemberRequest { name: name.into(), address: address.into(), witness };
         let response =
             self.call(request, |at, request| async { at.cluster().add_member(request).await });
         Ok(Membership::from_wire(response.await?.membership))
@@ -95,10 +95,10 @@ impl Client {
 }
 
 impl Membership {
-    fn from_wire(membership: Option<v1::Membership>) -> Self {
-        let v1::Membership { cluster, epoch, nodes, failover, min_copies } =
+    fn from_wire(membership: Option<pb::Membership>) -> Self {
+        let pb::Membership { cluster, epoch, nodes, failover, min_copies } =
             membership.unwrap_or_default();
-        let node = |node: v1::Node| Node {
+        let node = |node: pb::Node| Node {
             role: Role::from_wire(node.role()),
             name: node.name,
             id: node.id,
@@ -123,13 +123,13 @@ impl Role {
         }
     }
 
-    pub(crate) fn from_wire(role: v1::Role) -> Self {
+    pub(crate) fn from_wire(role: pb::Role) -> Self {
         match role {
-            v1::Role::Member => Self::Member,
-            v1::Role::Follower => Self::Follower,
-            v1::Role::Witness => Self::Witness,
-            v1::Role::Removed => Self::Removed,
-            v1::Role::Unspecified => Self::Unknown,
+            pb::Role::Member => Self::Member,
+            pb::Role::Follower => Self::Follower,
+            pb::Role::Witness => Self::Witness,
+            pb::Role::Removed => Self::Removed,
+            pb::Role::Unspecified => Self::Unknown,
         }
     }
 }

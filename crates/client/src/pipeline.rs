@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use futures::stream::{self, BoxStream, Stream, StreamExt, TryStreamExt};
 use lockstep_ledger::Update;
-use lockstep_proto::{reason, v1};
+use lockstep_proto::{pb, reason};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until, timeout};
 use tokio_stream::wrappers::ReceiverStream;
@@ -26,7 +26,7 @@ const STATUS_TIMEOUT: Duration = Duration::from_millis(500);
 
 enum Turn {
     Input(Option<Vec<Update>>),
-    Answer(Result<v1::SubmitStreamResponse, Error>),
+    Answer(Result<pb::SubmitStreamResponse, Error>),
 }
 
 impl Client {
@@ -154,7 +154,7 @@ impl Unanswered {
     }
 
     /// Drops the first request, and gives its receipts.
-    fn answer(&mut self, response: v1::SubmitStreamResponse) -> Result<Vec<Receipt>, Error> {
+    fn answer(&mut self, response: pb::SubmitStreamResponse) -> Result<Vec<Receipt>, Error> {
         let request = self.requests.pop_front().ok_or_else(|| Error::unexpected("none is due"))?;
         self.updates -= request.updates.len();
         let mut receipts = receipts(response.receipts, request.updates.len())?;
@@ -167,8 +167,8 @@ impl Unanswered {
 struct Call<'a> {
     endpoint: &'a Endpoint,
     omit_postings: bool,
-    requests: mpsc::Sender<v1::SubmitStreamRequest>,
-    responses: BoxStream<'static, Result<v1::SubmitStreamResponse, tonic::Status>>,
+    requests: mpsc::Sender<pb::SubmitStreamRequest>,
+    responses: BoxStream<'static, Result<pb::SubmitStreamResponse, tonic::Status>>,
     /// How many of the unanswered requests have been sent on it.
     awaited: usize,
     /// About how much has been sent on it in all.
@@ -201,7 +201,7 @@ impl<'a> Call<'a> {
         while let Some(request) = unanswered.requests.get_mut(self.awaited)
             && self.has_room_for(request, most_bytes)
         {
-            let _ = self.requests.try_send(v1::SubmitStreamRequest {
+            let _ = self.requests.try_send(pb::SubmitStreamRequest {
                 updates: request.updates.iter().map(Into::into).collect(),
                 omit_postings: self.omit_postings,
             });
@@ -210,7 +210,7 @@ impl<'a> Call<'a> {
         }
     }
 
-    async fn answer(&mut self, patience: Instant) -> Result<v1::SubmitStreamResponse, Error> {
+    async fn answer(&mut self, patience: Instant) -> Result<pb::SubmitStreamResponse, Error> {
         tokio::select! {
             biased;
             response = self.responses.next() => match response {
@@ -224,9 +224,9 @@ impl<'a> Call<'a> {
 
 /// A stream has no deadline that the replica could answer before, so the reason has to be asked for.
 async fn explain_silence(endpoint: &Endpoint) -> Error {
-    match timeout(STATUS_TIMEOUT, endpoint.cluster().get_status(v1::GetStatusRequest {})).await {
+    match timeout(STATUS_TIMEOUT, endpoint.cluster().get_status(pb::GetStatusRequest {})).await {
         Ok(Ok(status)) if !status.get_ref().waiting_for.is_empty() => {
-            let v1::GetStatusResponse { name, waiting_for, problem, .. } = status.into_inner();
+            let pb::GetStatusResponse { name, waiting_for, problem, .. } = status.into_inner();
             let mut message = format!("{name} is waiting for {}", waiting_for.join(" and "));
             if !problem.is_empty() {
                 message += &format!("; {problem}");

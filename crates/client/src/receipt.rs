@@ -1,7 +1,7 @@
 //! Submitting updates, and what came of them.
 
 use lockstep_ledger::{Posting, Update, UpdateId};
-use lockstep_proto::{reason, v1};
+use lockstep_proto::{pb, reason};
 
 use crate::entry::postings;
 use crate::{Client, Error};
@@ -43,7 +43,7 @@ impl Client {
     /// Orders and applies one update.
     pub async fn submit(&self, update: &Update) -> Result<Receipt, Error> {
         let request =
-            || v1::SubmitRequest { update: Some(update.into()), omit_postings: self.omit_postings };
+            || pb::SubmitRequest { update: Some(update.into()), omit_postings: self.omit_postings };
         let response =
             self.call(request, |at, request| async { at.ledger().submit(request).await });
         Receipt::from_wire(response.await?.receipt.unwrap_or_default())
@@ -52,7 +52,7 @@ impl Client {
     /// Orders and applies up to 10,000 updates, one after another. Each is applied or rejected by
     /// itself, and gets its own receipt.
     pub async fn submit_batch(&self, updates: &[Update]) -> Result<Vec<Receipt>, Error> {
-        let request = || v1::SubmitBatchRequest {
+        let request = || pb::SubmitBatchRequest {
             updates: updates.iter().map(Into::into).collect(),
             omit_postings: self.omit_postings,
         };
@@ -68,7 +68,7 @@ impl Receipt {
         self.rejection.as_ref().is_some_and(|rejection| rejection.reason == reason::ID_REUSED)
     }
 
-    fn from_wire(receipt: v1::Receipt) -> Result<Self, Error> {
+    fn from_wire(receipt: pb::Receipt) -> Result<Self, Error> {
         Ok(Self {
             id: receipt.id.parse().map_err(Error::unexpected)?,
             index: receipt.index,
@@ -82,24 +82,24 @@ impl Receipt {
 }
 
 impl Rejection {
-    pub(crate) fn from_wire(v1::Rejection { reason, message }: v1::Rejection) -> Self {
+    pub(crate) fn from_wire(pb::Rejection { reason, message }: pb::Rejection) -> Self {
         Self { reason, message }
     }
 
     pub(crate) fn of(
-        outcome: v1::Outcome,
-        why: Option<v1::Rejection>,
+        outcome: pb::Outcome,
+        why: Option<pb::Rejection>,
     ) -> Result<Option<Self>, Error> {
         match (outcome, why) {
-            (v1::Outcome::Applied, None) => Ok(None),
-            (v1::Outcome::Rejected, Some(why)) => Ok(Some(Self::from_wire(why))),
+            (pb::Outcome::Applied, None) => Ok(None),
+            (pb::Outcome::Rejected, Some(why)) => Ok(Some(Self::from_wire(why))),
             _ => Err(Error::unexpected("an update is neither applied nor rejected")),
         }
     }
 }
 
 /// The receipts for a request of `count` updates.
-pub(crate) fn receipts(receipts: Vec<v1::Receipt>, count: usize) -> Result<Vec<Receipt>, Error> {
+pub(crate) fn receipts(receipts: Vec<pb::Receipt>, count: usize) -> Result<Vec<Receipt>, Error> {
     if receipts.len() != count {
         return Err(Error::unexpected(format!("{} receipts for {count} updates", receipts.len())));
     }

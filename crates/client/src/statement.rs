@@ -3,8 +3,8 @@
 use std::time::SystemTime;
 
 use lockstep_ledger::{CurrencyCode, Decimal, Kind, Update, UpdateId};
-use lockstep_proto::v1;
-use lockstep_proto::v1::get_past_balance_request;
+use lockstep_proto::pb;
+use lockstep_proto::pb::get_past_balance_request;
 
 use crate::entry::moment;
 use crate::{Client, Consistency, Error};
@@ -115,11 +115,11 @@ impl Client {
         consistency: Consistency,
     ) -> Result<StatementPage, Error> {
         let side = match filter.side {
-            None => v1::Side::Unspecified,
-            Some(Side::Credit) => v1::Side::Credit,
-            Some(Side::Debit) => v1::Side::Debit,
+            None => pb::Side::Unspecified,
+            Some(Side::Credit) => pb::Side::Credit,
+            Some(Side::Debit) => pb::Side::Debit,
         };
-        let request = || v1::GetStatementRequest {
+        let request = || pb::GetStatementRequest {
             account: account.into(),
             from_index: filter.from_index,
             to_index: filter.to_index,
@@ -155,7 +155,7 @@ impl Client {
             AsOf::Index(index) => get_past_balance_request::AsOf::Index(index),
             AsOf::Time(time) => get_past_balance_request::AsOf::Time(time.into()),
         });
-        let request = || v1::GetPastBalanceRequest {
+        let request = || pb::GetPastBalanceRequest {
             account: account.into(),
             as_of,
             consistency: consistency.wire(),
@@ -172,7 +172,7 @@ impl Client {
     }
 }
 
-fn line(line: v1::StatementLine) -> Result<StatementLine, Error> {
+fn line(line: pb::StatementLine) -> Result<StatementLine, Error> {
     let update = line.update.unwrap_or_default();
     Ok(StatementLine {
         index: line.index,

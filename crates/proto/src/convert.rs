@@ -3,16 +3,16 @@ use lockstep_ledger::{
     Rejection, Selection, Update, UpdateId,
 };
 
-use crate::v1::update::Operation as Wire;
-use crate::{time, v1};
+use crate::pb::update::Operation as Wire;
+use crate::{pb, time};
 
-impl TryFrom<&v1::Update> for Update {
+impl TryFrom<&pb::Update> for Update {
     type Error = Invalid;
 
-    fn try_from(update: &v1::Update) -> Result<Self, Invalid> {
+    fn try_from(update: &pb::Update) -> Result<Self, Invalid> {
         let id = update.id.parse()?;
         let operation = match &update.operation {
-            Some(Wire::Open(v1::Open { account, currency, scale, overdraft })) => {
+            Some(Wire::Open(pb::Open { account, currency, scale, overdraft })) => {
                 // An old entry has to read the same after a revision of ISO 4217.
                 let currency = match scale {
                     Some(scale) => Currency::with_scale(currency.parse()?, *scale),
@@ -20,51 +20,51 @@ impl TryFrom<&v1::Update> for Update {
                 };
                 Operation::open(account, currency?, overdraft)
             }
-            Some(Wire::Deposit(v1::Deposit { account, amount, currency })) => {
+            Some(Wire::Deposit(pb::Deposit { account, amount, currency })) => {
                 Operation::deposit(account, Amount::parse(amount, currency)?)
             }
-            Some(Wire::Withdraw(v1::Withdraw { account, amount, currency })) => {
+            Some(Wire::Withdraw(pb::Withdraw { account, amount, currency })) => {
                 Operation::withdraw(account, Amount::parse(amount, currency)?)
             }
-            Some(Wire::Transfer(v1::Transfer { account, to, amount, currency })) => {
+            Some(Wire::Transfer(pb::Transfer { account, to, amount, currency })) => {
                 Operation::transfer(account, to, Amount::parse(amount, currency)?)
             }
             Some(Wire::Interest(interest)) => {
                 Operation::interest(&interest.account, interest.rate.parse()?)
             }
-            Some(Wire::Transact(v1::Transact { legs })) => {
+            Some(Wire::Transact(pb::Transact { legs })) => {
                 let legs =
                     legs.iter().map(|leg| Leg::new(&leg.account, &leg.amount, &leg.currency));
                 Operation::transact(legs.collect::<Result<Vec<_>, _>>()?)
             }
-            Some(Wire::Hold(v1::Hold { account, to, amount, currency, expires_in })) => {
+            Some(Wire::Hold(pb::Hold { account, to, amount, currency, expires_in })) => {
                 let to = Some(&**to).filter(|to| !to.is_empty());
                 let span = expires_in.map(|span| time::read_span("expires_in", span));
                 Operation::hold(account, to, Amount::parse(amount, currency)?, span.transpose()?)
             }
-            Some(Wire::Capture(v1::Capture { hold, amount, currency })) => {
+            Some(Wire::Capture(pb::Capture { hold, amount, currency })) => {
                 let is_part = !amount.is_empty() || !currency.is_empty();
                 Operation::capture(
                     hold,
                     is_part.then(|| Amount::parse(amount, currency)).transpose()?,
                 )
             }
-            Some(Wire::Release(v1::Release { hold })) => Operation::release(hold),
-            Some(Wire::Expire(v1::Expire { hold })) => Operation::expire(hold),
-            Some(Wire::Reverse(v1::Reverse { of })) => Operation::reverse(of),
-            Some(Wire::InterestRun(v1::InterestRun { period, rate, currency, prefix })) => {
+            Some(Wire::Release(pb::Release { hold })) => Operation::release(hold),
+            Some(Wire::Expire(pb::Expire { hold })) => Operation::expire(hold),
+            Some(Wire::Reverse(pb::Reverse { of })) => Operation::reverse(of),
+            Some(Wire::InterestRun(pb::InterestRun { period, rate, currency, prefix })) => {
                 Operation::interest_run(period, Selection::new(currency, prefix)?, rate.parse()?)
             }
-            Some(Wire::Overdraft(v1::Overdraft { account, overdraft })) => {
+            Some(Wire::Overdraft(pb::Overdraft { account, overdraft })) => {
                 Operation::overdraft(account, overdraft)
             }
-            Some(Wire::Close(v1::Close { account })) => Operation::close(account),
-            Some(Wire::Lock(v1::Lock { lock, lease })) => {
+            Some(Wire::Close(pb::Close { account })) => Operation::close(account),
+            Some(Wire::Lock(pb::Lock { lock, lease })) => {
                 Operation::lock(lock, time::read_span("lease", lease.unwrap_or_default())?)
             }
-            Some(Wire::Renew(v1::Renew { request })) => Operation::renew(request),
-            Some(Wire::Unlock(v1::Unlock { request })) => Operation::unlock(request),
-            Some(Wire::Lapse(v1::Lapse { request })) => Operation::lapse(request),
+            Some(Wire::Renew(pb::Renew { request })) => Operation::renew(request),
+            Some(Wire::Unlock(pb::Unlock { request })) => Operation::unlock(request),
+            Some(Wire::Lapse(pb::Lapse { request })) => Operation::lapse(request),
             None => Err(Invalid::new("operation", "", "is missing, or is of a later release")),
         }?;
         Ok(Self::new(id, operation)
@@ -78,7 +78,7 @@ fn text(value: Option<impl ToString>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
 }
 
-impl From<&Update> for v1::Update {
+impl From<&Update> for pb::Update {
     fn from(update: &Update) -> Self {
         Self {
             id: update.id.as_str().into(),
@@ -95,7 +95,7 @@ fn wire(operation: &Operation) -> Option<Wire> {
         (account.as_str().to_owned(), amount.value().to_string(), currency.to_owned())
     };
     Some(match operation {
-        Operation::Open { account, currency, overdraft, .. } => Wire::Open(v1::Open {
+        Operation::Open { account, currency, overdraft, .. } => Wire::Open(pb::Open {
             account: account.to_string(),
             currency: currency.to_string(),
             scale: Some(currency.scale().into()),
@@ -103,66 +103,66 @@ fn wire(operation: &Operation) -> Option<Wire> {
         }),
         Operation::Deposit { account, amount, .. } => {
             let (account, amount, currency) = parts(account, amount);
-            Wire::Deposit(v1::Deposit { account, amount, currency })
+            Wire::Deposit(pb::Deposit { account, amount, currency })
         }
         Operation::Withdraw { account, amount, .. } => {
             let (account, amount, currency) = parts(account, amount);
-            Wire::Withdraw(v1::Withdraw { account, amount, currency })
+            Wire::Withdraw(pb::Withdraw { account, amount, currency })
         }
         Operation::Transfer { account, to, amount, .. } => {
             let (account, amount, currency) = parts(account, amount);
-            Wire::Transfer(v1::Transfer { account, to: to.as_str().into(), amount, currency })
+            Wire::Transfer(pb::Transfer { account, to: to.as_str().into(), amount, currency })
         }
         Operation::Interest { account, rate, .. } => {
-            Wire::Interest(v1::Interest { account: account.to_string(), rate: rate.to_string() })
+            Wire::Interest(pb::Interest { account: account.to_string(), rate: rate.to_string() })
         }
         Operation::Transact { legs, .. } => {
-            let leg = |leg: &Leg| v1::Leg {
+            let leg = |leg: &Leg| pb::Leg {
                 account: leg.account().to_string(),
                 amount: leg.amount().to_string(),
                 currency: text(leg.currency()),
             };
-            Wire::Transact(v1::Transact { legs: legs.iter().map(leg).collect() })
+            Wire::Transact(pb::Transact { legs: legs.iter().map(leg).collect() })
         }
         Operation::Hold { account, to, amount, expires_in, .. } => {
             let (account, amount, currency) = parts(account, amount);
             let expires_in = expires_in.map(time::write_span);
-            Wire::Hold(v1::Hold { account, to: text(to.as_ref()), amount, currency, expires_in })
+            Wire::Hold(pb::Hold { account, to: text(to.as_ref()), amount, currency, expires_in })
         }
-        Operation::Capture { hold, amount, .. } => Wire::Capture(v1::Capture {
+        Operation::Capture { hold, amount, .. } => Wire::Capture(pb::Capture {
             hold: hold.to_string(),
             amount: text(amount.as_ref().map(Amount::value)),
             currency: text(amount.as_ref().and_then(Amount::currency)),
         }),
-        Operation::Release { hold, .. } => Wire::Release(v1::Release { hold: hold.to_string() }),
-        Operation::Expire { hold, .. } => Wire::Expire(v1::Expire { hold: hold.to_string() }),
-        Operation::Reverse { of, .. } => Wire::Reverse(v1::Reverse { of: of.to_string() }),
+        Operation::Release { hold, .. } => Wire::Release(pb::Release { hold: hold.to_string() }),
+        Operation::Expire { hold, .. } => Wire::Expire(pb::Expire { hold: hold.to_string() }),
+        Operation::Reverse { of, .. } => Wire::Reverse(pb::Reverse { of: of.to_string() }),
         Operation::InterestRun { period, accounts, rate, .. } => {
-            Wire::InterestRun(v1::InterestRun {
+            Wire::InterestRun(pb::InterestRun {
                 period: period.to_string(),
                 rate: rate.to_string(),
                 currency: text(accounts.currency()),
                 prefix: accounts.prefix().into(),
             })
         }
-        Operation::Overdraft { account, overdraft, .. } => Wire::Overdraft(v1::Overdraft {
+        Operation::Overdraft { account, overdraft, .. } => Wire::Overdraft(pb::Overdraft {
             account: account.to_string(),
             overdraft: overdraft.to_string(),
         }),
-        Operation::Close { account, .. } => Wire::Close(v1::Close { account: account.to_string() }),
+        Operation::Close { account, .. } => Wire::Close(pb::Close { account: account.to_string() }),
         Operation::Lock { lock, lease, .. } => {
-            Wire::Lock(v1::Lock { lock: lock.to_string(), lease: Some(time::write_span(*lease)) })
+            Wire::Lock(pb::Lock { lock: lock.to_string(), lease: Some(time::write_span(*lease)) })
         }
-        Operation::Renew { request, .. } => Wire::Renew(v1::Renew { request: request.to_string() }),
+        Operation::Renew { request, .. } => Wire::Renew(pb::Renew { request: request.to_string() }),
         Operation::Unlock { request, .. } => {
-            Wire::Unlock(v1::Unlock { request: request.to_string() })
+            Wire::Unlock(pb::Unlock { request: request.to_string() })
         }
-        Operation::Lapse { request, .. } => Wire::Lapse(v1::Lapse { request: request.to_string() }),
+        Operation::Lapse { request, .. } => Wire::Lapse(pb::Lapse { request: request.to_string() }),
         _ => return None,
     })
 }
 
-impl From<&Posting> for v1::Posting {
+impl From<&Posting> for pb::Posting {
     fn from(posting: &Posting) -> Self {
         Self {
             account: posting.account.as_str().into(),
@@ -174,22 +174,22 @@ impl From<&Posting> for v1::Posting {
     }
 }
 
-impl TryFrom<&v1::Posting> for Posting {
+impl TryFrom<&pb::Posting> for Posting {
     type Error = Invalid;
 
-    fn try_from(posting: &v1::Posting) -> Result<Self, Invalid> {
-        let v1::Posting { account, currency, amount, balance, .. } = posting;
+    fn try_from(posting: &pb::Posting) -> Result<Self, Invalid> {
+        let pb::Posting { account, currency, amount, balance, .. } = posting;
         Ok(Self::new(account.parse()?, currency.parse()?, amount.parse()?, balance.parse()?))
     }
 }
 
-impl From<&Rejection> for v1::Rejection {
+impl From<&Rejection> for pb::Rejection {
     fn from(rejection: &Rejection) -> Self {
         Self { reason: rejection.reason().into(), message: rejection.to_string() }
     }
 }
 
-impl From<(&AccountName, &Account)> for v1::Account {
+impl From<(&AccountName, &Account)> for pb::Account {
     fn from((name, account): (&AccountName, &Account)) -> Self {
         Self {
             account: name.to_string(),
@@ -208,7 +208,7 @@ impl From<(&AccountName, &Account)> for v1::Account {
     }
 }
 
-impl From<(&UpdateId, &Hold)> for v1::OpenHold {
+impl From<(&UpdateId, &Hold)> for pb::OpenHold {
     fn from((id, hold): (&UpdateId, &Hold)) -> Self {
         Self {
             id: id.to_string(),
@@ -232,18 +232,18 @@ mod tests {
         let parts = ("[ab@]", "-?[0-9]{0,3}\\.?[0-9]{0,3}", "(USD|jpy|PTS|)");
         (0..16, parts, prop::option::of(0..4u32)).prop_map(
             |(kind, (account, amount, currency), scale)| match kind {
-                0 => Wire::Open(v1::Open { account, currency, scale, overdraft: amount }),
-                1 => Wire::Deposit(v1::Deposit { account, amount, currency }),
-                2 => Wire::Withdraw(v1::Withdraw { account, amount, currency }),
-                3 => Wire::Transfer(v1::Transfer { account, to: "b".into(), amount, currency }),
+                0 => Wire::Open(pb::Open { account, currency, scale, overdraft: amount }),
+                1 => Wire::Deposit(pb::Deposit { account, amount, currency }),
+                2 => Wire::Withdraw(pb::Withdraw { account, amount, currency }),
+                3 => Wire::Transfer(pb::Transfer { account, to: "b".into(), amount, currency }),
                 4 => {
-                    let leg = v1::Leg { account, amount, currency };
-                    Wire::Transact(v1::Transact { legs: vec![leg; scale.unwrap_or(2) as usize] })
+                    let leg = pb::Leg { account, amount, currency };
+                    Wire::Transact(pb::Transact { legs: vec![leg; scale.unwrap_or(2) as usize] })
                 }
                 5 => {
                     let expires_in = scale
                         .map(|n| prost_types::Duration { seconds: i64::from(n) - 1, nanos: 5 });
-                    Wire::Hold(v1::Hold {
+                    Wire::Hold(pb::Hold {
                         account,
                         to: currency.clone(),
                         amount,
@@ -251,23 +251,23 @@ mod tests {
                         expires_in,
                     })
                 }
-                6 => Wire::Capture(v1::Capture { hold: account, amount, currency }),
-                7 => Wire::Release(v1::Release { hold: account }),
-                8 => Wire::Reverse(v1::Reverse { of: account }),
+                6 => Wire::Capture(pb::Capture { hold: account, amount, currency }),
+                7 => Wire::Release(pb::Release { hold: account }),
+                8 => Wire::Reverse(pb::Reverse { of: account }),
                 9 => {
                     let (period, rate) = ("may".into(), format!("{amount}%"));
-                    Wire::InterestRun(v1::InterestRun { period, rate, currency, prefix: account })
+                    Wire::InterestRun(pb::InterestRun { period, rate, currency, prefix: account })
                 }
-                10 => Wire::Overdraft(v1::Overdraft { account, overdraft: amount }),
-                11 => Wire::Close(v1::Close { account }),
+                10 => Wire::Overdraft(pb::Overdraft { account, overdraft: amount }),
+                11 => Wire::Close(pb::Close { account }),
                 12 => {
                     let lease =
                         scale.map(|n| prost_types::Duration { seconds: n.into(), nanos: 5 });
-                    Wire::Lock(v1::Lock { lock: account, lease })
+                    Wire::Lock(pb::Lock { lock: account, lease })
                 }
-                13 => Wire::Renew(v1::Renew { request: account }),
-                14 => Wire::Unlock(v1::Unlock { request: account }),
-                _ => Wire::Interest(v1::Interest { account, rate: format!("{amount}%") }),
+                13 => Wire::Renew(pb::Renew { request: account }),
+                14 => Wire::Unlock(pb::Unlock { request: account }),
+                _ => Wire::Interest(pb::Interest { account, rate: format!("{amount}%") }),
             },
         )
     }
@@ -282,7 +282,7 @@ mod tests {
                 if field == bad { "?".repeat(200) } else { good.to_owned() }
             };
             let check = |operation| {
-                let sent = v1::Update {
+                let sent = pb::Update {
                     id: "id".into(),
                     operation: Some(operation),
                     ..Default::default()
@@ -292,7 +292,7 @@ mod tests {
             };
             macro_rules! check {
                 ($kind:ident $(($other:ident: $value:expr))? { $($field:ident: $good:expr),* }) => {
-                    check(Wire::$kind(v1::$kind {
+                    check(Wire::$kind(pb::$kind {
                         $($field: text(stringify!($field), $good),)* $($other: $value)?
                     }))
                 };
@@ -320,9 +320,9 @@ mod tests {
     #[test]
     fn an_entry_keeps_a_scale_that_iso_4217_no_longer_has() {
         let (account, currency, overdraft) = ("a".into(), "USD".into(), "0.000".into());
-        let operation = Some(Wire::Open(v1::Open { account, currency, scale: Some(3), overdraft }));
-        let logged = v1::Update { id: "id".into(), operation, ..Default::default() };
-        assert_eq!(v1::Update::from(&Update::try_from(&logged).unwrap()), logged);
+        let operation = Some(Wire::Open(pb::Open { account, currency, scale: Some(3), overdraft }));
+        let logged = pb::Update { id: "id".into(), operation, ..Default::default() };
+        assert_eq!(pb::Update::from(&Update::try_from(&logged).unwrap()), logged);
     }
 
     proptest! {
@@ -330,9 +330,9 @@ mod tests {
 
         #[test]
         fn an_accepted_update_means_the_same_after_a_round_trip(operation in any_operation(), memo in ".{0,9}", fence in 0..3u64) {
-            let sent = v1::Update { id: "id".into(), memo, operation: Some(operation), fence };
+            let sent = pb::Update { id: "id".into(), memo, operation: Some(operation), fence };
             if let Ok(update) = Update::try_from(&sent) {
-                prop_assert_eq!(Update::try_from(&v1::Update::from(&update)), Ok(update));
+                prop_assert_eq!(Update::try_from(&pb::Update::from(&update)), Ok(update));
             }
         }
     }

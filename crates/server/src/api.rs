@@ -22,9 +22,9 @@ mod submit;
 
 use std::sync::Arc;
 
-use lockstep_proto::v1::cluster_service_server::ClusterServiceServer;
-use lockstep_proto::v1::ledger_service_server::LedgerServiceServer;
-use lockstep_proto::{MAX_REQUEST_BYTES, v1};
+use lockstep_proto::pb::cluster_service_server::ClusterServiceServer;
+use lockstep_proto::pb::ledger_service_server::LedgerServiceServer;
+use lockstep_proto::{MAX_REQUEST_BYTES, pb};
 use tokio::sync::Semaphore;
 use tonic::service::Routes;
 
@@ -56,7 +56,7 @@ impl Api {
     pub(crate) fn behind_gate(self, health: &Health, metrics: Arc<Metrics>) -> Result<Gate, Error> {
         let reflection = || {
             tonic_reflection::server::Builder::configure()
-                .register_encoded_file_descriptor_set(v1::DESCRIPTORS)
+                .register_encoded_file_descriptor_set(pb::DESCRIPTORS)
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
         let internal = |error: tonic_reflection::server::Error| Error::Internal(error.to_string());

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use lockstep_proto::v1::cluster_service_server::SERVICE_NAME as CLUSTER;
-use lockstep_proto::v1::ledger_service_server::SERVICE_NAME as LEDGER;
+use lockstep_proto::pb::cluster_service_server::SERVICE_NAME as CLUSTER;
+use lockstep_proto::pb::ledger_service_server::SERVICE_NAME as LEDGER;
 use sd_notify::NotifyState;
 use tonic_health::ServingStatus;
 use tonic_health::pb::health_server::HealthServer;

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use bytes::Bytes;
 use lockstep_ledger::{Ledger, Update};
-use lockstep_proto::v1;
+use lockstep_proto::pb;
 use lockstep_replica::{Detail, Entry, Fault, NodeId, Replica, RunId, Ticket, verify};
 use lockstep_store::{Log, Position, Salt, Scan};
 use prost::Message;
@@ -153,14 +153,14 @@ fn client_requests(input: &[u8]) {
     let mut edited: Vec<_> = RECORDING
         .entries
         .iter()
-        .map(|entry| v1::Update::from(&entry.update).encode_to_vec())
+        .map(|entry| pb::Update::from(&entry.update).encode_to_vec())
         .collect();
     edit(&mut edited, input);
-    let edited = edited.into_iter().filter_map(|bytes| v1::Update::decode(&bytes[..]).ok());
+    let edited = edited.into_iter().filter_map(|bytes| pb::Update::decode(&bytes[..]).ok());
     let mut ledger = Ledger::default();
-    for wire in edited.chain(v1::SubmitBatchRequest::decode(input).unwrap_or_default().updates) {
+    for wire in edited.chain(pb::SubmitBatchRequest::decode(input).unwrap_or_default().updates) {
         if let Ok(update) = Update::try_from(&wire) {
-            assert_eq!(Update::try_from(&v1::Update::from(&update)).as_ref(), Ok(&update));
+            assert_eq!(Update::try_from(&pb::Update::from(&update)).as_ref(), Ok(&update));
             let _ = ledger
                 .apply(&update, Default::default())
                 .map_err(|rejection| rejection.to_string());

@@ -1,6 +1,6 @@
 //! Accounts and holds, as they are now.
 
-use lockstep_proto::v1;
+use lockstep_proto::pb;
 use lockstep_replica::Replica;
 use tonic::Status;
 
@@ -18,13 +18,13 @@ impl Api {
     pub(super) async fn account(
         &self,
         deadline: Deadline,
-        request: v1::GetAccountRequest,
-    ) -> Result<v1::GetAccountResponse, Status> {
+        request: pb::GetAccountRequest,
+    ) -> Result<pb::GetAccountResponse, Status> {
         let name = account_name(&request.account)?;
         let look = move |replica: &Replica| {
             let account =
                 replica.ledger().account(name.as_str()).map(|account| (&name, account).into());
-            Ok(v1::GetAccountResponse { account, applied: replica.applied() })
+            Ok(pb::GetAccountResponse { account, applied: replica.applied() })
         };
         let response = self.read(deadline, request.consistency, look).await?;
         if response.account.is_none() {
@@ -37,8 +37,8 @@ impl Api {
         &self,
         usage: &Usage,
         deadline: Deadline,
-        request: v1::ListAccountsRequest,
-    ) -> Result<v1::ListAccountsResponse, Status> {
+        request: pb::ListAccountsRequest,
+    ) -> Result<pb::ListAccountsResponse, Status> {
         let size = page_size(request.page_size, MAX_ACCOUNTS);
         let look = move |replica: &Replica| {
             let mut rest = replica.ledger().accounts_after(&request.page_token);
@@ -49,7 +49,7 @@ impl Api {
         let (page, has_more, applied) =
             self.read_page(usage, deadline, request.consistency, look).await?;
         let last = page.last().filter(|_| has_more);
-        Ok(v1::ListAccountsResponse {
+        Ok(pb::ListAccountsResponse {
             next_page_token: last.map(|(name, _)| name.to_string()).unwrap_or_default(),
             accounts: page.iter().map(|(name, account)| (name, account).into()).collect(),
             applied,
@@ -60,14 +60,14 @@ impl Api {
         &self,
         usage: &Usage,
         deadline: Deadline,
-        request: v1::ListHoldsRequest,
-    ) -> Result<v1::ListHoldsResponse, Status> {
+        request: pb::ListHoldsRequest,
+    ) -> Result<pb::ListHoldsResponse, Status> {
         let owner =
             Some(&request.account).filter(|name| !name.is_empty()).map(|it| account_name(it));
         let (owner, size) = (owner.transpose()?, page_size(request.page_size, MAX_HOLDS));
         let look = move |replica: &Replica| {
             let mut page =
-                v1::ListHoldsResponse { applied: replica.applied(), ..Default::default() };
+                pb::ListHoldsResponse { applied: replica.applied(), ..Default::default() };
             let mut rest = replica.ledger().holds_after(&request.page_token).zip(1..).peekable();
             while let Some(((id, hold), examined)) = rest.next() {
                 if owner.as_ref().is_none_or(|owner| *owner == hold.account) {

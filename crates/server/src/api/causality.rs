@@ -2,7 +2,7 @@
 
 use futures::Stream;
 use lockstep_ledger::Invalid;
-use lockstep_proto::v1;
+use lockstep_proto::pb;
 use lockstep_replica::{Charter, Pending, Relation, Replica, Stage};
 use tonic::Status;
 
@@ -17,8 +17,8 @@ impl Api {
     pub(super) async fn compare(
         &self,
         deadline: Deadline,
-        request: v1::CompareEntriesRequest,
-    ) -> Result<v1::CompareEntriesResponse, Status> {
+        request: pb::CompareEntriesRequest,
+    ) -> Result<pb::CompareEntriesResponse, Status> {
         let keys =
             [EntryKey::read("first", request.first)?, EntryKey::read("second", request.second)?];
         let look = move |replica: &Replica| Ok((keys[0].find(replica)?, keys[1].find(replica)?));
@@ -36,21 +36,21 @@ impl Api {
             ));
         }
         let relation = match first.relation_to(&second) {
-            Relation::Before => v1::Relation::Before,
-            Relation::After => v1::Relation::After,
-            Relation::Concurrent => v1::Relation::Concurrent,
-            _ => v1::Relation::Unspecified,
+            Relation::Before => pb::Relation::Before,
+            Relation::After => pb::Relation::After,
+            Relation::Concurrent => pb::Relation::Concurrent,
+            _ => pb::Relation::Unspecified,
         };
         let [first, second] =
             [first, second].map(|entry| Some(render::entry(&entry, &self.engine.charter())));
-        Ok(v1::CompareEntriesResponse { relation: relation.into(), first, second })
+        Ok(pb::CompareEntriesResponse { relation: relation.into(), first, second })
     }
 
     pub(super) async fn pending(
         &self,
         usage: Usage,
         follows: bool,
-    ) -> Result<impl Stream<Item = Result<v1::WatchPendingResponse, Status>> + use<>, Status> {
+    ) -> Result<impl Stream<Item = Result<pb::WatchPendingResponse, Status>> + use<>, Status> {
         let mut feed = self
             .engine
             .read(Freshness::STALE, move |replica| Ok(replica.begin_pending(follows)))
@@ -65,7 +65,7 @@ impl Api {
                 feed = rest;
                 if !news.is_empty() {
                     let charter = api.engine.charter();
-                    yield v1::WatchPendingResponse { updates: news.into_iter().map(|it| pending(it, &charter)).collect() };
+                    yield pb::WatchPendingResponse { updates: news.into_iter().map(|it| pending(it, &charter)).collect() };
                 } else if follows {
                     statuses.changed().await.map_err(|_| Refusal::Stopped)?;
                 } else {
@@ -76,16 +76,16 @@ impl Api {
     }
 }
 
-fn pending(news: Pending, names: &Charter) -> v1::PendingUpdate {
+fn pending(news: Pending, names: &Charter) -> pb::PendingUpdate {
     let (stage, index, rejection) = match &news.stage {
-        Stage::Received => (v1::Stage::Pending, 0, None),
-        Stage::Entered(index, None) => (v1::Stage::Applied, *index, None),
-        Stage::Entered(index, Some(why)) => (v1::Stage::Rejected, *index, Some(why.into())),
-        Stage::Repeated(index) => (v1::Stage::Repeated, *index, None),
-        Stage::Dropped => (v1::Stage::Dropped, 0, None),
-        _ => (v1::Stage::Unspecified, 0, None),
+        Stage::Received => (pb::Stage::Pending, 0, None),
+        Stage::Entered(index, None) => (pb::Stage::Applied, *index, None),
+        Stage::Entered(index, Some(why)) => (pb::Stage::Rejected, *index, Some(why.into())),
+        Stage::Repeated(index) => (pb::Stage::Repeated, *index, None),
+        Stage::Dropped => (pb::Stage::Dropped, 0, None),
+        _ => (pb::Stage::Unspecified, 0, None),
     };
-    v1::PendingUpdate {
+    pb::PendingUpdate {
         stage: stage.into(),
         update: Some((&news.update).into()),
         origin: names.name(news.stamp.origin),

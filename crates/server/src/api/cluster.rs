@@ -1,8 +1,8 @@
 use std::time::Duration;
 
 use futures::stream::{BoxStream, StreamExt};
-use lockstep_proto::v1::cluster_service_server::ClusterService;
-use lockstep_proto::{reason, v1};
+use lockstep_proto::pb::cluster_service_server::ClusterService;
+use lockstep_proto::{pb, reason};
 use lockstep_replica::{Charter, Event, EventKind, PeerStatus, Replica};
 use tonic::{Code, Request, Response, Status};
 
@@ -17,29 +17,29 @@ const BACKUP_PIECE_BYTES: usize = 1 << 20;
 
 #[tonic::async_trait]
 impl ClusterService for Api {
-    type BackupStream = BoxStream<'static, Result<v1::BackupResponse, Status>>;
+    type BackupStream = BoxStream<'static, Result<pb::BackupResponse, Status>>;
 
     async fn get_status(
         &self,
-        _: Request<v1::GetStatusRequest>,
-    ) -> Result<Response<v1::GetStatusResponse>, Status> {
+        _: Request<pb::GetStatusRequest>,
+    ) -> Result<Response<pb::GetStatusResponse>, Status> {
         Ok(Response::new(self.status()))
     }
 
     async fn get_trace(
         &self,
-        _: Request<v1::GetTraceRequest>,
-    ) -> Result<Response<v1::GetTraceResponse>, Status> {
+        _: Request<pb::GetTraceRequest>,
+    ) -> Result<Response<pb::GetTraceResponse>, Status> {
         let look = |replica: &Replica| Ok(replica.trace().cloned().collect::<Vec<_>>());
         let events = self.engine.read(Freshness::STALE, look).await?;
-        Ok(Response::new(v1::GetTraceResponse {
+        Ok(Response::new(pb::GetTraceResponse {
             steps: events.iter().map(|event| step(event, &self.engine.charter())).collect(),
         }))
     }
 
     async fn backup(
         &self,
-        request: Request<v1::BackupRequest>,
+        request: Request<pb::BackupRequest>,
     ) -> Result<Response<Self::BackupStream>, Status> {
         let (api, usage, engine) = (self.clone(), usage(&request)?, &self.engine);
         let freshness = match self.peers.config.settings.failover {
@@ -72,7 +72,7 @@ impl ClusterService for Api {
                 }
                 backup = rest;
                 for piece in chunk.chunks(BACKUP_PIECE_BYTES) {
-                    yield v1::BackupResponse { chunk: piece.to_vec().into() };
+                    yield pb::BackupResponse { chunk: piece.to_vec().into() };
                 }
             }
         };
@@ -81,39 +81,39 @@ impl ClusterService for Api {
 
     async fn list_members(
         &self,
-        _: Request<v1::ListMembersRequest>,
-    ) -> Result<Response<v1::ListMembersResponse>, Status> {
-        Ok(Response::new(v1::ListMembersResponse { membership: Some(self.membership()) }))
+        _: Request<pb::ListMembersRequest>,
+    ) -> Result<Response<pb::ListMembersResponse>, Status> {
+        Ok(Response::new(pb::ListMembersResponse { membership: Some(self.membership()) }))
     }
 
     async fn add_member(
         &self,
-        request: Request<v1::AddMemberRequest>,
-    ) -> Result<Response<v1::AddMemberResponse>, Status> {
+        request: Request<pb::AddMemberRequest>,
+    ) -> Result<Response<pb::AddMemberResponse>, Status> {
         let deadline = Deadline::of(request.metadata());
         self.amend(self.addition(request.into_inner())?, deadline).await?;
-        Ok(Response::new(v1::AddMemberResponse { membership: Some(self.membership()) }))
+        Ok(Response::new(pb::AddMemberResponse { membership: Some(self.membership()) }))
     }
 
     async fn remove_members(
         &self,
-        request: Request<v1::RemoveMembersRequest>,
-    ) -> Result<Response<v1::RemoveMembersResponse>, Status> {
+        request: Request<pb::RemoveMembersRequest>,
+    ) -> Result<Response<pb::RemoveMembersResponse>, Status> {
         let deadline = Deadline::of(request.metadata());
         self.amend(removal(request.into_inner().names)?, deadline).await?;
-        Ok(Response::new(v1::RemoveMembersResponse { membership: Some(self.membership()) }))
+        Ok(Response::new(pb::RemoveMembersResponse { membership: Some(self.membership()) }))
     }
 }
 
 impl Api {
     /// It is there even if the engine is stuck.
-    pub(crate) fn status(&self) -> v1::GetStatusResponse {
+    pub(crate) fn status(&self) -> pb::GetStatusResponse {
         let (status, gauges) = (self.engine.status(), self.engine.gauges());
         let stuck =
             self.engine.is_stuck().then(|| "it is stuck, most likely on its disk".to_owned());
         let peers = self.peers.links.all().into_iter().map(|link| {
             let problem = link.problem();
-            v1::Peer {
+            pb::Peer {
                 name: link.member.name.clone(),
                 address: link.address.to_string(),
                 connected: problem.is_none(),
@@ -121,7 +121,7 @@ impl Api {
                 clock: gauges.peers.iter().find(|it| it.peer == link.member.id).and_then(clock),
             }
         });
-        v1::GetStatusResponse {
+        pb::GetStatusResponse {
             name: self.engine.name().into(),
             cluster: self.peers.config.settings.founding.cluster().into(),
             version: env!("CARGO_PKG_VERSION").into(),
@@ -147,8 +147,8 @@ fn micros(span: Duration) -> u64 {
     span.as_micros().try_into().unwrap_or(u64::MAX)
 }
 
-fn clock(peer: &PeerStatus) -> Option<v1::PeerClock> {
-    peer.clock.map(|offset| v1::PeerClock {
+fn clock(peer: &PeerStatus) -> Option<pb::PeerClock> {
+    peer.clock.map(|offset| pb::PeerClock {
         offset_us: offset.micros,
         error_us: micros(offset.error),
         round_trip_us: micros(offset.round_trip),
@@ -156,15 +156,15 @@ fn clock(peer: &PeerStatus) -> Option<v1::PeerClock> {
     })
 }
 
-fn step(event: &Event, charter: &Charter) -> v1::Step {
+fn step(event: &Event, charter: &Charter) -> pb::Step {
     let kind = match event.kind {
-        EventKind::Stamped => v1::StepKind::Stamped,
-        EventKind::Queued => v1::StepKind::Queued,
-        EventKind::Acked => v1::StepKind::Acked,
-        EventKind::Applied => v1::StepKind::Applied,
-        _ => v1::StepKind::Unspecified,
+        EventKind::Stamped => pb::StepKind::Stamped,
+        EventKind::Queued => pb::StepKind::Queued,
+        EventKind::Acked => pb::StepKind::Acked,
+        EventKind::Applied => pb::StepKind::Applied,
+        _ => pb::StepKind::Unspecified,
     };
-    v1::Step {
+    pb::Step {
         kind: kind.into(),
         member: charter.name(event.member),
         lamport: event.stamp.map_or(0, |stamp| stamp.time.get()),

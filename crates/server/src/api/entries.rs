@@ -2,8 +2,8 @@
 
 use futures::Stream;
 use lockstep_ledger::{Effect, Invalid, UpdateId};
-use lockstep_proto::v1::entry_key::Key;
-use lockstep_proto::{reason, v1};
+use lockstep_proto::pb::entry_key::Key;
+use lockstep_proto::{pb, reason};
 use lockstep_replica::{Entry, Fault, Replica};
 use tonic::Status;
 
@@ -20,33 +20,33 @@ impl Api {
     pub(super) async fn entry(
         &self,
         deadline: Deadline,
-        request: v1::GetEntryRequest,
-    ) -> Result<v1::GetEntryResponse, Status> {
+        request: pb::GetEntryRequest,
+    ) -> Result<pb::GetEntryResponse, Status> {
         let key = EntryKey::read("key", request.key)?;
         let entry =
             self.read(deadline, request.consistency, move |replica| key.find(replica)).await??;
-        Ok(v1::GetEntryResponse { entry: Some(render::entry(&entry, &self.engine.charter())) })
+        Ok(pb::GetEntryResponse { entry: Some(render::entry(&entry, &self.engine.charter())) })
     }
 
     pub(super) async fn entries(
         &self,
         usage: &Usage,
         deadline: Deadline,
-        request: v1::ListEntriesRequest,
-    ) -> Result<v1::ListEntriesResponse, Status> {
+        request: pb::ListEntriesRequest,
+    ) -> Result<pb::ListEntriesResponse, Status> {
         let size = page_size(request.page_size, MAX_ENTRIES);
         let look = move |replica: &Replica| {
             Ok((replica.entries(request.from_index, size)?, replica.applied()))
         };
         let (entries, applied) = self.read_page(usage, deadline, request.consistency, look).await?;
-        Ok(v1::ListEntriesResponse { entries: self.render_entries(&entries), applied })
+        Ok(pb::ListEntriesResponse { entries: self.render_entries(&entries), applied })
     }
 
     pub(super) fn feed(
         &self,
         usage: Usage,
         from_index: u64,
-    ) -> impl Stream<Item = Result<v1::WatchEntriesResponse, Status>> + use<> {
+    ) -> impl Stream<Item = Result<pb::WatchEntriesResponse, Status>> + use<> {
         let (api, mut next) = (self.clone(), from_index.max(1));
         // A page is read only when the client has room for it, so a slow one costs nothing.
         async_stream::try_stream! {
@@ -55,7 +55,7 @@ impl Api {
                 let look = move |replica: &Replica, limit| replica.entries(next, limit);
                 let entries = api.render_entries(&api.feed_page(&usage, look).await?);
                 next += entries.len() as u64;
-                yield v1::WatchEntriesResponse { entries };
+                yield pb::WatchEntriesResponse { entries };
             }
         }
     }
@@ -64,8 +64,8 @@ impl Api {
         &self,
         usage: &Usage,
         deadline: Deadline,
-        v1::ListPostingsRequest { index, offset, page_size: size }: v1::ListPostingsRequest,
-    ) -> Result<v1::ListPostingsResponse, Status> {
+        pb::ListPostingsRequest { index, offset, page_size: size }: pb::ListPostingsRequest,
+    ) -> Result<pb::ListPostingsResponse, Status> {
         self.within(deadline, self.engine.applied(index)).await?;
         let look = move |replica: &Replica| {
             let entry = match EntryKey::Index(index).find(replica)? {
@@ -81,12 +81,12 @@ impl Api {
                 }
                 _ => render::postings(&replica.postings(&entry, offset, size)?, false),
             };
-            Ok(Ok(v1::ListPostingsResponse { postings, total }))
+            Ok(Ok(pb::ListPostingsResponse { postings, total }))
         };
         self.page(usage, look).await?
     }
 
-    fn render_entries(&self, entries: &[Entry]) -> Vec<v1::Entry> {
+    fn render_entries(&self, entries: &[Entry]) -> Vec<pb::Entry> {
         let charter = self.engine.charter();
         entries.iter().map(|entry| render::entry(entry, &charter)).collect()
     }
@@ -99,7 +99,7 @@ pub(super) enum EntryKey {
 }
 
 impl EntryKey {
-    pub(super) fn read(field: &'static str, key: Option<v1::EntryKey>) -> Result<Self, Status> {
+    pub(super) fn read(field: &'static str, key: Option<pb::EntryKey>) -> Result<Self, Status> {
         let key = match key.and_then(|key| key.key) {
             Some(Key::Id(text)) => text.parse().map(Self::Id),
             Some(Key::Index(index)) => Ok(Self::Index(index)),

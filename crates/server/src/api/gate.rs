@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use http::{Request, Response};
 use hyper::body::Incoming;
-use lockstep_proto::v1::ledger_service_server::LedgerServiceServer;
+use lockstep_proto::pb::ledger_service_server::LedgerServiceServer;
 use tonic::Status;
 use tonic::body::Body;
 use tonic::service::Routes;
@@ -121,7 +121,7 @@ mod tests {
 
     #[test]
     fn every_call_of_the_api_needs_a_role() {
-        let api = prost_types::FileDescriptorSet::decode(lockstep_proto::v1::DESCRIPTORS).unwrap();
+        let api = prost_types::FileDescriptorSet::decode(lockstep_proto::pb::DESCRIPTORS).unwrap();
         let services: Vec<_> = api.file.iter().flat_map(|file| &file.service).collect();
         assert_eq!(services.len(), 2);
         for service in services {

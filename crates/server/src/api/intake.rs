@@ -166,7 +166,7 @@ fn malformed(cause: impl ToString) -> Status {
 #[cfg(test)]
 mod tests {
     use futures::{StreamExt, stream};
-    use lockstep_proto::v1;
+    use lockstep_proto::pb;
     use proptest::collection::vec;
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;
@@ -219,10 +219,10 @@ mod tests {
     #[test]
     fn legs_are_counted_as_the_real_message_has_them() {
         let request = |legs| {
-            let transact = v1::Transact { legs: vec![v1::Leg::default(); legs] };
-            let operation = Some(v1::update::Operation::Transact(transact));
-            v1::SubmitBatchRequest {
-                updates: vec![v1::Update { operation, ..Default::default() }; 2],
+            let transact = pb::Transact { legs: vec![pb::Leg::default(); legs] };
+            let operation = Some(pb::update::Operation::Transact(transact));
+            pb::SubmitBatchRequest {
+                updates: vec![pb::Update { operation, ..Default::default() }; 2],
                 omit_postings: false,
             }
         };

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use lockstep_ledger::{Fence, Invalid, Ledger, LockName, Rejection, UpdateId};
-use lockstep_proto::{reason, time, v1};
+use lockstep_proto::{pb, reason, time};
 use lockstep_replica::Replica;
 use tokio::time::{Instant, timeout_at};
 use tonic::{Code, Status};
@@ -22,8 +22,8 @@ impl Api {
     pub(super) async fn await_grant(
         &self,
         deadline: Deadline,
-        request: v1::AwaitLockRequest,
-    ) -> Result<v1::LockRequest, Status> {
+        request: pb::AwaitLockRequest,
+    ) -> Result<pb::LockRequest, Status> {
         let read = || {
             Ok((
                 request.request.parse().map_err(|error: Invalid| error.in_field("request"))?,
@@ -58,8 +58,8 @@ impl Api {
         &self,
         usage: &Usage,
         deadline: Deadline,
-        request: v1::ListLocksRequest,
-    ) -> Result<v1::ListLocksResponse, Status> {
+        request: pb::ListLocksRequest,
+    ) -> Result<pb::ListLocksResponse, Status> {
         let only = Some(&request.lock).filter(|name| !name.is_empty()).map(|name| name.parse());
         let only: Option<LockName> = only.transpose().map_err(|error| invalid(&error, None))?;
         let size = page_size(request.page_size, MAX_PAGE);
@@ -68,7 +68,7 @@ impl Api {
             let all = ledger.locks_after(&request.page_token).take_while(|_| only.is_none());
             let mut locks = only.iter().chain(all).peekable();
             let mut page =
-                v1::ListLocksResponse { applied: replica.applied(), ..Default::default() };
+                pb::ListLocksResponse { applied: replica.applied(), ..Default::default() };
             while let Some(lock) = locks.next() {
                 page.requests.extend(queue(ledger, lock, |_| true));
                 if page.requests.len() >= size && locks.peek().is_some() {
@@ -86,10 +86,10 @@ fn queue(
     ledger: &Ledger,
     lock: &LockName,
     is_wanted: impl Fn(&UpdateId) -> bool,
-) -> impl Iterator<Item = v1::LockRequest> {
+) -> impl Iterator<Item = pb::LockRequest> {
     let wanted =
         ledger.lock_queue(lock.as_str()).zip(0..).filter(move |((id, _), _)| is_wanted(id));
-    wanted.map(|((id, request), position)| v1::LockRequest {
+    wanted.map(|((id, request), position)| pb::LockRequest {
         id: id.to_string(),
         lock: request.lock.to_string(),
         memo: request.memo.to_string(),

@@ -1,7 +1,7 @@
 //! Listing and changing the cluster's nodes.
 
 use lockstep_ledger::Invalid;
-use lockstep_proto::{reason, v1};
+use lockstep_proto::{pb, reason};
 use lockstep_replica::{Amendment, Denial, Role, Seat, Status};
 use tokio::time::{sleep, timeout};
 use tonic::Code;
@@ -13,10 +13,10 @@ use crate::Address;
 use crate::config::check_name;
 
 impl Api {
-    pub(crate) fn membership(&self) -> v1::Membership {
+    pub(crate) fn membership(&self) -> pb::Membership {
         let (status, settings) = (self.engine.status(), &self.peers.config.settings);
         let seats = status.charter.seats().filter(|seat| !seat.is_removed);
-        v1::Membership {
+        pb::Membership {
             cluster: settings.founding.cluster().into(),
             epoch: status.charter.epoch().get(),
             nodes: seats.map(|seat| self.node(seat, &status)).collect(),
@@ -25,7 +25,7 @@ impl Api {
         }
     }
 
-    fn node(&self, seat: &Seat, status: &Status) -> v1::Node {
+    fn node(&self, seat: &Seat, status: &Status) -> pb::Node {
         let id = seat.member.id;
         let node = seat.node.filter(|_| !status.unseated.contains(&id));
         let role = if seat.member.is_witness {
@@ -35,7 +35,7 @@ impl Api {
         } else {
             Role::Follower
         };
-        v1::Node {
+        pb::Node {
             name: seat.member.name.clone(),
             id: id.get(),
             address: self
@@ -54,9 +54,9 @@ impl Api {
 
     pub(super) fn addition(
         &self,
-        request: v1::AddMemberRequest,
+        request: pb::AddMemberRequest,
     ) -> Result<Amendment, tonic::Status> {
-        let v1::AddMemberRequest { name, address, witness } = request;
+        let pb::AddMemberRequest { name, address, witness } = request;
         check_name(&name).map_err(|problem| bad("name", &name, problem))?;
         let parsed = address.parse::<Address>().ok().filter(|_| address.len() <= 300);
         let address = parsed.ok_or_else(|| bad("address", &address, "is not HOST:PORT"))?;

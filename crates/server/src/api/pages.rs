@@ -1,8 +1,8 @@
 //! Reading from the replica. Pages are made in turns, since many at once would hold up the engine
 //! or fill memory.
 
-use lockstep_proto::v1;
-use lockstep_proto::v1::consistency::Level;
+use lockstep_proto::pb;
+use lockstep_proto::pb::consistency::Level;
 use lockstep_replica::{Fault, Replica};
 use tokio::task::JoinSet;
 use tonic::Status;
@@ -25,7 +25,7 @@ impl Api {
     pub(super) async fn read<T: Send + 'static>(
         &self,
         deadline: Deadline,
-        consistency: Option<v1::Consistency>,
+        consistency: Option<pb::Consistency>,
         look: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Status> {
         let freshness = match consistency.and_then(|consistency| consistency.level) {
@@ -41,7 +41,7 @@ impl Api {
         &self,
         usage: &Usage,
         deadline: Deadline,
-        consistency: Option<v1::Consistency>,
+        consistency: Option<pb::Consistency>,
         look: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Status> {
         self.read(deadline, consistency, |_| Ok(())).await?;

@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 use std::time::SystemTime;
 
 use lockstep_ledger::{AccountName, Invalid, Time};
-use lockstep_proto::v1::get_past_balance_request::AsOf;
-use lockstep_proto::{time, v1};
+use lockstep_proto::pb::get_past_balance_request::AsOf;
+use lockstep_proto::{pb, time};
 use lockstep_replica::{Entry, Filter, Replica, StatementLine};
 use tonic::Status;
 
@@ -23,8 +23,8 @@ impl Api {
         &self,
         usage: &Usage,
         deadline: Deadline,
-        request: v1::GetStatementRequest,
-    ) -> Result<v1::GetStatementResponse, Status> {
+        request: pb::GetStatementRequest,
+    ) -> Result<pb::GetStatementResponse, Status> {
         let name = account_name(&request.account)?;
         let mut filter = filter(&request).map_err(|error| invalid(&error, None))?;
         let seal = seal(&name, &filter);
@@ -54,7 +54,7 @@ impl Api {
         let (page, currency, applied, is_final) =
             found.ok_or_else(|| no_account(&request.account))?;
         let line =
-            |StatementLine { entry, amount, balance, .. }: &StatementLine| v1::StatementLine {
+            |StatementLine { entry, amount, balance, .. }: &StatementLine| pb::StatementLine {
                 index: entry.index,
                 time: Some(time::write(entry.time)),
                 update: Some((&entry.update).into()),
@@ -62,7 +62,7 @@ impl Api {
                 balance: currency.decimal(*balance).to_string(),
                 legs: legs(entry, &own),
             };
-        Ok(v1::GetStatementResponse {
+        Ok(pb::GetStatementResponse {
             lines: page.lines.iter().map(line).collect(),
             next_page_token: page.next.map(|next| format!("{next}.{seal}")).unwrap_or_default(),
             currency: currency.to_string(),
@@ -75,8 +75,8 @@ impl Api {
         &self,
         usage: &Usage,
         deadline: Deadline,
-        request: v1::GetPastBalanceRequest,
-    ) -> Result<v1::GetPastBalanceResponse, Status> {
+        request: pb::GetPastBalanceRequest,
+    ) -> Result<pb::GetPastBalanceResponse, Status> {
         let name = account_name(&request.account)?;
         let as_of = match request.as_of {
             Some(AsOf::Index(index)) => {
@@ -94,7 +94,7 @@ impl Api {
                 Moment::Time(time) => (replica.index_at(time)?, has_passed(replica, time)),
             };
             let balance = account.currency().decimal(replica.balance_at(&name, index)?).to_string();
-            Ok(Some(v1::GetPastBalanceResponse {
+            Ok(Some(pb::GetPastBalanceResponse {
                 balance,
                 currency: account.currency().to_string(),
                 index,
@@ -124,7 +124,7 @@ enum Moment {
     Time(Time),
 }
 
-fn filter(request: &v1::GetStatementRequest) -> Result<Filter, Invalid> {
+fn filter(request: &pb::GetStatementRequest) -> Result<Filter, Invalid> {
     let millis = |field, at: Option<_>, unset| {
         at.map_or(Ok(unset), |at| {
             time::read(field, at).map(|at: SystemTime| Time::from(at).millis())
@@ -138,10 +138,10 @@ fn filter(request: &v1::GetStatementRequest) -> Result<Filter, Invalid> {
     filter.kinds = kinds.map_err(|error| error.in_field("kinds"))?;
     filter.kinds.sort();
     filter.kinds.dedup();
-    filter.sign = match v1::Side::try_from(request.side) {
-        Ok(v1::Side::Unspecified) => None,
-        Ok(v1::Side::Credit) => Some(Ordering::Greater),
-        Ok(v1::Side::Debit) => Some(Ordering::Less),
+    filter.sign = match pb::Side::try_from(request.side) {
+        Ok(pb::Side::Unspecified) => None,
+        Ok(pb::Side::Credit) => Some(Ordering::Greater),
+        Ok(pb::Side::Debit) => Some(Ordering::Less),
         Err(_) => return Err(Invalid::new("side", &request.side.to_string(), "is unknown")),
     };
     filter.newest_first = request.newest_first;

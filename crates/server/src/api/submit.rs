@@ -6,7 +6,7 @@ use std::sync::Arc;
 use futures::stream::Peekable;
 use futures::{FutureExt, Stream, StreamExt, TryStreamExt, future};
 use lockstep_ledger::{Currency, Invalid, Operation, Update};
-use lockstep_proto::{MAX_UPDATES_PER_REQUEST, v1};
+use lockstep_proto::{MAX_UPDATES_PER_REQUEST, pb};
 use lockstep_replica::{Detail, Receipt};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tonic::{Status, Streaming};
@@ -36,12 +36,12 @@ pub(super) struct Submission {
 }
 
 impl Submission {
-    pub(super) fn of_one(update: v1::Update, omit_postings: bool) -> Result<Self, Status> {
+    pub(super) fn of_one(update: pb::Update, omit_postings: bool) -> Result<Self, Status> {
         let checked = check(&update).map_err(|error| invalid(&error, None))?;
         Ok(Self::new(vec![update.id], vec![checked], omit_postings))
     }
 
-    pub(super) fn of_many(updates: Vec<v1::Update>, omit_postings: bool) -> Result<Self, Status> {
+    pub(super) fn of_many(updates: Vec<pb::Update>, omit_postings: bool) -> Result<Self, Status> {
         let (mut ids, mut checked) =
             (Vec::with_capacity(updates.len()), Vec::with_capacity(updates.len()));
         for (at, update) in updates.into_iter().enumerate() {
@@ -85,7 +85,7 @@ impl Submission {
 }
 
 /// Beyond what any entry of the log has to pass.
-fn check(update: &v1::Update) -> Result<Update, Invalid> {
+fn check(update: &pb::Update) -> Result<Update, Invalid> {
     let update = Update::try_from(update)?;
     let own = |kind, instead| {
         Invalid::new("operation", kind, format!("is the replicas' own; {instead} instead"))
@@ -111,7 +111,7 @@ struct Submitted {
 
 impl Submitted {
     /// Those of each request.
-    async fn receipts(self) -> Result<impl Iterator<Item = Vec<v1::Receipt>>, Refusal> {
+    async fn receipts(self) -> Result<impl Iterator<Item = Vec<pb::Receipt>>, Refusal> {
         let mut receipts = self.answer.get().await?.into_iter();
         Ok(self.ids.into_iter().map(move |ids| {
             let own = ids.into_iter().zip(receipts.by_ref());
@@ -126,7 +126,7 @@ impl Api {
         usage: &Usage,
         submission: Submission,
         deadline: Deadline,
-    ) -> Result<Vec<v1::Receipt>, Status> {
+    ) -> Result<Vec<pb::Receipt>, Status> {
         new_names::check(&self.engine, &submission.updates).await?;
         let _receipts = submission.room_for_receipts(usage)?;
         let room = self.engine.try_reserve(&submission.updates)?;
@@ -140,8 +140,8 @@ impl Api {
     pub(super) fn commit_stream(
         &self,
         usage: Usage,
-        requests: Streaming<v1::SubmitStreamRequest>,
-    ) -> impl Stream<Item = Result<v1::SubmitStreamResponse, Status>> + use<> {
+        requests: Streaming<pb::SubmitStreamRequest>,
+    ) -> impl Stream<Item = Result<pb::SubmitStreamResponse, Status>> + use<> {
         let (sender, mut submitted) = mpsc::channel(STREAM_SUBMISSIONS);
         let engine = self.engine.clone();
         tokio::spawn(async move {
@@ -158,7 +158,7 @@ impl Api {
             while let Some(next) = submitted.recv().await {
                 let (submitted, _share): (Submitted, _) = next?;
                 for receipts in submitted.receipts().await? {
-                    yield v1::SubmitStreamResponse { receipts };
+                    yield pb::SubmitStreamResponse { receipts };
                 }
             }
         }
@@ -169,11 +169,11 @@ impl Api {
 async fn pump(
     engine: &Engine,
     usage: &Usage,
-    requests: Streaming<v1::SubmitStreamRequest>,
+    requests: Streaming<pb::SubmitStreamRequest>,
     submitted: &mpsc::Sender<Result<(Submitted, Share), Status>>,
 ) -> Result<(), Status> {
     let (allowance, series) = (Arc::new(Semaphore::new(STREAM_UPDATES)), Series::default());
-    let check = |request: v1::SubmitStreamRequest| {
+    let check = |request: pb::SubmitStreamRequest| {
         future::ready(Submission::of_many(request.updates, request.omit_postings))
     };
     let mut requests = pin!(requests.and_then(check).peekable());

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use http::{Request, Response};
 use hyper::body::Incoming;
-use lockstep_proto::peer::peer_service_server::PeerServiceServer;
+use lockstep_proto::pb::peer::peer_service_server::PeerServiceServer;
 use tonic::body::Body;
 use tower::ServiceExt;
 

@@ -1,7 +1,7 @@
 //! Who is at the other end of a link, and whether they belong there.
 
 use lockstep_clock::ReplicaId;
-use lockstep_proto::peer;
+use lockstep_proto::pb::peer;
 use lockstep_replica::{Founding, Member, NodeId, RunId, Settings};
 
 const PROTOCOL: u32 = 1;

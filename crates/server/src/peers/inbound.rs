@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use futures::stream::{self, BoxStream, StreamExt};
 use lockstep_clock::ReplicaId;
-use lockstep_proto::peer::peer_service_server::PeerService;
-use lockstep_proto::peer::{
+use lockstep_proto::pb::peer::peer_service_server::PeerService;
+use lockstep_proto::pb::peer::{
     ConsultRequest, ConsultResponse, IdentifyRequest, IdentifyResponse, LinkRequest, LinkResponse,
 };
 use lockstep_replica::{Charter, Seat};

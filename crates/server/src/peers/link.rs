@@ -4,7 +4,7 @@ use std::error::Error as _;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use lockstep_proto::peer::peer_service_client::PeerServiceClient;
+use lockstep_proto::pb::peer::peer_service_client::PeerServiceClient;
 use lockstep_replica::Member;
 use tokio::sync::{Notify, watch};
 use tokio::time::Instant;

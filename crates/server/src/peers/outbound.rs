@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures::Stream;
-use lockstep_proto::peer::LinkRequest;
+use lockstep_proto::pb::peer::LinkRequest;
 use lockstep_store::sealed;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, sleep_until, timeout};

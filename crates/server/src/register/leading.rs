@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use lockstep_proto::peer::{ConsultRequest, ConsultResponse};
+use lockstep_proto::pb::peer::{ConsultRequest, ConsultResponse};
 use lockstep_replica::Charter;
 use lockstep_store::sealed;
 use openraft::{ChangeMembers, ServerState, Snapshot};

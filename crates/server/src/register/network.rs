@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use lockstep_clock::ReplicaId;
-use lockstep_proto::peer::ConsultRequest;
+use lockstep_proto::pb::peer::ConsultRequest;
 use lockstep_replica::Charter;
 use lockstep_store::sealed;
 use openraft::error::{Fatal, RPCError, RaftError, ReplicationClosed, StreamingError, Unreachable};

@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 
 use lockstep_clock::Stamp;
 use lockstep_ledger::Time;
-use lockstep_proto::v1::{GetStatusResponse as Status, Node, Peer, Role};
+use lockstep_proto::pb::{GetStatusResponse as Status, Node, Peer, Role};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::overview::{Overview, summary};
