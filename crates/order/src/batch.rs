@@ -1,3 +1,5 @@
+//! A batch and its encoding: a header in postcard, and then the payload.
+
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
@@ -8,8 +10,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::Epoch;
 
-/// The BLAKE3 hash of a batch's bytes. Those name the hash of the origin's batch before it, so one
-/// hash vouches for all that the origin has stamped.
+/// The BLAKE3 hash of a batch's bytes. The bytes include the hash of the origin's previous batch, so
+/// one hash covers every batch that the origin has stamped so far.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct BatchHash([u8; 32]);
 
@@ -94,7 +96,7 @@ impl Batch {
         self.vector().get(self.origin())
     }
 
-    /// Its vector timestamp: all that the origin had received, and this batch.
+    /// Its vector timestamp: every batch that the origin had received, and this one.
     pub fn vector(&self) -> &Vector {
         &self.0.header.vector
     }

@@ -1,3 +1,5 @@
+//! A set of batches, described by the last batch of each origin.
+
 use std::collections::BTreeMap;
 
 use lockstep_clock::{ReplicaId, Stamp, Vector};
@@ -5,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Batch, BatchHash, Violation};
 
-/// The edge of a causally closed set of batches: how many of each origin, and the last of each.
+/// A set of batches that includes the causes of each. It keeps each origin's count and last hash.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Frontier {
     counts: Vector,

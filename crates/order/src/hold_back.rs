@@ -1,3 +1,5 @@
+//! Batches that arrive before the batches that they depend on.
+
 use std::collections::BTreeMap;
 
 use lockstep_clock::Stamp;
@@ -25,7 +27,7 @@ impl HoldBack {
         }
     }
 
-    /// Takes a batch that `received` has caught up with: its causes are there, or it is itself.
+    /// Takes out a batch that need not wait any more: `received` has its causes, or the batch itself.
     pub(crate) fn release(&mut self, received: &Frontier) -> Option<Batch> {
         let is_due =
             |batch: &&Batch| received.is_ready_for(batch) || batch.is_within(received.counts());

@@ -6,10 +6,10 @@
 //! 4. A replica applies the head once every member has acknowledged it.
 //! 5. Nothing is sent or acknowledged before it is on disk.
 //!
-//! Why this gives one order: when a member acknowledges a batch, its own batches with lower stamps
-//! stand before that one in its queue, so the [`Ack`] counts them; and whatever it stamps later
-//! gets a higher stamp. A replica that has every member's ack for its head, and holds the batches
-//! that each member counted of its own, can therefore never receive a lower stamp.
+//! Why this gives one order: suppose that a member acknowledges a batch. Any batch of its own with a
+//! lower stamp stands earlier in its queue, so the same [`Ack`] counts that batch too. And any batch
+//! that it stamps later gets a higher stamp. So once a replica has every member's ack for its head,
+//! and has stored each member's own batches that those acks count, no lower stamp can still arrive.
 //!
 //! The members are those of the current epoch: see [`Epochs`].
 //!
@@ -17,15 +17,22 @@
 //! [`Orderer`] for how to drive it.
 
 mod batch;
+mod deprecated;
+mod epoch;
 mod epochs;
 mod frontier;
 mod hold_back;
 mod orderer;
 mod queue;
+mod status;
 mod violation;
 
 pub use batch::{Batch, BatchHash, MalformedBatch};
-pub use epochs::{Epoch, Epochs, Report, Stance};
+#[allow(deprecated)]
+pub use deprecated::Report;
+pub use epoch::Epoch;
+pub use epochs::Epochs;
 pub use frontier::Frontier;
 pub use orderer::{Ack, Orderer};
+pub use status::{OrdererStatus, Stance};
 pub use violation::Violation;

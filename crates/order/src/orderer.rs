@@ -1,3 +1,5 @@
+//! The ordering rule, as one replica follows it.
+
 mod transitions;
 
 use std::collections::BTreeMap;
@@ -11,8 +13,9 @@ use crate::hold_back::HoldBack;
 use crate::queue::Queue;
 use crate::{Batch, Epoch, Epochs, Frontier, Stance, Violation};
 
-/// A batch arrives after all that its origin had seen, so its time is barely above the receiver's
-/// clock. Refusing more than this keeps one bad message from using the clock up.
+/// How far a batch's Lamport time may be above this replica's clock. A batch is received after all
+/// that its origin had seen, so an honest one is barely above. The limit keeps one bad message from
+/// using up the clock's range.
 const MAX_LEAP: u64 = 1 << 16;
 
 /// A cumulative acknowledgement: all that the sender has applied, and the head of its queue.
@@ -28,8 +31,8 @@ pub struct Ack {
 /// One replica's side of the protocol.
 ///
 /// A member begins each epoch by *starting*: it takes batches, but neither stamps nor acknowledges,
-/// because its disk may have lost something that it once promised. Once it holds all that its peers
-/// have [reported](Self::handle_report), [`start`](Self::start) lets it run.
+/// because its disk may have lost something that it once promised. Once it has stored every batch
+/// in its peers' [statuses](Self::handle_status), [`start`](Self::start) lets it run.
 ///
 /// After any `handle_*` call or [`stamp`](Self::stamp):
 ///
@@ -52,28 +55,28 @@ pub struct Orderer {
     unsynced: Vec<Batch>,
     queue: Queue,
 
-    /// All that has left the hold-back.
+    /// Every batch that has left the hold-back.
     received: Frontier,
     /// The part of `received` that is on disk.
-    held: Vector,
-    /// The part of `held` that has left the queue.
+    stored: Vector,
+    /// The part of `stored` that has left the queue.
     applied: Frontier,
     /// A prefix of the order that is known to have been applied, here or elsewhere.
-    settled: Vector,
-    /// All that this replica has acknowledged.
+    decided: Vector,
+    /// Every batch that this replica has acknowledged in this epoch.
     acked: Vector,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 struct Peer {
     acked: Vector,
-    /// What it held when it first answered this replica's start.
-    reported: Option<Vector>,
+    /// What it had stored when it first sent its status to this replica in this epoch.
+    stored_at_first: Option<Vector>,
 }
 
 impl Orderer {
-    /// A replica that has applied exactly `applied`. Unless it `is_seated`, it follows even if its
-    /// id is a member's: that is for one that has taken the place of a member whose disk is lost.
+    /// A replica that has applied exactly `applied`. If `is_seated` is false, it is a follower even
+    /// if its id is a member's. That is the case on a new disk that replaces a member's lost one.
     pub fn new(
         me: ReplicaId,
         epochs: Epochs,
@@ -92,13 +95,14 @@ impl Orderer {
             unsynced: Vec::new(),
             queue: Queue::default(),
             received: applied.clone(),
-            held: applied.counts().clone(),
+            stored: applied.counts().clone(),
             applied,
-            settled: Vector::default(),
+            decided: Vector::default(),
             acked: Vector::default(),
         };
-        orderer.wind_clock();
+        orderer.advance_clock();
         orderer.begin_epoch(is_seated);
+        orderer.assert_invariants();
         orderer
     }
 
@@ -108,6 +112,7 @@ impl Orderer {
             return None;
         }
         let stamp = Stamp::new(self.clock.tick()?, self.me);
+        debug_assert!(stamp > self.received.highest(), "a new stamp is above all that came before");
         let mut vector = self.received.counts().clone();
         vector.raise(self.me, vector.get(self.me) + 1);
         let previous = self.received.last_hash(self.me);
@@ -157,13 +162,15 @@ impl Orderer {
 
     fn admit(&mut self, batch: Batch) {
         self.received.extend(&batch);
-        self.wind_clock();
+        self.advance_clock();
         self.unsynced.push(batch);
+        self.assert_invariants();
     }
 
-    /// The clock passes every stamp, and also ticks once for each batch. Without that, a site whose
-    /// clock got ahead would stay there, and keep waiting for batches that were stamped after its own.
-    fn wind_clock(&mut self) {
+    /// Moves the clock past every stamp, and also on by one for each batch. Without the second rule,
+    /// a site whose clock got ahead would stay ahead, and each of its batches would wait for batches
+    /// that other sites stamped later.
+    fn advance_clock(&mut self) {
         self.clock.observe(self.received.highest().time);
         self.clock.observe(Lamport::new(self.received.counts().total()));
     }
@@ -176,9 +183,10 @@ impl Orderer {
     /// Notes that all of [`unsynced`](Self::unsynced) is on disk, which lets it into the queue.
     pub fn handle_synced(&mut self) {
         for batch in self.unsynced.drain(..) {
-            self.held.raise(batch.origin(), batch.count());
+            self.stored.raise(batch.origin(), batch.count());
             self.queue.insert(batch);
         }
+        self.assert_invariants();
     }
 
     /// This replica's ack as it stands, or `None` unless it is running.
@@ -194,6 +202,7 @@ impl Orderer {
     pub fn poll_ack(&mut self) -> Option<Ack> {
         let ack = self.ack().filter(|ack| !self.acked.covers(&ack.counts))?;
         self.acked.merge(&ack.counts);
+        self.assert_invariants();
         Some(ack)
     }
 
@@ -208,18 +217,29 @@ impl Orderer {
         }
     }
 
-    /// Takes the head of the queue once every member has acknowledged it.
+    /// Takes the head of the queue once every member has acknowledged it, or it is already decided.
     pub fn poll_apply(&mut self) -> Option<Batch> {
         let head = self.queue.head()?;
-        let acknowledged = self.is_running() && self.awaited().next().is_none();
-        let mut prefixes = self.epochs.last_cut().into_iter().chain([&self.settled]);
-        let settled = prefixes.any(|prefix| head.is_within(prefix) && self.held.covers(prefix));
-        if !acknowledged && !settled {
+        if !self.is_acked_by_all(head) && !self.is_already_decided(head) {
             return None;
         }
         let head = self.queue.pop_head()?;
         self.applied.extend(&head);
+        self.assert_invariants();
         Some(head)
+    }
+
+    /// The usual way. This replica's own ack is implied: it is running, and `head` is its head.
+    fn is_acked_by_all(&self, head: &Batch) -> bool {
+        self.is_running() && self.peers.iter().all(|(&id, peer)| self.has_acked(id, peer, head))
+    }
+
+    /// The way of a replay, of a replica that catches up, and of the end of an epoch. `head` is in the
+    /// last cut, or in a prefix that was applied somewhere. That whole set must be stored here, or
+    /// one of its missing batches might sort before `head`.
+    fn is_already_decided(&self, head: &Batch) -> bool {
+        let mut prefixes = self.epochs.last_cut().into_iter().chain([&self.decided]);
+        prefixes.any(|prefix| head.is_within(prefix) && self.stored.covers(prefix))
     }
 
     /// The peers that keep the head of the queue from being applied.
@@ -237,17 +257,17 @@ impl Orderer {
         peers.map(|(&id, _)| id).chain(batch.is_within(&self.acked).then_some(self.me))
     }
 
-    /// An ack can overtake its sender's batches, and one of those may belong before `head`. So it
-    /// counts only once they are here.
+    /// Whether the peer's ack of `head` counts. An ack can overtake the peer's own batches, and one
+    /// of those may sort before `head`. So the ack counts only once those batches are stored here.
     fn has_acked(&self, id: ReplicaId, peer: &Peer, head: &Batch) -> bool {
-        head.is_within(&peer.acked) && self.held.get(id) >= peer.acked.get(id)
+        head.is_within(&peer.acked) && self.stored.get(id) >= peer.acked.get(id)
     }
 
-    /// Takes word, from the log or a peer, that exactly `prefix` was applied at some time. Those
-    /// batches need no acks. It is ignored unless they have all been received.
-    pub fn handle_settled(&mut self, prefix: &Vector) {
+    /// Notes that some replica had applied exactly `prefix`, as the log or a peer says. Those batches
+    /// need no more acks. The call is ignored unless they have all been received.
+    pub fn handle_decided(&mut self, prefix: &Vector) {
         if self.received.counts().covers(prefix) {
-            self.settled.merge(prefix);
+            self.decided.merge(prefix);
         }
     }
 
@@ -256,7 +276,7 @@ impl Orderer {
         self.stance == Stance::Running
     }
 
-    /// Its part in the current epoch.
+    /// This replica's part in the current epoch.
     pub fn stance(&self) -> Stance {
         self.stance
     }
@@ -271,13 +291,33 @@ impl Orderer {
         self.queue.iter()
     }
 
-    /// All that has been stamped here or has arrived with its causes, synced or not.
+    /// Every batch that was stamped here or has arrived with its causes, stored or not.
     pub fn received(&self) -> &Frontier {
         &self.received
     }
 
-    /// All that [`poll_apply`](Self::poll_apply) has given.
+    /// Every batch that [`poll_apply`](Self::poll_apply) has given.
     pub fn applied(&self) -> &Frontier {
         &self.applied
+    }
+
+    /// Checks, in a debug build, what must be true whatever the peers have sent.
+    fn assert_invariants(&self) {
+        let (received, applied) = (self.received.counts(), self.applied.counts());
+        debug_assert!(received.covers(&self.stored), "a batch is received before it is stored");
+        debug_assert!(
+            self.stored.covers(&self.acked),
+            "a batch is stored before it is acknowledged"
+        );
+        debug_assert!(self.stored.covers(applied), "a batch is stored before it is applied");
+        debug_assert_eq!(self.unsynced.is_empty(), *received == self.stored);
+        debug_assert!(
+            self.clock.now() >= self.received.highest().time,
+            "the clock passes every stamp"
+        );
+        debug_assert!(
+            !self.is_running() || self.epochs.is_covered_by(&self.stored),
+            "a running member has stored every earlier epoch's cut"
+        );
     }
 }

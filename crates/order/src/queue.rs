@@ -1,3 +1,5 @@
+//! The queue, sorted by stamp.
+
 use std::collections::BTreeMap;
 
 use lockstep_clock::Stamp;

@@ -1,3 +1,5 @@
+//! The ways in which a peer can be seen to break the protocol.
+
 use lockstep_clock::{ReplicaId, Stamp};
 
 use crate::Epoch;
@@ -14,7 +16,7 @@ pub enum Violation {
         /// The count that they share.
         count: u64,
     },
-    /// A batch's place in the order has gone by.
+    /// A batch has arrived after a batch with a higher stamp was applied.
     #[error("batch {stamp} arrived after the later batch {applied} was applied")]
     Late {
         /// The batch that came.

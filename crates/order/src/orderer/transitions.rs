@@ -4,21 +4,25 @@ use lockstep_clock::{ReplicaId, Vector};
 
 use super::{Orderer, Peer};
 use crate::hold_back::HoldBack;
-use crate::{Batch, Epochs, Report, Stance, Violation};
+use crate::{Batch, Epochs, OrdererStatus, Stance, Violation};
 
 impl Orderer {
     /// Where this replica stands. Send it only while nothing is [`unsynced`](Self::unsynced).
-    pub fn report(&self) -> Report {
-        Report { epoch: self.epochs.current(), stance: self.stance, held: self.received.clone() }
+    pub fn status(&self) -> OrdererStatus {
+        OrdererStatus::new(self.epochs.current(), self.stance, self.received.clone())
     }
 
-    /// Takes a peer's report, which must have been made after this replica was created.
-    pub fn handle_report(&mut self, from: ReplicaId, report: &Report) -> Result<(), Violation> {
-        if report.epoch != self.epochs.current() {
+    /// Takes a peer's status, which must have been made after this orderer was created.
+    pub fn handle_status(
+        &mut self,
+        from: ReplicaId,
+        status: &OrdererStatus,
+    ) -> Result<(), Violation> {
+        if status.epoch != self.epochs.current() {
             return Ok(());
         }
-        for (origin, count) in report.held.counts().iter() {
-            let theirs = report.held.last_hash(origin);
+        for (origin, count) in status.stored().counts().iter() {
+            let theirs = status.stored().last_hash(origin);
             self.applied.check_last(origin, count, theirs)?;
             let is_rival = |ours: &Batch| {
                 (ours.origin(), ours.count()) == (origin, count) && ours.hash() != theirs
@@ -28,15 +32,15 @@ impl Orderer {
             }
         }
         if let (Some(peer), Stance::Starting | Stance::Running) =
-            (self.peers.get_mut(&from), report.stance)
+            (self.peers.get_mut(&from), status.stance)
         {
-            peer.reported.get_or_insert_with(|| report.held.counts().clone());
+            peer.stored_at_first.get_or_insert_with(|| status.stored().counts().clone());
         }
         Ok(())
     }
 
-    /// Forgets what a peer sent before it restarted and this replica has not yet written. If the
-    /// peer lost a batch and nobody reports it, the peer will use that batch's count again.
+    /// Forgets a peer's acks and status, and every batch in the hold-back. The peer may have lost a
+    /// batch in its restart. If no other member has stored that batch, the peer uses its count again.
     pub fn handle_peer_restart(&mut self, peer: ReplicaId) {
         self.hold_back = HoldBack::default();
         if let Some(peer) = self.peers.get_mut(&peer) {
@@ -44,34 +48,36 @@ impl Orderer {
         }
     }
 
-    /// The members that have not reported, or that hold something that this replica lacks.
+    /// The members that have sent no status, or whose first one has a batch that is not stored here.
     pub fn unmatched(&self) -> impl Iterator<Item = ReplicaId> + '_ {
-        let is_matched = |peer: &Peer| peer.reported.as_ref().is_some_and(|r| self.held.covers(r));
+        let is_matched =
+            |peer: &Peer| peer.stored_at_first.as_ref().is_some_and(|it| self.stored.covers(it));
         self.peers.iter().filter(move |(_, peer)| !is_matched(peer)).map(|(&id, _)| id)
     }
 
-    /// Lets a starting member run, if it holds the last cut and no peer is
+    /// Lets a starting member run, if it has stored the last cut and no peer is
     /// [unmatched](Self::unmatched). Tells whether it is running.
     pub fn start(&mut self) -> bool {
         if self.stance == Stance::Starting
-            && self.epochs.is_covered_by(&self.held)
+            && self.epochs.is_covered_by(&self.stored)
             && self.unmatched().next().is_none()
         {
             self.stance = Stance::Running;
         }
+        self.assert_invariants();
         self.is_running()
     }
 
-    /// Ends a member's stamping and acknowledging for this epoch. That must be noted on disk before
-    /// the next report is sent, and done again after a restart.
+    /// Ends a member's stamping and acknowledging for this epoch. The caller must note that on disk
+    /// before it sends the next status, and call this again after a restart.
     pub fn freeze(&mut self) {
         if self.stance != Stance::Following {
             self.stance = Stance::Frozen;
         }
     }
 
-    /// Moves to a later epoch, as the register has decided it, and drops the batches that did not
-    /// make their cut. `is_seated` is as in [`new`](Self::new).
+    /// Moves to a later epoch, as the register has decided it, and drops the batches that are not
+    /// in their cut. `is_seated` is as in [`new`](Self::new).
     pub fn handle_epochs(&mut self, epochs: Epochs, is_seated: bool) -> Result<(), Violation> {
         if !epochs.follows(&self.epochs)
             || !epochs.keeps(self.epochs.current(), self.applied.counts())
@@ -84,11 +90,12 @@ impl Orderer {
 
         self.received = self.applied.clone();
         self.queue.iter().for_each(|batch| self.received.extend(batch));
-        self.held = self.received.counts().clone();
+        self.stored = self.received.counts().clone();
         self.unsynced.iter().for_each(|batch| self.received.extend(batch));
 
         self.epochs = epochs;
         self.begin_epoch(is_seated);
+        self.assert_invariants();
         Ok(())
     }
 

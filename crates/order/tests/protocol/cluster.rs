@@ -33,9 +33,9 @@ pub(crate) fn starting(me: u32, members: u32, window: usize) -> Orderer {
 
 pub(crate) fn running(me: u32, members: u32, window: usize) -> Orderer {
     let mut orderer = starting(me, members, window);
-    let blank = orderer.report();
+    let blank = orderer.status();
     for peer in (1..=members).map(ReplicaId::new) {
-        orderer.handle_report(peer, &blank).expect("nothing to disagree on");
+        orderer.handle_status(peer, &blank).expect("nothing to disagree on");
     }
     assert!(orderer.start());
     orderer

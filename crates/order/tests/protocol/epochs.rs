@@ -21,7 +21,7 @@ fn store(orderer: &mut Orderer, batch: &Batch) {
 
 /// The next epoch, of these two.
 fn propose(sf: &Orderer, ny: &Orderer) -> Option<Epochs> {
-    sf.epochs().propose([SF, NY].into(), &[(SF, &sf.report()), (NY, &ny.report())].into())
+    sf.epochs().propose([SF, NY].into(), &[(SF, &sf.status()), (NY, &ny.status())].into())
 }
 
 fn go_on_without_ldn(sf: &mut Orderer, ny: &mut Orderer) -> Epochs {
@@ -30,8 +30,8 @@ fn go_on_without_ldn(sf: &mut Orderer, ny: &mut Orderer) -> Epochs {
     let next = propose(sf, ny).expect("both hold the cut");
     sf.handle_epochs(next.clone(), true).expect("a sound cut");
     ny.handle_epochs(next.clone(), true).expect("a sound cut");
-    sf.handle_report(NY, &ny.report()).expect("one history");
-    ny.handle_report(SF, &sf.report()).expect("one history");
+    sf.handle_status(NY, &ny.status()).expect("one history");
+    ny.handle_status(SF, &sf.status()).expect("one history");
     assert!(sf.start() && ny.start());
     next
 }
@@ -47,17 +47,17 @@ fn a_frozen_member_neither_stamps_nor_acknowledges() {
 #[test]
 fn an_epoch_is_proposed_only_once_all_who_stay_are_frozen_and_hold_the_cut() {
     let [mut sf, mut ny, mut ldn] = three();
-    let last_words = stamp(&mut ldn, "deposit");
+    let last_batch = stamp(&mut ldn, "deposit");
     sf.freeze();
     assert_eq!(propose(&sf, &ny), None);
 
     ny.freeze();
-    store(&mut sf, &last_words);
+    store(&mut sf, &last_batch);
     assert_eq!(propose(&sf, &ny), None);
 
-    store(&mut ny, &last_words);
+    store(&mut ny, &last_batch);
     go_on_without_ldn(&mut sf, &mut ny);
-    assert_eq!([sf.poll_apply(), ny.poll_apply()], [Some(last_words.clone()), Some(last_words)]);
+    assert_eq!([sf.poll_apply(), ny.poll_apply()], [Some(last_batch.clone()), Some(last_batch)]);
 }
 
 #[test]
@@ -96,7 +96,7 @@ fn a_wiped_member_vouches_for_nothing() {
     assert_eq!(propose(&sf, &ny), None);
 
     let mut restarted = crate::cluster::starting(1, 2, 1);
-    restarted.handle_report(NY, &ny.report()).unwrap();
+    restarted.handle_status(NY, &ny.status()).unwrap();
     assert!(!restarted.start());
 }
 
@@ -108,4 +108,33 @@ fn a_cut_that_leaves_out_an_applied_batch_is_refused() {
     let (epoch, next) =
         (solo.epochs().current(), solo.epochs().force(Vector::default(), [SF].into()));
     assert_eq!(solo.handle_epochs(next, true), Err(Violation::Severed { epoch }));
+}
+
+#[test]
+fn epochs_of_another_history_are_refused() {
+    let cut = |sf, ny| Vector::from_iter([(SF, sf), (NY, ny)]);
+    let first = Epochs::first([SF, NY].into());
+    let [ours, theirs] = [cut(1, 0), cut(0, 1)].map(|cut| first.force(cut, [SF].into()));
+    let [our_next, their_next] = [&ours, &theirs].map(|it| it.force(cut(1, 1), [SF].into()));
+    assert_eq!(our_next.current().get(), 3);
+    assert!(first.follows(&first) && our_next.follows(&ours) && !first.follows(&ours));
+
+    let mut ny = Orderer::new(NY, ours, true, NonZeroUsize::MIN, Frontier::default());
+    let epoch = ny.epochs().current();
+    assert_eq!(ny.handle_epochs(their_next, true), Err(Violation::Severed { epoch }));
+    assert_eq!(ny.handle_epochs(our_next, true), Ok(()));
+}
+
+#[test]
+fn a_member_that_lacks_the_last_cut_neither_starts_nor_ends_its_epoch() {
+    let deposit = stamp(&mut running(3, 3, 1), "deposit");
+    let epochs = Epochs::first([SF, LDN].into()).force(deposit.vector().clone(), [SF].into());
+    let mut sf = Orderer::new(SF, epochs, true, NonZeroUsize::MIN, Frontier::default());
+    let mut frozen = sf.clone();
+    frozen.freeze();
+    assert_eq!(frozen.epochs().propose([SF].into(), &[(SF, &frozen.status())].into()), None);
+    assert!(!sf.start());
+
+    store(&mut sf, &deposit);
+    assert!(sf.start());
 }

@@ -23,7 +23,7 @@ fn a_lone_replica_applies_at_once() {
 }
 
 #[test]
-fn an_ack_that_overtakes_an_update_cannot_reorder_it() {
+fn an_ack_from_the_head_does_not_cover_a_later_stamp() {
     let mut sites = Cluster::of(["sf", "ny"]);
     sites.submit("sf", "deposit");
     sites.submit("ny", "interest");
@@ -38,13 +38,15 @@ fn an_ack_that_overtakes_an_update_cannot_reorder_it() {
 }
 
 #[test]
-fn a_wide_ack_counts_only_once_its_senders_own_updates_are_here() {
+fn an_ack_that_overtakes_an_update_cannot_reorder_it() {
+    // With a window of 1, sf could not acknowledge the interest before ny had the deposit.
     let mut sites = Cluster::with_window(&["sf", "ny"], 8);
     sites.submit("sf", "deposit");
     sites.submit("ny", "interest");
     sites.deliver_updates("ny", "sf");
     sites.deliver_acks("sf", "ny");
     assert_eq!(sites.acked("sf"), 2);
+    assert_eq!(sites.queued("ny"), ["interest"]);
     assert!(sites.applied("ny").is_empty());
 
     sites.deliver_updates("sf", "ny");
@@ -72,6 +74,40 @@ fn one_silent_member_holds_everyone_up() {
 
     sites.settle();
     assert_eq!(sites.applied("ldn"), ["deposit"]);
+}
+
+#[test]
+fn a_replica_tells_whose_acks_it_has_and_whose_it_waits_for() {
+    let [mut sf, mut ny] = [1, 2].map(|me| running(me, 3, 1));
+    let deposit = stamp(&mut sf, "deposit");
+    ny.handle_batch(deposit.clone()).unwrap();
+    ny.handle_synced();
+    assert_eq!(sf.acks_of(&deposit).count(), 0);
+
+    let ack = ny.poll_ack().unwrap();
+    assert_eq!([sf.handle_ack(NY, &ack), sf.handle_ack(NY, &ack)], [true, false]);
+    assert!(sf.poll_ack().is_some() && sf.poll_ack().is_none());
+    assert_eq!(Vec::from_iter(sf.acks_of(&deposit)), [NY, SF]);
+    assert_eq!(Vec::from_iter(sf.awaited()), [ReplicaId::new(3)]);
+}
+
+#[test]
+fn the_hold_back_is_bounded_in_batches_and_in_bytes() {
+    for (sent, size, kept) in [(1030, 0, 1024), (12, 4 << 20, 8)] {
+        let (mut sf, mut ny) = (running(1, 2, 1), running(2, 2, 1));
+        // The second time shows that the room is free again.
+        for _ in 0..2 {
+            let first = stamp(&mut sf, "first");
+            let early = Vec::from_iter((0..sent).map(|_| stamp(&mut sf, &"x".repeat(size))));
+            // A repeat takes no room.
+            for batch in [&early[0], &early[0]].into_iter().chain(&early).chain([&first]) {
+                ny.handle_batch(batch.clone()).unwrap();
+            }
+            assert_eq!(ny.unsynced().len(), 1 + kept);
+            early.into_iter().for_each(|batch| ny.handle_batch(batch).unwrap());
+            ny.handle_synced();
+        }
+    }
 }
 
 #[test]
@@ -107,7 +143,7 @@ fn a_replica_that_lost_its_own_batch_fetches_it_before_it_stamps() {
 
     let mut sf = starting(1, 2, 1);
     assert!(!sf.start());
-    sf.handle_report(NY, &ny.report()).unwrap();
+    sf.handle_status(NY, &ny.status()).unwrap();
     assert!(!sf.start());
     assert_eq!((sf.stamp(b"too soon"), sf.ack()), (None, None));
 
@@ -119,7 +155,7 @@ fn a_replica_that_lost_its_own_batch_fetches_it_before_it_stamps() {
 }
 
 #[test]
-fn a_settled_prefix_needs_no_acks_but_all_of_its_batches() {
+fn a_decided_prefix_needs_no_acks_but_all_of_its_batches() {
     let (mut sf, mut ny) = (running(1, 3, 1), running(2, 3, 1));
     let (first, second) = (stamp(&mut sf, "first"), stamp(&mut ny, "second"));
     let prefix = [(SF, 1), (NY, 1)].into_iter().collect();
@@ -127,11 +163,11 @@ fn a_settled_prefix_needs_no_acks_but_all_of_its_batches() {
     let mut ldn = starting(3, 3, 1);
     ldn.handle_batch(second.clone()).unwrap();
     ldn.handle_synced();
-    ldn.handle_settled(&prefix);
+    ldn.handle_decided(&prefix);
     assert_eq!(ldn.poll_apply(), None);
 
     ldn.handle_batch(first.clone()).unwrap();
-    ldn.handle_settled(&prefix);
+    ldn.handle_decided(&prefix);
     assert_eq!(ldn.poll_apply(), None);
     ldn.handle_synced();
     assert_eq!((ldn.poll_apply(), ldn.poll_apply()), (Some(first), Some(second)));
@@ -144,9 +180,18 @@ fn two_batches_with_one_count_are_noticed_wherever_they_meet() {
     let fork = Err(Violation::Fork { origin: SF, count: 1 });
 
     assert_eq!(ny.handle_batch(stamp(&mut twin, "withdrawal")), fork);
-    assert_eq!(ny.handle_report(SF, &twin.report()), fork);
+    assert_eq!(ny.handle_status(SF, &twin.status()), fork);
     assert_eq!(ny.handle_batch(stamp(&mut twin, "built on it")), fork);
-    assert_eq!(twin.handle_report(NY, &ny.report()), fork, "the one that is ahead sees it too");
+    assert_eq!(twin.handle_status(NY, &ny.status()), fork, "the one that is ahead sees it too");
+}
+
+#[test]
+fn batches_are_equal_only_if_their_bytes_are() {
+    let [deposit, withdrawal] =
+        ["deposit", "withdrawal"].map(|it| stamp(&mut running(1, 2, 1), it));
+    assert_ne!(deposit, withdrawal);
+    assert_eq!(deposit.hash().as_bytes(), blake3::hash(deposit.bytes()).as_bytes());
+    assert_eq!(postcard::from_bytes(&postcard::to_stdvec(&deposit).unwrap()), Ok(deposit));
 }
 
 #[test]
@@ -160,7 +205,7 @@ fn a_running_replica_refuses_a_batch_stamped_in_its_name() {
 fn a_batch_whose_place_has_gone_by_is_refused() {
     let mut ny = running(2, 3, 1);
     let applied = stamp(&mut ny, "interest");
-    ny.handle_settled(applied.vector());
+    ny.handle_decided(applied.vector());
     assert!(ny.poll_apply().is_some());
 
     let late = stamp(&mut running(1, 3, 1), "deposit");
@@ -188,11 +233,16 @@ fn a_site_that_began_earlier_does_not_keep_its_lead() {
 
 #[test]
 fn an_absurd_stamp_does_not_move_the_clock() {
-    let header = (1u64, (u64::MAX, 1u32), vec![(1u32, 1u64)], [0u8; 32]);
-    let absurd = Batch::decode(postcard::to_stdvec(&header).unwrap().into()).unwrap();
-    let mut ny = running(2, 2, 1);
-    assert_eq!(ny.handle_batch(absurd.clone()), Err(Violation::Leap { stamp: absurd.stamp() }));
-    assert_eq!(stamp(&mut ny, "deposit").stamp().time.get(), 1);
+    let stamped_at = |time: u64| {
+        let header = (1u64, (time, 1u32), vec![(1u32, 1u64)], [0u8; 32]);
+        Batch::decode(postcard::to_stdvec(&header).unwrap().into()).unwrap()
+    };
+    for absurd in [65_537, u64::MAX].map(stamped_at) {
+        let mut ny = running(2, 2, 1);
+        assert_eq!(ny.handle_batch(absurd.clone()), Err(Violation::Leap { stamp: absurd.stamp() }));
+        assert_eq!(stamp(&mut ny, "deposit").stamp().time.get(), 1);
+    }
+    assert_eq!(running(2, 2, 1).handle_batch(stamped_at(65_536)), Ok(()));
 }
 
 #[test]
@@ -201,7 +251,7 @@ fn what_a_peer_sent_before_it_restarted_is_not_released_afterwards() {
     let (kept, lost) = (stamp(&mut sf, "kept"), stamp(&mut sf, "lost"));
     ny.handle_batch(lost).unwrap();
     ny.handle_peer_restart(SF);
-    ny.handle_report(SF, &starting(1, 2, 1).report()).unwrap();
+    ny.handle_status(SF, &starting(1, 2, 1).status()).unwrap();
     ny.handle_batch(kept.clone()).unwrap();
     assert_eq!(ny.unsynced(), [kept]);
 }
