@@ -1,3 +1,5 @@
+//! What an operation did: its outcome and its postings.
+
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
@@ -6,7 +8,10 @@ use crate::{AccountName, AccountNumber, CurrencyCode, Decimal, MAX_LEGS, Rejecti
 /// What an operation did, or why it did nothing.
 pub type Outcome<P = Posting> = Result<Effect<P>, Rejection>;
 
-/// The money that an operation moved, as [`Posting`]s or as [`Booking`]s.
+/// An [`Outcome`] in the form in which it is stored.
+pub type StoredOutcome = Outcome<StoredPosting>;
+
+/// The money that an operation moved, as [`Posting`]s or as [`StoredPosting`]s.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Effect<P = Posting> {
@@ -31,7 +36,7 @@ impl<P> Effect<P> {
         Some(all)
     }
 
-    /// The same, where the rest is not wanted.
+    /// Keeps the first `most` postings, and drops the rest.
     pub fn truncate(&mut self, most: usize) {
         self.omitted += self.postings.len().saturating_sub(most) as u64;
         self.postings.truncate(most);
@@ -46,10 +51,11 @@ impl<P> Effect<P> {
     }
 }
 
-/// A posting in the short form in which it is stored. A [`Ledger`](crate::Ledger) spells it out.
+/// A posting in the short form in which it is stored. [`Ledger::posting`](crate::Ledger::posting) turns
+/// it into a [`Posting`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Booking {
+pub struct StoredPosting {
     /// The account that changed.
     pub account: AccountNumber,
     /// The minor units that were added; below zero if money left.
@@ -73,9 +79,10 @@ pub struct Posting {
 }
 
 impl Posting {
-    /// For each of an entry's `postings`: its account's balance after them all, if that is not its own.
+    /// For each of an entry's `postings`: its account's balance after the whole entry, or `None` if
+    /// that is the posting's own `balance`.
     pub fn closing_balances(postings: &[Self]) -> impl Iterator<Item = Option<Decimal>> {
-        // Only an interest run has more than a transaction, and it names no account twice.
+        // Only an interest run or its reversal has more postings than that, and no account twice.
         let later = |at| postings.get(at + 1..).filter(|_| postings.len() <= MAX_LEGS);
         postings.iter().enumerate().map(move |(at, posting)| {
             let last = later(at)?.iter().rfind(|other| other.account == posting.account)?;

@@ -1,3 +1,5 @@
+//! The error for input that is wrong in itself.
+
 /// A value that no ledger could accept, whatever its state.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{field} {value:?} {problem}")]
@@ -8,7 +10,8 @@ pub struct Invalid {
 }
 
 impl Invalid {
-    /// Says that `value`, given as `field`, has a `problem` that reads on from it: "is empty".
+    /// Says that `value`, given as `field`, has a `problem`. That is the rest of a sentence, such as
+    /// "is empty".
     #[doc(hidden)]
     pub fn new(field: &'static str, value: &str, problem: impl Into<String>) -> Self {
         const SHOWN: usize = 48;
@@ -19,7 +22,7 @@ impl Invalid {
         Self { field, value, problem: problem.into() }
     }
 
-    /// The same, for a value that was given under another name than its type's.
+    /// The same error under another field's name, such as `to` in place of `account`.
     #[doc(hidden)]
     #[must_use]
     pub fn in_field(self, field: &'static str) -> Self {

@@ -1,6 +1,6 @@
 //! Characters that make two different texts look alike.
 //!
-//! No verdict depends on this, so it may follow Unicode. Names that are in the books stay valid.
+//! No outcome depends on this, so it may follow Unicode. Names that are in the ledger stay valid.
 
 use unicode_normalization::char::canonical_combining_class;
 
@@ -94,6 +94,8 @@ mod tests {
             ("dee\u{e0041}", "U+E0041"),
             ("\u{202e}eed", "U+202E"),
             ("علی\u{200c}", "U+200C"),
+            ("👩\u{200d}a", "U+200D"),
+            ("a\u{200d}💻", "U+200D"),
             ("علی\u{200c}\u{200c}رضا", "U+200C"),
         ] {
             let problem = check_visible("account", name).unwrap_err().to_string();
@@ -107,6 +109,7 @@ mod tests {
             "ann lee",
             "山田\u{3000}太郎",
             "葛\u{e0100}城",
+            "\u{1820}\u{180b}",
             "علی\u{200c}رضا",
             "ශ්\u{200d}රී",
             "അവന്\u{200d}",

@@ -1,8 +1,8 @@
-//! The books: exact money, accounts and double-entry postings.
+//! The ledger: exact money, accounts and double-entry postings.
 //!
 //! [`Ledger::apply`] is a pure function of the ledger and an [`Update`], so replicas that apply
-//! the same updates in the same order hold the same books. This crate knows nothing of how they
-//! agree on that order. Even its time is only what it is told.
+//! the same updates in the same order end with the same ledger. This crate knows nothing of how they
+//! agree on that order. It reads no clock: the caller tells it the time.
 //!
 //! - Money is a whole number of minor units in 128 bits. Nothing wraps, and only interest rounds.
 //! - The postings of an applied operation cancel in each currency. So each currency sums to zero,
@@ -11,47 +11,39 @@
 //! - What is held can be captured, whatever else has happened to the account.
 //! - A lock has one holder, and an update with a fencing token applies only while its grant lasts.
 //!
+//! Each kind of [`Operation`] has one file in `operations/`, with its fields, checks and effect.
+//!
 //! The serde forms of these types are stored on disk. Add variants at the end, and change no other.
 
-mod account;
-mod amount;
-mod chart;
-mod currency;
-mod decimal;
+mod accounts;
+mod deprecated;
 mod effect;
-mod hold;
+mod fence;
+mod holds;
 mod invalid;
 mod invisible;
-mod kind;
 mod ledger;
-mod legs;
-mod lock;
+mod locks;
+mod money;
 mod name;
-mod operation;
-mod overdraft;
-mod rate;
+mod operations;
 mod rejection;
-mod selection;
 mod time;
 mod update;
 
-pub use account::{Account, AccountNumber};
-pub use amount::Amount;
-pub use currency::{Currency, CurrencyCode};
-pub use decimal::Decimal;
-pub use effect::{Booking, Effect, Outcome, Posting};
-pub use hold::{Freed, Hold};
+pub use accounts::{Account, AccountNumber, Leg, Legs, MAX_LEGS, Overdraft, Selection};
+#[allow(deprecated)]
+pub use deprecated::Booking;
+pub use effect::{Effect, Outcome, Posting, StoredOutcome, StoredPosting};
+pub use fence::Fence;
+pub use holds::{Freed, Hold};
 pub use invalid::Invalid;
 pub use invisible::{check_visible, invisible_characters};
-pub use kind::Kind;
-pub use ledger::{Ledger, Original};
-pub use legs::{Leg, Legs, MAX_LEGS};
-pub use lock::{Fence, LockRequest};
+pub use ledger::Ledger;
+pub use locks::LockRequest;
+pub use money::{Amount, Currency, CurrencyCode, Decimal, Rate};
 pub use name::{AccountName, LockName, Memo, Period, UpdateId};
-pub use operation::Operation;
-pub use overdraft::Overdraft;
-pub use rate::Rate;
+pub use operations::{Kind, Operation, OperationView, Original, ShownValue};
 pub use rejection::Rejection;
-pub use selection::Selection;
 pub use time::Time;
 pub use update::Update;

@@ -15,7 +15,7 @@ const MAX_NAME_BYTES: usize = 128;
 const MAX_MEMO_BYTES: usize = 512;
 
 macro_rules! checked_text {
-    ($(#[$attribute:meta])* $name:ident, $spell:expr, $check:expr) => {
+    ($(#[$attribute:meta])* $name:ident, $normalise:expr, $check:expr) => {
         $(#[$attribute])*
         #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
         #[allow(unreachable_pub)]
@@ -28,7 +28,7 @@ macro_rules! checked_text {
                 &self.0
             }
 
-            fn as_spelt(text: &str) -> Result<Self, Invalid> {
+            fn without_normalising(text: &str) -> Result<Self, Invalid> {
                 $check(text).map(|()| Self(text.into()))
             }
         }
@@ -37,14 +37,14 @@ macro_rules! checked_text {
             type Err = Invalid;
 
             fn from_str(text: &str) -> Result<Self, Invalid> {
-                Self::as_spelt(&$spell(text))
+                Self::without_normalising(&$normalise(text))
             }
         }
 
-        /// What is stored keeps its spelling, whatever a later Unicode says.
+        /// Stored text is not normalised again, so a later Unicode cannot change it.
         impl<'de> Deserialize<'de> for $name {
             fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-                Self::as_spelt(<&str>::deserialize(from)?).map_err(D::Error::custom)
+                Self::without_normalising(<&str>::deserialize(from)?).map_err(D::Error::custom)
             }
         }
 
@@ -68,7 +68,7 @@ checked_text!(
     ///
     /// Parsing brings it into Unicode's form NFC, so that equivalent spellings are one name.
     AccountName,
-    composed,
+    normalised,
     |text| check_name("account", text)
 );
 
@@ -91,31 +91,37 @@ checked_text!(
 checked_text!(
     /// The name of the span of time that an interest run is for, such as `2026-11`.
     Period,
-    composed,
+    normalised,
     |text| check_name("period", text)
 );
 
 checked_text!(
     /// A lock's name, under the same rules as an account's.
     LockName,
-    composed,
+    normalised,
     |text| check_name("lock", text)
 );
 
 checked_text!(
     /// The beginning of some accounts' names.
     Prefix,
-    composed,
+    normalised,
     |text| check_length("prefix", text, MAX_NAME_BYTES)
 );
 
 impl UpdateId {
+    /// Reads the id of an earlier update. An error names `field`.
+    pub(crate) fn in_field(field: &'static str, text: &str) -> Result<Self, Invalid> {
+        text.parse().map_err(|error: Invalid| error.in_field(field))
+    }
+
     /// The id under which every replica asks for the expiry of one hold.
     pub(crate) fn of_expiry(serial: u64) -> Self {
         Self(format_smolstr!("@expire:{serial}"))
     }
 
-    /// The same for the lease that was to last until `end`. A renewal calls for another id.
+    /// The id under which every replica asks for the lapse of a lease that lasts until `end`. A
+    /// renewed lease has another end, and so another id.
     pub(crate) fn of_lapse(serial: u64, end: Time) -> Self {
         Self(format_smolstr!("@lapse:{serial}:{}", end.millis()))
     }
@@ -133,7 +139,7 @@ impl UpdateId {
 }
 
 impl AccountName {
-    /// Reads the name of an account that updates may name, which the ledger's own are not.
+    /// Reads the name of a customer's account. Updates may not name the ledger's own.
     pub(crate) fn of_customer(text: &str) -> Result<Self, Invalid> {
         let name: Self = text.parse()?;
         if name.is_counter_account() {
@@ -141,6 +147,15 @@ impl AccountName {
             return Err(Invalid::new("account", text, problem));
         }
         Ok(name)
+    }
+
+    /// Reads the field `to`: another customer, whom this account is to pay.
+    pub(crate) fn payee(&self, to: &str) -> Result<Self, Invalid> {
+        let to = Self::of_customer(to).map_err(|error| error.in_field("to"))?;
+        if to == *self {
+            return Err(Invalid::new("to", to.as_str(), "is the payer, which cannot pay itself"));
+        }
+        Ok(to)
     }
 
     /// Where deposits come from and withdrawals go.
@@ -159,15 +174,15 @@ impl AccountName {
     }
 }
 
-/// Stored names never pass through this, so a newer Unicode table cannot change old books.
-fn composed(text: &str) -> Cow<'_, str> {
+/// `text` in form NFC. Stored names never pass through this, so a newer Unicode cannot change them.
+fn normalised(text: &str) -> Cow<'_, str> {
     let is_plain = text.is_ascii() || text.len() > 4 * MAX_NAME_BYTES;
     if is_plain { text.into() } else { text.nfc().collect::<String>().into() }
 }
 
 #[inline]
 fn check_name(field: &'static str, text: &str) -> Result<(), Invalid> {
-    // With no early exit, this looks at many bytes at once.
+    // A fold has no early exit, so the compiler can check many bytes at once.
     let is_graphic = || text.bytes().fold(true, |all, byte| all & byte.is_ascii_graphic());
     let is_plain = (1..=MAX_NAME_BYTES).contains(&text.len()) && is_graphic();
     if is_plain { Ok(()) } else { check_unusual_name(field, text) }

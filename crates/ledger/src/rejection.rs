@@ -1,3 +1,5 @@
+//! The reasons for which the ledger rejects an operation.
+
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -5,7 +7,7 @@ use crate::{
     UpdateId,
 };
 
-/// Why the books, as they stood, could not take an operation.
+/// Why the ledger, as it stood, could not take an operation.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[non_exhaustive]
 pub enum Rejection {
@@ -66,7 +68,7 @@ pub enum Rejection {
     /// The update has been reversed.
     #[error("{0} has been reversed already")]
     AlreadyReversed(UpdateId),
-    /// An earlier run for the period may have paid some of the accounts.
+    /// An earlier interest run for the period may have paid some of the accounts.
     #[error("interest for {0} has been paid already on {1}")]
     PeriodPaid(Period, Selection),
     /// An interest run finds no open account.

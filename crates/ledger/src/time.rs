@@ -1,3 +1,5 @@
+//! The ledger's time.
+
 use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};

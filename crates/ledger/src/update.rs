@@ -1,3 +1,5 @@
+//! What a client submits.
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -38,14 +40,14 @@ impl Update {
         Self { fence, ..self }
     }
 
-    /// Whether both ask for the same thing. The token is left aside, so that a lock's next holder
-    /// can repeat what the last one may or may not have done.
+    /// Whether both ask for the same thing. The fencing token is not compared, so that a lock's next
+    /// holder can safely repeat an update that the last holder may have submitted.
     #[doc(hidden)]
     pub fn has_content_of(&self, other: &Self) -> bool {
         self.operation == other.operation && self.memo == other.memo
     }
 
-    /// About how much it takes up beyond the smallest update.
+    /// About how many more bytes of memory it takes than the smallest update.
     #[doc(hidden)]
     pub fn extra_bytes(&self) -> usize {
         self.id.as_str().len() + self.memo.as_str().len() + self.operation.extra_bytes()

@@ -1,3 +1,5 @@
+//! The codec that the generated services use.
+
 use std::marker::PhantomData;
 
 use prost::Message;

@@ -31,9 +31,9 @@ pub mod pb {
 
 /// The most updates that one request may carry.
 pub const MAX_UPDATES_PER_REQUEST: usize = 10_000;
-/// The most legs that its transactions may have between them.
+/// The most legs that the transactions of one request may have in all.
 pub const MAX_LEGS_PER_REQUEST: usize = 30_000;
 /// The largest request that a replica takes.
 pub const MAX_REQUEST_BYTES: usize = 4 << 20;
-/// The header in which an answer names its cluster, and a request the one that it is meant for.
+/// The header in which an answer names its cluster, and a request names the cluster that it is for.
 pub const CLUSTER_HEADER: &str = "lockstep-cluster";

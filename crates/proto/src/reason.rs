@@ -13,9 +13,9 @@ pub const NO_SUCH_ACCOUNT: &str = "NO_SUCH_ACCOUNT";
 pub const NO_SUCH_ENTRY: &str = "NO_SUCH_ENTRY";
 /// The request for a lock has left its queue, or was never made.
 pub const NO_LOCK_REQUEST: &str = "NO_LOCK_REQUEST";
-/// The deadline came while members were awaited. The metadata has `waiting_for`.
+/// The deadline passed while the replica was waiting for members. The metadata has `waiting_for`.
 pub const WAITING_FOR_MEMBERS: &str = "WAITING_FOR_MEMBERS";
-/// The deadline came before this replica got that far.
+/// The deadline passed before this replica had applied that index.
 pub const NOT_APPLIED_YET: &str = "NOT_APPLIED_YET";
 /// Too much is waiting already, and the request was not taken.
 pub const QUEUE_FULL: &str = "QUEUE_FULL";
@@ -23,7 +23,7 @@ pub const QUEUE_FULL: &str = "QUEUE_FULL";
 pub const TOO_BUSY: &str = "TOO_BUSY";
 /// A message is too large, has too many updates, or asks for too much work.
 pub const TOO_LARGE: &str = "TOO_LARGE";
-/// A message is not protobuf, or came in part only.
+/// A message is not protobuf, or was cut short.
 pub const MALFORMED: &str = "MALFORMED";
 /// The port needs TLS.
 pub const TLS_REQUIRED: &str = "TLS_REQUIRED";
@@ -41,7 +41,7 @@ pub const CATCHING_UP: &str = "CATCHING_UP";
 pub const NOT_A_MEMBER: &str = "NOT_A_MEMBER";
 /// The change of members does not fit the cluster, and was not made.
 pub const CHANGE_REFUSED: &str = "CHANGE_REFUSED";
-/// The change of members cannot be seen through by this node just now.
+/// The change of members cannot be carried out by this node just now.
 pub const CANNOT_CHANGE_NOW: &str = "CANNOT_CHANGE_NOW";
 /// The replica is stopping.
 pub const STOPPING: &str = "STOPPING";

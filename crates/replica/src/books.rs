@@ -127,7 +127,7 @@ impl Books {
         let (totals, history) = (&mut self.totals, &mut self.history);
         let examined = match (&update.operation, &original) {
             (Operation::InterestRun { period, accounts, .. }, _) => {
-                totals.ledger.size_of_run(period, accounts, usize::MAX)
+                totals.ledger.size_of_interest_run(period, accounts, usize::MAX)
             }
             (_, Original::Posted(postings)) => postings.len(),
             _ => 0,

@@ -108,7 +108,7 @@ impl<'a> Estimate<'a> {
                 let (ledger, prefix) = (&self.books.totals.ledger, accounts.prefix());
                 let new = self.opened.range::<str, _>((Bound::Included(prefix), Bound::Unbounded));
                 let new = new.take_while(|name| name.as_str().starts_with(prefix));
-                Ok(ledger.size_of_run(period, accounts, MAX_POSTINGS_ASKED + 1) + new.count())
+                Ok(ledger.size_of_interest_run(period, accounts, MAX_POSTINGS_ASKED + 1) + new.count())
             }
             other => other.subject().map_or(Ok(0), |original| self.reversal(original)),
         }

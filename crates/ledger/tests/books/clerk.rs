@@ -71,6 +71,7 @@ pub(crate) fn operation(line: &str) -> Result<Operation, Invalid> {
         ["capture", hold] => Operation::capture(hold, None),
         ["capture", hold, amount] => Operation::capture(hold, Some(amount.parse()?)),
         ["release", hold] => Operation::release(hold),
+        ["expire", hold] => Operation::expire(hold),
         ["reverse", id] => Operation::reverse(id),
         ["run", period, rate, code, prefix] => {
             let accounts = Selection::new(code.trim_matches('-'), prefix.trim_matches('-'))?;
@@ -83,6 +84,7 @@ pub(crate) fn operation(line: &str) -> Result<Operation, Invalid> {
         }
         ["renew", request] => Operation::renew(request),
         ["unlock", request] => Operation::unlock(request),
+        ["lapse", request] => Operation::lapse(request),
         _ => panic!("no such operation: {line}"),
     }
 }

@@ -72,3 +72,27 @@ fn a_limit_must_cover_what_is_owed_and_held() {
     assert_refused(&clerk, "overdraft a 50.001", "too many decimal places");
     assert_refused(&clerk, "withdraw a 0.01", "insufficient funds");
 }
+
+#[test]
+fn an_account_can_be_closed_once_its_last_hold_has_ended() {
+    let mut clerk = books(&["open a USD 9", "open b USD", "hold a 1 b", "hold a 2 b", "release 3"]);
+    for account in ["a", "b"] {
+        let line = format!("close {account}");
+        assert_refused(
+            &clerk,
+            &line,
+            &format!("account {account} has a balance, or is in an open hold"),
+        );
+    }
+    assert!(["release 4", "close a", "close b"].iter().all(|line| clerk.enter(line).is_ok()));
+}
+
+#[test]
+fn each_hold_expires_under_an_id_of_its_own() {
+    let clerk = books(&["open a USD 9", "hold a 1 for 500", "hold a 1", "hold a 1 for 400"]);
+    let expiries = Vec::from_iter(clerk.expiries(500.into()));
+    assert!(expiries.iter().all(|update| update.id.is_reserved()));
+    let shown = expiries.iter().map(|update| format!("{} {}", update.id, update.operation));
+    assert_eq!(Vec::from_iter(shown), ["@expire:3 expiry of hold 4", "@expire:1 expiry of hold 2"]);
+    assert!(clerk.holds_after("").all(|(id, _)| !id.is_reserved()));
+}

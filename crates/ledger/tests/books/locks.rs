@@ -62,3 +62,11 @@ fn a_queue_and_a_lease_have_their_limits() {
     assert_refused(&clerk, "lock x 100", "too many requests are waiting for lock x");
     assert!(operation("lock x 99").is_err() && operation("lock x 86400001").is_err());
 }
+
+#[test]
+fn each_request_lapses_under_an_id_of_its_own() {
+    let clerk = books(&["lock x 100", "lock y 100"]);
+    let ids = clerk.expiries(100.into()).map(|update| update.id.to_string());
+    assert_eq!(Vec::from_iter(ids), ["@lapse:1:100", "@lapse:2:100"]);
+    assert_eq!(clerk.lock_request(&"2".parse().unwrap()).unwrap().fence.map(Fence::get), Some(2));
+}

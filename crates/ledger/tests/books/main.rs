@@ -2,7 +2,10 @@
 
 mod clerk;
 mod holds;
+mod kinds;
 mod locks;
+mod postings;
+mod state;
 mod transactions;
 
 use lockstep_ledger::{AccountName, Decimal, Memo, Rate, Update, UpdateId};
@@ -131,6 +134,17 @@ fn input_that_could_never_apply_is_invalid() {
         ("open a USD scale 3", "has 2 decimal places in ISO 4217"),
         ("open a PTS scale 19", "is above 18"),
         ("open a $", "such as USD"),
+        ("open a U", "such as USD"),
+        ("open a 1UP", "such as USD"),
+        ("open a US$", "such as USD"),
+        ("open a JPY 1.5", "more than the 0 decimal places"),
+        (&format!("open a USD {MAX}"), "is too large"),
+        ("transfer a @cash:USD 1", "to \"@cash:USD\" begins with @"),
+        ("release \u{1b}", "hold \"\\u{1b}\" contains a control character"),
+        ("transact a=1", "is not from 2 to 256"),
+        ("transact a=0 b=1", "must not be zero"),
+        ("hold a 1 for 0", "is under a millisecond"),
+        ("run may 1% - -", "is empty, and so is the prefix"),
         ("open a USD -1", "is negative"),
         ("open a USD 0.001", "more than the 2 decimal places"),
     ] {
@@ -143,6 +157,7 @@ fn input_that_could_never_apply_is_invalid() {
 fn text_is_limited_in_bytes() {
     assert!("é".repeat(64).parse::<AccountName>().is_ok());
     assert!("é".repeat(65).parse::<UpdateId>().is_err());
+    assert!(" a".parse::<AccountName>().is_err() && "a b".parse::<AccountName>().is_ok());
     assert!("m".repeat(512).parse::<Memo>().is_ok());
     assert!("m".repeat(513).parse::<Memo>().is_err());
 }
@@ -157,6 +172,8 @@ fn equivalent_spellings_are_one_name_but_a_stored_name_is_never_respelt() {
     ]);
     assert_refused(&ledger, "open Zoë USD", "account Zoë exists already");
     assert!(operation("transfer Zoë Zoe\u{308} 1").is_err());
+    // This is too long until it is normalised.
+    assert_eq!("e\u{308}".repeat(64).parse(), "ë".repeat(64).parse::<AccountName>());
     let stored = postcard::to_stdvec("e\u{308}").unwrap();
     assert_eq!(postcard::from_bytes::<AccountName>(&stored).unwrap().as_str(), "e\u{308}");
 }

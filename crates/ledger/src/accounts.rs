@@ -1,0 +1,14 @@
+//! Accounts: their terms, how they are found and selected, and the postings that change them.
+
+mod account;
+mod chart;
+mod legs;
+mod overdraft;
+pub(crate) mod postings;
+mod selection;
+
+pub use account::{Account, AccountNumber};
+pub(crate) use chart::Chart;
+pub use legs::{Leg, Legs, MAX_LEGS};
+pub use overdraft::Overdraft;
+pub use selection::Selection;

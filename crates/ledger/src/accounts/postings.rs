@@ -1,0 +1,83 @@
+//! Working out postings, and checking funds. Nothing here changes an account.
+
+use std::collections::BTreeMap;
+
+use ethnum::I256;
+
+use crate::{Account, AccountName, CurrencyCode, Effect, Rejection, StoredOutcome, StoredPosting};
+
+/// An account, as it stands, and what is to be added to it.
+pub(crate) type Change<'a> = (&'a AccountName, &'a Account, i128);
+
+/// The postings that move `units` from one account to another of its currency.
+pub(crate) fn movement(payer: &Account, payee: &Account, units: i128) -> StoredOutcome {
+    let debit = posting(payer, payer.minor_units, units.checked_neg().ok_or(Rejection::Overflow)?)?;
+    let credit = posting(payee, payee.minor_units, units)?;
+    Ok(Effect { postings: [debit, credit].into(), omitted: 0 })
+}
+
+/// The postings for `changes`, which may name an account more than once. Funds are judged by where
+/// each account ends up, so their order does not matter.
+pub(crate) fn funded<'a>(
+    changes: impl IntoIterator<Item = Result<Change<'a>, Rejection>>,
+) -> StoredOutcome {
+    let (mut effect, mut ends) = (Effect::default(), BTreeMap::new());
+    for change in changes {
+        let (name, account, units) = change?;
+        let (_, balance) = ends.entry(name).or_insert((account, account.minor_units));
+        let next = posting(account, *balance, units)?;
+        *balance = next.balance;
+        // A statement line has the sum of the account's postings, so that sum has to fit too.
+        balance
+            .checked_sub(account.minor_units)
+            .filter(|&sum| sum != i128::MIN)
+            .ok_or(Rejection::Overflow)?;
+        effect.postings.push(next);
+    }
+    let mut payers = ends.into_iter().filter(|(_, (account, end))| *end < account.minor_units);
+    payers.try_for_each(|(name, (account, end))| {
+        check_funds(name, account, end, account.held_units)
+    })?;
+    Ok(effect)
+}
+
+/// The posting that adds `amount` to an account whose balance has come to `before`.
+pub(crate) fn posting(
+    account: &Account,
+    before: i128,
+    amount: i128,
+) -> Result<StoredPosting, Rejection> {
+    // Leaving out the lowest value lets every number be negated and read back from text.
+    let is_sound = |sum: &i128| *sum != i128::MIN && amount != i128::MIN;
+    let balance = before.checked_add(amount).filter(is_sound).ok_or(Rejection::Overflow)?;
+    Ok(StoredPosting { account: account.number(), amount, balance })
+}
+
+/// Checks that `account` may come to have this balance, with this much of it held.
+pub(crate) fn check_funds(
+    name: &AccountName,
+    account: &Account,
+    balance: i128,
+    held: i128,
+) -> Result<(), Rejection> {
+    if account.is_within(account.overdraft, balance, held) {
+        return Ok(());
+    }
+    Err(Rejection::InsufficientFunds {
+        account: name.clone(),
+        available: account.available(),
+        currency: account.currency().code().clone(),
+        overdraft: account.overdraft.into(),
+    })
+}
+
+/// A currency whose amounts among `all` do not sum to zero.
+pub(crate) fn unbalanced<'a>(
+    all: impl Iterator<Item = (&'a CurrencyCode, i128)>,
+) -> Option<&'a CurrencyCode> {
+    let mut sums = BTreeMap::<_, I256>::new();
+    for (code, units) in all {
+        *sums.entry(code).or_default() += I256::from(units);
+    }
+    sums.into_iter().find(|&(_, sum)| sum != I256::ZERO).map(|(code, _)| code)
+}

@@ -1,0 +1,99 @@
+//! The checks and changes that several operations share.
+
+use crate::accounts::postings::{check_funds, movement};
+use crate::{
+    Account, AccountName, Amount, Effect, Hold, Ledger, Rejection, StoredOutcome, StoredPosting,
+    UpdateId,
+};
+
+impl Ledger {
+    /// An open account that is not one of the ledger's own.
+    pub(crate) fn customer(&self, name: &AccountName) -> Result<&Account, Rejection> {
+        if name.is_counter_account() {
+            return Err(Rejection::AccountNotAllowed(name.clone()));
+        }
+        self.usable(name)
+    }
+
+    /// Any open account.
+    pub(crate) fn usable(&self, name: &AccountName) -> Result<&Account, Rejection> {
+        match self.accounts.get(name.as_str()) {
+            Some(account) if account.is_closed => Err(Rejection::AccountClosed(name.clone())),
+            found => found.ok_or_else(|| Rejection::NoSuchAccount(name.clone())),
+        }
+    }
+
+    /// The other side of a payment to or from `account`: the customer `other`, or else `@cash`.
+    pub(crate) fn counterparty(
+        &self,
+        (name, account): (&AccountName, &Account),
+        other: Option<&AccountName>,
+    ) -> Result<&Account, Rejection> {
+        let code = account.currency().code();
+        let Some(other) = other else { return self.usable(&AccountName::cash(code)) };
+        match self.customer(other)? {
+            found if found.currency() != account.currency() => {
+                Err(Rejection::CurrencyMismatch(code.clone(), found.currency().code().clone()))
+            }
+            _ if other == name => Err(Rejection::AccountNotAllowed(other.clone())),
+            found => Ok(found),
+        }
+    }
+
+    /// Pays the customer `to`, or else `@cash`, if `from` has the funds.
+    pub(crate) fn pay(
+        &mut self,
+        from: &AccountName,
+        to: Option<&AccountName>,
+        amount: &Amount,
+    ) -> StoredOutcome {
+        let payer = self.customer(from)?;
+        let payee = self.counterparty((from, payer), to)?;
+        let units = amount.minor_units(payer.currency())?;
+        check_funds(from, payer, payer.minor_units.saturating_sub(units), payer.held_units)?;
+        self.post(movement(payer, payee, units)?)
+    }
+
+    /// Gives each account the balance of its last posting. Balances change nowhere else. This cannot
+    /// fail, so it is an operation's last step.
+    pub(crate) fn post(&mut self, effect: Effect<StoredPosting>) -> StoredOutcome {
+        for posting in &effect.postings {
+            self.accounts.numbered_mut(posting.account).minor_units = posting.balance;
+        }
+        Ok(effect)
+    }
+
+    /// Changes an account that the operation has already found.
+    pub(crate) fn change(&mut self, name: &AccountName, change: impl FnOnce(&mut Account)) {
+        if let Some(account) = self.accounts.get_mut(name.as_str()) {
+            change(account);
+        }
+    }
+
+    /// The open hold with this id, unless its time is up.
+    pub(crate) fn live_hold(&self, id: &UpdateId) -> Result<&Hold, Rejection> {
+        let hold = self.holds.get(id).filter(|hold| hold.expires.is_none_or(|end| self.now < end));
+        hold.ok_or_else(|| Rejection::NoOpenHold(id.clone()))
+    }
+
+    /// Sets the money aside. The caller has checked the funds.
+    pub(crate) fn begin_hold(&mut self, id: &UpdateId, hold: Hold) {
+        self.change(&hold.account, |payer| {
+            payer.held_units += hold.amount.units();
+            payer.open_holds += 1;
+        });
+        self.change(&hold.to, |payee| payee.open_holds += 1);
+        self.holds.add(id, hold);
+    }
+
+    /// Makes the money of a hold available again.
+    pub(crate) fn end_hold(&mut self, id: &UpdateId) -> Result<(), Rejection> {
+        let hold = self.holds.remove(id).ok_or_else(|| Rejection::NoOpenHold(id.clone()))?;
+        self.change(&hold.account, |payer| {
+            payer.held_units -= hold.amount.units();
+            payer.open_holds -= 1;
+        });
+        self.change(&hold.to, |payee| payee.open_holds -= 1);
+        Ok(())
+    }
+}

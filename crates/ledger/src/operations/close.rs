@@ -1,0 +1,44 @@
+//! Closing an account.
+
+use std::fmt;
+
+use super::rules::{Context, Rules, Shown, text};
+use crate::{AccountName, Effect, Invalid, Ledger, Operation, Rejection, StoredOutcome};
+
+operation! {
+    /// Closes an account that is empty and in no open hold. Its name and its history stay.
+    Close = "close" {
+        /// The account.
+        account: AccountName,
+    }
+}
+
+impl Operation {
+    /// Closes `account`.
+    pub fn close(account: &str) -> Result<Self, Invalid> {
+        Ok(Self::Close { account: AccountName::of_customer(account)? })
+    }
+}
+
+impl<'a> Rules<'a> for Fields<'a> {
+    const MAY_BE_COSTLY: bool = false;
+
+    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+        let account = ledger.customer(self.account)?;
+        if account.minor_units != 0 || account.open_holds > 0 {
+            return Err(Rejection::AccountNotEmpty(self.account.clone()));
+        }
+        ledger.change(self.account, |account| account.is_closed = true);
+        Ok(Effect::default())
+    }
+
+    fn shown(self) -> Shown<'a> {
+        vec![("account", text(self.account))]
+    }
+}
+
+impl fmt::Display for Fields<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "close {}", self.account)
+    }
+}

@@ -1,0 +1,44 @@
+//! Bringing money into the ledger.
+
+use std::fmt;
+
+use super::rules::{Context, Rules, Shown, ShownValue, text};
+use crate::accounts::postings::movement;
+use crate::{AccountName, Amount, Invalid, Ledger, Operation, StoredOutcome};
+
+operation! {
+    /// Brings money into the ledger.
+    Deposit = "deposit" {
+        /// Who gets the money.
+        account: AccountName,
+        /// How much.
+        amount: Amount,
+    }
+}
+
+impl Operation {
+    /// Puts `amount` into `account`.
+    pub fn deposit(account: &str, amount: Amount) -> Result<Self, Invalid> {
+        Ok(Self::Deposit { account: AccountName::of_customer(account)?, amount })
+    }
+}
+
+impl<'a> Rules<'a> for Fields<'a> {
+    const MAY_BE_COSTLY: bool = false;
+
+    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+        let payee = ledger.customer(self.account)?;
+        let cash = ledger.counterparty((self.account, payee), None)?;
+        ledger.post(movement(cash, payee, self.amount.minor_units(payee.currency())?)?)
+    }
+
+    fn shown(self) -> Shown<'a> {
+        vec![("account", text(self.account)), ("amount", ShownValue::Amount(Some(self.amount)))]
+    }
+}
+
+impl fmt::Display for Fields<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "deposit {} to {}", self.amount, self.account)
+    }
+}

@@ -1,0 +1,40 @@
+//! Freeing a hold whose time is up.
+
+use std::fmt;
+
+use super::rules::{Context, Rules, Shown, text};
+use crate::{Effect, Invalid, Ledger, Operation, StoredOutcome, UpdateId};
+
+operation! {
+    /// Ends a hold whose time is up. The replicas submit this themselves.
+    Expire = "expire" {
+        /// The id of the hold.
+        hold: UpdateId,
+    }
+}
+
+impl Operation {
+    /// The expiry of `hold`, as it is read from the log. No replica takes it from a client.
+    #[doc(hidden)]
+    pub fn expire(hold: &str) -> Result<Self, Invalid> {
+        Ok(Self::Expire { hold: UpdateId::in_field("hold", hold)? })
+    }
+}
+
+impl<'a> Rules<'a> for Fields<'a> {
+    const MAY_BE_COSTLY: bool = false;
+
+    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+        ledger.end_hold(self.hold).map(|()| Effect::default())
+    }
+
+    fn shown(self) -> Shown<'a> {
+        vec![("hold", text(self.hold))]
+    }
+}
+
+impl fmt::Display for Fields<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "expiry of hold {}", self.hold)
+    }
+}

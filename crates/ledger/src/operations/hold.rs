@@ -1,0 +1,99 @@
+//! Setting money aside.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::rules::{Context, Rules, Shown, ShownValue, millis, text};
+use crate::accounts::postings::check_funds;
+use crate::{
+    AccountName, Amount, Effect, Freed, Hold, Invalid, Ledger, Operation, Rejection, StoredOutcome,
+};
+
+operation! {
+    /// Sets money aside.
+    Hold = "hold" {
+        /// Whose money it is.
+        account: AccountName,
+        /// Who is to get the money. With none, a capture takes it out of the ledger.
+        to: Option<AccountName>,
+        /// How much.
+        amount: Amount,
+        /// How long the hold lasts from its entry's time. With none, until it is ended.
+        expires_in: Option<Duration>,
+    }
+}
+
+impl Operation {
+    /// Sets `amount` aside in `account`, for the account `to` or else for a withdrawal. The hold is
+    /// known by the id of its update.
+    pub fn hold(
+        account: &str,
+        to: Option<&str>,
+        amount: Amount,
+        expires_in: Option<Duration>,
+    ) -> Result<Self, Invalid> {
+        if let Some(span) = expires_in.filter(|span| span.as_millis() == 0) {
+            return Err(Invalid::new("expires_in", &format!("{span:?}"), "is under a millisecond"));
+        }
+        let account = AccountName::of_customer(account)?;
+        let to = to.map(|to| account.payee(to)).transpose()?;
+        Ok(Self::Hold { account, to, amount, expires_in })
+    }
+}
+
+impl<'a> Rules<'a> for Fields<'a> {
+    const MAY_BE_COSTLY: bool = false;
+
+    fn apply(self, ledger: &mut Ledger, context: Context) -> StoredOutcome {
+        let payer = ledger.customer(self.account)?;
+        ledger.counterparty((self.account, payer), self.to.as_ref())?;
+        let currency = payer.currency();
+        let units = self.amount.minor_units(currency)?;
+        let held = payer.held_units.checked_add(units).ok_or(Rejection::Overflow)?;
+        check_funds(self.account, payer, payer.minor_units, held)?;
+        let hold = Hold {
+            account: self.account.clone(),
+            to: self.to.clone().unwrap_or_else(|| AccountName::cash(currency.code())),
+            amount: currency.decimal(units),
+            currency: currency.code().clone(),
+            expires: self.expires_in.map(|span| ledger.now().after(span)),
+            serial: ledger.holds.next_serial(),
+        };
+        ledger.begin_hold(context.id, hold);
+        Ok(Effect::default())
+    }
+
+    fn shown(self) -> Shown<'a> {
+        let mut shown = vec![
+            ("account", text(self.account)),
+            ("amount", ShownValue::Amount(Some(self.amount))),
+        ];
+        shown.extend(self.to.as_ref().map(|to| ("to", text(to))));
+        if let Some(span) = *self.expires_in {
+            shown.extend([
+                ("expires_in_ms", millis(span)),
+                ("expires", ShownValue::TimeAfter(span)),
+            ]);
+        }
+        shown
+    }
+}
+
+impl fmt::Display for Fields<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "hold {} of {}", self.amount, self.account)?;
+        self.to.iter().try_for_each(|to| write!(f, " for {to}"))?;
+        let span = self.expires_in.map(humantime::format_duration);
+        span.iter().try_for_each(|span| write!(f, ", expiring in {span}"))
+    }
+}
+
+impl Ledger {
+    /// The money that was freed when the hold that `operation` made ended unpaid.
+    pub fn freed_from(&self, operation: &Operation) -> Option<Freed> {
+        let Operation::Hold { account, amount, .. } = operation else { return None };
+        let currency = self.account(account.as_str())?.currency();
+        let amount = currency.decimal(amount.minor_units(currency).ok()?);
+        Some(Freed::new(account.clone(), amount, currency.code().clone()))
+    }
+}

@@ -1,0 +1,91 @@
+//! The accounts and ids that an operation names. They follow from the types of its fields.
+
+use std::time::Duration;
+
+use smallvec::SmallVec;
+
+use crate::{
+    AccountName, Amount, Currency, Leg, Legs, LockName, Overdraft, Period, Rate, Selection,
+    UpdateId,
+};
+
+/// About how much memory a leg and its posting take, apart from the account's name.
+const LEG_BYTES: usize = 128;
+
+#[derive(Default)]
+pub(super) struct Names<'a> {
+    accounts: SmallVec<[&'a AccountName; 2]>,
+    pub(super) legs: &'a [Leg],
+    pub(super) subject: Option<&'a UpdateId>,
+    /// The length of any other text.
+    other_bytes: usize,
+}
+
+impl<'a> Names<'a> {
+    #[inline]
+    pub(super) fn accounts(self) -> impl Iterator<Item = &'a AccountName> {
+        self.accounts.into_iter().chain(self.legs.iter().map(Leg::account))
+    }
+
+    /// About how much memory the names and the legs take.
+    pub(super) fn bytes(self) -> usize {
+        let subject = self.subject.map_or(0, |id| id.as_str().len());
+        let rest = self.legs.len() * LEG_BYTES + subject + self.other_bytes;
+        rest + self.accounts().map(|name| name.as_str().len()).sum::<usize>()
+    }
+}
+
+/// A type that a field of an operation can have.
+pub(super) trait FieldType {
+    /// Adds whatever this value names.
+    fn add_to<'a>(&'a self, _: &mut Names<'a>) {}
+}
+
+impl FieldType for Amount {}
+impl FieldType for Currency {}
+impl FieldType for Duration {}
+impl FieldType for Overdraft {}
+impl FieldType for Rate {}
+
+impl<T: FieldType> FieldType for Option<T> {
+    fn add_to<'a>(&'a self, names: &mut Names<'a>) {
+        self.iter().for_each(|value| value.add_to(names));
+    }
+}
+
+impl FieldType for AccountName {
+    #[inline]
+    fn add_to<'a>(&'a self, names: &mut Names<'a>) {
+        names.accounts.push(self);
+    }
+}
+
+impl FieldType for Legs {
+    fn add_to<'a>(&'a self, names: &mut Names<'a>) {
+        names.legs = self;
+    }
+}
+
+impl FieldType for UpdateId {
+    fn add_to<'a>(&'a self, names: &mut Names<'a>) {
+        names.subject = Some(self);
+    }
+}
+
+impl FieldType for LockName {
+    fn add_to(&self, names: &mut Names) {
+        names.other_bytes += self.as_str().len();
+    }
+}
+
+impl FieldType for Period {
+    fn add_to(&self, names: &mut Names) {
+        names.other_bytes += self.as_str().len();
+    }
+}
+
+impl FieldType for Selection {
+    fn add_to(&self, names: &mut Names) {
+        names.other_bytes += self.prefix().len();
+    }
+}

@@ -1,0 +1,80 @@
+//! Opening an account.
+
+use std::fmt;
+
+use super::rules::{Context, Rules, Shown, ShownValue, text};
+use crate::{
+    Account, AccountName, Currency, Effect, Invalid, Ledger, Operation, Overdraft, Rejection,
+    StoredOutcome,
+};
+
+operation! {
+    /// Opens an empty account.
+    Open = "open" {
+        /// The account's name.
+        account: AccountName,
+        /// The currency that it is kept in.
+        currency: Currency,
+        /// How far below zero it may go.
+        overdraft: Overdraft,
+    }
+}
+
+impl Operation {
+    /// Opens `account`. The `overdraft` is a limit, `unlimited`, or empty for none.
+    pub fn open(account: &str, currency: Currency, overdraft: &str) -> Result<Self, Invalid> {
+        let overdraft = Overdraft::parse(overdraft, &currency)?;
+        Ok(Self::Open { account: AccountName::of_customer(account)?, currency, overdraft })
+    }
+}
+
+impl<'a> Rules<'a> for Fields<'a> {
+    const MAY_BE_COSTLY: bool = false;
+
+    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+        let (Self { account: name, currency, overdraft }, accounts) = (self, &mut ledger.accounts);
+        if name.is_counter_account() {
+            return Err(Rejection::AccountNotAllowed(name.clone()));
+        }
+        match accounts.get(name.as_str()).map(Account::is_closed) {
+            Some(true) => return Err(Rejection::AccountClosed(name.clone())),
+            Some(false) => return Err(Rejection::AccountExists(name.clone())),
+            None => {}
+        }
+        let (cash, overdraft) =
+            (AccountName::cash(currency.code()), overdraft.in_currency(currency)?);
+        match accounts.get(cash.as_str()).map(Account::currency) {
+            Some(known) if known != currency => {
+                return Err(Rejection::ScaleMismatch(known.clone()));
+            }
+            Some(_) => {}
+            // The first account in a currency brings the ledger's own two with it.
+            None => {
+                for counter in [cash, AccountName::interest(currency.code())] {
+                    accounts.open(counter, currency.clone(), Overdraft::UNLIMITED);
+                }
+            }
+        }
+        accounts.open(name.clone(), currency.clone(), overdraft);
+        Ok(Effect::default())
+    }
+
+    fn shown(self) -> Shown<'a> {
+        vec![
+            ("account", text(self.account)),
+            ("currency", text(self.currency)),
+            ("scale", ShownValue::Number(self.currency.scale().into())),
+            ("overdraft", text(self.overdraft)),
+        ]
+    }
+}
+
+impl fmt::Display for Fields<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "open {} in {}", self.account, self.currency)?;
+        match self.overdraft.limit() {
+            Some(limit) if limit.units() == 0 => Ok(()),
+            _ => write!(f, ", overdraft {}", self.overdraft),
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! Every kind of operation and of rejection: its stored bytes, its words, and what it names.
+//!
+//! Released data relies on the bytes in `golden.txt`. Add lines for what is new, and change no other.
+
+use std::collections::BTreeSet;
+
+use lockstep_ledger::{Currency, Fence, Kind, Rejection, Selection, ShownValue, Update};
+
+use crate::clerk::operation;
+
+/// An operation as the tests write it, in words, and as the fields of a line of the log.
+const OPERATIONS: &[(&str, &str, &str)] = &[
+    ("open a USD", "open a in USD", "account=a currency=USD scale=2 overdraft=0.00"),
+    ("open a JPY 5", "open a in JPY, overdraft 5", "account=a currency=JPY scale=0 overdraft=5"),
+    ("deposit a 1.50 USD", "deposit 1.50 USD to a", "account=a amount=1.50 USD"),
+    ("withdraw a 2", "withdraw 2 from a", "account=a amount=2"),
+    ("transfer a b 3", "transfer 3 from a to b", "account=a to=b amount=3"),
+    ("interest a 1.5%", "interest of 1.5% on a", "account=a rate=1.5%"),
+    ("transact a=-4 b=4", "transact a -4, b +4", "legs=[-4, 4]"),
+    ("hold a 5 b", "hold 5 of a for b", "account=a amount=5 to=b"),
+    (
+        "hold a 5 for 1500",
+        "hold 5 of a, expiring in 1s 500ms",
+        "account=a amount=5 expires_in_ms=1500 expires=+1.5s",
+    ),
+    ("capture h", "capture hold h", "hold=h amount="),
+    ("capture h 6", "capture 6 of hold h", "hold=h amount=6"),
+    ("release h", "release hold h", "hold=h"),
+    ("expire h", "expiry of hold h", "hold=h"),
+    ("reverse k", "reverse k", "of=k"),
+    (
+        "run may 2% USD -",
+        "interest of 2% for may on the accounts in USD",
+        "period=may rate=2% currency=USD",
+    ),
+    (
+        "run may 2% - s",
+        "interest of 2% for may on the accounts that begin with \"s\"",
+        "period=may rate=2% prefix=s",
+    ),
+    (
+        "overdraft a unlimited",
+        "set the overdraft of a to unlimited",
+        "account=a overdraft=unlimited",
+    ),
+    ("close a", "close a", "account=a"),
+    ("lock job 200", "request lock job with a lease of 200ms", "lock=job lease_ms=200"),
+    ("renew r", "renew the lease of r", "request=r"),
+    ("unlock r", "release lock request r", "request=r"),
+    ("lapse r", "lapse of lock request r", "request=r"),
+];
+
+fn update(line: &str) -> Update {
+    Update::new("id".parse().expect("an id"), operation(line).expect(line))
+}
+
+#[test]
+fn every_kind_has_its_name_its_words_and_its_fields() {
+    let show = |(key, value): &(&str, ShownValue)| match value {
+        ShownValue::Text(text) => format!("{key}={text}"),
+        ShownValue::Number(number) => format!("{key}={number}"),
+        ShownValue::Amount(amount) => {
+            format!("{key}={}", amount.map_or(String::new(), ToString::to_string))
+        }
+        ShownValue::Legs(legs) => {
+            format!("{key}={:?}", Vec::from_iter(legs.iter().map(|leg| leg.amount().units())))
+        }
+        ShownValue::TimeAfter(span) => format!("{key}=+{span:?}"),
+    };
+    let mut kinds = BTreeSet::new();
+    for &(line, words, fields) in OPERATIONS {
+        let operation = update(line).operation;
+        assert_eq!(operation.to_string(), words);
+        assert_eq!(Vec::from_iter(operation.shown().iter().map(show)).join(" "), fields);
+        assert_eq!(operation.kind().to_string().parse(), Ok(operation.kind()));
+        kinds.insert(operation.kind());
+    }
+    assert_eq!(Vec::from_iter(kinds), Kind::ALL);
+    assert!("Deposit".parse::<Kind>().unwrap_err().to_string().contains("none of open, deposit, "));
+}
+
+#[test]
+fn every_kind_and_every_rejection_has_its_released_bytes() {
+    let usd = Currency::new("USD", None).unwrap();
+    let (a, id, code) = (|| "a".parse().unwrap(), || "k".parse().unwrap(), || usd.code().clone());
+    let (number, accounts) = ("1.50".parse().unwrap(), Selection::new("USD", "s").unwrap());
+    let overdraft = Box::new("2".parse().unwrap());
+    let rejections = [
+        Rejection::NoSuchAccount(a()),
+        Rejection::AccountExists(a()),
+        Rejection::InsufficientFunds {
+            account: a(),
+            available: number,
+            currency: code(),
+            overdraft,
+        },
+        Rejection::CurrencyMismatch(code(), "EUR".parse().unwrap()),
+        Rejection::ScaleMismatch(usd.clone()),
+        Rejection::TooManyPlaces(usd.clone()),
+        Rejection::Overflow,
+        Rejection::AccountNotAllowed(a()),
+        Rejection::AccountClosed(a()),
+        Rejection::AccountNotEmpty(a()),
+        Rejection::OverdraftInUse(a()),
+        Rejection::Unbalanced(code()),
+        Rejection::NoOpenHold(id()),
+        Rejection::ExceedsHold(number, code()),
+        Rejection::NothingToReverse(id()),
+        Rejection::AlreadyReversed(id()),
+        Rejection::PeriodPaid("may".parse().unwrap(), accounts.clone()),
+        Rejection::NoneSelected(accounts),
+        Rejection::FencedOut("7".parse().unwrap()),
+        Rejection::NoLockRequest(id()),
+        Rejection::LockQueueFull("job".parse().unwrap()),
+        Rejection::LeaseRenewed(id()),
+    ];
+    let mut stored = Vec::new();
+    for (line, ..) in OPERATIONS {
+        let update = update(line).with_memo("m".parse().unwrap()).with_fence(Fence::new(7));
+        let bytes = postcard::to_stdvec(&update).unwrap();
+        assert_eq!(postcard::from_bytes(&bytes), Ok(update));
+        stored.push(format!("{line}: {}", hex::encode(bytes)));
+    }
+    for rejection in rejections {
+        let bytes = postcard::to_stdvec(&rejection).unwrap();
+        stored.push(format!("{}: {}", rejection.reason(), hex::encode(bytes)));
+    }
+    assert_eq!(stored, Vec::from_iter(include_str!("golden.txt").lines()));
+}
+
+#[test]
+fn an_operation_tells_what_it_names_and_about_how_large_it_is() {
+    for (line, accounts, subject, bytes) in [
+        ("transfer ann bo 3", "ann bo", None, 5),
+        ("hold ann 5 bo", "ann bo", None, 5),
+        ("transact ann=-4 bo=3 c=1", "ann bo c", None, 3 * 128 + 6),
+        ("capture card", "", Some("card"), 4),
+        ("run may 2% - sa", "", None, 5),
+        ("lock job 200", "", None, 3),
+    ] {
+        let update = update(line).with_memo("memo".parse().unwrap());
+        let named = Vec::from_iter(update.operation.accounts().map(ToString::to_string));
+        assert_eq!(named.join(" "), accounts);
+        assert_eq!(update.operation.subject().map(|id| id.as_str()), subject);
+        assert_eq!(update.operation.legs().len(), line.matches('=').count());
+        assert_eq!(update.extra_bytes(), "id".len() + "memo".len() + bytes, "{line}");
+    }
+    let costly = Kind::ALL.iter().filter(|kind| kind.may_be_costly());
+    assert!(costly.eq(&[Kind::Reverse, Kind::InterestRun]));
+}
+
+#[test]
+fn the_content_of_an_update_is_its_operation_and_its_memo() {
+    let plain = update("close a");
+    let (fenced, noted) =
+        (plain.clone().with_fence(Fence::new(7)), plain.clone().with_memo("m\n".parse().unwrap()));
+    assert!(plain.has_content_of(&fenced));
+    assert!(!plain.has_content_of(&noted) && !plain.has_content_of(&update("close b")));
+    assert_eq!(
+        [fenced.to_string(), noted.to_string()],
+        ["close a, under fence 7", "close a \"m\\n\""]
+    );
+}
