@@ -16,7 +16,7 @@ Name = tuple[str, ...]
 Graph = dict[Name, set[Name]]
 
 USE = re.compile(r"^\s*(pub(?:\(\w+\))? )?use ([^;]+);", re.MULTILINE)
-INLINE_PATH = re.compile(r"\b(?:crate|super)(?:::\w+)+")
+INLINE_PATH = re.compile(r"\b(?:crate|super|self)(?:::\w+)+")
 
 
 def expand(tree: str) -> Iterator[str]:
@@ -52,7 +52,10 @@ def dependencies(sources: dict[Name, str]) -> Graph:
                 name = absolute(module, path)
                 aliases[module + (alias or name[-1],)] = name
                 imports[module] |= set() if is_public else {name}
-        imports[module] |= {absolute(module, it) for it in INLINE_PATH.findall(USE.sub("", code))}
+        body = USE.sub("", code)
+        imports[module] |= {absolute(module, path) for path in INLINE_PATH.findall(body)}
+        children = re.findall(r"mod (\w+);", body)
+        imports[module] |= {module + (it,) for it in children if re.search(rf"(?<![:\w]){it}::", body)}
 
     def home(name: Name) -> Name:
         length = max(n for n in range(len(name) + 1) if name[:n] in sources)

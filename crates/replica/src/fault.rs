@@ -1,3 +1,5 @@
+//! The reasons for which a replica stops.
+
 use std::path::PathBuf;
 
 use lockstep_order::Violation;
@@ -64,9 +66,9 @@ pub enum Fault {
         index: u64,
         /// This replica's digest.
         ours: Digest,
-        /// The other.
+        /// The other digest.
         theirs: Digest,
-        /// Who or what has the other.
+        /// Who or what has the other digest.
         source_of_theirs: String,
     },
     /// Two parts of the cluster have gone on apart, after data or votes were lost.
@@ -78,7 +80,7 @@ pub enum Fault {
     TwoHistories {
         /// What this node has.
         ours: String,
-        /// Who has the other, and what that is.
+        /// Who has the other history, and what that is.
         theirs: String,
     },
     /// Repairs do not help, so the disk itself is at fault.
@@ -93,7 +95,7 @@ impl Fault {
     }
 
     /// Whether this node and another disagree, which the other should
-    /// [hear of](crate::Replica::last_words).
+    /// [hear of](crate::Replica::conflict_messages).
     pub fn is_conflict(&self) -> bool {
         matches!(self, Self::Violation(_) | Self::Diverged { .. } | Self::TwoHistories { .. })
     }

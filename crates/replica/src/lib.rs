@@ -3,58 +3,52 @@
 //!
 //! - An update is answered only once it is applied, which means that every member has it on disk.
 //! - An id takes effect once. That is judged in the total order, so all replicas judge alike.
-//! - The log alone is the truth. Checkpoints and the index only save time and memory.
-//! - The members change only through a register, which is an input and an output here.
+//! - Everything can be rebuilt from the log. Checkpoints and the index only save time and memory.
+//! - The members change only through a register. The driver passes proposals to it, and its answers back.
 //! - A replica that cannot be sure of its books stops with a [`Fault`].
+//!
+//! [`Replica`] only connects its parts. Each part owns its state, and uses only those above it here:
+//!
+//! | Module | Owns |
+//! |---|---|
+//! | `format` | the layout of everything that is stored or sent |
+//! | `books` | the ledger and its history |
+//! | `storage` | the log, checkpoints and repairs |
+//! | `submit` | the clients' updates, until they are answered |
+//! | `peers` | what is known of the other nodes, and the messages for them |
+//! | `reads` | the rounds that linearizable reads wait for |
+//! | `time` | the date for batches, and the expiries that are due |
+//! | `membership` | this node's promises about epochs, and the ending of the current one |
 
-mod amendment;
-mod backup;
 mod books;
-mod catch_up;
-mod charter;
-mod checkpoint;
-mod contact;
-mod entry;
+mod deprecated;
 mod fault;
-mod finder;
-mod founding;
-mod gathering;
-mod history;
-mod identity;
-mod message;
-mod payload;
-mod peer;
-mod receipt;
-mod record;
-mod recovery;
-mod repair;
+mod format;
+mod membership;
+mod peers;
+mod reads;
 mod replica;
-mod scrub;
 mod settings;
-mod state;
-mod statement;
+mod storage;
+mod submit;
+mod time;
 mod trace;
-mod verify;
-mod work;
 
-pub use amendment::{Amendment, Denial, MAX_REPLICAS, MAX_WITNESSES};
-pub use backup::{Backup, BackupReader};
-pub use books::Digest;
-pub use charter::{Charter, Seat};
-pub use checkpoint::CheckpointJob;
-pub use entry::{Entry, Relation};
-pub use fault::Fault;
-pub use founding::{Founding, Member};
-pub use gathering::Ticket;
-pub use identity::NodeId;
-pub use message::RunId;
-pub use receipt::{Detail, Receipt};
-pub use replica::{
-    Hindrance, PeerStatus, Pending, PendingFeed, QueuedBatch, ReadPoint, Replica, Role, Stage,
-    Status,
+pub use books::{
+    Detail, Entry, Filter, PendingFeed, PendingUpdate, QueuedBatch, Receipt, Relation, Stage,
+    Statement, StatementLine,
 };
+#[allow(deprecated)]
+pub use deprecated::{Member, Pending};
+pub use fault::Fault;
+pub use format::charter::{Charter, MAX_REPLICAS, Seat};
+pub use format::message::RunId;
+pub use format::nodes::{Founding, NodeId, NodeInfo};
+pub use format::record::Digest;
+pub use membership::{Amendment, Denial, Hindrance, MAX_WITNESSES, Role};
+pub use reads::ReadPoint;
+pub use replica::{PeerStatus, Replica, Status};
 pub use settings::Settings;
-pub use statement::{Filter, Statement, StatementLine};
+pub use storage::{Backup, BackupReader, CheckpointJob, Verified, verify};
+pub use submit::{MAX_POSTINGS_ASKED, Ticket, TooMuchWork};
 pub use trace::{Event, EventKind};
-pub use verify::{Verified, verify};
-pub use work::{MAX_POSTINGS_ASKED, TooMuchWork};

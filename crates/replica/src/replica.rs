@@ -1,62 +1,42 @@
-//! The replica, and the path of an update through it. Its other sides are in the submodules.
+//! The replica as a composition of its parts, and the path of an update through them.
+//!
+//! The submodules connect the same parts for messages, epochs, ticks and reads. The parts keep their
+//! fields to themselves.
 
-mod conflict;
-mod copies;
-mod drift;
+mod backups;
 mod epochs;
-mod peers;
-mod pending;
-mod progress;
+mod messages;
 mod reads;
-mod restart;
-mod start;
 mod status;
-mod succession;
-mod time;
-mod upkeep;
-mod watch;
+mod tick;
 
-use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use lockstep_clock::{Reading, ReplicaId, Stamp, Vector};
-use lockstep_ledger::{Time, Update};
-use lockstep_order::Stance;
-use lockstep_store::{Disk, Log};
+use lockstep_clock::{Reading, ReplicaId};
+use lockstep_ledger::Update;
+use lockstep_order::Orderer;
+use lockstep_store::Disk;
 
-use self::epochs::Change;
-pub use self::pending::{Pending, PendingFeed, QueuedBatch, Stage};
-pub use self::reads::ReadPoint;
-use self::restart::Restart;
-pub use self::status::{Hindrance, PeerStatus, Role, Status};
-use self::upkeep::Upkeep;
-use crate::books::Judged;
-use crate::catch_up::Fetcher;
-use crate::finder::Finder;
-use crate::gathering::{Claim, Gathering};
-use crate::identity::Identity;
-use crate::message::Message;
-use crate::peer::Peer;
-use crate::receipt::Ration;
-use crate::record::{self, Record};
-use crate::repair::{self, Refill};
-use crate::state::State;
+pub use self::status::{PeerStatus, Status};
+use crate::books::{Books, EntryReader};
+use crate::format::message::Message;
+use crate::membership::{Context, Membership};
+use crate::peers::Peers;
+use crate::reads::ReadRounds;
+use crate::storage::{self, IdentityFile, Repair, Storage};
+use crate::submit::Submissions;
+use crate::time::Timekeeper;
 use crate::trace::Trace;
 use crate::{
     Detail, EventKind, Fault, MAX_POSTINGS_ASKED, NodeId, Receipt, RunId, Settings, Ticket,
-    TooMuchWork, recovery,
+    TooMuchWork,
 };
 
-/// A start repairs the index and the log, and each repair may bring earlier damage to light. A
-/// fault that outlasts this many is the disk's own.
-const MAX_REPAIRS: u32 = 8;
-/// While the cluster waits, a replica stores one more batch on each tick, up to this many.
-const STALLED_BATCHES: usize = 32;
 /// A step of applying ends with the batch that brings it to the work of this many updates.
 const STEP_WORK: u64 = 1024;
 
-/// One node of a cluster. A witness is one too, which is never given any history.
+/// One node of a cluster. A witness is a `Replica` too, which is never given any batches.
 ///
 /// Drive it in turns:
 ///
@@ -73,46 +53,15 @@ const STEP_WORK: u64 = 1024;
 /// A cluster with more than one voter needs its [register](Self::poll_proposal) after every restart.
 pub struct Replica {
     settings: Settings,
-    disk: Arc<dyn Disk>,
-    identity: Identity,
-    run: RunId,
-    state: State,
-    log: Log,
-    /// How many applied batches the log's last mark counts.
-    marked: u64,
-
-    reading: Reading,
-    /// The cluster's time, which dates the batches.
-    now: Time,
-    /// Whether expiries that it has submitted are unanswered.
-    is_expiring: bool,
-
-    gathering: Gathering,
-    /// Who waits for each of this replica's batches in the queue.
-    waiting: BTreeMap<Stamp, Vec<Claim>>,
-    /// Whether a whole tick has gone by in which nothing was applied or stamped.
-    is_stalled: bool,
-
-    /// Every other node that has had a seat.
-    peers: BTreeMap<ReplicaId, Peer>,
-    fetcher: Fetcher,
-    reports_sent: u64,
-    /// The last round of reports asked for, and whether a read needs another.
-    round: u64,
-    wants_round: bool,
-    /// All that this replica can have promised in earlier runs and epochs.
-    held_at_start: Vector,
-
-    refill: Option<Refill>,
-    restart: Restart,
-    change: Change,
-    /// Whether it is about to stop.
-    wants_to_leave: bool,
-
-    upkeep: Upkeep,
+    submissions: Submissions,
+    orderer: Orderer,
+    storage: Storage,
+    books: Books,
+    peers: Peers,
+    membership: Membership,
+    reads: ReadRounds,
+    time: Timekeeper,
     trace: Trace,
-    messages: VecDeque<(ReplicaId, Bytes)>,
-    answers: VecDeque<(Ticket, Option<Vec<Receipt>>)>,
 }
 
 impl Replica {
@@ -124,65 +73,40 @@ impl Replica {
         run: RunId,
         fresh: NodeId,
     ) -> Result<Self, Fault> {
-        let (identity, restart) = match Identity::load(&*disk, &settings)? {
-            Some(identity) => (identity, Restart::new()),
+        let (identity, is_first_run) = match IdentityFile::load(&disk, &settings)? {
+            Some(identity) => (identity, false),
             None if settings.is_restored && !settings.joins => {
                 return Err(Fault::NotRestored(disk.path("")));
             }
-            None => {
-                let identity = Identity::create(&*disk, &settings, fresh)?;
-                let restart = Restart::first_run(identity.charter.era());
-                (identity, restart)
-            }
+            None => (IdentityFile::create(disk.clone(), &settings, fresh)?, true),
         };
-        let mut repairs = 0;
-        let (state, log, scrub) = loop {
-            match recovery::recover(&disk, &identity, &settings) {
-                Ok(recovered) => break recovered,
-                Err(fault) if fault.is_repairable() && repairs == MAX_REPAIRS => {
-                    return Err(Fault::Recurring(fault.into()));
-                }
-                Err(fault) => Self::repair(&disk, &settings, fault)?,
-            }
-            repairs += 1;
-        };
-        let mut replica = Self {
-            marked: state.books.totals.batches,
-            reading: Reading::default(),
-            now: Time::default(),
-            is_expiring: false,
-            gathering: Gathering::default(),
-            waiting: BTreeMap::new(),
-            is_stalled: false,
-            peers: BTreeMap::new(),
-            reports_sent: 0,
-            fetcher: Fetcher::default(),
-            round: 0,
-            wants_round: false,
-            held_at_start: Vector::default(),
-            refill: Refill::load(&disk, &identity)?,
-            change: Change::default(),
-            wants_to_leave: false,
-            upkeep: Upkeep::new(scrub),
-            trace: Trace::default(),
-            messages: VecDeque::new(),
-            answers: VecDeque::new(),
+        let (storage, orderer, books) = Storage::open(disk, &identity, &settings)?;
+        let peers = Peers::new(&settings, identity.node, run, identity.charter.clone());
+        let membership = Membership::new(identity, is_first_run);
+        let (submissions, reads, time, trace) = Default::default();
+        Ok(Self {
             settings,
-            disk,
-            identity,
-            restart,
-            run,
-            state,
-            log,
-        };
-        replica.meet_peers();
-        Ok(replica)
+            submissions,
+            orderer,
+            storage,
+            books,
+            peers,
+            membership,
+            reads,
+            time,
+            trace,
+        })
     }
 
     /// Prepares the directory of a replica that stopped with `fault`, so that the next
     /// [`open`](Self::open) gets past it. If it cannot, this gives the reason.
     pub fn repair(disk: &Arc<dyn Disk>, settings: &Settings, fault: Fault) -> Result<(), Fault> {
-        repair::begin(disk, settings, fault)
+        storage::begin_repair(disk, settings, fault)
+    }
+
+    /// Takes a reading of the clocks, made after the turn's inputs have arrived.
+    pub fn handle_time(&mut self, reading: Reading) {
+        self.time.handle_reading(reading);
     }
 
     /// Takes updates to be applied in this order, after all that were submitted here before, unless
@@ -193,7 +117,7 @@ impl Replica {
         updates: Vec<Update>,
         detail: Detail,
     ) -> Result<Result<(), TooMuchWork>, Fault> {
-        match self.state.postings_asked(&self.gathering, &updates)? {
+        match self.submissions.postings_asked(&updates, &self.orderer, &self.books)? {
             Ok(postings) => self.gather(ticket, updates, detail, postings).map(Ok),
             Err(refusal) => Ok(Err(refusal)),
         }
@@ -206,9 +130,8 @@ impl Replica {
         updates: Vec<Update>,
         detail: Detail,
     ) -> Result<(), Fault> {
-        let postings =
-            self.state.postings_asked(&self.gathering, &updates)?.unwrap_or(MAX_POSTINGS_ASKED);
-        self.gather(ticket, updates, detail, postings)
+        let asked = self.submissions.postings_asked(&updates, &self.orderer, &self.books)?;
+        self.gather(ticket, updates, detail, asked.unwrap_or(MAX_POSTINGS_ASKED))
     }
 
     fn gather(
@@ -218,11 +141,12 @@ impl Replica {
         detail: Detail,
         postings: usize,
     ) -> Result<(), Fault> {
-        // A plain retry is answered from history, even while a member is away.
-        match self.finder().receipts_if_known(&updates, &mut Ration::new(detail))? {
-            Some(receipts) => self.answers.push_back((ticket, Some(receipts))),
-            None if self.takes_updates() => self.gathering.add(ticket, updates, detail, postings),
-            None => self.answers.push_back((ticket, None)),
+        // A plain retry is answered from the history, even while a member is away.
+        match self.reader().receipts_if_known(&updates, detail)? {
+            None if self.takes_updates() => {
+                self.submissions.gather(ticket, updates, detail, postings)
+            }
+            known => self.submissions.answer_at_once(ticket, known),
         }
         Ok(())
     }
@@ -233,159 +157,132 @@ impl Replica {
         Ok(())
     }
 
-    /// Does a part of [`advance`](Self::advance), and tells whether there may be more. To send the
-    /// ack after each step keeps a replica that is only busy from being taken for one that hangs.
+    /// Does a part of [`advance`](Self::advance), and tells whether there may be more. Send the
+    /// messages after each step, so that the peers do not take a busy replica for one that hangs.
     pub fn advance_a_step(&mut self) -> Result<bool, Fault> {
-        let step_end = self.state.work + STEP_WORK;
-        while self.state.work < step_end && !self.state.must_await_checkpoint() {
-            let claims = self.head().and_then(|head| self.waiting.get(&head));
-            let mut awaited =
-                Vec::with_capacity(claims.into_iter().flatten().map(|claim| claim.updates).sum());
-            let note = |judged| {
-                if claims.is_some() {
-                    awaited.push(judged);
-                }
-            };
-            let Some(batch) = self.state.apply_next(note)? else { break };
-            self.is_stalled = false;
-            self.trace.batch(EventKind::Applied, &batch);
-            self.answer(batch.stamp(), awaited)?;
+        let step_end = self.books.work() + STEP_WORK;
+        while self.books.work() < step_end
+            && !self.books.must_await_checkpoint()
+            && self.apply_head()?
+        {}
+        if let Some(ack) = self.orderer.poll_ack() {
+            self.trace.ack(self.settings.me.id, &ack);
+            self.peers.broadcast(&Message::Ack(ack));
         }
-        if let Some(ack) = self.state.orderer.poll_ack() {
-            self.trace.ack(self.me(), &ack);
-            self.broadcast(&Message::Ack(ack));
-        }
-        Ok(self.state.work >= step_end)
+        Ok(self.books.work() >= step_end)
+    }
+
+    /// Applies the head of the queue and answers its clients, if it is due. Tells whether it was.
+    fn apply_head(&mut self) -> Result<bool, Fault> {
+        let own_updates = self.head().and_then(|head| self.submissions.updates_in(head));
+        let mut results = Vec::with_capacity(own_updates.unwrap_or(0));
+        let keep = |result| {
+            if own_updates.is_some() {
+                results.push(result);
+            }
+        };
+        let Some(batch) = self.books.apply_next(&mut self.orderer, keep)? else { return Ok(false) };
+        self.trace.batch(EventKind::Applied, &batch);
+        let reader = EntryReader::new(&self.books, self.storage.log());
+        self.submissions.handle_applied(batch.stamp(), results, reader)?;
+        Ok(true)
     }
 
     /// Stamps what has gathered, writes it along with what peers have sent, and goes on from there.
     pub fn commit(&mut self) -> Result<(), Fault> {
-        if !self.state.must_await_checkpoint()
-            && let Some(refill) = &mut self.refill
+        if !self.books.must_await_checkpoint()
+            && let Some(repair) = self.storage.repair_mut()
         {
-            refill.salvage(&mut self.state.orderer)?;
+            repair.salvage(&mut self.orderer)?;
         }
-        self.keep_time()?;
+        self.submit_expiries()?;
         self.stamp();
-        if !self.state.orderer.unsynced().is_empty() {
+        if !self.orderer.unsynced().is_empty() {
             self.write()?;
         }
-        self.try_to_found()?;
-        self.review_restart()?;
-        self.try_to_start()?;
-        self.review_epoch()?;
+        // From here on, every batch that has been received is stored.
+        self.review_membership()?;
         self.advance()?;
-        self.fetch_gaps();
+        if !self.settings.me.is_witness && !self.books.must_await_checkpoint() {
+            self.peers.fetch_gaps(&self.orderer);
+        }
         self.send_reports();
         Ok(())
     }
 
     /// Whether another turn would do something even if nothing arrives.
     pub fn has_work(&self) -> bool {
-        let can_salvage = self.refill.as_ref().is_some_and(|refill| refill.has_more);
-        self.can_stamp() || (can_salvage && !self.state.must_await_checkpoint())
+        let can_salvage = self.storage.repair().is_some_and(Repair::has_more);
+        self.can_stamp() || (can_salvage && !self.books.must_await_checkpoint())
     }
 
     /// The next message to send, and to whom. It may be dropped if the link is down or full.
     pub fn poll_message(&mut self) -> Option<(ReplicaId, Bytes)> {
-        self.messages.pop_front()
+        self.peers.poll_message()
     }
 
     /// The next answer to a submission: one receipt for each of its updates. `None` means that this
     /// replica is no member, and will never have them applied.
     pub fn poll_answer(&mut self) -> Option<(Ticket, Option<Vec<Receipt>>)> {
-        while self.answers.pop_front_if(|(ticket, _)| *ticket == Ticket::OWN).is_some() {
-            self.is_expiring = false;
+        while self.submissions.poll_own_answer() {
+            self.time.handle_expiries_answered();
         }
-        // Once a lost member is removed, what had waited for it is applied on too few copies.
-        let may_confirm = self.has_enough_copies() || !self.takes_updates();
-        self.answers.pop_front_if(|(_, receipts)| may_confirm || receipts.is_none())
+        // When a lost member is removed, the updates that had waited for it may be applied on too few
+        // copies. Their receipts wait until there are enough.
+        let may_confirm = self.context().has_enough_copies() || !self.takes_updates();
+        self.submissions.poll_answer(may_confirm)
     }
 
-    /// A batch beyond the ack window would only stand in the queue, so its updates might as well
-    /// go on gathering. One extra keeps the links busy.
+    fn submit_expiries(&mut self) -> Result<(), Fault> {
+        if !self.orderer.is_running() {
+            return Ok(());
+        }
+        let due = self.time.poll_expiries(self.books.ledger(), &self.peers);
+        if due.is_empty() { Ok(()) } else { self.submit(Ticket::OWN, due, Detail::Brief) }
+    }
+
     fn can_stamp(&self) -> bool {
-        let window = self.settings.ack_window.get();
-        let limit = if self.is_stalled { window.max(STALLED_BATCHES) } else { window };
-        self.state.orderer.is_running()
-            && !self.gathering.is_empty()
-            && self.has_enough_copies()
-            && self.waiting.len() <= limit
+        self.orderer.is_running()
+            && self.submissions.is_batch_due(self.settings.ack_window.get())
+            && self.context().has_enough_copies()
     }
 
     fn stamp(&mut self) {
         if self.can_stamp()
-            && let Some(draft) = self.gathering.first()
-            && let Some(stamp) = self.state.orderer.stamp(draft.dated(self.now))
-            && let Some((draft, claims)) = self.gathering.pop_first()
+            && let Some((batch, updates)) =
+                self.submissions.stamp(&mut self.orderer, self.time.date())
         {
-            self.waiting.insert(stamp, claims);
-            if let Some(batch) = self.state.orderer.unsynced().last() {
-                self.trace.batch(EventKind::Stamped, batch);
-                self.state.decoded.keep(batch, draft.updates);
-            }
-            self.is_stalled = false;
+            self.trace.batch(EventKind::Stamped, batch);
+            self.books.queued().keep(batch, updates);
         }
     }
 
-    /// Syncs a mark and the new batches as one frame. Only then does it send this replica's own.
+    /// Stores the new batches, and only then sends this replica's own to the other members.
     fn write(&mut self) -> Result<(), Fault> {
-        let batches = self.state.orderer.unsynced().to_vec();
-        let mut body = record::encode(&Record::Mark(self.state.mark()));
-        let mut ends = Vec::new();
-        for batch in &batches {
-            record::put(&mut body, &Record::Batch(batch.clone()));
-            ends.push(body.len());
-        }
-        let frame = self.log.append(&body)?;
-        self.marked = self.state.books.totals.batches;
-        self.state.orderer.handle_synced();
-        if self.is_change_under_way() {
-            self.owe_reports();
-        }
-
-        for (batch, end) in batches.into_iter().zip(ends) {
-            self.state.locate(&batch, frame, end);
+        for batch in self.storage.write(&mut self.orderer, &mut self.books)? {
             self.trace.batch(EventKind::Queued, &batch);
-            if self.waiting.contains_key(&batch.stamp()) {
-                self.broadcast(&Message::Batch(batch));
+            if self.submissions.updates_in(batch.stamp()).is_some() {
+                self.peers.broadcast(&Message::Batch(batch));
             }
         }
-        Ok(())
-    }
-
-    fn answer(&mut self, stamp: Stamp, judged: Vec<Judged>) -> Result<(), Fault> {
-        let (mut finder, mut judged) =
-            (Finder::new(&self.state.books, &self.log), judged.into_iter());
-        for Claim { ticket, updates, detail } in self.waiting.remove(&stamp).unwrap_or_default() {
-            let receipts = finder.receipts(judged.by_ref().take(updates), Ration::new(detail))?;
-            self.answers.push_back((ticket, Some(receipts)));
+        if self.context().is_change_under_way() {
+            self.peers.owe_reports();
         }
         Ok(())
     }
 
-    /// Sends to the other members. Followers fetch what has been applied.
-    fn broadcast(&mut self, message: &Message) {
-        let bytes = message.encode(self.charter().era());
-        let others =
-            self.identity.charter.members().iter().filter(|&&id| id != self.settings.me.id);
-        self.messages.extend(others.map(|&member| (member, bytes.clone())));
+    fn reader(&self) -> EntryReader<'_> {
+        EntryReader::new(&self.books, self.storage.log())
     }
 
-    fn finder(&self) -> Finder<'_> {
-        Finder::new(&self.state.books, &self.log)
+    fn context(&self) -> Context<'_> {
+        let Self { settings, orderer, books, peers, time, storage, .. } = self;
+        Context { settings, orderer, books, peers, time, repair: storage.repair() }
     }
 
-    fn me(&self) -> ReplicaId {
-        self.settings.me.id
-    }
-
-    fn stance(&self) -> Stance {
-        self.state.orderer.stance()
-    }
-
-    /// The batches that are on disk, or will be after the next [`commit`](Self::commit).
-    pub fn held(&self) -> &Vector {
-        self.state.orderer.received().counts()
+    /// Lets the membership change itself while it looks at the other parts.
+    fn with_membership<T>(&mut self, act: impl FnOnce(&mut Membership, Context) -> T) -> T {
+        let Self { membership, settings, orderer, books, peers, time, storage, .. } = self;
+        act(membership, Context { settings, orderer, books, peers, time, repair: storage.repair() })
     }
 }

@@ -1,7 +1,9 @@
+//! A node's settings.
+
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use crate::{Founding, Member};
+use crate::{Founding, NodeInfo};
 
 const MAX_PATIENCE: Duration = Duration::from_secs(1);
 const MAX_TICK: Duration = Duration::from_millis(100);
@@ -13,14 +15,14 @@ pub struct Settings {
     /// The cluster that it belongs to.
     pub founding: Founding,
     /// Which node it is.
-    pub me: Member,
+    pub me: NodeInfo,
     /// Whether the cluster exists already, so that this node must take no part in founding it.
     pub joins: bool,
     /// Whether the cluster was restored from a backup, so that a blank node must not found it.
     pub is_restored: bool,
     /// How many batches from the head of the queue it acknowledges.
     pub ack_window: NonZeroUsize,
-    /// How long a member may hold things up before it is left out; with none, for ever.
+    /// How long a member may keep the others waiting before it is left out. With `None`, it never is.
     pub failover: Option<Duration>,
     /// How long after its start it waits to hear from the other nodes, before it helps to decide
     /// an epoch without them.
@@ -39,7 +41,7 @@ pub struct Settings {
 
 impl Settings {
     /// The defaults for node `me`.
-    pub fn new(founding: Founding, me: Member) -> Self {
+    pub fn new(founding: Founding, me: NodeInfo) -> Self {
         Self {
             founding,
             joins: false,
@@ -66,8 +68,17 @@ impl Settings {
         (self.patience() / 5).clamp(Duration::from_millis(1), MAX_TICK)
     }
 
-    /// How long a peer may be silent before it counts as lost.
-    pub(crate) fn limit(&self) -> Duration {
-        self.failover.unwrap_or(MAX_PATIENCE)
+    pub(crate) fn timing(&self) -> Timing {
+        let silence_limit = self.failover.unwrap_or(MAX_PATIENCE);
+        Timing { tick: self.tick(), patience: self.patience(), silence_limit }
     }
+}
+
+/// The spans of time by which peers are judged.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Timing {
+    pub(crate) tick: Duration,
+    pub(crate) patience: Duration,
+    /// How long a peer may be silent before it counts as lost.
+    pub(crate) silence_limit: Duration,
 }

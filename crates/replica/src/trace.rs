@@ -11,7 +11,7 @@ const KEPT: usize = 256;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum EventKind {
-    /// This replica stamped a batch, after all that it queues before that one.
+    /// This replica stamped a batch. It had received every batch that it queues before that one.
     Stamped,
     /// A batch reached this replica's disk and joined its queue.
     Queued,

@@ -1,85 +1,59 @@
-//! Looking at a replica.
+//! Reading from a replica.
 
 use lockstep_clock::Vector;
 use lockstep_ledger::{AccountName, Ledger, Posting, Time, UpdateId};
-use lockstep_order::Epoch;
 
-use crate::charter::majority;
-use crate::history::wrong_row;
-use crate::{Entry, Event, Fault, Filter, Replica, Statement};
-
-/// The moment at which a linearizable read came.
-#[derive(Clone, Debug)]
-pub struct ReadPoint {
-    round: u64,
-    epoch: Epoch,
-    received: Vector,
-}
+use crate::{
+    Entry, Event, Fault, Filter, PendingFeed, PendingUpdate, QueuedBatch, ReadPoint, Replica,
+    Statement,
+};
 
 impl Replica {
     /// Begins a linearizable read. Reads that begin in one turn share one round of reports.
     pub fn begin_read(&mut self) -> ReadPoint {
-        self.wants_round = true;
-        ReadPoint {
-            round: self.round + 1,
-            epoch: self.charter().epoch(),
-            received: self.held().clone(),
-        }
+        self.reads.join(&self.orderer)
     }
 
-    /// Whether the books show every update that any replica had applied at `point`. Each of those
-    /// needed this replica's ack, so it had been received here, or else is in a later cut. The round shows
-    /// that no member had frozen the epoch by then, so that no other epoch had begun.
+    /// Whether the books show every update that any replica had applied at `point`.
     pub fn has_reached(&self, point: &ReadPoint) -> bool {
-        let applied = self.state.orderer.applied().counts();
-        self.state.orderer.is_running()
-            && self.fellows().all(|(_, peer)| peer.answered >= point.round)
-            && (point.epoch < self.charter().epoch() || applied.covers(&point.received))
-            && applied.covers(&self.held_at_start)
+        self.reads.has_reached(point, &self.orderer, &self.peers)
     }
 
-    /// Whether no later epoch can have begun by `point`, as a majority's would have to. Unlike
-    /// [`has_reached`](Self::has_reached), this does not need every member.
+    /// Whether no later epoch can have begun by `point`. Unlike [`has_reached`](Self::has_reached),
+    /// this does not need an answer from every member.
     pub fn was_current_at(&self, point: &ReadPoint) -> bool {
-        let has_answered = |&(id, node): &(_, _)| {
-            self.peers.get(&id).is_none_or(|it| it.node() == Some(node) && it.heard >= point.round)
-        };
-        let silent = self.charter().voters().filter(|voter| !has_answered(voter)).count();
-        silent < majority(&self.charter().seats)
+        point.was_current(&self.peers)
     }
 
     /// The accounts, as of the last entry.
     pub fn ledger(&self) -> &Ledger {
-        &self.state.books.totals.ledger
+        self.books.ledger()
     }
 
     /// The index of the last entry.
     pub fn applied(&self) -> u64 {
-        self.state.books.totals.index
+        self.books.state().index
     }
 
     /// Up to `limit` entries, from index `from` on; fewer if they are large.
     pub fn entries(&self, from: u64, limit: usize) -> Result<Vec<Entry>, Fault> {
-        Ok(self.finder().entries(from, limit)?)
+        Ok(self.reader().entries(from, limit)?)
     }
 
     /// The entry with this id.
     pub fn find(&self, id: &UpdateId) -> Result<Option<Entry>, Fault> {
-        Ok(self.finder().find(id)?)
+        Ok(self.reader().find(id)?)
     }
 
     /// Whether some entry has this id.
     pub fn knows_id(&self, id: &UpdateId) -> Result<bool, Fault> {
-        Ok(self.state.books.index_of(id)?.is_some())
+        Ok(self.books.index_of(id)?.is_some())
     }
 
-    /// Up to `limit` of an entry's postings, after the first `skip`. It has only the first few itself.
+    /// Up to `limit` of an entry's postings, after the first `skip`. The entry itself has only
+    /// the first few.
     pub fn postings(&self, entry: &Entry, skip: u64, limit: usize) -> Result<Vec<Posting>, Fault> {
-        let history = &self.state.books.history;
-        let Ok(effect) = history.outcome(entry.index)? else { return Ok(Vec::new()) };
-        let bookings = history.postings((entry.index, &effect), skip, limit)?;
-        let postings = bookings.iter().map(|booking| self.ledger().posting(booking));
-        Ok(postings.collect::<Option<_>>().ok_or_else(|| wrong_row("a posting"))?)
+        Ok(self.reader().postings(entry.index, skip, limit)?)
     }
 
     /// A page of up to `limit` of an account's postings.
@@ -89,17 +63,46 @@ impl Replica {
         filter: &Filter,
         limit: usize,
     ) -> Result<Statement, Fault> {
-        Ok(self.state.books.statement(&self.log, (account, filter), limit)?)
+        Ok(self.books.statement(self.storage.log(), (account, filter), limit)?)
     }
 
     /// An account's balance just after entry `index`, in minor units.
     pub fn balance_at(&self, account: &AccountName, index: u64) -> Result<i128, Fault> {
-        Ok(self.state.books.balance_at(account, index)?)
+        Ok(self.books.balance_at(account, index)?)
     }
 
     /// The index of the last entry whose time is not after `time`, or 0.
     pub fn index_at(&self, time: Time) -> Result<u64, Fault> {
-        Ok(self.state.books.index_at(time)?)
+        Ok(self.books.index_at(time)?)
+    }
+
+    /// The batches that are stored, or will be after the next [`commit`](Self::commit).
+    pub fn received(&self) -> &Vector {
+        self.orderer.received().counts()
+    }
+
+    /// The first `limit` batches of the queue.
+    pub fn queue(&self, limit: usize) -> Vec<QueuedBatch> {
+        self.orderer
+            .queue()
+            .take(limit)
+            .map(|batch| QueuedBatch::new(batch, &self.orderer))
+            .collect()
+    }
+
+    /// A feed that begins with the queue as it is, and ends there unless it `follows`.
+    pub fn begin_pending(&self, follows: bool) -> PendingFeed {
+        PendingFeed::new(&self.books, follows)
+    }
+
+    /// The feed's next news, of up to `limit` updates. If this gives none, there is none until the
+    /// status changes.
+    pub fn continue_pending(
+        &self,
+        feed: &mut PendingFeed,
+        limit: usize,
+    ) -> Result<Vec<PendingUpdate>, Fault> {
+        Ok(feed.next_page(&self.books, self.storage.log(), limit)?)
     }
 
     /// The latest steps of the protocol, oldest first.

@@ -1,0 +1,165 @@
+//! The statement lines that have been made since the last checkpoint.
+
+use std::iter;
+use std::ops::RangeInclusive;
+
+use lockstep_ledger::AccountNumber;
+use lockstep_store::{Error, Index, Table};
+
+use super::buffer::empty;
+use crate::format::codec;
+use crate::format::rows::{StoredLine, wide_key, wrong_row};
+
+/// A row takes no further line once it has this many bytes.
+const ROW_BYTES: usize = 2048;
+/// How many lines are given at a time.
+const RECENT_LINES: usize = 1024;
+/// Offsets into the lines have 32 bits, so the lines are written out long before those would wrap.
+const MAX_BYTES: usize = 1 << 30;
+pub(super) const WHAT: &str = "an account's postings";
+
+/// The lines of all accounts, in the order in which they were made. Filing each under its
+/// account at once would scatter the writes over memory, which is slow.
+#[derive(Default)]
+pub(super) struct RecentLines {
+    bytes: Vec<u8>,
+    links: Vec<Link>,
+    /// For each account, one more than the place of its last link; 0 if it has none.
+    lasts: Vec<u32>,
+}
+
+struct Link {
+    account: AccountNumber,
+    /// As in `lasts`, for the account's line before this one.
+    previous: u32,
+    /// Where the line begins in `bytes`.
+    start: u32,
+}
+
+impl RecentLines {
+    pub(super) fn clear(&mut self) {
+        empty(&mut self.bytes);
+        empty(&mut self.links);
+        self.lasts.clear();
+    }
+
+    pub(super) fn add(&mut self, account: AccountNumber, line: &StoredLine) {
+        let number = account.get() as usize;
+        if number >= self.lasts.len() {
+            self.lasts.resize(number + 1, 0);
+        }
+        let previous = std::mem::replace(&mut self.lasts[number], self.links.len() as u32 + 1);
+        self.links.push(Link { account, previous, start: self.bytes.len() as u32 });
+        codec::put(&mut self.bytes, line);
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.bytes.len() >= MAX_BYTES
+    }
+
+    fn encoded(&self, place: usize) -> &[u8] {
+        let end = self.links.get(place + 1).map_or(self.bytes.len(), |next| next.start as usize);
+        &self.bytes[self.links[place].start as usize..end]
+    }
+
+    fn line(&self, link: &Link) -> Option<StoredLine> {
+        codec::take(&mut &self.bytes[link.start as usize..])
+    }
+
+    /// The links of the account's lines in `span`, the newest first.
+    fn within(
+        &self,
+        account: AccountNumber,
+        span: &RangeInclusive<u64>,
+    ) -> impl Iterator<Item = &Link> {
+        let index = |link: &Link| self.line(link).map(|line| line.index);
+        let start = self.links.partition_point(|link| index(link) < Some(*span.start()));
+        let end = self.links.partition_point(|link| index(link) <= Some(*span.end()));
+        let place = move |after: u32| {
+            (after as usize).checked_sub(1).filter(|&at| at >= start && start < end)
+        };
+        let last = self.lasts.get(account.get() as usize).copied().and_then(place);
+        let places = iter::successors(last, move |&at| place(self.links[at].previous));
+        places.skip_while(move |&at| at >= end).map(|at| &self.links[at])
+    }
+
+    /// The account's first lines in `span`, in rising order.
+    pub(super) fn first(
+        &self,
+        account: AccountNumber,
+        span: &RangeInclusive<u64>,
+    ) -> Vec<StoredLine> {
+        let links = Vec::from_iter(self.within(account, span));
+        links.into_iter().rev().take(RECENT_LINES).filter_map(|link| self.line(link)).collect()
+    }
+
+    /// The account's last lines in `span`, also in rising order.
+    pub(super) fn last(
+        &self,
+        account: AccountNumber,
+        span: &RangeInclusive<u64>,
+    ) -> Vec<StoredLine> {
+        let links = Vec::from_iter(self.within(account, span).take(RECENT_LINES));
+        links.into_iter().rev().filter_map(|link| self.line(link)).collect()
+    }
+
+    /// Sorts the lines by account with a counting sort, and cuts them into rows.
+    pub(super) fn write_to(&self, index: &dyn Index) -> Result<(), Error> {
+        let lines =
+            || (0..).zip(&self.links).map(|(at, link)| (at, link.account, self.encoded(at)));
+        let mut open = vec![0..0; self.lasts.len()];
+        lines().for_each(|(_, account, line)| open[account.get() as usize].end += line.len());
+        open.iter_mut().fold(0, |start, row| start + std::mem::replace(row, start..start).end);
+
+        let (mut sorted, mut rows) = (vec![0; self.bytes.len()], Vec::new());
+        for (place, account, mut line) in lines() {
+            let row = &mut open[account.get() as usize];
+            sorted[row.end..][..line.len()].copy_from_slice(line);
+            row.end += line.len();
+            if row.len() >= ROW_BYTES || self.lasts[account.get() as usize] as usize == place + 1 {
+                let last: StoredLine = codec::take(&mut line).ok_or_else(|| wrong_row(WHAT))?;
+                rows.push((key(account, last.index), std::mem::replace(row, row.end..row.end)));
+            }
+        }
+        rows.sort_unstable_by_key(|(_, row)| row.start);
+        index.ingest(
+            Table::Lines,
+            &mut rows.iter().map(|(key, row)| (&key[..], &sorted[row.clone()])),
+        )
+    }
+}
+
+pub(super) fn key(account: AccountNumber, index: u64) -> [u8; 16] {
+    wide_key(account.get(), index)
+}
+
+#[cfg(test)]
+mod tests {
+    use lockstep_ledger::Kind;
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 64, ..Default::default() })]
+
+        #[test]
+        fn both_ends_of_a_span_are_found_among_other_accounts_lines(
+            accounts in vec(0..2u8, 0..3000),
+            (asked, from, to) in (0..3u8, 0..400u64, 0..3500u64),
+        ) {
+            let number = |account: u8| codec::take(&mut &[account][..]).unwrap();
+            let (mut recent, mut expected) = (RecentLines::default(), Vec::new());
+            for (index, account) in (1..).zip(accounts) {
+                recent.add(number(account), &StoredLine { index, kind: Kind::Deposit, amount: 1, balance: 1 });
+                expected.extend((account == asked && (from..=to).contains(&index)).then_some(index));
+            }
+            let indexes = |lines: Vec<StoredLine>| Vec::from_iter(lines.iter().map(|line| line.index));
+            let (most, span) = (expected.len().min(RECENT_LINES), from..=to);
+            prop_assert_eq!(indexes(recent.first(number(asked), &span)), &expected[..most]);
+            prop_assert_eq!(indexes(recent.last(number(asked), &span)), &expected[expected.len() - most..]);
+        }
+    }
+}

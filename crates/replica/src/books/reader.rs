@@ -1,0 +1,198 @@
+//! Reading entries back: their updates from the log, and their outcomes from the history.
+
+use lockstep_ledger::{
+    Freed, Operation, Outcome, Posting, StoredOutcome, StoredPosting, Update, UpdateId,
+};
+use lockstep_store::{Error, Log};
+
+use super::receipt::PostingBudget;
+use super::{Books, Detail, Entry, EntryOrRepeat, Receipt};
+use crate::format::codec;
+use crate::format::rows::{BlockRow, wrong_row};
+
+/// The most that the entries of a page may [weigh](Entry::weight) on average.
+pub(super) const PAGE_WEIGHT: usize = 8;
+/// A page ends once this much of the log has been read for it.
+const PAGE_READ_BYTES: usize = 16 << 20;
+
+/// Reads entries. They are stored in blocks and are mostly wanted in order, so it keeps the last block.
+pub(crate) struct EntryReader<'a> {
+    books: &'a Books,
+    log: &'a Log,
+    last_block: Option<(BlockRow, Vec<StoredEntry>)>,
+    /// The size of the blocks that it has read, with each posting counted as it is in memory.
+    bytes_read: usize,
+    /// A second reader, for the holds that entries end. That way this one keeps its block.
+    for_holds: Option<Box<Self>>,
+}
+
+/// An entry's own part of a block.
+type StoredEntry = (Update, StoredOutcome);
+
+impl<'a> EntryReader<'a> {
+    pub(crate) fn new(books: &'a Books, log: &'a Log) -> Self {
+        Self { books, log, last_block: None, bytes_read: 0, for_holds: None }
+    }
+
+    /// Whether it has done as much as one page may ask for.
+    pub(crate) fn has_read_enough(&self) -> bool {
+        self.bytes_read + self.for_holds.as_ref().map_or(0, |it| it.bytes_read) >= PAGE_READ_BYTES
+    }
+
+    /// The entry with this id.
+    pub(crate) fn find(&mut self, id: &UpdateId) -> Result<Option<Entry>, Error> {
+        let Some(index) = self.books.index_of(id)? else {
+            return Ok(None);
+        };
+        // A reversal is also known by a second id.
+        let is_right = |entry: &Entry| entry.update.id == *id || id.is_reserved();
+        Some(self.at(index)?).filter(is_right).map(Some).ok_or_else(|| wrong_row("an id"))
+    }
+
+    /// The entry at an index that is applied.
+    pub(crate) fn at(&mut self, index: u64) -> Result<Entry, Error> {
+        let books = self.books;
+        let (block, (update, outcome)) = self.stored(index)?;
+        let (update, outcome) = (update.clone(), spell_out(books, outcome.clone())?);
+        let (&BlockRow { time, epoch, stamp, .. }, vector) = (block, block.vector.clone());
+        let freed = match &update.operation {
+            Operation::Release { hold, .. } | Operation::Expire { hold, .. } if outcome.is_ok() => {
+                Some(self.freed_from(hold)?.into())
+            }
+            _ => None,
+        };
+        Ok(Entry { index, update, outcome, time, epoch, stamp, vector, freed })
+    }
+
+    fn freed_from(&mut self, hold: &UpdateId) -> Result<Freed, Error> {
+        let (books, log) = (self.books, self.log);
+        let index = books.index_of(hold)?.ok_or_else(|| wrong_row("a hold"))?;
+        let reader = self.for_holds.get_or_insert_with(|| Self::new(books, log).into());
+        let (_, (update, _)) = reader.stored(index)?;
+        books.ledger().freed_from(&update.operation).ok_or_else(|| wrong_row("a hold"))
+    }
+
+    /// Up to `limit` entries, from `from` on, and fewer if they have many postings.
+    pub(crate) fn entries(&mut self, from: u64, limit: usize) -> Result<Vec<Entry>, Error> {
+        let (mut entries, mut weight) = (Vec::new(), 0);
+        for index in (from.max(1)..=self.books.state.index).take(limit) {
+            // A block that has been read is given whole.
+            let is_full = weight / PAGE_WEIGHT >= limit || self.has_read_enough();
+            if is_full && self.place_in_last_block(index).is_none() {
+                break;
+            }
+            let entry = self.at(index)?;
+            weight += entry.weight();
+            entries.push(entry);
+        }
+        Ok(entries)
+    }
+
+    /// Up to `limit` of the postings of entry `index`, after the first `skip`.
+    pub(crate) fn postings(
+        &self,
+        index: u64,
+        skip: u64,
+        limit: usize,
+    ) -> Result<Vec<Posting>, Error> {
+        let Ok(effect) = self.books.history.outcome(index)? else { return Ok(Vec::new()) };
+        let stored = self.books.history.postings((index, &effect), skip, limit)?;
+        let postings = stored.iter().map(|posting| self.books.ledger().posting(posting));
+        postings.collect::<Option<_>>().ok_or_else(|| wrong_row("a posting"))
+    }
+
+    /// The answers to `updates`, if all their ids are taken.
+    pub(crate) fn receipts_if_known(
+        &mut self,
+        updates: &[Update],
+        detail: Detail,
+    ) -> Result<Option<Vec<Receipt>>, Error> {
+        self.receipts_of_repeats(updates, &mut PostingBudget::new(detail))
+    }
+
+    /// The entries are looked up in their own order, so that no block is read twice.
+    fn receipts_of_repeats(
+        &mut self,
+        updates: &[Update],
+        budget: &mut PostingBudget,
+    ) -> Result<Option<Vec<Receipt>>, Error> {
+        let (books, mut firsts) = (self.books, Vec::new());
+        for (place, update) in updates.iter().enumerate() {
+            let key = books.history.key(&update.id);
+            let Some(index) = books.first_index_of(update, key)? else { return Ok(None) };
+            firsts.push((index, place));
+        }
+        firsts.sort_unstable();
+        let mut receipts = vec![Receipt::repeat(0, None); updates.len()];
+        for (index, place) in firsts {
+            let (_, (first, outcome)) = self.stored(index)?;
+            if first.id != updates[place].id {
+                return Err(wrong_row("an id"));
+            }
+            let outcome = first.has_content_of(&updates[place]).then(|| {
+                let mut outcome = outcome.clone();
+                budget.apply(&mut outcome);
+                spell_out(books, outcome)
+            });
+            receipts[place] = Receipt::repeat(index, outcome.transpose()?);
+        }
+        Ok(Some(receipts))
+    }
+
+    /// The answers to some updates of an applied batch.
+    pub(crate) fn receipts(
+        &mut self,
+        results: impl ExactSizeIterator<Item = EntryOrRepeat>,
+        detail: Detail,
+    ) -> Result<Vec<Receipt>, Error> {
+        let mut budget = PostingBudget::new(detail);
+        let (mut receipts, mut repeats) = (Vec::with_capacity(results.len()), Vec::new());
+        for result in results {
+            receipts.push(match result {
+                EntryOrRepeat::Entry(index, mut outcome) => {
+                    budget.apply(&mut outcome);
+                    Receipt::new(index, spell_out(self.books, outcome)?)
+                }
+                EntryOrRepeat::Repeat(update) => {
+                    repeats.push(*update);
+                    Receipt::repeat(0, None)
+                }
+            });
+        }
+        if !repeats.is_empty() {
+            let found = self.receipts_of_repeats(&repeats, &mut budget)?;
+            let gaps = receipts.iter_mut().filter(|receipt| receipt.repeated);
+            gaps.zip(found.ok_or_else(|| wrong_row("an id"))?).for_each(|(gap, it)| *gap = it);
+        }
+        Ok(receipts)
+    }
+
+    fn place_in_last_block(&self, index: u64) -> Option<usize> {
+        let (block, entries) = self.last_block.as_ref()?;
+        Some(index.checked_sub(block.first_index)? as usize).filter(|&place| place < entries.len())
+    }
+
+    fn stored(&mut self, index: u64) -> Result<(&BlockRow, &StoredEntry), Error> {
+        if self.place_in_last_block(index).is_none() {
+            self.read_block(index)?;
+        }
+        let found = self.last_block.as_ref().zip(self.place_in_last_block(index));
+        found.map(|((block, all), place)| (block, &all[place])).ok_or_else(|| wrong_row("an entry"))
+    }
+
+    fn read_block(&mut self, index: u64) -> Result<(), Error> {
+        let (block, outcomes) = self.books.history.block(index)?;
+        let bytes = self.log.read(&block.updates)?;
+        let postings = outcomes.iter().flatten().flatten().map(|effect| effect.postings.len());
+        self.bytes_read += bytes.len() + postings.sum::<usize>() * size_of::<StoredPosting>();
+        let updates = codec::all(&bytes).ok_or_else(|| wrong_row("an entry"))?;
+        let entries = std::iter::zip(updates, outcomes)
+            .filter_map(|(update, outcome)| Some((update, outcome?)));
+        self.last_block = Some((block, entries.collect()));
+        Ok(())
+    }
+}
+
+fn spell_out(books: &Books, outcome: StoredOutcome) -> Result<Outcome, Error> {
+    books.ledger().spell_out(outcome).ok_or_else(|| wrong_row("a posting"))
+}

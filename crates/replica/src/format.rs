@@ -1,0 +1,17 @@
+//! Everything that a replica stores or sends, and nothing else.
+//!
+//! Values are in postcard, which writes fields and variants in the order of their declaration and
+//! does not write their names. So a type here may be renamed, but its fields may not be added to or
+//! moved. `golden.txt` pins the bytes of each layout, and `docs/format.md` describes them.
+
+pub(crate) mod backup;
+pub(crate) mod charter;
+pub(crate) mod codec;
+pub(crate) mod files;
+pub(crate) mod message;
+pub(crate) mod nodes;
+pub(crate) mod payload;
+pub(crate) mod record;
+pub(crate) mod rows;
+#[cfg(test)]
+mod tests;

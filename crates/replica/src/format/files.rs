@@ -1,0 +1,91 @@
+//! The values in a data directory's sealed files.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use lockstep_clock::Vector;
+use lockstep_ledger::{AccountNumber, Ledger};
+use lockstep_order::Frontier;
+use lockstep_store::{Damage, Position, Salt};
+use serde::{Deserialize, Serialize};
+
+use super::charter::Charter;
+use super::nodes::{Founding, NodeId, NodeInfo};
+use super::record::Digest;
+
+/// It holds an [`Identity`].
+pub(crate) const IDENTITY: &str = "identity";
+/// It holds a [`Checkpoint`].
+pub(crate) const CHECKPOINT: &str = "checkpoint";
+/// It holds a [`RepairNote`].
+pub(crate) const REPAIR: &str = "repair";
+/// It holds `()`, and makes the next start read the whole log.
+pub(crate) const SUSPECT: &str = "suspect";
+
+/// Whose data directory this is, and what the node has promised about epochs.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Identity {
+    pub(crate) founding: Founding,
+    pub(crate) me: NodeInfo,
+    pub(crate) node: NodeId,
+    /// The latest charter that this node has heard of.
+    pub(crate) charter: Arc<Charter>,
+    /// Whether the node has frozen that charter's epoch.
+    pub(crate) is_frozen: bool,
+    /// Whether the node has found that it once stored batches in that epoch which it may still lack.
+    pub(crate) is_rolled_back: bool,
+}
+
+impl Identity {
+    /// Whether this directory holds its name's seat.
+    pub(crate) fn is_seated(&self) -> bool {
+        self.charter.seats_node(self.me.id, self.node)
+    }
+}
+
+/// What the checksums in the log of directory `node` are seeded with.
+pub(crate) fn salt(node: NodeId) -> Salt {
+    Salt::new(node.get())
+}
+
+/// A copy of the ledger, and the place in the log from which to go on.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Checkpoint<'a> {
+    pub(crate) node: Option<NodeId>,
+    /// Every batch before this frame was applied. It is never past the last frame, so a start always
+    /// reads that frame, and notices if it is gone.
+    pub(crate) replay_from: Position,
+    /// The log was on disk up to here. After a clean stop, this is its end.
+    pub(crate) log_end: Position,
+    pub(crate) applied: Frontier,
+    pub(crate) state: Cow<'a, AppliedState>,
+}
+
+/// What applying the batches so far has led to, apart from the history.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct AppliedState {
+    pub(crate) ledger: Ledger,
+    /// How many batches are applied.
+    pub(crate) batches: u64,
+    /// The index of the last entry.
+    pub(crate) index: u64,
+    pub(crate) digest: Digest,
+
+    // The newest row of each table. A start looks these up, to see that the index is complete.
+    /// The id that the last entry has taken.
+    pub(crate) last_id: String,
+    /// The account and the index of the last statement line.
+    pub(crate) last_line: Option<(AccountNumber, u64)>,
+    /// The last entry that has more postings than its own row holds.
+    pub(crate) last_spill: Option<u64>,
+}
+
+/// A repair that is under way. It is on disk so that a restart cannot forget what is missing.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct RepairNote {
+    pub(crate) damage: Damage,
+    /// The batches that are known to have been applied here, and so have to be found again.
+    pub(crate) owed: Vector,
+    /// The folders with the parts of the log that were put aside.
+    pub(crate) folders: Vec<String>,
+}

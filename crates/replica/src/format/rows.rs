@@ -1,0 +1,84 @@
+//! The rows of the index, and their keys.
+
+use lockstep_clock::{Stamp, Vector};
+use lockstep_ledger::{Kind, MAX_LEGS, StoredOutcome, Time, Update, UpdateId};
+use lockstep_order::Epoch;
+use lockstep_store::{Error, Extent, Fingerprint};
+use serde::{Deserialize, Serialize};
+
+use super::codec;
+use super::nodes::NodeId;
+use super::record::Digest;
+
+/// An entry's own row has its first this many postings, and so has each further part.
+pub(crate) const POSTINGS_PER_PART: usize = MAX_LEGS;
+
+/// The row for a block of updates, under the index of its last entry. It is followed by an
+/// `Option<StoredOutcome>` for each update, which is `None` for a repeated id.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct BlockRow {
+    pub(crate) first_index: u64,
+    pub(crate) time: Time,
+    pub(crate) epoch: Epoch,
+    pub(crate) stamp: Stamp,
+    pub(crate) vector: Vector,
+    /// Where the block's updates are in the log.
+    pub(crate) updates: Extent,
+}
+
+/// The row for an applied batch, under its place in the order.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct BatchRow {
+    /// Where the batch is in the log.
+    pub(crate) batch: Extent,
+    /// The last index, the ledger's time and the digest, once the batch was applied.
+    pub(crate) index: u64,
+    pub(crate) time: Time,
+    pub(crate) digest: Digest,
+}
+
+/// A statement line: what one entry did to one account, in minor units.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct StoredLine {
+    pub(crate) index: u64,
+    pub(crate) kind: Kind,
+    pub(crate) amount: i128,
+    pub(crate) balance: i128,
+}
+
+/// The outcome of the entry at `place` among a block's encoded outcomes. Later ones are not decoded.
+pub(crate) fn nth_outcome(mut outcomes: &[u8], place: u64) -> Result<StoredOutcome, Error> {
+    let all = std::iter::from_fn(|| codec::take::<Option<StoredOutcome>>(&mut outcomes));
+    all.flatten().nth(place as usize).ok_or_else(|| wrong_row("an entry"))
+}
+
+/// A key that sorts by `major`, and then by `minor`.
+pub(crate) fn wide_key(major: u64, minor: u64) -> [u8; 16] {
+    (u128::from(major) << 64 | u128::from(minor)).to_be_bytes()
+}
+
+/// Hashes ids under a key of one directory's own, so that no client can choose ids whose
+/// fingerprints crowd together.
+pub(crate) struct IdHasher([u8; 32]);
+
+impl IdHasher {
+    pub(crate) fn new(node: NodeId) -> Self {
+        Self(blake3::derive_key("lockstep id fingerprints", &node.get().to_le_bytes()))
+    }
+
+    pub(crate) fn fingerprint(&self, id: &UpdateId) -> Fingerprint {
+        let hash = blake3::keyed_hash(&self.0, id.as_str().as_bytes());
+        Fingerprint::new(hash.as_bytes().as_chunks().0[0])
+    }
+}
+
+/// The id that an update takes in place of its own if it is fenced out. Otherwise a client that has
+/// lost its lock could use up the ids that the next holder needs.
+pub(crate) fn fenced_id(update: &Update) -> Option<UpdateId> {
+    let (fence, hash) = (update.fence?, blake3::hash(update.id.as_str().as_bytes()));
+    format!("@fenced:{fence}:{hash}").parse().ok()
+}
+
+pub(crate) fn wrong_row(what: &str) -> Error {
+    Error::Index(format!("the row for {what} is missing or wrong"))
+}

@@ -1,0 +1,167 @@
+//! Golden bytes. A line of `golden.txt` has a layout's name and its bytes, as a release wrote them.
+//! Add lines for new layouts, and never change one: data and peers of that release rely on it.
+
+use std::borrow::Cow;
+use std::num::NonZeroUsize;
+use std::time::Duration;
+
+use lockstep_clock::{Reading, RemoteClock, ReplicaId};
+use lockstep_ledger::{
+    Currency, Fence, Kind, Ledger, Operation, Original, Selection, StoredOutcome, Time, Update,
+};
+use lockstep_order::{Frontier, Orderer};
+use lockstep_store::{Extent, Position, sealed};
+
+use super::backup::{self, Item};
+use super::charter::Charter;
+use super::codec;
+use super::files::{AppliedState, Checkpoint, Identity, RepairNote};
+use super::message::{Contact, Fetch, Message, Report, RunId, Supply};
+use super::nodes::{Founding, NodeId, NodeInfo};
+use super::payload::Draft;
+use super::record::{self, Digest, Mark};
+use super::rows::{BatchRow, BlockRow, IdHasher, StoredLine, fenced_id, wide_key};
+
+const SF: ReplicaId = ReplicaId::new(1);
+const EYE: ReplicaId = ReplicaId::new(2);
+const NODE: u64 = 0x0102_0304_0506_0708;
+
+/// Updates that leave something in each part of a ledger.
+fn updates() -> Vec<Update> {
+    let (usd, second) = (Currency::new("USD", None).unwrap(), Duration::from_secs(1));
+    let operations = [
+        Operation::open("a", usd, "50"),
+        Operation::deposit("a", "1000.00".parse().unwrap()),
+        Operation::hold("a", None, "7".parse().unwrap(), Some(second)),
+        Operation::interest_run("may", Selection::new("USD", "").unwrap(), "1%".parse().unwrap()),
+        Operation::lock("job", second),
+        Operation::close("a"),
+    ];
+    let update = |(n, operation): (u8, Result<_, _>)| {
+        Update::new(format!("k{n}").parse().unwrap(), operation.unwrap())
+    };
+    (1..).zip(operations).map(update).collect()
+}
+
+/// A value of each layout, encoded. Neighbouring fields differ, so that swapping them shows.
+fn layouts() -> Vec<(&'static str, Vec<u8>)> {
+    let (me, node, time) = (NodeInfo::new(SF, "sf", false), NodeId::new(NODE), Time::from(1000));
+    let founding = Founding::new("bank", vec![me.clone(), NodeInfo::new(EYE, "eye", true)]);
+    let first = Charter::draft(&founding).found(77, &[(SF, node)].into());
+
+    let mut draft = Draft::default();
+    draft.append(updates());
+    let window = NonZeroUsize::MIN;
+    let mut orderer = Orderer::new(SF, first.epochs.clone(), true, window, Frontier::default());
+    assert!(orderer.start());
+    orderer.stamp(draft.dated(time));
+    let batch = orderer.unsynced()[0].clone();
+    orderer.handle_synced();
+    let (ack, vector, digest) = (orderer.ack().unwrap(), batch.vector().clone(), Digest([9; 32]));
+    let mark = Mark { applied: vector.clone(), digest };
+
+    let mut seats = first.seats.clone();
+    let seat = seats.get_mut(&EYE).unwrap();
+    (seat.address, seat.is_removed, seat.drop_outs) = (Some("h:1".into()), true, 3);
+    let charter = first.followed_by(first.epochs.force(vector.clone(), [SF].into()), seats);
+    let message = |message: Message| message.encode(charter.era()).to_vec();
+
+    let reading =
+        |wall, steady| Reading::new(Duration::from_micros(wall), Duration::from_micros(steady));
+    let mut clock = RemoteClock::default();
+    clock.handle_heartbeat(RemoteClock::default().heartbeat(reading(1, 2)), false, reading(3, 4));
+    let contacts = [Contact::Good, Contact::Shaky, Contact::Lost];
+    let report = Report {
+        serial: 11,
+        status: orderer.status(),
+        mark: mark.clone(),
+        index: 12,
+        contacts: (2..).map(ReplicaId::new).zip(contacts).collect(),
+        is_behind: true,
+        is_leaving: false,
+        ack: Some(ack.clone()),
+        round: 13,
+        answers: Some((RunId::new(14), 15)),
+        heartbeat: clock.heartbeat(reading(5, 6)),
+    };
+    let fetch = Fetch { received: vector.clone(), applied: Default::default() };
+    let supply = Supply { batches: vec![batch.clone()], decided: vector.clone(), has_more: true };
+
+    let mut ledger = Ledger::default();
+    ledger.advance_to(time);
+    let outcomes: Vec<Option<StoredOutcome>> = updates()
+        .iter()
+        .map(|update| Some(ledger.apply(update, Original::Missing)))
+        .chain([None])
+        .collect();
+    let last_line = Some((ledger.account("a").unwrap().number(), 4));
+    let state = AppliedState {
+        ledger,
+        batches: 1,
+        index: 6,
+        digest,
+        last_id: "k6".into(),
+        last_line,
+        last_spill: Some(5),
+    };
+    let position = |at: u8| codec::take::<Position>(&mut &[at][..]).unwrap();
+    let checkpoint = Checkpoint {
+        node: Some(node),
+        replay_from: position(20),
+        log_end: position(30),
+        applied: orderer.received().clone(),
+        state: Cow::Owned(state),
+    };
+    let identity = Identity {
+        founding,
+        me,
+        node,
+        charter: charter.clone().into(),
+        is_frozen: true,
+        is_rolled_back: false,
+    };
+    let damage = codec::take(&mut &codec::encode(&("0.log", 40u64, 8u64, "torn"))[..]).unwrap();
+    let note = RepairNote { damage, owed: vector.clone(), folders: vec!["damaged/1".into()] };
+
+    let extent = Extent::new(position(20), 3, batch.bytes());
+    let (epoch, stamp) = (charter.epoch(), batch.stamp());
+    let block = BlockRow { first_index: 7, time, epoch, stamp, vector, updates: extent };
+    let line = StoredLine { index: 2, kind: Kind::Deposit, amount: -3, balance: 4 };
+    let fenced = updates().remove(0).with_fence(Fence::new(5));
+    let fingerprint = IdHasher::new(node).fingerprint(&fenced.id);
+
+    let mut backup = backup::header();
+    let items = [Item::Start(charter.clone()), Item::Batch(batch.clone()), Item::End(mark.clone())];
+    (0..).zip(items).for_each(|(number, item)| item.put(&mut backup, number));
+
+    vec![
+        ("batch", batch.bytes().to_vec()),
+        ("frame", record::frame(mark, std::slice::from_ref(&batch)).0),
+        ("message-batch", message(Message::Batch(batch))),
+        ("message-ack", message(Message::Ack(ack))),
+        ("message-report", message(Message::Report(report.into()))),
+        ("message-fetch", message(Message::Fetch(fetch))),
+        ("message-supply", message(Message::Supply(supply))),
+        ("message-charter", message(Message::Charter(charter.clone().into()))),
+        ("file-identity", sealed::encode(&identity)),
+        ("file-checkpoint", sealed::encode(&checkpoint)),
+        ("file-repair", sealed::encode(&note)),
+        ("row-block", codec::encode(&block)),
+        ("row-block-outcomes", outcomes.iter().flat_map(codec::encode).collect()),
+        ("row-batch", codec::encode(&BatchRow { batch: extent, index: 6, time, digest })),
+        ("row-line", codec::encode(&line)),
+        ("row-key", wide_key(1, 2).to_vec()),
+        ("id-fingerprint", fingerprint.short().to_le_bytes().to_vec()),
+        ("id-fenced", codec::encode(&fenced_id(&fenced))),
+        ("backup", backup),
+    ]
+}
+
+#[test]
+fn each_layout_has_its_released_bytes() {
+    let (layouts, golden) = (layouts(), include_str!("golden.txt"));
+    for ((name, bytes), line) in layouts.iter().zip(golden.lines()) {
+        assert_eq!(format!("{name} {}", hex::encode(bytes)), line);
+    }
+    assert_eq!(layouts.len(), golden.lines().count());
+}

@@ -1,0 +1,159 @@
+//! The other nodes: what this replica knows of each, and the messages that it has for them.
+
+mod catch_up;
+mod contact;
+mod fetcher;
+mod peer;
+mod reports;
+mod watch;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use lockstep_clock::ReplicaId;
+
+pub(crate) use self::contact::ContactMap;
+use self::fetcher::Fetcher;
+pub(crate) use self::peer::Peer;
+pub(crate) use self::reports::OwnState;
+use crate::format::message::{Message, Report};
+use crate::settings::Timing;
+use crate::{Charter, NodeId, RunId, Settings};
+
+pub(crate) struct Peers {
+    // Who this node is on its links.
+    me: ReplicaId,
+    node: NodeId,
+    run: RunId,
+    charter: Arc<Charter>,
+
+    timing: Timing,
+    /// Every other node that has had a seat.
+    all: BTreeMap<ReplicaId, Peer>,
+    fetcher: Fetcher,
+    reports_sent: u64,
+    outbox: VecDeque<(ReplicaId, Bytes)>,
+}
+
+impl Peers {
+    pub(crate) fn new(
+        settings: &Settings,
+        node: NodeId,
+        run: RunId,
+        charter: Arc<Charter>,
+    ) -> Self {
+        let (all, fetcher, outbox) = Default::default();
+        let (me, timing) = (settings.me.id, settings.timing());
+        let mut peers =
+            Self { me, node, run, charter, timing, all, fetcher, reports_sent: 0, outbox };
+        peers.begin_epoch();
+        peers
+    }
+
+    /// Moves to a later charter, and sends it to the nodes of the earlier one.
+    pub(crate) fn adopt(&mut self, charter: Arc<Charter>) {
+        let audience: Vec<_> = self.others().map(|(id, _)| id).collect();
+        (self.charter, self.fetcher) = (charter, Fetcher::default());
+        self.begin_epoch();
+        audience.into_iter().for_each(|id| self.send_charter(id));
+    }
+
+    fn begin_epoch(&mut self) {
+        for &id in self.charter.seats.keys().filter(|&&id| id != self.me) {
+            let peer = self.all.entry(id).or_default();
+            peer.timing = self.timing;
+            peer.begin_epoch();
+        }
+    }
+
+    pub(crate) fn charter(&self) -> &Arc<Charter> {
+        &self.charter
+    }
+
+    pub(crate) fn own_node(&self) -> NodeId {
+        self.node
+    }
+
+    pub(crate) fn own_run(&self) -> RunId {
+        self.run
+    }
+
+    /// `None` for this node itself.
+    pub(crate) fn get(&self, id: ReplicaId) -> Option<&Peer> {
+        self.all.get(&id)
+    }
+
+    /// The other nodes that have not been removed.
+    pub(crate) fn others(&self) -> impl Iterator<Item = (ReplicaId, &Peer)> {
+        self.charter.nodes().filter_map(|node| Some((node.id, self.get(node.id)?)))
+    }
+
+    pub(crate) fn other_members(&self) -> impl Iterator<Item = (ReplicaId, &Peer)> {
+        self.charter.members().iter().filter_map(|&id| Some((id, self.get(id)?)))
+    }
+
+    pub(crate) fn has_other_members(&self) -> bool {
+        self.other_members().next().is_some()
+    }
+
+    /// The reports of the other members that have not fallen silent.
+    pub(crate) fn member_reports(&self) -> impl Iterator<Item = &Report> {
+        self.other_members().filter_map(|(_, peer)| peer.fresh_report())
+    }
+
+    pub(crate) fn are_members_running(&self) -> bool {
+        self.other_members().all(|(_, peer)| peer.fresh_report().is_some_and(|it| it.ack.is_some()))
+    }
+
+    /// The highest index that any peer has reported in this epoch.
+    pub(crate) fn highest_index(&self) -> u64 {
+        self.others().filter_map(|(_, peer)| Some(peer.report()?.index)).max().unwrap_or(0)
+    }
+
+    /// Takes a new link from a peer, and tells whether it is from another run than the last.
+    pub(crate) fn handle_link_from(&mut self, id: ReplicaId, node: NodeId, run: RunId) -> bool {
+        let Some(peer) = self.all.get_mut(&id) else { return false };
+        let has_restarted = peer.link != Some((node, run));
+        if has_restarted {
+            peer.begin_run(node, run);
+        }
+        // Its next report then counts as its first.
+        peer.round = None;
+        has_restarted
+    }
+
+    pub(crate) fn handle_link_to(&mut self, id: ReplicaId) {
+        if let Some(peer) = self.all.get_mut(&id) {
+            (peer.is_owed_report, peer.is_owed_charter) = (true, true);
+        }
+        self.fetch_at_once();
+    }
+
+    /// Notes that a message of this era has come from a peer.
+    pub(crate) fn handle_heard(&mut self, id: ReplicaId) {
+        if let Some(peer) = self.all.get_mut(&id) {
+            peer.conduct.silent_for = Duration::ZERO;
+        }
+    }
+
+    pub(crate) fn send(&mut self, to: ReplicaId, message: &Message) {
+        self.outbox.push_back((to, message.encode(self.charter.era())));
+    }
+
+    pub(crate) fn send_charter(&mut self, to: ReplicaId) {
+        self.send(to, &Message::Charter(self.charter.clone()));
+    }
+
+    /// Sends to the other members. Followers fetch what has been applied.
+    pub(crate) fn broadcast(&mut self, message: &Message) {
+        let bytes = message.encode(self.charter.era());
+        let others = self.charter.members().iter().filter(|&&id| id != self.me);
+        self.outbox.extend(others.map(|&member| (member, bytes.clone())));
+    }
+
+    pub(crate) fn poll_message(&mut self) -> Option<(ReplicaId, Bytes)> {
+        self.outbox.pop_front()
+    }
+}

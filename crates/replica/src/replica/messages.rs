@@ -1,0 +1,152 @@
+//! Links and messages: which part gets what a peer sends, and what this replica reports.
+
+use bytes::Bytes;
+use lockstep_clock::ReplicaId;
+use lockstep_order::{Ack, Stance};
+
+use crate::format::message::{MalformedMessage, Message, Report};
+use crate::format::record::Mark;
+use crate::peers::{OwnState, Peer};
+use crate::{Fault, NodeId, Replica, RunId};
+
+impl Replica {
+    /// Takes a new link from a peer. From now on, messages of its other runs are ignored.
+    pub fn handle_link_from(&mut self, id: ReplicaId, node: NodeId, run: RunId) {
+        if self.peers.handle_link_from(id, node, run) {
+            self.orderer.handle_peer_restart(id);
+        }
+    }
+
+    /// Notes that messages to a peer get through again.
+    pub fn handle_link_to(&mut self, id: ReplicaId) {
+        self.peers.handle_link_to(id);
+    }
+
+    /// Takes a message that came over a link from `run` of a peer.
+    pub fn handle_message(
+        &mut self,
+        from: ReplicaId,
+        run: RunId,
+        bytes: &[u8],
+    ) -> Result<(), Fault> {
+        if self.peers.get(from).and_then(Peer::run) != Some(run) {
+            return Ok(());
+        }
+        let is_sound = |(_, message): &(_, Message)| {
+            message.batches().iter().all(|batch| self.books.queued().check(batch))
+        };
+        let Some((era, message)) = Message::decode(bytes).ok().filter(is_sound) else {
+            tracing::warn!(
+                "dropped a message from {}: {MalformedMessage}",
+                self.charter().name(from)
+            );
+            return Ok(());
+        };
+        if let Message::Report(report) = &message {
+            self.peers.handle_seen(from, report);
+        }
+        let own_era = self.charter().era();
+        match message {
+            Message::Charter(theirs) => self.learn_charter(Some(from), theirs),
+            _ if era == own_era => self.handle_message_of_this_era(from, message),
+            // The peer has missed a change of epoch.
+            Message::Report(report) if own_era.succeeds(era) => {
+                if era.is_founded() {
+                    self.context().check_old_report(from, &report)?;
+                }
+                self.peers.send_charter(from);
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn handle_message_of_this_era(
+        &mut self,
+        from: ReplicaId,
+        message: Message,
+    ) -> Result<(), Fault> {
+        self.peers.handle_heard(from);
+        match message {
+            Message::Batch(batch) => self.orderer.handle_batch(batch)?,
+            Message::Ack(ack) => self.handle_ack(from, &ack),
+            Message::Report(report) => self.handle_report(from, *report)?,
+            Message::Fetch(fetch) => self.peers.handle_fetch(
+                from,
+                fetch,
+                (&self.orderer, &self.books, self.storage.log()),
+            )?,
+            Message::Supply(supply) => self.peers.handle_supply(supply, &mut self.orderer)?,
+            Message::Charter(_) => {}
+        }
+        Ok(())
+    }
+
+    fn handle_ack(&mut self, from: ReplicaId, ack: &Ack) {
+        if self.orderer.handle_ack(from, ack) {
+            self.trace.ack(from, ack);
+        }
+    }
+
+    fn handle_report(&mut self, from: ReplicaId, report: Report) -> Result<(), Fault> {
+        self.books.check_mark(&report.mark, || self.charter().name(from))?;
+        if let Some(ack) = &report.ack {
+            self.handle_ack(from, ack);
+        }
+        self.orderer.handle_decided(&report.mark.applied);
+        self.membership.handle_report(&report);
+        if !self.orderer.is_running() {
+            self.peers.suspect_gap();
+            self.with_membership(|it, context| it.notice_rollback(from, &report, context))?;
+        }
+        if report.status.stance == Stance::Frozen {
+            self.freeze()?;
+        }
+        Ok(self.peers.handle_report(from, report, &mut self.orderer, self.time.reading())?)
+    }
+
+    /// Call this only after a write, so that every batch in the reports is stored.
+    pub(super) fn send_reports(&mut self) {
+        if self.reads.poll_begin() {
+            self.peers.owe_reports_to_members();
+        }
+        if self.peers.are_reports_owed() {
+            let own = self.own_state();
+            self.peers.send_reports(&own);
+        }
+    }
+
+    /// Messages that show the other nodes why this one stops. After a [`Fault`] that
+    /// [is a conflict](Fault::is_conflict), send them a few times before dropping the replica.
+    pub fn conflict_messages(&self) -> Vec<(ReplicaId, Bytes)> {
+        let (charter, own, mut all) = (self.charter(), self.own_state(), Vec::new());
+        for (id, peer) in self.peers.others() {
+            let mut report =
+                Report { ack: None, answers: None, ..self.peers.report_to(peer, &own, 0) };
+            // A peer can check a digest only at a place that it has reached.
+            if let Some((_, _, theirs)) = peer.last_seen()
+                && let Ok(Some((_, digest))) = self.books.digest_at(theirs.applied.total())
+                && digest != theirs.digest
+            {
+                report.mark = Mark { applied: theirs.applied.clone(), digest };
+            }
+            let messages = [Message::Report(report.into()), Message::Charter(charter.clone())];
+            all.extend(messages.map(|message| (id, message.encode(charter.era()))));
+        }
+        all
+    }
+
+    fn own_state(&self) -> OwnState {
+        OwnState {
+            status: self.orderer.status(),
+            ack: self.orderer.ack(),
+            mark: self.books.mark(&self.orderer),
+            index: self.applied(),
+            round: self.reads.latest(),
+            is_behind: self.membership.is_behind(self.context()),
+            is_leaving: self.membership.wants_to_leave(),
+            is_whole: self.context().is_whole(),
+            now: self.time.reading(),
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! The updates that clients have given to this replica, from their submission to their answer.
+
+mod gathering;
+mod work;
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use lockstep_clock::Stamp;
+use lockstep_ledger::{Time, Update};
+use lockstep_order::{Batch, Orderer};
+use lockstep_store::Error;
+
+pub use self::gathering::Ticket;
+use self::gathering::{Gathering, Share};
+pub use self::work::{MAX_POSTINGS_ASKED, TooMuchWork};
+use crate::books::{Books, EntryOrRepeat, EntryReader};
+use crate::format::payload::Updates;
+use crate::{Detail, Receipt};
+
+/// While the cluster waits, a replica stores one more batch on each tick, up to this many.
+const STALLED_BATCHES: usize = 32;
+
+/// One receipt for each update, or `None` if they will never be applied through this replica.
+type Answer = (Ticket, Option<Vec<Receipt>>);
+
+#[derive(Default)]
+pub(crate) struct Submissions {
+    // A submission moves through these in turn.
+    gathering: Gathering,
+    /// The submissions in each of this replica's batches that is not applied yet.
+    stamped: BTreeMap<Stamp, Vec<Share>>,
+    answers: VecDeque<Answer>,
+
+    head_at_last_tick: Option<Stamp>,
+    /// Whether the head of the queue was the same at the last two ticks.
+    is_head_overdue: bool,
+    /// Whether the head was overdue at the last tick, and nothing has been applied or stamped since.
+    is_stalled: bool,
+}
+
+impl Submissions {
+    /// About how many postings the interest runs and reversals among `updates` ask for.
+    pub(crate) fn postings_asked(
+        &self,
+        updates: &[Update],
+        orderer: &Orderer,
+        books: &Books,
+    ) -> Result<Result<usize, TooMuchWork>, Error> {
+        work::postings_asked((orderer, books), &self.gathering, updates)
+    }
+
+    /// Adds a submission to the next batch that has room.
+    pub(crate) fn gather(
+        &mut self,
+        ticket: Ticket,
+        updates: Vec<Update>,
+        detail: Detail,
+        postings: usize,
+    ) {
+        self.gathering.add(ticket, updates, detail, postings);
+    }
+
+    /// Answers a submission that goes into no batch.
+    pub(crate) fn answer_at_once(&mut self, ticket: Ticket, receipts: Option<Vec<Receipt>>) {
+        self.answers.push_back((ticket, receipts));
+    }
+
+    /// Whether updates have gathered that should be stamped now. A batch beyond the ack window could
+    /// not be acknowledged yet, so its updates go on gathering. One extra batch keeps the links busy.
+    pub(crate) fn is_batch_due(&self, ack_window: usize) -> bool {
+        let limit = if self.is_stalled { ack_window.max(STALLED_BATCHES) } else { ack_window };
+        !self.gathering.is_empty() && self.stamped.len() <= limit
+    }
+
+    /// Makes the first updates that have gathered a batch with this `date`. Gives that batch, and its
+    /// updates as they were before they were encoded.
+    pub(crate) fn stamp<'a>(
+        &mut self,
+        orderer: &'a mut Orderer,
+        date: Time,
+    ) -> Option<(&'a Batch, Updates)> {
+        let stamp = orderer.stamp(self.gathering.first()?.dated(date))?;
+        let (draft, shares) = self.gathering.pop_first()?;
+        self.stamped.insert(stamp, shares);
+        self.is_stalled = false;
+        Some((orderer.unsynced().last()?, draft.updates))
+    }
+
+    /// How many updates the batch with this stamp has, if this run stamped it.
+    pub(crate) fn updates_in(&self, stamp: Stamp) -> Option<usize> {
+        Some(self.stamped.get(&stamp)?.iter().map(|share| share.updates).sum())
+    }
+
+    /// Notes that a batch was applied. If this run stamped it, `results` makes its answers.
+    pub(crate) fn handle_applied(
+        &mut self,
+        stamp: Stamp,
+        results: Vec<EntryOrRepeat>,
+        mut reader: EntryReader,
+    ) -> Result<(), Error> {
+        self.is_stalled = false;
+        let mut results = results.into_iter();
+        for Share { ticket, updates, detail } in self.stamped.remove(&stamp).unwrap_or_default() {
+            let receipts = reader.receipts(results.by_ref().take(updates), detail)?;
+            self.answers.push_back((ticket, Some(receipts)));
+        }
+        Ok(())
+    }
+
+    /// Gives up the submissions whose batch has missed the cut. Those that are still gathering are
+    /// given up too if they would now be out of order, or if this replica is no longer a member.
+    pub(crate) fn handle_new_epoch(&mut self, orderer: &Orderer, is_member: bool) {
+        let kept: BTreeSet<_> =
+            orderer.queue().chain(orderer.unsynced()).map(Batch::stamp).collect();
+        let missed = self.stamped.extract_if(.., |stamp, _| !kept.contains(stamp));
+        let mut dropped: Vec<_> = missed.flat_map(|(_, shares)| shares).collect();
+        if !dropped.is_empty() || !is_member {
+            dropped.extend(self.gathering.abandon());
+        }
+        self.answers.extend(dropped.into_iter().map(|share| (share.ticket, None)));
+    }
+
+    pub(crate) fn handle_tick(&mut self, head: Option<Stamp>) {
+        let before = std::mem::replace(&mut self.head_at_last_tick, head);
+        self.is_head_overdue = head.is_some() && head == before;
+        self.is_stalled = self.is_head_overdue;
+    }
+
+    pub(crate) fn is_head_overdue(&self) -> bool {
+        self.is_head_overdue
+    }
+
+    /// Drops the next answer if it is to the replica's own expiries, and tells whether it was.
+    pub(crate) fn poll_own_answer(&mut self) -> bool {
+        self.answers.pop_front_if(|(ticket, _)| *ticket == Ticket::OWN).is_some()
+    }
+
+    /// The next answer. One that has receipts is kept back unless `may_confirm`.
+    pub(crate) fn poll_answer(&mut self, may_confirm: bool) -> Option<Answer> {
+        self.answers.pop_front_if(|(_, receipts)| may_confirm || receipts.is_none())
+    }
+}

@@ -1,0 +1,94 @@
+//! Submissions on their way into a batch.
+
+use std::collections::VecDeque;
+
+use lockstep_ledger::Update;
+
+use crate::Detail;
+use crate::format::payload::Draft;
+
+/// A batch takes no further submission once it has reached one of these sizes. A submission is never split.
+/// Nothing is sent while a batch is being applied, so with larger batches a busy replica would be
+/// more likely to be left out.
+const FULL_UPDATES: usize = 4096;
+const FULL_BYTES: usize = 1 << 20;
+/// This counts only the postings that interest runs and reversals ask for.
+const FULL_POSTINGS: usize = 1 << 16;
+
+/// The driver's own number for a submission, which comes back with the answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Ticket(u64);
+
+impl Ticket {
+    /// The ticket for the expiries that the replica submits itself.
+    pub(crate) const OWN: Self = Self(u64::MAX);
+
+    /// The ticket with this number, which must be below `u64::MAX`.
+    pub fn new(number: u64) -> Self {
+        Self(number)
+    }
+}
+
+/// One submission's share of a batch: its ticket, and how many updates it has.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Share {
+    pub(super) ticket: Ticket,
+    pub(super) updates: usize,
+    pub(super) detail: Detail,
+}
+
+/// The payloads of future batches, and whose updates they have.
+#[derive(Debug, Default)]
+pub(super) struct Gathering(VecDeque<Gathered>);
+
+#[derive(Debug, Default)]
+struct Gathered {
+    draft: Draft,
+    shares: Vec<Share>,
+    postings: usize,
+}
+
+impl Gathered {
+    fn has_room(&mut self) -> bool {
+        self.draft.updates.all().len() < FULL_UPDATES
+            && self.draft.len() < FULL_BYTES
+            && self.postings < FULL_POSTINGS
+    }
+}
+
+impl Gathering {
+    pub(super) fn add(
+        &mut self,
+        ticket: Ticket,
+        updates: Vec<Update>,
+        detail: Detail,
+        postings: usize,
+    ) {
+        let mut last = self.0.pop_back_if(Gathered::has_room).unwrap_or_default();
+        last.shares.push(Share { ticket, updates: updates.len(), detail });
+        last.draft.append(updates);
+        last.postings += postings;
+        self.0.push_back(last);
+    }
+
+    /// Gives up every submission.
+    pub(super) fn abandon(&mut self) -> impl Iterator<Item = Share> {
+        self.0.drain(..).flat_map(|gathered| gathered.shares)
+    }
+
+    pub(super) fn updates(&self) -> impl Iterator<Item = &Update> {
+        self.0.iter().flat_map(|gathered| gathered.draft.updates.all())
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(super) fn first(&mut self) -> Option<&mut Draft> {
+        self.0.front_mut().map(|gathered| &mut gathered.draft)
+    }
+
+    pub(super) fn pop_first(&mut self) -> Option<(Draft, Vec<Share>)> {
+        self.0.pop_front().map(|gathered| (gathered.draft, gathered.shares))
+    }
+}

@@ -1,0 +1,127 @@
+//! How much work a submission asks for.
+//!
+//! Most updates cost about as much as they are long. An interest run does not: a few bytes ask for a
+//! posting to every account. Neither does a reversal, which goes through all postings of its
+//! original even if it is then rejected. Those two are counted here, before anything is stamped.
+
+use std::collections::BTreeSet;
+use std::ops::Bound;
+
+use lockstep_ledger::{AccountName, Kind, Operation, Update, UpdateId};
+use lockstep_order::Orderer;
+use lockstep_store::Error;
+
+use super::gathering::Gathering;
+use crate::books::Books;
+use crate::format::payload::Updates;
+
+/// The most postings that the interest runs and reversals of one submission may ask for, beside the
+/// largest of them. So a single one is always taken, however large the ledger is.
+pub const MAX_POSTINGS_ASKED: usize = 1_000_000;
+
+/// A reversal has to read the block that has its original. This many bytes cost as much as a posting.
+const BYTES_PER_POSTING: usize = 64;
+
+/// A submission asks for more than [`MAX_POSTINGS_ASKED`], and none of it was taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error(
+    "the interest runs and reversals in the request ask for over {MAX_POSTINGS_ASKED} postings \
+     beside the largest of them; send at most the first {fitting} updates, and then the rest"
+)]
+#[non_exhaustive]
+pub struct TooMuchWork {
+    /// How many of its first updates are within the limit.
+    pub fitting: usize,
+}
+
+/// About how many postings the interest runs and reversals among `updates` ask for.
+pub(super) fn postings_asked(
+    (orderer, books): (&Orderer, &Books),
+    gathering: &Gathering,
+    updates: &[Update],
+) -> Result<Result<usize, TooMuchWork>, Error> {
+    let costly = updates.iter().filter(|update| update.operation.kind().may_be_costly()).count();
+    if costly == 0 {
+        return Ok(Ok(0));
+    }
+    let mut estimate = Estimate::new(books);
+    // A single costly update is never refused, so a rough count will do for it.
+    if costly > 1 {
+        gathering.updates().for_each(|update| estimate.note_opened(update));
+        for queued in orderer.queue().chain(orderer.unsynced()).filter_map(Updates::of) {
+            queued.all().iter().for_each(|update| estimate.note_opened(update));
+        }
+    }
+    let (mut total, mut largest) = (0, 0);
+    for (fitting, update) in updates.iter().enumerate() {
+        let postings = estimate.add(update)?;
+        (total, largest) = (total + postings, postings.max(largest));
+        if total - largest > MAX_POSTINGS_ASKED {
+            return Ok(Err(TooMuchWork { fitting }));
+        }
+    }
+    Ok(Ok(total))
+}
+
+/// What the earlier updates of a submission mean for the later ones.
+struct Estimate<'a> {
+    books: &'a Books,
+    /// The accounts that are about to be opened.
+    opened: BTreeSet<AccountName>,
+    /// The ids that are sure to be taken. An update that is fenced out leaves its id free.
+    taken: BTreeSet<&'a UpdateId>,
+    /// The ids of updates that are not applied yet, and whose reversal is charged in full.
+    maybe_large: BTreeSet<&'a UpdateId>,
+}
+
+impl<'a> Estimate<'a> {
+    fn new(books: &'a Books) -> Self {
+        let (opened, taken, maybe_large) = Default::default();
+        Self { books, opened, taken, maybe_large }
+    }
+
+    fn note_opened(&mut self, update: &Update) {
+        if update.operation.kind() == Kind::Open {
+            self.opened.extend(update.operation.accounts().cloned());
+        }
+    }
+
+    /// How many postings the next update asks for.
+    fn add(&mut self, update: &'a Update) -> Result<usize, Error> {
+        let is_repeat = self.taken.contains(&update.id);
+        self.taken.extend(update.fence.is_none().then_some(&update.id));
+        self.note_opened(update);
+        if is_repeat
+            || !update.operation.kind().may_be_costly()
+            || self.books.index_of(&update.id)?.is_some()
+        {
+            return Ok(0);
+        }
+        self.maybe_large.insert(&update.id);
+        match &update.operation {
+            Operation::InterestRun { period, accounts, .. } => {
+                let (ledger, prefix) = (self.books.ledger(), accounts.prefix());
+                let new = self.opened.range::<str, _>((Bound::Included(prefix), Bound::Unbounded));
+                let new = new.take_while(|name| name.as_str().starts_with(prefix));
+                Ok(ledger.size_of_interest_run(period, accounts, MAX_POSTINGS_ASKED + 1)
+                    + new.count())
+            }
+            other => other.subject().map_or(Ok(0), |original| self.reversal(original)),
+        }
+    }
+
+    fn reversal(&mut self, original: &'a UpdateId) -> Result<usize, Error> {
+        let history = self.books.history();
+        Ok(match self.books.index_of(original)? {
+            Some(index) if self.books.is_reversed(index)? => 0,
+            Some(index) => {
+                let postings = history.outcome(index)?.map_or(0, |effect| effect.total() as usize);
+                postings.max(history.block_bytes(index)? / BYTES_PER_POSTING)
+            }
+            // The original may be on its way, and be an interest run over all accounts. One reversal
+            // is no more work than that request was allowed, so only further ones are charged.
+            None if self.maybe_large.insert(original) => 0,
+            None => self.books.ledger().account_count() + self.opened.len(),
+        })
+    }
+}
