@@ -1,9 +1,6 @@
 use std::io;
-use std::process::ExitCode;
 
 use lockstep_client::{ErrorKind, Invalid};
-
-use crate::output::note;
 
 /// How a command can end other than well.
 #[derive(Debug)]
@@ -32,10 +29,6 @@ impl Failure {
     /// The same, if the advice `applies`.
     pub(crate) fn advise_if(self, applies: bool, advice: &str) -> Self {
         if applies { self.advise(|| advice.into()) } else { self }
-    }
-
-    pub(crate) fn report(self) -> ExitCode {
-        self.tell(note).into()
     }
 
     /// Gives `say` the message, if there is one, and returns the exit status.

@@ -10,7 +10,7 @@ use tracing_subscriber::EnvFilter;
 
 pub(crate) use self::queue::LogQueue;
 use crate::failure::Failure;
-use crate::output::printable;
+use crate::render::text::printable;
 
 const DEFAULT_FILTER: &str = "warn,lockstep=info";
 /// The errors of the index and the register are reported, once, by whatever acts on them. So these

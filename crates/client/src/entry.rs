@@ -6,6 +6,7 @@ use lockstep_proto::pb;
 use lockstep_proto::pb::entry_key::Key;
 use lockstep_proto::time::{self, Timestamp};
 
+use crate::outcome::postings;
 use crate::{Client, Consistency, Error, Rejection};
 
 /// An update at its place in the log.
@@ -161,8 +162,4 @@ fn freed(pb::Freed { account, amount, currency }: pb::Freed) -> Result<Freed, In
 
 pub(crate) fn moment(time: Timestamp) -> Result<SystemTime, Error> {
     time::read("time", time).map_err(Error::unexpected)
-}
-
-pub(crate) fn postings(postings: &[pb::Posting]) -> Result<Vec<Posting>, Error> {
-    postings.iter().map(|posting| posting.try_into().map_err(Error::unexpected)).collect()
 }

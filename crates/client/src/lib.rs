@@ -43,10 +43,12 @@ mod entry;
 mod error;
 mod feed;
 mod holds;
+mod id;
 mod lease;
 mod line;
 mod locks;
 mod members;
+mod outcome;
 mod pipeline;
 mod profile;
 mod receipt;
@@ -61,6 +63,7 @@ pub use credentials::Credentials;
 pub use entry::{Entry, EntryKey, EntryPage, PostingPage};
 pub use error::{Error, ErrorKind};
 pub use holds::{HoldPage, OpenHold};
+pub use id::new_id;
 pub use lease::Lease;
 pub use locks::{LockPage, LockRequest};
 pub use lockstep_ledger::{
@@ -68,16 +71,7 @@ pub use lockstep_ledger::{
     LockName, Memo, Operation, Overdraft, Period, Posting, Rate, Selection, Update, UpdateId,
 };
 pub use members::{Membership, Node, Role};
+pub use outcome::Rejection;
 pub use profile::Profile;
-pub use receipt::{Receipt, Rejection};
+pub use receipt::Receipt;
 pub use statement::{AsOf, PastBalance, Side, StatementFilter, StatementLine, StatementPage};
-
-/// A fresh id for an update: a version 7 UUID.
-pub fn new_id() -> UpdateId {
-    let mut buffer = uuid::Uuid::encode_buffer();
-    uuid::Uuid::now_v7()
-        .hyphenated()
-        .encode_lower(&mut buffer)
-        .parse()
-        .expect("a UUID is a valid id")
-}

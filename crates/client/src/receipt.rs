@@ -3,19 +3,8 @@
 use lockstep_ledger::{Posting, Update, UpdateId};
 use lockstep_proto::{pb, reason};
 
-use crate::entry::postings;
-use crate::{Client, Error};
-
-/// Why an update changed nothing.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{message}")]
-#[non_exhaustive]
-pub struct Rejection {
-    /// For programs, such as `INSUFFICIENT_FUNDS`.
-    pub reason: String,
-    /// For people.
-    pub message: String,
-}
+use crate::outcome::postings;
+use crate::{Client, Error, Rejection};
 
 /// The final answer to one update.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -78,23 +67,6 @@ impl Receipt {
             was_sent_again: false,
             rejection: Rejection::of(receipt.outcome(), receipt.rejection)?,
         })
-    }
-}
-
-impl Rejection {
-    pub(crate) fn from_wire(pb::Rejection { reason, message }: pb::Rejection) -> Self {
-        Self { reason, message }
-    }
-
-    pub(crate) fn of(
-        outcome: pb::Outcome,
-        why: Option<pb::Rejection>,
-    ) -> Result<Option<Self>, Error> {
-        match (outcome, why) {
-            (pb::Outcome::Applied, None) => Ok(None),
-            (pb::Outcome::Rejected, Some(why)) => Ok(Some(Self::from_wire(why))),
-            _ => Err(Error::unexpected("an update is neither applied nor rejected")),
-        }
     }
 }
 

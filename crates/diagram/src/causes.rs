@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::Batch;
+use crate::batches::Batch;
 
 impl Batch {
     fn has_seen(&self, other: &Self) -> bool {

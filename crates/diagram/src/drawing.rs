@@ -2,7 +2,8 @@
 
 use maud::{Markup, html};
 
-use crate::{Batch, Diagram, Fate, causes};
+use crate::batches::{Batch, Diagram, Fate};
+use crate::causes;
 
 const MARGIN: i64 = 20;
 const HEAD: i64 = 52;
@@ -37,7 +38,14 @@ struct Layout<'a> {
     width: i64,
 }
 
-pub(crate) fn draw(diagram: &Diagram) -> Markup {
+impl Diagram {
+    /// The diagram, as a document that can also stand inside HTML. It has no script and no style sheet.
+    pub fn to_svg(&self) -> String {
+        draw(self).into_string()
+    }
+}
+
+fn draw(diagram: &Diagram) -> Markup {
     let layout = Layout::of(diagram);
     let (rows, bottom) = (|| 0..diagram.batches.len(), layout.bottom());
     let (width, height) = (layout.width, bottom + FOOT);

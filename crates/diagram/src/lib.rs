@@ -4,84 +4,11 @@
 //! order. An arrow leads from a batch to one that it caused, unless other arrows and the lines
 //! already show that. All that is drawn follows from the stamps and the vectors.
 
+mod batches;
 mod causes;
 mod drawing;
 
-use std::collections::BTreeMap;
-
-/// How many of a batch's updates are spelt out.
-const LINES: usize = 3;
-
-/// A vector timestamp, by replica name.
-pub type Vector = BTreeMap<String, u64>;
-
-/// What became of an update.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Fate {
-    /// It took effect, as the entry with this index.
-    Applied(u64),
-    /// It is the entry with this index, and changed nothing.
-    Rejected(u64),
-    /// It is in the queue.
-    Pending,
-}
-
-/// Updates in their order, to be drawn.
-#[derive(Clone, Debug)]
-pub struct Diagram {
-    replicas: Vec<String>,
-    batches: Vec<Batch>,
-}
-
-#[derive(Clone, Debug)]
-struct Batch {
-    origin: String,
-    lamport: u64,
-    vector: Vector,
-    /// Its first updates, in words.
-    lines: Vec<(Fate, String)>,
-    further: usize,
-}
-
-impl Diagram {
-    /// An empty diagram. These replicas get a line even if they have stamped nothing.
-    pub fn new(replicas: impl IntoIterator<Item = String>) -> Self {
-        Self { replicas: replicas.into_iter().collect(), batches: Vec::new() }
-    }
-
-    /// Adds the next update of the order, which has this stamp and this vector.
-    pub fn add(
-        &mut self,
-        (lamport, origin): (u64, &str),
-        vector: &Vector,
-        fate: Fate,
-        words: String,
-    ) {
-        for name in vector.keys().map(String::as_str).chain([origin]) {
-            if !self.replicas.iter().any(|known| known == name) {
-                self.replicas.push(name.into());
-            }
-        }
-        match self
-            .batches
-            .last_mut()
-            .filter(|last| (last.lamport, &*last.origin) == (lamport, origin))
-        {
-            Some(batch) if batch.lines.len() < LINES => batch.lines.push((fate, words)),
-            Some(batch) => batch.further += 1,
-            None => {
-                let (origin, vector, lines) = (origin.into(), vector.clone(), vec![(fate, words)]);
-                self.batches.push(Batch { origin, lamport, vector, lines, further: 0 });
-            }
-        }
-    }
-
-    /// The diagram, as a document that can also stand inside HTML. It has no script and no style sheet.
-    pub fn to_svg(&self) -> String {
-        drawing::draw(self).into_string()
-    }
-}
+pub use batches::{Diagram, Fate, Vector};
 
 #[cfg(test)]
 mod tests {

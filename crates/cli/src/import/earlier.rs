@@ -11,7 +11,7 @@ const PAGES: usize = 4;
 
 /// Which file an earlier import of the same rows was.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub(super) enum Earlier {
+pub(crate) enum Earlier {
     /// This very file, so post only the rows that it did not
     Same,
     /// Another file, such as another day's, so post all rows
@@ -19,7 +19,7 @@ pub(super) enum Earlier {
 }
 
 /// What the made-up ids are to begin with, or why that cannot be told.
-pub(super) async fn id_prefix(
+pub(crate) async fn id_prefix(
     client: &Client,
     survey: &Survey,
     earlier: Option<Earlier>,

@@ -3,7 +3,7 @@
 use super::header::Header;
 use super::notation::is_currency_code;
 use super::rows::Row;
-use crate::numbers::Reading;
+use crate::parse::numbers::Reading;
 
 /// Names of money that moves.
 const SUMS: &str = "amount amt sum value debit credit dr cr deposit withdrawal payment paid fee \

@@ -10,14 +10,14 @@ use unicode_normalization::UnicodeNormalization;
 use super::header::Header;
 use super::notation::shortest;
 use super::rows::Row;
-use crate::numbers::Reading;
+use crate::parse::numbers::Reading;
 
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 
 /// What the ids of a file's rows begin with: `import-ROWS-`, or `import-ROWS.FORM.CELLS-` if columns
 /// that are passed over have something in them. Release 0.1.0 gave every file the first.
-pub(super) struct IdPrefix {
+pub(crate) struct IdPrefix {
     /// Up to the hash of the columns that count.
     rows: String,
     /// A hash of how the other columns are written, and one of what they say.
@@ -25,7 +25,7 @@ pub(super) struct IdPrefix {
 }
 
 impl IdPrefix {
-    pub(super) fn own(&self) -> String {
+    pub(crate) fn own(&self) -> String {
         match &self.extras {
             Some((form, cells)) => format!("{}.{form}.{cells}-", self.rows),
             None => self.bare(),

@@ -13,21 +13,21 @@ const DELIMITERS: [u8; 4] = *b",;\t|";
 const MAX_LINES: u64 = 100;
 const MAX_BYTES: u64 = 1 << 20;
 
-pub(super) struct Header {
+pub(crate) struct Header {
     pub(super) line: u64,
     /// The bytes up to the first row.
     pub(super) bytes: u64,
     pub(super) delimiter: u8,
     /// In lower case.
-    pub(super) names: Vec<String>,
+    pub(crate) names: Vec<String>,
     /// The columns that are passed over, in the order of their names.
-    pub(super) extra: Vec<ExtraColumn>,
+    pub(crate) extra: Vec<ExtraColumn>,
     /// Where each of the [`COLUMNS`] is.
     places: [Option<usize>; COLUMNS.len()],
 }
 
-pub(super) struct ExtraColumn {
-    pub(super) place: usize,
+pub(crate) struct ExtraColumn {
+    pub(crate) place: usize,
     /// Whether the user has said that it is to be passed over.
     pub(super) is_ignored: bool,
 }

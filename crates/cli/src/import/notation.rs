@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use lockstep_client::Currency;
 
-use crate::numbers::{Mark, Reading, plain};
+use crate::parse::numbers::{Mark, Reading, plain};
 
 /// Each of `.` and `,` that the file uses beyond doubt, with the decimal mark that this shows.
 #[derive(Default)]

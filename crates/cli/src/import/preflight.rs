@@ -13,7 +13,7 @@ use super::survey::MAX_PROBLEMS;
 const MAX_ACCOUNTS: usize = 1 << 20;
 
 /// The rows that would bring in a name with an invisible character. One that the ledger has is fine.
-pub(super) async fn invisible_names(
+pub(crate) async fn invisible_names(
     client: Option<&Client>,
     updates: impl Iterator<Item = (u64, Update)>,
 ) -> Result<Vec<String>, Error> {
@@ -41,17 +41,17 @@ pub(super) async fn invisible_names(
 }
 
 /// Finds the amounts that are finer than their currencies.
-pub(super) struct Places<'a> {
+pub(crate) struct Places<'a> {
     client: Option<&'a Client>,
     /// No account in the ledger has fewer places than this.
     fewest: u8,
     currencies: HashMap<AccountName, Option<Currency>>,
     /// Whether some amount could not be checked without the ledger.
-    pub(super) has_skipped: bool,
+    pub(crate) has_skipped: bool,
 }
 
 impl<'a> Places<'a> {
-    pub(super) async fn new(client: Option<&'a Client>) -> Result<Self, Error> {
+    pub(crate) async fn new(client: Option<&'a Client>) -> Result<Self, Error> {
         let mut fewest = 0;
         if let Some(client) = client {
             // Each currency has accounts of the ledger's own, whose names come first after this.
@@ -64,7 +64,7 @@ impl<'a> Places<'a> {
         Ok(Self { client, fewest, currencies: HashMap::new(), has_skipped: false })
     }
 
-    pub(super) async fn check(
+    pub(crate) async fn check(
         &mut self,
         updates: impl Iterator<Item = (u64, Update)>,
     ) -> Result<Vec<String>, Error> {

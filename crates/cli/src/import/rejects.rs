@@ -16,7 +16,7 @@ use super::sheet::{NUMBER_COLUMNS, Sheet};
 /// Leaves room for a `~` and an index.
 const MAX_STEM_BYTES: usize = 107;
 
-pub(super) struct Rejects<'a> {
+pub(crate) struct Rejects<'a> {
     sheet: &'a Sheet,
     records: Box<dyn Iterator<Item = Result<Record, String>>>,
     file: BufWriter<File>,
@@ -24,7 +24,7 @@ pub(super) struct Rejects<'a> {
 
 impl<'a> Rejects<'a> {
     /// Replaces the file at `path`, unless that is `source`, which `sheet` was read from.
-    pub(super) fn create(path: &Path, source: &Path, sheet: &'a Sheet) -> io::Result<Self> {
+    pub(crate) fn create(path: &Path, source: &Path, sheet: &'a Sheet) -> io::Result<Self> {
         let source = if source == Path::new("-") { Path::new("/dev/stdin") } else { source };
         let identity = |path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
         if path == Path::new("-") || identity(path).is_some_and(|it| Some(it) == identity(source)) {
@@ -43,7 +43,7 @@ impl<'a> Rejects<'a> {
     }
 
     /// Adds the row at `line`, which must come after the last one that was added.
-    pub(super) fn add(&mut self, line: u64, receipt: &Receipt) -> io::Result<()> {
+    pub(crate) fn add(&mut self, line: u64, receipt: &Receipt) -> io::Result<()> {
         let record = self.records.by_ref().map_while(Result::ok).find(|it| it.line == line);
         let record = record.ok_or(io::Error::other("the copy of the file could not be read"))?;
         let header = &self.sheet.header;
@@ -80,7 +80,7 @@ impl<'a> Rejects<'a> {
         self.file.write_all(&writer.into_inner().map_err(|error| error.into_error())?)
     }
 
-    pub(super) fn finish(mut self) -> io::Result<()> {
+    pub(crate) fn finish(mut self) -> io::Result<()> {
         self.file.flush()
     }
 

@@ -17,11 +17,11 @@ pub(super) struct IdNotes {
 
 /// A row that has the id of an earlier one.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Repeat {
+pub(crate) struct Repeat {
     /// Whether the two rows are equal in every cell.
     pub(super) is_copy: bool,
-    pub(super) line: u64,
-    pub(super) first_line: u64,
+    pub(crate) line: u64,
+    pub(crate) first_line: u64,
 }
 
 impl IdNotes {

@@ -9,7 +9,7 @@ use super::records::Record;
 use super::sheet::{NUMBER_COLUMNS, Sheet};
 
 /// Each row's line and update. This ends early only if the copy of a checked sheet cannot be read.
-pub(super) fn updates(
+pub(crate) fn updates(
     sheet: &Sheet,
     id_prefix: &str,
 ) -> impl Iterator<Item = (u64, Update)> + Send {

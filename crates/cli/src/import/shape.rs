@@ -7,7 +7,7 @@ use super::notation::without_currency;
 use super::records::{Record, raw_cells};
 use super::rows::Row;
 use super::sheet::{NUMBER_COLUMNS, Sheet};
-use crate::numbers::{Mark, plain};
+use crate::parse::numbers::{Mark, plain};
 
 /// Enough for the largest amount, in groups of three digits.
 const MAX_PIECES: usize = 14;

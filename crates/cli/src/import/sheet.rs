@@ -12,13 +12,13 @@ use super::decoding;
 use super::header::Header;
 use super::notation::{self, Evidence};
 use super::records::{Record, Records};
-use crate::numbers::Mark;
+use crate::parse::numbers::Mark;
 
 pub(super) const NUMBER_COLUMNS: [&str; 2] = ["amount", "overdraft"];
 
 /// The options that settle what a file leaves open.
 #[derive(Args, Default)]
-pub(super) struct Form {
+pub(crate) struct Form {
     /// The file's code page, such as windows-1252, if it is not Unicode
     #[arg(long, value_name = "NAME", value_parser = decoding::encoding)]
     pub(super) encoding: Option<&'static Encoding>,
@@ -36,9 +36,9 @@ pub(super) struct Form {
     pub(super) trust_quotes: bool,
 }
 
-pub(super) struct Sheet {
+pub(crate) struct Sheet {
     copy: Arc<File>,
-    pub(super) header: Header,
+    pub(crate) header: Header,
     pub(super) is_ascii: bool,
     pub(super) trusts_commas: bool,
     pub(super) trusts_quotes: bool,
@@ -47,7 +47,7 @@ pub(super) struct Sheet {
 }
 
 impl Sheet {
-    pub(super) fn open(source: impl Read, form: &Form) -> Result<Self, String> {
+    pub(crate) fn open(source: impl Read, form: &Form) -> Result<Self, String> {
         let (copy, is_ascii) = decoding::copy(source, form.encoding)?;
         let copy = Arc::new(copy);
         let header = Header::find(BufReader::new(Cursor(copy.clone(), 0)), &form.ignored)?;

@@ -14,22 +14,22 @@ pub(super) const MAX_PROBLEMS: usize = 10;
 const FIRST_ACCOUNTS: usize = 3;
 
 /// What is known of a file that is in order.
-pub(super) struct Survey {
-    pub(super) rows: u64,
-    pub(super) rows_with_ids: u64,
+pub(crate) struct Survey {
+    pub(crate) rows: u64,
+    pub(crate) rows_with_ids: u64,
     /// The number, from 1, of the first row that has no id.
-    pub(super) first_without_id: Option<u64>,
-    pub(super) id_prefix: IdPrefix,
+    pub(crate) first_without_id: Option<u64>,
+    pub(crate) id_prefix: IdPrefix,
     /// The first few accounts that rows with no id post to.
     pub(super) first_accounts: Vec<String>,
     /// Whether an id or a new account has an invisible character, so that it must exist already.
-    pub(super) has_invisible_names: bool,
+    pub(crate) has_invisible_names: bool,
     /// The first row that is the same as an earlier one, id included.
-    pub(super) first_copy: Option<Repeat>,
+    pub(crate) first_copy: Option<Repeat>,
 }
 
 /// Reads every row, or says what is wrong with the first few that are bad.
-pub(super) fn survey(sheet: &Sheet, label: Option<&str>) -> Result<Survey, String> {
+pub(crate) fn survey(sheet: &Sheet, label: Option<&str>) -> Result<Survey, String> {
     let no_room = |error| format!("cannot write in the temporary directory: {error}");
     let (mut fingerprint, mut extras) =
         (Fingerprint::new(&sheet.header, label), Extras::new(&sheet.header));

@@ -6,27 +6,27 @@ use lockstep_client::Receipt;
 use serde_json::{Value, json};
 
 use super::survey::Survey;
-use crate::output::counted;
+use crate::render::text::counted;
 
 #[derive(Default)]
-pub(super) struct Tally {
-    pub(super) applied: u64,
-    pub(super) rejected: u64,
+pub(crate) struct Tally {
+    pub(crate) applied: u64,
+    pub(crate) rejected: u64,
     /// The rows whose ids were in use before this import began.
-    pub(super) repeated: u64,
+    pub(crate) repeated: u64,
     /// Those of them whose ids belong to different updates.
-    pub(super) id_reused: u64,
+    pub(crate) id_reused: u64,
     /// The last index that was known when the import began.
     index_at_start: u64,
     has_copies: bool,
 }
 
 impl Tally {
-    pub(super) fn new(survey: &Survey, index_at_start: u64) -> Self {
+    pub(crate) fn new(survey: &Survey, index_at_start: u64) -> Self {
         Self { index_at_start, has_copies: survey.first_copy.is_some(), ..Self::default() }
     }
 
-    pub(super) fn add(&mut self, receipt: &Receipt) {
+    pub(crate) fn add(&mut self, receipt: &Receipt) {
         let may_be_own =
             (receipt.was_sent_again || self.has_copies) && receipt.index > self.index_at_start;
         self.applied += u64::from(receipt.rejection.is_none());
@@ -35,11 +35,11 @@ impl Tally {
         self.id_reused += u64::from(receipt.is_id_reused());
     }
 
-    pub(super) fn rows(&self) -> u64 {
+    pub(crate) fn rows(&self) -> u64 {
         self.applied + self.rejected
     }
 
-    pub(super) fn json(&self) -> Value {
+    pub(crate) fn json(&self) -> Value {
         let Self { applied, rejected, repeated, id_reused, .. } = *self;
         let mut json = json!({ "rows": self.rows(), "applied": applied, "rejected": rejected, "repeated": repeated });
         if id_reused > 0 {
@@ -48,7 +48,7 @@ impl Tally {
         json
     }
 
-    pub(super) fn text(&self, took: Duration) -> String {
+    pub(crate) fn text(&self, took: Duration) -> String {
         let Self { applied, rejected, repeated, id_reused, .. } = *self;
         let rows = counted(self.rows(), "row");
         let mut text = format!("{rows} in {took:.2?}: {applied} applied, {rejected} rejected");

@@ -6,7 +6,7 @@ use proptest::test_runner::RngSeed;
 use super::rows;
 use super::sheet::{Form, Sheet};
 use super::survey::survey;
-use crate::numbers::Mark;
+use crate::parse::numbers::Mark;
 
 const CLEAN: &str = "kind,account,to,amount,currency,overdraft,memo
 open,Zoë,,,EUR,1500,

@@ -1,0 +1,134 @@
+//! The command line, and the choice of the command to run. Each module below has the arguments of
+//! one command or family of commands, and carries it out.
+
+mod backup;
+mod bench;
+mod demo;
+mod diagram;
+mod export;
+mod import;
+mod init;
+mod lock;
+mod manual;
+mod members;
+mod reads;
+mod security;
+mod serve;
+mod status;
+mod updates;
+mod verify;
+
+use std::ffi::OsString;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::failure::Failure;
+use crate::options::Connection;
+use crate::output::{Output, note};
+use crate::render::text::is_unprintable;
+
+const EXIT_STATUSES: &str = "\
+Exit status:
+  0  done, or already done under this id
+  1  refused or not allowed, and nothing changed; rows of an import were rejected; data is damaged
+  2  bad usage, input or configuration; nothing was submitted
+  3  unreachable, unable to serve now, or timed out; an update's outcome is unknown";
+
+/// A replicated ledger in which every site takes writes.
+#[derive(Parser)]
+#[command(name = "lockstep", version, after_help = EXIT_STATUSES)]
+pub(crate) struct Arguments {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    #[command(flatten)]
+    connection: Connection,
+    /// Print results as JSON, and lists as JSON Lines
+    #[arg(long, global = true, help_heading = "Client options")]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Start three replicas and race a deposit against an interest payment
+    Demo(demo::Demo),
+    /// Write the configuration files of a new cluster
+    Init(init::Init),
+    /// Run a replica or a witness
+    Serve(serve::Serve),
+    #[command(flatten)]
+    Update(updates::Command),
+    /// Submit the rows of a CSV file, in order
+    Import(import::Import),
+    #[command(flatten)]
+    Read(reads::Command),
+    /// Write the whole log as CSV, JSON Lines or an hledger journal
+    Export(export::Export),
+    /// Draw a stretch of the log as a space-time diagram, in SVG
+    Diagram(diagram::Draw),
+    /// Run a command while holding a lock, at one site at a time
+    Lock(lock::Lock),
+    #[command(hide = true)]
+    Tethered(lock::Tethered),
+    /// Show where a replica stands, and whom it waits for
+    Status(status::Command),
+    /// Measure a cluster with transfers among 10,000 new accounts, which stay in its ledger
+    Bench(bench::Bench),
+    /// List, add or remove the cluster's nodes
+    #[command(subcommand)]
+    Member(members::Command),
+    /// Set up TLS, and replace certificates and the CA
+    #[command(subcommand)]
+    Tls(security::Tls),
+    /// List, add or remove the clients of a cluster that uses TLS
+    #[command(subcommand)]
+    Access(security::Access),
+    /// Check a stopped replica's data
+    Verify(verify::Verify),
+    /// Copy a running replica's history into a file
+    Backup(backup::Backup),
+    /// Set up a new cluster from a backup
+    Restore(backup::Restore),
+    #[command(flatten)]
+    Manual(manual::Command),
+}
+
+impl Arguments {
+    /// Reads the command line, or exits.
+    pub(crate) fn read() -> Self {
+        Self::try_parse().unwrap_or_else(|error| {
+            // clap quotes a wrong word as it came.
+            let is_wild = |word: OsString| word.to_string_lossy().contains(is_unprintable);
+            if error.use_stderr() && std::env::args_os().any(is_wild) {
+                note(error.render().to_string().trim_end());
+                std::process::exit(error.exit_code());
+            }
+            error.exit()
+        })
+    }
+}
+
+pub(crate) async fn run(Arguments { command, connection, json }: Arguments) -> Result<(), Failure> {
+    let output = Output::new(json);
+    let client = || connection.client();
+    match command {
+        Command::Demo(demo) => demo.run(&connection, output).await,
+        Command::Init(init) => init.run(output),
+        Command::Serve(serve) => serve.run().await,
+        Command::Update(update) => update.run(&client()?, output).await,
+        Command::Read(read) => read.run(&client()?, output).await,
+        Command::Import(import) => import.run(&connection, output).await,
+        Command::Export(export) => export.run(&client()?, output).await,
+        Command::Diagram(diagram) => diagram.run(&client()?, output).await,
+        Command::Lock(lock) => lock.run(&connection).await,
+        Command::Tethered(tethered) => tethered.run(),
+        Command::Member(member) => member.run(&connection, output).await,
+        Command::Tls(tls) => tls.run(),
+        Command::Access(access) => access.run(output),
+        Command::Manual(manual) => manual.run(Arguments::command(), output),
+        Command::Verify(verify) => verify.run(output),
+        Command::Backup(backup) => backup.run(&client()?, output).await,
+        Command::Restore(restore) => restore.run(output),
+        Command::Bench(bench) => bench.run(client()?, output).await,
+        Command::Status(status) => status.run(&client()?, output).await,
+    }
+}

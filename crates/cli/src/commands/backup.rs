@@ -1,0 +1,112 @@
+//! Copying the history out, and back in.
+
+mod target;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::pin::pin;
+use std::thread;
+
+use clap::Args;
+use futures::{FutureExt, StreamExt, TryStreamExt};
+use lockstep_client::Client;
+use serde_json::json;
+
+use self::target::Target;
+use super::init::Init;
+use crate::failure::Failure;
+use crate::output::{Output, note};
+use crate::render::text::shell_word;
+use crate::signals::stop_signal;
+
+#[derive(Args)]
+pub(crate) struct Backup {
+    /// The file to write, which must not exist, or - for standard output
+    file: PathBuf,
+    /// Take what one replica has, even if the cluster may have gone on without it
+    #[arg(long)]
+    stale: bool,
+}
+
+impl Backup {
+    pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
+        let name = self.file.display();
+        let cannot_write = |error: io::Error| format!("cannot write {name}: {error}");
+        let target =
+            Target::open(&self.file).map_err(|error| Failure::Usage(cannot_write(error)))?;
+        // Dropping a draft removes it.
+        let interrupt = (!target.is_stream()).then(stop_signal).transpose()?;
+        let interrupt =
+            interrupt.map_or(std::future::pending().right_future(), FutureExt::left_future);
+        let (batches, bytes) = tokio::select! {
+            copied = self.copy(client, &target) => copied?,
+            () = interrupt => return Err(Failure::Unavailable("interrupted".into())),
+        };
+        let is_stream = target.is_stream();
+        target.finish().map_err(|error| Failure::Unavailable(cannot_write(error)))?;
+
+        let json = json!({ "file": name.to_string(), "batches": batches, "bytes": bytes });
+        let text = format!("wrote {name}: {batches} batches in {bytes} bytes");
+        match is_stream {
+            // Standard output may be the backup itself.
+            true => note(if output.is_json { json.to_string() } else { text }),
+            false => output.either(json, text)?,
+        }
+        Ok(())
+    }
+
+    /// Checks the backup on its way, and tells how many batches and bytes it has.
+    async fn copy(&self, client: &Client, target: &Target) -> Result<(u64, usize), Failure> {
+        let chunks = match self.stale {
+            true => client.stale_backup().left_stream(),
+            false => client.backup().right_stream(),
+        };
+        let advise = |error: lockstep_client::Error| {
+            let may_help = matches!(
+                error.reason(),
+                Some("CATCHING_UP" | "WAITING_FOR_MEMBERS" | "NOT_A_MEMBER")
+            );
+            let advice = "Ask another replica, or add --stale for whatever this one has.";
+            Failure::from(error).advise_if(may_help && !self.stale, advice)
+        };
+        let (mut chunks, mut bytes) = (pin!(chunks.map_err(advise)), 0);
+        let (from_copy, mut to_checker) = io::pipe()?;
+        let checker = thread::spawn(move || lockstep_server::check_backup_from(from_copy));
+        while let Some(chunk) = chunks.try_next().await? {
+            // The checker hangs up only once it has a verdict.
+            if to_checker.write_all(&chunk).is_err() {
+                break;
+            }
+            target.write(&chunk).map_err(|error| {
+                Failure::Unavailable(format!("cannot write {}: {error}", self.file.display()))
+            })?;
+            bytes += chunk.len();
+        }
+        drop(to_checker);
+        let verdict = checker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        Ok((verdict.map_err(|error| Failure::Unavailable(error.to_string()))?, bytes))
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct Restore {
+    /// A file written by `lockstep backup`, or - for standard input
+    file: PathBuf,
+    #[command(flatten)]
+    init: Init,
+}
+
+impl Restore {
+    pub(super) fn run(self, output: Output) -> Result<(), Failure> {
+        let Self { file, init } = self;
+        let (paths, status) = lockstep_server::restore(&file, init.plan()?, &init.dir)?;
+        note(format_args!("Restored {} entries, with digest {}.", status.applied, status.digest));
+        if let Some(data_dir) = &init.data_dir {
+            note(format_args!(
+                "Before a node starts, copy what is in its folder's `data` to {} on its host.",
+                shell_word(&data_dir.display().to_string())
+            ));
+        }
+        init.finish(&paths, output)
+    }
+}

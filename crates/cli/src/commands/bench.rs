@@ -1,0 +1,126 @@
+//! Loading a cluster with transfers, and measuring how it answers.
+
+mod pace;
+mod tally;
+mod workload;
+
+use std::num::{NonZeroU16, NonZeroU32, NonZeroU64};
+use std::pin::pin;
+use std::time::{Duration, Instant};
+
+use clap::{Args, value_parser};
+use futures::{Stream, StreamExt, TryStreamExt};
+use lockstep_client::{Client, Error, Receipt};
+use tokio::sync::mpsc;
+
+use self::tally::Tally;
+use self::workload::{Ids, Request, Transfer, Workload};
+use crate::failure::Failure;
+use crate::output::{Output, note};
+
+const DEFAULT_SECONDS: u64 = 10;
+
+#[derive(Args)]
+pub(crate) struct Bench {
+    /// Transfers in each request
+    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = value_parser!(u16).range(1..=10_000))]
+    batch: u16,
+    /// Requests that may be unanswered at once
+    #[arg(long, value_name = "N", default_value = "8")]
+    in_flight: NonZeroU16,
+    /// Stop sending after this long [default: 10, unless --transfers is given]
+    #[arg(long, value_name = "N")]
+    seconds: Option<NonZeroU32>,
+    /// Stop sending after this many transfers
+    #[arg(long, value_name = "N")]
+    transfers: Option<NonZeroU64>,
+    /// The UUIDs that the transfers get
+    #[arg(long, value_name = "ORDER", default_value = "ordered")]
+    ids: Ids,
+    /// Send the requests down one stream, and not as calls of their own
+    #[arg(long)]
+    stream: bool,
+    /// Pay every transfer into one account
+    #[arg(long)]
+    hot_account: bool,
+    /// Have each receipt list its postings
+    #[arg(long)]
+    postings: bool,
+    /// Offer this many transfers a second, and time each request from when it was due
+    #[arg(long, value_name = "N")]
+    rate: Option<NonZeroU32>,
+}
+
+/// When a request was due, what it had, and what came of each.
+type Answer = (Instant, Vec<Transfer>, Vec<Receipt>);
+
+impl Bench {
+    pub(super) async fn run(self, client: Client, output: Output) -> Result<(), Failure> {
+        let client = &if self.postings { client } else { client.without_postings() };
+        let workload = Workload::new(self.ids, self.hot_account)?;
+        note(format_args!("Opening {workload}."));
+        workload.open_accounts(client).await?;
+
+        let mut tally = Tally::new();
+        let requests = self.requests(&workload);
+        let mut answers = pin!(match self.stream {
+            true => self.down_a_stream(client, requests).left_stream(),
+            false => self.as_calls(client, requests).right_stream(),
+        });
+        while let Some((due, transfers, receipts)) = answers.try_next().await? {
+            tally.add(due, &transfers, &receipts);
+        }
+        workload.check_balances(client, tally.balances()).await?;
+        output.either(tally.json(), &tally)
+    }
+
+    fn requests(&self, workload: &Workload) -> impl Stream<Item = Request> + Send {
+        let default = self.transfers.is_none().then_some(DEFAULT_SECONDS);
+        let seconds = self.seconds.map(|seconds| seconds.get().into()).or(default);
+        let interval = self.rate.map(|rate| Duration::from_secs(self.batch.into()) / rate.get());
+        let (batch, mut draw) = (u64::from(self.batch), workload.drawing());
+        let mut left = self.transfers.map_or(u64::MAX, NonZeroU64::get);
+        let requests = usize::try_from(left.div_ceil(batch)).unwrap_or(usize::MAX);
+        pace::times(interval, seconds.map(Duration::from_secs)).take(requests).map(move |due| {
+            let count = batch.min(left);
+            left -= count;
+            draw(due, count)
+        })
+    }
+
+    fn as_calls(
+        &self,
+        client: &Client,
+        requests: impl Stream<Item = Request>,
+    ) -> impl Stream<Item = Result<Answer, Error>> {
+        let call = move |Request { due, transfers, updates }| async move {
+            let receipts = match &updates[..] {
+                [update] => vec![client.submit(update).await?],
+                updates => client.submit_batch(updates).await?,
+            };
+            Ok((due, transfers, receipts))
+        };
+        requests.map(call).buffer_unordered(self.in_flight.get().into())
+    }
+
+    fn down_a_stream(
+        &self,
+        client: &Client,
+        requests: impl Stream<Item = Request> + Send,
+    ) -> impl Stream<Item = Result<Answer, Error>> {
+        let (in_flight, mut unanswered) = mpsc::channel(self.in_flight.get().into());
+        let batches = async_stream::stream! {
+            let mut requests = pin!(requests);
+            while let Ok(slot) = in_flight.reserve().await
+                && let Some(Request { due, transfers, updates }) = requests.next().await
+            {
+                slot.send((due, transfers));
+                yield updates;
+            }
+        };
+        client.submit_batches(batches).map_ok(move |receipts| {
+            let (due, transfers) = unanswered.try_recv().expect("an answer follows its request");
+            (due, transfers, receipts)
+        })
+    }
+}

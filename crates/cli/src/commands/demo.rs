@@ -1,0 +1,61 @@
+//! The demo: real replicas, one race, and what each of them made of it.
+
+mod cluster;
+mod race;
+mod story;
+
+use clap::Args;
+
+use self::cluster::LocalCluster;
+use self::race::Race;
+use crate::failure::Failure;
+use crate::options::Connection;
+use crate::output::Output;
+use crate::signals::stop_signal;
+
+#[derive(Args)]
+pub(crate) struct Demo {
+    /// Leave the replicas running afterwards, until Ctrl-C
+    #[arg(long)]
+    keep: bool,
+    /// Start no replicas, and write the story's account into these running ones
+    #[arg(long, value_name = "HOST:PORT,...", value_delimiter = ',', conflicts_with = "keep")]
+    on: Vec<String>,
+}
+
+impl Demo {
+    pub(super) async fn run(self, connection: &Connection, output: Output) -> Result<(), Failure> {
+        if !self.on.is_empty() {
+            let clients = self.on.chunks(1).map(|endpoint| connection.client_for(endpoint));
+            return story::tell(&Race::run(clients.collect::<Result<_, _>>()?).await?, output);
+        }
+        let stop = stop_signal()?;
+        let mut cluster = LocalCluster::start()?;
+        let mut is_told = false;
+        let show = async {
+            output.line(cluster.introduction())?;
+            let clients = cluster.clients()?;
+            let race = tokio::select! {
+                race = Race::run(clients) => race?,
+                failure = cluster.first_exit() => return Err(failure),
+            };
+            story::tell(&race, output)?;
+            is_told = true;
+            if self.keep {
+                output.line(cluster.invitation(&race.account))?;
+                std::future::pending::<()>().await;
+            }
+            Ok(())
+        };
+        let shown = tokio::select! {
+            shown = show => Some(shown),
+            () = stop => None,
+        };
+        cluster.stop().await;
+        shown.unwrap_or(if is_told {
+            Ok(())
+        } else {
+            Err(Failure::Unavailable("interrupted".into()))
+        })
+    }
+}

@@ -1,0 +1,178 @@
+//! Listing and changing the cluster's nodes.
+
+use std::path::{Path, PathBuf};
+
+use clap::{ArgGroup, Args, Subcommand};
+use lockstep_client::{Membership, Node, Role};
+use lockstep_server::{Folders, MemberConfig, Plan, Site, Transport};
+use serde_json::json;
+
+use super::init;
+use crate::failure::Failure;
+use crate::options::{Connection, Recovery};
+use crate::output::{Output, note};
+use crate::render::text::table;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// List the nodes, as the first that answers knows them
+    List,
+    /// Add a node to the running cluster, and write its configuration file
+    Add(Box<Addition>),
+    /// Remove nodes, running or not
+    Remove {
+        #[arg(required = true, value_name = "NAME")]
+        names: Vec<String>,
+    },
+    /// After a majority is lost for good, make one stopped replica the whole cluster
+    Reset {
+        #[command(flatten)]
+        config: Recovery,
+        /// Consent to losing any confirmed update that this replica does not have
+        #[arg(long)]
+        force: bool,
+    },
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("node").required(true))]
+pub(crate) struct Addition {
+    /// Where to make a folder for it. With TLS, the directory that has the CA
+    dir: PathBuf,
+    /// A replica. It serves clients on PORT, peers on PORT+1 and HTTP on PORT+2
+    #[arg(long, group = "node", value_name = "NAME=HOST:PORT", value_parser = init::replica)]
+    replica: Option<Site>,
+    /// A node that votes on who the members are, and holds no ledger
+    #[arg(long, group = "node", value_name = "NAME=HOST:PORT", value_parser = init::witness)]
+    witness: Option<Site>,
+    /// Where it keeps its data [default: DIR/NAME/data]
+    #[arg(long, value_name = "PATH")]
+    data_dir: Option<PathBuf>,
+}
+
+impl Command {
+    pub(super) async fn run(self, connection: &Connection, output: Output) -> Result<(), Failure> {
+        match self {
+            Self::List => list(&connection.client()?.members().await?, output),
+            Self::Add(addition) => add(connection, *addition, output).await,
+            Self::Remove { names } => {
+                list(&connection.client()?.remove_members(&names).await.map_err(unknown)?, output)
+            }
+            Self::Reset { force: false, .. } => Err(Failure::Usage(
+                "a reset gives up every other node, and any confirmed update that only they have. \
+                 Stop them for good, and add --force"
+                    .into(),
+            )),
+            Self::Reset { config, force: true } => {
+                let status = lockstep_server::reset(&config.load()?)?;
+                let (applied, digest) = (status.applied, status.digest.to_string());
+                output.either(
+                    json!({ "applied": applied, "digest": digest, "epoch": status.charter.epoch().get() }),
+                    format_args!("This replica is now the whole cluster, with {applied} entries. Start it, and add new nodes."),
+                )
+            }
+        }
+    }
+}
+
+async fn add(connection: &Connection, addition: Addition, output: Output) -> Result<(), Failure> {
+    let Addition { dir, replica, witness, data_dir } = addition;
+    let site = replica.or(witness).ok_or(Failure::Usage("no node was given".into()))?;
+    let (client, has_tls) = (connection.client()?, connection.credentials()?.is_some());
+    if site.vacancy(&dir).is_err() {
+        let path = earlier_file(&client.members().await?, &site, &dir, data_dir.as_deref())?;
+        // The last try may have failed between the file and the keys.
+        if has_tls && !path.with_file_name("node.pem").exists() {
+            make_keys(&site, &dir)?;
+        }
+        note(format_args!("{} was added before:", site.name));
+        return init::announce(&site, &path, output);
+    }
+    let membership = match site.is_witness {
+        true => client.add_witness(&site.name, &site.peer.to_string()).await,
+        false => client.add_replica(&site.name, &site.peer.to_string()).await,
+    };
+    let Membership { cluster, nodes, failover, min_copies, .. } = membership.map_err(|error| {
+        let may_be_lost = error.reason() == Some("CANNOT_CHANGE_NOW");
+        unknown(error).advise_if(may_be_lost, "If a member is lost for good, remove it first.")
+    })?;
+    let entry = |node: Node| {
+        Ok(MemberConfig::new(node.id, node.name, node.address.parse()?, node.role == Role::Witness))
+    };
+    let nodes =
+        nodes.into_iter().map(entry).collect::<Result<_, _>>().map_err(Failure::Unavailable)?;
+    let written = Plan::joining(cluster, nodes, site.clone())
+        .and_then(|plan| {
+            // Without TLS, a cluster that has a node away from loopback has consented to that.
+            let plain = if plan.is_local() { Transport::Loopback } else { Transport::Insecure };
+            let plan = plan.with_transport(if has_tls { Transport::Tls } else { plain });
+            plan.with_data_dir(data_dir).with_failover(failover, min_copies)?.write(&dir)
+        })
+        .map_err(|error| {
+            Failure::Unavailable(format!(
+                "{} is added, but {error}\nRun the command again to get its file.",
+                site.name
+            ))
+        })?;
+    if has_tls {
+        make_keys(&site, &dir)?;
+    }
+    note(format_args!(
+        "{} is added, and takes its place once it is started and has caught up:",
+        site.name
+    ));
+    written.iter().try_for_each(|path| init::announce(&site, path, output))
+}
+
+/// The file that an earlier run of the same command has written.
+fn earlier_file(
+    membership: &Membership,
+    site: &Site,
+    dir: &Path,
+    data_dir: Option<&Path>,
+) -> Result<PathBuf, Failure> {
+    let address = site.peer.to_string();
+    let node = membership.nodes.iter().find(|it| it.name == site.name && it.address == address);
+    node.and_then(|node| site.file_in(dir, (&membership.cluster, node.id), data_dir)).ok_or_else(
+        || {
+            let folder = dir.join(&site.name);
+            Failure::Usage(format!(
+                "{} is for another node, or has other settings; move that folder away first",
+                folder.display()
+            ))
+        },
+    )
+}
+
+fn make_keys(site: &Site, dir: &Path) -> Result<(), Failure> {
+    let folders = Folders::new(dir);
+    if !folders.has_authority() {
+        note(format_args!("note: {} has no CA, so supply the files under [tls]", dir.display()));
+        return Ok(());
+    }
+    folders.equip_node(&dir.join(&site.name)).map_err(|error| {
+        let advice = "Mend that, and run the command again.";
+        Failure::Unavailable(format!("{} is added, but {error}\n{advice}", site.name))
+    })
+}
+
+fn unknown(error: lockstep_client::Error) -> Failure {
+    Failure::from(error).advise(|| "The change may still be made. Running it again is safe.".into())
+}
+
+fn list(membership: &Membership, output: Output) -> Result<(), Failure> {
+    let mut rows =
+        vec![["NAME", "ID", "ROLE", "VOTES", "PEER ADDRESS", "LINK"].map(String::from).to_vec()];
+    for Node { name, id, address, role, votes, problem, .. } in &membership.nodes {
+        let role = role.as_str();
+        if output.is_json {
+            output.line(json!({
+                "name": name, "id": id, "role": role, "votes": votes, "address": address,
+                "problem": problem, "epoch": membership.epoch,
+            }))?;
+        }
+        let (votes, link) = (if *votes { "yes" } else { "no" }, problem.as_deref().unwrap_or("up"));
+        rows.push([name, &id.to_string(), role, votes, address, link].map(String::from).to_vec());
+    }
+    output.unless_json(table(rows, &[1]))
+}

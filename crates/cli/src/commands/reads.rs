@@ -1,0 +1,81 @@
+//! The commands that read balances, locks and the log.
+
+mod balances;
+mod locks;
+mod log;
+mod races;
+mod statement;
+mod why;
+
+use clap::Subcommand;
+use lockstep_client::{Client, UpdateId};
+
+use crate::failure::Failure;
+use crate::options::{Freshness, suggest_stale};
+use crate::output::Output;
+use crate::render::entry;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Show an account's balance
+    Balance(balances::Balance),
+    /// List every account and its balance
+    Accounts {
+        #[command(flatten)]
+        freshness: Freshness,
+    },
+    /// List the open holds
+    Holds {
+        /// Only those on this account's money
+        account: Option<String>,
+        #[command(flatten)]
+        freshness: Freshness,
+    },
+    /// List an account's postings, each with the balance after it
+    Statement(statement::Statement),
+    /// List the updates that a replica has applied or rejected, in their order
+    Log(log::Log),
+    /// Tell whether one update happened before another, after it, or concurrently
+    Why(why::Why),
+    /// List who holds each lock, and who waits
+    Locks {
+        /// Only this lock
+        name: Option<String>,
+        #[command(flatten)]
+        freshness: Freshness,
+    },
+    /// Look up what became of the update with an id
+    Lookup {
+        id: String,
+        #[command(flatten)]
+        freshness: Freshness,
+    },
+}
+
+impl Command {
+    pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
+        match self {
+            Self::Balance(balance) => balance.run(client, output).await,
+            Self::Accounts { freshness } => {
+                balances::accounts(client, freshness.consistency(), output).await
+            }
+            Self::Holds { account, freshness } => {
+                balances::holds(client, account.as_deref(), freshness.consistency(), output).await
+            }
+            Self::Statement(statement) => statement.run(client, output).await,
+            Self::Log(log) => log.run(client, output).await,
+            Self::Why(why) => why.run(client, output).await,
+            Self::Locks { name, freshness } => {
+                locks::list(client, name.as_deref(), freshness.consistency(), output).await
+            }
+            Self::Lookup { id, freshness } => {
+                let found = client
+                    .entry(&id.parse::<UpdateId>()?, freshness.consistency())
+                    .await
+                    .map_err(suggest_stale)?;
+                output.unless_json(entry::heading())?;
+                log::print_entry(&found, output)
+            }
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! Balances, and the holds on them.
+
+use std::time::SystemTime;
+
+use clap::Args;
+use lockstep_client::{AsOf, Client, Consistency, OpenHold, PastBalance};
+use serde_json::json;
+
+use crate::failure::Failure;
+use crate::options::{Freshness, suggest_stale};
+use crate::output::{Output, note};
+use crate::parse::times;
+use crate::render::account;
+use crate::render::statement::NOT_FINAL;
+use crate::render::text::table;
+use crate::render::time::rfc3339;
+
+#[derive(Args)]
+pub(crate) struct Balance {
+    account: String,
+    /// As it was just after this entry
+    #[arg(long, value_name = "INDEX", conflicts_with = "at_time")]
+    at_index: Option<u64>,
+    /// As it was at this time, or at the end of this day in UTC
+    #[arg(long, value_name = "TIME", value_parser = times::latest)]
+    at_time: Option<SystemTime>,
+    #[command(flatten)]
+    freshness: Freshness,
+}
+
+impl Balance {
+    pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
+        let (name, consistency) = (&self.account, self.freshness.consistency());
+        if let Some(as_of) = self.at_index.map(AsOf::Index).or(self.at_time.map(AsOf::Time)) {
+            let PastBalance { balance, currency, index, is_final, .. } =
+                client.past_balance(name, as_of, consistency).await.map_err(suggest_stale)?;
+            if is_final == Some(false) {
+                note(NOT_FINAL);
+            }
+            let mut json = json!({ "account": name, "currency": currency.as_str(), "balance": balance.to_string(), "index": index });
+            if self.at_time.is_some() {
+                json["final"] = is_final.into();
+            }
+            return output.either(json, format_args!("{balance} {currency}"));
+        }
+        let account = client.account(name, consistency).await.map_err(suggest_stale)?;
+        output.either(account::json(&account), account::text(&account))
+    }
+}
+
+pub(super) async fn accounts(
+    client: &Client,
+    mut consistency: Consistency,
+    output: Output,
+) -> Result<(), Failure> {
+    let mut rows = vec![account::HEADING.map(String::from).to_vec()];
+    let (mut next, mut span) = (None::<String>, None);
+    loop {
+        let page = client.accounts(next.as_deref(), consistency).await.map_err(suggest_stale)?;
+        span.get_or_insert((page.applied, 0)).1 = page.applied;
+        consistency = Consistency::AfterIndex(page.applied);
+        for account in &page.accounts {
+            if output.is_json {
+                output.line(account::json(account))?;
+            } else {
+                rows.push(account::row(account));
+            }
+        }
+        next = page.next;
+        if next.is_none() {
+            break;
+        }
+    }
+    if let Some((first, last)) = span.filter(|(first, last)| first != last) {
+        note(format_args!(
+            "note: the ledger went from index {first} to {last} while it was being listed"
+        ));
+    }
+    output.unless_json(table(rows, &[1, 2, 4]))
+}
+
+pub(super) async fn holds(
+    client: &Client,
+    account: Option<&str>,
+    consistency: Consistency,
+    output: Output,
+) -> Result<(), Failure> {
+    let mut rows =
+        vec![["ID", "ACCOUNT", "TO", "AMOUNT", "CURRENCY", "EXPIRES"].map(String::from).to_vec()];
+    let mut page = client.holds(account, None, consistency).await.map_err(suggest_stale)?;
+    loop {
+        for OpenHold { id, account, to, amount, currency, expires, .. } in &page.holds {
+            let (id, account, to, currency) =
+                (id.as_str(), account.as_str(), to.as_str(), currency.as_str());
+            let (amount, expires) = (amount.to_string(), expires.map(rfc3339));
+            if output.is_json {
+                output.line(json!({
+                    "id": id, "account": account, "to": to, "amount": amount, "currency": currency,
+                    "expires": expires,
+                }))?;
+            } else {
+                let expires = expires.as_deref().unwrap_or("never");
+                rows.push([id, account, to, &amount, currency, expires].map(String::from).to_vec());
+            }
+        }
+        let Some(next) = page.next else { break };
+        page = client.holds(account, Some(&next), Consistency::AfterIndex(page.applied)).await?;
+    }
+    output.unless_json(table(rows, &[3]))
+}

@@ -1,0 +1,113 @@
+//! The updates on one account that raced: one pass over the log to find them, and one to show them.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::pin::pin;
+
+use futures::TryStreamExt;
+use lockstep_client::{AccountName, Client, Consistency, Entry, Operation, UpdateId};
+
+use crate::failure::Failure;
+use crate::fetch;
+use crate::output::Output;
+use crate::render::entry;
+
+/// How many of an update's rivals are named.
+const RIVALS: usize = 16;
+/// How many of each origin's batches are remembered. A batch can race only with those that stood
+/// in some queue along with it, and all the queues of a cluster hold far fewer.
+const BATCHES: usize = 1 << 16;
+
+pub(super) async fn list(
+    client: &Client,
+    account: &str,
+    from: u64,
+    output: Output,
+) -> Result<(), Failure> {
+    let account = client.account(account, Consistency::Stale).await?;
+    let (mut races, mut related) = (Races::default(), BTreeSet::new());
+    let mut entries = pin!(fetch::stretch(client, from..=u64::MAX, Consistency::Stale).await?);
+    while let Some(mut next) = entries.try_next().await? {
+        fetch::complete(client, &mut next).await?;
+        if concerns(&next, &account.name, &mut related) {
+            races.add(next.index, &next.origin, &next.vector);
+        }
+    }
+
+    output.unless_json(entry::heading())?;
+    let (Some(&first), Some(&last)) = (races.rivals.keys().next(), races.rivals.keys().next_back())
+    else {
+        return Ok(());
+    };
+    let mut entries =
+        pin!(fetch::stretch(client, first..=last, Consistency::AfterIndex(last)).await?);
+    while let Some(next) = entries.try_next().await? {
+        let Some(mut rivals) = races.rivals.remove(&next.index) else { continue };
+        rivals.sort_unstable();
+        let (mut json, names) =
+            (entry::json(&next), rivals.iter().map(u64::to_string).collect::<Vec<_>>());
+        json["raced_with"] = rivals.into();
+        output.either(
+            json,
+            format_args!("{} (raced with {})", entry::text(&next), names.join(", ")),
+        )?;
+    }
+    Ok(())
+}
+
+/// Whether the update names the account, posted to it, or is about one of its `holds`.
+fn concerns(entry: &Entry, account: &AccountName, holds: &mut BTreeSet<UpdateId>) -> bool {
+    let operation = entry.update.as_ref().map(|update| &update.operation);
+    let is_named = operation.is_some_and(|it| it.accounts().any(|name| name == account));
+    if is_named && matches!(operation, Some(Operation::Hold { .. })) {
+        holds.insert(entry.id.clone());
+    }
+    is_named
+        || entry.postings.iter().any(|posting| posting.account == *account)
+        || operation.and_then(Operation::subject).is_some_and(|id| holds.contains(id))
+}
+
+#[derive(Default)]
+struct Races {
+    /// Each origin's latest batches: their count, and the indexes of the account's updates there.
+    recent: BTreeMap<String, VecDeque<(u64, Vec<u64>)>>,
+    rivals: BTreeMap<u64, Vec<u64>>,
+}
+
+impl Races {
+    fn add(&mut self, index: u64, origin: &str, vector: &BTreeMap<String, u64>) {
+        let seen = |name: &str| vector.get(name).copied().unwrap_or(0);
+        for (name, batches) in &self.recent {
+            let unseen = batches.iter().rev().take_while(|(count, _)| *count > seen(name));
+            for &rival in unseen.flat_map(|(_, indexes)| indexes) {
+                for (one, other) in [(index, rival), (rival, index)] {
+                    let known = self.rivals.entry(one).or_default();
+                    known.extend((known.len() < RIVALS).then_some(other));
+                }
+            }
+        }
+        let batches = self.recent.entry(origin.into()).or_default();
+        match batches.back_mut().filter(|(count, _)| *count == seen(origin)) {
+            Some((_, indexes)) => indexes.push(index),
+            None => batches.push_back((seen(origin), vec![index])),
+        }
+        if batches.len() > BATCHES {
+            batches.pop_front();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_update_races_with_all_that_its_origin_had_not_received() {
+        let mut races = Races::default();
+        let log =
+            [("sf", 1, 0), ("sf", 2, 0), ("sf", 2, 0), ("ny", 1, 1), ("ny", 2, 2), ("sf", 3, 2)];
+        for ((origin, sf, ny), index) in log.into_iter().zip(1..) {
+            races.add(index, origin, &[("sf".into(), sf), ("ny".into(), ny)].into());
+        }
+        assert_eq!(races.rivals, [(2, vec![4]), (3, vec![4]), (4, vec![2, 3])].into());
+    }
+}

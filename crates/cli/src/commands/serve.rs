@@ -1,0 +1,38 @@
+//! Running a node, and finding its configuration.
+
+use clap::Args;
+
+use crate::failure::Failure;
+use crate::logging;
+use crate::options::Recovery;
+use crate::render::text::printable;
+use crate::signals::{hangups, stop_signal};
+
+#[derive(Args)]
+pub(crate) struct Serve {
+    #[command(flatten)]
+    config: Recovery,
+    /// Never found a cluster, even with a blank disk: wait to hear from the one that exists
+    #[arg(long)]
+    join: bool,
+    /// How to write the log
+    #[arg(long, value_name = "FORMAT", env = "LOCKSTEP_LOG_FORMAT", default_value = "text")]
+    log_format: logging::Format,
+}
+
+impl Serve {
+    pub(super) async fn run(self) -> Result<(), Failure> {
+        let log = logging::start(self.log_format)?;
+        // Even the last words go through the queue, or a blocked reader would keep the node alive.
+        let served = self.serve().await.map_err(|failure| {
+            Failure::Reported(failure.tell(|message| _ = log.push(printable(message))))
+        });
+        log.drain();
+        served
+    }
+
+    async fn serve(self) -> Result<(), Failure> {
+        let (reloads, config) = (hangups()?, self.config.load()?.joining(self.join));
+        Ok(lockstep_server::serve_and_reload(config, stop_signal()?, reloads).await?)
+    }
+}

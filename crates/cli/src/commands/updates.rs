@@ -1,0 +1,269 @@
+//! The commands that submit one update.
+
+use std::time::Duration;
+
+use clap::{ArgGroup, Args, Subcommand};
+use lockstep_client::{
+    Amount, Client, Currency, Invalid, Leg, Operation, Selection, Update, new_id,
+};
+
+use crate::failure::Failure;
+use crate::options::Fenced;
+use crate::output::Output;
+use crate::parse::numbers::typed;
+use crate::parse::times::positive_duration;
+use crate::render::receipt;
+use crate::render::text::shell_word;
+use crate::signals::stop_signal;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Open an account
+    Open {
+        account: String,
+        /// An ISO 4217 code such as USD, or a unit of your own
+        #[arg(long, value_name = "CODE")]
+        currency: String,
+        /// The number of decimal places, for a unit of your own
+        #[arg(long, value_name = "PLACES")]
+        scale: Option<u32>,
+        /// How far below zero the balance may go, or "unlimited"
+        #[arg(long, value_name = "LIMIT", default_value = "0", allow_negative_numbers = true, value_parser = typed)]
+        overdraft: String,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// Put money into an account
+    Deposit {
+        account: String,
+        #[command(flatten)]
+        sum: Sum,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// Take money out of an account
+    Withdraw {
+        account: String,
+        #[command(flatten)]
+        sum: Sum,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// Move money from one account to another
+    Transfer {
+        from: String,
+        to: String,
+        #[command(flatten)]
+        sum: Sum,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// Pay interest on an account's balance
+    Interest {
+        account: String,
+        /// A percentage with its % sign, such as 1% or -0.5%
+        #[arg(allow_hyphen_values = true, value_parser = typed)]
+        rate: String,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// Pay interest on all accounts of a currency or a name prefix, once for a period
+    #[command(group = ArgGroup::new("accounts").required(true).multiple(true))]
+    InterestRun {
+        /// A percentage with its % sign, such as 1% or -0.5%
+        #[arg(allow_hyphen_values = true, value_parser = typed)]
+        rate: String,
+        /// A name such as 2026-11. No account is paid twice for it
+        #[arg(long, value_name = "NAME")]
+        period: String,
+        /// Only accounts in this currency
+        #[arg(long, value_name = "CODE", group = "accounts")]
+        currency: Option<String>,
+        /// Only accounts whose names begin with this
+        #[arg(long, value_name = "TEXT", group = "accounts")]
+        prefix: Option<String>,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// Make several postings, all or none
+    Transact {
+        /// Such as alice=-10.00 bob=9.50 fees=0.50USD. Each currency must sum to zero
+        #[arg(value_name = "ACCOUNT=AMOUNT", required = true, value_parser = leg)]
+        legs: Vec<Leg>,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// Set money aside. The update's id names the hold
+    Hold {
+        account: String,
+        #[command(flatten)]
+        sum: Sum,
+        /// Who gets what is captured [default: it is withdrawn]
+        #[arg(long, value_name = "ACCOUNT")]
+        to: Option<String>,
+        /// How long the hold lasts, such as 7d [default: until it is captured or released]
+        #[arg(long, value_name = "DURATION", value_parser = positive_duration)]
+        expires_in: Option<Duration>,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// Pay all or part of a hold, and free the rest
+    Capture {
+        /// The hold's id
+        hold: String,
+        /// How much [default: all]
+        #[arg(allow_negative_numbers = true, value_parser = typed)]
+        amount: Option<String>,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// Free a hold
+    Release {
+        /// The hold's id
+        hold: String,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// Post the opposite of an earlier update, which can be done once
+    Reverse {
+        /// That update's id
+        #[arg(value_name = "ID")]
+        of: String,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// Change how far below zero an account may go
+    Overdraft {
+        account: String,
+        /// An amount, or "unlimited"
+        #[arg(allow_negative_numbers = true, value_parser = typed)]
+        limit: String,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// Close an empty account, for good
+    Close {
+        account: String,
+        #[command(flatten)]
+        label: Label,
+    },
+    /// End a request for a lock by hand, which fences its holder out
+    Unlock {
+        /// The request's id, as `lockstep locks` shows it
+        request: String,
+        #[command(flatten)]
+        label: Label,
+    },
+}
+
+#[derive(Args)]
+pub(crate) struct Sum {
+    /// Such as 1234.50, 1,234.50 or 1234,50
+    #[arg(allow_negative_numbers = true, value_parser = typed)]
+    amount: String,
+    /// Refuse unless the account is in this currency
+    #[arg(long, value_name = "CODE")]
+    currency: Option<String>,
+}
+
+impl Sum {
+    fn parse(&self) -> Result<Amount, Invalid> {
+        Amount::parse(&self.amount, self.currency.as_deref().unwrap_or_default())
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct Label {
+    /// The idempotency key: an id takes effect once [default: a new one]
+    #[arg(long, value_name = "KEY")]
+    id: Option<String>,
+    /// A note to keep with the update
+    #[arg(long, value_name = "TEXT")]
+    memo: Option<String>,
+    #[command(flatten)]
+    fenced: Fenced,
+}
+
+impl Command {
+    pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
+        let (update, fenced) = self.update()?;
+        let client = fenced.bind(client.clone())?;
+        let rerun = |state: &str| {
+            let id = shell_word(update.id.as_str());
+            format!(
+                "The update {state} To find out without applying it twice, run it again with\n--id {id}"
+            )
+        };
+        let interrupt = stop_signal()?;
+        let answer = tokio::select! {
+            answer = client.submit(&update) => answer.map_err(Failure::from),
+            () = interrupt => Err(Failure::Unavailable("interrupted".into())),
+        };
+        let receipt =
+            answer.map_err(|failure| failure.advise(|| rerun("may still be applied.")))?;
+        match &receipt.rejection {
+            None => output
+                .either(receipt::json(&receipt), receipt::applied_text(&update, &receipt))
+                .map_err(|failure| failure.advise(|| rerun("has a result."))),
+            Some(rejection) => {
+                if output.is_json {
+                    // The exit status has to say "refused" even if nobody reads this.
+                    let _ = output.line(receipt::json(&receipt));
+                }
+                Err(Failure::Refused(receipt::rejected_text(&receipt, rejection)))
+            }
+        }
+    }
+
+    fn update(self) -> Result<(Update, Fenced), Invalid> {
+        let (operation, label) = match self {
+            Self::Open { account, currency, scale, overdraft, label } => {
+                (Operation::open(&account, Currency::new(&currency, scale)?, &overdraft)?, label)
+            }
+            Self::Deposit { account, sum, label } => {
+                (Operation::deposit(&account, sum.parse()?)?, label)
+            }
+            Self::Withdraw { account, sum, label } => {
+                (Operation::withdraw(&account, sum.parse()?)?, label)
+            }
+            Self::Transfer { from, to, sum, label } => {
+                (Operation::transfer(&from, &to, sum.parse()?)?, label)
+            }
+            Self::Interest { account, rate, label } => {
+                (Operation::interest(&account, rate.parse()?)?, label)
+            }
+            Self::InterestRun { rate, period, currency, prefix, label } => {
+                let accounts =
+                    Selection::new(&currency.unwrap_or_default(), &prefix.unwrap_or_default())?;
+                (Operation::interest_run(&period, accounts, rate.parse()?)?, label)
+            }
+            Self::Transact { legs, label } => (Operation::transact(legs)?, label),
+            Self::Hold { account, sum, to, expires_in, label } => {
+                (Operation::hold(&account, to.as_deref(), sum.parse()?, expires_in)?, label)
+            }
+            Self::Capture { hold, amount, label } => {
+                (Operation::capture(&hold, amount.map(|part| part.parse()).transpose()?)?, label)
+            }
+            Self::Release { hold, label } => (Operation::release(&hold)?, label),
+            Self::Reverse { of, label } => (Operation::reverse(&of)?, label),
+            Self::Overdraft { account, limit, label } => {
+                (Operation::overdraft(&account, &limit)?, label)
+            }
+            Self::Close { account, label } => (Operation::close(&account)?, label),
+            Self::Unlock { request, label } => (Operation::unlock(&request)?, label),
+        };
+        let id = label.id.map_or_else(|| Ok(new_id()), |id| id.parse())?;
+        let memo = label.memo.unwrap_or_default().parse()?;
+        Ok((
+            Update::new(id, operation).with_memo(memo).with_fence(label.fenced.fence),
+            label.fenced,
+        ))
+    }
+}
+
+/// Reads `ACCOUNT=AMOUNT`, which may end in a currency's code.
+fn leg(text: &str) -> Result<Leg, String> {
+    let (account, sum) = text.rsplit_once('=').ok_or("it must be ACCOUNT=AMOUNT")?;
+    let (amount, currency) = sum.split_at(sum.find(char::is_alphabetic).unwrap_or(sum.len()));
+    Leg::new(account, &typed(amount)?, currency).map_err(|invalid| invalid.to_string())
+}

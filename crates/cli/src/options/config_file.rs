@@ -1,0 +1,36 @@
+//! The flags that say where a node's configuration is, and how the node may recover.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use lockstep_server::Config;
+
+use crate::failure::Failure;
+
+#[derive(Args)]
+pub(crate) struct ConfigFile {
+    /// The node's configuration file
+    #[arg(long, value_name = "FILE", env = "LOCKSTEP_CONFIG")]
+    config: PathBuf,
+}
+
+impl ConfigFile {
+    pub(crate) fn load(&self) -> Result<Config, Failure> {
+        Ok(Config::load(&self.config)?)
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct Recovery {
+    #[command(flatten)]
+    config: ConfigFile,
+    /// Go on without the part of the log that no peer can supply. The error gives the position
+    #[arg(long, value_name = "POSITION")]
+    accept_loss_at: Option<u64>,
+}
+
+impl Recovery {
+    pub(crate) fn load(&self) -> Result<Config, Failure> {
+        Ok(self.config.load()?.accepting_loss_at(self.accept_loss_at))
+    }
+}

@@ -1,0 +1,33 @@
+//! The flags that give a fencing token to the updates of a command.
+
+use clap::Args;
+use lockstep_client::{Client, Fence};
+
+use crate::failure::Failure;
+
+/// The fencing token of a command that submits updates.
+#[derive(Args)]
+pub(crate) struct Fenced {
+    /// Take effect only while this grant of a lock lasts. `lockstep lock` sets the variable
+    #[arg(long, value_name = "TOKEN", env = "LOCKSTEP_FENCE")]
+    pub(crate) fence: Option<Fence>,
+    /// The history in which the token was granted. Another may have granted the same to someone else
+    #[arg(long, hide = true, env = "LOCKSTEP_FENCE_CLUSTER")]
+    fence_cluster: Option<String>,
+}
+
+impl Fenced {
+    /// `client`, held to the history in which the token was granted.
+    pub(crate) fn bind(&self, client: Client) -> Result<Client, Failure> {
+        let Some(granter) = self.fence.and(self.fence_cluster.as_ref()) else { return Ok(client) };
+        let id = granter.split('/').next();
+        match client.cluster() {
+            Some(given) if given != *granter && Some(&*given) != id => {
+                Err(Failure::Usage(format!(
+                    "the fencing token is of cluster {granter}, but this command is for {given}"
+                )))
+            }
+            _ => Ok(client.with_cluster(granter)?),
+        }
+    }
+}

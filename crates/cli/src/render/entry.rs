@@ -1,0 +1,82 @@
+//! Entries and pending updates, as lines of text and as JSON.
+//!
+//! The columns have fixed widths, because a feed has no last row to measure.
+
+use std::fmt::Display;
+
+use lockstep_client::{Entry, Freed, PendingUpdate};
+use serde_json::{Map, Value, json};
+
+use super::outcome::{add_outcome, outcome};
+use super::time::rfc3339;
+use super::update::{add_update, story};
+
+pub(crate) fn heading() -> String {
+    columns("INDEX", "STAMP", "OUTCOME", "ID", "UPDATE")
+}
+
+fn columns(index: impl Display, stamp: &str, outcome: &str, id: &str, update: &str) -> String {
+    format!("{index:>7}  {stamp:<12}  {outcome:<8}  {id:<36}  {update}")
+}
+
+pub(super) fn stamp(lamport: u64, origin: &str) -> String {
+    format!("({lamport}, {origin})")
+}
+
+pub(crate) fn text(entry: &Entry) -> String {
+    let mut story = story(entry.update.as_ref());
+    if let Some(rejection) = &entry.rejection {
+        story += &format!(": {rejection}");
+    }
+    if let Some(Freed { account, amount, currency, .. }) = &entry.freed {
+        story += &format!(", which frees {amount} {currency} of {account}");
+    }
+    let stamp = stamp(entry.lamport, &entry.origin);
+    columns(entry.index, &stamp, outcome(entry.rejection.as_ref()), entry.id.as_str(), &story)
+}
+
+pub(crate) fn json(entry: &Entry) -> Value {
+    let mut json = Map::new();
+    json.insert("index".into(), entry.index.into());
+    json.insert("id".into(), entry.id.as_str().into());
+    add_update(&mut json, entry.update.as_ref(), (&entry.postings, Some(entry.time)));
+    if let Some(Freed { account, amount, currency, .. }) = &entry.freed {
+        let freed = [("account", account.to_string()), ("amount", amount.to_string())];
+        let freed = freed.into_iter().chain([("currency", currency.to_string())]);
+        json.extend(freed.map(|(key, text)| (key.into(), text.into())));
+    }
+    add_outcome(&mut json, entry.rejection.as_ref(), (&entry.postings, entry.omitted_postings));
+    json.insert("time".into(), rfc3339(entry.time).into());
+    json.insert("origin".into(), entry.origin.as_str().into());
+    json.insert("lamport".into(), entry.lamport.into());
+    json.insert("vector".into(), json!(entry.vector));
+    json.insert("epoch".into(), entry.epoch.into());
+    json.into()
+}
+
+pub(crate) fn pending_text(pending: &PendingUpdate) -> String {
+    let why = pending.rejection.as_ref().map(|it| format!(": {it}")).unwrap_or_default();
+    let (stamp, story) =
+        (stamp(pending.lamport, &pending.origin), story(pending.update.as_ref()) + &why);
+    let index = pending.index.map_or("-".into(), |index| index.to_string());
+    columns(index, &stamp, pending.stage.as_str(), pending.id.as_str(), &story)
+}
+
+pub(crate) fn pending_json(pending: &PendingUpdate) -> Value {
+    let (index, id) = (pending.index, pending.id.as_str());
+    let mut line = Map::from_iter([("index".into(), json!(index)), ("id".into(), json!(id))]);
+    add_update(&mut line, pending.update.as_ref(), (&[], None));
+    let why = pending
+        .rejection
+        .iter()
+        .flat_map(|it| [("reason", json!(it.reason)), ("message", json!(it.message))]);
+    let place = [
+        ("origin", json!(pending.origin)),
+        ("lamport", json!(pending.lamport)),
+        ("vector", json!(pending.vector)),
+        ("epoch", json!(pending.epoch)),
+    ];
+    let rest = [("outcome", json!(pending.stage.as_str()))].into_iter().chain(why).chain(place);
+    line.extend(rest.map(|(key, value)| (key.into(), value)));
+    line.into()
+}

@@ -1,0 +1,59 @@
+//! An hledger journal: a transaction for each entry that moved money.
+
+use std::fmt::Write as _;
+
+use lockstep_client::{Entry, Posting};
+
+use super::text::is_unprintable;
+use super::time::rfc3339;
+use super::update::{kind, memo};
+
+/// Without this, hledger might take the point in 1.000 for a thousands separator.
+pub(crate) const HEADER: &str = "decimal-mark .\n";
+
+pub(crate) fn transaction(entry: &Entry) -> String {
+    if entry.postings.is_empty() {
+        return String::new();
+    }
+    let (update, time) = (entry.update.as_ref(), rfc3339(entry.time));
+    let (date, id) = (&time[.."2026-11-30".len()], escape(entry.id.as_str(), |_, c| c == ','));
+    let note = match memo(update) {
+        "" => String::new(),
+        memo => format!(" | {}", escape(memo, |_, c| c == ';')),
+    };
+    let mut text =
+        format!("\n{date} ({}) {}{note}  ; id:{id}, time:{time}\n", entry.index, kind(update));
+    for Posting { account, currency, amount, balance, .. } in &entry.postings {
+        let unit = match currency.as_str() {
+            code if code.contains(|c: char| c.is_ascii_digit()) => format!("\"{code}\""),
+            code => code.into(),
+        };
+        let _ =
+            writeln!(text, "    {}  {amount} {unit} = {balance} {unit}", name(account.as_str()));
+    }
+    text
+}
+
+/// In a journal, two spaces end a name, and some first characters change what a posting is.
+fn name(account: &str) -> String {
+    escape(account, |before, c| match before {
+        None => "*!([;#".contains(c),
+        Some(before) => c == ' ' && before == ' ',
+    })
+}
+
+/// Writes `%XX` for each byte of a character that is special where it stands. Two texts never come
+/// out the same.
+fn escape(text: &str, is_special: impl Fn(Option<char>, char) -> bool) -> String {
+    let (mut escaped, mut before) = (String::new(), None);
+    for c in text.chars() {
+        if c == '%' || is_unprintable(c) || (c.is_whitespace() && c != ' ') || is_special(before, c)
+        {
+            c.encode_utf8(&mut [0; 4]).bytes().for_each(|byte| _ = write!(escaped, "%{byte:02X}"));
+        } else {
+            escaped.push(c);
+        }
+        before = Some(c);
+    }
+    escaped
+}

@@ -1,0 +1,85 @@
+//! CSV: a row for each posting, and one for each entry that has none.
+
+use lockstep_client::{Entry, Posting};
+
+use super::outcome::outcome;
+use super::time::rfc3339;
+use super::update::{kind, memo};
+
+pub(crate) const HEADER: &str = "index,time,id,kind,outcome,account,currency,amount,balance,memo\n";
+/// A spreadsheet that expects another delimiter begins a cell after these, even within quotes.
+const BREAKS: [char; 5] = [';', '\t', '|', '\n', '\r'];
+const FORMULA_SIGNS: [char; 4] = ['=', '+', '-', '@'];
+
+pub(crate) fn rows(entry: &Entry) -> String {
+    let update = entry.update.as_ref();
+    let (index, time, id) = (entry.index, rfc3339(entry.time), cell(entry.id.as_str()));
+    let start =
+        format!("{index},{time},{id},{},{}", kind(update), outcome(entry.rejection.as_ref()));
+    let memo = cell(memo(update));
+    let row = |Posting { account, currency, amount, balance, .. }: &Posting| {
+        format!("{start},{},{currency},{amount},{balance},{memo}\n", cell(account.as_str()))
+    };
+    match entry.postings.is_empty() {
+        true => format!("{start},,,,,{memo}\n"),
+        false => entry.postings.iter().map(row).collect(),
+    }
+}
+
+/// A user's text, in quotes if it has any delimiter. The `csv` crate would mind only its own.
+fn cell(text: &str) -> String {
+    let text = defused(text);
+    match text.contains(BREAKS) || text.contains([',', '"']) {
+        true => format!("\"{}\"", text.replace('"', "\"\"")),
+        false => text,
+    }
+}
+
+/// Puts `'` wherever a cell may begin with a formula. It also goes before a `'` in such a place, so
+/// that taking one away always gives the text back.
+fn defused(text: &str) -> String {
+    let mut defused = String::from(if text.starts_with(['\t', '\r', '\n']) { "'" } else { "" });
+    for piece in text.split_inclusive(BREAKS) {
+        let bare = piece.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
+        if piece.starts_with('\'') || bare.starts_with(FORMULA_SIGNS) {
+            defused.push('\'');
+        }
+        defused += piece;
+    }
+    defused
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    #[test]
+    fn a_formula_after_a_semicolon_is_text() {
+        assert_eq!(cell("x;=1+1"), "\"x;'=1+1\"");
+        assert_eq!(cell("rent; May"), "\"rent; May\"");
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn no_delimiter_makes_a_formula_and_the_text_can_be_got_back(text in "[a=@,;|'\" \t\n]{0,8}") {
+            let row = format!("1,{}\n", cell(&text));
+            let cells = |delimiter| {
+                let mut reader = csv::ReaderBuilder::new();
+                reader.has_headers(false).flexible(true).delimiter(delimiter);
+                let records = reader.from_reader(row.as_bytes()).into_records();
+                records.flat_map(|it| it.unwrap().deserialize::<Vec<String>>(None).unwrap()).collect::<Vec<_>>()
+            };
+            for cell in b",;\t|".iter().copied().flat_map(cells) {
+                prop_assert!(!cell.trim_start().starts_with(FORMULA_SIGNS), "{cell:?} of {row:?}");
+            }
+            let read = &cells(b',')[1];
+            let pieces = read.split_inclusive(BREAKS).map(|it| it.strip_prefix('\'').unwrap_or(it));
+            prop_assert_eq!(pieces.collect::<String>(), text);
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! The lines of a statement, as text and as JSON.
+
+use std::fmt::Display;
+
+use lockstep_client::{CurrencyCode, StatementLine};
+use serde_json::{Value, json};
+
+use super::time::rfc3339;
+use super::update;
+
+pub(crate) const NOT_FINAL: &str = "note: this is not final. No entry is later than that time yet, so one may \
+    still fall within it.";
+
+pub(crate) fn heading(currency: &CurrencyCode) -> String {
+    columns("INDEX", "TIME", ["AMOUNT", &format!("BALANCE {currency}")], "ID", "UPDATE")
+}
+
+pub(crate) fn json_and_text(line: &StatementLine, currency: &CurrencyCode) -> (Value, String) {
+    let (time, update) = (rfc3339(line.time), line.update.as_ref());
+    let [amount, balance] = [line.amount, line.balance].map(|sum| sum.to_string());
+    let mut json = json!({
+        "index": line.index, "time": time, "id": line.id.as_str(), "kind": update::kind(update),
+        "amount": amount, "balance": balance, "currency": currency.as_str(),
+        "description": update.map(|update| update.operation.to_string()), "memo": update::memo(update),
+    });
+    let mut story = update::story(update);
+    if !line.legs.is_empty() {
+        let legs: Vec<_> = line.legs.iter().map(ToString::to_string).collect();
+        story += &format!(" (net of {})", legs.join(", "));
+        json["legs"] = legs.into();
+    }
+    (json, columns(line.index, &time, [&amount, &balance], line.id.as_str(), &story))
+}
+
+fn columns(
+    index: impl Display,
+    time: &str,
+    [amount, balance]: [&str; 2],
+    id: &str,
+    update: &str,
+) -> String {
+    format!("{index:>7}  {time:<24}  {amount:>14}  {balance:>14}  {id:<36}  {update}")
+}

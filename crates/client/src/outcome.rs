@@ -1,0 +1,38 @@
+//! The outcome of an update, as both receipts and entries have it: postings, or a rejection.
+
+use lockstep_ledger::Posting;
+use lockstep_proto::pb;
+
+use crate::Error;
+
+/// Why an update changed nothing.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+#[non_exhaustive]
+pub struct Rejection {
+    /// For programs, such as `INSUFFICIENT_FUNDS`.
+    pub reason: String,
+    /// For people.
+    pub message: String,
+}
+
+impl Rejection {
+    pub(crate) fn from_wire(pb::Rejection { reason, message }: pb::Rejection) -> Self {
+        Self { reason, message }
+    }
+
+    pub(crate) fn of(
+        outcome: pb::Outcome,
+        why: Option<pb::Rejection>,
+    ) -> Result<Option<Self>, Error> {
+        match (outcome, why) {
+            (pb::Outcome::Applied, None) => Ok(None),
+            (pb::Outcome::Rejected, Some(why)) => Ok(Some(Self::from_wire(why))),
+            _ => Err(Error::unexpected("an update is neither applied nor rejected")),
+        }
+    }
+}
+
+pub(crate) fn postings(postings: &[pb::Posting]) -> Result<Vec<Posting>, Error> {
+    postings.iter().map(|posting| posting.try_into().map_err(Error::unexpected)).collect()
+}
