@@ -64,7 +64,7 @@ pub(crate) enum Command {
     /// Write the whole log as CSV, JSON Lines or an hledger journal
     Export(export::Export),
     /// Draw a stretch of the log as a space-time diagram, in SVG
-    Diagram(diagram::Draw),
+    Diagram(diagram::Command),
     /// Run a command while holding a lock, at one site at a time
     Lock(lock::Lock),
     #[command(hide = true)]
@@ -97,8 +97,8 @@ impl Arguments {
     pub(crate) fn read() -> Self {
         Self::try_parse().unwrap_or_else(|error| {
             // clap quotes a wrong word as it came.
-            let is_wild = |word: OsString| word.to_string_lossy().contains(is_unprintable);
-            if error.use_stderr() && std::env::args_os().any(is_wild) {
+            let has_unprintable = |word: OsString| word.to_string_lossy().contains(is_unprintable);
+            if error.use_stderr() && std::env::args_os().any(has_unprintable) {
                 note(error.render().to_string().trim_end());
                 std::process::exit(error.exit_code());
             }

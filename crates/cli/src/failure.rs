@@ -14,7 +14,7 @@ pub(crate) enum Failure {
     /// Whoever read standard output has seen enough.
     OutputClosed,
     /// The daemon, or a command that ran under a lock, has said why it ends with this status.
-    Reported(u8),
+    AlreadyExplained(u8),
 }
 
 impl Failure {
@@ -32,10 +32,10 @@ impl Failure {
     }
 
     /// Gives `say` the message, if there is one, and returns the exit status.
-    pub(crate) fn tell(self, say: impl FnOnce(String)) -> u8 {
+    pub(crate) fn into_exit_status(self, say: impl FnOnce(String)) -> u8 {
         let (status, message) = match self {
             Self::OutputClosed => return 0,
-            Self::Reported(status) => return status,
+            Self::AlreadyExplained(status) => return status,
             Self::Refused(message) => (1, message),
             Self::Usage(message) => (2, message),
             Self::Unavailable(message) => (3, message),

@@ -9,7 +9,7 @@ use crate::failure::Failure;
 use crate::options::suggest_stale;
 
 /// The entries at `indexes` that are applied when it begins, so that it ends even under load.
-pub(crate) async fn stretch(
+pub(crate) async fn entries(
     client: &Client,
     indexes: RangeInclusive<u64>,
     consistency: Consistency,
@@ -30,7 +30,7 @@ pub(crate) async fn stretch(
 }
 
 /// Fetches the postings that `entry` came without.
-pub(crate) async fn complete(client: &Client, entry: &mut Entry) -> Result<(), Failure> {
+pub(crate) async fn remaining_postings(client: &Client, entry: &mut Entry) -> Result<(), Failure> {
     while entry.omitted_postings > 0 {
         let more = client.postings(entry.index, entry.postings.len() as u64).await?.postings;
         let left =

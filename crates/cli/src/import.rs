@@ -1,20 +1,20 @@
 //! Reading a CSV file as updates.
 
+mod cell_boundaries;
+pub(crate) mod counts;
 mod decoding;
+mod derived_ids;
+pub(crate) mod duplicate_ids;
 pub(crate) mod earlier;
-mod extras;
-mod fingerprint;
+mod extra_columns;
 mod header;
+pub(crate) mod ledger_checks;
 mod notation;
-pub(crate) mod preflight;
 mod records;
 pub(crate) mod rejects;
-pub(crate) mod repeats;
 pub(crate) mod rows;
-mod shape;
 pub(crate) mod sheet;
-pub(crate) mod survey;
-pub(crate) mod tally;
+pub(crate) mod validation;
 
 #[cfg(test)]
 mod tests;

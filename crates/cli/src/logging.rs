@@ -15,9 +15,9 @@ use crate::render::text::printable;
 const DEFAULT_FILTER: &str = "warn,lockstep=info";
 /// The errors of the index and the register are reported, once, by whatever acts on them. So these
 /// are silent unless the operator's filter names them.
-const QUIET: &str = "fjall=off,lsm_tree=off,openraft=off";
+const SILENT_BY_DEFAULT: &str = "fjall=off,lsm_tree=off,openraft=off";
 /// These would log whole requests, whatever the operator had meant to ask for.
-const MUZZLES: &str = "h2=warn,hyper=warn";
+const FORCED_FILTER: &str = "h2=warn,hyper=warn";
 
 #[derive(Clone, Copy, ValueEnum)]
 pub(crate) enum Format {
@@ -28,7 +28,7 @@ pub(crate) enum Format {
 pub(crate) fn start(format: Format) -> Result<LogQueue, Failure> {
     let wanted = std::env::var("LOCKSTEP_LOG").ok().filter(|wanted| !wanted.is_empty());
     let filter = EnvFilter::try_new(format!(
-        "{QUIET},{},{MUZZLES}",
+        "{SILENT_BY_DEFAULT},{},{FORCED_FILTER}",
         wanted.as_deref().unwrap_or(DEFAULT_FILTER)
     ))
     .map_err(|error| Failure::Usage(format!("LOCKSTEP_LOG: {error}")))?;
@@ -41,7 +41,7 @@ pub(crate) fn start(format: Format) -> Result<LogQueue, Failure> {
         .with_env_filter(filter)
         .with_target(false)
         .with_ansi(false)
-        .with_writer(move || OneLine(for_events.clone()))
+        .with_writer(move || EventWriter(for_events.clone()))
         .log_internal_errors(false);
     match format {
         Format::Text => logger.init(),
@@ -51,9 +51,9 @@ pub(crate) fn start(format: Format) -> Result<LogQueue, Failure> {
 }
 
 /// Each event comes in one write, and stays one line of plain text whatever it quotes.
-struct OneLine(LogQueue);
+struct EventWriter(LogQueue);
 
-impl Write for OneLine {
+impl Write for EventWriter {
     fn write(&mut self, event: &[u8]) -> io::Result<usize> {
         let line = printable(String::from_utf8_lossy(event).trim_end()).replace('\n', "\\n");
         self.0.push(line);

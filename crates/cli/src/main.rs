@@ -39,5 +39,5 @@ fn main() -> ExitCode {
         runtime.shutdown_background();
         ended
     });
-    ended.map_or_else(|failure| failure.tell(note).into(), |()| ExitCode::SUCCESS)
+    ended.map_or_else(|failure| failure.into_exit_status(note).into(), |()| ExitCode::SUCCESS)
 }

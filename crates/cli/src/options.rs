@@ -5,7 +5,7 @@ mod connection;
 mod fence;
 mod freshness;
 
-pub(crate) use self::config_file::{ConfigFile, Recovery};
+pub(crate) use self::config_file::{ConfigFile, RecoveryOptions};
 pub(crate) use self::connection::Connection;
-pub(crate) use self::fence::Fenced;
+pub(crate) use self::fence::FenceOptions;
 pub(crate) use self::freshness::{Freshness, suggest_stale};

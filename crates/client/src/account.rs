@@ -80,7 +80,7 @@ impl Client {
     /// Reads one account.
     pub async fn account(&self, name: &str, consistency: Consistency) -> Result<Account, Error> {
         let request =
-            || pb::GetAccountRequest { account: name.into(), consistency: consistency.wire() };
+            || pb::GetAccountRequest { account: name.into(), consistency: consistency.to_wire() };
         let response = self
             .call(request, |at, request| async { at.ledger().get_account(request).await })
             .await?;
@@ -96,7 +96,7 @@ impl Client {
         let request = || pb::ListAccountsRequest {
             page_size: u32::MAX,
             page_token: page.unwrap_or_default().into(),
-            consistency: consistency.wire(),
+            consistency: consistency.to_wire(),
         };
         let response =
             self.call(request, |at, request| async { at.ledger().list_accounts(request).await });

@@ -24,8 +24,8 @@ impl Client {
             let mut attempts = client.attempts();
             let (endpoint, mut chunks) = loop {
                 let (endpoint, mut request) = (attempts.endpoint(), tonic::Request::new(request));
-                request.set_timeout(attempts.allowance());
-                match endpoint.within(attempts.allowance(), endpoint.cluster().backup(request)).await {
+                request.set_timeout(attempts.time_limit());
+                match endpoint.within(attempts.time_limit(), endpoint.cluster().backup(request)).await {
                     Ok(response) => break (endpoint, response.into_inner()),
                     Err(error) => attempts.fail(error).await?,
                 }

@@ -98,9 +98,9 @@ impl Client {
         consistency: Consistency,
     ) -> Result<Comparison, Error> {
         let request = pb::CompareEntriesRequest {
-            first: first.into().wire(),
-            second: second.into().wire(),
-            consistency: consistency.wire(),
+            first: first.into().to_wire(),
+            second: second.into().to_wire(),
+            consistency: consistency.to_wire(),
         };
         let response = self
             .call(
@@ -143,7 +143,7 @@ impl Client {
         let (address, mut pages) = loop {
             let endpoint = attempts.endpoint();
             match endpoint
-                .within(attempts.allowance(), endpoint.ledger().watch_pending(request))
+                .within(attempts.time_limit(), endpoint.ledger().watch_pending(request))
                 .await
             {
                 Ok(pages) => break (endpoint.address.clone(), pages.into_inner()),
@@ -152,8 +152,8 @@ impl Client {
         };
         Ok(async_stream::try_stream! {
             while let Some(page) = pages.message().await.map_err(|status| Error::from_status(&address, &status))? {
-                for news in page.updates {
-                    yield PendingUpdate::from_wire(news)?;
+                for pending in page.updates {
+                    yield PendingUpdate::from_wire(pending)?;
                 }
             }
         })
@@ -161,8 +161,8 @@ impl Client {
 }
 
 impl PendingUpdate {
-    fn from_wire(news: pb::PendingUpdate) -> Result<Self, Error> {
-        let stage = match news.stage() {
+    fn from_wire(pending: pb::PendingUpdate) -> Result<Self, Error> {
+        let stage = match pending.stage() {
             pb::Stage::Pending => Stage::Pending,
             pb::Stage::Applied => Stage::Applied,
             pb::Stage::Rejected => Stage::Rejected,
@@ -170,17 +170,17 @@ impl PendingUpdate {
             pb::Stage::Dropped => Stage::Dropped,
             pb::Stage::Unspecified => Stage::Unknown,
         };
-        let update = news.update.unwrap_or_default();
+        let update = pending.update.unwrap_or_default();
         Ok(Self {
             stage,
-            index: Some(news.index).filter(|&index| index > 0),
-            rejection: news.rejection.map(Rejection::from_wire),
+            index: Some(pending.index).filter(|&index| index > 0),
+            rejection: pending.rejection.map(Rejection::from_wire),
             id: update.id.parse().map_err(Error::unexpected)?,
             update: Update::try_from(&update).ok(),
-            origin: news.origin,
-            lamport: news.lamport,
-            vector: news.vector,
-            epoch: news.epoch,
+            origin: pending.origin,
+            lamport: pending.lamport,
+            vector: pending.vector,
+            epoch: pending.epoch,
         })
     }
 }

@@ -6,7 +6,7 @@ use http::HeaderValue;
 use tonic::{Request, Response};
 
 use crate::endpoints::{Attempts, Endpoint, Endpoints};
-use crate::line::Home;
+use crate::headers::PinnedCluster;
 use crate::{Credentials, Error, Invalid, Profile};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -24,7 +24,7 @@ impl Client {
     /// A client for the replicas at these `HOST:PORT` addresses, the preferred one first. It
     /// connects when it is first used, which must be within a tokio runtime.
     pub fn new(endpoints: impl IntoIterator<Item: AsRef<str>>) -> Result<Self, Error> {
-        Endpoints::new(endpoints, None).map(Self::of)
+        Endpoints::new(endpoints, None).map(Self::from_endpoints)
     }
 
     /// The same, over TLS.
@@ -32,13 +32,13 @@ impl Client {
         endpoints: impl IntoIterator<Item: AsRef<str>>,
         credentials: &Credentials,
     ) -> Result<Self, Error> {
-        Endpoints::new(endpoints, Some(credentials)).map(Self::of)
+        Endpoints::new(endpoints, Some(credentials)).map(Self::from_endpoints)
     }
 
     /// The same, as the [`Profile`] at `path` says.
     pub fn from_profile(path: impl AsRef<Path>) -> Result<Self, Error> {
         let Profile { endpoints, credentials, cluster } = Profile::load(path)?;
-        let client = Self::of(Endpoints::new(endpoints, credentials.as_ref())?);
+        let client = Self::from_endpoints(Endpoints::new(endpoints, credentials.as_ref())?);
         cluster.iter().try_fold(client, |client, cluster| client.with_cluster(cluster))
     }
 
@@ -48,13 +48,16 @@ impl Client {
         let header = HeaderValue::from_str(cluster).ok().filter(|_| !cluster.is_empty());
         let header =
             header.ok_or_else(|| Invalid::new("cluster", cluster, "is no cluster's id"))?;
-        Ok(Self { endpoints: self.endpoints.with_home(&Home::at(header)).into(), ..self })
+        Ok(Self {
+            endpoints: self.endpoints.with_pinned(&PinnedCluster::new(header)).into(),
+            ..self
+        })
     }
 
     /// The cluster and the history that it holds to, once it knows. Keep this with any index or
     /// fencing token that outlives the client, since those mean something else in another history.
     pub fn cluster(&self) -> Option<String> {
-        Some(self.endpoints.home().get()?.to_str().ok()?.into())
+        Some(self.endpoints.pinned().get()?.to_str().ok()?.into())
     }
 
     /// Sets how long a call may take, retries included, or a stream may go without progress. The
@@ -70,7 +73,7 @@ impl Client {
         Self { omit_postings: true, ..self }
     }
 
-    fn of(endpoints: Endpoints) -> Self {
+    fn from_endpoints(endpoints: Endpoints) -> Self {
         Self { endpoints: endpoints.into(), timeout: DEFAULT_TIMEOUT, omit_postings: false }
     }
 
@@ -89,9 +92,9 @@ impl Client {
         let mut attempts = self.attempts();
         loop {
             let mut request = Request::new(message());
-            let (endpoint, allowance) = (attempts.endpoint(), attempts.allowance());
-            request.set_timeout(allowance);
-            match endpoint.within(allowance, send(endpoint, request)).await {
+            let (endpoint, time_limit) = (attempts.endpoint(), attempts.time_limit());
+            request.set_timeout(time_limit);
+            match endpoint.within(time_limit, send(endpoint, request)).await {
                 Ok(response) => return Ok(response.into_inner()),
                 Err(error) => attempts.fail(error).await?,
             }

@@ -15,7 +15,7 @@ pub enum Consistency {
 }
 
 impl Consistency {
-    pub(crate) fn wire(self) -> Option<pb::Consistency> {
+    pub(crate) fn to_wire(self) -> Option<pb::Consistency> {
         let level = match self {
             Self::Linearizable => return None,
             Self::AfterIndex(index) => Level::AfterIndex(index),

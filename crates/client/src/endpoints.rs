@@ -14,7 +14,7 @@ use tokio::time::{Instant, sleep, timeout};
 use tonic::Status;
 use tonic::transport::{self, Channel};
 
-use crate::line::{Home, Line};
+use crate::headers::{ChannelWithHeaders, PinnedCluster};
 use crate::{Credentials, Error, ErrorKind};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
@@ -31,7 +31,7 @@ pub(crate) struct Endpoint {
     settings: transport::Endpoint,
     tls: Option<Dialler>,
     bearer: Option<HeaderValue>,
-    home: Home,
+    pinned: PinnedCluster,
     channel: OnceLock<Channel>,
 }
 
@@ -46,7 +46,7 @@ impl Endpoint {
         address: &str,
         tls: Option<Dialler>,
         bearer: Option<HeaderValue>,
-        home: Home,
+        pinned: PinnedCluster,
     ) -> Result<Self, Error> {
         let address = address.trim();
         let (scheme, other) =
@@ -56,29 +56,36 @@ impl Endpoint {
             return Err(Error::new(ErrorKind::Invalid, format!("endpoint {address:?} {problem}")));
         }
         let address = address.strip_prefix(scheme).unwrap_or(address);
-        let is_whole = |settings: &transport::Endpoint| {
+        let is_host_and_port = |settings: &transport::Endpoint| {
             let uri = settings.uri();
             uri.authority()
                 .is_some_and(|all| all == address && all.port().is_some() && !all.host().is_empty())
         };
         let settings = transport::Endpoint::from_shared(format!("http://{address}"))
             .ok()
-            .filter(is_whole)
+            .filter(is_host_and_port)
             .ok_or_else(|| {
                 Error::new(ErrorKind::Invalid, format!("endpoint {address:?} is not HOST:PORT"))
             })?
             .initial_connection_window_size(CONNECTION_WINDOW)
             .http2_keep_alive_interval(KEEPALIVE)
             .keep_alive_timeout(KEEPALIVE);
-        Ok(Self { address: address.into(), settings, tls, bearer, home, channel: OnceLock::new() })
+        Ok(Self {
+            address: address.into(),
+            settings,
+            tls,
+            bearer,
+            pinned,
+            channel: OnceLock::new(),
+        })
     }
 
-    pub(crate) fn ledger(&self) -> LedgerServiceClient<Line> {
-        LedgerServiceClient::new(self.line()).max_decoding_message_size(MAX_RESPONSE_BYTES)
+    pub(crate) fn ledger(&self) -> LedgerServiceClient<ChannelWithHeaders> {
+        LedgerServiceClient::new(self.channel()).max_decoding_message_size(MAX_RESPONSE_BYTES)
     }
 
-    pub(crate) fn cluster(&self) -> ClusterServiceClient<Line> {
-        ClusterServiceClient::new(self.line()).max_decoding_message_size(MAX_RESPONSE_BYTES)
+    pub(crate) fn cluster(&self) -> ClusterServiceClient<ChannelWithHeaders> {
+        ClusterServiceClient::new(self.channel()).max_decoding_message_size(MAX_RESPONSE_BYTES)
     }
 
     /// Waits for `call`, but no longer than `limit`.
@@ -95,12 +102,16 @@ impl Endpoint {
         Error::from_status(&self.address, status)
     }
 
-    fn line(&self) -> Line {
+    fn channel(&self) -> ChannelWithHeaders {
         let channel = self.channel.get_or_init(|| match &self.tls {
             Some(dialler) => dialler.connect_lazily(&self.settings),
             None => self.settings.clone().connect_timeout(CONNECT_TIMEOUT).connect_lazy(),
         });
-        Line { channel: channel.clone(), bearer: self.bearer.clone(), home: self.home.clone() }
+        ChannelWithHeaders {
+            channel: channel.clone(),
+            bearer: self.bearer.clone(),
+            pinned: self.pinned.clone(),
+        }
     }
 }
 
@@ -117,9 +128,10 @@ impl Endpoints {
         credentials: Option<&Credentials>,
     ) -> Result<Self, Error> {
         let tls = credentials.map(Credentials::dialler).transpose()?;
-        let (bearer, home) = (credentials.and_then(|it| it.bearer.clone()), Home::default());
+        let (bearer, pinned) =
+            (credentials.and_then(|it| it.bearer.clone()), PinnedCluster::default());
         let all = addresses.into_iter().map(|address| {
-            Endpoint::new(address.as_ref(), tls.clone(), bearer.clone(), home.clone())
+            Endpoint::new(address.as_ref(), tls.clone(), bearer.clone(), pinned.clone())
         });
         let all = all.collect::<Result<Vec<_>, _>>()?;
         if all.is_empty() {
@@ -128,12 +140,12 @@ impl Endpoints {
         Ok(Self { all, current: AtomicUsize::new(0) })
     }
 
-    pub(crate) fn home(&self) -> &Home {
-        &self.all[0].home
+    pub(crate) fn pinned(&self) -> &PinnedCluster {
+        &self.all[0].pinned
     }
 
-    pub(crate) fn with_home(&self, home: &Home) -> Self {
-        let all = self.all.iter().map(|it| Endpoint { home: home.clone(), ..it.clone() });
+    pub(crate) fn with_pinned(&self, pinned: &PinnedCluster) -> Self {
+        let all = self.all.iter().map(|it| Endpoint { pinned: pinned.clone(), ..it.clone() });
         Self { all: all.collect(), current: AtomicUsize::new(0) }
     }
 }
@@ -143,74 +155,77 @@ pub(crate) struct Attempts<'a> {
     endpoints: &'a Endpoints,
     timeout: Duration,
     began: Instant,
-    at: usize,
+    current: usize,
     failures: usize,
     /// How many of those were at nodes of another cluster, and how many such have come in a row.
-    strangers: (usize, usize),
+    wrong_cluster_failures: (usize, usize),
     pause: Duration,
-    most_telling: Option<Error>,
+    best_error: Option<Error>,
 }
 
 impl<'a> Attempts<'a> {
     pub(crate) fn new(endpoints: &'a Endpoints, timeout: Duration) -> Self {
-        let at = endpoints.current.load(Ordering::Relaxed);
+        let current = endpoints.current.load(Ordering::Relaxed);
         let (began, pause) = (Instant::now(), FIRST_PAUSE);
         Self {
             endpoints,
             timeout,
             began,
-            at,
+            current,
             failures: 0,
-            strangers: (0, 0),
+            wrong_cluster_failures: (0, 0),
             pause,
-            most_telling: None,
+            best_error: None,
         }
     }
 
     /// Starts the clock again, because a stream has made progress.
-    pub(crate) fn renew(&mut self) {
-        *self = Self { at: self.at, ..Self::new(self.endpoints, self.timeout) };
+    pub(crate) fn restart(&mut self) {
+        *self = Self { current: self.current, ..Self::new(self.endpoints, self.timeout) };
     }
 
     /// Where the next attempt goes.
     pub(crate) fn endpoint(&self) -> &'a Endpoint {
-        &self.endpoints.all[self.at]
+        &self.endpoints.all[self.current]
     }
 
     /// How long it may take. One silent endpoint must not use up the time of the others.
-    pub(crate) fn allowance(&self) -> Duration {
+    pub(crate) fn time_limit(&self) -> Duration {
         self.remaining().min(self.timeout / self.endpoints.all.len().min(3) as u32)
     }
 
     /// Moves on after a failed attempt, or gives the error with which the call ends.
     pub(crate) async fn fail(&mut self, error: Error) -> Result<(), Error> {
-        let (count, (all, in_a_row)) = (self.endpoints.all.len(), self.strangers);
-        let is_stranger = error.reason() == Some(reason::WRONG_CLUSTER);
-        self.strangers = if is_stranger { (all + 1, in_a_row + 1) } else { (all, 0) };
+        let (count, (all, in_a_row)) = (self.endpoints.all.len(), self.wrong_cluster_failures);
+        let is_wrong_cluster = error.reason() == Some(reason::WRONG_CLUSTER);
+        self.wrong_cluster_failures =
+            if is_wrong_cluster { (all + 1, in_a_row + 1) } else { (all, 0) };
         match error.kind() {
             ErrorKind::Unavailable => {}
-            _ if is_stranger && in_a_row + 1 < count => {}
-            _ if is_stranger && self.failures > all => return Err(error.with_unknown_outcome()),
+            _ if is_wrong_cluster && in_a_row + 1 < count => {}
+            _ if is_wrong_cluster && self.failures > all => {
+                return Err(error.with_unknown_outcome());
+            }
             // This says nothing of what an earlier attempt did.
             ErrorKind::Denied if self.failures > 0 => return Err(error.with_unknown_outcome()),
             _ => return Err(error),
         }
-        let next = (self.at + 1) % count;
+        let next = (self.current + 1) % count;
         let _ = self.endpoints.current.compare_exchange(
-            self.at,
+            self.current,
             next,
             Ordering::Relaxed,
             Ordering::Relaxed,
         );
-        (self.at, self.failures) = (next, self.failures + 1);
+        (self.current, self.failures) = (next, self.failures + 1);
 
         // A replica answers a little before the deadline. What is left then is not worth a try.
         let timed_out =
             matches!(error.reason(), Some(reason::WAITING_FOR_MEMBERS | reason::NOT_APPLIED_YET));
         let is_over = timed_out && self.remaining() <= self.timeout / 8;
-        let error = match self.most_telling.take() {
+        let error = match self.best_error.take() {
             Some(earlier)
-                if earlier.reason().is_some() && (error.reason().is_none() || is_stranger) =>
+                if earlier.reason().is_some() && (error.reason().is_none() || is_wrong_cluster) =>
             {
                 earlier
             }
@@ -220,7 +235,7 @@ impl<'a> Attempts<'a> {
         if is_over || self.remaining() <= pause + FIRST_PAUSE {
             return Err(error.after(self.timeout));
         }
-        self.most_telling = Some(error).filter(|error| error.reason() != Some(reason::STOPPING));
+        self.best_error = Some(error).filter(|error| error.reason() != Some(reason::STOPPING));
         if !pause.is_zero() {
             sleep(pause).await;
             self.pause = MAX_PAUSE.min(pause * 2);

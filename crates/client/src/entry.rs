@@ -6,7 +6,7 @@ use lockstep_proto::pb;
 use lockstep_proto::pb::entry_key::Key;
 use lockstep_proto::time::{self, Timestamp};
 
-use crate::outcome::postings;
+use crate::outcome::postings_from_wire;
 use crate::{Client, Consistency, Error, Rejection};
 
 /// An update at its place in the log.
@@ -62,7 +62,7 @@ impl From<&UpdateId> for EntryKey {
 }
 
 impl EntryKey {
-    pub(crate) fn wire(&self) -> Option<pb::EntryKey> {
+    pub(crate) fn to_wire(&self) -> Option<pb::EntryKey> {
         let key = match self {
             Self::Index(index) => Key::Index(*index),
             Self::Id(id) => Key::Id(id.to_string()),
@@ -98,8 +98,9 @@ impl Client {
         key: impl Into<EntryKey>,
         consistency: Consistency,
     ) -> Result<Entry, Error> {
-        let key = key.into().wire();
-        let request = || pb::GetEntryRequest { key: key.clone(), consistency: consistency.wire() };
+        let key = key.into().to_wire();
+        let request =
+            || pb::GetEntryRequest { key: key.clone(), consistency: consistency.to_wire() };
         let response =
             self.call(request, |at, request| async { at.ledger().get_entry(request).await });
         Entry::from_wire(response.await?.entry.unwrap_or_default())
@@ -111,8 +112,11 @@ impl Client {
         from_index: u64,
         consistency: Consistency,
     ) -> Result<EntryPage, Error> {
-        let request =
-            || pb::ListEntriesRequest { from_index, page_size: 0, consistency: consistency.wire() };
+        let request = || pb::ListEntriesRequest {
+            from_index,
+            page_size: 0,
+            consistency: consistency.to_wire(),
+        };
         let response =
             self.call(request, |at, request| async { at.ledger().list_entries(request).await });
         EntryPage::from_wire(response.await?)
@@ -124,7 +128,7 @@ impl Client {
         let page = self
             .call(request, |at, request| async { at.ledger().list_postings(request).await })
             .await?;
-        Ok(PostingPage { postings: postings(&page.postings)?, total: page.total })
+        Ok(PostingPage { postings: postings_from_wire(&page.postings)?, total: page.total })
     }
 }
 
@@ -136,10 +140,10 @@ impl Entry {
             index: entry.index,
             id: update.id.parse().map_err(Error::unexpected)?,
             update: Update::try_from(&update).ok(),
-            rejection: Rejection::of(outcome, entry.rejection)?,
-            postings: postings(&entry.postings)?,
+            rejection: Rejection::from_outcome(outcome, entry.rejection)?,
+            postings: postings_from_wire(&entry.postings)?,
             omitted_postings: entry.omitted_postings,
-            time: moment(entry.time.unwrap_or_default())?,
+            time: time_from_wire(entry.time.unwrap_or_default())?,
             origin: entry.origin,
             lamport: entry.lamport,
             vector: entry.vector,
@@ -160,6 +164,6 @@ fn freed(pb::Freed { account, amount, currency }: pb::Freed) -> Result<Freed, In
     Ok(Freed::new(account.parse()?, amount.parse()?, currency.parse()?))
 }
 
-pub(crate) fn moment(time: Timestamp) -> Result<SystemTime, Error> {
+pub(crate) fn time_from_wire(time: Timestamp) -> Result<SystemTime, Error> {
     time::read("time", time).map_err(Error::unexpected)
 }

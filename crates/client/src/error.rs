@@ -37,7 +37,7 @@ pub struct Error {
     metadata: BTreeMap<String, String>,
     message: String,
     /// Whether something on the way ended the call, as a proxy does when a request grows too long.
-    pub(crate) was_cut: bool,
+    pub(crate) was_truncated: bool,
 }
 
 impl Error {
@@ -57,7 +57,7 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, message: String) -> Self {
-        Self { kind, reason: None, metadata: BTreeMap::new(), message, was_cut: false }
+        Self { kind, reason: None, metadata: BTreeMap::new(), message, was_truncated: false }
     }
 
     pub(crate) fn unexpected(what: impl Display) -> Self {
@@ -101,13 +101,19 @@ impl Error {
         };
         if let Some(info) = info {
             let (reason, metadata) = (Some(info.reason), info.metadata.into_iter().collect());
-            let was_cut = reason.as_deref() == Some(reason::MALFORMED);
-            return Self { kind, reason, metadata, message: status.message().into(), was_cut };
+            let was_truncated = reason.as_deref() == Some(reason::MALFORMED);
+            return Self {
+                kind,
+                reason,
+                metadata,
+                message: status.message().into(),
+                was_truncated,
+            };
         }
         let innermost = std::iter::successors(status.source(), |&error| error.source()).last();
         let cause = innermost.map_or_else(|| status.message().to_owned(), ToString::to_string);
-        let was_cut = matches!(status.code(), Code::Unknown | Code::Internal);
-        Self { was_cut, ..Self::new(kind, format!("{address}: {cause}")) }
+        let was_truncated = matches!(status.code(), Code::Unknown | Code::Internal);
+        Self { was_truncated, ..Self::new(kind, format!("{address}: {cause}")) }
     }
 
     pub(crate) fn after(self, timeout: Duration) -> Self {

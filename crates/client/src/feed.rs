@@ -25,7 +25,7 @@ impl Client {
                 let mut overlap = last.clone();
                 let from_index = next - u64::from(overlap.is_some());
                 let (endpoint, request) = (attempts.endpoint(), pb::WatchEntriesRequest { from_index });
-                let error = match endpoint.within(attempts.allowance(), endpoint.ledger().watch_entries(request)).await {
+                let error = match endpoint.within(attempts.time_limit(), endpoint.ledger().watch_entries(request)).await {
                     Err(error) => error,
                     Ok(mut pages) => {
                         let (opened, first) = (Instant::now(), next);
@@ -49,7 +49,7 @@ impl Client {
                             }
                         };
                         if next > first || opened.elapsed() > HEALTHY_AFTER {
-                            attempts.renew();
+                            attempts.restart();
                         }
                         error
                     }

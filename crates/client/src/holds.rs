@@ -48,19 +48,23 @@ impl Client {
             account: account.unwrap_or_default().into(),
             page_size: 0,
             page_token: page.unwrap_or_default().into(),
-            consistency: consistency.wire(),
+            consistency: consistency.to_wire(),
         };
         let page = self
             .call(request, |at, request| async { at.ledger().list_holds(request).await })
             .await?;
-        let holds =
-            page.holds.iter().map(read).collect::<Result<_, _>>().map_err(Error::unexpected)?;
+        let holds = page
+            .holds
+            .iter()
+            .map(from_wire)
+            .collect::<Result<_, _>>()
+            .map_err(Error::unexpected)?;
         let next = Some(page.next_page_token).filter(|token| !token.is_empty());
         Ok(HoldPage { holds, next, applied: page.applied })
     }
 }
 
-fn read(hold: &pb::OpenHold) -> Result<OpenHold, Invalid> {
+fn from_wire(hold: &pb::OpenHold) -> Result<OpenHold, Invalid> {
     Ok(OpenHold {
         id: hold.id.parse()?,
         account: hold.account.parse()?,

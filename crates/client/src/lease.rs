@@ -28,7 +28,7 @@ pub struct Lease {
     client: Client,
     request: UpdateId,
     index: u64,
-    span: Duration,
+    length: Duration,
     /// When the last renewal that succeeded was sent. Its sender is gone once one is rejected.
     renewed: watch::Receiver<Instant>,
     renewing: JoinSet<()>,
@@ -40,17 +40,17 @@ impl Client {
     pub async fn lock(&self, lock: &str, lease: Duration, memo: Memo) -> Result<Lease, Error> {
         let request = Update::new(new_id(), Operation::lock(lock, lease)?).with_memo(memo);
         let (renewal, sent) = (Operation::renew(request.id.as_str())?, Instant::now());
-        let index = applied(self.submit(&request).await?)?;
+        let index = index_if_applied(self.submit(&request).await?)?;
 
-        let ((news, renewed), mut renewing) = (watch::channel(sent), JoinSet::new());
+        let ((last_renewal, renewed), mut renewing) = (watch::channel(sent), JoinSet::new());
         // A silent replica must leave time to try another.
-        let hasty = self.clone().with_timeout(self.timeout.min(lease / 2));
-        renewing.spawn(keep_renewing(hasty, renewal, lease / 4, news));
+        let impatient = self.clone().with_timeout(self.timeout.min(lease / 2));
+        renewing.spawn(keep_renewing(impatient, renewal, lease / 4, last_renewal));
         Ok(Lease {
             client: self.clone(),
             request: request.id,
             index,
-            span: lease,
+            length: lease,
             renewed,
             renewing,
         })
@@ -81,11 +81,11 @@ impl Lease {
                 Ok(None) => {}
                 Err(error)
                     if error.kind() == ErrorKind::Unavailable
-                        && self.renewed.borrow().elapsed() < self.span => {}
+                        && self.renewed.borrow().elapsed() < self.length => {}
                 Err(error) => return Err(error),
             }
         };
-        let is_fresh = |renewed: &Instant| renewed.elapsed() < self.span / 2;
+        let is_fresh = |renewed: &Instant| renewed.elapsed() < self.length / 2;
         match self.renewed.clone().wait_for(is_fresh).await {
             Ok(_) => Ok(fence),
             Err(_) => {
@@ -100,7 +100,7 @@ impl Lease {
     pub async fn lost(&self) {
         let mut renewed = self.renewed.clone();
         loop {
-            let end = *renewed.borrow_and_update() + self.span * 3 / 4;
+            let end = *renewed.borrow_and_update() + self.length * 3 / 4;
             if !matches!(timeout_at(end, renewed.changed()).await, Ok(Ok(()))) {
                 return;
             }
@@ -112,7 +112,7 @@ impl Lease {
     pub async fn unlock(mut self) -> Result<(), Error> {
         self.renewing.abort_all();
         let unlock = Update::new(new_id(), Operation::unlock(self.request.as_str())?);
-        applied(self.client.submit(&unlock).await?).map(drop)
+        index_if_applied(self.client.submit(&unlock).await?).map(drop)
     }
 }
 
@@ -121,21 +121,25 @@ async fn keep_renewing(
     client: Client,
     renewal: Operation,
     every: Duration,
-    news: watch::Sender<Instant>,
+    last_renewal: watch::Sender<Instant>,
 ) {
-    let mut sent = *news.borrow();
+    let mut sent = *last_renewal.borrow();
     loop {
         sleep_until(sent + every).await;
         sent = Instant::now();
-        match client.submit(&Update::new(new_id(), renewal.clone())).await.and_then(applied) {
-            Ok(_) => _ = news.send_replace(sent),
+        match client
+            .submit(&Update::new(new_id(), renewal.clone()))
+            .await
+            .and_then(index_if_applied)
+        {
+            Ok(_) => _ = last_renewal.send_replace(sent),
             Err(error) if error.kind() == ErrorKind::Unavailable => {}
             Err(_) => return,
         }
     }
 }
 
-fn applied(receipt: Receipt) -> Result<u64, Error> {
+fn index_if_applied(receipt: Receipt) -> Result<u64, Error> {
     let refusal = |Rejection { reason, message }| {
         Error::new(ErrorKind::Refused, message).with_reason(&reason)
     };

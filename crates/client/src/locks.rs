@@ -50,19 +50,23 @@ impl Client {
             lock: lock.unwrap_or_default().into(),
             page_size: 0,
             page_token: page.unwrap_or_default().into(),
-            consistency: consistency.wire(),
+            consistency: consistency.to_wire(),
         };
         let page = self
             .call(request, |at, request| async { at.ledger().list_locks(request).await })
             .await?;
-        let requests =
-            page.requests.iter().map(read).collect::<Result<_, _>>().map_err(Error::unexpected)?;
+        let requests = page
+            .requests
+            .iter()
+            .map(from_wire)
+            .collect::<Result<_, _>>()
+            .map_err(Error::unexpected)?;
         let next = Some(page.next_page_token).filter(|token| !token.is_empty());
         Ok(LockPage { requests, next, applied: page.applied })
     }
 }
 
-fn read(request: &pb::LockRequest) -> Result<LockRequest, Invalid> {
+fn from_wire(request: &pb::LockRequest) -> Result<LockRequest, Invalid> {
     Ok(LockRequest {
         id: request.id.parse()?,
         lock: request.lock.parse()?,

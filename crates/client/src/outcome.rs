@@ -21,7 +21,7 @@ impl Rejection {
         Self { reason, message }
     }
 
-    pub(crate) fn of(
+    pub(crate) fn from_outcome(
         outcome: pb::Outcome,
         why: Option<pb::Rejection>,
     ) -> Result<Option<Self>, Error> {
@@ -33,6 +33,6 @@ impl Rejection {
     }
 }
 
-pub(crate) fn postings(postings: &[pb::Posting]) -> Result<Vec<Posting>, Error> {
+pub(crate) fn postings_from_wire(postings: &[pb::Posting]) -> Result<Vec<Posting>, Error> {
     postings.iter().map(|posting| posting.try_into().map_err(Error::unexpected)).collect()
 }

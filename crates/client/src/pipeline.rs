@@ -15,16 +15,16 @@ use crate::endpoints::Endpoint;
 use crate::receipt::receipts;
 use crate::{Client, Error, ErrorKind, Receipt};
 
-const REQUEST_UPDATES: usize = 2048;
+const MAX_REQUEST_UPDATES: usize = 2048;
 /// With this much beyond the smallest updates, a request is still under the mebibyte that proxies allow.
-const REQUEST_EXTRA_BYTES: usize = 512 << 10;
+const MAX_REQUEST_EXTRA_BYTES: usize = 512 << 10;
 /// About the most that an update takes up on the way, beyond its extra bytes.
 const UPDATE_BYTES: usize = 64;
-const UNANSWERED_REQUESTS: usize = 1024;
-const UNANSWERED_UPDATES: usize = 8 * REQUEST_UPDATES;
+const MAX_UNANSWERED_REQUESTS: usize = 1024;
+const MAX_UNANSWERED_UPDATES: usize = 8 * MAX_REQUEST_UPDATES;
 const STATUS_TIMEOUT: Duration = Duration::from_millis(500);
 
-enum Turn {
+enum Event {
     Input(Option<Vec<Update>>),
     Answer(Result<pb::SubmitStreamResponse, Error>),
 }
@@ -41,9 +41,9 @@ impl Client {
     where
         S: Stream<Item = Update> + Send,
     {
-        let batches = updates
-            .ready_chunks(REQUEST_UPDATES)
-            .flat_map(|chunk| stream::iter(split_after_costly(chunk).into_iter().flat_map(split)));
+        let batches = updates.ready_chunks(MAX_REQUEST_UPDATES).flat_map(|chunk| {
+            stream::iter(split_after_costly(chunk).into_iter().flat_map(split_by_size))
+        });
         self.submit_batches(batches).map_ok(|all| stream::iter(all).map(Ok)).try_flatten()
     }
 
@@ -62,46 +62,46 @@ impl Client {
             let (mut has_input, mut unanswered) = (true, Unanswered::default());
             let mut attempts = client.attempts();
             // A proxy may limit all the requests of a stream together. Each cut halves this.
-            let mut most_bytes = usize::MAX;
+            let mut max_stream_bytes = usize::MAX;
             let mut call = Call::open(attempts.endpoint(), client.omit_postings);
-            let mut patience = Instant::now();
+            let mut deadline = Instant::now();
             while has_input || !unanswered.is_empty() {
-                if call.is_used_up(&unanswered, most_bytes) {
+                if call.is_used_up(&unanswered, max_stream_bytes) {
                     call = Call::open(attempts.endpoint(), client.omit_postings);
                 }
-                call.send(&mut unanswered, most_bytes);
-                let turn = tokio::select! {
+                call.send(&mut unanswered, max_stream_bytes);
+                let event = tokio::select! {
                     biased;
-                    updates = input.next(), if has_input && unanswered.has_room() => Turn::Input(updates),
-                    answer = call.answer(patience), if !unanswered.is_empty() => Turn::Answer(answer),
+                    updates = input.next(), if has_input && unanswered.has_room() => Event::Input(updates),
+                    answer = call.answer(deadline), if !unanswered.is_empty() => Event::Answer(answer),
                 };
                 let was_idle = unanswered.is_empty();
-                match turn {
-                    Turn::Input(None) => {
+                match event {
+                    Event::Input(None) => {
                         has_input = false;
                         continue;
                     }
-                    Turn::Input(Some(updates)) => {
+                    Event::Input(Some(updates)) => {
                         unanswered.push(updates);
                         if !was_idle {
                             continue;
                         }
-                        attempts.renew();
+                        attempts.restart();
                     }
-                    Turn::Answer(Ok(response)) => {
+                    Event::Answer(Ok(response)) => {
                         call.awaited = call.awaited.saturating_sub(1);
                         yield unanswered.answer(response)?;
-                        attempts.renew();
+                        attempts.restart();
                     }
-                    Turn::Answer(Err(error)) => {
-                        if error.was_cut && call.bytes > REQUEST_EXTRA_BYTES {
-                            most_bytes = call.bytes / 2;
+                    Event::Answer(Err(error)) => {
+                        if error.was_truncated && call.bytes > MAX_REQUEST_EXTRA_BYTES {
+                            max_stream_bytes = call.bytes / 2;
                         }
                         attempts.fail(error).await?;
                         call = Call::open(attempts.endpoint(), client.omit_postings);
                     }
                 }
-                patience = Instant::now() + attempts.allowance();
+                deadline = Instant::now() + attempts.time_limit();
             }
         }
     }
@@ -118,12 +118,12 @@ fn split_after_costly(updates: Vec<Update>) -> Vec<Vec<Update>> {
 }
 
 /// Splits `updates` if they are large.
-fn split(mut updates: Vec<Update>) -> Vec<Vec<Update>> {
-    if updates.iter().map(Update::extra_bytes).sum::<usize>() <= REQUEST_EXTRA_BYTES {
+fn split_by_size(mut updates: Vec<Update>) -> Vec<Vec<Update>> {
+    if updates.iter().map(Update::extra_bytes).sum::<usize>() <= MAX_REQUEST_EXTRA_BYTES {
         return vec![updates];
     }
     let rest = updates.split_off(updates.len() / 2);
-    [updates, rest].into_iter().flat_map(split).collect()
+    [updates, rest].into_iter().flat_map(split_by_size).collect()
 }
 
 #[derive(Default)]
@@ -144,7 +144,7 @@ impl Unanswered {
     }
 
     fn has_room(&self) -> bool {
-        self.requests.len() < UNANSWERED_REQUESTS && self.updates < UNANSWERED_UPDATES
+        self.requests.len() < MAX_UNANSWERED_REQUESTS && self.updates < MAX_UNANSWERED_UPDATES
     }
 
     fn push(&mut self, updates: Vec<Update>) {
@@ -177,7 +177,7 @@ struct Call<'a> {
 
 impl<'a> Call<'a> {
     fn open(endpoint: &'a Endpoint, omit_postings: bool) -> Self {
-        let (requests, receiver) = mpsc::channel(UNANSWERED_REQUESTS);
+        let (requests, receiver) = mpsc::channel(MAX_UNANSWERED_REQUESTS);
         let mut ledger = endpoint.ledger();
         let opened = async move { ledger.submit_stream(ReceiverStream::new(receiver)).await };
         let responses =
@@ -186,20 +186,20 @@ impl<'a> Call<'a> {
     }
 
     /// Whether the next request needs a new stream. To keep the order, this one must be answered first.
-    fn is_used_up(&self, unanswered: &Unanswered, most_bytes: usize) -> bool {
+    fn is_used_up(&self, unanswered: &Unanswered, max_stream_bytes: usize) -> bool {
         let next = unanswered.requests.front();
-        self.awaited == 0 && next.is_some_and(|next| !self.has_room_for(next, most_bytes))
+        self.awaited == 0 && next.is_some_and(|next| !self.has_room_for(next, max_stream_bytes))
     }
 
-    fn has_room_for(&self, request: &Request, most_bytes: usize) -> bool {
-        self.bytes == 0 || self.bytes.saturating_add(request.bytes) <= most_bytes
+    fn has_room_for(&self, request: &Request, max_stream_bytes: usize) -> bool {
+        self.bytes == 0 || self.bytes.saturating_add(request.bytes) <= max_stream_bytes
     }
 
     /// Sends what it has not sent yet, as far as that fits. The channel has room for all that can
     /// be unanswered. If it is closed, the call has failed, and `answer` will say so.
-    fn send(&mut self, unanswered: &mut Unanswered, most_bytes: usize) {
+    fn send(&mut self, unanswered: &mut Unanswered, max_stream_bytes: usize) {
         while let Some(request) = unanswered.requests.get_mut(self.awaited)
-            && self.has_room_for(request, most_bytes)
+            && self.has_room_for(request, max_stream_bytes)
         {
             let _ = self.requests.try_send(pb::SubmitStreamRequest {
                 updates: request.updates.iter().map(Into::into).collect(),
@@ -210,14 +210,14 @@ impl<'a> Call<'a> {
         }
     }
 
-    async fn answer(&mut self, patience: Instant) -> Result<pb::SubmitStreamResponse, Error> {
+    async fn answer(&mut self, deadline: Instant) -> Result<pb::SubmitStreamResponse, Error> {
         tokio::select! {
             biased;
             response = self.responses.next() => match response {
                 Some(response) => response.map_err(|status| self.endpoint.error(&status)),
                 None => Err(Error::silence(&self.endpoint.address)),
             },
-            () = sleep_until(patience) => Err(explain_silence(self.endpoint).await),
+            () = sleep_until(deadline) => Err(explain_silence(self.endpoint).await),
         }
     }
 }

@@ -19,7 +19,7 @@ pub struct Profile {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Keys {
+struct ProfileFile {
     endpoints: Vec<String>,
     cluster: Option<String>,
     ca: Option<PathBuf>,
@@ -34,7 +34,7 @@ impl Profile {
         let path = path.as_ref();
         let text = fs::read_to_string(path).map_err(|error| Error::in_file(path, error))?;
         // The whole error would quote the line, which may be a secret in the wrong place.
-        let Keys { endpoints, cluster, ca, cert, key, token_file } =
+        let ProfileFile { endpoints, cluster, ca, cert, key, token_file } =
             toml::from_str(&text).map_err(|error| Error::in_file(path, error.message()))?;
         let beside = |file| path.with_file_name("").join(file);
         let credentials = match (ca.map(beside).map(Credentials::new), cert, key) {

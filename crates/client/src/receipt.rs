@@ -3,7 +3,7 @@
 use lockstep_ledger::{Posting, Update, UpdateId};
 use lockstep_proto::{pb, reason};
 
-use crate::outcome::postings;
+use crate::outcome::postings_from_wire;
 use crate::{Client, Error, Rejection};
 
 /// The final answer to one update.
@@ -61,11 +61,11 @@ impl Receipt {
         Ok(Self {
             id: receipt.id.parse().map_err(Error::unexpected)?,
             index: receipt.index,
-            postings: postings(&receipt.postings)?,
+            postings: postings_from_wire(&receipt.postings)?,
             omitted_postings: receipt.omitted_postings,
             repeated: receipt.repeated,
             was_sent_again: false,
-            rejection: Rejection::of(receipt.outcome(), receipt.rejection)?,
+            rejection: Rejection::from_outcome(receipt.outcome(), receipt.rejection)?,
         })
     }
 }

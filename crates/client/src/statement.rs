@@ -6,7 +6,7 @@ use lockstep_ledger::{CurrencyCode, Decimal, Kind, Update, UpdateId};
 use lockstep_proto::pb;
 use lockstep_proto::pb::get_past_balance_request;
 
-use crate::entry::moment;
+use crate::entry::time_from_wire;
 use crate::{Client, Consistency, Error};
 
 /// Which way money went.
@@ -130,13 +130,13 @@ impl Client {
             newest_first: filter.newest_first,
             page_size: filter.page_size.unwrap_or(0),
             page_token: page.unwrap_or_default().into(),
-            consistency: consistency.wire(),
+            consistency: consistency.to_wire(),
         };
         let page = self
             .call(request, |at, request| async { at.ledger().get_statement(request).await })
             .await?;
         Ok(StatementPage {
-            lines: page.lines.into_iter().map(line).collect::<Result<_, _>>()?,
+            lines: page.lines.into_iter().map(line_from_wire).collect::<Result<_, _>>()?,
             currency: page.currency.parse().map_err(Error::unexpected)?,
             next: Some(page.next_page_token).filter(|token| !token.is_empty()),
             applied: page.applied,
@@ -158,7 +158,7 @@ impl Client {
         let request = || pb::GetPastBalanceRequest {
             account: account.into(),
             as_of,
-            consistency: consistency.wire(),
+            consistency: consistency.to_wire(),
         };
         let past = self
             .call(request, |at, request| async { at.ledger().get_past_balance(request).await })
@@ -172,11 +172,11 @@ impl Client {
     }
 }
 
-fn line(line: pb::StatementLine) -> Result<StatementLine, Error> {
+fn line_from_wire(line: pb::StatementLine) -> Result<StatementLine, Error> {
     let update = line.update.unwrap_or_default();
     Ok(StatementLine {
         index: line.index,
-        time: moment(line.time.unwrap_or_default())?,
+        time: time_from_wire(line.time.unwrap_or_default())?,
         id: update.id.parse().map_err(Error::unexpected)?,
         update: Update::try_from(&update).ok(),
         amount: line.amount.parse().map_err(Error::unexpected)?,

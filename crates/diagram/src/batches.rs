@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 /// How many of a batch's updates are spelt out.
-const LINES: usize = 3;
+const MAX_LINES: usize = 3;
 
 /// A vector timestamp, by replica name.
 pub type Vector = BTreeMap<String, u64>;
@@ -34,7 +34,7 @@ pub(crate) struct Batch {
     pub(crate) vector: Vector,
     /// Its first updates, in words.
     pub(crate) lines: Vec<(Fate, String)>,
-    pub(crate) further: usize,
+    pub(crate) omitted: usize,
 }
 
 impl Diagram {
@@ -49,7 +49,7 @@ impl Diagram {
         (lamport, origin): (u64, &str),
         vector: &Vector,
         fate: Fate,
-        words: String,
+        description: String,
     ) {
         for name in vector.keys().map(String::as_str).chain([origin]) {
             if !self.replicas.iter().any(|known| known == name) {
@@ -61,11 +61,12 @@ impl Diagram {
             .last_mut()
             .filter(|last| (last.lamport, &*last.origin) == (lamport, origin))
         {
-            Some(batch) if batch.lines.len() < LINES => batch.lines.push((fate, words)),
-            Some(batch) => batch.further += 1,
+            Some(batch) if batch.lines.len() < MAX_LINES => batch.lines.push((fate, description)),
+            Some(batch) => batch.omitted += 1,
             None => {
-                let (origin, vector, lines) = (origin.into(), vector.clone(), vec![(fate, words)]);
-                self.batches.push(Batch { origin, lamport, vector, lines, further: 0 });
+                let (origin, vector, lines) =
+                    (origin.into(), vector.clone(), vec![(fate, description)]);
+                self.batches.push(Batch { origin, lamport, vector, lines, omitted: 0 });
             }
         }
     }

@@ -6,22 +6,22 @@ use crate::batches::{Batch, Diagram, Fate};
 use crate::causes;
 
 const MARGIN: i64 = 20;
-const HEAD: i64 = 52;
-const FOOT: i64 = 44;
-const LANE: i64 = 76;
-const LINE: i64 = 19;
+const HEADER_HEIGHT: i64 = 52;
+const FOOTER_HEIGHT: i64 = 44;
+const LANE_WIDTH: i64 = 76;
+const LINE_HEIGHT: i64 = 19;
 const ROW_PADDING: i64 = 14;
 const RADIUS: i64 = 14;
 /// About the width of a character.
-const EM: i64 = 8;
-const WORDS: usize = 62;
-const NAME: usize = 9;
-const RIVALS: usize = 3;
+const CHAR_WIDTH: i64 = 8;
+const MAX_UPDATE_CHARS: usize = 62;
+const MAX_NAME_CHARS: usize = 9;
+const MAX_RIVALS: usize = 3;
 
 const COLOURS: [&str; 6] = ["#2563eb", "#0f8a6c", "#9333ea", "#c2185b", "#0e7490", "#8a6d00"];
 const INK: &str = "#1c2430";
 const FAINT: &str = "#667085";
-const RULE: &str = "#e4e7ec";
+const BORDER: &str = "#e4e7ec";
 const AMBER: &str = "#b45309";
 const RED: &str = "#c0262d";
 const MONO: &str = "ui-monospace, Menlo, Consolas, monospace";
@@ -34,7 +34,7 @@ struct Layout<'a> {
     order: i64,
     stamp: i64,
     vector: i64,
-    words: i64,
+    description: i64,
     width: i64,
 }
 
@@ -48,7 +48,7 @@ impl Diagram {
 fn draw(diagram: &Diagram) -> Markup {
     let layout = Layout::of(diagram);
     let (rows, bottom) = (|| 0..diagram.batches.len(), layout.bottom());
-    let (width, height) = (layout.width, bottom + FOOT);
+    let (width, height) = (layout.width, bottom + FOOTER_HEIGHT);
     html! {
         svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 " (width) " " (height) } width=(width) height=(height)
             font-family="system-ui, Helvetica, Arial, sans-serif" font-size="13" fill=(INK) role="img" {
@@ -61,7 +61,7 @@ fn draw(diagram: &Diagram) -> Markup {
             @for row in rows() {
                 @for cause in causes::direct(&diagram.batches, row) { (layout.arrow(cause, row)) }
             }
-            @for row in rows() { (layout.node(row)) }
+            @for row in rows() { (layout.circle(row)) }
             text x=(MARGIN) y=(bottom + 27) font-size="12" fill=(FAINT) {
                 "A circle is a batch, with its Lamport time. Arrows lead from cause to effect. "
                 "Tinted rows raced: only their stamps put them in order."
@@ -78,19 +78,20 @@ impl<'a> Layout<'a> {
                 .iter()
                 .map(|batch| text(batch).len())
                 .fold(heading.len(), usize::max);
-            most as i64 * EM + 22
+            most as i64 * CHAR_WIDTH + 22
         };
-        let order = MARGIN + LANE * diagram.replicas.len() as i64 + 16;
+        let order = MARGIN + LANE_WIDTH * diagram.replicas.len() as i64 + 16;
         let stamp = order
             + widest("pending", &|batch| {
-                batch.lines.last().map_or(String::new(), |line| place(line.0))
+                batch.lines.last().map_or(String::new(), |line| order_text(line.0))
             });
         let vector = stamp + widest("STAMP", &stamp_text);
-        let words = vector + widest(&vector_heading(diagram), &|batch| vector_text(diagram, batch));
-        let mut tops = vec![HEAD];
+        let description =
+            vector + widest(&vector_heading(diagram), &|batch| vector_text(diagram, batch));
+        let mut tops = vec![HEADER_HEIGHT];
         for (row, batch) in diagram.batches.iter().enumerate() {
             let lines = batch.lines.len() + usize::from(!remark(diagram, row).is_empty());
-            tops.push(tops[row] + 2 * ROW_PADDING + LINE * lines as i64);
+            tops.push(tops[row] + 2 * ROW_PADDING + LINE_HEIGHT * lines as i64);
         }
         Self {
             diagram,
@@ -98,8 +99,8 @@ impl<'a> Layout<'a> {
             order,
             stamp,
             vector,
-            words,
-            width: words + 7 * WORDS as i64 + MARGIN,
+            description,
+            width: description + 7 * MAX_UPDATE_CHARS as i64 + MARGIN,
         }
     }
 
@@ -109,11 +110,14 @@ impl<'a> Layout<'a> {
 
     fn lane(&self, name: &str) -> (i64, &'static str) {
         let at = self.diagram.replicas.iter().position(|replica| replica == name).unwrap_or(0);
-        (MARGIN + LANE * at as i64 + LANE / 2, COLOURS[at % COLOURS.len()])
+        (MARGIN + LANE_WIDTH * at as i64 + LANE_WIDTH / 2, COLOURS[at % COLOURS.len()])
     }
 
     fn centre(&self, row: usize) -> (i64, i64) {
-        (self.lane(&self.diagram.batches[row].origin).0, self.tops[row] + ROW_PADDING + LINE / 2)
+        (
+            self.lane(&self.diagram.batches[row].origin).0,
+            self.tops[row] + ROW_PADDING + LINE_HEIGHT / 2,
+        )
     }
 
     fn heading(&self) -> Markup {
@@ -122,43 +126,43 @@ impl<'a> Layout<'a> {
             (self.order, "ORDER"),
             (self.stamp, "STAMP"),
             (self.vector, &vector),
-            (self.words, "UPDATE"),
+            (self.description, "UPDATE"),
         ];
         html! {
             @for name in &self.diagram.replicas {
                 @let (x, colour) = self.lane(name);
-                text x=(x) y=(HEAD - 18) text-anchor="middle" font-weight="700" font-size="14" fill=(colour) {
-                    (shorten(name, NAME))
+                text x=(x) y=(HEADER_HEIGHT - 18) text-anchor="middle" font-weight="700" font-size="14" fill=(colour) {
+                    (shorten(name, MAX_NAME_CHARS))
                 }
-                path d={ "M" (x) " " (HEAD - 10) "V" (self.bottom()) } stroke=(colour) stroke-width="2" opacity=".45" {}
+                path d={ "M" (x) " " (HEADER_HEIGHT - 10) "V" (self.bottom()) } stroke=(colour) stroke-width="2" opacity=".45" {}
             }
             @for (x, heading) in columns {
-                text x=(x) y=(HEAD - 18) font-size="11" font-weight="600" fill=(FAINT) { (heading) }
+                text x=(x) y=(HEADER_HEIGHT - 18) font-size="11" font-weight="600" fill=(FAINT) { (heading) }
             }
         }
     }
 
     fn row(&self, row: usize) -> Markup {
         let (batch, top) = (&self.diagram.batches[row], self.tops[row]);
-        let baseline = |line: usize| self.centre(row).1 + 4 + LINE * line as i64;
+        let baseline = |line: usize| self.centre(row).1 + 4 + LINE_HEIGHT * line as i64;
         let has_raced = causes::rivals(&self.diagram.batches, row).next().is_some();
         html! {
             @if has_raced { rect y=(top) width=(self.width) height=(self.tops[row + 1] - top) fill="#fff8e6" {} }
-            path d={ "M0 " (top) "H" (self.width) } stroke=(RULE) {}
+            path d={ "M0 " (top) "H" (self.width) } stroke=(BORDER) {}
             g font-family=(MONO) {
                 text x=(self.stamp) y=(baseline(0)) fill=(self.lane(&batch.origin).1) { (stamp_text(batch)) }
                 text x=(self.vector) y=(baseline(0)) { (vector_text(self.diagram, batch)) }
             }
-            @for (line, (fate, words)) in batch.lines.iter().enumerate() {
-                @let (colour, verdict) = match fate {
+            @for (line, (fate, description)) in batch.lines.iter().enumerate() {
+                @let (colour, prefix) = match fate {
                     Fate::Applied(_) => (INK, ""),
                     Fate::Rejected(_) => (RED, "rejected: "),
                     Fate::Pending => (FAINT, ""),
                 };
-                text x=(self.order) y=(baseline(line)) font-family=(MONO) fill=(colour) { (place(*fate)) }
-                text x=(self.words) y=(baseline(line)) fill=(colour) { (shorten(&format!("{verdict}{words}"), WORDS)) }
+                text x=(self.order) y=(baseline(line)) font-family=(MONO) fill=(colour) { (order_text(*fate)) }
+                text x=(self.description) y=(baseline(line)) fill=(colour) { (shorten(&format!("{prefix}{description}"), MAX_UPDATE_CHARS)) }
             }
-            text x=(self.words) y=(baseline(batch.lines.len())) font-size="12" fill=(if has_raced { AMBER } else { FAINT }) {
+            text x=(self.description) y=(baseline(batch.lines.len())) font-size="12" fill=(if has_raced { AMBER } else { FAINT }) {
                 (remark(self.diagram, row))
             }
         }
@@ -177,7 +181,7 @@ impl<'a> Layout<'a> {
         }
     }
 
-    fn node(&self, row: usize) -> Markup {
+    fn circle(&self, row: usize) -> Markup {
         let (batch, (x, y)) = (&self.diagram.batches[row], self.centre(row));
         let colour = self.lane(&batch.origin).1;
         let is_pending = batch.lines.iter().any(|line| line.0 == Fate::Pending);
@@ -195,7 +199,7 @@ impl<'a> Layout<'a> {
     }
 }
 
-fn place(fate: Fate) -> String {
+fn order_text(fate: Fate) -> String {
     match fate {
         Fate::Applied(index) | Fate::Rejected(index) => index.to_string(),
         Fate::Pending => "pending".into(),
@@ -207,7 +211,7 @@ fn stamp_text(batch: &Batch) -> String {
 }
 
 fn vector_heading(diagram: &Diagram) -> String {
-    let names: Vec<_> = diagram.replicas.iter().map(|name| shorten(name, NAME)).collect();
+    let names: Vec<_> = diagram.replicas.iter().map(|name| shorten(name, MAX_NAME_CHARS)).collect();
     format!("VECTOR [{}]", names.join(" "))
 }
 
@@ -218,30 +222,32 @@ fn vector_text(diagram: &Diagram, batch: &Batch) -> String {
 
 /// The small print under a batch's updates.
 fn remark(Diagram { batches, .. }: &Diagram, row: usize) -> String {
-    let mut rivals: Vec<_> =
-        causes::rivals(batches, row).take(RIVALS + 1).map(|at| stamp_text(&batches[at])).collect();
-    if let Some(rest) = rivals.get_mut(RIVALS) {
+    let mut rivals: Vec<_> = causes::rivals(batches, row)
+        .take(MAX_RIVALS + 1)
+        .map(|at| stamp_text(&batches[at]))
+        .collect();
+    if let Some(rest) = rivals.get_mut(MAX_RIVALS) {
         *rest = "…".into();
     }
-    let further = (batches[row].further > 0)
-        .then(|| format!("and {} more in this batch", batches[row].further));
+    let omitted = (batches[row].omitted > 0)
+        .then(|| format!("and {} more in this batch", batches[row].omitted));
     let raced = (!rivals.is_empty()).then(|| format!("raced with {}", rivals.join(", ")));
-    further.into_iter().chain(raced).collect::<Vec<_>>().join("; ")
+    omitted.into_iter().chain(raced).collect::<Vec<_>>().join("; ")
 }
 
 /// At most `most` characters of `text`, with escapes for those that XML forbids or that turn a line around.
 fn shorten(text: &str, most: usize) -> String {
-    let is_wild = |c: char| {
+    let needs_escape = |c: char| {
         c.is_control()
             || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
     };
-    let tame: String = text
+    let escaped: String = text
         .chars()
-        .map(|c| if is_wild(c) { c.escape_unicode().collect() } else { String::from(c) })
+        .map(|c| if needs_escape(c) { c.escape_unicode().collect() } else { String::from(c) })
         .collect();
-    if tame.chars().count() <= most {
-        tame
+    if escaped.chars().count() <= most {
+        escaped
     } else {
-        tame.chars().take(most - 1).chain(['…']).collect()
+        escaped.chars().take(most - 1).chain(['…']).collect()
     }
 }

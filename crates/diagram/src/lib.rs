@@ -15,12 +15,12 @@ mod tests {
     use super::*;
 
     /// Each batch is its origin's place among sf, ny and ldn, and its vector.
-    fn diagram(batches: &[(usize, [u64; 3])], words: &str) -> Diagram {
+    fn diagram(batches: &[(usize, [u64; 3])], description: &str) -> Diagram {
         let names = ["sf", "ny", "ldn"].map(String::from);
         let mut diagram = Diagram::new(names.clone());
         for (&(origin, counts), index) in batches.iter().zip(1..) {
             let vector = names.clone().into_iter().zip(counts).collect();
-            diagram.add((index, &names[origin]), &vector, Fate::Applied(index), words.into());
+            diagram.add((index, &names[origin]), &vector, Fate::Applied(index), description.into());
         }
         diagram
     }

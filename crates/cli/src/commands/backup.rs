@@ -83,8 +83,8 @@ impl Backup {
             bytes += chunk.len();
         }
         drop(to_checker);
-        let verdict = checker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        Ok((verdict.map_err(|error| Failure::Unavailable(error.to_string()))?, bytes))
+        let checked = checker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        Ok((checked.map_err(|error| Failure::Unavailable(error.to_string()))?, bytes))
     }
 }
 

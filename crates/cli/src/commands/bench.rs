@@ -1,7 +1,7 @@
 //! Loading a cluster with transfers, and measuring how it answers.
 
+mod measurements;
 mod pace;
-mod tally;
 mod workload;
 
 use std::num::{NonZeroU16, NonZeroU32, NonZeroU64};
@@ -13,7 +13,7 @@ use futures::{Stream, StreamExt, TryStreamExt};
 use lockstep_client::{Client, Error, Receipt};
 use tokio::sync::mpsc;
 
-use self::tally::Tally;
+use self::measurements::Measurements;
 use self::workload::{Ids, Request, Transfer, Workload};
 use crate::failure::Failure;
 use crate::output::{Output, note};
@@ -61,34 +61,34 @@ impl Bench {
         note(format_args!("Opening {workload}."));
         workload.open_accounts(client).await?;
 
-        let mut tally = Tally::new();
+        let mut measurements = Measurements::new();
         let requests = self.requests(&workload);
         let mut answers = pin!(match self.stream {
-            true => self.down_a_stream(client, requests).left_stream(),
-            false => self.as_calls(client, requests).right_stream(),
+            true => self.send_on_stream(client, requests).left_stream(),
+            false => self.send_as_calls(client, requests).right_stream(),
         });
         while let Some((due, transfers, receipts)) = answers.try_next().await? {
-            tally.add(due, &transfers, &receipts);
+            measurements.add(due, &transfers, &receipts);
         }
-        workload.check_balances(client, tally.balances()).await?;
-        output.either(tally.json(), &tally)
+        workload.check_balances(client, measurements.balances()).await?;
+        output.either(measurements.json(), &measurements)
     }
 
     fn requests(&self, workload: &Workload) -> impl Stream<Item = Request> + Send {
         let default = self.transfers.is_none().then_some(DEFAULT_SECONDS);
         let seconds = self.seconds.map(|seconds| seconds.get().into()).or(default);
         let interval = self.rate.map(|rate| Duration::from_secs(self.batch.into()) / rate.get());
-        let (batch, mut draw) = (u64::from(self.batch), workload.drawing());
+        let (batch, mut generate) = (u64::from(self.batch), workload.request_generator());
         let mut left = self.transfers.map_or(u64::MAX, NonZeroU64::get);
         let requests = usize::try_from(left.div_ceil(batch)).unwrap_or(usize::MAX);
-        pace::times(interval, seconds.map(Duration::from_secs)).take(requests).map(move |due| {
+        pace::due_times(interval, seconds.map(Duration::from_secs)).take(requests).map(move |due| {
             let count = batch.min(left);
             left -= count;
-            draw(due, count)
+            generate(due, count)
         })
     }
 
-    fn as_calls(
+    fn send_as_calls(
         &self,
         client: &Client,
         requests: impl Stream<Item = Request>,
@@ -103,7 +103,7 @@ impl Bench {
         requests.map(call).buffer_unordered(self.in_flight.get().into())
     }
 
-    fn down_a_stream(
+    fn send_on_stream(
         &self,
         client: &Client,
         requests: impl Stream<Item = Request> + Send,

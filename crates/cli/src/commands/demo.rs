@@ -1,8 +1,8 @@
 //! The demo: real replicas, one race, and what each of them made of it.
 
 mod cluster;
+mod narration;
 mod race;
-mod story;
 
 use clap::Args;
 
@@ -27,11 +27,11 @@ impl Demo {
     pub(super) async fn run(self, connection: &Connection, output: Output) -> Result<(), Failure> {
         if !self.on.is_empty() {
             let clients = self.on.chunks(1).map(|endpoint| connection.client_for(endpoint));
-            return story::tell(&Race::run(clients.collect::<Result<_, _>>()?).await?, output);
+            return narration::print(&Race::run(clients.collect::<Result<_, _>>()?).await?, output);
         }
         let stop = stop_signal()?;
         let mut cluster = LocalCluster::start()?;
-        let mut is_told = false;
+        let mut is_printed = false;
         let show = async {
             output.line(cluster.introduction())?;
             let clients = cluster.clients()?;
@@ -39,10 +39,10 @@ impl Demo {
                 race = Race::run(clients) => race?,
                 failure = cluster.first_exit() => return Err(failure),
             };
-            story::tell(&race, output)?;
-            is_told = true;
+            narration::print(&race, output)?;
+            is_printed = true;
             if self.keep {
-                output.line(cluster.invitation(&race.account))?;
+                output.line(cluster.usage_hints(&race.account))?;
                 std::future::pending::<()>().await;
             }
             Ok(())
@@ -52,7 +52,7 @@ impl Demo {
             () = stop => None,
         };
         cluster.stop().await;
-        shown.unwrap_or(if is_told {
+        shown.unwrap_or(if is_printed {
             Ok(())
         } else {
             Err(Failure::Unavailable("interrupted".into()))

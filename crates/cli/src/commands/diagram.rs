@@ -16,7 +16,7 @@ const DEFAULT_ENTRIES: u64 = 20;
 const MAX_ENTRIES: u64 = 2000;
 
 #[derive(Args)]
-pub(crate) struct Draw {
+pub(crate) struct Command {
     /// The first index to draw [default: 20 entries before the last]
     #[arg(long, value_name = "INDEX", value_parser = clap::value_parser!(u64).range(1..))]
     from: Option<u64>,
@@ -25,7 +25,7 @@ pub(crate) struct Draw {
     to: Option<u64>,
 }
 
-impl Draw {
+impl Command {
     pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
         let status = client.status().await?;
         let to = self.to.or(self.from.map(|from| from.saturating_add(DEFAULT_ENTRIES - 1)));
@@ -45,10 +45,10 @@ impl Draw {
         }
         let mut diagram = Diagram::new(status.members);
         let mut entries =
-            pin!(fetch::stretch(client, first..=last, Consistency::AfterIndex(last)).await?);
+            pin!(fetch::entries(client, first..=last, Consistency::AfterIndex(last)).await?);
         while let Some(next) = entries.try_next().await? {
             let fate = if next.rejection.is_none() { Fate::Applied } else { Fate::Rejected };
-            let words = update::story(next.update.as_ref());
+            let words = update::description(next.update.as_ref());
             diagram.add((next.lamport, &next.origin), &next.vector, fate(next.index), words);
         }
         output.line(diagram.to_svg())

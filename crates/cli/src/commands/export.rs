@@ -40,14 +40,14 @@ impl Export {
     pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
         let indexes = 1..=self.to.unwrap_or(u64::MAX);
         let mut entries =
-            pin!(fetch::stretch(client, indexes, self.freshness.consistency()).await?);
+            pin!(fetch::entries(client, indexes, self.freshness.consistency()).await?);
         let mut text = String::from(match self.format {
             Format::Csv => spreadsheet::HEADER,
             Format::Jsonl => "",
             Format::Hledger => journal::HEADER,
         });
         while let Some(mut next) = entries.try_next().await? {
-            fetch::complete(client, &mut next).await?;
+            fetch::remaining_postings(client, &mut next).await?;
             text += &match self.format {
                 Format::Csv => spreadsheet::rows(&next),
                 Format::Jsonl => printable(format_args!("{}\n", entry::json(&next))),

@@ -16,22 +16,22 @@ use serde_json::json;
 use tokio::time::timeout;
 
 use crate::failure::Failure;
-use crate::import::earlier::{self, Earlier};
-use crate::import::preflight::{self, Places};
-use crate::import::rejects::Rejects;
-use crate::import::repeats::Repeat;
+use crate::import::counts::RowCounts;
+use crate::import::duplicate_ids::DuplicateId;
+use crate::import::earlier::{self, EarlierImport};
+use crate::import::ledger_checks::{self, DecimalPlacesCheck};
+use crate::import::rejects::RejectsFile;
 use crate::import::rows;
-use crate::import::sheet::{Form, Sheet};
-use crate::import::survey::{Survey, survey};
-use crate::import::tally::Tally;
-use crate::options::{Connection, Fenced};
+use crate::import::sheet::{ReadOptions, Sheet};
+use crate::import::validation::{FileSummary, validate};
+use crate::options::{Connection, FenceOptions};
 use crate::output::{Output, note};
 use crate::render::text::counted;
 
 /// Well above what the client keeps unanswered.
 const MAX_LINES_IN_FLIGHT: usize = 1 << 16;
 /// A dry run needs no cluster, so it does not wait long for one.
-const DRY_RUN_PATIENCE: Duration = Duration::from_secs(2);
+const DRY_RUN_TIMEOUT: Duration = Duration::from_secs(2);
 const MAX_COLUMNS_NAMED: usize = 20;
 
 const NOTHING_DONE: &str = "Nothing was submitted.";
@@ -48,99 +48,100 @@ pub(crate) struct Import {
     again: Option<String>,
     /// Which file an earlier import of the same rows was, if that cannot be told
     #[arg(long, value_name = "WHICH")]
-    earlier: Option<Earlier>,
+    earlier: Option<EarlierImport>,
     /// Write the rejected rows to this file, to be mended and imported
     #[arg(long, value_name = "FILE")]
     rejects: Option<PathBuf>,
     #[command(flatten)]
-    form: Form,
+    options: ReadOptions,
     #[command(flatten)]
-    fenced: Fenced,
+    fencing: FenceOptions,
 }
 
 impl Import {
     pub(super) async fn run(self, connection: &Connection, output: Output) -> Result<(), Failure> {
-        let (sheet, survey) = self.read().map_err(|problems| self.refusal(&problems))?;
+        let (sheet, summary) = self.read().map_err(|problems| self.refusal(&problems))?;
         if self.dry_run {
-            return self.rehearse(connection, (&sheet, &survey), output).await;
+            return self.run_dry(connection, (&sheet, &summary), output).await;
         }
-        let client = self.fenced.bind(connection.client()?)?.without_postings();
+        let client = self.fencing.pin_history(connection.client()?)?.without_postings();
         let prepare = async {
-            let id_prefix = self.check_against(Some(&client), (&sheet, &survey)).await?;
+            let id_prefix = self.check_against_ledger(Some(&client), (&sheet, &summary)).await?;
             Ok::<_, Failure>((id_prefix, client.status().await?.latest))
         };
         let (id_prefix, index) = prepare.await.map_err(|it| it.advise(|| NOTHING_DONE.into()))?;
-        let (began, mut tally) = (Instant::now(), Tally::new(&survey, index));
-        let sent = self.submit(&client, (&sheet, &id_prefix), survey.rows, &mut tally).await;
+        let (began, mut counts) = (Instant::now(), RowCounts::new(&summary, index));
+        let sent = self.submit(&client, (&sheet, &id_prefix), summary.rows, &mut counts).await;
         sent.map_err(|failure| {
-            let (answered, rows) = (tally.rows(), survey.rows);
+            let (answered, rows) = (counts.rows(), summary.rows);
             failure.advise(|| {
                 format!("{answered} of {rows} rows were answered. Run the import again: no row takes effect twice.")
             })
         })?;
-        let shown = output.either(tally.json(), tally.text(began.elapsed()));
-        self.conclude(&survey, &tally).and(shown)
+        let shown = output.either(counts.json(), counts.text(began.elapsed()));
+        self.conclude(&summary, &counts).and(shown)
     }
 
-    fn read(&self) -> Result<(Sheet, Survey), String> {
+    fn read(&self) -> Result<(Sheet, FileSummary), String> {
         let sheet = match self.file.to_str() {
-            Some("-") => Sheet::open(io::stdin().lock(), &self.form)?,
-            _ => {
-                Sheet::open(File::open(&self.file).map_err(|error| error.to_string())?, &self.form)?
-            }
+            Some("-") => Sheet::open(io::stdin().lock(), &self.options)?,
+            _ => Sheet::open(
+                File::open(&self.file).map_err(|error| error.to_string())?,
+                &self.options,
+            )?,
         };
-        let survey = survey(&sheet, self.again.as_deref())?;
-        if self.again.is_some() && survey.rows_with_ids > 0 {
+        let summary = validate(&sheet, self.again.as_deref())?;
+        if self.again.is_some() && summary.rows_with_ids > 0 {
             return Err("--again is for files with no ids; give these rows new ids instead".into());
         }
         let header = &sheet.header;
-        let extra = header.extra.iter().map(|column| &header.names[column.place]);
+        let extra = header.extra.iter().map(|column| &header.names[column.position]);
         let named: Vec<_> = extra.take(MAX_COLUMNS_NAMED).collect();
         if !named.is_empty() {
             let more = if named.len() < header.extra.len() { " and more" } else { "" };
             note(format_args!("note: passing over the columns {named:?}{more}"));
         }
-        if let Some(Repeat { line, first_line, .. }) = survey.first_copy {
+        if let Some(DuplicateId { line, first_line, .. }) = summary.first_copy {
             note(format_args!(
                 "note: line {line} is a copy of line {first_line}, with the same id; such rows count once"
             ));
         }
-        Ok((sheet, survey))
+        Ok((sheet, summary))
     }
 
     /// Gives what the made-up ids begin with.
-    async fn check_against(
+    async fn check_against_ledger(
         &self,
         client: Option<&Client>,
-        (sheet, survey): (&Sheet, &Survey),
+        (sheet, summary): (&Sheet, &FileSummary),
     ) -> Result<String, Failure> {
         let id_prefix = match client {
-            Some(client) => earlier::id_prefix(client, survey, self.earlier).await?,
-            None => Ok(survey.id_prefix.own()),
+            Some(client) => earlier::id_prefix(client, summary, self.earlier).await?,
+            None => Ok(summary.id_prefix.full()),
         };
         let id_prefix = id_prefix.map_err(|problem| self.refusal(problem))?;
-        if survey.has_invisible_names {
+        if summary.has_invisible_names {
             self.refuse_any(
-                preflight::invisible_names(client, rows::updates(sheet, &id_prefix)).await?,
+                ledger_checks::invisible_names(client, rows::updates(sheet, &id_prefix)).await?,
             )?;
         }
         Ok(id_prefix)
     }
 
-    async fn rehearse(
+    async fn run_dry(
         &self,
         connection: &Connection,
-        (sheet, survey): (&Sheet, &Survey),
+        (sheet, summary): (&Sheet, &FileSummary),
         output: Output,
     ) -> Result<(), Failure> {
-        let client = if_ready(connection).await;
-        let id_prefix = self.check_against(client.as_ref(), (sheet, survey)).await?;
-        let mut places = Places::new(client.as_ref()).await?;
+        let client = client_if_ready(connection).await;
+        let id_prefix = self.check_against_ledger(client.as_ref(), (sheet, summary)).await?;
+        let mut places = DecimalPlacesCheck::new(client.as_ref()).await?;
         self.refuse_any(places.check(rows::updates(sheet, &id_prefix)).await?)?;
         if places.has_skipped {
             note("note: no cluster is ready, so amounts were not checked against their accounts");
         }
-        let rows = survey.rows;
+        let rows = summary.rows;
         let verb = if rows == 1 { "is" } else { "are" };
         output.either(
             json!({ "rows": rows }),
@@ -153,17 +154,18 @@ impl Import {
         client: &Client,
         (sheet, id_prefix): (&Sheet, &str),
         rows: u64,
-        tally: &mut Tally,
+        counts: &mut RowCounts,
     ) -> Result<(), Failure> {
         let name = self.file.display();
         let cannot_write = |error| format!("cannot write the file for --rejects: {error}");
-        let rejects = self.rejects.as_ref().map(|path| Rejects::create(path, &self.file, sheet));
+        let rejects =
+            self.rejects.as_ref().map(|path| RejectsFile::create(path, &self.file, sheet));
         let mut rejects = rejects
             .transpose()
             .map_err(|error| Failure::Usage(format!("{}\n{NOTHING_DONE}", cannot_write(error))))?;
 
         let (line_sender, lines) = mpsc::sync_channel(MAX_LINES_IN_FLIGHT);
-        let fence = self.fenced.fence;
+        let fence = self.fencing.fence;
         let updates = rows::updates(sheet, id_prefix).map_while(move |(line, update)| {
             line_sender.try_send(line).ok().map(|()| update.with_fence(fence))
         });
@@ -171,7 +173,7 @@ impl Import {
             (pin!(client.submit_stream(stream::iter(updates))), progress_bar(rows));
         while let Some(receipt) = receipts.try_next().await? {
             let line = lines.try_recv().unwrap_or_default();
-            tally.add(&receipt);
+            counts.add(&receipt);
             bar.inc(1);
             if let Some(rejection) = &receipt.rejection {
                 bar.suspend(|| note(format_args!("{name}: line {line}: {rejection}")));
@@ -179,26 +181,29 @@ impl Import {
                 added.map_err(|error| Failure::Unavailable(cannot_write(error)))?;
             }
         }
-        let finished = rejects.map_or(Ok(()), Rejects::finish);
+        let finished = rejects.map_or(Ok(()), RejectsFile::finish);
         finished.map_err(|error| Failure::Unavailable(cannot_write(error)))?;
-        match tally.rows() == rows {
+        match counts.rows() == rows {
             true => Ok(()),
             false => Err(Failure::Unavailable(format!("the copy of {name} could not be read"))),
         }
     }
 
     /// Says what to do next, and fails if rows were rejected.
-    fn conclude(&self, survey: &Survey, tally: &Tally) -> Result<(), Failure> {
-        let Tally { applied, rejected, repeated, id_reused, .. } = *tally;
-        if repeated == applied && applied == survey.rows && survey.rows_with_ids == 0 && applied > 0
+    fn conclude(&self, summary: &FileSummary, counts: &RowCounts) -> Result<(), Failure> {
+        let RowCounts { applied, rejected, repeated, id_reused, .. } = *counts;
+        if repeated == applied
+            && applied == summary.rows
+            && summary.rows_with_ids == 0
+            && applied > 0
         {
             note("Nothing was posted this time. To post the file once more, add --again LABEL.");
         }
         if rejected == 0 {
             return Ok(());
         }
-        let mut message = format!("{rejected} of {} rows were rejected", survey.rows);
-        if applied > 0 && survey.first_without_id.is_some() {
+        let mut message = format!("{rejected} of {} rows were rejected", summary.rows);
+        if applied > 0 && summary.first_without_id.is_some() {
             message += &format!(
                 "\nWarning: do not mend this file and import it again. Rows with no id would then \
                  count as new, and {} could be posted twice.",
@@ -231,9 +236,9 @@ impl Import {
     }
 }
 
-async fn if_ready(connection: &Connection) -> Option<Client> {
+async fn client_if_ready(connection: &Connection) -> Option<Client> {
     let client = connection.client().ok()?;
-    let status = timeout(DRY_RUN_PATIENCE, client.status()).await.ok()?.ok()?;
+    let status = timeout(DRY_RUN_TIMEOUT, client.status()).await.ok()?.ok()?;
     status.ready.then_some(client)
 }
 

@@ -65,7 +65,7 @@ impl Init {
     /// Makes the keys for the files at `paths`, and says what to do next.
     pub(super) fn finish(&self, paths: &[PathBuf], output: Output) -> Result<(), Failure> {
         if self.tls {
-            security::introduce(&Folders::new(&self.dir).set_up()?);
+            security::explain_admin_profile(&Folders::new(&self.dir).set_up()?);
         } else if !self.insecure && !self.sites().all(|site| site.client.is_loopback()) {
             note(
                 "note: away from loopback, a node starts only with --tls or --insecure given here",
@@ -75,7 +75,7 @@ impl Init {
             note("note: it takes three nodes to go on after one has failed; add a --witness");
         }
         note("Start each node, in any order:");
-        self.sites().zip(paths).try_for_each(|(site, path)| announce(site, path, output))
+        self.sites().zip(paths).try_for_each(|(site, path)| print_serve_command(site, path, output))
     }
 
     fn sites(&self) -> impl Iterator<Item = &Site> {
@@ -84,7 +84,7 @@ impl Init {
 }
 
 /// Says how to start a node whose file is written.
-pub(super) fn announce(site: &Site, path: &Path, output: Output) -> Result<(), Failure> {
+pub(super) fn print_serve_command(site: &Site, path: &Path, output: Output) -> Result<(), Failure> {
     let path = path.display().to_string();
     let json = json!({ "name": site.name, "endpoint": site.client.to_string(), "config": path });
     output.either(json, format_args!("lockstep serve --config {}", shell_word(&path)))

@@ -19,7 +19,7 @@ use crate::output::note;
 use crate::parse::times::positive_duration;
 
 /// The longest that a command gets between SIGTERM and SIGKILL.
-const GRACE: Duration = Duration::from_secs(5);
+const KILL_DELAY: Duration = Duration::from_secs(5);
 
 #[derive(Args)]
 pub(crate) struct Lock {
@@ -47,34 +47,33 @@ impl Lock {
         let acquired = self.acquire(&client, &mut signals).await;
         let (lease, fence) = acquired.map_err(|failure| failure.advise(advice))?;
         let cluster = client.cluster().map(|cluster| ("LOCKSTEP_FENCE_CLUSTER", cluster.into()));
-        let variables = connection
-            .variables()
+        let environment = connection
+            .environment()
             .chain([("LOCKSTEP_FENCE", fence.to_string().into())])
             .chain(cluster);
-        let mut job = Job::start(&self.command, variables)?;
+        let mut job = Job::start(&self.command, environment)?;
         let status = loop {
             tokio::select! {
                 biased;
                 status = job.wait() => break status,
                 signal = signals.next() => job.pass_on(signal),
                 () = lease.lost() => {
-                    job.stop(GRACE.min(self.lease / 4)).await;
-                    return Err(self.loss("the command was stopped"));
+                    job.stop(KILL_DELAY.min(self.lease / 4)).await;
+                    return Err(self.lease_lost("the command was stopped"));
                 }
             }
         };
         match lease.unlock().await {
             Err(error) if error.kind() == ErrorKind::Refused => {
-                return Err(
-                    self.loss(&format!("the command went on, and ended with status {status}"))
-                );
+                return Err(self
+                    .lease_lost(&format!("the command went on, and ended with status {status}")));
             }
             Err(error) => {
                 note(format_args!("warning: the lock may stay taken until its lease ends: {error}"))
             }
             Ok(()) => {}
         }
-        if status == 0 { Ok(()) } else { Err(Failure::Reported(status)) }
+        if status == 0 { Ok(()) } else { Err(Failure::AlreadyExplained(status)) }
     }
 
     async fn acquire(
@@ -86,12 +85,12 @@ impl Lock {
         loop {
             // This is never cut short, since only a request that is known can be taken back.
             let lease = client.lock(&self.name, self.lease, self.memo()?).await?;
-            let patience =
+            let wait_left =
                 self.wait.map_or(Duration::MAX, |wait| wait.saturating_sub(began.elapsed()));
             let failure = tokio::select! {
                 biased;
                 _ = signals.next() => Failure::Unavailable("interrupted".into()),
-                granted = timeout(patience, lease.granted()) => match granted {
+                granted = timeout(wait_left, lease.granted()) => match granted {
                     Ok(Ok(fence)) => return Ok((lease, fence)),
                     Ok(Err(error)) if error.kind() == ErrorKind::NotFound => {
                         note("note: the request lapsed while it waited; asking again");
@@ -113,9 +112,9 @@ impl Lock {
         Ok(self.memo.clone().map_or_else(own, Ok)?)
     }
 
-    fn loss(&self, outcome: &str) -> Failure {
+    fn lease_lost(&self, consequence: &str) -> Failure {
         Failure::Unavailable(format!(
-            "the lease on lock {} was lost, and {outcome}\nIts updates up to then stand. Any that come after the lease's end are rejected.",
+            "the lease on lock {} was lost, and {consequence}\nIts updates up to then stand. Any that come after the lease's end are rejected.",
             self.name
         ))
     }

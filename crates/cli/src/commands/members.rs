@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::init;
 use crate::failure::Failure;
-use crate::options::{Connection, Recovery};
+use crate::options::{Connection, RecoveryOptions};
 use crate::output::{Output, note};
 use crate::render::text::table;
 
@@ -18,7 +18,7 @@ pub(crate) enum Command {
     /// List the nodes, as the first that answers knows them
     List,
     /// Add a node to the running cluster, and write its configuration file
-    Add(Box<Addition>),
+    Add(Box<Add>),
     /// Remove nodes, running or not
     Remove {
         #[arg(required = true, value_name = "NAME")]
@@ -27,7 +27,7 @@ pub(crate) enum Command {
     /// After a majority is lost for good, make one stopped replica the whole cluster
     Reset {
         #[command(flatten)]
-        config: Recovery,
+        config: RecoveryOptions,
         /// Consent to losing any confirmed update that this replica does not have
         #[arg(long)]
         force: bool,
@@ -36,7 +36,7 @@ pub(crate) enum Command {
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("node").required(true))]
-pub(crate) struct Addition {
+pub(crate) struct Add {
     /// Where to make a folder for it. With TLS, the directory that has the CA
     dir: PathBuf,
     /// A replica. It serves clients on PORT, peers on PORT+1 and HTTP on PORT+2
@@ -54,10 +54,11 @@ impl Command {
     pub(super) async fn run(self, connection: &Connection, output: Output) -> Result<(), Failure> {
         match self {
             Self::List => list(&connection.client()?.members().await?, output),
-            Self::Add(addition) => add(connection, *addition, output).await,
-            Self::Remove { names } => {
-                list(&connection.client()?.remove_members(&names).await.map_err(unknown)?, output)
-            }
+            Self::Add(arguments) => add(connection, *arguments, output).await,
+            Self::Remove { names } => list(
+                &connection.client()?.remove_members(&names).await.map_err(unknown_outcome)?,
+                output,
+            ),
             Self::Reset { force: false, .. } => Err(Failure::Usage(
                 "a reset gives up every other node, and any confirmed update that only they have. \
                  Stop them for good, and add --force"
@@ -75,8 +76,8 @@ impl Command {
     }
 }
 
-async fn add(connection: &Connection, addition: Addition, output: Output) -> Result<(), Failure> {
-    let Addition { dir, replica, witness, data_dir } = addition;
+async fn add(connection: &Connection, arguments: Add, output: Output) -> Result<(), Failure> {
+    let Add { dir, replica, witness, data_dir } = arguments;
     let site = replica.or(witness).ok_or(Failure::Usage("no node was given".into()))?;
     let (client, has_tls) = (connection.client()?, connection.credentials()?.is_some());
     if site.vacancy(&dir).is_err() {
@@ -86,7 +87,7 @@ async fn add(connection: &Connection, addition: Addition, output: Output) -> Res
             make_keys(&site, &dir)?;
         }
         note(format_args!("{} was added before:", site.name));
-        return init::announce(&site, &path, output);
+        return init::print_serve_command(&site, &path, output);
     }
     let membership = match site.is_witness {
         true => client.add_witness(&site.name, &site.peer.to_string()).await,
@@ -94,7 +95,8 @@ async fn add(connection: &Connection, addition: Addition, output: Output) -> Res
     };
     let Membership { cluster, nodes, failover, min_copies, .. } = membership.map_err(|error| {
         let may_be_lost = error.reason() == Some("CANNOT_CHANGE_NOW");
-        unknown(error).advise_if(may_be_lost, "If a member is lost for good, remove it first.")
+        unknown_outcome(error)
+            .advise_if(may_be_lost, "If a member is lost for good, remove it first.")
     })?;
     let entry = |node: Node| {
         Ok(MemberConfig::new(node.id, node.name, node.address.parse()?, node.role == Role::Witness))
@@ -121,7 +123,7 @@ async fn add(connection: &Connection, addition: Addition, output: Output) -> Res
         "{} is added, and takes its place once it is started and has caught up:",
         site.name
     ));
-    written.iter().try_for_each(|path| init::announce(&site, path, output))
+    written.iter().try_for_each(|path| init::print_serve_command(&site, path, output))
 }
 
 /// The file that an earlier run of the same command has written.
@@ -156,7 +158,7 @@ fn make_keys(site: &Site, dir: &Path) -> Result<(), Failure> {
     })
 }
 
-fn unknown(error: lockstep_client::Error) -> Failure {
+fn unknown_outcome(error: lockstep_client::Error) -> Failure {
     Failure::from(error).advise(|| "The change may still be made. Running it again is safe.".into())
 }
 

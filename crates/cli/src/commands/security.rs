@@ -12,7 +12,8 @@ use crate::output::{Output, note};
 use crate::parse::times::positive_duration;
 use crate::render::text::{shell_word, table};
 
-const COPY: &str = "Copy each node's and client's folder to its host. Nodes reload by themselves.";
+const COPY_ADVICE: &str =
+    "Copy each node's and client's folder to its host. Nodes reload by themselves.";
 
 #[derive(Args)]
 pub(crate) struct Dir {
@@ -21,7 +22,7 @@ pub(crate) struct Dir {
 }
 
 #[derive(Args)]
-pub(crate) struct Issue {
+pub(crate) struct IssueOptions {
     #[command(flatten)]
     dir: Dir,
     /// How long new certificates last [default: 2years]
@@ -35,7 +36,7 @@ impl Dir {
     }
 }
 
-impl Issue {
+impl IssueOptions {
     fn folders(&self) -> Folders {
         self.dir.folders().with_lifetime(self.valid_for)
     }
@@ -44,9 +45,9 @@ impl Issue {
 #[derive(Subcommand)]
 pub(crate) enum Tls {
     /// Make the files that `init --tls` does, for a cluster that was set up without
-    SetUp(Issue),
+    SetUp(IssueOptions),
     /// Give each node and client a new key and certificate
-    Renew(Issue),
+    Renew(IssueOptions),
     /// Make a new CA, which is trusted beside the old. Go on with `renew`
     AddCa(Dir),
     /// Trust only the newest CA
@@ -57,7 +58,7 @@ impl Tls {
     pub(super) fn run(self) -> Result<(), Failure> {
         let next = match self {
             Self::SetUp(issue) => {
-                introduce(&issue.folders().set_up()?);
+                explain_admin_profile(&issue.folders().set_up()?);
                 note(
                     "Turn on [tls] in each node's file, copy the folders, and restart every node.",
                 );
@@ -67,7 +68,7 @@ impl Tls {
             Self::AddCa(dir) => dir.folders().add_ca().map(|()| " Then run `lockstep tls renew`."),
             Self::RetireCa(dir) => dir.folders().retire_old_cas().map(|()| ""),
         };
-        note(format_args!("{COPY}{}", next?));
+        note(format_args!("{COPY_ADVICE}{}", next?));
         Ok(())
     }
 }
@@ -79,7 +80,7 @@ pub(crate) enum Access {
     /// Add a client, and write its profile
     Grant {
         #[command(flatten)]
-        issue: Issue,
+        issue: IssueOptions,
         name: String,
         /// read, write or admin. Each includes those before it
         #[arg(long)]
@@ -98,21 +99,23 @@ pub(crate) enum Access {
 
 impl Access {
     pub(super) fn run(self, output: Output) -> Result<(), Failure> {
-        let spread = || note("This takes effect once each node's access.toml is on its host.");
+        let advise_copy = || note("This takes effect once each node's access.toml is on its host.");
         match self {
             Self::List(dir) => list(&dir.folders().grantees()?, output),
             Self::Grant { issue, name, role, token } => {
                 let grantee = issue.folders().grant(&name, role, token)?;
-                spread();
+                advise_copy();
                 output.either(json(&grantee), grantee.profile.display())
             }
-            Self::Revoke { dir, name } => Ok(dir.folders().revoke(&name).map(|()| spread())?),
+            Self::Revoke { dir, name } => {
+                Ok(dir.folders().revoke(&name).map(|()| advise_copy())?)
+            }
         }
     }
 }
 
 /// Says how to act as the first client.
-pub(super) fn introduce(admin: &Grantee) {
+pub(super) fn explain_admin_profile(admin: &Grantee) {
     let profile = std::path::absolute(&admin.profile).unwrap_or(admin.profile.clone());
     let profile = shell_word(&profile.to_string_lossy());
     note("The folder `authority` has the CA's key; keep it off the nodes. To act as admin:");

@@ -4,14 +4,14 @@ use clap::Args;
 
 use crate::failure::Failure;
 use crate::logging;
-use crate::options::Recovery;
+use crate::options::RecoveryOptions;
 use crate::render::text::printable;
 use crate::signals::{hangups, stop_signal};
 
 #[derive(Args)]
 pub(crate) struct Serve {
     #[command(flatten)]
-    config: Recovery,
+    config: RecoveryOptions,
     /// Never found a cluster, even with a blank disk: wait to hear from the one that exists
     #[arg(long)]
     join: bool,
@@ -25,7 +25,9 @@ impl Serve {
         let log = logging::start(self.log_format)?;
         // Even the last words go through the queue, or a blocked reader would keep the node alive.
         let served = self.serve().await.map_err(|failure| {
-            Failure::Reported(failure.tell(|message| _ = log.push(printable(message))))
+            Failure::AlreadyExplained(
+                failure.into_exit_status(|message| _ = log.push(printable(message))),
+            )
         });
         log.drain();
         served

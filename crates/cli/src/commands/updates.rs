@@ -8,9 +8,9 @@ use lockstep_client::{
 };
 
 use crate::failure::Failure;
-use crate::options::Fenced;
+use crate::options::FenceOptions;
 use crate::output::Output;
-use crate::parse::numbers::typed;
+use crate::parse::numbers::number_argument;
 use crate::parse::times::positive_duration;
 use crate::render::receipt;
 use crate::render::text::shell_word;
@@ -28,50 +28,50 @@ pub(crate) enum Command {
         #[arg(long, value_name = "PLACES")]
         scale: Option<u32>,
         /// How far below zero the balance may go, or "unlimited"
-        #[arg(long, value_name = "LIMIT", default_value = "0", allow_negative_numbers = true, value_parser = typed)]
+        #[arg(long, value_name = "LIMIT", default_value = "0", allow_negative_numbers = true, value_parser = number_argument)]
         overdraft: String,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
     /// Put money into an account
     Deposit {
         account: String,
         #[command(flatten)]
-        sum: Sum,
+        amount: AmountArguments,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
     /// Take money out of an account
     Withdraw {
         account: String,
         #[command(flatten)]
-        sum: Sum,
+        amount: AmountArguments,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
     /// Move money from one account to another
     Transfer {
         from: String,
         to: String,
         #[command(flatten)]
-        sum: Sum,
+        amount: AmountArguments,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
     /// Pay interest on an account's balance
     Interest {
         account: String,
         /// A percentage with its % sign, such as 1% or -0.5%
-        #[arg(allow_hyphen_values = true, value_parser = typed)]
+        #[arg(allow_hyphen_values = true, value_parser = number_argument)]
         rate: String,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
     /// Pay interest on all accounts of a currency or a name prefix, once for a period
     #[command(group = ArgGroup::new("accounts").required(true).multiple(true))]
     InterestRun {
         /// A percentage with its % sign, such as 1% or -0.5%
-        #[arg(allow_hyphen_values = true, value_parser = typed)]
+        #[arg(allow_hyphen_values = true, value_parser = number_argument)]
         rate: String,
         /// A name such as 2026-11. No account is paid twice for it
         #[arg(long, value_name = "NAME")]
@@ -83,7 +83,7 @@ pub(crate) enum Command {
         #[arg(long, value_name = "TEXT", group = "accounts")]
         prefix: Option<String>,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
     /// Make several postings, all or none
     Transact {
@@ -91,13 +91,13 @@ pub(crate) enum Command {
         #[arg(value_name = "ACCOUNT=AMOUNT", required = true, value_parser = leg)]
         legs: Vec<Leg>,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
     /// Set money aside. The update's id names the hold
     Hold {
         account: String,
         #[command(flatten)]
-        sum: Sum,
+        amount: AmountArguments,
         /// Who gets what is captured [default: it is withdrawn]
         #[arg(long, value_name = "ACCOUNT")]
         to: Option<String>,
@@ -105,24 +105,24 @@ pub(crate) enum Command {
         #[arg(long, value_name = "DURATION", value_parser = positive_duration)]
         expires_in: Option<Duration>,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
     /// Pay all or part of a hold, and free the rest
     Capture {
         /// The hold's id
         hold: String,
         /// How much [default: all]
-        #[arg(allow_negative_numbers = true, value_parser = typed)]
+        #[arg(allow_negative_numbers = true, value_parser = number_argument)]
         amount: Option<String>,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
     /// Free a hold
     Release {
         /// The hold's id
         hold: String,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
     /// Post the opposite of an earlier update, which can be done once
     Reverse {
@@ -130,50 +130,50 @@ pub(crate) enum Command {
         #[arg(value_name = "ID")]
         of: String,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
     /// Change how far below zero an account may go
     Overdraft {
         account: String,
         /// An amount, or "unlimited"
-        #[arg(allow_negative_numbers = true, value_parser = typed)]
+        #[arg(allow_negative_numbers = true, value_parser = number_argument)]
         limit: String,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
     /// Close an empty account, for good
     Close {
         account: String,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
     /// End a request for a lock by hand, which fences its holder out
     Unlock {
         /// The request's id, as `lockstep locks` shows it
         request: String,
         #[command(flatten)]
-        label: Label,
+        options: UpdateOptions,
     },
 }
 
 #[derive(Args)]
-pub(crate) struct Sum {
+pub(crate) struct AmountArguments {
     /// Such as 1234.50, 1,234.50 or 1234,50
-    #[arg(allow_negative_numbers = true, value_parser = typed)]
+    #[arg(allow_negative_numbers = true, value_parser = number_argument)]
     amount: String,
     /// Refuse unless the account is in this currency
     #[arg(long, value_name = "CODE")]
     currency: Option<String>,
 }
 
-impl Sum {
+impl AmountArguments {
     fn parse(&self) -> Result<Amount, Invalid> {
         Amount::parse(&self.amount, self.currency.as_deref().unwrap_or_default())
     }
 }
 
 #[derive(Args)]
-pub(crate) struct Label {
+pub(crate) struct UpdateOptions {
     /// The idempotency key: an id takes effect once [default: a new one]
     #[arg(long, value_name = "KEY")]
     id: Option<String>,
@@ -181,13 +181,13 @@ pub(crate) struct Label {
     #[arg(long, value_name = "TEXT")]
     memo: Option<String>,
     #[command(flatten)]
-    fenced: Fenced,
+    fencing: FenceOptions,
 }
 
 impl Command {
     pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
-        let (update, fenced) = self.update()?;
-        let client = fenced.bind(client.clone())?;
+        let (update, fencing) = self.update()?;
+        let client = fencing.pin_history(client.clone())?;
         let rerun = |state: &str| {
             let id = shell_word(update.id.as_str());
             format!(
@@ -215,55 +215,55 @@ impl Command {
         }
     }
 
-    fn update(self) -> Result<(Update, Fenced), Invalid> {
-        let (operation, label) = match self {
-            Self::Open { account, currency, scale, overdraft, label } => {
-                (Operation::open(&account, Currency::new(&currency, scale)?, &overdraft)?, label)
+    fn update(self) -> Result<(Update, FenceOptions), Invalid> {
+        let (operation, options) = match self {
+            Self::Open { account, currency, scale, overdraft, options } => {
+                (Operation::open(&account, Currency::new(&currency, scale)?, &overdraft)?, options)
             }
-            Self::Deposit { account, sum, label } => {
-                (Operation::deposit(&account, sum.parse()?)?, label)
+            Self::Deposit { account, amount, options } => {
+                (Operation::deposit(&account, amount.parse()?)?, options)
             }
-            Self::Withdraw { account, sum, label } => {
-                (Operation::withdraw(&account, sum.parse()?)?, label)
+            Self::Withdraw { account, amount, options } => {
+                (Operation::withdraw(&account, amount.parse()?)?, options)
             }
-            Self::Transfer { from, to, sum, label } => {
-                (Operation::transfer(&from, &to, sum.parse()?)?, label)
+            Self::Transfer { from, to, amount, options } => {
+                (Operation::transfer(&from, &to, amount.parse()?)?, options)
             }
-            Self::Interest { account, rate, label } => {
-                (Operation::interest(&account, rate.parse()?)?, label)
+            Self::Interest { account, rate, options } => {
+                (Operation::interest(&account, rate.parse()?)?, options)
             }
-            Self::InterestRun { rate, period, currency, prefix, label } => {
+            Self::InterestRun { rate, period, currency, prefix, options } => {
                 let accounts =
                     Selection::new(&currency.unwrap_or_default(), &prefix.unwrap_or_default())?;
-                (Operation::interest_run(&period, accounts, rate.parse()?)?, label)
+                (Operation::interest_run(&period, accounts, rate.parse()?)?, options)
             }
-            Self::Transact { legs, label } => (Operation::transact(legs)?, label),
-            Self::Hold { account, sum, to, expires_in, label } => {
-                (Operation::hold(&account, to.as_deref(), sum.parse()?, expires_in)?, label)
+            Self::Transact { legs, options } => (Operation::transact(legs)?, options),
+            Self::Hold { account, amount, to, expires_in, options } => {
+                (Operation::hold(&account, to.as_deref(), amount.parse()?, expires_in)?, options)
             }
-            Self::Capture { hold, amount, label } => {
-                (Operation::capture(&hold, amount.map(|part| part.parse()).transpose()?)?, label)
+            Self::Capture { hold, amount, options } => {
+                (Operation::capture(&hold, amount.map(|part| part.parse()).transpose()?)?, options)
             }
-            Self::Release { hold, label } => (Operation::release(&hold)?, label),
-            Self::Reverse { of, label } => (Operation::reverse(&of)?, label),
-            Self::Overdraft { account, limit, label } => {
-                (Operation::overdraft(&account, &limit)?, label)
+            Self::Release { hold, options } => (Operation::release(&hold)?, options),
+            Self::Reverse { of, options } => (Operation::reverse(&of)?, options),
+            Self::Overdraft { account, limit, options } => {
+                (Operation::overdraft(&account, &limit)?, options)
             }
-            Self::Close { account, label } => (Operation::close(&account)?, label),
-            Self::Unlock { request, label } => (Operation::unlock(&request)?, label),
+            Self::Close { account, options } => (Operation::close(&account)?, options),
+            Self::Unlock { request, options } => (Operation::unlock(&request)?, options),
         };
-        let id = label.id.map_or_else(|| Ok(new_id()), |id| id.parse())?;
-        let memo = label.memo.unwrap_or_default().parse()?;
+        let id = options.id.map_or_else(|| Ok(new_id()), |id| id.parse())?;
+        let memo = options.memo.unwrap_or_default().parse()?;
         Ok((
-            Update::new(id, operation).with_memo(memo).with_fence(label.fenced.fence),
-            label.fenced,
+            Update::new(id, operation).with_memo(memo).with_fence(options.fencing.fence),
+            options.fencing,
         ))
     }
 }
 
 /// Reads `ACCOUNT=AMOUNT`, which may end in a currency's code.
 fn leg(text: &str) -> Result<Leg, String> {
-    let (account, sum) = text.rsplit_once('=').ok_or("it must be ACCOUNT=AMOUNT")?;
-    let (amount, currency) = sum.split_at(sum.find(char::is_alphabetic).unwrap_or(sum.len()));
-    Leg::new(account, &typed(amount)?, currency).map_err(|invalid| invalid.to_string())
+    let (account, money) = text.rsplit_once('=').ok_or("it must be ACCOUNT=AMOUNT")?;
+    let (amount, currency) = money.split_at(money.find(char::is_alphabetic).unwrap_or(money.len()));
+    Leg::new(account, &number_argument(amount)?, currency).map_err(|invalid| invalid.to_string())
 }

@@ -33,7 +33,7 @@ pub(super) fn copy(
             .map_err(|error| error.to_string())?;
         let decoder = match &mut decoder {
             Some(decoder) => decoder,
-            None => decoder.insert(recognise(&bytes, given)?.new_decoder()),
+            None => decoder.insert(detect_encoding(&bytes, given)?.new_decoder()),
         };
         text.clear();
         text.reserve(4 * CHUNK_BYTES);
@@ -61,7 +61,10 @@ pub(super) fn copy(
 }
 
 /// Without its mark, UTF-16 still shows itself by how it spells the header's `kind`.
-fn recognise(start: &[u8], given: Option<&'static Encoding>) -> Result<&'static Encoding, String> {
+fn detect_encoding(
+    start: &[u8],
+    given: Option<&'static Encoding>,
+) -> Result<&'static Encoding, String> {
     let is_kind = |at: &[u8]| at.eq_ignore_ascii_case(b"k\0i\0n\0d");
     match start {
         [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {

@@ -3,15 +3,15 @@
 use clap::ValueEnum;
 use lockstep_client::{Client, Consistency, Error, StatementFilter, UpdateId};
 
-use super::preflight::found;
-use super::survey::Survey;
+use super::ledger_checks::if_found;
+use super::validation::FileSummary;
 
 /// An import in another form is looked for in this many pages of an account's latest postings.
-const PAGES: usize = 4;
+const MAX_PAGES: usize = 4;
 
 /// Which file an earlier import of the same rows was.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub(crate) enum Earlier {
+pub(crate) enum EarlierImport {
     /// This very file, so post only the rows that it did not
     Same,
     /// Another file, such as another day's, so post all rows
@@ -21,27 +21,28 @@ pub(crate) enum Earlier {
 /// What the made-up ids are to begin with, or why that cannot be told.
 pub(crate) async fn id_prefix(
     client: &Client,
-    survey: &Survey,
-    earlier: Option<Earlier>,
+    summary: &FileSummary,
+    earlier: Option<EarlierImport>,
 ) -> Result<Result<String, &'static str>, Error> {
-    let (own, bare) = (survey.id_prefix.own(), survey.id_prefix.bare());
-    let first = survey.first_without_id.filter(|_| earlier != Some(Earlier::Other));
-    let Some(number) = first else { return Ok(Ok(own)) };
+    let (full, rows_only) = (summary.id_prefix.full(), summary.id_prefix.rows_only());
+    let first = summary.first_without_id.filter(|_| earlier != Some(EarlierImport::Other));
+    let Some(number) = first else { return Ok(Ok(full)) };
     // Rows take effect in order, so an import that has posted anything has used its first id.
     let was_begun = async |prefix: &str, consistency| {
         let id: UpdateId = format!("{prefix}{number}").parse()?;
-        Ok::<_, Error>(found(client.entry(&id, consistency).await)?.is_some())
+        Ok::<_, Error>(if_found(client.entry(&id, consistency).await)?.is_some())
     };
-    if was_begun(&own, Consistency::Stale).await? || was_begun(&own, Consistency::default()).await?
+    if was_begun(&full, Consistency::Stale).await?
+        || was_begun(&full, Consistency::default()).await?
     {
-        return Ok(Ok(own));
+        return Ok(Ok(full));
     }
-    let similar = match was_begun(&bare, Consistency::default()).await? {
-        true => Some(bare),
-        false => in_other_form(client, survey).await?,
+    let similar = match was_begun(&rows_only, Consistency::default()).await? {
+        true => Some(rows_only),
+        false => find_in_other_format(client, summary).await?,
     };
     Ok(match (similar, earlier) {
-        (None, None) => Ok(own),
+        (None, None) => Ok(full),
         (Some(prefix), Some(_)) => Ok(prefix),
         (None, Some(_)) => Err(
             "--earlier same was given, but no import of these rows was found. An edited file counts \
@@ -58,16 +59,19 @@ pub(crate) async fn id_prefix(
 }
 
 /// Ids cannot be searched by their beginnings, but a statement shows them.
-async fn in_other_form(client: &Client, survey: &Survey) -> Result<Option<String>, Error> {
+async fn find_in_other_format(
+    client: &Client,
+    summary: &FileSummary,
+) -> Result<Option<String>, Error> {
     let mut filter = StatementFilter::default();
     (filter.newest_first, filter.page_size) = (true, Some(u32::MAX));
-    for account in &survey.first_accounts {
+    for account in &summary.first_accounts {
         let mut next = None::<String>;
-        for _ in 0..PAGES {
+        for _ in 0..MAX_PAGES {
             let page = client.statement(account, &filter, next.as_deref(), Consistency::Stale);
-            let Some(page) = found(page.await)? else { break };
+            let Some(page) = if_found(page.await)? else { break };
             let mut ids = page.lines.iter().map(|line| line.id.as_str());
-            if let Some(prefix) = ids.find_map(|id| survey.id_prefix.of_other_form(id)) {
+            if let Some(prefix) = ids.find_map(|id| summary.id_prefix.prefix_in_other_format(id)) {
                 return Ok(Some(prefix.into()));
             }
             let Some(token) = page.next else { break };

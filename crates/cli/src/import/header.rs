@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::io::BufRead;
 
-use super::records::Records;
+use super::records::RecordReader;
 
 const COLUMNS: [&str; 9] =
     ["id", "kind", "account", "to", "amount", "currency", "scale", "overdraft", "memo"];
@@ -23,11 +23,11 @@ pub(crate) struct Header {
     /// The columns that are passed over, in the order of their names.
     pub(crate) extra: Vec<ExtraColumn>,
     /// Where each of the [`COLUMNS`] is.
-    places: [Option<usize>; COLUMNS.len()],
+    positions: [Option<usize>; COLUMNS.len()],
 }
 
 pub(crate) struct ExtraColumn {
-    pub(crate) place: usize,
+    pub(crate) position: usize,
     /// Whether the user has said that it is to be passed over.
     pub(super) is_ignored: bool,
 }
@@ -41,14 +41,15 @@ impl Header {
         {
             bytes += text.len() as u64 + 1;
             for delimiter in DELIMITERS {
-                let record = Records::new(text.as_bytes(), delimiter, line).read().ok().flatten();
+                let record =
+                    RecordReader::new(text.as_bytes(), delimiter, line).read().ok().flatten();
                 let cells = record.map(|record| record.cells).unwrap_or_default();
                 let names: Vec<_> = cells.iter().map(|cell| cell.to_lowercase()).collect();
                 if names.iter().any(|name| name == "kind")
                     && names.iter().any(|name| name == "account")
                 {
-                    let (extra, places) = Default::default();
-                    let header = Self { line, bytes, delimiter, names, extra, places };
+                    let (extra, positions) = Default::default();
+                    let header = Self { line, bytes, delimiter, names, extra, positions };
                     return header
                         .checked(ignored)
                         .map_err(|problem| format!("line {line}: {problem}"));
@@ -68,45 +69,49 @@ impl Header {
 
     fn checked(mut self, ignored: &[String]) -> Result<Self, String> {
         let ignored: BTreeSet<_> = ignored.iter().map(|name| name.trim().to_lowercase()).collect();
-        for (place, name) in self.names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+        for (position, name) in self.names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
             let is_ignored = ignored.contains(name);
             match COLUMNS.iter().position(|column| column == name).filter(|_| !is_ignored) {
-                None => self.extra.push(ExtraColumn { place, is_ignored }),
-                Some(column) if self.places[column].is_none() => self.places[column] = Some(place),
+                None => self.extra.push(ExtraColumn { position, is_ignored }),
+                Some(column) if self.positions[column].is_none() => {
+                    self.positions[column] = Some(position)
+                }
                 Some(_) => return Err(format!("there are two columns named {name}")),
             }
         }
-        let is_absent = |column: &&str| self.place(column).is_none() && !ignored.contains(*column);
+        let is_absent =
+            |column: &&str| self.position(column).is_none() && !ignored.contains(*column);
         let absent: Vec<_> = COLUMNS.into_iter().filter(is_absent).collect();
-        for name in self.extra.iter().filter(|it| !it.is_ignored).map(|it| &self.names[it.place]) {
+        for name in self.extra.iter().filter(|it| !it.is_ignored).map(|it| &self.names[it.position])
+        {
             if let Some(column) = absent.iter().find(|column| resembles(name, column)) {
                 return Err(format!(
                     "the column {name:?} may be meant as {column}; rename it, or add --ignore-column {name:?}"
                 ));
             }
         }
-        self.extra.sort_by_key(|column| &self.names[column.place]);
+        self.extra.sort_by_key(|column| &self.names[column.position]);
         Ok(self)
     }
 
     /// Whether the column at `place` is passed over.
-    pub(super) fn is_extra(&self, place: usize) -> bool {
-        !self.places.contains(&Some(place))
+    pub(super) fn is_extra(&self, position: usize) -> bool {
+        !self.positions.contains(&Some(position))
     }
 
-    pub(super) fn place(&self, column: &str) -> Option<usize> {
-        self.places[COLUMNS.iter().position(|&known| known == column)?]
+    pub(super) fn position(&self, column: &str) -> Option<usize> {
+        self.positions[COLUMNS.iter().position(|&known| known == column)?]
     }
 }
 
 /// To pass over a misspelt `id` or `overdraft` would quietly change what the file does.
 fn resembles(name: &str, column: &str) -> bool {
-    let slips = match column.len() {
+    let typos = match column.len() {
         ..4 => 0,
         4..7 => 1,
         _ => 2,
     };
     let mut words = name.split(|c: char| !c.is_alphanumeric()).chain([name]);
     // A missing `to` stops the first transfer anyway.
-    column != "to" && words.any(|word| strsim::damerau_levenshtein(word, column) <= slips)
+    column != "to" && words.any(|word| strsim::damerau_levenshtein(word, column) <= typos)
 }

@@ -4,30 +4,30 @@ use std::collections::BTreeSet;
 
 use lockstep_client::Currency;
 
-use crate::parse::numbers::{Mark, Reading, plain};
+use crate::parse::numbers::{DecimalMark, ParsedNumber, plain_number};
 
 /// Each of `.` and `,` that the file uses beyond doubt, with the decimal mark that this shows.
 #[derive(Default)]
-pub(super) struct Evidence(BTreeSet<(char, Mark)>);
+pub(super) struct MarkEvidence(BTreeSet<(char, DecimalMark)>);
 
-impl Evidence {
-    pub(super) fn see(&mut self, text: &str) {
-        if let Reading::Certain(_, Some(mark)) = Reading::of(text) {
+impl MarkEvidence {
+    pub(super) fn add(&mut self, text: &str) {
+        if let ParsedNumber::Certain(_, Some(mark)) = ParsedNumber::of(text) {
             self.0.extend(['.', ','].into_iter().filter(|&c| text.contains(c)).map(|c| (c, mark)));
         }
     }
 
     /// Whether some number shows that the file has `mark` before its decimals.
-    pub(super) fn shows(&self, mark: Mark) -> bool {
+    pub(super) fn shows(&self, mark: DecimalMark) -> bool {
         self.0.iter().any(|&(_, shown)| shown == mark)
     }
 
     /// Another number must use the same character in the same way, and none may follow the other
     /// notation. Only between commas is a point a decimal point until something speaks against it.
-    fn mark_for(&self, text: &str, delimiter: u8) -> Option<Mark> {
+    fn mark_for(&self, text: &str, delimiter: u8) -> Option<DecimalMark> {
         let sign = if text.contains('.') { '.' } else { ',' };
         let shown = self.0.iter().find(|&&(c, _)| c == sign).map(|&(_, mark)| mark);
-        let mark = shown.or((sign == '.' && delimiter == b',').then_some(Mark::Point))?;
+        let mark = shown.or((sign == '.' && delimiter == b',').then_some(DecimalMark::Point))?;
         self.0.iter().all(|&(_, other)| other == mark).then_some(mark)
     }
 }
@@ -36,16 +36,17 @@ impl Evidence {
 /// costs a pass over the file, and is asked for only if it is needed.
 pub(super) fn read<'a>(
     text: &str,
-    (given, delimiter): (Option<Mark>, u8),
-    evidence: impl FnOnce() -> &'a Evidence,
+    (given, delimiter): (Option<DecimalMark>, u8),
+    evidence: impl FnOnce() -> &'a MarkEvidence,
 ) -> Result<String, String> {
-    match (Reading::of(text), given) {
-        (Reading::NoNumber, _) => Ok(text.into()),
-        (_, Some(mark)) => plain(text, mark).ok_or("does not fit --decimal".into()),
-        (Reading::Certain(number, _), None) => Ok(number),
-        (Reading::Ambiguous(point, comma), None) => match evidence().mark_for(text, delimiter) {
-            Some(Mark::Point) => Ok(point),
-            Some(Mark::Comma) => Ok(comma),
+    match (ParsedNumber::of(text), given) {
+        (ParsedNumber::NotANumber, _) => Ok(text.into()),
+        (_, Some(mark)) => plain_number(text, mark).ok_or("does not fit --decimal".into()),
+        (ParsedNumber::Certain(number, _), None) => Ok(number),
+        (ParsedNumber::Ambiguous(point, comma), None) => match evidence().mark_for(text, delimiter)
+        {
+            Some(DecimalMark::Point) => Ok(point),
+            Some(DecimalMark::Comma) => Ok(comma),
             None => Err(format!(
                 "is ambiguous: add --decimal point for {point}, or --decimal comma for {comma}"
             )),
@@ -54,7 +55,7 @@ pub(super) fn read<'a>(
 }
 
 /// A plain number without the zeros that change nothing.
-pub(super) fn shortest(number: &str) -> String {
+pub(super) fn without_spare_zeros(number: &str) -> String {
     let (number, percent) = number.strip_suffix('%').map_or((number, ""), |rest| (rest, "%"));
     let (sign, number) = number.strip_prefix('-').map_or(("", number), |rest| ("-", rest));
     let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));

@@ -17,20 +17,20 @@ pub(super) struct Record {
     pub(super) raw: String,
 }
 
-pub(super) struct Records<R> {
-    reader: Reader<Tap<R>>,
+pub(super) struct RecordReader<R> {
+    reader: Reader<RecordingReader<R>>,
     delimiter: u8,
     /// The line on which the bytes in the tap begin.
     line: u64,
 }
 
 /// Keeps what has been read from `source` and not yet accounted for.
-struct Tap<R> {
+struct RecordingReader<R> {
     source: R,
     seen: Vec<u8>,
 }
 
-impl<R: Read> Read for Tap<R> {
+impl<R: Read> Read for RecordingReader<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.seen.len() > MAX_RECORD_BYTES {
             return Err(io::Error::other("the row has no end; perhaps a quote is never closed"));
@@ -41,13 +41,17 @@ impl<R: Read> Read for Tap<R> {
     }
 }
 
-impl<R: Read> Records<R> {
+impl<R: Read> RecordReader<R> {
     /// `source` is UTF-8 with `\n` for line breaks, and begins on `line`.
     pub(super) fn new(source: R, delimiter: u8, line: u64) -> Self {
-        let tap = Tap { source, seen: Vec::new() };
+        let recorder = RecordingReader { source, seen: Vec::new() };
         let mut builder = ReaderBuilder::new();
         Self {
-            reader: builder.has_headers(false).flexible(true).delimiter(delimiter).from_reader(tap),
+            reader: builder
+                .has_headers(false)
+                .flexible(true)
+                .delimiter(delimiter)
+                .from_reader(recorder),
             delimiter,
             line,
         }

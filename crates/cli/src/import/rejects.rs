@@ -16,13 +16,13 @@ use super::sheet::{NUMBER_COLUMNS, Sheet};
 /// Leaves room for a `~` and an index.
 const MAX_STEM_BYTES: usize = 107;
 
-pub(crate) struct Rejects<'a> {
+pub(crate) struct RejectsFile<'a> {
     sheet: &'a Sheet,
     records: Box<dyn Iterator<Item = Result<Record, String>>>,
     file: BufWriter<File>,
 }
 
-impl<'a> Rejects<'a> {
+impl<'a> RejectsFile<'a> {
     /// Replaces the file at `path`, unless that is `source`, which `sheet` was read from.
     pub(crate) fn create(path: &Path, source: &Path, sheet: &'a Sheet) -> io::Result<Self> {
         let source = if source == Path::new("-") { Path::new("/dev/stdin") } else { source };
@@ -35,7 +35,7 @@ impl<'a> Rejects<'a> {
         if !sheet.is_ascii {
             file.write_all("\u{feff}".as_bytes())?;
         }
-        let id = sheet.header.place("id").is_none().then_some("id");
+        let id = sheet.header.position("id").is_none().then_some("id");
         let mut rejects =
             Self { sheet, records: Box::new(sheet.records()), file: BufWriter::new(file) };
         rejects.write(&names(sheet).chain(id).map(Into::into).collect::<Vec<_>>())?;
@@ -56,12 +56,12 @@ impl<'a> Rejects<'a> {
         let mut cells: Vec<_> = cells.map(as_saved).collect();
         cells.resize(header.names.len(), String::new());
         for column in NUMBER_COLUMNS {
-            let Some(place) = header.place(column) else { continue };
-            cells[place] = self.ungrouped(self.sheet.cell(&record, column));
+            let Some(position) = header.position(column) else { continue };
+            cells[position] = self.without_grouping(self.sheet.cell(&record, column));
         }
-        match header.place("id") {
-            Some(place) => cells[place] = next_id(receipt),
-            None => cells.push(next_id(receipt)),
+        match header.position("id") {
+            Some(position) => cells[position] = id_for_retry(receipt),
+            None => cells.push(id_for_retry(receipt)),
         }
         self.write(&cells)
     }
@@ -85,7 +85,7 @@ impl<'a> Rejects<'a> {
     }
 
     /// The rows that showed 1.234 to be over a thousand may not be in this file.
-    fn ungrouped(&self, cell: &str) -> String {
+    fn without_grouping(&self, cell: &str) -> String {
         let number = self.sheet.number(cell).unwrap_or_else(|_| cell.into());
         if cell.rfind(',') > cell.rfind('.') { number.replace('.', ",") } else { number }
     }
@@ -93,7 +93,7 @@ impl<'a> Rejects<'a> {
 
 /// The header's names. A column `id` that the user has had passed over makes way for the new one.
 fn names(sheet: &Sheet) -> impl Iterator<Item = &str> {
-    let has_ids = sheet.header.place("id").is_some();
+    let has_ids = sheet.header.position("id").is_some();
     sheet
         .header
         .names
@@ -102,7 +102,7 @@ fn names(sheet: &Sheet) -> impl Iterator<Item = &str> {
 }
 
 /// The same for each run of one import, so that the mended row counts once.
-fn next_id(receipt: &Receipt) -> String {
+fn id_for_retry(receipt: &Receipt) -> String {
     let id = receipt.id.as_str();
     // The one leaves its id free. The other may be a row that was posted and has been edited since.
     let reason = receipt.rejection.as_ref().map(|rejection| rejection.reason.as_str());

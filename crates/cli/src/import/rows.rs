@@ -4,7 +4,7 @@ use lockstep_client::{Amount, Currency, Invalid, Operation, Update, UpdateId};
 use unicode_normalization::UnicodeNormalization;
 
 use super::header::KINDS;
-use super::notation::shortest;
+use super::notation::without_spare_zeros;
 use super::records::Record;
 use super::sheet::{NUMBER_COLUMNS, Sheet};
 
@@ -45,13 +45,13 @@ impl<'a> Row<'a> {
     /// The places and cells of the columns that are passed over, but for empty cells.
     pub(super) fn extra_cells(&self) -> impl Iterator<Item = (usize, &'a str)> {
         let cells = self.record.cells.iter().map(String::as_str).enumerate();
-        cells.filter(|&(place, cell)| !cell.is_empty() && self.sheet.header.is_extra(place))
+        cells.filter(|&(position, cell)| !cell.is_empty() && self.sheet.header.is_extra(position))
     }
 
-    pub(super) fn update(&self, made_up_id: impl FnOnce() -> String) -> Result<Update, String> {
+    pub(super) fn update(&self, derived_id: impl FnOnce() -> String) -> Result<Update, String> {
         let read = || {
-            let id: UpdateId = match self.name("id")? {
-                "" => made_up_id().parse()?,
+            let id: UpdateId = match self.name_cell("id")? {
+                "" => derived_id().parse()?,
                 given => given.parse()?,
             };
             if id.is_reserved() {
@@ -67,7 +67,7 @@ impl<'a> Row<'a> {
     }
 
     fn operation(&self) -> Result<Operation, Invalid> {
-        let (kind, account) = (self.cell("kind").to_lowercase(), self.name("account")?);
+        let (kind, account) = (self.cell("kind").to_lowercase(), self.name_cell("account")?);
         let amount = || Amount::parse(&self.amount, self.cell("currency"));
         let (operation, unused): (_, &[_]) = match kind.as_str() {
             "open" => {
@@ -77,7 +77,7 @@ impl<'a> Row<'a> {
             "deposit" => (Operation::deposit(account, amount()?)?, &["to", "scale", "overdraft"]),
             "withdraw" => (Operation::withdraw(account, amount()?)?, &["to", "scale", "overdraft"]),
             "transfer" => (
-                Operation::transfer(account, self.name("to")?, amount()?)?,
+                Operation::transfer(account, self.name_cell("to")?, amount()?)?,
                 &["scale", "overdraft"],
             ),
             "interest" => (
@@ -104,7 +104,7 @@ impl<'a> Row<'a> {
     }
 
     /// A spreadsheet rounds a long number to something like 1.23457E+15, and so makes many one.
-    fn name(&self, column: &'static str) -> Result<&str, Invalid> {
+    fn name_cell(&self, column: &'static str) -> Result<&str, Invalid> {
         let text = self.cell(column);
         let is_rounded = text.split_once("E+").is_some_and(|(digits, power)| {
             power.parse::<u8>().is_ok() && digits.replace(',', ".").parse::<f64>().is_ok()
@@ -120,10 +120,12 @@ impl<'a> Row<'a> {
     }
 
     /// What the row says, in one spelling.
-    pub(super) fn essence(&self) -> [String; 9] {
+    pub(super) fn normalized_cells(&self) -> [String; 9] {
         let (name, word) = (|it| self.cell(it).nfc().collect(), |it| self.cell(it).to_lowercase());
-        let (amount, overdraft) =
-            (shortest(&self.amount), shortest(&self.overdraft.to_lowercase()));
+        let (amount, overdraft) = (
+            without_spare_zeros(&self.amount),
+            without_spare_zeros(&self.overdraft.to_lowercase()),
+        );
         [
             name("id"),
             word("kind"),

@@ -10,21 +10,21 @@ use encoding_rs::Encoding;
 
 use super::decoding;
 use super::header::Header;
-use super::notation::{self, Evidence};
-use super::records::{Record, Records};
-use crate::parse::numbers::Mark;
+use super::notation::{self, MarkEvidence};
+use super::records::{Record, RecordReader};
+use crate::parse::numbers::DecimalMark;
 
 pub(super) const NUMBER_COLUMNS: [&str; 2] = ["amount", "overdraft"];
 
 /// The options that settle what a file leaves open.
 #[derive(Args, Default)]
-pub(crate) struct Form {
+pub(crate) struct ReadOptions {
     /// The file's code page, such as windows-1252, if it is not Unicode
     #[arg(long, value_name = "NAME", value_parser = decoding::encoding)]
     pub(super) encoding: Option<&'static Encoding>,
     /// What stands before the decimals, if the file's numbers do not show it
     #[arg(long, value_name = "MARK")]
-    pub(super) decimal: Option<Mark>,
+    pub(super) decimal: Option<DecimalMark>,
     /// Pass over a column, though it looks like one that counts
     #[arg(long = "ignore-column", value_name = "NAME")]
     pub(super) ignored: Vec<String>,
@@ -42,22 +42,22 @@ pub(crate) struct Sheet {
     pub(super) is_ascii: bool,
     pub(super) trusts_commas: bool,
     pub(super) trusts_quotes: bool,
-    decimal: Option<Mark>,
-    evidence: OnceLock<Evidence>,
+    decimal: Option<DecimalMark>,
+    evidence: OnceLock<MarkEvidence>,
 }
 
 impl Sheet {
-    pub(crate) fn open(source: impl Read, form: &Form) -> Result<Self, String> {
-        let (copy, is_ascii) = decoding::copy(source, form.encoding)?;
+    pub(crate) fn open(source: impl Read, options: &ReadOptions) -> Result<Self, String> {
+        let (copy, is_ascii) = decoding::copy(source, options.encoding)?;
         let copy = Arc::new(copy);
-        let header = Header::find(BufReader::new(Cursor(copy.clone(), 0)), &form.ignored)?;
+        let header = Header::find(BufReader::new(CopyReader(copy.clone(), 0)), &options.ignored)?;
         Ok(Self {
             copy,
             header,
             is_ascii,
-            trusts_commas: form.trust_commas,
-            trusts_quotes: form.trust_quotes,
-            decimal: form.decimal,
+            trusts_commas: options.trust_commas,
+            trusts_quotes: options.trust_quotes,
+            decimal: options.decimal,
             evidence: OnceLock::new(),
         })
     }
@@ -65,14 +65,15 @@ impl Sheet {
     /// The rows below the header that have anything in them.
     pub(super) fn records(&self) -> impl Iterator<Item = Result<Record, String>> + use<> {
         let Header { line, bytes, delimiter, .. } = self.header;
-        let mut records = Records::new(Cursor(self.copy.clone(), bytes), delimiter, line + 1);
+        let mut records =
+            RecordReader::new(CopyReader(self.copy.clone(), bytes), delimiter, line + 1);
         let is_empty = |record: &Record| record.cells.iter().all(String::is_empty);
         std::iter::from_fn(move || records.read().transpose())
             .filter(move |it| !it.as_ref().is_ok_and(is_empty))
     }
 
     pub(super) fn cell<'a>(&self, record: &'a Record, column: &str) -> &'a str {
-        self.header.place(column).and_then(|at| record.cells.get(at)).map_or("", String::as_str)
+        self.header.position(column).and_then(|at| record.cells.get(at)).map_or("", String::as_str)
     }
 
     /// A cell of one of the [`NUMBER_COLUMNS`], as a plain number.
@@ -83,16 +84,19 @@ impl Sheet {
     /// Whether a comma may stand before the decimals, for all that the flags and numbers show.
     pub(super) fn may_have_decimal_commas(&self) -> bool {
         match self.decimal {
-            Some(mark) => mark == Mark::Comma,
-            None => self.evidence().shows(Mark::Comma) || !self.evidence().shows(Mark::Point),
+            Some(mark) => mark == DecimalMark::Comma,
+            None => {
+                self.evidence().shows(DecimalMark::Comma)
+                    || !self.evidence().shows(DecimalMark::Point)
+            }
         }
     }
 
-    fn evidence(&self) -> &Evidence {
+    fn evidence(&self) -> &MarkEvidence {
         self.evidence.get_or_init(|| {
-            let mut evidence = Evidence::default();
+            let mut evidence = MarkEvidence::default();
             for record in self.records().map_while(Result::ok) {
-                NUMBER_COLUMNS.iter().for_each(|column| evidence.see(self.cell(&record, column)));
+                NUMBER_COLUMNS.iter().for_each(|column| evidence.add(self.cell(&record, column)));
             }
             evidence
         })
@@ -100,9 +104,9 @@ impl Sheet {
 }
 
 /// A place of its own in the copy, which has no name and so is gone however the import ends.
-struct Cursor(Arc<File>, u64);
+struct CopyReader(Arc<File>, u64);
 
-impl Read for Cursor {
+impl Read for CopyReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.0.read_at(buffer, self.1).inspect(|&count| self.1 += count as u64)
     }

@@ -4,9 +4,9 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::rows;
-use super::sheet::{Form, Sheet};
-use super::survey::survey;
-use crate::parse::numbers::Mark;
+use super::sheet::{ReadOptions, Sheet};
+use super::validation::validate;
+use crate::parse::numbers::DecimalMark;
 
 const CLEAN: &str = "kind,account,to,amount,currency,overdraft,memo
 open,Zoë,,,EUR,1500,
@@ -16,9 +16,12 @@ lines\"
 interest,Zoë,,1.5%,,,
 ";
 
-fn read(file: impl AsRef<[u8]>, form: &Form) -> Result<Vec<lockstep_client::Update>, String> {
-    let sheet = Sheet::open(file.as_ref(), form)?;
-    let id_prefix = survey(&sheet, None)?.id_prefix.own();
+fn read(
+    file: impl AsRef<[u8]>,
+    options: &ReadOptions,
+) -> Result<Vec<lockstep_client::Update>, String> {
+    let sheet = Sheet::open(file.as_ref(), options)?;
+    let id_prefix = validate(&sheet, None)?.id_prefix.full();
     Ok(rows::updates(&sheet, &id_prefix).map(|(_, update)| update).collect())
 }
 
@@ -40,7 +43,7 @@ fn windows_1252() -> Vec<u8> {
 
 #[test]
 fn the_clean_file_reads_as_written_and_its_ids_never_change() {
-    let updates = read(CLEAN, &Form::default()).unwrap();
+    let updates = read(CLEAN, &ReadOptions::default()).unwrap();
     let shown = updates.iter().map(|it| format!("{} {:?}", it.operation, it.memo.as_str()));
     assert!(shown.eq([
         r#"open Zoë in EUR, overdraft 1500.00 """#,
@@ -53,7 +56,7 @@ fn the_clean_file_reads_as_written_and_its_ids_never_change() {
 
 #[test]
 fn these_forms_give_the_clean_result() {
-    let clean = read(CLEAN, &Form::default());
+    let clean = read(CLEAN, &ReadOptions::default());
     for (name, file) in [
         ("a byte-order mark", changed(&[("kind", "\u{feff}kind")])),
         ("UTF-16", utf16("\u{feff}", u16::to_le_bytes)),
@@ -87,38 +90,38 @@ fn these_forms_give_the_clean_result() {
         ("rows that end early", changed(&[("1.5%,,,", "1.5%"), ("memo", "memo,,")])),
         ("decomposed letters", changed(&[("ë", "e\u{308}")])),
     ] {
-        assert_eq!(read(file, &Form::default()), clean, "{name}");
+        assert_eq!(read(file, &ReadOptions::default()), clean, "{name}");
     }
 }
 
 #[test]
 fn these_forms_stop_and_name_the_option_that_gives_the_clean_result() {
-    let decimal = |mark| Form { decimal: Some(mark), ..Form::default() };
-    for (file, cause, form) in [
+    let decimal = |mark| ReadOptions { decimal: Some(mark), ..ReadOptions::default() };
+    for (file, cause, options) in [
         (
             windows_1252(),
             "line 2 is not UTF-8, and a code page cannot be told from its bytes; name it, as with --encoding",
-            Form { encoding: Some(encoding_rs::WINDOWS_1252), ..Form::default() },
+            ReadOptions { encoding: Some(encoding_rs::WINDOWS_1252), ..ReadOptions::default() },
         ),
         (
             changed(&[("1500", "\"1,500\"")]),
             "line 2: overdraft \"1,500\" is ambiguous: add --decimal point for 1500, or --decimal comma for 1.500",
-            decimal(Mark::Point),
+            decimal(DecimalMark::Point),
         ),
         (
             changed(&[(",", ";"), (".", ","), ("1500", "1.500")]),
             "line 2: overdraft \"1.500\" is ambiguous",
-            decimal(Mark::Comma),
+            decimal(DecimalMark::Comma),
         ),
         (
             changed(&[("memo", "memo,Customer ID")]),
             "line 1: the column \"customer id\" may be meant as id; rename it, or add --ignore-column",
-            Form { ignored: vec!["Customer ID".into()], ..Form::default() },
+            ReadOptions { ignored: vec!["Customer ID".into()], ..ReadOptions::default() },
         ),
     ] {
-        let message = read(&file, &Form::default()).unwrap_err();
+        let message = read(&file, &ReadOptions::default()).unwrap_err();
         assert!(message.starts_with(cause), "{message}");
-        assert_eq!(read(file, &form), read(CLEAN, &Form::default()), "{cause}");
+        assert_eq!(read(file, &options), read(CLEAN, &ReadOptions::default()), "{cause}");
     }
 }
 
@@ -156,14 +159,14 @@ fn these_forms_stop_with_the_line_and_the_cause() {
             "line 2: kind \"x\" is none of open, deposit, withdraw, transfer, interest\nline 6",
         ),
     ] {
-        let message = read(file, &Form::default()).unwrap_err();
+        let message = read(file, &ReadOptions::default()).unwrap_err();
         assert!(message.contains(cause), "{cause}: {message}");
     }
 }
 
 #[test]
 fn other_content_gets_other_ids() {
-    let first_id = |file: &[u8]| read(file, &Form::default()).unwrap()[0].id.clone();
+    let first_id = |file: &[u8]| read(file, &ReadOptions::default()).unwrap()[0].id.clone();
     for change in
         [("1234.5", "12345"), ("1500", "150"), ("café", "cafe"), ("bob", "Bob"), ("1.5%", "-1.5%")]
     {
@@ -222,54 +225,61 @@ fn money_that_would_go_wrong_unnoticed_stops_the_import() {
             "line 3 has the same id as line 2",
         ),
     ] {
-        let message = read(&file, &Form::default()).unwrap_err();
+        let message = read(&file, &ReadOptions::default()).unwrap_err();
         assert!(message.contains(cause), "{file}: {message}");
     }
 }
 
 #[test]
 fn what_only_looks_like_that_is_read_as_written() {
-    let trusting = Form { trust_commas: true, trust_quotes: true, ..Form::default() };
-    let ignoring = Form { ignored: vec!["Fee".into()], ..Form::default() };
-    for (header, rows, form, last) in [
-        ("memo", "deposit,a,20.00,234", &Form::default(), "20.00 to a \"234\""),
-        ("memo", "deposit,a,20,2026", &Form::default(), "20 to a \"2026\""),
-        ("memo", "deposit,a,1.50,\ndeposit,a,20,42", &Form::default(), "20 to a \"42\""),
-        ("memo", "deposit,a,1,\"234.50\"", &Form::default(), "1 to a \"234.50\""),
-        ("memo", "deposit, a, 1, 234", &Form::default(), "1 to a \"234\""),
-        ("memo", "deposit,a,1,234 Main Street", &Form::default(), "1 to a \"234 Main Street\""),
+    let trusting = ReadOptions { trust_commas: true, trust_quotes: true, ..ReadOptions::default() };
+    let ignoring = ReadOptions { ignored: vec!["Fee".into()], ..ReadOptions::default() };
+    for (header, rows, options, last) in [
+        ("memo", "deposit,a,20.00,234", &ReadOptions::default(), "20.00 to a \"234\""),
+        ("memo", "deposit,a,20,2026", &ReadOptions::default(), "20 to a \"2026\""),
+        ("memo", "deposit,a,1.50,\ndeposit,a,20,42", &ReadOptions::default(), "20 to a \"42\""),
+        ("memo", "deposit,a,1,\"234.50\"", &ReadOptions::default(), "1 to a \"234.50\""),
+        ("memo", "deposit, a, 1, 234", &ReadOptions::default(), "1 to a \"234\""),
+        (
+            "memo",
+            "deposit,a,1,234 Main Street",
+            &ReadOptions::default(),
+            "1 to a \"234 Main Street\"",
+        ),
         ("memo", "deposit,a,1,234", &trusting, "1 to a \"234\""),
-        ("memo", "deposit,a,1,\"a\ndeposit, as agreed\"", &Form::default(), "as agreed\""),
+        ("memo", "deposit,a,1,\"a\ndeposit, as agreed\"", &ReadOptions::default(), "as agreed\""),
         ("memo", "deposit,a,1,\"a\ndeposit,a,1\"", &trusting, "deposit,a,1\""),
-        ("balance", "deposit,a,1.00,101.00", &Form::default(), "1.00 to a"),
-        ("value date,tax no", "deposit,a,1.00,20261102,55", &Form::default(), "1.00 to a"),
-        ("fee", "deposit,a,1.00,0.00", &Form::default(), "1.00 to a"),
+        ("balance", "deposit,a,1.00,101.00", &ReadOptions::default(), "1.00 to a"),
+        ("value date,tax no", "deposit,a,1.00,20261102,55", &ReadOptions::default(), "1.00 to a"),
+        ("fee", "deposit,a,1.00,0.00", &ReadOptions::default(), "1.00 to a"),
         ("fee", "deposit,a,1.00,0.10", &ignoring, "1.00 to a"),
-        ("shelf", "deposit,a,1,TOP\ndeposit,a,2,LOW", &Form::default(), "2 to a"),
-        ("id", "deposit,a,1.0,p\ndeposit,a,1.00,p", &Form::default(), "1.00 to a"),
+        ("shelf", "deposit,a,1,TOP\ndeposit,a,2,LOW", &ReadOptions::default(), "2 to a"),
+        ("id", "deposit,a,1.0,p\ndeposit,a,1.00,p", &ReadOptions::default(), "1.00 to a"),
     ] {
-        let updates = read(format!("kind,account,amount,{header}\n{rows}"), form).unwrap();
+        let updates = read(format!("kind,account,amount,{header}\n{rows}"), options).unwrap();
         assert!(updates.last().unwrap().to_string().ends_with(last), "{rows}: {updates:?}");
     }
-    assert!(read("kind,amount,account\ndeposit,20,101", &Form::default()).is_ok());
+    assert!(read("kind,amount,account\ndeposit,20,101", &ReadOptions::default()).is_ok());
 }
 
 #[test]
 fn columns_that_are_passed_over_tell_files_apart_however_they_are_saved() {
     let prefix = |header: &str, cells: &str| {
         let file = format!("kind;account;amount;{header}\ndeposit;a;5;{cells}");
-        survey(&Sheet::open(file.as_bytes(), &Form::default()).unwrap(), None).unwrap().id_prefix
+        validate(&Sheet::open(file.as_bytes(), &ReadOptions::default()).unwrap(), None)
+            .unwrap()
+            .id_prefix
     };
     let monday = prefix("date;ref", "2026-11-02 14:15:30;0070000001");
-    let id = monday.own() + "12";
+    let id = monday.full() + "12";
     assert_eq!(id, "import-d0dd0001c804032bcf870c82.82048f.b6301ba65029edb3-12");
-    assert_eq!(prefix("REF;Date", "70000001;2.11.2026 14:15:30").own(), monday.own());
-    assert_eq!(prefix("", "").own(), monday.bare());
+    assert_eq!(prefix("REF;Date", "70000001;2.11.2026 14:15:30").full(), monday.full());
+    assert_eq!(prefix("", "").full(), monday.rows_only());
     for other in
         ["2026-11-03 14:15:30;70000001", "2026-11-02 14:15:31;70000001", "2026-11-02 14:15:30;8"]
     {
         let other = prefix("date;ref", other);
-        assert!(other.own() != monday.own() && other.of_other_form(&id).is_none());
+        assert!(other.full() != monday.full() && other.prefix_in_other_format(&id).is_none());
     }
     for (header, resaved) in [
         ("date;ref", "11/2/2026 14:15:30;70000001"),
@@ -281,7 +291,11 @@ fn columns_that_are_passed_over_tell_files_apart_however_they_are_saved() {
         ("date;ref;checked", "2026-11-02 14:15:30;70000001;x"),
         ("", ""),
     ] {
-        assert_eq!(prefix(header, resaved).of_other_form(&id), Some(&*monday.own()), "{resaved}");
+        assert_eq!(
+            prefix(header, resaved).prefix_in_other_format(&id),
+            Some(&*monday.full()),
+            "{resaved}"
+        );
     }
 }
 
@@ -290,7 +304,7 @@ fn a_header_with_very_many_columns_is_read() {
     let extra: String = (0..100_000).map(|number| format!(",c{number}")).collect();
     let rows = "deposit,a,1\n".repeat(1000);
     assert_eq!(
-        read(format!("kind,account,amount{extra}\n{rows}"), &Form::default()).unwrap().len(),
+        read(format!("kind,account,amount{extra}\n{rows}"), &ReadOptions::default()).unwrap().len(),
         1000
     );
 }
@@ -305,15 +319,15 @@ proptest! {
         memo in "(,rent)?",
     ) {
         let file = format!("kind,account,amount,memo,a,b,c\ndeposit,a,1.00\ndeposit,a,{whole}{fraction}{memo}");
-        prop_assert!(read(file, &Form::default()).unwrap_err().starts_with("line 3"));
+        prop_assert!(read(file, &ReadOptions::default()).unwrap_err().starts_with("line 3"));
     }
 
     #[test]
     fn raw_cells_are_split_where_the_csv_crate_splits_them(record in "a[a,\" ]{0,12}") {
         let mut reader = csv::ReaderBuilder::new().has_headers(false).from_reader(record.as_bytes());
         let cells = reader.records().next().unwrap().unwrap();
-        let bare = |cell: &str| cell.replace('"', "");
-        prop_assert!(super::records::raw_cells(&record, b',').map(bare).eq(cells.iter().map(bare)));
+        let unquoted = |cell: &str| cell.replace('"', "");
+        prop_assert!(super::records::raw_cells(&record, b',').map(unquoted).eq(cells.iter().map(unquoted)));
     }
 
     #[test]
@@ -321,7 +335,7 @@ proptest! {
         let mut writer = csv::WriterBuilder::new().delimiter(delimiter.as_bytes()[0]).from_writer(Vec::new());
         writer.write_record(["kind", "account", "amount", "memo"]).unwrap();
         writer.write_record(["deposit", "a", "1", &memo]).unwrap();
-        let updates = read(writer.into_inner().unwrap(), &Form::default()).unwrap();
+        let updates = read(writer.into_inner().unwrap(), &ReadOptions::default()).unwrap();
         prop_assert_eq!(updates[0].memo.as_str(), memo.trim());
     }
 }

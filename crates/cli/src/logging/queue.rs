@@ -13,13 +13,13 @@ use std::time::Duration;
 /// A line is dropped if this much is waiting already.
 const MAX_BYTES: usize = 1 << 20;
 /// How long an exit waits for the last lines.
-const DRAIN_WITHIN: Duration = Duration::from_secs(1);
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Default)]
-pub(crate) struct LogQueue(Arc<(Mutex<Waiting>, Condvar)>);
+pub(crate) struct LogQueue(Arc<(Mutex<Backlog>, Condvar)>);
 
 #[derive(Default)]
-struct Waiting {
+struct Backlog {
     lines: VecDeque<String>,
     /// Of those lines, and of the one that is being written.
     bytes: usize,
@@ -39,35 +39,35 @@ impl LogQueue {
 
     /// Queues a line, and tells whether there was room. This never waits for the reader.
     pub(crate) fn push(&self, line: String) -> bool {
-        let mut waiting = self.waiting();
-        if waiting.bytes >= MAX_BYTES {
+        let mut backlog = self.backlog();
+        if backlog.bytes >= MAX_BYTES {
             lockstep_server::count_dropped_log_line();
             return false;
         }
-        waiting.bytes += line.len() + 1;
-        waiting.lines.push_back(line + "\n");
+        backlog.bytes += line.len() + 1;
+        backlog.lines.push_back(line + "\n");
         self.changed().notify_all();
         true
     }
 
     /// Waits a little for all lines to be written.
     pub(crate) fn drain(&self) {
-        let has_more = |waiting: &mut Waiting| waiting.bytes > 0;
-        drop(self.changed().wait_timeout_while(self.waiting(), DRAIN_WITHIN, has_more));
+        let has_more = |backlog: &mut Backlog| backlog.bytes > 0;
+        drop(self.changed().wait_timeout_while(self.backlog(), DRAIN_TIMEOUT, has_more));
     }
 
     fn write_next(&self, output: &mut impl Write) {
-        let waiting = self.changed().wait_while(self.waiting(), |it| it.lines.is_empty());
-        let line = waiting.unwrap_or_else(PoisonError::into_inner).lines.pop_front();
+        let backlog = self.changed().wait_while(self.backlog(), |it| it.lines.is_empty());
+        let line = backlog.unwrap_or_else(PoisonError::into_inner).lines.pop_front();
         let line = line.unwrap_or_default();
         if output.write_all(line.as_bytes()).is_err() {
             lockstep_server::count_dropped_log_line();
         }
-        self.waiting().bytes -= line.len();
+        self.backlog().bytes -= line.len();
         self.changed().notify_all();
     }
 
-    fn waiting(&self) -> MutexGuard<'_, Waiting> {
+    fn backlog(&self) -> MutexGuard<'_, Backlog> {
         self.0.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 

@@ -21,7 +21,7 @@ impl ConfigFile {
 }
 
 #[derive(Args)]
-pub(crate) struct Recovery {
+pub(crate) struct RecoveryOptions {
     #[command(flatten)]
     config: ConfigFile,
     /// Go on without the part of the log that no peer can supply. The error gives the position
@@ -29,7 +29,7 @@ pub(crate) struct Recovery {
     accept_loss_at: Option<u64>,
 }
 
-impl Recovery {
+impl RecoveryOptions {
     pub(crate) fn load(&self) -> Result<Config, Failure> {
         Ok(self.config.load()?.accepting_loss_at(self.accept_loss_at))
     }

@@ -54,7 +54,7 @@ impl Connection {
     }
 
     /// The variables that point another `lockstep` at the same cluster.
-    pub(crate) fn variables(&self) -> impl Iterator<Item = (&'static str, OsString)> {
+    pub(crate) fn environment(&self) -> impl Iterator<Item = (&'static str, OsString)> {
         let endpoint = (!self.endpoint.is_empty()).then(|| self.endpoint.join(",").into());
         let profile = self.profile.as_ref().and_then(|path| std::path::absolute(path).ok());
         let all = [

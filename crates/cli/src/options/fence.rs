@@ -7,7 +7,7 @@ use crate::failure::Failure;
 
 /// The fencing token of a command that submits updates.
 #[derive(Args)]
-pub(crate) struct Fenced {
+pub(crate) struct FenceOptions {
     /// Take effect only while this grant of a lock lasts. `lockstep lock` sets the variable
     #[arg(long, value_name = "TOKEN", env = "LOCKSTEP_FENCE")]
     pub(crate) fence: Option<Fence>,
@@ -16,18 +16,18 @@ pub(crate) struct Fenced {
     fence_cluster: Option<String>,
 }
 
-impl Fenced {
+impl FenceOptions {
     /// `client`, held to the history in which the token was granted.
-    pub(crate) fn bind(&self, client: Client) -> Result<Client, Failure> {
-        let Some(granter) = self.fence.and(self.fence_cluster.as_ref()) else { return Ok(client) };
-        let id = granter.split('/').next();
+    pub(crate) fn pin_history(&self, client: Client) -> Result<Client, Failure> {
+        let Some(history) = self.fence.and(self.fence_cluster.as_ref()) else { return Ok(client) };
+        let id = history.split('/').next();
         match client.cluster() {
-            Some(given) if given != *granter && Some(&*given) != id => {
+            Some(given) if given != *history && Some(&*given) != id => {
                 Err(Failure::Usage(format!(
-                    "the fencing token is of cluster {granter}, but this command is for {given}"
+                    "the fencing token is of cluster {history}, but this command is for {given}"
                 )))
             }
-            _ => Ok(client.with_cluster(granter)?),
+            _ => Ok(client.with_cluster(history)?),
         }
     }
 }

@@ -7,48 +7,48 @@ const GROUP_MARKS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '�
 
 /// What stands before the decimals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
-pub(crate) enum Mark {
+pub(crate) enum DecimalMark {
     Point,
     Comma,
 }
 
 /// What a text can mean, as a plain decimal number. A `%` at its end is kept.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Reading {
+pub(crate) enum ParsedNumber {
     /// It is this number, and it shows which mark its writer uses, if it has either.
-    Certain(String, Option<Mark>),
+    Certain(String, Option<DecimalMark>),
     /// It is the first with a decimal point, and the second with a decimal comma.
     Ambiguous(String, String),
-    NoNumber,
+    NotANumber,
 }
 
-impl Reading {
+impl ParsedNumber {
     pub(crate) fn of(text: &str) -> Self {
-        match [Mark::Point, Mark::Comma].map(|mark| plain(text, mark)) {
+        match [DecimalMark::Point, DecimalMark::Comma].map(|mark| plain_number(text, mark)) {
             [Some(point), Some(comma)] if point == comma => Self::Certain(point, None),
             [Some(point), Some(comma)] => Self::Ambiguous(point, comma),
-            [Some(point), None] => Self::Certain(point, Some(Mark::Point)),
-            [None, Some(comma)] => Self::Certain(comma, Some(Mark::Comma)),
-            [None, None] => Self::NoNumber,
+            [Some(point), None] => Self::Certain(point, Some(DecimalMark::Point)),
+            [None, Some(comma)] => Self::Certain(comma, Some(DecimalMark::Comma)),
+            [None, None] => Self::NotANumber,
         }
     }
 }
 
 /// An argument as a plain number. What is no number at all is left for the ledger to name.
-pub(crate) fn typed(text: &str) -> Result<String, String> {
-    match Reading::of(text) {
-        Reading::Certain(number, _) => Ok(number),
-        Reading::Ambiguous(point, _) if text.contains('.') => Ok(point),
-        Reading::Ambiguous(point, comma) => {
+pub(crate) fn number_argument(text: &str) -> Result<String, String> {
+    match ParsedNumber::of(text) {
+        ParsedNumber::Certain(number, _) => Ok(number),
+        ParsedNumber::Ambiguous(point, _) if text.contains('.') => Ok(point),
+        ParsedNumber::Ambiguous(point, comma) => {
             Err(format!("it is ambiguous: write {point} or {comma}"))
         }
-        Reading::NoNumber => Ok(text.trim().into()),
+        ParsedNumber::NotANumber => Ok(text.trim().into()),
     }
 }
 
 /// `text` as a plain number, if it is one with `mark` before the decimals.
-pub(crate) fn plain(text: &str, mark: Mark) -> Option<String> {
-    let (decimal, other) = if mark == Mark::Point { ('.', ',') } else { (',', '.') };
+pub(crate) fn plain_number(text: &str, mark: DecimalMark) -> Option<String> {
+    let (decimal, other) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
     let text = text.trim();
     let (text, percent) = text.strip_suffix('%').map_or((text, ""), |rest| (rest.trim_end(), "%"));
     let (sign, text) = match text.strip_prefix(['-', '−']) {
@@ -94,11 +94,11 @@ mod tests {
             ("1.234", "1.234"),
             (" −1,5 % ", "-1.5%"),
         ] {
-            assert_eq!(typed(text).as_deref(), Ok(number), "{text}");
+            assert_eq!(number_argument(text).as_deref(), Ok(number), "{text}");
         }
-        assert_eq!(typed("1,234").unwrap_err(), "it is ambiguous: write 1234 or 1.234");
+        assert_eq!(number_argument("1,234").unwrap_err(), "it is ambiguous: write 1234 or 1.234");
         for text in ["1,23.5", "12 34", "1,234 567", "1.2.3", "1e3", "$5", "(5)", "5-", ".", ""] {
-            assert_eq!(Reading::of(text), Reading::NoNumber, "{text}");
+            assert_eq!(ParsedNumber::of(text), ParsedNumber::NotANumber, "{text}");
         }
     }
 
@@ -115,10 +115,10 @@ mod tests {
             let groups = whole.as_bytes().rchunks(3).rev().map(|group| str::from_utf8(group).unwrap());
             let with = |whole: &str, mark| [whole, &fraction].join(mark).trim_end_matches(mark).to_owned();
             let (text, meant) = (with(&groups.collect::<Vec<_>>().join(group), decimal), with(&whole, "."));
-            match Reading::of(&text) {
-                Reading::Certain(number, _) => prop_assert_eq!(number, meant),
-                Reading::Ambiguous(point, comma) => prop_assert_eq!(if decimal == "." { point } else { comma }, meant),
-                Reading::NoNumber => prop_assert!(false, "{text} was not read"),
+            match ParsedNumber::of(&text) {
+                ParsedNumber::Certain(number, _) => prop_assert_eq!(number, meant),
+                ParsedNumber::Ambiguous(point, comma) => prop_assert_eq!(if decimal == "." { point } else { comma }, meant),
+                ParsedNumber::NotANumber => prop_assert!(false, "{text} was not read"),
             }
         }
     }

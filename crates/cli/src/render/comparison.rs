@@ -10,16 +10,16 @@ use super::{entry, update};
 
 pub(crate) fn json_and_text(comparison: &Comparison) -> (Value, String) {
     let Comparison { relation, first: a, second: b, .. } = comparison;
-    let (relation, verdict) = match relation {
-        Relation::Before => ("before", caused(a, b)),
-        Relation::After => ("after", caused(b, a)),
-        _ => ("concurrent", raced(a, b)),
+    let (relation, explanation) = match relation {
+        Relation::Before => ("before", explain_cause(a, b)),
+        Relation::After => ("after", explain_cause(b, a)),
+        _ => ("concurrent", explain_race(a, b)),
     };
     let json = json!({ "relation": relation, "same_batch": a.vector == b.vector, "first": entry::json(a), "second": entry::json(b) });
-    (json, format!("{verdict}\n\n{}", vectors([a, b])))
+    (json, format!("{explanation}\n\n{}", vector_table([a, b])))
 }
 
-fn caused(cause: &Entry, effect: &Entry) -> String {
+fn explain_cause(cause: &Entry, effect: &Entry) -> String {
     let (a, b, origin) = (cause.index, effect.index, &effect.origin);
     let how = match cause.origin == *origin {
         true if cause.vector == effect.vector => {
@@ -31,7 +31,7 @@ fn caused(cause: &Entry, effect: &Entry) -> String {
     format!("{a} happened before {b}: {how}.")
 }
 
-fn raced(a: &Entry, b: &Entry) -> String {
+fn explain_race(a: &Entry, b: &Entry) -> String {
     format!(
         "{} and {} are concurrent: neither {} nor {} had received the other's. {} is first by its stamp alone.",
         a.index,
@@ -42,7 +42,7 @@ fn raced(a: &Entry, b: &Entry) -> String {
     )
 }
 
-fn vectors(entries: [&Entry; 2]) -> String {
+fn vector_table(entries: [&Entry; 2]) -> String {
     let names: BTreeSet<_> = entries.iter().flat_map(|entry| entry.vector.keys()).collect();
     let row = |entry: &Entry| {
         let counts =
@@ -51,7 +51,7 @@ fn vectors(entries: [&Entry; 2]) -> String {
             entry.index.to_string(),
             entry::stamp(entry.lamport, &entry.origin),
             format!("[{}]", counts.collect::<Vec<_>>().join(" ")),
-            update::story(entry.update.as_ref()),
+            update::description(entry.update.as_ref()),
         ]
     };
     let heading = ["INDEX", "STAMP", "VECTOR", "UPDATE"].map(String::from).to_vec();

@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 
 use super::outcome::{add_outcome, outcome};
 use super::time::rfc3339;
-use super::update::{add_update, story};
+use super::update::{add_update, description};
 
 pub(crate) fn heading() -> String {
     columns("INDEX", "STAMP", "OUTCOME", "ID", "UPDATE")
@@ -24,15 +24,15 @@ pub(super) fn stamp(lamport: u64, origin: &str) -> String {
 }
 
 pub(crate) fn text(entry: &Entry) -> String {
-    let mut story = story(entry.update.as_ref());
+    let mut description = description(entry.update.as_ref());
     if let Some(rejection) = &entry.rejection {
-        story += &format!(": {rejection}");
+        description += &format!(": {rejection}");
     }
     if let Some(Freed { account, amount, currency, .. }) = &entry.freed {
-        story += &format!(", which frees {amount} {currency} of {account}");
+        description += &format!(", which frees {amount} {currency} of {account}");
     }
     let stamp = stamp(entry.lamport, &entry.origin);
-    columns(entry.index, &stamp, outcome(entry.rejection.as_ref()), entry.id.as_str(), &story)
+    columns(entry.index, &stamp, outcome(entry.rejection.as_ref()), entry.id.as_str(), &description)
 }
 
 pub(crate) fn json(entry: &Entry) -> Value {
@@ -56,10 +56,10 @@ pub(crate) fn json(entry: &Entry) -> Value {
 
 pub(crate) fn pending_text(pending: &PendingUpdate) -> String {
     let why = pending.rejection.as_ref().map(|it| format!(": {it}")).unwrap_or_default();
-    let (stamp, story) =
-        (stamp(pending.lamport, &pending.origin), story(pending.update.as_ref()) + &why);
+    let (stamp, description) =
+        (stamp(pending.lamport, &pending.origin), description(pending.update.as_ref()) + &why);
     let index = pending.index.map_or("-".into(), |index| index.to_string());
-    columns(index, &stamp, pending.stage.as_str(), pending.id.as_str(), &story)
+    columns(index, &stamp, pending.stage.as_str(), pending.id.as_str(), &description)
 }
 
 pub(crate) fn pending_json(pending: &PendingUpdate) -> Value {
@@ -70,13 +70,13 @@ pub(crate) fn pending_json(pending: &PendingUpdate) -> Value {
         .rejection
         .iter()
         .flat_map(|it| [("reason", json!(it.reason)), ("message", json!(it.message))]);
-    let place = [
+    let position = [
         ("origin", json!(pending.origin)),
         ("lamport", json!(pending.lamport)),
         ("vector", json!(pending.vector)),
         ("epoch", json!(pending.epoch)),
     ];
-    let rest = [("outcome", json!(pending.stage.as_str()))].into_iter().chain(why).chain(place);
+    let rest = [("outcome", json!(pending.stage.as_str()))].into_iter().chain(why).chain(position);
     line.extend(rest.map(|(key, value)| (key.into(), value)));
     line.into()
 }

@@ -28,14 +28,17 @@ pub(crate) fn transaction(entry: &Entry) -> String {
             code if code.contains(|c: char| c.is_ascii_digit()) => format!("\"{code}\""),
             code => code.into(),
         };
-        let _ =
-            writeln!(text, "    {}  {amount} {unit} = {balance} {unit}", name(account.as_str()));
+        let _ = writeln!(
+            text,
+            "    {}  {amount} {unit} = {balance} {unit}",
+            account_name(account.as_str())
+        );
     }
     text
 }
 
 /// In a journal, two spaces end a name, and some first characters change what a posting is.
-fn name(account: &str) -> String {
+fn account_name(account: &str) -> String {
     escape(account, |before, c| match before {
         None => "*!([;#".contains(c),
         Some(before) => c == ' ' && before == ' ',

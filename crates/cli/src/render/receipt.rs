@@ -9,20 +9,20 @@ use super::text::counted;
 pub(crate) fn applied_text(update: &Update, receipt: &Receipt) -> String {
     let (state, verb) =
         if receipt.repeated { ("already applied", "had") } else { ("applied", "has") };
-    let mut text = format!("{state}: {} ({})", update.operation, place(receipt));
-    let is_run = update.operation.kind() == Kind::InterestRun || receipt.omitted_postings > 0;
+    let mut text = format!("{state}: {} ({})", update.operation, index_and_id(receipt));
+    let is_summary = update.operation.kind() == Kind::InterestRun || receipt.omitted_postings > 0;
     let closing_balances = Posting::closing_balances(&receipt.postings);
     for (Posting { account, amount, balance, currency, .. }, closing) in
         receipt.postings.iter().zip(closing_balances)
     {
-        match (account.is_counter_account(), is_run) {
+        match (account.is_counter_account(), is_summary) {
             _ if closing.is_some() => {}
             (false, false) => text += &format!("\n{account} {verb} {balance} {currency}"),
             (true, true) => text += &format!("\n{account} changed by {amount} {currency}"),
             _ => {}
         }
     }
-    if is_run {
+    if is_summary {
         let own = receipt.postings.iter().filter(|it| it.account.is_counter_account()).count();
         let others = (receipt.postings.len() - own) as u64 + receipt.omitted_postings;
         text += &format!("\n{} changed", counted(others, "other account"));
@@ -31,18 +31,18 @@ pub(crate) fn applied_text(update: &Update, receipt: &Receipt) -> String {
 }
 
 pub(crate) fn rejected_text(receipt: &Receipt, rejection: &Rejection) -> String {
-    let place = place(receipt);
-    let upshot = match receipt.repeated {
+    let index_and_id = index_and_id(receipt);
+    let consequence = match receipt.repeated {
                     _ if receipt.is_id_reused() => "This update has not been applied under that id, now or before. To try afresh, give a new one.".into(),
                     true => format!(
-                        "Nothing changed: this id was used before ({place}). To try afresh, give a new one."
+                        "Nothing changed: this id was used before ({index_and_id}). To try afresh, give a new one."
                     ),
-                    false => format!("Nothing changed ({place})."),
+                    false => format!("Nothing changed ({index_and_id})."),
                 };
-    format!("{rejection}\n{upshot}")
+    format!("{rejection}\n{consequence}")
 }
 
-fn place(receipt: &Receipt) -> String {
+fn index_and_id(receipt: &Receipt) -> String {
     format!("index {}, id {}", receipt.index, receipt.id)
 }
 

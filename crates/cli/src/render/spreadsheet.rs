@@ -8,7 +8,7 @@ use super::update::{kind, memo};
 
 pub(crate) const HEADER: &str = "index,time,id,kind,outcome,account,currency,amount,balance,memo\n";
 /// A spreadsheet that expects another delimiter begins a cell after these, even within quotes.
-const BREAKS: [char; 5] = [';', '\t', '|', '\n', '\r'];
+const CELL_BREAKS: [char; 5] = [';', '\t', '|', '\n', '\r'];
 const FORMULA_SIGNS: [char; 4] = ['=', '+', '-', '@'];
 
 pub(crate) fn rows(entry: &Entry) -> String {
@@ -28,8 +28,8 @@ pub(crate) fn rows(entry: &Entry) -> String {
 
 /// A user's text, in quotes if it has any delimiter. The `csv` crate would mind only its own.
 fn cell(text: &str) -> String {
-    let text = defused(text);
-    match text.contains(BREAKS) || text.contains([',', '"']) {
+    let text = escape_formulas(text);
+    match text.contains(CELL_BREAKS) || text.contains([',', '"']) {
         true => format!("\"{}\"", text.replace('"', "\"\"")),
         false => text,
     }
@@ -37,16 +37,16 @@ fn cell(text: &str) -> String {
 
 /// Puts `'` wherever a cell may begin with a formula. It also goes before a `'` in such a place, so
 /// that taking one away always gives the text back.
-fn defused(text: &str) -> String {
-    let mut defused = String::from(if text.starts_with(['\t', '\r', '\n']) { "'" } else { "" });
-    for piece in text.split_inclusive(BREAKS) {
+fn escape_formulas(text: &str) -> String {
+    let mut escaped = String::from(if text.starts_with(['\t', '\r', '\n']) { "'" } else { "" });
+    for piece in text.split_inclusive(CELL_BREAKS) {
         let bare = piece.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
         if piece.starts_with('\'') || bare.starts_with(FORMULA_SIGNS) {
-            defused.push('\'');
+            escaped.push('\'');
         }
-        defused += piece;
+        escaped += piece;
     }
-    defused
+    escaped
 }
 
 #[cfg(test)]
@@ -78,7 +78,7 @@ mod tests {
                 prop_assert!(!cell.trim_start().starts_with(FORMULA_SIGNS), "{cell:?} of {row:?}");
             }
             let read = &cells(b',')[1];
-            let pieces = read.split_inclusive(BREAKS).map(|it| it.strip_prefix('\'').unwrap_or(it));
+            let pieces = read.split_inclusive(CELL_BREAKS).map(|it| it.strip_prefix('\'').unwrap_or(it));
             prop_assert_eq!(pieces.collect::<String>(), text);
         }
     }

@@ -23,13 +23,13 @@ pub(crate) fn json_and_text(line: &StatementLine, currency: &CurrencyCode) -> (V
         "amount": amount, "balance": balance, "currency": currency.as_str(),
         "description": update.map(|update| update.operation.to_string()), "memo": update::memo(update),
     });
-    let mut story = update::story(update);
+    let mut description = update::description(update);
     if !line.legs.is_empty() {
         let legs: Vec<_> = line.legs.iter().map(ToString::to_string).collect();
-        story += &format!(" (net of {})", legs.join(", "));
+        description += &format!(" (net of {})", legs.join(", "));
         json["legs"] = legs.into();
     }
-    (json, columns(line.index, &time, [&amount, &balance], line.id.as_str(), &story))
+    (json, columns(line.index, &time, [&amount, &balance], line.id.as_str(), &description))
 }
 
 fn columns(

@@ -18,32 +18,38 @@ pub(crate) fn memo(update: Option<&Update>) -> &str {
 }
 
 /// An update in words, on one line.
-pub(crate) fn story(update: Option<&Update>) -> String {
+pub(crate) fn description(update: Option<&Update>) -> String {
     update.map_or("(of a kind that is newer than this client)".into(), Update::to_string)
 }
 
 /// What is known once an update has an entry: its postings and its time.
-type Record<'a> = (&'a [Posting], Option<SystemTime>);
+type PostingsAndTime<'a> = (&'a [Posting], Option<SystemTime>);
 
-pub(super) fn add_update(json: &mut Map<String, Value>, update: Option<&Update>, record: Record) {
+pub(super) fn add_update(
+    json: &mut Map<String, Value>,
+    update: Option<&Update>,
+    postings_and_time: PostingsAndTime,
+) {
     json.insert("kind".into(), kind(update).into());
     if let Some(update) = update {
         json.extend(
-            fields(&update.operation, record).into_iter().map(|(key, value)| (key.into(), value)),
+            fields(&update.operation, postings_and_time)
+                .into_iter()
+                .map(|(key, value)| (key.into(), value)),
         );
         json.insert("memo".into(), update.memo.as_str().into());
         json.extend(update.fence.map(|fence| ("fence".into(), fence.get().into())));
     }
 }
 
-fn fields(operation: &Operation, (postings, time): Record) -> Vec<(&'static str, Value)> {
+fn fields(operation: &Operation, (postings, time): PostingsAndTime) -> Vec<(&'static str, Value)> {
     let text = |key, value: &dyn Display| (key, Value::from(value.to_string()));
     // Once it is applied, an amount has its currency and that currency's places.
     let posted = || {
         let credit = postings.last()?;
         Some(vec![text("amount", &credit.amount), text("currency", &credit.currency)])
     };
-    let sum = |amount: &Amount| {
+    let amount_fields = |amount: &Amount| {
         let currency = amount.currency().map(|code| text("currency", code));
         posted().unwrap_or([text("amount", &amount.value())].into_iter().chain(currency).collect())
     };
@@ -56,10 +62,10 @@ fn fields(operation: &Operation, (postings, time): Record) -> Vec<(&'static str,
         ],
         Operation::Deposit { account, amount, .. }
         | Operation::Withdraw { account, amount, .. } => {
-            [vec![text("account", account)], sum(amount)].concat()
+            [vec![text("account", account)], amount_fields(amount)].concat()
         }
         Operation::Transfer { account, to, amount, .. } => {
-            [vec![text("account", account), text("to", to)], sum(amount)].concat()
+            [vec![text("account", account), text("to", to)], amount_fields(amount)].concat()
         }
         Operation::Interest { account, rate, .. } => {
             vec![text("account", account), text("rate", rate)]
@@ -78,12 +84,17 @@ fn fields(operation: &Operation, (postings, time): Record) -> Vec<(&'static str,
             let end = end.map(|end| text("expires", &rfc3339(end.into())));
             let span = expires_in.map(|span| ("expires_in_ms", json!(span.as_millis())));
             let optional = to.iter().map(|to| text("to", to)).chain(span).chain(end);
-            [text("account", account)].into_iter().chain(sum(amount)).chain(optional).collect()
+            [text("account", account)]
+                .into_iter()
+                .chain(amount_fields(amount))
+                .chain(optional)
+                .collect()
         }
-        Operation::Capture { hold, amount, .. } => {
-            [vec![text("hold", hold)], posted().or(amount.as_ref().map(sum)).unwrap_or_default()]
-                .concat()
-        }
+        Operation::Capture { hold, amount, .. } => [
+            vec![text("hold", hold)],
+            posted().or(amount.as_ref().map(amount_fields)).unwrap_or_default(),
+        ]
+        .concat(),
         Operation::Release { hold, .. } | Operation::Expire { hold, .. } => {
             vec![text("hold", hold)]
         }

@@ -41,7 +41,7 @@ impl Target {
         let nameless =
             rustix::fs::open(folder(path), flags, Mode::RUSR | Mode::WUSR).map(File::from);
         match nameless {
-            Ok(file) if handle(&file).exists() => Ok(Self::Nameless(file, path.into())),
+            Ok(file) if proc_path(&file).exists() => Ok(Self::Nameless(file, path.into())),
             _ => Ok(Self::Draft(NamedTempFile::new_in(folder(path))?, path.into())),
         }
     }
@@ -62,7 +62,7 @@ impl Target {
         let path = match self {
             Self::Stream(_) => return Ok(()),
             Self::Nameless(file, path) => {
-                rustix::fs::linkat(CWD, handle(&file), CWD, &path, AtFlags::SYMLINK_FOLLOW)?;
+                rustix::fs::linkat(CWD, proc_path(&file), CWD, &path, AtFlags::SYMLINK_FOLLOW)?;
                 path
             }
             Self::Draft(draft, path) => draft.persist_noclobber(&path).map(|_| path)?,
@@ -78,7 +78,7 @@ impl Target {
     }
 }
 
-fn handle(file: &File) -> PathBuf {
+fn proc_path(file: &File) -> PathBuf {
     format!("/proc/self/fd/{}", file.as_raw_fd()).into()
 }
 

@@ -6,32 +6,33 @@ use std::{iter, thread};
 use futures::{Stream, StreamExt, future, stream};
 use tokio::sync::mpsc;
 
-const TIMES_AHEAD: usize = 4096;
+const MAX_QUEUED_TIMES: usize = 4096;
 
 /// With an `interval`, the times of a fixed schedule, however late they are asked for: a cluster
 /// that stalls is charged for the requests that it kept from being sent. With none, always now.
-pub(super) fn times(
+pub(super) fn due_times(
     interval: Option<Duration>,
     length: Option<Duration>,
 ) -> impl Stream<Item = Instant> {
     let began = Instant::now();
-    let times = match interval {
+    let due_times = match interval {
         Some(interval) => on_schedule(began, interval).left_stream(),
         None => stream::repeat_with(Instant::now).right_stream(),
     };
-    times.take_while(move |_| future::ready(length.is_none_or(|length| began.elapsed() < length)))
+    due_times
+        .take_while(move |_| future::ready(length.is_none_or(|length| began.elapsed() < length)))
 }
 
 /// A thread keeps the time, because tokio's timers are up to a millisecond late.
 fn on_schedule(first: Instant, interval: Duration) -> impl Stream<Item = Instant> {
-    let (sender, mut times) = mpsc::channel(TIMES_AHEAD);
+    let (sender, mut due_times) = mpsc::channel(MAX_QUEUED_TIMES);
     thread::spawn(move || {
         iter::successors(Some(first), |due| due.checked_add(interval)).try_for_each(|due| {
             thread::sleep(due.saturating_duration_since(Instant::now()));
             sender.blocking_send(due)
         })
     });
-    stream::poll_fn(move |context| times.poll_recv(context))
+    stream::poll_fn(move |context| due_times.poll_recv(context))
 }
 
 #[cfg(test)]
@@ -42,7 +43,7 @@ mod tests {
     async fn a_late_reader_gets_every_time_of_the_schedule() {
         let (interval, long_ago) =
             (Duration::from_millis(1), Instant::now() - Duration::from_secs(1));
-        let times: Vec<_> = on_schedule(long_ago, interval).take(3).collect().await;
-        assert_eq!(times, [long_ago, long_ago + interval, long_ago + 2 * interval]);
+        let due_times: Vec<_> = on_schedule(long_ago, interval).take(3).collect().await;
+        assert_eq!(due_times, [long_ago, long_ago + interval, long_ago + 2 * interval]);
     }
 }

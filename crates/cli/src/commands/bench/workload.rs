@@ -80,17 +80,17 @@ impl Workload {
     }
 
     /// Makes requests of so many transfers.
-    pub(super) fn drawing(&self) -> impl FnMut(Instant, u64) -> Request {
+    pub(super) fn request_generator(&self) -> impl FnMut(Instant, u64) -> Request {
         let (mut random, mut serial) = (SmallRng::seed_from_u64(self.seed), 0);
         move |due, count| {
             let millis = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
-            let draw = |_| {
+            let generate = |_| {
                 serial += 1;
                 let transfer = self.transfer(&mut random);
                 let update = self.update(self.id(millis, serial, random.random()), &transfer);
                 (transfer, update)
             };
-            let (transfers, updates) = (0..count).map(draw).unzip();
+            let (transfers, updates) = (0..count).map(generate).unzip();
             Request { due, transfers, updates }
         }
     }
@@ -169,8 +169,8 @@ mod tests {
     fn ordered_ids_rise_and_random_ones_do_not() {
         let rises = |ids| {
             let workload = Workload::new(ids, false).unwrap();
-            let mut draw = workload.drawing();
-            let updates = (0..10).flat_map(|_| draw(Instant::now(), 100).updates);
+            let mut generate = workload.request_generator();
+            let updates = (0..10).flat_map(|_| generate(Instant::now(), 100).updates);
             updates.map(|update| update.id).is_sorted_by(|a, b| a < b)
         };
         assert!(rises(Ids::Ordered) && !rises(Ids::Random));

@@ -97,7 +97,7 @@ impl LocalCluster {
         )
     }
 
-    pub(super) fn invitation(&self, account: &str) -> String {
+    pub(super) fn usage_hints(&self, account: &str) -> String {
         let program = shell_word(&std::env::args().next().unwrap_or_default());
         let (first, last) = (&self.replicas[0], &self.replicas[self.replicas.len() - 1]);
         let (here, there) = (&first.endpoint, &last.endpoint);

@@ -11,7 +11,7 @@ use lockstep_client::{
 use crate::failure::Failure;
 
 /// Long enough for containers that are still starting.
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(super) struct Race {
     pub(super) account: String,
@@ -19,11 +19,11 @@ pub(super) struct Race {
     pub(super) setup: Vec<Entry>,
     pub(super) deposit: Entry,
     pub(super) interest: Entry,
-    pub(super) sites: Vec<Site>,
+    pub(super) replicas: Vec<ReplicaView>,
 }
 
 /// One replica's own account of things.
-pub(super) struct Site {
+pub(super) struct ReplicaView {
     pub(super) status: Status,
     pub(super) steps: Vec<Step>,
     pub(super) balance: Decimal,
@@ -31,7 +31,7 @@ pub(super) struct Site {
 
 impl Race {
     pub(super) async fn run(clients: Vec<Client>) -> Result<Self, Failure> {
-        let clients: Vec<_> = clients.into_iter().map(|it| it.with_timeout(PATIENCE)).collect();
+        let clients: Vec<_> = clients.into_iter().map(|it| it.with_timeout(TIMEOUT)).collect();
         let [west, east, ..] = &clients[..] else {
             return Err(Failure::Usage("a race needs two replicas or more".into()));
         };
@@ -41,26 +41,29 @@ impl Race {
             update(Operation::open(&account, Currency::new("USD", None)?, "")?),
             update(Operation::deposit(&account, "1000.00".parse()?)?),
         ];
-        let funded = last_index(&west.submit_batch(&setup).await?)?;
+        let funded = consistency_after(&west.submit_batch(&setup).await?)?;
         try_join_all(clients.iter().map(|client| client.account(&account, funded))).await?;
 
         let deposit = update(Operation::deposit(&account, "100.00".parse()?)?);
         let interest = update(Operation::interest(&account, "1%".parse()?)?);
-        let raced =
-            last_index(&try_join_all([west.submit(&deposit), east.submit(&interest)]).await?)?;
+        let raced = consistency_after(
+            &try_join_all([west.submit(&deposit), east.submit(&interest)]).await?,
+        )?;
 
         Ok(Self {
             setup: try_join_all(setup.iter().map(|update| west.entry(&update.id, raced))).await?,
             deposit: west.entry(&deposit.id, raced).await?,
             interest: east.entry(&interest.id, raced).await?,
-            sites: try_join_all(clients.iter().map(|client| Site::read(client, &account, raced)))
-                .await?,
+            replicas: try_join_all(
+                clients.iter().map(|client| ReplicaView::read(client, &account, raced)),
+            )
+            .await?,
             account,
         })
     }
 }
 
-impl Site {
+impl ReplicaView {
     async fn read(client: &Client, account: &str, after: Consistency) -> Result<Self, Failure> {
         let balance = client.account(account, after).await?.balance;
         Ok(Self { balance, steps: client.trace().await?, status: client.status().await? })
@@ -81,7 +84,7 @@ async fn unused_account(client: &Client) -> Result<String, Failure> {
 }
 
 /// What a read needs in order to see all of `receipts`, none of which may be a rejection.
-fn last_index(receipts: &[Receipt]) -> Result<Consistency, Failure> {
+fn consistency_after(receipts: &[Receipt]) -> Result<Consistency, Failure> {
     match receipts.iter().find_map(|receipt| receipt.rejection.as_ref()) {
         Some(rejection) => Err(Failure::Refused(rejection.to_string())),
         None => Ok(Consistency::AfterIndex(

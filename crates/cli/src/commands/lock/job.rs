@@ -19,7 +19,7 @@ use crate::failure::Failure;
 use crate::output::note;
 
 /// Not every way of leaving the job comes with a SIGCHLD.
-const LOOK_AGAIN: Duration = Duration::from_millis(100);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 pub(super) struct Job {
     leader: Pid,
@@ -53,7 +53,7 @@ impl Job {
             }
             match self.status {
                 Some(status) if self.processes().is_empty() => return status,
-                _ => _ = timeout(LOOK_AGAIN, self.exits.recv()).await,
+                _ => _ = timeout(POLL_INTERVAL, self.exits.recv()).await,
             }
         }
     }
@@ -65,13 +65,13 @@ impl Job {
         }
     }
 
-    pub(super) async fn stop(&mut self, grace: Duration) {
+    pub(super) async fn stop(&mut self, kill_delay: Duration) {
         self.signal(Signal::TERM);
-        let mut patience = grace;
+        let mut limit = kill_delay;
         // Any of them may start another just before it is killed.
-        while timeout(patience, self.wait()).await.is_err() {
+        while timeout(limit, self.wait()).await.is_err() {
             self.signal(Signal::KILL);
-            patience = LOOK_AGAIN;
+            limit = POLL_INTERVAL;
         }
     }
 
@@ -136,6 +136,10 @@ impl Tethered {
         };
         let error = Command::new(program).args(arguments).exec();
         note(format_args!("error: cannot run {}: {error}", program.display()));
-        Err(Failure::Reported(if error.kind() == io::ErrorKind::NotFound { 127 } else { 126 }))
+        Err(Failure::AlreadyExplained(if error.kind() == io::ErrorKind::NotFound {
+            127
+        } else {
+            126
+        }))
     }
 }

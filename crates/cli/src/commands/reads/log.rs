@@ -44,7 +44,7 @@ impl Log {
             }
             Self { from, .. } => {
                 print_entries(
-                    fetch::stretch(client, from..=u64::MAX, Consistency::Stale).await?,
+                    fetch::entries(client, from..=u64::MAX, Consistency::Stale).await?,
                     output,
                 )
                 .await
@@ -66,15 +66,15 @@ async fn print_entries(
 }
 
 async fn print_pending(
-    news: impl Stream<Item = Result<PendingUpdate, Error>>,
+    updates: impl Stream<Item = Result<PendingUpdate, Error>>,
     output: Output,
 ) -> Result<(), Failure> {
-    let mut news = pin!(news);
+    let mut updates = pin!(updates);
     let advice =
         || "`lockstep lookup ID` tells what became of those that were still pending.".into();
     output.unless_json(entry::heading())?;
     while let Some(next) =
-        news.try_next().await.map_err(|error| Failure::from(error).advise(advice))?
+        updates.try_next().await.map_err(|error| Failure::from(error).advise(advice))?
     {
         match output.is_json {
             true => output.line(entry::pending_json(&next))?,

@@ -12,10 +12,10 @@ use crate::output::Output;
 use crate::render::entry;
 
 /// How many of an update's rivals are named.
-const RIVALS: usize = 16;
+const MAX_RIVALS: usize = 16;
 /// How many of each origin's batches are remembered. A batch can race only with those that stood
 /// in some queue along with it, and all the queues of a cluster hold far fewer.
-const BATCHES: usize = 1 << 16;
+const MAX_RECENT_BATCHES: usize = 1 << 16;
 
 pub(super) async fn list(
     client: &Client,
@@ -24,11 +24,11 @@ pub(super) async fn list(
     output: Output,
 ) -> Result<(), Failure> {
     let account = client.account(account, Consistency::Stale).await?;
-    let (mut races, mut related) = (Races::default(), BTreeSet::new());
-    let mut entries = pin!(fetch::stretch(client, from..=u64::MAX, Consistency::Stale).await?);
+    let (mut races, mut holds) = (Races::default(), BTreeSet::new());
+    let mut entries = pin!(fetch::entries(client, from..=u64::MAX, Consistency::Stale).await?);
     while let Some(mut next) = entries.try_next().await? {
-        fetch::complete(client, &mut next).await?;
-        if concerns(&next, &account.name, &mut related) {
+        fetch::remaining_postings(client, &mut next).await?;
+        if concerns(&next, &account.name, &mut holds) {
             races.add(next.index, &next.origin, &next.vector);
         }
     }
@@ -39,7 +39,7 @@ pub(super) async fn list(
         return Ok(());
     };
     let mut entries =
-        pin!(fetch::stretch(client, first..=last, Consistency::AfterIndex(last)).await?);
+        pin!(fetch::entries(client, first..=last, Consistency::AfterIndex(last)).await?);
     while let Some(next) = entries.try_next().await? {
         let Some(mut rivals) = races.rivals.remove(&next.index) else { continue };
         rivals.sort_unstable();
@@ -81,7 +81,7 @@ impl Races {
             for &rival in unseen.flat_map(|(_, indexes)| indexes) {
                 for (one, other) in [(index, rival), (rival, index)] {
                     let known = self.rivals.entry(one).or_default();
-                    known.extend((known.len() < RIVALS).then_some(other));
+                    known.extend((known.len() < MAX_RIVALS).then_some(other));
                 }
             }
         }
@@ -90,7 +90,7 @@ impl Races {
             Some((_, indexes)) => indexes.push(index),
             None => batches.push_back((seen(origin), vec![index])),
         }
-        if batches.len() > BATCHES {
+        if batches.len() > MAX_RECENT_BATCHES {
             batches.pop_front();
         }
     }

@@ -16,10 +16,10 @@ const CLUSTER: HeaderName = HeaderName::from_static(CLUSTER_HEADER);
 
 /// The cluster that a client holds to: the one that it was given, or else the first that answered.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Home(Arc<RwLock<Option<HeaderValue>>>);
+pub(crate) struct PinnedCluster(Arc<RwLock<Option<HeaderValue>>>);
 
-impl Home {
-    pub(crate) fn at(cluster: HeaderValue) -> Self {
+impl PinnedCluster {
+    pub(crate) fn new(cluster: HeaderValue) -> Self {
         Self(RwLock::new(Some(cluster)).into())
     }
 
@@ -28,7 +28,7 @@ impl Home {
     }
 
     /// Takes the header of an answer, and tells whether it fits. A bare id gains its history here.
-    fn learn(&self, answered: &HeaderValue) -> bool {
+    fn accept(&self, answered: &HeaderValue) -> bool {
         if self.0.read().unwrap_or_else(PoisonError::into_inner).as_ref() == Some(answered) {
             return true;
         }
@@ -36,12 +36,12 @@ impl Home {
             let rest = whole.as_bytes().strip_prefix(id.as_bytes());
             rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(b"/"))
         };
-        let mut home = self.0.write().unwrap_or_else(PoisonError::into_inner);
-        match &*home {
+        let mut pinned = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        match &*pinned {
             Some(known) if !is_id_of(known, answered) => is_id_of(answered, known),
             _ => {
                 // A copy, so that the connection's buffer is not kept.
-                *home = HeaderValue::from_bytes(answered.as_bytes()).ok();
+                *pinned = HeaderValue::from_bytes(answered.as_bytes()).ok();
                 true
             }
         }
@@ -49,13 +49,13 @@ impl Home {
 }
 
 #[derive(Clone)]
-pub(crate) struct Line {
+pub(crate) struct ChannelWithHeaders {
     pub(crate) channel: Channel,
     pub(crate) bearer: Option<HeaderValue>,
-    pub(crate) home: Home,
+    pub(crate) pinned: PinnedCluster,
 }
 
-impl Service<Request<Body>> for Line {
+impl Service<Request<Body>> for ChannelWithHeaders {
     type Response = Response<Body>;
     type Error = transport::Error;
     type Future = BoxFuture<'static, Result<Self::Response, Self::Error>>;
@@ -65,14 +65,14 @@ impl Service<Request<Body>> for Line {
     }
 
     fn call(&mut self, mut request: Request<Body>) -> Self::Future {
-        let headers = [(AUTHORIZATION, self.bearer.clone()), (CLUSTER, self.home.get())];
+        let headers = [(AUTHORIZATION, self.bearer.clone()), (CLUSTER, self.pinned.get())];
         request
             .headers_mut()
             .extend(headers.into_iter().filter_map(|(name, it)| Some((name, it?))));
-        let home = self.home.clone();
+        let pinned = self.pinned.clone();
         // Only the first calls go out with no cluster's name, and so can be answered by two.
         let check = move |response: Response<Body>| match response.headers().get(CLUSTER) {
-            Some(answered) if !home.learn(answered) => {
+            Some(answered) if !pinned.accept(answered) => {
                 Status::unavailable("it is of another cluster than the last that answered")
                     .into_http()
             }
@@ -88,7 +88,7 @@ mod tests {
 
     #[test]
     fn the_first_history_that_is_heard_of_is_kept() {
-        let home = Home::default();
+        let pinned = PinnedCluster::default();
         for (answered, fits) in [
             ("a", true),
             ("ab/1", false),
@@ -97,8 +97,8 @@ mod tests {
             ("a/12", false),
             ("b", false),
         ] {
-            assert_eq!(home.learn(&HeaderValue::from_static(answered)), fits, "{answered}");
+            assert_eq!(pinned.accept(&HeaderValue::from_static(answered)), fits, "{answered}");
         }
-        assert_eq!(home.get().unwrap(), "a/1");
+        assert_eq!(pinned.get().unwrap(), "a/1");
     }
 }

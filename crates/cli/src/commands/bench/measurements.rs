@@ -11,7 +11,7 @@ use super::workload::{ACCOUNTS, Transfer};
 
 const MILLION: u64 = 1_000_000;
 
-pub(super) struct Tally {
+pub(super) struct Measurements {
     began: Instant,
     /// From the start to the last answer.
     elapsed: Duration,
@@ -25,7 +25,7 @@ pub(super) struct Tally {
     balances: Vec<i128>,
 }
 
-impl Tally {
+impl Measurements {
     pub(super) fn new() -> Self {
         Self {
             began: Instant::now(),
@@ -85,7 +85,7 @@ fn rate(count: u64, span: Duration) -> u64 {
     (u128::from(count) * 1_000_000).checked_div(span.as_micros()).unwrap_or(0) as u64
 }
 
-impl fmt::Display for Tally {
+impl fmt::Display for Measurements {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { applied, rejected, elapsed, .. } = *self;
         let [median, p99, worst] = [0.5, 0.99, 1.0].map(|share| self.latency(share));

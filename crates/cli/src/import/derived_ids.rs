@@ -8,9 +8,9 @@ use blake3::Hasher;
 use unicode_normalization::UnicodeNormalization;
 
 use super::header::Header;
-use super::notation::shortest;
+use super::notation::without_spare_zeros;
 use super::rows::Row;
-use crate::parse::numbers::Reading;
+use crate::parse::numbers::ParsedNumber;
 
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
@@ -25,41 +25,41 @@ pub(crate) struct IdPrefix {
 }
 
 impl IdPrefix {
-    pub(crate) fn own(&self) -> String {
+    pub(crate) fn full(&self) -> String {
         match &self.extras {
-            Some((form, cells)) => format!("{}.{form}.{cells}-", self.rows),
-            None => self.bare(),
+            Some((format, cells)) => format!("{}.{format}.{cells}-", self.rows),
+            None => self.rows_only(),
         }
     }
 
     /// What it would be with no other columns.
-    pub(super) fn bare(&self) -> String {
+    pub(super) fn rows_only(&self) -> String {
         format!("{}-", self.rows)
     }
 
     /// The prefix of `id`, if that is from a file with the same rows whose other columns were written
     /// in another way. A spreadsheet may have made the one of the other.
-    pub(super) fn of_other_form<'a>(&self, id: &'a str) -> Option<&'a str> {
-        let (form, _) = id.strip_prefix(&self.rows)?.strip_prefix('.')?.split_once('.')?;
-        let is_other = self.extras.as_ref().is_none_or(|(own, _)| own != form);
+    pub(super) fn prefix_in_other_format<'a>(&self, id: &'a str) -> Option<&'a str> {
+        let (format, _) = id.strip_prefix(&self.rows)?.strip_prefix('.')?.split_once('.')?;
+        let is_other = self.extras.as_ref().is_none_or(|(own, _)| own != format);
         is_other.then(|| id.trim_end_matches(|c: char| c.is_ascii_digit()))
     }
 }
 
-pub(super) struct Fingerprint<'a> {
+pub(super) struct FileHasher<'a> {
     header: &'a Header,
     /// Of the columns that count.
     rows: Hasher,
     /// Of the cells of the other columns.
     cells: Hasher,
     /// The forms in which each of those columns is written, by its name and place.
-    forms: BTreeSet<(&'a str, usize, Form)>,
+    formats: BTreeSet<(&'a str, usize, CellFormat)>,
     count: u64,
 }
 
 /// The ways of writing between which a spreadsheet converts by itself.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Form {
+enum CellFormat {
     Text,
     Number,
     Exponent,
@@ -72,86 +72,94 @@ enum Form {
     HalfDay,
 }
 
-impl<'a> Fingerprint<'a> {
+impl<'a> FileHasher<'a> {
     pub(super) fn new(header: &'a Header, label: Option<&str>) -> Self {
         let mut rows = Hasher::new();
-        absorb(&mut rows, label.unwrap_or_default());
-        Self { header, rows, cells: Hasher::new(), forms: BTreeSet::new(), count: 0 }
+        hash_text(&mut rows, label.unwrap_or_default());
+        Self { header, rows, cells: Hasher::new(), formats: BTreeSet::new(), count: 0 }
     }
 
     /// Takes a row and its [`Row::essence`].
-    pub(super) fn add(&mut self, row: &Row, essence: &[String]) {
+    pub(super) fn add(&mut self, row: &Row, normalized_cells: &[String]) {
         self.count += 1;
-        essence.iter().for_each(|text| absorb(&mut self.rows, text));
-        let named = |(place, cell): (usize, _)| (self.header.names[place].as_str(), place, cell);
+        normalized_cells.iter().for_each(|text| hash_text(&mut self.rows, text));
+        let named =
+            |(position, cell): (usize, _)| (self.header.names[position].as_str(), position, cell);
         let mut extras: Vec<_> = row.extra_cells().map(named).collect();
         extras.sort_unstable();
-        for (name, place, cell) in extras {
-            let (text, form) = respelt(cell);
-            absorb(self.cells.update(&self.count.to_le_bytes()), &text);
-            let forms = [form].into_iter().chain(time_form(cell));
-            self.forms.extend(forms.map(|form| (name, place, form)));
+        for (name, position, cell) in extras {
+            let (text, format) = normalize_cell(cell);
+            hash_text(self.cells.update(&self.count.to_le_bytes()), &text);
+            let formats = [format].into_iter().chain(time_format(cell));
+            self.formats.extend(formats.map(|format| (name, position, format)));
         }
     }
 
     pub(super) fn id_prefix(self) -> IdPrefix {
         let hex = |hasher: &Hasher, digits| hasher.finalize().to_hex()[..digits].to_owned();
-        let mut forms = Hasher::new();
-        for &(name, _, form) in &self.forms {
-            absorb(forms.update(&[form as u8]), name);
+        let mut formats = Hasher::new();
+        for &(name, _, format) in &self.formats {
+            hash_text(formats.update(&[format as u8]), name);
         }
         IdPrefix {
             rows: format!("import-{}", hex(&self.rows, 24)),
-            extras: (!self.forms.is_empty()).then(|| (hex(&forms, 6), hex(&self.cells, 16))),
+            extras: (!self.formats.is_empty()).then(|| (hex(&formats, 6), hex(&self.cells, 16))),
         }
     }
 }
 
-fn absorb(hasher: &mut Hasher, text: &str) {
+fn hash_text(hasher: &mut Hasher, text: &str) {
     hasher.update(&(text.len() as u64).to_le_bytes()).update(text.as_bytes());
 }
 
 /// One spelling for all those of a cell that are sure to mean the same, and its form.
-fn respelt(cell: &str) -> (String, Form) {
+fn normalize_cell(cell: &str) -> (String, CellFormat) {
     let text: String = cell.nfc().collect();
-    match Reading::of(cell) {
+    match ParsedNumber::of(cell) {
         _ if let Some(date) = date(cell) => date,
-        Reading::Certain(number, _) => (shortest(&number), Form::Number),
+        ParsedNumber::Certain(number, _) => (without_spare_zeros(&number), CellFormat::Number),
         // 1,234 in one country is 1.234 in the next, whichever of the two numbers it is.
-        Reading::Ambiguous(..) => (shortest(&cell.replace([',', '.'], "")), Form::Number),
-        _ if matches!(cell, "TRUE" | "FALSE") => (cell.to_lowercase(), Form::Text),
-        _ if cell.contains("E+") => (text, Form::Exponent),
+        ParsedNumber::Ambiguous(..) => {
+            (without_spare_zeros(&cell.replace([',', '.'], "")), CellFormat::Number)
+        }
+        _ if matches!(cell, "TRUE" | "FALSE") => (cell.to_lowercase(), CellFormat::Text),
+        _ if cell.contains("E+") => (text, CellFormat::Exponent),
         _ if cell.contains(char::is_numeric)
             && MONTHS.iter().any(|it| cell.to_lowercase().contains(it)) =>
         {
-            (text, Form::MonthName)
+            (text, CellFormat::MonthName)
         }
-        _ => (text, Form::Text),
+        _ => (text, CellFormat::Text),
     }
 }
 
 /// Reads 2026-11-02, 2.11.2026 or 11/2/26, and leaves a time after it without its spare zeros.
-fn date(cell: &str) -> Option<(String, Form)> {
+fn date(cell: &str) -> Option<(String, CellFormat)> {
     let (day, time) = cell.split_once([' ', 'T']).unwrap_or((cell, ""));
     let mark = day.chars().find(|c| "-./".contains(*c))?;
     let parts: Vec<_> = day.split(mark).take(4).collect();
     let numbers: Vec<u16> = parts.iter().map(|it| it.parse().ok()).collect::<Option<_>>()?;
-    let (year, first, second, form) = match numbers[..] {
-        [year, month, day] if parts[0].len() == 4 => (year, month, day, Form::Date),
-        [day, month, year] if mark == '.' && parts[2].len() != 3 => (year, month, day, Form::Date),
-        [first, second, year] if parts[2].len() != 3 => (year, first, second, Form::Slashes),
+    let (year, first, second, format) = match numbers[..] {
+        [year, month, day] if parts[0].len() == 4 => (year, month, day, CellFormat::Date),
+        [day, month, year] if mark == '.' && parts[2].len() != 3 => {
+            (year, month, day, CellFormat::Date)
+        }
+        [first, second, year] if parts[2].len() != 3 => (year, first, second, CellFormat::Slashes),
         _ => return None,
     };
     let time: Vec<_> = time.split(':').map(|part| part.trim_start_matches('0')).collect();
     let (year, time) = (if year < 100 { 2000 + year } else { year }, time.join(":"));
-    Some((format!("{} {year} {first} {second} {}", form as u8, time.trim_end_matches(':')), form))
+    Some((
+        format!("{} {year} {first} {second} {}", format as u8, time.trim_end_matches(':')),
+        format,
+    ))
 }
 
-fn time_form(cell: &str) -> Option<Form> {
+fn time_format(cell: &str) -> Option<CellFormat> {
     match cell.matches(':').count() {
         0 => None,
-        _ if cell.ends_with("AM") || cell.ends_with("PM") => Some(Form::HalfDay),
-        1 => Some(Form::Minutes),
-        _ => Some(Form::Seconds),
+        _ if cell.ends_with("AM") || cell.ends_with("PM") => Some(CellFormat::HalfDay),
+        1 => Some(CellFormat::Minutes),
+        _ => Some(CellFormat::Seconds),
     }
 }

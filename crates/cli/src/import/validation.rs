@@ -3,18 +3,18 @@
 use lockstep_client::Operation;
 use lockstep_ledger::check_visible;
 
-use super::extras::Extras;
-use super::fingerprint::{Fingerprint, IdPrefix};
-use super::repeats::{IdNotes, Repeat};
+use super::cell_boundaries;
+use super::derived_ids::{FileHasher, IdPrefix};
+use super::duplicate_ids::{DuplicateId, SeenIds};
+use super::extra_columns::ExtraColumnCheck;
 use super::rows::Row;
-use super::shape;
 use super::sheet::Sheet;
 
 pub(super) const MAX_PROBLEMS: usize = 10;
 const FIRST_ACCOUNTS: usize = 3;
 
 /// What is known of a file that is in order.
-pub(crate) struct Survey {
+pub(crate) struct FileSummary {
     pub(crate) rows: u64,
     pub(crate) rows_with_ids: u64,
     /// The number, from 1, of the first row that has no id.
@@ -25,27 +25,27 @@ pub(crate) struct Survey {
     /// Whether an id or a new account has an invisible character, so that it must exist already.
     pub(crate) has_invisible_names: bool,
     /// The first row that is the same as an earlier one, id included.
-    pub(crate) first_copy: Option<Repeat>,
+    pub(crate) first_copy: Option<DuplicateId>,
 }
 
 /// Reads every row, or says what is wrong with the first few that are bad.
-pub(crate) fn survey(sheet: &Sheet, label: Option<&str>) -> Result<Survey, String> {
-    let no_room = |error| format!("cannot write in the temporary directory: {error}");
-    let (mut fingerprint, mut extras) =
-        (Fingerprint::new(&sheet.header, label), Extras::new(&sheet.header));
-    let (mut ids, mut problems) = (IdNotes::new().map_err(no_room)?, Vec::new());
+pub(crate) fn validate(sheet: &Sheet, label: Option<&str>) -> Result<FileSummary, String> {
+    let cannot_write = |error| format!("cannot write in the temporary directory: {error}");
+    let (mut hasher, mut extra_columns) =
+        (FileHasher::new(&sheet.header, label), ExtraColumnCheck::new(&sheet.header));
+    let (mut ids, mut problems) = (SeenIds::new().map_err(cannot_write)?, Vec::new());
     let (mut rows, mut rows_with_ids, mut first_without_id) = (0, 0, None);
     let (mut has_invisible_names, mut first_accounts) = (false, Vec::<String>::new());
     for record in sheet.records() {
         // Where one record cannot be made out, no later one can be trusted to begin.
         let Ok(record) = record.map_err(|problem| problems.push(problem)) else { break };
         rows += 1;
-        let row = shape::check(sheet, &record).and_then(|()| Row::new(sheet, &record));
+        let row = cell_boundaries::check(sheet, &record).and_then(|()| Row::new(sheet, &record));
         match row.and_then(|row| Ok((row.update(|| "-".into())?, row))) {
             Ok((update, row)) => {
-                let essence = row.essence();
-                fingerprint.add(&row, &essence);
-                extras.see(&row);
+                let normalized_cells = row.normalized_cells();
+                hasher.add(&row, &normalized_cells);
+                extra_columns.add(&row);
                 let opens = matches!(update.operation, Operation::Open { .. });
                 has_invisible_names |= check_visible("id", row.cell("id")).is_err()
                     || (opens && check_visible("account", row.cell("account")).is_err());
@@ -57,7 +57,7 @@ pub(crate) fn survey(sheet: &Sheet, label: Option<&str>) -> Result<Survey, Strin
                     }
                 } else {
                     rows_with_ids += 1;
-                    ids.add(&row, &essence).map_err(no_room)?;
+                    ids.add(&row, &normalized_cells).map_err(cannot_write)?;
                 }
             }
             Err(problem) => problems.push(problem),
@@ -67,21 +67,21 @@ pub(crate) fn survey(sheet: &Sheet, label: Option<&str>) -> Result<Survey, Strin
         }
     }
 
-    let repeats = ids.repeats(MAX_PROBLEMS).map_err(no_room)?;
-    let (copies, clashes): (Vec<_>, Vec<_>) = repeats.into_iter().partition(|it| it.is_copy);
-    problems.extend(extras.problems().take(MAX_PROBLEMS));
-    problems.extend(clashes.iter().map(|Repeat { line, first_line, .. }| {
+    let duplicates = ids.duplicates(MAX_PROBLEMS).map_err(cannot_write)?;
+    let (copies, clashes): (Vec<_>, Vec<_>) = duplicates.into_iter().partition(|it| it.is_copy);
+    problems.extend(extra_columns.problems().take(MAX_PROBLEMS));
+    problems.extend(clashes.iter().map(|DuplicateId { line, first_line, .. }| {
         format!("line {line} has the same id as line {first_line}; give each row its own")
     }));
     problems.truncate(MAX_PROBLEMS);
     if !problems.is_empty() {
         return Err(problems.join("\n"));
     }
-    Ok(Survey {
+    Ok(FileSummary {
         rows,
         rows_with_ids,
         first_without_id,
-        id_prefix: fingerprint.id_prefix(),
+        id_prefix: hasher.id_prefix(),
         first_accounts,
         has_invisible_names,
         first_copy: copies.into_iter().next(),

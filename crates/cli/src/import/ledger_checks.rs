@@ -7,7 +7,7 @@ use lockstep_client::{
 };
 use lockstep_ledger::check_visible;
 
-use super::survey::MAX_PROBLEMS;
+use super::validation::MAX_PROBLEMS;
 
 /// The currencies of this many accounts are remembered.
 const MAX_ACCOUNTS: usize = 1 << 20;
@@ -23,13 +23,16 @@ pub(crate) async fn invisible_names(
             Operation::Open { account, .. } => account.as_str(),
             _ => "",
         };
-        let mut verdict = check_visible("account", opened);
-        if let Some(client) = client.filter(|_| verdict.is_err()) {
-            verdict = found(client.account(opened, fresh).await)?.map_or(verdict, |_| Ok(()));
+        let mut visibility = check_visible("account", opened);
+        if let Some(client) = client.filter(|_| visibility.is_err()) {
+            visibility =
+                if_found(client.account(opened, fresh).await)?.map_or(visibility, |_| Ok(()));
         }
-        let Err(problem) = verdict.and(check_visible("id", update.id.as_str())) else { continue };
+        let Err(problem) = visibility.and(check_visible("id", update.id.as_str())) else {
+            continue;
+        };
         let is_repeat = match client {
-            Some(client) => found(client.entry(&update.id, fresh).await)?.is_some(),
+            Some(client) => if_found(client.entry(&update.id, fresh).await)?.is_some(),
             None => false,
         };
         problems.extend((!is_repeat).then(|| format!("line {line}: {problem}")));
@@ -41,27 +44,27 @@ pub(crate) async fn invisible_names(
 }
 
 /// Finds the amounts that are finer than their currencies.
-pub(crate) struct Places<'a> {
+pub(crate) struct DecimalPlacesCheck<'a> {
     client: Option<&'a Client>,
     /// No account in the ledger has fewer places than this.
-    fewest: u8,
+    fewest_places: u8,
     currencies: HashMap<AccountName, Option<Currency>>,
     /// Whether some amount could not be checked without the ledger.
     pub(crate) has_skipped: bool,
 }
 
-impl<'a> Places<'a> {
+impl<'a> DecimalPlacesCheck<'a> {
     pub(crate) async fn new(client: Option<&'a Client>) -> Result<Self, Error> {
-        let mut fewest = 0;
+        let mut fewest_places = 0;
         if let Some(client) = client {
             // Each currency has accounts of the ledger's own, whose names come first after this.
             let page = client.accounts(Some("@"), Consistency::Stale).await?;
             if page.next.is_none() || page.accounts.iter().any(|it| !it.name.is_counter_account()) {
                 let scales = page.accounts.iter().map(|account| account.currency.scale());
-                fewest = scales.min().unwrap_or(u8::MAX);
+                fewest_places = scales.min().unwrap_or(u8::MAX);
             }
         }
-        Ok(Self { client, fewest, currencies: HashMap::new(), has_skipped: false })
+        Ok(Self { client, fewest_places, currencies: HashMap::new(), has_skipped: false })
     }
 
     pub(crate) async fn check(
@@ -108,11 +111,12 @@ impl<'a> Places<'a> {
             return Ok(known.clone());
         }
         self.has_skipped |= self.client.is_none();
-        let Some(client) = self.client.filter(|_| amount.value().places() > self.fewest) else {
+        let Some(client) = self.client.filter(|_| amount.value().places() > self.fewest_places)
+        else {
             return Ok(None);
         };
-        let found = found(client.account(account.as_str(), Consistency::Stale).await)?;
-        let currency = found.map(|account| account.currency);
+        let answer = if_found(client.account(account.as_str(), Consistency::Stale).await)?;
+        let currency = answer.map(|account| account.currency);
         self.remember(account, currency.clone());
         Ok(currency)
     }
@@ -125,7 +129,7 @@ impl<'a> Places<'a> {
     }
 }
 
-pub(super) fn found<T>(answer: Result<T, Error>) -> Result<Option<T>, Error> {
+pub(super) fn if_found<T>(answer: Result<T, Error>) -> Result<Option<T>, Error> {
     match answer {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         answer => answer.map(Some),

@@ -5,11 +5,11 @@ use std::time::Duration;
 use lockstep_client::Receipt;
 use serde_json::{Value, json};
 
-use super::survey::Survey;
+use super::validation::FileSummary;
 use crate::render::text::counted;
 
 #[derive(Default)]
-pub(crate) struct Tally {
+pub(crate) struct RowCounts {
     pub(crate) applied: u64,
     pub(crate) rejected: u64,
     /// The rows whose ids were in use before this import began.
@@ -21,9 +21,9 @@ pub(crate) struct Tally {
     has_copies: bool,
 }
 
-impl Tally {
-    pub(crate) fn new(survey: &Survey, index_at_start: u64) -> Self {
-        Self { index_at_start, has_copies: survey.first_copy.is_some(), ..Self::default() }
+impl RowCounts {
+    pub(crate) fn new(summary: &FileSummary, index_at_start: u64) -> Self {
+        Self { index_at_start, has_copies: summary.first_copy.is_some(), ..Self::default() }
     }
 
     pub(crate) fn add(&mut self, receipt: &Receipt) {

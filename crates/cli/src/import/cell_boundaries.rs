@@ -7,7 +7,7 @@ use super::notation::without_currency;
 use super::records::{Record, raw_cells};
 use super::rows::Row;
 use super::sheet::{NUMBER_COLUMNS, Sheet};
-use crate::parse::numbers::{Mark, plain};
+use crate::parse::numbers::{DecimalMark, plain_number};
 
 /// Enough for the largest amount, in groups of three digits.
 const MAX_PIECES: usize = 14;
@@ -15,7 +15,7 @@ const MAX_PIECES: usize = 14;
 const MAX_DECIMALS: usize = 3;
 
 pub(super) fn check(sheet: &Sheet, record: &Record) -> Result<(), String> {
-    let doubt = || (!sheet.trusts_commas).then(|| cut_number(sheet, record)).flatten();
+    let doubt = || (!sheet.trusts_commas).then(|| number_split_by_comma(sheet, record)).flatten();
     if !sheet.trusts_quotes && has_swallowed_a_row(sheet, record) {
         return Err(format!(
             "line {}: a quote here makes the next row part of a cell. If it is a ditto mark, write \
@@ -23,14 +23,14 @@ pub(super) fn check(sheet: &Sheet, record: &Record) -> Result<(), String> {
             record.line
         ));
     }
-    match surplus(sheet, record).or_else(doubt) {
+    match surplus_cell(sheet, record).or_else(doubt) {
         Some(problem) => Err(format!("line {} {problem}", record.line)),
         None => Ok(()),
     }
 }
 
 /// A row may end early, or the header late. But a cell too many is a delimiter that was meant as text.
-fn surplus(sheet: &Sheet, Record { cells, .. }: &Record) -> Option<String> {
+fn surplus_cell(sheet: &Sheet, Record { cells, .. }: &Record) -> Option<String> {
     let names = &sheet.header.names;
     if cells.len() > names.len() {
         let (found, wanted) = (cells.len(), names.len());
@@ -45,7 +45,7 @@ fn surplus(sheet: &Sheet, Record { cells, .. }: &Record) -> Option<String> {
 }
 
 /// Looks for neighbours that make one cell, in a row that is just as good with them joined.
-fn cut_number(sheet: &Sheet, record: &Record) -> Option<String> {
+fn number_split_by_comma(sheet: &Sheet, record: &Record) -> Option<String> {
     let (header, cells) = (&sheet.header, &record.cells);
     let may_be_cut = |&at: &usize| {
         matches!(cells.get(at..at + 2), Some([left, right])
@@ -54,7 +54,7 @@ fn cut_number(sheet: &Sheet, record: &Record) -> Option<String> {
     };
     // If the cell before the amount is cut, its second half is taken for the amount.
     let is_free_text = |&at: &usize| header.names[at] == "memo" || header.is_extra(at);
-    let numbers = NUMBER_COLUMNS.iter().filter_map(|column| header.place(column));
+    let numbers = NUMBER_COLUMNS.iter().filter_map(|column| header.position(column));
     let starts = numbers.flat_map(|at| [Some(at), at.checked_sub(1).filter(is_free_text)]);
     let mut starts = starts.flatten().filter(may_be_cut).peekable();
     starts.peek().filter(|_| header.delimiter == b',')?;
@@ -93,8 +93,8 @@ fn as_number(sheet: &Sheet, text: &str) -> Option<String> {
     };
     let text = without_currency(text);
     let has_few_decimals = || text.rsplit(',').next().is_some_and(|it| it.len() <= MAX_DECIMALS);
-    let is_number = plain(text, Mark::Point).is_some()
-        || (plain(text, Mark::Comma).is_some()
+    let is_number = plain_number(text, DecimalMark::Point).is_some()
+        || (plain_number(text, DecimalMark::Comma).is_some()
             && has_few_decimals()
             && sheet.may_have_decimal_commas());
     is_number.then(|| if text.ends_with('%') { "1%" } else { "1" }.into())
@@ -108,12 +108,12 @@ fn has_swallowed_a_row(sheet: &Sheet, record: &Record) -> bool {
         let line = pieces.collect::<Vec<_>>().join(&delimiter.to_string());
         let cells = raw_cells(&line, sheet.header.delimiter);
         let cells: Vec<_> = cells.map(|cell| cell.trim().trim_matches('"')).collect();
-        let cell = |column| sheet.header.place(column).and_then(|at| cells.get(at).copied());
+        let cell = |column| sheet.header.position(column).and_then(|at| cells.get(at).copied());
         match cell("kind").unwrap_or_default().to_lowercase().as_str() {
             "open" => cell("currency").is_some_and(|code| !code.contains(' ')),
             kind => {
-                let is_sum = |cell: &str| cell.is_empty() || cell.contains(char::is_numeric);
-                KINDS.contains(&kind) && cell("amount").is_some_and(is_sum)
+                let is_amount = |cell: &str| cell.is_empty() || cell.contains(char::is_numeric);
+                KINDS.contains(&kind) && cell("amount").is_some_and(is_amount)
             }
         }
     };

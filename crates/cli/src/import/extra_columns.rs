@@ -3,22 +3,22 @@
 use super::header::Header;
 use super::notation::is_currency_code;
 use super::rows::Row;
-use crate::parse::numbers::Reading;
+use crate::parse::numbers::ParsedNumber;
 
 /// Names of money that moves.
-const SUMS: &str = "amount amt sum value debit credit dr cr deposit withdrawal payment paid fee \
+const AMOUNT_WORDS: &str = "amount amt sum value debit credit dr cr deposit withdrawal payment paid fee \
     charge commission tax vat tip interest bonus price cost gross net cash funds money opening \
     initial starting discount refund penalty betrag gebühr montant frais importe importo bedrag";
 /// These are money to post when an account is opened. Beside a payment, they only report.
-const BALANCES: &str = "balance bal total limit forward saldo solde stand guthaben";
-const CURRENCIES: &str = "currency ccy cur curr währung waehrung devise moneda moeda valuta";
+const BALANCE_WORDS: &str = "balance bal total limit forward saldo solde stand guthaben";
+const CURRENCY_WORDS: &str = "currency ccy cur curr währung waehrung devise moneda moeda valuta";
 /// Ending in one of these, a name such as `value date` or `tax id` is not that of a sum.
-const LABELS: &str = "id ref reference no nr num number code date day time year month period \
+const NON_AMOUNT_ENDINGS: &str = "id ref reference no nr num number code date day time year month period \
     type method card account name rate score count center centre";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Meaning {
-    Sum,
+    Amount,
     Balance,
     Currency,
     /// Its name shows nothing, but it may have only currency codes.
@@ -28,51 +28,56 @@ enum Meaning {
 }
 
 struct Column {
-    place: usize,
+    position: usize,
     meaning: Meaning,
     /// The first line and cell that would be lost.
-    lost: Option<(u64, String)>,
+    first_lost: Option<(u64, String)>,
 }
 
 /// The columns that are passed over without the user's word, as far as they are under suspicion.
-pub(super) struct Extras<'a> {
+pub(super) struct ExtraColumnCheck<'a> {
     header: &'a Header,
     /// By rising place.
     columns: Vec<Column>,
 }
 
-impl<'a> Extras<'a> {
+impl<'a> ExtraColumnCheck<'a> {
     pub(super) fn new(header: &'a Header) -> Self {
-        let places = header.extra.iter().filter(|it| !it.is_ignored).map(|it| it.place);
-        let column =
-            |place: usize| Column { place, meaning: meaning(&header.names[place]), lost: None };
-        let mut columns: Vec<_> = places.map(column).collect();
-        columns.sort_by_key(|column| column.place);
+        let positions = header.extra.iter().filter(|it| !it.is_ignored).map(|it| it.position);
+        let column = |position: usize| Column {
+            position,
+            meaning: meaning(&header.names[position]),
+            first_lost: None,
+        };
+        let mut columns: Vec<_> = positions.map(column).collect();
+        columns.sort_by_key(|column| column.position);
         Self { header, columns }
     }
 
-    pub(super) fn see(&mut self, row: &Row) {
+    pub(super) fn add(&mut self, row: &Row) {
         let cells = &row.record.cells;
-        let present = self.columns.partition_point(|column| column.place < cells.len());
+        let present = self.columns.partition_point(|column| column.position < cells.len());
         for column in &mut self.columns[..present] {
-            let (cell, currency) = (&cells[column.place], row.cell("currency"));
+            let (cell, currency) = (&cells[column.position], row.cell("currency"));
             // Under most names, `all` or `bob` in small letters is no currency.
-            let is_unit = self.header.names[column.place] == "unit";
+            let is_unit = self.header.names[column.position] == "unit";
             let spelt = |cell: &str| if is_unit { cell.to_uppercase() } else { cell.into() };
             let is_lost = match column.meaning {
                 _ if cell.is_empty() => false,
-                Meaning::Sum => is_sum(cell) || (is_currency_code(cell) && cell != currency),
-                Meaning::Balance => row.cell("kind").eq_ignore_ascii_case("open") && is_sum(cell),
+                Meaning::Amount => is_amount(cell) || (is_currency_code(cell) && cell != currency),
+                Meaning::Balance => {
+                    row.cell("kind").eq_ignore_ascii_case("open") && is_amount(cell)
+                }
                 Meaning::Currency => !cell.eq_ignore_ascii_case(currency),
                 Meaning::Unknown if is_currency_code(&spelt(cell)) => currency.is_empty(),
                 Meaning::Unknown => {
-                    (column.meaning, column.lost) = (Meaning::Text, None);
+                    (column.meaning, column.first_lost) = (Meaning::Text, None);
                     false
                 }
                 Meaning::Text => false,
             };
-            if is_lost && column.lost.is_none() {
-                column.lost = Some((row.record.line, cell.clone()));
+            if is_lost && column.first_lost.is_none() {
+                column.first_lost = Some((row.record.line, cell.clone()));
             }
         }
     }
@@ -80,9 +85,10 @@ impl<'a> Extras<'a> {
     /// What is wrong, once all rows have been seen.
     pub(super) fn problems(&self) -> impl Iterator<Item = String> {
         self.columns.iter().filter_map(|column| {
-            let ((line, cell), name) = (column.lost.as_ref()?, &self.header.names[column.place]);
+            let ((line, cell), name) =
+                (column.first_lost.as_ref()?, &self.header.names[column.position]);
             let advice = match column.meaning {
-                Meaning::Sum | Meaning::Balance => "give that money a row of its own",
+                Meaning::Amount | Meaning::Balance => "give that money a row of its own",
                 _ => "rename the column to currency",
             };
             Some(format!(
@@ -110,18 +116,20 @@ fn meaning(name: &str) -> Meaning {
         list.split(' ').any(|known| words.iter().any(|word| is_in(known, word)))
     };
     match words.last() {
-        _ if has(CURRENCIES) && !has(SUMS) && !has(BALANCES) && !has("rate") => Meaning::Currency,
-        Some(last) if LABELS.split(' ').any(|label| label == *last) => Meaning::Unknown,
-        _ if has(SUMS) || is_currency_code(&name.to_uppercase()) => Meaning::Sum,
-        _ if has(BALANCES) => Meaning::Balance,
+        _ if has(CURRENCY_WORDS) && !has(AMOUNT_WORDS) && !has(BALANCE_WORDS) && !has("rate") => {
+            Meaning::Currency
+        }
+        Some(last) if NON_AMOUNT_ENDINGS.split(' ').any(|label| label == *last) => Meaning::Unknown,
+        _ if has(AMOUNT_WORDS) || is_currency_code(&name.to_uppercase()) => Meaning::Amount,
+        _ if has(BALANCE_WORDS) => Meaning::Balance,
         _ => Meaning::Unknown,
     }
 }
 
 /// Whether `cell` is a number other than zero, with at most a sign and a short unit around it.
-fn is_sum(cell: &str) -> bool {
+fn is_amount(cell: &str) -> bool {
     let number = cell.trim_matches(|c: char| !c.is_ascii_digit());
-    Reading::of(number) != Reading::NoNumber
+    ParsedNumber::of(number) != ParsedNumber::NotANumber
         && number.contains(|c| matches!(c, '1'..='9'))
         && cell.chars().filter(|c| c.is_alphabetic()).count() <= 3
 }

@@ -5,19 +5,19 @@ use std::collections::BTreeSet;
 use lockstep_client::{Entry, Step, StepKind};
 use lockstep_ledger::Ledger;
 
-use super::race::{Race, Site};
+use super::race::{Race, ReplicaView};
 use crate::failure::Failure;
 use crate::output::Output;
 use crate::render::text::table;
 
-pub(super) fn tell(race: &Race, output: Output) -> Result<(), Failure> {
+pub(super) fn print(race: &Race, output: Output) -> Result<(), Failure> {
     if let Some(funds) = race.setup.last().and_then(|entry| entry.postings.last()) {
         output.line(format_args!(
             "{} has {} {}. At the same moment:",
             funds.account, funds.balance, funds.currency
         ))?;
     }
-    output.line(table(race.racers().map(submission), &[]))?;
+    output.line(table(race.racing_entries().map(entry_row), &[]))?;
     if has_seen(&race.deposit, &race.interest) || has_seen(&race.interest, &race.deposit) {
         output.line("This time, one site had heard from the other before it stamped.")?;
     } else {
@@ -25,7 +25,7 @@ pub(super) fn tell(race: &Race, output: Output) -> Result<(), Failure> {
     }
 
     output.line("\nWhat each replica did, in its own order:")?;
-    let timelines: Vec<_> = race.sites.iter().map(|site| race.timeline(site)).collect();
+    let timelines: Vec<_> = race.replicas.iter().map(|replica| race.timeline(replica)).collect();
     let depth = timelines.iter().map(Vec::len).max().unwrap_or(0);
     let row = |at| {
         timelines
@@ -38,15 +38,19 @@ pub(super) fn tell(race: &Race, output: Output) -> Result<(), Failure> {
     let heading = ["  REPLICA", "SAW FIRST", "IN ARRIVAL ORDER", "IN LOCKSTEP", "DIGEST"]
         .map(String::from)
         .to_vec();
-    let rows = std::iter::once(heading).chain(race.sites.iter().map(|site| race.result(site)));
+    let rows =
+        std::iter::once(heading).chain(race.replicas.iter().map(|replica| race.result(replica)));
     output.line(format_args!("\n{}\n", table(rows, &[2, 3])))?;
 
-    let ends: BTreeSet<_> =
-        race.sites.iter().map(|site| (site.balance.to_string(), &site.status.digest)).collect();
+    let ends: BTreeSet<_> = race
+        .replicas
+        .iter()
+        .map(|replica| (replica.balance.to_string(), &replica.status.digest))
+        .collect();
     match ends.first() {
         Some((balance, _)) if ends.len() == 1 => output.line(format_args!(
             "All {} replicas agree: {} has {balance}.",
-            race.sites.len(),
+            race.replicas.len(),
             race.account
         )),
         _ => Err(Failure::Refused("the replicas do not agree".into())),
@@ -54,22 +58,22 @@ pub(super) fn tell(race: &Race, output: Output) -> Result<(), Failure> {
 }
 
 impl Race {
-    fn racers(&self) -> [&Entry; 2] {
+    fn racing_entries(&self) -> [&Entry; 2] {
         [&self.deposit, &self.interest]
     }
 
     /// The racer that `step` queues or applies.
-    fn subject(&self, step: &Step) -> Option<&Entry> {
-        self.racers()
+    fn entry_of(&self, step: &Step) -> Option<&Entry> {
+        self.racing_entries()
             .into_iter()
             .find(|entry| entry.origin == step.member && entry.lamport == step.lamport)
     }
 
-    fn timeline(&self, site: &Site) -> Vec<String> {
-        let me = &site.status.name;
-        let (mut lines, mut told) = (vec![me.to_uppercase()], BTreeSet::new());
-        for step in &site.steps {
-            match (step.kind, self.subject(step)) {
+    fn timeline(&self, replica: &ReplicaView) -> Vec<String> {
+        let me = &replica.status.name;
+        let (mut lines, mut shown_acks) = (vec![me.to_uppercase()], BTreeSet::new());
+        for step in &replica.steps {
+            match (step.kind, self.entry_of(step)) {
                 (StepKind::Queued, Some(entry)) if entry.origin == *me => {
                     lines.push(format!("stamps {}", kind(entry)))
                 }
@@ -82,11 +86,11 @@ impl Race {
                         format!("has {}'s ack of", step.member)
                     };
                     // Acks are cumulative, so only the first to cover an update is news.
-                    let news = self.racers().into_iter().filter(|entry| {
+                    let newly_acked = self.racing_entries().into_iter().filter(|entry| {
                         step.vector.get(&entry.origin) >= entry.vector.get(&entry.origin)
-                            && told.insert((&step.member, entry.index))
+                            && shown_acks.insert((&step.member, entry.index))
                     });
-                    lines.extend(news.map(|entry| format!("{who} {}", kind(entry))));
+                    lines.extend(newly_acked.map(|entry| format!("{who} {}", kind(entry))));
                 }
                 _ => {}
             }
@@ -94,9 +98,9 @@ impl Race {
         lines
     }
 
-    fn result(&self, site: &Site) -> Vec<String> {
-        let queued = site.steps.iter().filter(|step| step.kind == StepKind::Queued);
-        let arrivals: Vec<_> = queued.filter_map(|step| self.subject(step)).collect();
+    fn result(&self, replica: &ReplicaView) -> Vec<String> {
+        let queued = replica.steps.iter().filter(|step| step.kind == StepKind::Queued);
+        let arrivals: Vec<_> = queued.filter_map(|step| self.entry_of(step)).collect();
         let mut naive = Ledger::default();
         for update in self
             .setup
@@ -107,19 +111,19 @@ impl Race {
             let _ = naive.apply(update, Default::default());
         }
         vec![
-            format!("  {}", site.status.name),
+            format!("  {}", replica.status.name),
             arrivals.first().map_or("", |entry| kind(entry)).into(),
             naive
                 .account(&self.account)
                 .map(|account| account.balance().to_string())
                 .unwrap_or_default(),
-            site.balance.to_string(),
-            site.status.digest.chars().take(16).collect(),
+            replica.balance.to_string(),
+            replica.status.digest.chars().take(16).collect(),
         ]
     }
 }
 
-fn submission(entry: &Entry) -> Vec<String> {
+fn entry_row(entry: &Entry) -> Vec<String> {
     let vector: Vec<_> =
         entry.vector.iter().map(|(name, count)| format!("{name}:{count}")).collect();
     vec![
