@@ -96,7 +96,8 @@ impl Arguments {
     /// Reads the command line, or exits.
     pub(crate) fn read() -> Self {
         Self::try_parse().unwrap_or_else(|error| {
-            // clap quotes a wrong word as it came.
+            // clap's error repeats a wrong argument without escapes, which could control the
+            // terminal.
             let has_unprintable = |word: OsString| word.to_string_lossy().contains(is_unprintable);
             if error.use_stderr() && std::env::args_os().any(has_unprintable) {
                 note(error.render().to_string().trim_end());

@@ -1,24 +1,27 @@
+//! The ways in which a command can fail, and the exit status of each.
+
 use std::io;
 
 use lockstep_client::{ErrorKind, Invalid};
 
-/// How a command can end other than well.
+/// Why a command ended early or without success.
 #[derive(Debug)]
 pub(crate) enum Failure {
-    /// The ledger said no, the client is not allowed, or stored data is damaged.
+    /// The ledger refused, the client is not allowed, or stored data is damaged.
     Refused(String),
     /// The usage, input or configuration is bad, and nothing was submitted.
     Usage(String),
     /// There was no answer, so an update's outcome is unknown.
     Unavailable(String),
-    /// Whoever read standard output has seen enough.
+    /// The reader of standard output has closed it, as `head` does. The exit status is 0.
     OutputClosed,
-    /// The daemon, or a command that ran under a lock, has said why it ends with this status.
+    /// The daemon, or a command that ran under a lock, has printed its own message. Only this exit
+    /// status is left to return.
     AlreadyExplained(u8),
 }
 
 impl Failure {
-    /// Adds what to do, if this is a failure to get an answer.
+    /// Appends advice to the message, if the failure is [`Failure::Unavailable`].
     pub(crate) fn advise(self, advice: impl FnOnce() -> String) -> Self {
         match self {
             Self::Unavailable(message) => Self::Unavailable(format!("{message}\n{}", advice())),
@@ -26,12 +29,12 @@ impl Failure {
         }
     }
 
-    /// The same, if the advice `applies`.
+    /// Like [`Self::advise`], but only if `applies` is true.
     pub(crate) fn advise_if(self, applies: bool, advice: &str) -> Self {
         if applies { self.advise(|| advice.into()) } else { self }
     }
 
-    /// Gives `say` the message, if there is one, and returns the exit status.
+    /// Passes the message to `say`, if there is a message, and returns the exit status.
     pub(crate) fn into_exit_status(self, say: impl FnOnce(String)) -> u8 {
         let (status, message) = match self {
             Self::OutputClosed => return 0,

@@ -8,7 +8,8 @@ use lockstep_client::{Client, Consistency, Entry, Error};
 use crate::failure::Failure;
 use crate::options::suggest_stale;
 
-/// The entries at `indexes` that are applied when it begins, so that it ends even under load.
+/// Streams the entries at `indexes`. It leaves out entries that are applied after the call begins,
+/// so that the stream ends even under load.
 pub(crate) async fn entries(
     client: &Client,
     indexes: RangeInclusive<u64>,
@@ -29,7 +30,7 @@ pub(crate) async fn entries(
     })
 }
 
-/// Fetches the postings that `entry` came without.
+/// Fetches the postings that the replica omitted from `entry`, and adds them to it.
 pub(crate) async fn remaining_postings(client: &Client, entry: &mut Entry) -> Result<(), Failure> {
     while entry.omitted_postings > 0 {
         let more = client.postings(entry.index, entry.postings.len() as u64).await?.postings;

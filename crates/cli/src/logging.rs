@@ -13,10 +13,10 @@ use crate::failure::Failure;
 use crate::render::text::printable;
 
 const DEFAULT_FILTER: &str = "warn,lockstep=info";
-/// The errors of the index and the register are reported, once, by whatever acts on them. So these
-/// are silent unless the operator's filter names them.
+/// These libraries store the index and run the register. The code that handles their errors logs
+/// each error once, so the libraries are silent unless the operator's filter names them.
 const SILENT_BY_DEFAULT: &str = "fjall=off,lsm_tree=off,openraft=off";
-/// These would log whole requests, whatever the operator had meant to ask for.
+/// These libraries log whole requests at lower levels, so this overrides the operator's filter.
 const FORCED_FILTER: &str = "h2=warn,hyper=warn";
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -50,7 +50,8 @@ pub(crate) fn start(format: Format) -> Result<LogQueue, Failure> {
     Ok(queue)
 }
 
-/// Each event comes in one write, and stays one line of plain text whatever it quotes.
+/// Queues each event as one line of plain text, whatever the event quotes. `tracing` passes a whole
+/// event in each call of `write`.
 struct EventWriter(LogQueue);
 
 impl Write for EventWriter {

@@ -22,20 +22,21 @@ use crate::commands::{Arguments, Command};
 use crate::failure::Failure;
 use crate::output::note;
 
-/// It is quicker than the system's, and gives back what a burst of large requests took.
+/// mimalloc is quicker than the system's allocator, and returns the memory that a burst of large
+/// requests took.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     let arguments = Arguments::read();
     let mut runtime = match arguments.command {
-        // One thread makes the most load for the least processor time.
+        // The benchmark makes the most load for the least processor time on a single thread.
         Command::Bench(_) => Builder::new_current_thread(),
         _ => Builder::new_multi_thread(),
     };
     let ended = runtime.enable_all().build().map_err(Failure::from).and_then(|runtime| {
         let ended = runtime.block_on(commands::run(arguments));
-        // A look-up of a host name, say, could hold up the exit for many seconds.
+        // Blocking tasks are not awaited: a DNS lookup could delay the exit for many seconds.
         runtime.shutdown_background();
         ended
     });

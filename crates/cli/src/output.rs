@@ -1,4 +1,4 @@
-//! Writing for people or for programs.
+//! Writing results to standard output, and notes to standard error.
 
 use std::fmt::Display;
 use std::io::{self, ErrorKind, IsTerminal, Write};
@@ -8,7 +8,7 @@ use serde_json::Value;
 use crate::failure::Failure;
 use crate::render::text::printable;
 
-/// Standard output.
+/// Standard output, and whether the user asked for JSON.
 #[derive(Clone, Copy)]
 pub(crate) struct Output {
     pub(crate) is_json: bool,
@@ -19,7 +19,7 @@ impl Output {
         Self { is_json }
     }
 
-    /// Writes one result, in the form that was asked for.
+    /// Writes one result: `json` if the user asked for JSON, and otherwise `text`.
     pub(crate) fn either(self, json: Value, text: impl Display) -> Result<(), Failure> {
         if self.is_json { self.line(json) } else { self.line(text) }
     }
@@ -29,11 +29,12 @@ impl Output {
         if self.is_json { Ok(()) } else { self.line(text) }
     }
 
+    /// Writes one line, with escapes for unprintable characters.
     pub(crate) fn line(self, text: impl Display) -> Result<(), Failure> {
         self.verbatim(printable(format_args!("{text}\n")).as_bytes())
     }
 
-    /// For a file's worth of text, which only a terminal gets with escapes.
+    /// Writes part of an exported file. Unprintable characters are escaped only on a terminal.
     pub(crate) fn document(self, text: &str) -> Result<(), Failure> {
         match io::stdout().is_terminal() {
             true => self.verbatim(printable(text).as_bytes()),
@@ -41,7 +42,7 @@ impl Output {
         }
     }
 
-    /// For what has nothing of a user's in it.
+    /// Writes bytes without escapes. For text from a user, call `line` or `document`.
     pub(crate) fn verbatim(self, bytes: &[u8]) -> Result<(), Failure> {
         io::stdout().write_all(bytes).map_err(|error| match error.kind() {
             ErrorKind::BrokenPipe => Failure::OutputClosed,
@@ -50,7 +51,8 @@ impl Output {
     }
 }
 
-/// Writes to standard error. Unlike `eprintln!`, it does not panic if that is closed.
+/// Writes a line to standard error. Unlike `eprintln!`, it does not panic if standard error is
+/// closed.
 pub(crate) fn note(text: impl Display) {
     let _ = writeln!(io::stderr(), "{}", printable(text));
 }

@@ -1,9 +1,12 @@
+//! The signals that stop a command, or make a node reload its files.
+
 use std::io;
 
 use futures::{Stream, stream};
 use tokio::signal::unix::{SignalKind, signal};
 
-/// Completes at SIGINT or SIGTERM, which from this call on no longer end the process.
+/// Returns a future that completes at SIGINT or SIGTERM. After this call, those signals no longer
+/// end the process.
 pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     let (mut interrupt, mut terminate) =
         (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
@@ -15,7 +18,8 @@ pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     })
 }
 
-/// Each SIGHUP, which from this call on no longer ends the process.
+/// Returns a stream with an item for each SIGHUP. After this call, SIGHUP no longer ends the
+/// process.
 pub(crate) fn hangups() -> io::Result<impl Stream<Item = ()>> {
     let mut hangup = signal(SignalKind::hangup())?;
     Ok(stream::poll_fn(move |context| hangup.poll_recv(context)))

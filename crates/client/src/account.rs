@@ -1,3 +1,5 @@
+//! Reading accounts and their balances.
+
 use lockstep_ledger::{AccountName, Currency, Decimal, Invalid, Overdraft};
 use lockstep_proto::pb;
 
@@ -9,14 +11,14 @@ use crate::{Client, Consistency, Error};
 pub struct Account {
     /// Its name.
     pub name: AccountName,
-    /// What it is kept in.
+    /// Its currency.
     pub currency: Currency,
-    /// What has been posted, with the currency's number of places.
+    /// The posted balance, with the currency's number of places.
     pub balance: Decimal,
     /// The sum of its open holds.
     pub held: Decimal,
-    /// The balance less what is held. The overdraft comes on top. See also
-    /// [`exact_available`](Self::exact_available).
+    /// The balance minus the held money. It does not include the overdraft, which may be spent as
+    /// well. See also [`exact_available`](Self::exact_available).
     pub available: Decimal,
     /// Whether it has been closed.
     pub closed: bool,
@@ -27,7 +29,7 @@ pub struct Account {
 }
 
 impl Account {
-    /// The true value of `available`, in digits, if that is below what a [`Decimal`] can hold.
+    /// The true value of `available` as text, if that value is lower than a [`Decimal`] can hold.
     pub fn exact_available(&self) -> Option<String> {
         self.balance.less_beyond_range(self.held)
     }
@@ -55,9 +57,9 @@ impl Account {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct AccountPage {
-    /// The accounts, by name.
+    /// The accounts, sorted by name.
     pub accounts: Vec<Account>,
-    /// Names the next page, if there is one.
+    /// The token for the next page, if there is one.
     pub next: Option<String>,
     /// The index of the last entry that this page reflects.
     pub applied: u64,
@@ -87,7 +89,8 @@ impl Client {
         Account::from_wire(&response.account.unwrap_or_default(), response.applied)
     }
 
-    /// Reads a page of accounts, by name: the first, or the one that an earlier page's `next` names.
+    /// Reads a page of accounts, sorted by name. `page` is `None` for the first page, or else the
+    /// `next` of the previous page.
     pub async fn accounts(
         &self,
         page: Option<&str>,

@@ -1,16 +1,20 @@
+//! Downloading a backup.
+
 use futures::Stream;
 use lockstep_proto::pb;
 
 use crate::{Client, Error};
 
 impl Client {
-    /// The bytes of a backup file, from the first replica that answers. It has every update that
-    /// was confirmed before the call. After an error, discard what came and begin again.
+    /// Streams the bytes of a backup file, from the first replica that answers. The backup has
+    /// every update that was confirmed before the call. After an error, discard the bytes and begin
+    /// again.
     pub fn backup(&self) -> impl Stream<Item = Result<Vec<u8>, Error>> + Send + use<> {
         self.open_backup(pb::BackupRequest { stale: false })
     }
 
-    /// The same with whatever that replica has, even if the cluster may have gone on without it.
+    /// Like [`backup`](Self::backup), but takes whatever the replica has, even if the cluster may
+    /// have gone on without that replica.
     pub fn stale_backup(&self) -> impl Stream<Item = Result<Vec<u8>, Error>> + Send + use<> {
         self.open_backup(pb::BackupRequest { stale: true })
     }

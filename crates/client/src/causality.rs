@@ -1,4 +1,5 @@
-//! Cause and effect: how two entries stand to each other, and updates as they arrive.
+//! Cause and effect: whether one entry happened before another, and updates as they arrive at a
+//! replica.
 
 use std::collections::BTreeMap;
 
@@ -8,27 +9,28 @@ use lockstep_proto::pb;
 
 use crate::{Client, Consistency, Entry, EntryKey, Error, Rejection};
 
-/// How one update stands to another.
+/// The causal order of two updates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Relation {
-    /// The second's origin had received the first, or took it earlier into the same batch.
+    /// The first happened before the second: the second's origin had received the first when it
+    /// stamped the second, or put the first earlier in the same batch.
     Before,
-    /// The reverse.
+    /// The second happened before the first.
     After,
-    /// Neither origin had received the other's. The stamps alone put them in order.
+    /// Neither update's origin had received the other update. Only their stamps put them in order.
     Concurrent,
 }
 
-/// Two entries, and how the first stands to the second.
+/// Two entries, and their causal order.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Comparison {
     /// Whether the first happened before the second.
     pub relation: Relation,
-    /// The first.
+    /// The first entry.
     pub first: Entry,
-    /// The second.
+    /// The second entry.
     pub second: Entry,
 }
 
@@ -42,9 +44,9 @@ pub enum Stage {
     Applied,
     /// It has an entry, and changed nothing.
     Rejected,
-    /// An earlier entry has its id, so it made none.
+    /// An earlier entry has its id, so it made no entry of its own.
     Repeated,
-    /// Its origin was left out before the others had it.
+    /// Its origin was left out of the cluster before the other members had received it.
     Dropped,
     /// A stage that is newer than this client.
     Unknown,
@@ -64,13 +66,13 @@ impl Stage {
     }
 }
 
-/// News of one update at one replica.
+/// The stage that one update has reached at one replica.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PendingUpdate {
     /// How far it has come.
     pub stage: Stage,
-    /// The entry that has its id, unless it is pending or dropped.
+    /// The index of the entry that has its id. `None` if the update is pending or dropped.
     pub index: Option<u64>,
     /// Why it was rejected, if it was.
     pub rejection: Option<Rejection>,
@@ -78,7 +80,7 @@ pub struct PendingUpdate {
     pub id: UpdateId,
     /// What was submitted, unless it is of a kind that is newer than this client.
     pub update: Option<Update>,
-    /// The replica that took it.
+    /// The replica that stamped it.
     pub origin: String,
     /// The Lamport time of its batch.
     pub lamport: u64,
@@ -127,8 +129,9 @@ impl Client {
         self.open_pending(pb::WatchPendingRequest { queue_only: true }).await
     }
 
-    /// The same, and then each update that the replica receives, causes first, and what becomes of
-    /// each. It is one replica's view, so it ends with an error when that replica does.
+    /// Like [`pending`](Self::pending), and then streams each update that the replica receives, and
+    /// later that update's final stage. An update never comes before one that happened before it.
+    /// This is one replica's view, so the stream ends with an error when that replica stops.
     pub async fn watch_pending(
         &self,
     ) -> Result<impl Stream<Item = Result<PendingUpdate, Error>> + Send + use<>, Error> {

@@ -1,3 +1,5 @@
+//! The client's settings, and the loop that retries a call.
+
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -27,7 +29,7 @@ impl Client {
         Endpoints::new(endpoints, None).map(Self::from_endpoints)
     }
 
-    /// The same, over TLS.
+    /// Like [`new`](Self::new), but over TLS.
     pub fn new_tls(
         endpoints: impl IntoIterator<Item: AsRef<str>>,
         credentials: &Credentials,
@@ -35,15 +37,15 @@ impl Client {
         Endpoints::new(endpoints, Some(credentials)).map(Self::from_endpoints)
     }
 
-    /// The same, as the [`Profile`] at `path` says.
+    /// A client with the endpoints, credentials and cluster of the [`Profile`] at `path`.
     pub fn from_profile(path: impl AsRef<Path>) -> Result<Self, Error> {
         let Profile { endpoints, credentials, cluster } = Profile::load(path)?;
         let client = Self::from_endpoints(Endpoints::new(endpoints, credentials.as_ref())?);
         cluster.iter().try_fold(client, |client, cluster| client.with_cluster(cluster))
     }
 
-    /// Holds to this cluster from the first call on. Give its id, or what
-    /// [`cluster`](Self::cluster) has given, which also names its history.
+    /// Accepts answers only from this cluster, from the first call on. Give the cluster's id, or a
+    /// value from [`cluster`](Self::cluster), which also names the cluster's history.
     pub fn with_cluster(self, cluster: &str) -> Result<Self, Error> {
         let header = HeaderValue::from_str(cluster).ok().filter(|_| !cluster.is_empty());
         let header =
@@ -54,8 +56,9 @@ impl Client {
         })
     }
 
-    /// The cluster and the history that it holds to, once it knows. Keep this with any index or
-    /// fencing token that outlives the client, since those mean something else in another history.
+    /// The cluster and history that the client is pinned to, once it knows them. Store this with
+    /// any index or fencing token that outlives the client, because an index or a token means
+    /// something else in another history.
     pub fn cluster(&self) -> Option<String> {
         Some(self.endpoints.pinned().get()?.to_str().ok()?.into())
     }
@@ -67,7 +70,8 @@ impl Client {
         Self { timeout: timeout.min(MAX_TIMEOUT), ..self }
     }
 
-    /// Has receipts only count their postings, which makes them much cheaper.
+    /// Asks for receipts that give only the number of their postings. Such receipts are much
+    /// cheaper.
     #[must_use]
     pub fn without_postings(self) -> Self {
         Self { omit_postings: true, ..self }
@@ -81,6 +85,8 @@ impl Client {
         Attempts::new(&self.endpoints, self.timeout)
     }
 
+    /// Makes one call, and retries it at each endpoint in turn until the timeout. `message` builds
+    /// the request for each attempt.
     pub(crate) async fn call<'a, Q, A, F>(
         &'a self,
         message: impl Fn() -> Q,

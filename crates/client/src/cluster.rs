@@ -1,3 +1,5 @@
+//! Reading a replica's status, and its latest steps of the ordering protocol.
+
 use std::collections::BTreeMap;
 use std::time::Duration;
 
@@ -5,7 +7,7 @@ use lockstep_proto::pb;
 
 use crate::{Client, Error, Role};
 
-/// Where one replica stands, in its own view.
+/// The state of one replica, as that replica sees it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Status {
@@ -19,19 +21,19 @@ pub struct Status {
     pub ready: bool,
     /// The index of the last entry that it has applied.
     pub applied: u64,
-    /// A hash of the entries up to that one.
+    /// A hash of all the entries that it has applied.
     pub digest: String,
-    /// The number of the current member list.
+    /// The number of the current epoch, which is a period with one set of members.
     pub epoch: u64,
     /// The replicas whose acks an update needs.
     pub members: Vec<String>,
-    /// The members that hold things up, or would if an update came.
+    /// The members that updates are waiting for, or that a new update would have to wait for.
     pub waiting_for: Vec<String>,
-    /// How many batches it holds and has not applied.
+    /// How many batches it has stored and not yet applied.
     pub queued_batches: u64,
     /// Its links to the other nodes.
     pub peers: Vec<Peer>,
-    /// What it is to the cluster.
+    /// Its role in the cluster.
     pub role: Role,
     /// What keeps it from taking updates, apart from `waiting_for`.
     pub problem: Option<String>,
@@ -42,7 +44,7 @@ pub struct Status {
     /// How far the ledger's time is ahead of the clocks, if that is more than `skew_warning`.
     pub time_ahead: Duration,
     /// Its cluster and that cluster's history, for [`Client::with_cluster`]. A replica of release
-    /// 0.1.0 does not say.
+    /// 0.1.0 does not give this.
     pub history: Option<String>,
 }
 
@@ -52,7 +54,7 @@ pub struct Status {
 pub struct Peer {
     /// Its name.
     pub name: String,
-    /// Where it is dialled.
+    /// The address at which the replica connects to it.
     pub address: String,
     /// Why messages do not flow both ways; `None` if they do.
     pub problem: Option<String>,
@@ -60,15 +62,15 @@ pub struct Peer {
     pub clock: Option<PeerClock>,
 }
 
-/// How another node's clock stands to a replica's.
+/// Another node's clock, compared with a replica's clock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PeerClock {
-    /// How far it is ahead, in microseconds.
+    /// How far the other node's clock is ahead, in microseconds.
     pub offset_us: i64,
-    /// How far that can be from the truth, either way.
+    /// The most by which `offset_us` can be wrong, in either direction.
     pub error: Duration,
-    /// How long the latest exchange took.
+    /// How long the latest exchange of timestamps took.
     pub round_trip: Duration,
     /// Whether the offset has passed the replica's `skew_warning`.
     pub skewed: bool,
@@ -82,7 +84,7 @@ pub enum StepKind {
     Stamped,
     /// A batch reached its disk and joined its queue.
     Queued,
-    /// A member's ack was given there, or arrived.
+    /// The replica gave its own ack, or received another member's.
     Acked,
     /// A batch was applied.
     Applied,
@@ -105,7 +107,7 @@ pub struct Step {
 }
 
 impl Client {
-    /// Asks the first replica that answers where it stands.
+    /// Reads the status of the first replica that answers.
     pub async fn status(&self) -> Result<Status, Error> {
         let request = pb::GetStatusRequest::default;
         let response =

@@ -1,3 +1,5 @@
+//! The consistency levels of a read.
+
 use lockstep_proto::pb;
 use lockstep_proto::pb::consistency::Level;
 

@@ -1,3 +1,5 @@
+//! A client's TLS files and bearer token.
+
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -23,13 +25,14 @@ impl Credentials {
         Self { ca: ca.into(), certificate: None, bearer: None }
     }
 
-    /// Proves itself with the certificate and the key in these files.
+    /// Authenticates the client with the certificate and the key in these files.
     #[must_use]
     pub fn with_certificate(self, cert: impl Into<PathBuf>, key: impl Into<PathBuf>) -> Self {
         Self { certificate: Some((cert.into(), key.into())), ..self }
     }
 
-    /// Proves itself with a bearer token, which counts instead of any certificate.
+    /// Authenticates the client with a bearer token. If there is also a certificate, the token
+    /// decides who the client is.
     pub fn with_token(self, token: &str) -> Result<Self, Error> {
         let token = token.trim_start_matches('\u{feff}').trim();
         let is_word = !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
@@ -41,14 +44,16 @@ impl Credentials {
         Ok(Self { bearer: Some(header), ..self })
     }
 
-    /// The same, with the token that is in a file now.
+    /// Like [`with_token`](Self::with_token), with the token in the file at `path`. The file is
+    /// read once, by this call.
     pub fn with_token_file(self, path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let token = fs::read_to_string(path).map_err(|error| Error::in_file(path, error))?;
         self.with_token(&token).map_err(|error| Error::in_file(path, error))
     }
 
-    /// Fails unless the files can be used as they are now.
+    /// Makes a dialler that reads the files for each connection. Fails if the files cannot be used
+    /// now.
     pub(crate) fn dialler(&self) -> Result<Dialler, Error> {
         let Self { ca, certificate, .. } = self.clone();
         let load = move || Keys::load(&ca, certificate.as_ref().map(|(c, k)| (&**c, &**k)));

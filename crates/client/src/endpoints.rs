@@ -19,9 +19,12 @@ use crate::{Credentials, Error, ErrorKind};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const MAX_PAUSE: Duration = Duration::from_millis(250);
+/// The time limit for a connection without TLS, which tonic dials. With TLS, [`Dialler`] has its
+/// own limit.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 const KEEPALIVE: Duration = Duration::from_secs(5);
-/// Far above what one stream may buffer, so that an unread feed cannot hold up other calls.
+/// The HTTP/2 flow-control window of a connection. It is far above what one stream may buffer, so
+/// that an unread feed cannot block other calls.
 const CONNECTION_WINDOW: u32 = 1 << 30;
 const MAX_RESPONSE_BYTES: usize = 64 << 20;
 
@@ -115,7 +118,7 @@ impl Endpoint {
     }
 }
 
-/// The endpoints, in order of preference. All calls stay with one until it fails.
+/// The endpoints, in order of preference. All calls go to the current endpoint until it fails.
 #[derive(Debug)]
 pub(crate) struct Endpoints {
     all: Vec<Endpoint>,
@@ -150,16 +153,17 @@ impl Endpoints {
     }
 }
 
-/// The attempts at one call.
+/// The retry state of one call: which endpoint is next, and how much time is left.
 pub(crate) struct Attempts<'a> {
     endpoints: &'a Endpoints,
     timeout: Duration,
     began: Instant,
     current: usize,
     failures: usize,
-    /// How many of those were at nodes of another cluster, and how many such have come in a row.
+    /// How many of the failures were answers from another cluster: in all, and in a row up to now.
     wrong_cluster_failures: (usize, usize),
     pause: Duration,
+    /// The most informative error so far, which is returned if the call runs out of time.
     best_error: Option<Error>,
 }
 
@@ -179,7 +183,7 @@ impl<'a> Attempts<'a> {
         }
     }
 
-    /// Starts the clock again, because a stream has made progress.
+    /// Restarts the timeout and forgets the failures, because a stream has made progress.
     pub(crate) fn restart(&mut self) {
         *self = Self { current: self.current, ..Self::new(self.endpoints, self.timeout) };
     }
@@ -189,12 +193,14 @@ impl<'a> Attempts<'a> {
         &self.endpoints.all[self.current]
     }
 
-    /// How long it may take. One silent endpoint must not use up the time of the others.
+    /// How long the next attempt may take. One silent endpoint must not use up the time of the
+    /// others.
     pub(crate) fn time_limit(&self) -> Duration {
         self.remaining().min(self.timeout / self.endpoints.all.len().min(3) as u32)
     }
 
-    /// Moves on after a failed attempt, or gives the error with which the call ends.
+    /// Records a failed attempt and moves to the next endpoint. Returns an error if the call should
+    /// end.
     pub(crate) async fn fail(&mut self, error: Error) -> Result<(), Error> {
         let (count, (all, in_a_row)) = (self.endpoints.all.len(), self.wrong_cluster_failures);
         let is_wrong_cluster = error.reason() == Some(reason::WRONG_CLUSTER);
@@ -206,7 +212,7 @@ impl<'a> Attempts<'a> {
             _ if is_wrong_cluster && self.failures > all => {
                 return Err(error.with_unknown_outcome());
             }
-            // This says nothing of what an earlier attempt did.
+            // This attempt was denied, but an earlier attempt may have submitted the update.
             ErrorKind::Denied if self.failures > 0 => return Err(error.with_unknown_outcome()),
             _ => return Err(error),
         }
@@ -219,7 +225,8 @@ impl<'a> Attempts<'a> {
         );
         (self.current, self.failures) = (next, self.failures + 1);
 
-        // A replica answers a little before the deadline. What is left then is not worth a try.
+        // A replica gives up a little before the deadline. The time that is left then is too short
+        // for another attempt.
         let timed_out =
             matches!(error.reason(), Some(reason::WAITING_FOR_MEMBERS | reason::NOT_APPLIED_YET));
         let is_over = timed_out && self.remaining() <= self.timeout / 8;

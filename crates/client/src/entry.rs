@@ -1,3 +1,5 @@
+//! Reading the entries of the log.
+
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
@@ -13,7 +15,7 @@ use crate::{Client, Consistency, Error, Rejection};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Entry {
-    /// Its place, from 1, with no gaps.
+    /// Its place in the log, counted from 1 with no gaps.
     pub index: u64,
     /// The update's id.
     pub id: UpdateId,
@@ -23,11 +25,11 @@ pub struct Entry {
     pub rejection: Option<Rejection>,
     /// The money that moved: the first 256 postings.
     pub postings: Vec<Posting>,
-    /// How many more there are. [`Client::postings`](crate::Client::postings) reads them.
+    /// How many more postings there are. [`Client::postings`](crate::Client::postings) reads them.
     pub omitted_postings: u64,
-    /// When its origin stamped it, or the time of the entry before it if that is later.
+    /// The time at which its origin stamped it, or the time of the previous entry if that is later.
     pub time: SystemTime,
-    /// The replica that took the update.
+    /// The replica that stamped the update.
     pub origin: String,
     /// The Lamport time of its batch.
     pub lamport: u64,
@@ -35,7 +37,8 @@ pub struct Entry {
     pub vector: BTreeMap<String, u64>,
     /// The epoch of its batch.
     pub epoch: u64,
-    /// Set in a release or an expiry that was applied, unless the replica is of release 0.1.0.
+    /// The money that an applied release or expiry freed. A replica of release 0.1.0 does not give
+    /// this.
     pub freed: Option<Freed>,
 }
 
@@ -71,13 +74,14 @@ impl EntryKey {
     }
 }
 
-/// A stretch of the log.
+/// Consecutive entries of the log.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct EntryPage {
     /// The entries, in order.
     pub entries: Vec<Entry>,
-    /// The last index that the replica had applied. If the page ends before it, there is more.
+    /// The last index that the replica had applied. If the page ends before this index, there are
+    /// more entries.
     pub applied: u64,
 }
 
@@ -87,7 +91,7 @@ pub struct EntryPage {
 pub struct PostingPage {
     /// The postings, in order.
     pub postings: Vec<Posting>,
-    /// How many the entry has in all.
+    /// How many postings the entry has in all.
     pub total: u64,
 }
 

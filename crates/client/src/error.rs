@@ -1,3 +1,5 @@
+//! The error of a call, and its conversion from a gRPC status.
+
 use std::collections::BTreeMap;
 use std::error::Error as _;
 use std::fmt::Display;
@@ -17,8 +19,8 @@ pub enum ErrorKind {
     Invalid,
     /// There is no such account, entry or request for a lock.
     NotFound,
-    /// A change of members or of a lock does not fit, or every endpoint is of another cluster.
-    /// Nothing was done.
+    /// A change of nodes or of a lock is not possible in the current state, or every endpoint
+    /// belongs to another cluster. Nothing was done.
     Refused,
     /// The client has not proved who it is, or lacks the role. Nothing was submitted.
     Denied,
@@ -28,7 +30,7 @@ pub enum ErrorKind {
     Unexpected,
 }
 
-/// A call gave no answer. A rejected update is not an error: see [`Receipt`](crate::Receipt).
+/// Why a call failed. A rejected update is not an error: see [`Receipt`](crate::Receipt).
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {
@@ -36,12 +38,13 @@ pub struct Error {
     reason: Option<String>,
     metadata: BTreeMap<String, String>,
     message: String,
-    /// Whether something on the way ended the call, as a proxy does when a request grows too long.
+    /// Whether something between the client and the replica cut the call short, as a proxy does
+    /// when a request grows too long.
     pub(crate) was_truncated: bool,
 }
 
 impl Error {
-    /// What can be done about it.
+    /// The kind of error, which tells what the caller can do.
     pub fn kind(&self) -> ErrorKind {
         self.kind
     }
@@ -51,7 +54,8 @@ impl Error {
         self.reason.as_deref()
     }
 
-    /// What came with the reason under this key, such as the `position` of an invalid update.
+    /// The detail that the replica gave under this key, such as the `position` of an invalid
+    /// update.
     pub fn metadata(&self, key: &str) -> Option<&str> {
         self.metadata.get(key).map(String::as_str)
     }
@@ -83,7 +87,8 @@ impl Error {
     pub(crate) fn from_status(address: &str, status: &Status) -> Self {
         let info = status.get_details_error_info();
         let kind = match status.code() {
-            // This client sends whole messages, so the way there is to blame.
+            // This client sends only well-formed messages, so the message was damaged on the way,
+            // and a retry may work.
             _ if info.as_ref().is_some_and(|info| info.reason == reason::MALFORMED) => {
                 ErrorKind::Unavailable
             }

@@ -1,3 +1,5 @@
+//! Following the log as it grows.
+
 use std::time::Duration;
 
 use futures::Stream;
@@ -10,9 +12,11 @@ use crate::{Client, Entry, Error, ErrorKind};
 const HEALTHY_AFTER: Duration = Duration::from_millis(100);
 
 impl Client {
-    /// The log from `from_index` on, and then each new entry, with no gap and no repeat. The feed
-    /// resumes by itself at the next endpoint, and ends with an error only if none can be reached
-    /// within the timeout, or if another entry has taken the place of the last that it gave.
+    /// Streams the log from `from_index` on, and then each new entry, with no gap and no repeat.
+    ///
+    /// After a failure, the feed resumes by itself at the next endpoint. It ends with an error only
+    /// if no endpoint can be reached within the timeout, or if the last entry that it gave has been
+    /// replaced by a different entry.
     pub fn watch_entries(
         &self,
         from_index: u64,
@@ -21,7 +25,8 @@ impl Client {
         async_stream::try_stream! {
             let (mut attempts, mut last) = (client.attempts(), None::<pb::Entry>);
             loop {
-                // It asks for the last entry again, to see that the history is still the same.
+                // A resumed feed asks for its last entry again, to check that the history is still
+                // the same.
                 let mut overlap = last.clone();
                 let from_index = next - u64::from(overlap.is_some());
                 let (endpoint, request) = (attempts.endpoint(), pb::WatchEntriesRequest { from_index });
@@ -60,7 +65,9 @@ impl Client {
     }
 }
 
-/// Nodes that were all put back from snapshots keep their name, and release 0.1.0 gives none.
+/// Fails if an entry that was read again has changed. The cluster header does not reveal every
+/// change of history: it stays the same when all nodes are put back from snapshots, and release
+/// 0.1.0 does not send it.
 fn check_same(seen: &pb::Entry, again: &pb::Entry) -> Result<(), Error> {
     let key = |entry: &pb::Entry| {
         let id = entry.update.as_ref().map(|update| update.id.clone());

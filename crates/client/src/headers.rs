@@ -1,4 +1,5 @@
-//! What is added to each call: the token, and the cluster that the call is meant for.
+//! The headers that are added to each call: the bearer token, and the cluster that the call is
+//! meant for.
 
 use std::sync::{Arc, PoisonError, RwLock};
 use std::task::{Context, Poll};
@@ -14,7 +15,8 @@ use tower::Service;
 
 const CLUSTER: HeaderName = HeaderName::from_static(CLUSTER_HEADER);
 
-/// The cluster that a client holds to: the one that it was given, or else the first that answered.
+/// The only cluster from which a client accepts answers: the one that it was given, or else the
+/// first that answered. The value is `ID` or `ID/HISTORY`.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct PinnedCluster(Arc<RwLock<Option<HeaderValue>>>);
 
@@ -27,7 +29,8 @@ impl PinnedCluster {
         self.0.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    /// Takes the header of an answer, and tells whether it fits. A bare id gains its history here.
+    /// Tells whether the cluster header of an answer matches the pinned cluster. If nothing or only
+    /// an id was pinned, a matching header becomes the pinned value.
     fn accept(&self, answered: &HeaderValue) -> bool {
         if self.0.read().unwrap_or_else(PoisonError::into_inner).as_ref() == Some(answered) {
             return true;
@@ -40,7 +43,7 @@ impl PinnedCluster {
         match &*pinned {
             Some(known) if !is_id_of(known, answered) => is_id_of(answered, known),
             _ => {
-                // A copy, so that the connection's buffer is not kept.
+                // The bytes are copied, because a clone would keep the connection's buffer alive.
                 *pinned = HeaderValue::from_bytes(answered.as_bytes()).ok();
                 true
             }
@@ -48,6 +51,7 @@ impl PinnedCluster {
     }
 }
 
+/// A channel that adds the headers to each request, and checks the cluster header of each response.
 #[derive(Clone)]
 pub(crate) struct ChannelWithHeaders {
     pub(crate) channel: Channel,
@@ -70,7 +74,8 @@ impl Service<Request<Body>> for ChannelWithHeaders {
             .headers_mut()
             .extend(headers.into_iter().filter_map(|(name, it)| Some((name, it?))));
         let pinned = self.pinned.clone();
-        // Only the first calls go out with no cluster's name, and so can be answered by two.
+        // Calls that are sent before any answer name no cluster, so two different clusters could
+        // answer them. Nodes check all later calls themselves.
         let check = move |response: Response<Body>| match response.headers().get(CLUSTER) {
             Some(answered) if !pinned.accept(answered) => {
                 Status::unavailable("it is of another cluster than the last that answered")

@@ -1,3 +1,5 @@
+//! Reading the open holds.
+
 use std::time::SystemTime;
 
 use lockstep_ledger::{AccountName, CurrencyCode, Decimal, Invalid, UpdateId};
@@ -13,31 +15,31 @@ pub struct OpenHold {
     pub id: UpdateId,
     /// Whose money it is.
     pub account: AccountName,
-    /// Who gets what is captured, which may be the ledger's `@cash` account.
+    /// The account that gets what is captured, which may be the ledger's `@cash` account.
     pub to: AccountName,
-    /// How much.
+    /// The amount that is held.
     pub amount: Decimal,
-    /// Of what.
+    /// The currency of the amount.
     pub currency: CurrencyCode,
-    /// From when on it cannot be captured.
+    /// The time from which it can no longer be captured, if it has an end.
     pub expires: Option<SystemTime>,
 }
 
-/// Some holds, all as of the same entry. There may be none, and yet a next page.
+/// Some holds, all as of the same entry. A page may be empty and still have a next page.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct HoldPage {
-    /// The holds, by id.
+    /// The holds, sorted by id.
     pub holds: Vec<OpenHold>,
-    /// Names the next page, if there is one.
+    /// The token for the next page, if there is one.
     pub next: Option<String>,
     /// The index of the last entry that the page reflects.
     pub applied: u64,
 }
 
 impl Client {
-    /// Reads a page of the open holds, or of those on `account`: the first, or the one that an
-    /// earlier page's `next` names.
+    /// Reads a page of all open holds, or only of those on `account`. `page` is `None` for the
+    /// first page, or else the `next` of the previous page.
     pub async fn holds(
         &self,
         account: Option<&str>,

@@ -29,21 +29,23 @@ pub struct Lease {
     request: UpdateId,
     index: u64,
     length: Duration,
-    /// When the last renewal that succeeded was sent. Its sender is gone once one is rejected.
+    /// When the last successful renewal was sent. The channel closes once a renewal is rejected.
     renewed: watch::Receiver<Instant>,
     renewing: JoinSet<()>,
 }
 
 impl Client {
-    /// Joins the queue for `lock`. The place is lost if it goes unrenewed for `lease`. If this
-    /// fails or is dropped, the request may stand in the queue for that long.
+    /// Joins the queue for `lock`. The place in the queue is lost if it is not renewed for the
+    /// duration `lease`. If this call fails or its future is dropped, the request may stay in the
+    /// queue for that long.
     pub async fn lock(&self, lock: &str, lease: Duration, memo: Memo) -> Result<Lease, Error> {
         let request = Update::new(new_id(), Operation::lock(lock, lease)?).with_memo(memo);
         let (renewal, sent) = (Operation::renew(request.id.as_str())?, Instant::now());
         let index = index_if_applied(self.submit(&request).await?)?;
 
         let ((last_renewal, renewed), mut renewing) = (watch::channel(sent), JoinSet::new());
-        // A silent replica must leave time to try another.
+        // Renewals get a shorter timeout, so that there is time to try another replica if one is
+        // silent.
         let impatient = self.clone().with_timeout(self.timeout.min(lease / 2));
         renewing.spawn(keep_renewing(impatient, renewal, lease / 4, last_renewal));
         Ok(Lease {
@@ -63,9 +65,11 @@ impl Lease {
         &self.request
     }
 
-    /// Waits until the lock is held. It fails with [`ErrorKind::NotFound`] if the lease runs out
-    /// first, as it does when the cluster waits for longer than that, and with
-    /// [`ErrorKind::Unavailable`] if no replica answers for as long.
+    /// Waits until the lock is granted, and returns the fencing token.
+    ///
+    /// It fails with [`ErrorKind::NotFound`] if the lease runs out first, as happens when the
+    /// cluster waits for a member for longer than the lease. It fails with
+    /// [`ErrorKind::Unavailable`] if no replica answers for the length of the lease.
     pub async fn granted(&self) -> Result<Fence, Error> {
         let request = || pb::AwaitLockRequest {
             request: self.request.to_string(),
@@ -116,7 +120,9 @@ impl Lease {
     }
 }
 
-/// The ledger counts a lease from the time of a renewal's entry, which is after that was sent.
+/// Submits `renewal` at each interval, and publishes the time at which each successful renewal was
+/// sent. That time is a safe start for the lease, because the ledger counts from the time of the
+/// renewal's entry, which is later.
 async fn keep_renewing(
     client: Client,
     renewal: Operation,

@@ -17,19 +17,21 @@
 //! # Ok(()) }
 //! ```
 //!
-//! A call that fails at one endpoint is tried again at the next, under the same ids, until the
-//! client's timeout. So it takes effect once. If it still ends in [`ErrorKind::Unavailable`], the
-//! outcome is unknown: keep the [`Update`], and submit it again later.
+//! A call that fails at one endpoint is tried again at the next, with the same ids, until the
+//! client's timeout. The ids ensure that each update takes effect once. If the call still ends in
+//! [`ErrorKind::Unavailable`], the outcome is unknown: keep the [`Update`], and submit it again
+//! later.
 //!
-//! A client holds to the cluster that answers it first, or that [`Client::with_cluster`] names. After
-//! a restore or a reset its calls fail with the reason `WRONG_CLUSTER`, and it takes a new client to go on.
+//! A client is pinned to one cluster: the one that [`Client::with_cluster`] names, or else the
+//! first that answers. After a restore or a reset, its calls fail with the reason `WRONG_CLUSTER`,
+//! and you must make a new client.
 //!
 //! Feeds and pipelines are `Stream`s of the crate `futures`, version 0.3.
 //!
 //! For a cluster that uses TLS, begin with [`Client::from_profile`] or [`Client::new_tls`].
 //!
-//! The serde forms of [`Update`] and its parts are the replicas' own, and are no part of this API.
-//! Nor is anything that these docs do not show.
+//! The serde forms of [`Update`] and its parts are internal to the replicas, and are not part of
+//! this API. Items that are hidden from these docs are not part of it either.
 
 mod account;
 mod backup;

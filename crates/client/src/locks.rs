@@ -11,15 +11,15 @@ use crate::{Client, Consistency, Error};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct LockRequest {
-    /// The id of the update that made it.
+    /// The id of the update that made the request.
     pub id: UpdateId,
-    /// Which lock.
+    /// The name of the lock.
     pub lock: LockName,
-    /// That update's memo.
+    /// The memo of the update that made the request.
     pub memo: Memo,
-    /// How many requests stand before it.
+    /// How many requests are ahead of it in the lock's queue.
     pub position: u32,
-    /// Its token, if it is the holder.
+    /// Its fencing token, if it holds the lock.
     pub fence: Option<Fence>,
     /// When it ends, unless it is renewed.
     pub expires: SystemTime,
@@ -31,15 +31,15 @@ pub struct LockRequest {
 pub struct LockPage {
     /// The requests, by the name of their lock and then by their position.
     pub requests: Vec<LockRequest>,
-    /// Names the next page, if there is one.
+    /// The token for the next page, if there is one.
     pub next: Option<String>,
     /// The index of the last entry that the page reflects.
     pub applied: u64,
 }
 
 impl Client {
-    /// Reads a page of the requests for all locks, or for `lock`: the first, or the one that an
-    /// earlier page's `next` names.
+    /// Reads a page of the requests for all locks, or only for `lock`. `page` is `None` for the
+    /// first page, or else the `next` of the previous page.
     pub async fn locks(
         &self,
         lock: Option<&str>,

@@ -6,7 +6,7 @@ use lockstep_proto::pb;
 
 use crate::{Client, Error};
 
-/// What a node is to its cluster.
+/// A node's role in its cluster.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Role {
@@ -28,7 +28,7 @@ pub enum Role {
 pub struct Membership {
     /// The cluster's id.
     pub cluster: String,
-    /// The number of this member list.
+    /// The number of the current epoch, which is a period with one set of members.
     pub epoch: u64,
     /// The nodes, by rising id.
     pub nodes: Vec<Node>,
@@ -48,7 +48,7 @@ pub struct Node {
     pub id: u32,
     /// Where its peers dial it.
     pub address: String,
-    /// What it is to the cluster.
+    /// Its role in the cluster.
     pub role: Role,
     /// Whether it counts towards a majority.
     pub votes: bool,
@@ -65,12 +65,12 @@ impl Client {
         Ok(Membership::from_wire(response.await?.membership))
     }
 
-    /// Makes room for a replica whose peer port is at `address`. It joins once it has caught up.
+    /// Adds a replica whose peer port is at `address`. It becomes a member once it has caught up.
     pub async fn add_replica(&self, name: &str, address: &str) -> Result<Membership, Error> {
         self.add(name, address, false).await
     }
 
-    /// Makes room for a witness whose peer port is at `address`.
+    /// Adds a witness whose peer port is at `address`.
     pub async fn add_witness(&self, name: &str, address: &str) -> Result<Membership, Error> {
         self.add(name, address, true).await
     }

@@ -10,9 +10,9 @@ use crate::Error;
 #[error("{message}")]
 #[non_exhaustive]
 pub struct Rejection {
-    /// For programs, such as `INSUFFICIENT_FUNDS`.
+    /// The cause as a code for programs, such as `INSUFFICIENT_FUNDS`.
     pub reason: String,
-    /// For people.
+    /// The cause in words, for people.
     pub message: String,
 }
 

@@ -16,14 +16,16 @@ use crate::receipt::receipts;
 use crate::{Client, Error, ErrorKind, Receipt};
 
 const MAX_REQUEST_UPDATES: usize = 2048;
-/// With this much beyond the smallest updates, a request is still under the mebibyte that proxies allow.
+/// The limit on the sum of [`Update::extra_bytes`] in one request. It keeps a request under 1 MiB,
+/// which is what proxies allow.
 const MAX_REQUEST_EXTRA_BYTES: usize = 512 << 10;
-/// About the most that an update takes up on the way, beyond its extra bytes.
+/// About the most bytes that an encoded update needs, apart from its [`Update::extra_bytes`].
 const UPDATE_BYTES: usize = 64;
 const MAX_UNANSWERED_REQUESTS: usize = 1024;
 const MAX_UNANSWERED_UPDATES: usize = 8 * MAX_REQUEST_UPDATES;
 const STATUS_TIMEOUT: Duration = Duration::from_millis(500);
 
+/// What a pipeline wakes up for.
 enum Event {
     Input(Option<Vec<Update>>),
     Answer(Result<pb::SubmitStreamResponse, Error>),
@@ -32,8 +34,9 @@ enum Event {
 impl Client {
     /// Submits `updates` in order, many at a time, and gives their receipts in the same order.
     ///
-    /// After a failure it sends everything again from the first unanswered update, so each takes
-    /// effect once and in order. After an error, the outcome of those with no receipt is unknown.
+    /// After a failure it sends everything again from the first unanswered update, so each update
+    /// takes effect once and in order. If the stream ends with an error, the outcome of every
+    /// update without a receipt is unknown.
     pub fn submit_stream<S>(
         &self,
         updates: S,
@@ -47,8 +50,8 @@ impl Client {
         self.submit_batches(batches).map_ok(|all| stream::iter(all).map(Ok)).try_flatten()
     }
 
-    /// The same for batches that the caller makes. Each is one request, as for
-    /// [`submit_batch`](Self::submit_batch), and gets its receipts together.
+    /// Like [`submit_stream`](Self::submit_stream), for batches that the caller makes. Each batch
+    /// is one request, as for [`submit_batch`](Self::submit_batch), and its receipts come together.
     pub fn submit_batches<S>(
         &self,
         batches: S,
@@ -61,7 +64,8 @@ impl Client {
             let mut input = pin!(batches);
             let (mut has_input, mut unanswered) = (true, Unanswered::default());
             let mut attempts = client.attempts();
-            // A proxy may limit all the requests of a stream together. Each cut halves this.
+            // A proxy may limit the total size of a stream's requests. Whenever a large stream is
+            // cut short, this limit becomes half of what that stream had sent.
             let mut max_stream_bytes = usize::MAX;
             let mut call = Call::open(attempts.endpoint(), client.omit_postings);
             let mut deadline = Instant::now();
@@ -107,8 +111,8 @@ impl Client {
     }
 }
 
-/// Ends a request after each interest run or reversal. Only the replica knows how much work those
-/// are, and it takes one in a request however much that is.
+/// Splits `updates` after each interest run or reversal. Only the replica knows how much work such
+/// an update is. It may refuse a request with several, but always accepts a request with one.
 fn split_after_costly(updates: Vec<Update>) -> Vec<Vec<Update>> {
     let is_costly = |it: &Update| it.operation.kind().may_be_costly();
     if !updates.iter().any(is_costly) {
@@ -117,7 +121,7 @@ fn split_after_costly(updates: Vec<Update>) -> Vec<Vec<Update>> {
     updates.split_inclusive(is_costly).map(<[_]>::to_vec).collect()
 }
 
-/// Splits `updates` if they are large.
+/// Halves `updates` until each part is within [`MAX_REQUEST_EXTRA_BYTES`].
 fn split_by_size(mut updates: Vec<Update>) -> Vec<Vec<Update>> {
     if updates.iter().map(Update::extra_bytes).sum::<usize>() <= MAX_REQUEST_EXTRA_BYTES {
         return vec![updates];
@@ -126,6 +130,7 @@ fn split_by_size(mut updates: Vec<Update>) -> Vec<Vec<Update>> {
     [updates, rest].into_iter().flat_map(split_by_size).collect()
 }
 
+/// The requests that have no answer yet, oldest first, and the number of updates in them.
 #[derive(Default)]
 struct Unanswered {
     requests: VecDeque<Request>,
@@ -169,9 +174,9 @@ struct Call<'a> {
     omit_postings: bool,
     requests: mpsc::Sender<pb::SubmitStreamRequest>,
     responses: BoxStream<'static, Result<pb::SubmitStreamResponse, tonic::Status>>,
-    /// How many of the unanswered requests have been sent on it.
+    /// How many of the unanswered requests have been sent on this stream.
     awaited: usize,
-    /// About how much has been sent on it in all.
+    /// About how many bytes have been sent on this stream in all.
     bytes: usize,
 }
 
@@ -185,7 +190,8 @@ impl<'a> Call<'a> {
         Self { endpoint, omit_postings, requests, responses, awaited: 0, bytes: 0 }
     }
 
-    /// Whether the next request needs a new stream. To keep the order, this one must be answered first.
+    /// Whether it is time to open a new stream, because the next request does not fit in this one.
+    /// To keep the order, all requests on this stream must have been answered first.
     fn is_used_up(&self, unanswered: &Unanswered, max_stream_bytes: usize) -> bool {
         let next = unanswered.requests.front();
         self.awaited == 0 && next.is_some_and(|next| !self.has_room_for(next, max_stream_bytes))
@@ -195,8 +201,9 @@ impl<'a> Call<'a> {
         self.bytes == 0 || self.bytes.saturating_add(request.bytes) <= max_stream_bytes
     }
 
-    /// Sends what it has not sent yet, as far as that fits. The channel has room for all that can
-    /// be unanswered. If it is closed, the call has failed, and `answer` will say so.
+    /// Sends the requests that have not been sent on this stream, as many as fit in
+    /// `max_stream_bytes`. The channel has room for every unanswered request. If the channel is
+    /// closed, the call has failed, and `answer` will return the error.
     fn send(&mut self, unanswered: &mut Unanswered, max_stream_bytes: usize) {
         while let Some(request) = unanswered.requests.get_mut(self.awaited)
             && self.has_room_for(request, max_stream_bytes)
@@ -222,7 +229,8 @@ impl<'a> Call<'a> {
     }
 }
 
-/// A stream has no deadline that the replica could answer before, so the reason has to be asked for.
+/// Asks a replica for its status, to learn why it has not answered. A single call has a deadline,
+/// just before which the replica gives the reason. A stream has no deadline.
 async fn explain_silence(endpoint: &Endpoint) -> Error {
     match timeout(STATUS_TIMEOUT, endpoint.cluster().get_status(pb::GetStatusRequest {})).await {
         Ok(Ok(status)) if !status.get_ref().waiting_for.is_empty() => {

@@ -1,3 +1,5 @@
+//! Reading a client's profile from its TOML file.
+
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -5,7 +7,8 @@ use serde::Deserialize;
 
 use crate::{Credentials, Error};
 
-/// Where a cluster is and how to get in: the file that `lockstep access grant` writes.
+/// A cluster's endpoints, and a client's credentials for it: the file that `lockstep access grant`
+/// writes.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Profile {
@@ -29,11 +32,12 @@ struct ProfileFile {
 }
 
 impl Profile {
-    /// Reads the file at `path`. The paths in it are relative to it.
+    /// Reads the file at `path`. Paths in the file are relative to the file's directory.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let text = fs::read_to_string(path).map_err(|error| Error::in_file(path, error))?;
-        // The whole error would quote the line, which may be a secret in the wrong place.
+        // Only the error's message is shown. The whole error would quote the line, which may
+        // contain a misplaced secret.
         let ProfileFile { endpoints, cluster, ca, cert, key, token_file } =
             toml::from_str(&text).map_err(|error| Error::in_file(path, error.message()))?;
         let beside = |file| path.with_file_name("").join(file);

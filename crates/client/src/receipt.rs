@@ -13,13 +13,13 @@ use crate::{Client, Error, Rejection};
 pub struct Receipt {
     /// The update's id.
     pub id: UpdateId,
-    /// The entry that has this id.
+    /// The index of the entry that has this id.
     pub index: u64,
     /// `None` if the update was applied.
     pub rejection: Option<Rejection>,
     /// The money that moved: up to the first 256 postings.
     pub postings: Vec<Posting>,
-    /// How many more there are. [`Client::postings`](crate::Client::postings) reads them.
+    /// How many more postings there are. [`Client::postings`](crate::Client::postings) reads them.
     pub omitted_postings: u64,
     /// Whether the id was in use already: perhaps by this client's own earlier attempt, or by
     /// [a different update](Self::is_id_reused).
@@ -52,7 +52,8 @@ impl Client {
 }
 
 impl Receipt {
-    /// Whether the id belongs to a different update, so that this one has never been applied.
+    /// Whether the id belongs to a different update. If so, the submitted update has never been
+    /// applied under this id.
     pub fn is_id_reused(&self) -> bool {
         self.rejection.as_ref().is_some_and(|rejection| rejection.reason == reason::ID_REUSED)
     }
@@ -70,7 +71,7 @@ impl Receipt {
     }
 }
 
-/// The receipts for a request of `count` updates.
+/// Converts the receipts for a request of `count` updates, and checks that there are that many.
 pub(crate) fn receipts(receipts: Vec<pb::Receipt>, count: usize) -> Result<Vec<Receipt>, Error> {
     if receipts.len() != count {
         return Err(Error::unexpected(format!("{} receipts for {count} updates", receipts.len())));

@@ -1,4 +1,4 @@
-//! Looking back at one account.
+//! Reading one account's past: its statement, and its earlier balances.
 
 use std::time::SystemTime;
 
@@ -15,28 +15,28 @@ use crate::{Client, Consistency, Error};
 pub enum Side {
     /// Into the account.
     Credit,
-    /// Out of it.
+    /// Out of the account.
     Debit,
 }
 
-/// Which lines a statement has, and in which order. By default: all, the oldest first. Each bound
-/// includes its own value.
+/// Which lines a statement has, and in which order. By default it has all lines, the oldest first.
+/// All bounds are inclusive.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StatementFilter {
-    /// The first entry to look at.
+    /// The index of the first entry to include.
     pub from_index: Option<u64>,
-    /// The last.
+    /// The index of the last entry to include.
     pub to_index: Option<u64>,
-    /// The earliest time.
+    /// The earliest time to include.
     pub from_time: Option<SystemTime>,
-    /// The latest.
+    /// The latest time to include.
     pub to_time: Option<SystemTime>,
-    /// If there are any, only entries of these kinds.
+    /// The kinds of entry to include. An empty list includes all kinds.
     pub kinds: Vec<Kind>,
     /// Only credits, or only debits.
     pub side: Option<Side>,
-    /// Whether to go from the end.
+    /// Whether the newest line comes first.
     pub newest_first: bool,
     /// The most lines on a page, up to 500. It is 100 unless set, and may differ from page to page.
     pub page_size: Option<u32>,
@@ -70,12 +70,12 @@ pub struct StatementPage {
     pub lines: Vec<StatementLine>,
     /// The account's currency.
     pub currency: CurrencyCode,
-    /// Names the next page, if there is one.
+    /// The token for the next page, if there is one.
     pub next: Option<String>,
     /// The last index that the replica had applied.
     pub applied: u64,
-    /// If the filter has a latest time: whether no further entry can fall within it. A replica of
-    /// release 0.1.0 does not say.
+    /// Whether the ledger's time has passed the filter's `to_time`, so that no new entry can match.
+    /// It is `None` if the filter has no `to_time`, or the replica is of release 0.1.0.
     pub is_final: Option<bool>,
 }
 
@@ -83,9 +83,9 @@ pub struct StatementPage {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum AsOf {
-    /// Just after this entry.
+    /// Just after the entry with this index.
     Index(u64),
-    /// After the last entry so far whose time is not later.
+    /// Just after the last entry so far whose time is not later than this time.
     Time(SystemTime),
 }
 
@@ -97,16 +97,16 @@ pub struct PastBalance {
     pub balance: Decimal,
     /// The account's currency.
     pub currency: CurrencyCode,
-    /// The last entry that it reflects.
+    /// The index of the last entry that the balance reflects.
     pub index: u64,
-    /// Whether it can no longer change. For a time, that is once the ledger's time has passed it.
-    /// A replica of release 0.1.0 does not say.
+    /// Whether the balance can no longer change. A balance as of a time is final once the ledger's
+    /// time has passed that time. A replica of release 0.1.0 does not give this.
     pub is_final: Option<bool>,
 }
 
 impl Client {
-    /// Reads a page of an account's statement: the first, or the one that `next` names in an earlier
-    /// page with the same filter.
+    /// Reads a page of an account's statement. `page` is `None` for the first page, or else the
+    /// `next` of the previous page, which must have had the same filter.
     pub async fn statement(
         &self,
         account: &str,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-/// How many of a batch's updates are spelt out.
+/// How many of a batch's updates are described. The rest are only counted.
 const MAX_LINES: usize = 3;
 
 /// A vector timestamp, by replica name.
@@ -34,6 +34,7 @@ pub(crate) struct Batch {
     pub(crate) vector: Vector,
     /// Its first updates, in words.
     pub(crate) lines: Vec<(Fate, String)>,
+    /// How many more updates the batch has.
     pub(crate) omitted: usize,
 }
 

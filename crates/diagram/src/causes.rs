@@ -1,4 +1,4 @@
-//! Cause and coincidence among the rows.
+//! Which batches caused which, and which were concurrent. A batch is named by its row.
 
 use std::collections::BTreeMap;
 
@@ -10,7 +10,8 @@ impl Batch {
     }
 }
 
-/// The rows of other replicas that caused `row`, with no third row in between.
+/// The direct causes of `row`: the batches of other replicas that happened before it, with no third
+/// batch in between.
 pub(crate) fn direct(batches: &[Batch], row: usize) -> Vec<usize> {
     let effect = &batches[row];
     let causes = (0..row).filter(|&at| effect.has_seen(&batches[at]));

@@ -1,4 +1,4 @@
-//! Where everything goes, and how it looks. All measures are in pixels.
+//! The layout of a diagram, and its SVG. All measures are in pixels.
 
 use maud::{Markup, html};
 
@@ -39,7 +39,8 @@ struct Layout<'a> {
 }
 
 impl Diagram {
-    /// The diagram, as a document that can also stand inside HTML. It has no script and no style sheet.
+    /// The diagram as an SVG document, which can also be embedded in HTML. It has no script and no
+    /// style sheet.
     pub fn to_svg(&self) -> String {
         draw(self).into_string()
     }
@@ -168,7 +169,8 @@ impl<'a> Layout<'a> {
         }
     }
 
-    /// It is bent, so that it misses a circle that lies straight between its ends.
+    /// Draws an arrow between two rows. It is curved, so that it misses any circle on the straight
+    /// line between its ends.
     fn arrow(&self, cause: usize, effect: usize) -> Markup {
         let ((x1, y1), (x2, y2)) = (self.centre(cause), self.centre(effect));
         let bend = ((2 * x1 + 3 * x2) / 5, (3 * y1 + y2) / 4);
@@ -186,7 +188,8 @@ impl<'a> Layout<'a> {
         let colour = self.lane(&batch.origin).1;
         let is_pending = batch.lines.iter().any(|line| line.0 == Fate::Pending);
         let (fill, ink) = if is_pending { ("#fff", colour) } else { (colour, "#fff") };
-        // The stamp beside it has all the digits.
+        // A long Lamport time is shortened to fit the circle. The stamp column shows all its
+        // digits.
         let time = match batch.lamport {
             time @ ..1000 => time.to_string(),
             time => format!("‥{:02}", time % 100),
@@ -220,7 +223,7 @@ fn vector_text(diagram: &Diagram, batch: &Batch) -> String {
     format!("[{}]", diagram.replicas.iter().map(count).collect::<Vec<_>>().join(" "))
 }
 
-/// The small print under a batch's updates.
+/// The note under a batch's updates: how many are not shown, and which batches it raced with.
 fn remark(Diagram { batches, .. }: &Diagram, row: usize) -> String {
     let mut rivals: Vec<_> = causes::rivals(batches, row)
         .take(MAX_RIVALS + 1)
@@ -235,7 +238,8 @@ fn remark(Diagram { batches, .. }: &Diagram, row: usize) -> String {
     omitted.into_iter().chain(raced).collect::<Vec<_>>().join("; ")
 }
 
-/// At most `most` characters of `text`, with escapes for those that XML forbids or that turn a line around.
+/// Shortens `text` to at most `most` characters. It escapes the characters that XML forbids, or
+/// that reverse the direction of writing.
 fn shorten(text: &str, most: usize) -> String {
     let needs_escape = |c: char| {
         c.is_control()

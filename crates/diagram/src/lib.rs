@@ -1,8 +1,8 @@
-//! A space-time diagram of a stretch of the log, as SVG.
+//! A space-time diagram of a range of the log, as SVG.
 //!
-//! Time runs down the page. Each replica has a line and each batch a row, so the rows are the final
-//! order. An arrow leads from a batch to one that it caused, unless other arrows and the lines
-//! already show that. All that is drawn follows from the stamps and the vectors.
+//! Time runs down the page. Each replica has a vertical line and each batch has a row, so the rows
+//! show the final order. An arrow leads from a batch to a batch that it caused, unless other arrows
+//! and the replicas' lines already show that. The whole picture is derived from stamps and vectors.
 
 mod batches;
 mod causes;
@@ -14,7 +14,8 @@ pub use batches::{Diagram, Fate, Vector};
 mod tests {
     use super::*;
 
-    /// Each batch is its origin's place among sf, ny and ldn, and its vector.
+    /// Makes a diagram. Each batch is given as its origin's position among sf, ny and ldn, and its
+    /// vector.
     fn diagram(batches: &[(usize, [u64; 3])], description: &str) -> Diagram {
         let names = ["sf", "ny", "ldn"].map(String::from);
         let mut diagram = Diagram::new(names.clone());

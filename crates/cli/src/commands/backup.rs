@@ -1,4 +1,5 @@
-//! Copying the history out, and back in.
+//! The `backup` and `restore` commands: copying the history to a file, and making a cluster from
+//! that file.
 
 mod target;
 
@@ -34,7 +35,7 @@ impl Backup {
         let cannot_write = |error: io::Error| format!("cannot write {name}: {error}");
         let target =
             Target::open(&self.file).map_err(|error| Failure::Usage(cannot_write(error)))?;
-        // Dropping a draft removes it.
+        // An interrupt is caught so that `target` is dropped, which removes an unfinished file.
         let interrupt = (!target.is_stream()).then(stop_signal).transpose()?;
         let interrupt =
             interrupt.map_or(std::future::pending().right_future(), FutureExt::left_future);
@@ -55,7 +56,8 @@ impl Backup {
         Ok(())
     }
 
-    /// Checks the backup on its way, and tells how many batches and bytes it has.
+    /// Copies the backup to `target` and checks it on the way. Returns the numbers of batches and
+    /// bytes.
     async fn copy(&self, client: &Client, target: &Target) -> Result<(u64, usize), Failure> {
         let chunks = match self.stale {
             true => client.stale_backup().left_stream(),
@@ -73,7 +75,7 @@ impl Backup {
         let (from_copy, mut to_checker) = io::pipe()?;
         let checker = thread::spawn(move || lockstep_server::check_backup_from(from_copy));
         while let Some(chunk) = chunks.try_next().await? {
-            // The checker hangs up only once it has a verdict.
+            // The checker closes the pipe only when it has its result, which is read below.
             if to_checker.write_all(&chunk).is_err() {
                 break;
             }

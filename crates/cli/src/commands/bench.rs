@@ -51,7 +51,7 @@ pub(crate) struct Bench {
     rate: Option<NonZeroU32>,
 }
 
-/// When a request was due, what it had, and what came of each.
+/// The time at which a request was due, its transfers, and the receipt of each transfer.
 type Answer = (Instant, Vec<Transfer>, Vec<Receipt>);
 
 impl Bench {

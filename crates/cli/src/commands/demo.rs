@@ -1,4 +1,4 @@
-//! The demo: real replicas, one race, and what each of them made of it.
+//! The `demo` command: it races two updates on real replicas, and shows what each replica did.
 
 mod cluster;
 mod narration;

@@ -1,4 +1,4 @@
-//! A stretch of the log as a picture.
+//! The `diagram` command: a range of the log as an SVG picture.
 
 use std::pin::pin;
 

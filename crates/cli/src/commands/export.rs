@@ -1,4 +1,4 @@
-//! The whole log, in forms that other programs read.
+//! The `export` command: the whole log, in formats that other programs read.
 
 use std::pin::pin;
 

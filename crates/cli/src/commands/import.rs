@@ -1,4 +1,4 @@
-//! Submitting a CSV file: one pass to check all of it, and another to send it.
+//! The `import` command: it checks a whole CSV file first, and then submits the rows.
 
 use std::fs::File;
 use std::io;
@@ -28,9 +28,11 @@ use crate::options::{Connection, FenceOptions};
 use crate::output::{Output, note};
 use crate::render::text::counted;
 
-/// Well above what the client keeps unanswered.
+/// The room for the line numbers of rows that are sent and not answered. The client never has
+/// nearly this many updates unanswered.
 const MAX_LINES_IN_FLIGHT: usize = 1 << 16;
-/// A dry run needs no cluster, so it does not wait long for one.
+/// How long a dry run waits for the cluster. This is short, because a dry run also works without a
+/// cluster.
 const DRY_RUN_TIMEOUT: Duration = Duration::from_secs(2);
 const MAX_COLUMNS_NAMED: usize = 20;
 
@@ -109,7 +111,8 @@ impl Import {
         Ok((sheet, summary))
     }
 
-    /// Gives what the made-up ids begin with.
+    /// Makes the checks that look at the ledger, if there is a client. Returns the prefix of the
+    /// ids for rows that have no id.
     async fn check_against_ledger(
         &self,
         client: Option<&Client>,

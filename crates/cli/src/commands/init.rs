@@ -62,7 +62,8 @@ impl Init {
             .with_failover(self.failover, self.min_copies)?)
     }
 
-    /// Makes the keys for the files at `paths`, and says what to do next.
+    /// Makes the TLS keys, if wanted, for the nodes whose configuration files are at `paths`. Then
+    /// prints how to start the nodes.
     pub(super) fn finish(&self, paths: &[PathBuf], output: Output) -> Result<(), Failure> {
         if self.tls {
             security::explain_admin_profile(&Folders::new(&self.dir).set_up()?);
@@ -83,7 +84,7 @@ impl Init {
     }
 }
 
-/// Says how to start a node whose file is written.
+/// Prints the command that starts the node whose configuration file is at `path`.
 pub(super) fn print_serve_command(site: &Site, path: &Path, output: Output) -> Result<(), Failure> {
     let path = path.display().to_string();
     let json = json!({ "name": site.name, "endpoint": site.client.to_string(), "config": path });

@@ -83,7 +83,8 @@ impl Lock {
     ) -> Result<(Lease, Fence), Failure> {
         let began = Instant::now();
         loop {
-            // This is never cut short, since only a request that is known can be taken back.
+            // A signal does not interrupt this call, because the request can be withdrawn only
+            // after the call has returned it.
             let lease = client.lock(&self.name, self.lease, self.memo()?).await?;
             let wait_left =
                 self.wait.map_or(Duration::MAX, |wait| wait.saturating_sub(began.elapsed()));
@@ -100,7 +101,7 @@ impl Lock {
                     Err(_) => Failure::Refused(format!("lock {} was not granted in time, so the command was not run", self.name)),
                 },
             };
-            // If this fails too, the lease ends the request.
+            // If the unlock fails too, the request ends when its lease runs out.
             let _ = lease.unlock().await;
             return Err(failure);
         }

@@ -17,6 +17,7 @@ pub(crate) enum Command {
 }
 
 impl Command {
+    /// `root` describes the whole command line.
     pub(super) fn run(self, mut root: clap::Command, output: Output) -> Result<(), Failure> {
         match self {
             Self::Completions { shell } => {

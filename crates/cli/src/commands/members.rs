@@ -82,7 +82,7 @@ async fn add(connection: &Connection, arguments: Add, output: Output) -> Result<
     let (client, has_tls) = (connection.client()?, connection.credentials()?.is_some());
     if site.vacancy(&dir).is_err() {
         let path = earlier_file(&client.members().await?, &site, &dir, data_dir.as_deref())?;
-        // The last try may have failed between the file and the keys.
+        // The earlier attempt may have failed after it wrote the file and before it made the keys.
         if has_tls && !path.with_file_name("node.pem").exists() {
             make_keys(&site, &dir)?;
         }
@@ -105,7 +105,8 @@ async fn add(connection: &Connection, arguments: Add, output: Output) -> Result<
         nodes.into_iter().map(entry).collect::<Result<_, _>>().map_err(Failure::Unavailable)?;
     let written = Plan::joining(cluster, nodes, site.clone())
         .and_then(|plan| {
-            // Without TLS, a cluster that has a node away from loopback has consented to that.
+            // If a cluster without TLS has a node on another address than loopback, its operator
+            // has already accepted `insecure`.
             let plain = if plan.is_local() { Transport::Loopback } else { Transport::Insecure };
             let plan = plan.with_transport(if has_tls { Transport::Tls } else { plain });
             plan.with_data_dir(data_dir).with_failover(failover, min_copies)?.write(&dir)
@@ -126,7 +127,7 @@ async fn add(connection: &Connection, arguments: Add, output: Output) -> Result<
     written.iter().try_for_each(|path| init::print_serve_command(&site, path, output))
 }
 
-/// The file that an earlier run of the same command has written.
+/// Finds the configuration file that an earlier attempt at the same command wrote.
 fn earlier_file(
     membership: &Membership,
     site: &Site,

@@ -114,7 +114,7 @@ impl Access {
     }
 }
 
-/// Says how to act as the first client.
+/// Prints how to use the profile of `admin`, the first client.
 pub(super) fn explain_admin_profile(admin: &Grantee) {
     let profile = std::path::absolute(&admin.profile).unwrap_or(admin.profile.clone());
     let profile = shell_word(&profile.to_string_lossy());

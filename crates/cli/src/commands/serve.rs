@@ -1,4 +1,4 @@
-//! Running a node, and finding its configuration.
+//! The `serve` command: running a node.
 
 use clap::Args;
 
@@ -23,7 +23,8 @@ pub(crate) struct Serve {
 impl Serve {
     pub(super) async fn run(self) -> Result<(), Failure> {
         let log = logging::start(self.log_format)?;
-        // Even the last words go through the queue, or a blocked reader would keep the node alive.
+        // The final error message goes through the log's queue too. If it were written directly, a
+        // stalled reader of standard error would keep the node from exiting.
         let served = self.serve().await.map_err(|failure| {
             Failure::AlreadyExplained(
                 failure.into_exit_status(|message| _ = log.push(printable(message))),

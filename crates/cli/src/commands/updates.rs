@@ -261,7 +261,7 @@ impl Command {
     }
 }
 
-/// Reads `ACCOUNT=AMOUNT`, which may end in a currency's code.
+/// Parses `ACCOUNT=AMOUNT`. The amount may end in a currency's code.
 fn leg(text: &str) -> Result<Leg, String> {
     let (account, money) = text.rsplit_once('=').ok_or("it must be ACCOUNT=AMOUNT")?;
     let (amount, currency) = money.split_at(money.find(char::is_alphabetic).unwrap_or(money.len()));

@@ -1,6 +1,6 @@
-//! Whether a record's cells are the ones that its writer meant.
+//! Checking that a record is split into the cells that its author meant.
 //!
-//! A comma or a quote that was meant as text can leave well-formed CSV that says something else.
+//! A comma or a quote that was meant as text can result in valid CSV with a different meaning.
 
 use super::header::KINDS;
 use super::notation::without_currency;
@@ -9,9 +9,11 @@ use super::rows::Row;
 use super::sheet::{NUMBER_COLUMNS, Sheet};
 use crate::parse::numbers::{DecimalMark, plain_number};
 
-/// Enough for the largest amount, in groups of three digits.
+/// The most cells that commas can split one number into. It is enough for the largest amount, in
+/// groups of three digits.
 const MAX_PIECES: usize = 14;
-/// Any more digits after a decimal comma are taken for a number of their own, such as a year.
+/// If more digits than this follow a comma, they are taken for a separate number, such as a year,
+/// and not for decimals.
 const MAX_DECIMALS: usize = 3;
 
 pub(super) fn check(sheet: &Sheet, record: &Record) -> Result<(), String> {
@@ -29,7 +31,8 @@ pub(super) fn check(sheet: &Sheet, record: &Record) -> Result<(), String> {
     }
 }
 
-/// A row may end early, or the header late. But a cell too many is a delimiter that was meant as text.
+/// Describes a cell that has no column in the header, which suggests a delimiter that was meant as
+/// text. A row may have fewer cells than the header, and a column with no name may be empty.
 fn surplus_cell(sheet: &Sheet, Record { cells, .. }: &Record) -> Option<String> {
     let names = &sheet.header.names;
     if cells.len() > names.len() {
@@ -44,7 +47,8 @@ fn surplus_cell(sheet: &Sheet, Record { cells, .. }: &Record) -> Option<String> 
     Some(format!("has {cell:?} in a column with no name"))
 }
 
-/// Looks for neighbours that make one cell, in a row that is just as good with them joined.
+/// Describes adjacent cells that may be one value split by a comma, as in 1,234.50 without quotes.
+/// They count only if the row is still valid when they are joined.
 fn number_split_by_comma(sheet: &Sheet, record: &Record) -> Option<String> {
     let (header, cells) = (&sheet.header, &record.cells);
     let may_be_cut = |&at: &usize| {
@@ -52,7 +56,8 @@ fn number_split_by_comma(sheet: &Sheet, record: &Record) -> Option<String> {
             if left.ends_with(|c: char| c.is_ascii_digit())
                 && right.starts_with(|c: char| c.is_ascii_digit()))
     };
-    // If the cell before the amount is cut, its second half is taken for the amount.
+    // The cell before a number is checked too: if that cell is split, its second half is read as
+    // the number.
     let is_free_text = |&at: &usize| header.names[at] == "memo" || header.is_extra(at);
     let numbers = NUMBER_COLUMNS.iter().filter_map(|column| header.position(column));
     let starts = numbers.flat_map(|at| [Some(at), at.checked_sub(1).filter(is_free_text)]);
@@ -64,7 +69,8 @@ fn number_split_by_comma(sheet: &Sheet, record: &Record) -> Option<String> {
         |start| (start + 2..=raw.len().min(start + MAX_PIECES)).rev().map(move |end| start..end);
     starts.flat_map(spans).find_map(|span| {
         let joined = raw[span.clone()].join(",");
-        // Such as `Nov 2, 2026` or `invoices 12,13`.
+        // Free text in which a comma stands between numbers, such as `Nov 2, 2026` or `invoices
+        // 12,13`.
         let is_list = is_free_text(&span.start)
             && span.len() == 2
             && cells[span.start]
@@ -83,9 +89,11 @@ fn number_split_by_comma(sheet: &Sheet, record: &Record) -> Option<String> {
     })
 }
 
-/// A number that can stand in for `text`, if that is one. Only its form matters here.
+/// If `text` looks like a number, gives `1` or `1%` to stand in for it. The caller only tests
+/// whether the row is valid, so the value does not matter.
 fn as_number(sheet: &Sheet, text: &str) -> Option<String> {
-    // Where every cell has a space before it, one after a comma shows the end of a cell.
+    // If the first cell has a space before it, the file pads its cells, so a space after a comma
+    // marks a new cell. Otherwise that space may be inside the number.
     let text = if text.starts_with(' ') { text.into() } else { text.replace(", ", ",") };
     let text = match text.trim().split_once(' ') {
         Some((number, _)) if number.contains('.') => number,
@@ -100,7 +108,8 @@ fn as_number(sheet: &Sheet, text: &str) -> Option<String> {
     is_number.then(|| if text.ends_with('%') { "1%" } else { "1" }.into())
 }
 
-/// Whether two of the record's lines would each be a row, if a quote that stands alone were text.
+/// Whether a stray quote has joined several rows into this record: that is, whether two of the
+/// record's lines each look like a row when a lone quote is read as text.
 fn has_swallowed_a_row(sheet: &Sheet, record: &Record) -> bool {
     let is_row = |line: &&str| {
         let delimiter = char::from(sheet.header.delimiter);

@@ -1,4 +1,4 @@
-//! Counting what came of the rows, and saying so.
+//! Counting the outcomes of an import's rows, and showing the counts.
 
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ pub(crate) struct RowCounts {
     pub(crate) rejected: u64,
     /// The rows whose ids were in use before this import began.
     pub(crate) repeated: u64,
-    /// Those of them whose ids belong to different updates.
+    /// The repeated rows whose ids belong to different updates.
     pub(crate) id_reused: u64,
     /// The last index that was known when the import began.
     index_at_start: u64,

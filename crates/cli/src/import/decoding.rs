@@ -1,6 +1,6 @@
 //! From a file's bytes to a private copy in UTF-8, with `\n` for every line break.
 //!
-//! The copy can be read as often as need be, which a pipe cannot, and nobody else changes it.
+//! Unlike a pipe, the copy can be read many times, and no other process can change it.
 
 use std::fs::File;
 use std::io::{BufWriter, Read, Write};
@@ -14,8 +14,8 @@ pub(super) fn encoding(label: &str) -> Result<&'static Encoding, String> {
         .ok_or("it is no encoding's name, as windows-1252, windows-1250 and shift_jis are".into())
 }
 
-/// Gives the copy, and whether it is all ASCII. A byte-order mark counts before `given`. With
-/// neither, the file must be Unicode.
+/// Gives the copy, and whether it is all ASCII. A byte-order mark overrides the `given` encoding.
+/// With neither, the file must be UTF-8 or UTF-16.
 pub(super) fn copy(
     mut source: impl Read,
     given: Option<&'static Encoding>,
@@ -60,7 +60,8 @@ pub(super) fn copy(
     }
 }
 
-/// Without its mark, UTF-16 still shows itself by how it spells the header's `kind`.
+/// Chooses an encoding from the start of the file. UTF-16 without a byte-order mark is recognised
+/// by the bytes of the word `kind` in the header.
 fn detect_encoding(
     start: &[u8],
     given: Option<&'static Encoding>,

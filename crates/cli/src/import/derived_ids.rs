@@ -1,6 +1,7 @@
-//! The ids of rows that have none, which follow from what the whole file says.
+//! Deriving ids for rows that have none. Such an id is a hash of the whole file's content, followed
+//! by the row's number.
 //!
-//! Every release must derive the same ones, or an import that is run again would count twice.
+//! Every release must derive the same ids, or an import that is repeated would post its rows twice.
 
 use std::collections::BTreeSet;
 
@@ -15,16 +16,21 @@ use crate::parse::numbers::ParsedNumber;
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 
-/// What the ids of a file's rows begin with: `import-ROWS-`, or `import-ROWS.FORM.CELLS-` if columns
-/// that are passed over have something in them. Release 0.1.0 gave every file the first.
+/// The start of a file's derived ids.
+///
+/// It is `import-ROWS.FORMATS.CELLS-` if any extra column has a value, and otherwise
+/// `import-ROWS-`. Each word in capitals is a hash. Release 0.1.0 gave every file the shorter
+/// prefix.
 pub(crate) struct IdPrefix {
-    /// Up to the hash of the columns that count.
+    /// `import-ROWS`, where `ROWS` is the hash of the known columns.
     rows: String,
-    /// A hash of how the other columns are written, and one of what they say.
+    /// `FORMATS` and `CELLS`: a hash of the formats of the extra columns, and a hash of their
+    /// values.
     extras: Option<(String, String)>,
 }
 
 impl IdPrefix {
+    /// The prefix of this file.
     pub(crate) fn full(&self) -> String {
         match &self.extras {
             Some((format, cells)) => format!("{}.{format}.{cells}-", self.rows),
@@ -32,13 +38,13 @@ impl IdPrefix {
         }
     }
 
-    /// What it would be with no other columns.
+    /// The prefix that the file would have without its extra columns.
     pub(super) fn rows_only(&self) -> String {
         format!("{}-", self.rows)
     }
 
-    /// The prefix of `id`, if that is from a file with the same rows whose other columns were written
-    /// in another way. A spreadsheet may have made the one of the other.
+    /// The prefix of `id`, if `id` was derived from a file with the same rows whose extra columns
+    /// had other formats. That file may be this one, before or after a spreadsheet saved it.
     pub(super) fn prefix_in_other_format<'a>(&self, id: &'a str) -> Option<&'a str> {
         let (format, _) = id.strip_prefix(&self.rows)?.strip_prefix('.')?.split_once('.')?;
         let is_other = self.extras.as_ref().is_none_or(|(own, _)| own != format);
@@ -46,29 +52,35 @@ impl IdPrefix {
     }
 }
 
+/// Computes an [`IdPrefix`] from the rows of a file.
 pub(super) struct FileHasher<'a> {
     header: &'a Header,
-    /// Of the columns that count.
+    /// Hashes the cells of the known columns.
     rows: Hasher,
-    /// Of the cells of the other columns.
+    /// Hashes the cells of the extra columns.
     cells: Hasher,
-    /// The forms in which each of those columns is written, by its name and place.
+    /// The name and position of each extra column, with each format that occurs in it.
     formats: BTreeSet<(&'a str, usize, CellFormat)>,
     count: u64,
 }
 
-/// The ways of writing between which a spreadsheet converts by itself.
+/// The formats of a cell, between which a spreadsheet converts without being asked. The number of
+/// each variant is hashed, so their order must not change.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum CellFormat {
     Text,
     Number,
     Exponent,
-    /// The year, month and day are beyond doubt.
+    /// A date in which the year, month and day cannot be confused.
     Date,
+    /// A date such as 11/2/26, in which either the month or the day may come first.
     Slashes,
     MonthName,
+    /// A time without seconds.
     Minutes,
+    /// A time with seconds.
     Seconds,
+    /// A time with AM or PM.
     HalfDay,
 }
 
@@ -79,7 +91,7 @@ impl<'a> FileHasher<'a> {
         Self { header, rows, cells: Hasher::new(), formats: BTreeSet::new(), count: 0 }
     }
 
-    /// Takes a row and its [`Row::essence`].
+    /// Hashes a row, given its [`Row::normalized_cells`].
     pub(super) fn add(&mut self, row: &Row, normalized_cells: &[String]) {
         self.count += 1;
         normalized_cells.iter().for_each(|text| hash_text(&mut self.rows, text));
@@ -112,13 +124,15 @@ fn hash_text(hasher: &mut Hasher, text: &str) {
     hasher.update(&(text.len() as u64).to_le_bytes()).update(text.as_bytes());
 }
 
-/// One spelling for all those of a cell that are sure to mean the same, and its form.
+/// Gives a cell's value in a standard spelling, and the cell's format. Spellings that are sure to
+/// mean the same get the same standard spelling.
 fn normalize_cell(cell: &str) -> (String, CellFormat) {
     let text: String = cell.nfc().collect();
     match ParsedNumber::of(cell) {
         _ if let Some(date) = date(cell) => date,
         ParsedNumber::Certain(number, _) => (without_spare_zeros(&number), CellFormat::Number),
-        // 1,234 in one country is 1.234 in the next, whichever of the two numbers it is.
+        // Both marks are dropped: a spreadsheet in another country writes 1,234 as 1.234, whichever
+        // of the two numbers it means.
         ParsedNumber::Ambiguous(..) => {
             (without_spare_zeros(&cell.replace([',', '.'], "")), CellFormat::Number)
         }
@@ -133,7 +147,8 @@ fn normalize_cell(cell: &str) -> (String, CellFormat) {
     }
 }
 
-/// Reads 2026-11-02, 2.11.2026 or 11/2/26, and leaves a time after it without its spare zeros.
+/// Normalizes a date such as 2026-11-02, 2.11.2026 or 11/2/26. A time after the date is kept,
+/// without the zeros that do not change it.
 fn date(cell: &str) -> Option<(String, CellFormat)> {
     let (day, time) = cell.split_once([' ', 'T']).unwrap_or((cell, ""));
     let mark = day.chars().find(|c| "-./".contains(*c))?;

@@ -1,4 +1,5 @@
-//! Finding ids that stand twice in a file, in memory that does not grow with it.
+//! Finding ids that occur twice in a file, with an amount of memory that does not grow with the
+//! file.
 
 use std::collections::hash_map::{Entry, HashMap};
 use std::fs::File;
@@ -6,10 +7,11 @@ use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 
 use super::rows::Row;
 
-/// One pass over the notes compares about this many ids.
+/// One pass over the temporary file compares about this many ids.
 const IDS_AT_ONCE: u64 = 1 << 19;
 
-/// A temporary file with a note of each row that has an id.
+/// A temporary file with 32 bytes for each row that has an id: a hash of the id, a hash of the
+/// row's content, and the row's line number.
 pub(super) struct SeenIds {
     file: BufWriter<File>,
     count: u64,
@@ -29,7 +31,7 @@ impl SeenIds {
         Ok(Self { file: BufWriter::new(tempfile::tempfile()?), count: 0 })
     }
 
-    /// Takes a row and its [`Row::essence`].
+    /// Records a row, given its [`Row::normalized_cells`].
     pub(super) fn add(&mut self, row: &Row, normalized_cells: &[String]) -> io::Result<()> {
         let id = blake3::hash(row.cell("id").as_bytes());
         let extras: Vec<_> = row.extra_cells().map(|(_, cell)| cell).collect();
@@ -40,7 +42,8 @@ impl SeenIds {
         self.file.write_all(&row.record.line.to_le_bytes())
     }
 
-    /// Up to `most` of the repeats, with the copies last.
+    /// Gives up to `most` duplicates. Rows that differ from the first row with their id come before
+    /// exact copies.
     pub(super) fn duplicates(self, most: usize) -> io::Result<Vec<DuplicateId>> {
         self.duplicates_in_passes(most, IDS_AT_ONCE)
     }

@@ -6,7 +6,8 @@ use lockstep_client::{Client, Consistency, Error, StatementFilter, UpdateId};
 use super::ledger_checks::if_found;
 use super::validation::FileSummary;
 
-/// An import in another form is looked for in this many pages of an account's latest postings.
+/// How many pages of an account's statement, newest first, are searched for an import whose extra
+/// columns had other formats.
 const MAX_PAGES: usize = 4;
 
 /// Which file an earlier import of the same rows was.
@@ -18,7 +19,8 @@ pub(crate) enum EarlierImport {
     Other,
 }
 
-/// What the made-up ids are to begin with, or why that cannot be told.
+/// Chooses the prefix of the derived ids. The inner error is a message for the user, when
+/// `--earlier` is needed or does not match the ledger.
 pub(crate) async fn id_prefix(
     client: &Client,
     summary: &FileSummary,
@@ -58,7 +60,8 @@ pub(crate) async fn id_prefix(
     })
 }
 
-/// Ids cannot be searched by their beginnings, but a statement shows them.
+/// Finds the id prefix of an earlier import of the same rows whose extra columns had other formats.
+/// The ledger cannot search ids by prefix, so this reads the ids in statements.
 async fn find_in_other_format(
     client: &Client,
     summary: &FileSummary,

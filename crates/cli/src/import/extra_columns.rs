@@ -1,43 +1,48 @@
-//! Noticing that a column which would be passed over has money to post, or its currency.
+//! Noticing that an extra column seems to hold money to post, or a currency, which the import would
+//! silently drop.
 
 use super::header::Header;
 use super::notation::is_currency_code;
 use super::rows::Row;
 use crate::parse::numbers::ParsedNumber;
 
-/// Names of money that moves.
+/// Words in a column's name that suggest an amount to post.
 const AMOUNT_WORDS: &str = "amount amt sum value debit credit dr cr deposit withdrawal payment paid fee \
     charge commission tax vat tip interest bonus price cost gross net cash funds money opening \
     initial starting discount refund penalty betrag gebühr montant frais importe importo bedrag";
-/// These are money to post when an account is opened. Beside a payment, they only report.
+/// Words that suggest a balance. In a row that opens an account, a balance is money to post. In any
+/// other row it is only information.
 const BALANCE_WORDS: &str = "balance bal total limit forward saldo solde stand guthaben";
 const CURRENCY_WORDS: &str = "currency ccy cur curr währung waehrung devise moneda moeda valuta";
-/// Ending in one of these, a name such as `value date` or `tax id` is not that of a sum.
+/// A name that ends in one of these words, such as `value date` or `tax id`, is not the name of an
+/// amount.
 const NON_AMOUNT_ENDINGS: &str = "id ref reference no nr num number code date day time year month period \
     type method card account name rate score count center centre";
 
+/// What an extra column seems to hold.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Meaning {
     Amount,
     Balance,
     Currency,
-    /// Its name shows nothing, but it may have only currency codes.
+    /// The name suggests nothing. The column counts as a currency if all its cells are currency
+    /// codes.
     Unknown,
-    /// It has turned out to have something else.
+    /// The name suggests nothing, and some cell is not a currency code.
     Text,
 }
 
 struct Column {
     position: usize,
     meaning: Meaning,
-    /// The first line and cell that would be lost.
+    /// The line number and text of the first cell whose money or currency would be dropped.
     first_lost: Option<(u64, String)>,
 }
 
-/// The columns that are passed over without the user's word, as far as they are under suspicion.
+/// Watches the extra columns that the user has not named in `--ignore-column`.
 pub(super) struct ExtraColumnCheck<'a> {
     header: &'a Header,
-    /// By rising place.
+    /// Sorted by position.
     columns: Vec<Column>,
 }
 
@@ -59,7 +64,8 @@ impl<'a> ExtraColumnCheck<'a> {
         let present = self.columns.partition_point(|column| column.position < cells.len());
         for column in &mut self.columns[..present] {
             let (cell, currency) = (&cells[column.position], row.cell("currency"));
-            // Under most names, `all` or `bob` in small letters is no currency.
+            // Words such as `all` and `bob` are currency codes in capitals. In lower case they
+            // count as codes only in a column named `unit`.
             let is_unit = self.header.names[column.position] == "unit";
             let spelt = |cell: &str| if is_unit { cell.to_uppercase() } else { cell.into() };
             let is_lost = match column.meaning {
@@ -82,7 +88,8 @@ impl<'a> ExtraColumnCheck<'a> {
         }
     }
 
-    /// What is wrong, once all rows have been seen.
+    /// Gives a message for each column whose money or currency would be dropped. Call it after all
+    /// rows have been added.
     pub(super) fn problems(&self) -> impl Iterator<Item = String> {
         self.columns.iter().filter_map(|column| {
             let ((line, cell), name) =
@@ -100,11 +107,12 @@ impl<'a> ExtraColumnCheck<'a> {
 }
 
 fn meaning(name: &str) -> Meaning {
-    // What is in brackets is a unit or a remark.
+    // Text in brackets is a unit or a remark, and is left out.
     let words = name.split(['(', '[']).next().unwrap_or(name).split(|c: char| !c.is_alphabetic());
     let words: Vec<_> = words.filter(|word| !word.is_empty()).collect();
     let has = |list: &str| {
-        // Words are found in `OpeningBalance` and `CardFee` too, unless they are very short.
+        // A known word also matches inside a longer one, as in `OpeningBalance` and `CardFee`,
+        // unless the known word is very short.
         let is_in = |known: &str, word: &str| match known.len() {
             ..3 => word == known,
             3..6 => {

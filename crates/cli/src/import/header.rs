@@ -9,32 +9,32 @@ const COLUMNS: [&str; 9] =
     ["id", "kind", "account", "to", "amount", "currency", "scale", "overdraft", "memo"];
 pub(super) const KINDS: [&str; 5] = ["open", "deposit", "withdraw", "transfer", "interest"];
 const DELIMITERS: [u8; 4] = *b",;\t|";
-/// The header is looked for in this many lines, and bytes.
+/// The header must be within this many lines, and this many bytes, of the start of the file.
 const MAX_LINES: u64 = 100;
 const MAX_BYTES: u64 = 1 << 20;
 
 pub(crate) struct Header {
     pub(super) line: u64,
-    /// The bytes up to the first row.
+    /// The offset of the first row, in bytes.
     pub(super) bytes: u64,
     pub(super) delimiter: u8,
-    /// In lower case.
+    /// The names of the columns, in lower case.
     pub(crate) names: Vec<String>,
-    /// The columns that are passed over, in the order of their names.
+    /// The extra columns, sorted by name.
     pub(crate) extra: Vec<ExtraColumn>,
-    /// Where each of the [`COLUMNS`] is.
+    /// The position of each of the [`COLUMNS`], if the file has that column.
     positions: [Option<usize>; COLUMNS.len()],
 }
 
 pub(crate) struct ExtraColumn {
     pub(crate) position: usize,
-    /// Whether the user has said that it is to be passed over.
+    /// Whether the user named the column in `--ignore-column`.
     pub(super) is_ignored: bool,
 }
 
 impl Header {
-    /// Takes the first line that has the columns `kind` and `account`. `ignored` are columns that
-    /// the user has said are extra.
+    /// Finds the header, which is the first line that has the columns `kind` and `account`.
+    /// `ignored` has the names from `--ignore-column`.
     pub(super) fn find(file: impl BufRead, ignored: &[String]) -> Result<Self, String> {
         let mut bytes = 0;
         for (line, text) in (1..=MAX_LINES).zip(file.take(MAX_BYTES).lines().map_while(Result::ok))
@@ -94,7 +94,7 @@ impl Header {
         Ok(self)
     }
 
-    /// Whether the column at `place` is passed over.
+    /// Whether the column at `position` is an extra column.
     pub(super) fn is_extra(&self, position: usize) -> bool {
         !self.positions.contains(&Some(position))
     }
@@ -104,7 +104,8 @@ impl Header {
     }
 }
 
-/// To pass over a misspelt `id` or `overdraft` would quietly change what the file does.
+/// Whether `name` may be a misspelling of `column`. Ignoring a misspelt `id` or `overdraft` would
+/// silently change what the file does.
 fn resembles(name: &str, column: &str) -> bool {
     let typos = match column.len() {
         ..4 => 0,
@@ -112,6 +113,6 @@ fn resembles(name: &str, column: &str) -> bool {
         _ => 2,
     };
     let mut words = name.split(|c: char| !c.is_alphanumeric()).chain([name]);
-    // A missing `to` stops the first transfer anyway.
+    // `to` needs no such check, because a transfer without it is an error anyway.
     column != "to" && words.any(|word| strsim::damerau_levenshtein(word, column) <= typos)
 }

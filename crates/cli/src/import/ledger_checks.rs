@@ -1,4 +1,4 @@
-//! The checks that need the ledger, before anything is submitted.
+//! The checks that read the ledger. They are made before anything is submitted.
 
 use std::collections::HashMap;
 
@@ -12,7 +12,8 @@ use super::validation::MAX_PROBLEMS;
 /// The currencies of this many accounts are remembered.
 const MAX_ACCOUNTS: usize = 1 << 20;
 
-/// The rows that would bring in a name with an invisible character. One that the ledger has is fine.
+/// Gives a message for each row that has an invisible character in its id or in the name of the
+/// account that it opens. An id or account that the ledger already has is allowed.
 pub(crate) async fn invisible_names(
     client: Option<&Client>,
     updates: impl Iterator<Item = (u64, Update)>,
@@ -43,13 +44,14 @@ pub(crate) async fn invisible_names(
     Ok(problems)
 }
 
-/// Finds the amounts that are finer than their currencies.
+/// Finds the amounts that have more decimal places than their currencies.
 pub(crate) struct DecimalPlacesCheck<'a> {
     client: Option<&'a Client>,
-    /// No account in the ledger has fewer places than this.
+    /// No currency in the ledger has fewer decimal places than this. An amount with at most this
+    /// many needs no lookup of its account.
     fewest_places: u8,
     currencies: HashMap<AccountName, Option<Currency>>,
-    /// Whether some amount could not be checked without the ledger.
+    /// Whether some amount was not checked, because there is no client.
     pub(crate) has_skipped: bool,
 }
 
@@ -57,7 +59,8 @@ impl<'a> DecimalPlacesCheck<'a> {
     pub(crate) async fn new(client: Option<&'a Client>) -> Result<Self, Error> {
         let mut fewest_places = 0;
         if let Some(client) = client {
-            // Each currency has accounts of the ledger's own, whose names come first after this.
+            // Each currency has its own `@` accounts, which are listed first after the page token
+            // "@". If one page has them all, it shows every currency.
             let page = client.accounts(Some("@"), Consistency::Stale).await?;
             if page.next.is_none() || page.accounts.iter().any(|it| !it.name.is_counter_account()) {
                 let scales = page.accounts.iter().map(|account| account.currency.scale());
@@ -97,7 +100,8 @@ impl<'a> DecimalPlacesCheck<'a> {
         Ok(problems)
     }
 
-    /// It is `None` if it is unknown, or sure to have places enough for `amount`.
+    /// The currency of `amount` in `account`. It is `None` if the currency is unknown, or is sure
+    /// to have enough decimal places.
     async fn currency_of(
         &mut self,
         account: AccountName,
@@ -129,6 +133,7 @@ impl<'a> DecimalPlacesCheck<'a> {
     }
 }
 
+/// Turns a "not found" error into `None`.
 pub(super) fn if_found<T>(answer: Result<T, Error>) -> Result<Option<T>, Error> {
     match answer {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),

@@ -1,4 +1,4 @@
-//! Settling what `1,234` means in one file.
+//! Deciding what an ambiguous number such as `1,234` means in one file.
 
 use std::collections::BTreeSet;
 
@@ -6,7 +6,8 @@ use lockstep_client::Currency;
 
 use crate::parse::numbers::{DecimalMark, ParsedNumber, plain_number};
 
-/// Each of `.` and `,` that the file uses beyond doubt, with the decimal mark that this shows.
+/// What the unambiguous numbers of a file show: each `.` or `,` that they contain, paired with the
+/// decimal mark of the number that contains it.
 #[derive(Default)]
 pub(super) struct MarkEvidence(BTreeSet<(char, DecimalMark)>);
 
@@ -17,13 +18,16 @@ impl MarkEvidence {
         }
     }
 
-    /// Whether some number shows that the file has `mark` before its decimals.
+    /// Whether some number in the file can only be read with `mark` as its decimal mark.
     pub(super) fn shows(&self, mark: DecimalMark) -> bool {
         self.0.iter().any(|&(_, shown)| shown == mark)
     }
 
-    /// Another number must use the same character in the same way, and none may follow the other
-    /// notation. Only between commas is a point a decimal point until something speaks against it.
+    /// The decimal mark of the ambiguous number `text`, if the file decides it.
+    ///
+    /// Some unambiguous number must contain the same character, and no number may use the other
+    /// decimal mark. There is one exception to the first rule: in a comma-delimited file, a point
+    /// is a decimal point by default.
     fn mark_for(&self, text: &str, delimiter: u8) -> Option<DecimalMark> {
         let sign = if text.contains('.') { '.' } else { ',' };
         let shown = self.0.iter().find(|&&(c, _)| c == sign).map(|&(_, mark)| mark);
@@ -32,8 +36,9 @@ impl MarkEvidence {
     }
 }
 
-/// `text` as a plain number. What is no number at all is left for the ledger to name. `evidence`
-/// costs a pass over the file, and is asked for only if it is needed.
+/// Converts `text` to a plain number. Text that is not a number is passed on, so that the ledger's
+/// parser gives the error. `evidence` costs a pass over the file, so it is called only for an
+/// ambiguous number.
 pub(super) fn read<'a>(
     text: &str,
     (given, delimiter): (Option<DecimalMark>, u8),
@@ -54,7 +59,7 @@ pub(super) fn read<'a>(
     }
 }
 
-/// A plain number without the zeros that change nothing.
+/// Removes the leading zeros of a plain number, and the trailing zeros of its decimals.
 pub(super) fn without_spare_zeros(number: &str) -> String {
     let (number, percent) = number.strip_suffix('%').map_or((number, ""), |rest| (rest, "%"));
     let (sign, number) = number.strip_prefix('-').map_or(("", number), |rest| ("-", rest));

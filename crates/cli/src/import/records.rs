@@ -1,7 +1,8 @@
 //! CSV records with true line numbers.
 //!
-//! The `csv` crate miscounts lines after an empty line, and lets a quote that is never
-//! closed swallow the rows after it. Both are put right here, from each record's raw bytes.
+//! The `csv` crate miscounts lines after an empty line, and lets a quote that is never closed
+//! swallow the rows after it. This module uses each record's raw bytes to correct the count and to
+//! detect such a quote.
 
 use std::io::{self, Read};
 
@@ -11,7 +12,7 @@ const MAX_RECORD_BYTES: usize = 1 << 20;
 
 pub(super) struct Record {
     pub(super) line: u64,
-    /// With no space, and nothing invisible, at either end.
+    /// The cells, with spaces and invisible characters trimmed from both ends.
     pub(super) cells: Vec<String>,
     /// The whole record as the file has it.
     pub(super) raw: String,
@@ -20,11 +21,12 @@ pub(super) struct Record {
 pub(super) struct RecordReader<R> {
     reader: Reader<RecordingReader<R>>,
     delimiter: u8,
-    /// The line on which the bytes in the tap begin.
+    /// The line on which the recorded bytes begin.
     line: u64,
 }
 
-/// Keeps what has been read from `source` and not yet accounted for.
+/// Reads from `source`, and keeps a copy of the bytes until the record that they belong to is
+/// parsed.
 struct RecordingReader<R> {
     source: R,
     seen: Vec<u8>,
@@ -85,7 +87,7 @@ pub(super) fn raw_cells(record: &str, delimiter: u8) -> impl Iterator<Item = &st
         let (mut is_in_quotes, mut may_open) = (false, true);
         let end = text.bytes().position(|byte| {
             if is_in_quotes {
-                // A second quote would open them again.
+                // A quote ends the quoted text, unless a second quote follows at once.
                 (is_in_quotes, may_open) = (byte != b'"', true);
                 return false;
             }
@@ -103,7 +105,7 @@ fn clean(cell: &str, raw: &str) -> Result<String, &'static str> {
     };
     let trimmed = cell.trim_matches(is_blank);
     let was_quoted = || raw == format!("\"{}\"", cell.replace('"', "\"\""));
-    // Spreadsheets are kept from dropping a number's leading zeros by ="007".
+    // A cell is written as ="007" to keep a spreadsheet from dropping the leading zeros.
     let inside = trimmed.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"'));
     if let Some(digits) = inside.filter(|inside| inside.bytes().all(|byte| byte.is_ascii_digit())) {
         return Ok(digits.into());
@@ -112,7 +114,8 @@ fn clean(cell: &str, raw: &str) -> Result<String, &'static str> {
         _ if cell.contains('\n') && !was_quoted() => {
             Err("a quote is never closed; if it is a ditto mark, write out what it stands for")
         }
-        // After a space, a quote is only text to the csv crate.
+        // The `csv` crate treats a quote after a space as ordinary text, so the quotes are removed
+        // here.
         Some(rest) if cell.starts_with(is_blank) && !was_quoted() => match rest.strip_suffix('"') {
             Some(inside) => Ok(inside.trim_matches(is_blank).replace("\"\"", "\"")),
             None => Err(

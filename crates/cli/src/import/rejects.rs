@@ -1,6 +1,7 @@
 //! A file with the rows that were rejected, ready to be mended and imported.
 //!
-//! Each row gets an id. Its old one is used up, and with none it could be taken for another file's.
+//! Each row gets an id in this file. The rejection has used up the row's old id, and a row with no
+//! id could be mistaken for a row of another file.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -13,7 +14,7 @@ use lockstep_client::Receipt;
 use super::records::{Record, raw_cells};
 use super::sheet::{NUMBER_COLUMNS, Sheet};
 
-/// Leaves room for a `~` and an index.
+/// How much of the old id a new id keeps. The rest of an id's 128 bytes is for a `~` and an index.
 const MAX_STEM_BYTES: usize = 107;
 
 pub(crate) struct RejectsFile<'a> {
@@ -23,7 +24,8 @@ pub(crate) struct RejectsFile<'a> {
 }
 
 impl<'a> RejectsFile<'a> {
-    /// Replaces the file at `path`, unless that is `source`, which `sheet` was read from.
+    /// Creates or replaces the file at `path`, and writes the header. Fails if `path` is the same
+    /// file as `source`, from which `sheet` was read.
     pub(crate) fn create(path: &Path, source: &Path, sheet: &'a Sheet) -> io::Result<Self> {
         let source = if source == Path::new("-") { Path::new("/dev/stdin") } else { source };
         let identity = |path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
@@ -31,7 +33,8 @@ impl<'a> RejectsFile<'a> {
             return Err(io::Error::other("the rejected rows need a file of their own"));
         }
         let mut file = File::create(path)?;
-        // A spreadsheet needs the mark to tell UTF-8, and it counts before any --encoding.
+        // A spreadsheet needs the byte-order mark to recognise UTF-8. The mark also overrides
+        // `--encoding` when this file is imported.
         if !sheet.is_ascii {
             file.write_all("\u{feff}".as_bytes())?;
         }
@@ -47,7 +50,8 @@ impl<'a> RejectsFile<'a> {
         let record = self.records.by_ref().map_while(Result::ok).find(|it| it.line == line);
         let record = record.ok_or(io::Error::other("the copy of the file could not be read"))?;
         let header = &self.sheet.header;
-        // The form ="007" keeps a spreadsheet from dropping the zeros.
+        // A cell that was written as ="007" stays so. That form keeps a spreadsheet from dropping
+        // the zeros.
         let as_saved = |(cell, raw): (&String, &str)| {
             let is_guarded = raw.contains("=\"") && cell.bytes().all(|it| it.is_ascii_digit());
             if is_guarded { format!("=\"{cell}\"") } else { cell.clone() }
@@ -66,7 +70,8 @@ impl<'a> RejectsFile<'a> {
         self.write(&cells)
     }
 
-    /// Two numbers side by side get quotes, or they could be taken for one that a comma has cut.
+    /// Writes one row. If a comma would stand between two digits, all cells get quotes. Otherwise
+    /// the next import could take the two cells for one number that a comma has split.
     fn write(&mut self, cells: &[String]) -> io::Result<()> {
         let (delimiter, is_digit) = (self.sheet.header.delimiter, |c: char| c.is_ascii_digit());
         let meet = |pair: &[String]| pair[0].ends_with(is_digit) && pair[1].starts_with(is_digit);
@@ -84,14 +89,16 @@ impl<'a> RejectsFile<'a> {
         self.file.flush()
     }
 
-    /// The rows that showed 1.234 to be over a thousand may not be in this file.
+    /// Rewrites a number without group separators. The other rows, which showed that 1.234 means
+    /// over a thousand, may not be in this file.
     fn without_grouping(&self, cell: &str) -> String {
         let number = self.sheet.number(cell).unwrap_or_else(|_| cell.into());
         if cell.rfind(',') > cell.rfind('.') { number.replace('.', ",") } else { number }
     }
 }
 
-/// The header's names. A column `id` that the user has had passed over makes way for the new one.
+/// The names of the columns. If the user had a column `id` ignored, it is renamed to make way for
+/// the new `id` column.
 fn names(sheet: &Sheet) -> impl Iterator<Item = &str> {
     let has_ids = sheet.header.position("id").is_some();
     sheet
@@ -101,10 +108,12 @@ fn names(sheet: &Sheet) -> impl Iterator<Item = &str> {
         .map(move |name| if name == "id" && !has_ids { "old id" } else { name })
 }
 
-/// The same for each run of one import, so that the mended row counts once.
+/// The id that a rejected row gets in this file. It is the same each time that the import is
+/// repeated, so that the mended row counts once.
 fn id_for_retry(receipt: &Receipt) -> String {
     let id = receipt.id.as_str();
-    // The one leaves its id free. The other may be a row that was posted and has been edited since.
+    // These two keep their id. `FENCED_OUT` leaves the id free. `ID_REUSED` may mean that the row
+    // was posted before and has been edited since, so a new id could post it twice.
     let reason = receipt.rejection.as_ref().map(|rejection| rejection.reason.as_str());
     if matches!(reason, Some("FENCED_OUT" | "ID_REUSED")) {
         return id.into();

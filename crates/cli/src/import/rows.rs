@@ -8,7 +8,8 @@ use super::notation::without_spare_zeros;
 use super::records::Record;
 use super::sheet::{NUMBER_COLUMNS, Sheet};
 
-/// Each row's line and update. This ends early only if the copy of a checked sheet cannot be read.
+/// Gives each row's line number and update. The sheet must have been validated, so this ends early
+/// only if the temporary copy cannot be read.
 pub(crate) fn updates(
     sheet: &Sheet,
     id_prefix: &str,
@@ -42,7 +43,7 @@ impl<'a> Row<'a> {
         self.sheet.cell(self.record, column)
     }
 
-    /// The places and cells of the columns that are passed over, but for empty cells.
+    /// The position and text of each cell in an extra column, except for empty cells.
     pub(super) fn extra_cells(&self) -> impl Iterator<Item = (usize, &'a str)> {
         let cells = self.record.cells.iter().map(String::as_str).enumerate();
         cells.filter(|&(position, cell)| !cell.is_empty() && self.sheet.header.is_extra(position))
@@ -92,7 +93,8 @@ impl<'a> Row<'a> {
                 ));
             }
         };
-        // Skipping such a cell would quietly drop something that the file's author meant.
+        // A value in a column that this kind does not use is an error. Ignoring it would silently
+        // drop something that the file's author meant.
         match unused.iter().find(|name| !self.cell(name).is_empty()) {
             Some(name) => Err(Invalid::new(
                 name,
@@ -103,7 +105,8 @@ impl<'a> Row<'a> {
         }
     }
 
-    /// A spreadsheet rounds a long number to something like 1.23457E+15, and so makes many one.
+    /// The cell of an id or an account's name. It is refused if it looks like 1.23457E+15: a
+    /// spreadsheet rounds long numbers in that way, which makes different names equal.
     fn name_cell(&self, column: &'static str) -> Result<&str, Invalid> {
         let text = self.cell(column);
         let is_rounded = text.split_once("E+").is_some_and(|(digits, power)| {
@@ -119,7 +122,8 @@ impl<'a> Row<'a> {
         }
     }
 
-    /// What the row says, in one spelling.
+    /// The cells of the known columns, each in a standard spelling. Derived ids are hashed from
+    /// these, so they must never change.
     pub(super) fn normalized_cells(&self) -> [String; 9] {
         let (name, word) = (|it| self.cell(it).nfc().collect(), |it| self.cell(it).to_lowercase());
         let (amount, overdraft) = (

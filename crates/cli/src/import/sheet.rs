@@ -1,4 +1,4 @@
-//! A file that has been decoded and whose header is found, which can be read again and again.
+//! A sheet: a decoded copy of a CSV file with its header found, which can be read many times.
 
 use std::fs::File;
 use std::io::{self, BufReader, Read};
@@ -62,7 +62,7 @@ impl Sheet {
         })
     }
 
-    /// The rows below the header that have anything in them.
+    /// The records below the header, except for those whose cells are all empty.
     pub(super) fn records(&self) -> impl Iterator<Item = Result<Record, String>> + use<> {
         let Header { line, bytes, delimiter, .. } = self.header;
         let mut records =
@@ -76,12 +76,12 @@ impl Sheet {
         self.header.position(column).and_then(|at| record.cells.get(at)).map_or("", String::as_str)
     }
 
-    /// A cell of one of the [`NUMBER_COLUMNS`], as a plain number.
+    /// Converts a cell of one of the [`NUMBER_COLUMNS`] to a plain number.
     pub(super) fn number(&self, text: &str) -> Result<String, String> {
         notation::read(text, (self.decimal, self.header.delimiter), || self.evidence())
     }
 
-    /// Whether a comma may stand before the decimals, for all that the flags and numbers show.
+    /// Whether the decimal mark may be a comma, judging by `--decimal` and by the file's numbers.
     pub(super) fn may_have_decimal_commas(&self) -> bool {
         match self.decimal {
             Some(mark) => mark == DecimalMark::Comma,
@@ -103,7 +103,8 @@ impl Sheet {
     }
 }
 
-/// A place of its own in the copy, which has no name and so is gone however the import ends.
+/// Reads the decoded copy from an offset of its own. Readers share one open file because the copy
+/// has no name, which ensures that it is removed however the import ends.
 struct CopyReader(Arc<File>, u64);
 
 impl Read for CopyReader {

@@ -1,4 +1,5 @@
-//! One file in the forms in which it gets saved. Each gives the clean result, or says why not.
+//! Tests that read one file in the many forms in which programs save it. Each form must give the
+//! same updates as the clean file, or an error that explains why not.
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;

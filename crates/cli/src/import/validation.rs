@@ -1,4 +1,4 @@
-//! The pass that checks all that a file can show by itself.
+//! The first pass over a file, which makes every check that does not need the ledger.
 
 use lockstep_client::Operation;
 use lockstep_ledger::check_visible;
@@ -13,7 +13,7 @@ use super::sheet::Sheet;
 pub(super) const MAX_PROBLEMS: usize = 10;
 const FIRST_ACCOUNTS: usize = 3;
 
-/// What is known of a file that is in order.
+/// What the first pass has learnt about a valid file.
 pub(crate) struct FileSummary {
     pub(crate) rows: u64,
     pub(crate) rows_with_ids: u64,
@@ -22,13 +22,15 @@ pub(crate) struct FileSummary {
     pub(crate) id_prefix: IdPrefix,
     /// The first few accounts that rows with no id post to.
     pub(super) first_accounts: Vec<String>,
-    /// Whether an id or a new account has an invisible character, so that it must exist already.
+    /// Whether an id, or the name of an account to be opened, has an invisible character. Such an
+    /// id or account is allowed only if the ledger already has it.
     pub(crate) has_invisible_names: bool,
     /// The first row that is the same as an earlier one, id included.
     pub(crate) first_copy: Option<DuplicateId>,
 }
 
-/// Reads every row, or says what is wrong with the first few that are bad.
+/// Checks every row. The error lists the first few problems, one on each line. `label` is the value
+/// of `--again`.
 pub(crate) fn validate(sheet: &Sheet, label: Option<&str>) -> Result<FileSummary, String> {
     let cannot_write = |error| format!("cannot write in the temporary directory: {error}");
     let (mut hasher, mut extra_columns) =
@@ -37,7 +39,7 @@ pub(crate) fn validate(sheet: &Sheet, label: Option<&str>) -> Result<FileSummary
     let (mut rows, mut rows_with_ids, mut first_without_id) = (0, 0, None);
     let (mut has_invisible_names, mut first_accounts) = (false, Vec::<String>::new());
     for record in sheet.records() {
-        // Where one record cannot be made out, no later one can be trusted to begin.
+        // After a record that cannot be parsed, there is no telling where the next record begins.
         let Ok(record) = record.map_err(|problem| problems.push(problem)) else { break };
         rows += 1;
         let row = cell_boundaries::check(sheet, &record).and_then(|()| Row::new(sheet, &record));

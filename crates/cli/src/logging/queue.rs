@@ -1,8 +1,8 @@
-//! Lines on their way to standard error. A thread of their own writes them, so a reader that
-//! stalls holds up nothing else.
+//! Log lines on their way to standard error. A separate thread writes them, so a stalled reader of
+//! the log does not stall the node.
 //!
-//! `tracing-appender` has such a queue, but when it is blocked at the exit it says so on standard
-//! output, which is often the same pipe.
+//! `tracing-appender` has such a queue. But if that queue is blocked at exit, it prints a warning
+//! to standard output, which is often the same blocked pipe.
 
 use std::collections::VecDeque;
 use std::io::{self, Write};
@@ -10,7 +10,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-/// A line is dropped if this much is waiting already.
+/// A new line is dropped if this many bytes are waiting already.
 const MAX_BYTES: usize = 1 << 20;
 /// How long an exit waits for the last lines.
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(1);
@@ -21,7 +21,7 @@ pub(crate) struct LogQueue(Arc<(Mutex<Backlog>, Condvar)>);
 #[derive(Default)]
 struct Backlog {
     lines: VecDeque<String>,
-    /// Of those lines, and of the one that is being written.
+    /// The size of `lines`, plus the size of the line that is being written.
     bytes: usize,
 }
 
@@ -50,7 +50,7 @@ impl LogQueue {
         true
     }
 
-    /// Waits a little for all lines to be written.
+    /// Waits until all lines are written, for at most [`DRAIN_TIMEOUT`].
     pub(crate) fn drain(&self) {
         let has_more = |backlog: &mut Backlog| backlog.bytes > 0;
         drop(self.changed().wait_timeout_while(self.backlog(), DRAIN_TIMEOUT, has_more));

@@ -53,7 +53,7 @@ impl Connection {
         self.client_for(&endpoints)
     }
 
-    /// The variables that point another `lockstep` at the same cluster.
+    /// The environment variables that point another `lockstep` process at the same cluster.
     pub(crate) fn environment(&self) -> impl Iterator<Item = (&'static str, OsString)> {
         let endpoint = (!self.endpoint.is_empty()).then(|| self.endpoint.join(",").into());
         let profile = self.profile.as_ref().and_then(|path| std::path::absolute(path).ok());
@@ -65,7 +65,7 @@ impl Connection {
         all.into_iter().filter_map(|(name, value)| Some((name, value?)))
     }
 
-    /// A client for other endpoints than the flags give.
+    /// A client for `endpoints`, with the credentials, cluster and timeout that the flags give.
     pub(crate) fn client_for(&self, endpoints: &[String]) -> Result<Client, Failure> {
         let client = match self.credentials()? {
             Some(credentials) => Client::new_tls(endpoints, &credentials),

@@ -17,7 +17,7 @@ pub(crate) struct FenceOptions {
 }
 
 impl FenceOptions {
-    /// `client`, held to the history in which the token was granted.
+    /// Makes `client` accept answers only from the cluster history that granted the token.
     pub(crate) fn pin_history(&self, client: Client) -> Result<Client, Failure> {
         let Some(history) = self.fence.and(self.fence_cluster.as_ref()) else { return Ok(client) };
         let id = history.split('/').next();

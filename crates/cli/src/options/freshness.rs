@@ -26,6 +26,7 @@ impl Freshness {
     }
 }
 
+/// Converts the error of a read, and suggests `--stale` if the replica is waiting for a member.
 pub(crate) fn suggest_stale(error: Error) -> Failure {
     let is_stalled = error.reason() == Some("WAITING_FOR_MEMBERS");
     Failure::from(error)

@@ -2,22 +2,26 @@
 
 use clap::ValueEnum;
 
-/// Besides the mark that is not the decimal one.
+/// The characters that may separate groups of digits. So may whichever of `.` and `,` is not the
+/// decimal mark.
 const GROUP_MARKS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
-/// What stands before the decimals.
+/// The character before the decimals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
 pub(crate) enum DecimalMark {
     Point,
     Comma,
 }
 
-/// What a text can mean, as a plain decimal number. A `%` at its end is kept.
+/// The numbers that a text can mean. Each is a plain number: it has no group separators, and a
+/// point as its decimal mark. A `%` at the end is kept.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum ParsedNumber {
-    /// It is this number, and it shows which mark its writer uses, if it has either.
+    /// The text can only mean this number. The mark is given if only that decimal mark fits the
+    /// text.
     Certain(String, Option<DecimalMark>),
-    /// It is the first with a decimal point, and the second with a decimal comma.
+    /// The text means the first number if the decimal mark is a point, and the second if it is a
+    /// comma.
     Ambiguous(String, String),
     NotANumber,
 }
@@ -34,7 +38,8 @@ impl ParsedNumber {
     }
 }
 
-/// An argument as a plain number. What is no number at all is left for the ledger to name.
+/// Converts a command-line argument to a plain number. Text that is not a number is passed on, so
+/// that the ledger's parser gives the error.
 pub(crate) fn number_argument(text: &str) -> Result<String, String> {
     match ParsedNumber::of(text) {
         ParsedNumber::Certain(number, _) => Ok(number),
@@ -46,7 +51,7 @@ pub(crate) fn number_argument(text: &str) -> Result<String, String> {
     }
 }
 
-/// `text` as a plain number, if it is one with `mark` before the decimals.
+/// Converts `text` to a plain number, if it is a valid number with `mark` as its decimal mark.
 pub(crate) fn plain_number(text: &str, mark: DecimalMark) -> Option<String> {
     let (decimal, other) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
     let text = text.trim();

@@ -1,4 +1,4 @@
-//! Times, as they are typed and shown. A date by itself is a day in UTC.
+//! Times and durations as they are typed. A date without a time is a day in UTC.
 
 use std::time::{Duration, SystemTime};
 
@@ -6,12 +6,12 @@ use jiff::civil::{Time, date};
 use jiff::fmt::temporal::Pieces;
 use jiff::tz::Offset;
 
-/// A moment, or the start of a day.
+/// Parses a time. A date alone means the start of that day.
 pub(crate) fn earliest(text: &str) -> Result<SystemTime, String> {
     parse(text, Time::MIN)
 }
 
-/// A moment, or the end of a day.
+/// Parses a time. A date alone means the end of that day.
 pub(crate) fn latest(text: &str) -> Result<SystemTime, String> {
     parse(text, Time::MAX)
 }
@@ -24,7 +24,8 @@ pub(crate) fn positive_duration(text: &str) -> Result<Duration, String> {
 }
 
 fn parse(text: &str, time_of_day: Time) -> Result<SystemTime, String> {
-    // A jiff `Timestamp` ends a day before the year 9999 does, so this counts from the pieces.
+    // A jiff `Timestamp` cannot hold the last day of the year 9999, so the time is computed from
+    // the date, the time of day and the offset.
     let moment = || {
         let pieces = Pieces::parse(text).ok()?;
         let (time, offset) = match (pieces.time(), pieces.to_numeric_offset()) {

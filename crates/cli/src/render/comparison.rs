@@ -1,4 +1,4 @@
-//! Whether one update could have been a cause of another.
+//! The comparison of two entries: whether one happened before the other, and how that is known.
 
 use std::collections::BTreeSet;
 

@@ -8,7 +8,7 @@ use super::text::is_unprintable;
 use super::time::rfc3339;
 use super::update::{kind, memo};
 
-/// Without this, hledger might take the point in 1.000 for a thousands separator.
+/// Without this line, hledger might read the point in 1.000 as a thousands separator.
 pub(crate) const HEADER: &str = "decimal-mark .\n";
 
 pub(crate) fn transaction(entry: &Entry) -> String {
@@ -37,7 +37,8 @@ pub(crate) fn transaction(entry: &Entry) -> String {
     text
 }
 
-/// In a journal, two spaces end a name, and some first characters change what a posting is.
+/// Escapes an account's name. In a journal, two spaces end a name, and some first characters change
+/// the meaning of a posting.
 fn account_name(account: &str) -> String {
     escape(account, |before, c| match before {
         None => "*!([;#".contains(c),
@@ -45,8 +46,8 @@ fn account_name(account: &str) -> String {
     })
 }
 
-/// Writes `%XX` for each byte of a character that is special where it stands. Two texts never come
-/// out the same.
+/// Writes `%XX` for each byte of a special character. `is_special` gets the previous character and
+/// the current one. Different texts always give different results.
 fn escape(text: &str, is_special: impl Fn(Option<char>, char) -> bool) -> String {
     let (mut escaped, mut before) = (String::new(), None);
     for c in text.chars() {

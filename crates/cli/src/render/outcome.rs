@@ -3,7 +3,7 @@
 use lockstep_client::{Decimal, Posting, Rejection};
 use serde_json::{Map, Value, json};
 
-/// Adds the fields that receipts and log lines share.
+/// Adds the JSON fields for an outcome. `omitted` counts the postings that are not in `postings`.
 pub(super) fn add_outcome(
     json: &mut Map<String, Value>,
     rejection: Option<&Rejection>,

@@ -33,12 +33,12 @@ pub(crate) fn applied_text(update: &Update, receipt: &Receipt) -> String {
 pub(crate) fn rejected_text(receipt: &Receipt, rejection: &Rejection) -> String {
     let index_and_id = index_and_id(receipt);
     let consequence = match receipt.repeated {
-                    _ if receipt.is_id_reused() => "This update has not been applied under that id, now or before. To try afresh, give a new one.".into(),
-                    true => format!(
-                        "Nothing changed: this id was used before ({index_and_id}). To try afresh, give a new one."
-                    ),
-                    false => format!("Nothing changed ({index_and_id})."),
-                };
+        _ if receipt.is_id_reused() => "This update has not been applied under that id, now or before. To try afresh, give a new one.".into(),
+        true => format!(
+            "Nothing changed: this id was used before ({index_and_id}). To try afresh, give a new one."
+        ),
+        false => format!("Nothing changed ({index_and_id})."),
+    };
     format!("{rejection}\n{consequence}")
 }
 

@@ -7,7 +7,8 @@ use super::time::rfc3339;
 use super::update::{kind, memo};
 
 pub(crate) const HEADER: &str = "index,time,id,kind,outcome,account,currency,amount,balance,memo\n";
-/// A spreadsheet that expects another delimiter begins a cell after these, even within quotes.
+/// A spreadsheet that expects a delimiter other than the comma begins a new cell after one of these
+/// characters, even within quotes.
 const CELL_BREAKS: [char; 5] = [';', '\t', '|', '\n', '\r'];
 const FORMULA_SIGNS: [char; 4] = ['=', '+', '-', '@'];
 
@@ -26,7 +27,8 @@ pub(crate) fn rows(entry: &Entry) -> String {
     }
 }
 
-/// A user's text, in quotes if it has any delimiter. The `csv` crate would mind only its own.
+/// Makes a cell of a user's text, in quotes if the text contains any common delimiter. The `csv`
+/// crate would add quotes only for the delimiter that it writes.
 fn cell(text: &str) -> String {
     let text = escape_formulas(text);
     match text.contains(CELL_BREAKS) || text.contains([',', '"']) {
@@ -35,8 +37,8 @@ fn cell(text: &str) -> String {
     }
 }
 
-/// Puts `'` wherever a cell may begin with a formula. It also goes before a `'` in such a place, so
-/// that taking one away always gives the text back.
+/// Inserts `'` wherever a spreadsheet could see a cell that begins with a formula. A `'` that is
+/// already in such a place gets a second one, so that removing one `'` always restores the text.
 fn escape_formulas(text: &str) -> String {
     let mut escaped = String::from(if text.starts_with(['\t', '\r', '\n']) { "'" } else { "" });
     for piece in text.split_inclusive(CELL_BREAKS) {

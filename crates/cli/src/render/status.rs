@@ -1,3 +1,5 @@
+//! A replica's status, as a table and as JSON.
+
 use std::time::Duration;
 
 use lockstep_client::{Peer, PeerClock, Status};

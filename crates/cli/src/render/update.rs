@@ -1,4 +1,5 @@
-//! One line of the log. The columns have fixed widths, because a feed has no last row to measure.
+//! An update, in words and as JSON fields. An update of `None` is of a kind that is newer than this
+//! client.
 
 use std::fmt::Display;
 use std::time::SystemTime;
@@ -22,7 +23,7 @@ pub(crate) fn description(update: Option<&Update>) -> String {
     update.map_or("(of a kind that is newer than this client)".into(), Update::to_string)
 }
 
-/// What is known once an update has an entry: its postings and its time.
+/// The postings and the time of an update's entry. A pending update has neither.
 type PostingsAndTime<'a> = (&'a [Posting], Option<SystemTime>);
 
 pub(super) fn add_update(
@@ -44,7 +45,8 @@ pub(super) fn add_update(
 
 fn fields(operation: &Operation, (postings, time): PostingsAndTime) -> Vec<(&'static str, Value)> {
     let text = |key, value: &dyn Display| (key, Value::from(value.to_string()));
-    // Once it is applied, an amount has its currency and that currency's places.
+    // An applied update shows the amount of its last posting, which has the currency and that
+    // currency's number of places.
     let posted = || {
         let credit = postings.last()?;
         Some(vec![text("amount", &credit.amount), text("currency", &credit.currency)])

@@ -12,9 +12,10 @@ use tempfile::NamedTempFile;
 pub(super) enum Target {
     /// Standard output, or a pipe.
     Stream(File),
-    /// A file that has no name until it is whole, so that not even a kill leaves anything behind.
+    /// A file that gets its name only when it is complete, so that even SIGKILL leaves nothing
+    /// behind.
     Nameless(File, PathBuf),
-    /// For a file system that has no such files.
+    /// A file with a temporary name, for a file system that does not support nameless files.
     Draft(NamedTempFile, PathBuf),
 }
 

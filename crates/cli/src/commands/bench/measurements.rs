@@ -1,4 +1,4 @@
-//! What the receipts of a run add up to.
+//! The throughput, latencies and expected balances of one benchmark, gathered from its receipts.
 
 use std::fmt;
 use std::time::{Duration, Instant};
@@ -19,9 +19,9 @@ pub(super) struct Measurements {
     rejected: u64,
     /// How long each request took, in microseconds.
     latencies: Histogram<u64>,
-    /// How many were applied, and when, as each million was passed.
+    /// The count of applied transfers and the elapsed time, noted as each million was passed.
     millions: Vec<(u64, Duration)>,
-    /// What each account should have, in minor units.
+    /// The balance that each account should have, in minor units.
     balances: Vec<i128>,
 }
 
@@ -38,7 +38,7 @@ impl Measurements {
         }
     }
 
-    /// Takes the answer to a request that was `due` then.
+    /// Records the answer to a request that was due at `due`.
     pub(super) fn add(&mut self, due: Instant, transfers: &[Transfer], receipts: &[Receipt]) {
         self.elapsed = self.began.elapsed();
         let _ = self.latencies.record(due.elapsed().as_micros() as u64);

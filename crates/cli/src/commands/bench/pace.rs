@@ -8,8 +8,11 @@ use tokio::sync::mpsc;
 
 const MAX_QUEUED_TIMES: usize = 4096;
 
-/// With an `interval`, the times of a fixed schedule, however late they are asked for: a cluster
-/// that stalls is charged for the requests that it kept from being sent. With none, always now.
+/// Gives the time at which each request is due, until `length` has passed.
+///
+/// With an `interval`, the times follow a fixed schedule, however late they are read. So the
+/// measured latency includes the time for which a stalled cluster kept a request from being sent.
+/// Without an `interval`, each request is due at the moment when it is read.
 pub(super) fn due_times(
     interval: Option<Duration>,
     length: Option<Duration>,
@@ -23,7 +26,8 @@ pub(super) fn due_times(
         .take_while(move |_| future::ready(length.is_none_or(|length| began.elapsed() < length)))
 }
 
-/// A thread keeps the time, because tokio's timers are up to a millisecond late.
+/// Gives each time of the schedule when it arrives. A thread does the waiting, because tokio's
+/// timers are up to a millisecond late.
 fn on_schedule(first: Instant, interval: Duration) -> impl Stream<Item = Instant> {
     let (sender, mut due_times) = mpsc::channel(MAX_QUEUED_TIMES);
     thread::spawn(move || {

@@ -1,4 +1,4 @@
-//! The accounts of one run, and the transfers among them.
+//! The accounts of one benchmark, and the transfers among them.
 
 use std::fmt;
 use std::time::{Instant, SystemTime};
@@ -15,7 +15,7 @@ use uuid::{Builder, Uuid};
 use crate::failure::Failure;
 
 pub(super) const ACCOUNTS: usize = 10_000;
-/// A unit of its own keeps the benchmark's money apart from any real money.
+/// The benchmark has its own currency, which keeps its money apart from any real money.
 const CURRENCY: &str = "BENCH";
 /// A transfer is of 1 to this many minor units.
 const MAX_UNITS: usize = 10_000;
@@ -28,7 +28,7 @@ pub(super) enum Ids {
     Random,
 }
 
-/// Which accounts, and how much.
+/// A transfer: the positions of two accounts in the workload, and an amount in minor units.
 pub(super) struct Transfer {
     pub(super) from: usize,
     pub(super) to: usize,
@@ -41,7 +41,8 @@ pub(super) struct Request {
     pub(super) updates: Vec<Update>,
 }
 
-/// Each run has accounts of its own, so that it can check them while other runs go on.
+/// The accounts and settings of one benchmark. Each benchmark opens its own accounts, so that it
+/// can check their balances while other benchmarks go on.
 pub(super) struct Workload {
     ids: Ids,
     has_hot_account: bool,
@@ -79,7 +80,8 @@ impl Workload {
         }
     }
 
-    /// Makes requests of so many transfers.
+    /// Returns a function that makes a request of random transfers, given its due time and the
+    /// number of transfers.
     pub(super) fn request_generator(&self) -> impl FnMut(Instant, u64) -> Request {
         let (mut random, mut serial) = (SmallRng::seed_from_u64(self.seed), 0);
         move |due, count| {
@@ -122,7 +124,7 @@ impl Workload {
         Update::new(id, operation.expect("it is a sum above zero between two customers"))
     }
 
-    /// Compares each account with what the receipts say that it has.
+    /// Compares each account's balance with the balance that follows from the receipts.
     pub(super) async fn check_balances(
         &self,
         client: &Client,

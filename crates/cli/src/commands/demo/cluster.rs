@@ -15,7 +15,8 @@ use crate::failure::Failure;
 use crate::render::text::{shell_word, table};
 
 const SITES: [&str; 3] = ["sf", "ny", "ldn"];
-/// Long enough that updates sent at the same moment are sure to cross on the way.
+/// The simulated delay between replicas. It is long enough that each racing update is stamped
+/// before the other arrives.
 const DELAY: &str = "100ms";
 
 pub(super) struct LocalCluster {
@@ -52,7 +53,8 @@ impl LocalCluster {
             )?;
             let log = config.with_file_name("serve.log");
             let mut command = Command::new(std::env::current_exe()?);
-            // An override that is meant for a real replica could point these at its data.
+            // A `LOCKSTEP_` variable that is meant for a real replica could point the demo at that
+            // replica's data.
             command.env_clear().arg("serve").arg("--config").arg(&config);
             command
                 .stdin(Stdio::null())
@@ -70,7 +72,8 @@ impl LocalCluster {
         self.replicas.iter().map(|replica| Ok(Client::new([&replica.endpoint])?)).collect()
     }
 
-    /// Waits until a replica ends, which none should, and says why it did.
+    /// Waits until a replica exits, which should not happen, and returns a failure with that
+    /// replica's log.
     pub(super) async fn first_exit(&mut self) -> Failure {
         let exits = self.replicas.iter_mut().map(|replica| Box::pin(replica.process.wait()));
         let (_, at, _) = futures::future::select_all(exits).await;

@@ -1,4 +1,4 @@
-//! Telling a race from what the replicas reported.
+//! Printing the course of a race, from the steps that each replica recorded.
 
 use std::collections::BTreeSet;
 
@@ -62,7 +62,7 @@ impl Race {
         [&self.deposit, &self.interest]
     }
 
-    /// The racer that `step` queues or applies.
+    /// The racing entry that `step` queues or applies, if any.
     fn entry_of(&self, step: &Step) -> Option<&Entry> {
         self.racing_entries()
             .into_iter()
@@ -85,7 +85,8 @@ impl Race {
                     } else {
                         format!("has {}'s ack of", step.member)
                     };
-                    // Acks are cumulative, so only the first to cover an update is news.
+                    // An ack also covers earlier batches, so only a member's first ack of an update
+                    // is shown.
                     let newly_acked = self.racing_entries().into_iter().filter(|entry| {
                         step.vector.get(&entry.origin) >= entry.vector.get(&entry.origin)
                             && shown_acks.insert((&step.member, entry.index))

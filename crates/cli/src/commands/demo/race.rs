@@ -10,7 +10,7 @@ use lockstep_client::{
 
 use crate::failure::Failure;
 
-/// Long enough for containers that are still starting.
+/// The timeout of each call. It is long enough for containers that are still starting.
 const TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(super) struct Race {
@@ -22,7 +22,7 @@ pub(super) struct Race {
     pub(super) replicas: Vec<ReplicaView>,
 }
 
-/// One replica's own account of things.
+/// What one replica says after the race.
 pub(super) struct ReplicaView {
     pub(super) status: Status,
     pub(super) steps: Vec<Step>,
@@ -70,7 +70,8 @@ impl ReplicaView {
     }
 }
 
-/// Replicas that keep their data may have heard the story before.
+/// Finds an account name that is not in use. Replicas that keep their data may have accounts from
+/// an earlier demo.
 async fn unused_account(client: &Client) -> Result<String, Failure> {
     let (mut name, mut tried) = ("alice".to_owned(), 1);
     loop {
@@ -83,7 +84,8 @@ async fn unused_account(client: &Client) -> Result<String, Failure> {
     }
 }
 
-/// What a read needs in order to see all of `receipts`, none of which may be a rejection.
+/// The consistency level at which a read sees the updates of all `receipts`. Fails if any of them
+/// was rejected.
 fn consistency_after(receipts: &[Receipt]) -> Result<Consistency, Failure> {
     match receipts.iter().find_map(|receipt| receipt.rejection.as_ref()) {
         Some(rejection) => Err(Failure::Refused(rejection.to_string())),

@@ -1,8 +1,8 @@
-//! The command that runs under a lock, and all that it starts.
+//! A job: the command that runs under a lock, and all the processes that it starts.
 //!
-//! They stay in this process's group, so a terminal treats them as it would without the lock. This
-//! process adopts their orphans, and so can find them all. One that begins a session of its own, as
-//! a daemon does, has left the job.
+//! The job's processes stay in this process's group, so a terminal treats them as it would without
+//! the lock. This process adopts any of them whose parent exits, so it can always find them all. A
+//! process that begins its own session, as a daemon does, has left the job.
 
 use std::ffi::OsString;
 use std::os::unix::process::CommandExt;
@@ -18,7 +18,8 @@ use tokio::time::timeout;
 use crate::failure::Failure;
 use crate::output::note;
 
-/// Not every way of leaving the job comes with a SIGCHLD.
+/// How often to look for the job's processes. A process can leave the job without causing a
+/// SIGCHLD.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 pub(super) struct Job {
@@ -43,7 +44,8 @@ impl Job {
         Ok(Self { leader: Pid::from_child(&command.spawn()?), status: None, exits })
     }
 
-    /// Waits for all of it to end, and gives the command's exit status as a shell would.
+    /// Waits for all the job's processes to end, and gives the command's exit status as a shell
+    /// would.
     pub(super) async fn wait(&mut self) -> u8 {
         loop {
             while let Ok(Some((pid, status))) = process::wait(WaitOptions::NOHANG) {
@@ -59,7 +61,8 @@ impl Job {
     }
 
     pub(super) fn pass_on(&self, signal: Signal) {
-        // A terminal sends Ctrl-C to all of them itself, and a second one often means "at once".
+        // A terminal sends Ctrl-C to the whole process group by itself. It is not passed on again,
+        // because many programs take a second SIGINT to mean "stop at once".
         if signal != Signal::INT || fs::File::open("/dev/tty").is_err() {
             self.signal(signal);
         }
@@ -68,7 +71,7 @@ impl Job {
     pub(super) async fn stop(&mut self, kill_delay: Duration) {
         self.signal(Signal::TERM);
         let mut limit = kill_delay;
-        // Any of them may start another just before it is killed.
+        // SIGKILL is repeated, because a process may start another just before it is killed.
         while timeout(limit, self.wait()).await.is_err() {
             self.signal(Signal::KILL);
             limit = POLL_INTERVAL;
@@ -79,7 +82,8 @@ impl Job {
         self.processes().into_iter().for_each(|pid| _ = process::kill_process(pid, signal));
     }
 
-    /// The leader, and the other descendants in this session. Parents come first.
+    /// The job's processes: the command itself, and the other descendants of this process that are
+    /// in its session. Parents come first.
     fn processes(&self) -> Vec<Pid> {
         let names = fs::read_dir("/proc").into_iter().flatten().flatten().map(|it| it.file_name());
         let all: Vec<_> =
@@ -105,7 +109,7 @@ struct Process {
 impl Process {
     fn read(id: u32) -> Option<Self> {
         let stat = fs::read(format!("/proc/{id}/stat")).ok()?;
-        // The program's name comes first, in brackets, and may have anything in it.
+        // The fields follow the program's name, which is in brackets and may contain any byte.
         let fields = str::from_utf8(stat.rsplit(|&byte| byte == b')').next()?).ok()?;
         let number = |at| fields.split_whitespace().nth(at)?.parse().ok();
         Some(Self { id, parent: number(1)?, session: number(3)? })

@@ -9,7 +9,8 @@ use tokio::signal::unix::{self, SignalKind};
 pub(super) struct Signals(Vec<(Signal, unix::Signal)>);
 
 impl Signals {
-    /// One that is being ignored, as under `nohup`, stays so, and the command inherits that.
+    /// Catches SIGINT, SIGTERM and SIGHUP. A signal that is being ignored, as under `nohup`, stays
+    /// ignored, and the command inherits that setting.
     pub(super) fn catch() -> io::Result<Self> {
         let status = fs::read_to_string("/proc/self/status")?;
         let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));

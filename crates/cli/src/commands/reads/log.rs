@@ -1,4 +1,4 @@
-//! The log, and what is on its way into it.
+//! The `log` command: the entries, or the pending updates.
 
 use std::pin::pin;
 

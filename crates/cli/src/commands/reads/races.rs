@@ -1,4 +1,5 @@
-//! The updates on one account that raced: one pass over the log to find them, and one to show them.
+//! `log --races`: the updates on one account that were concurrent with each other. One pass over
+//! the log finds them, and a second pass prints them.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::pin::pin;
@@ -11,10 +12,12 @@ use crate::fetch;
 use crate::output::Output;
 use crate::render::entry;
 
-/// How many of an update's rivals are named.
+/// The most rivals that are listed for one update. A rival is a concurrent update on the same
+/// account.
 const MAX_RIVALS: usize = 16;
-/// How many of each origin's batches are remembered. A batch can race only with those that stood
-/// in some queue along with it, and all the queues of a cluster hold far fewer.
+/// How many of each origin's batches are remembered. Two batches can be concurrent only if they
+/// were in some replica's queue together, and all the queues of a cluster hold far fewer batches
+/// than this.
 const MAX_RECENT_BATCHES: usize = 1 << 16;
 
 pub(super) async fn list(
@@ -54,7 +57,8 @@ pub(super) async fn list(
     Ok(())
 }
 
-/// Whether the update names the account, posted to it, or is about one of its `holds`.
+/// Whether the entry's update names the account, posted to it, or refers to one of its `holds`. A
+/// new hold on the account is added to `holds`.
 fn concerns(entry: &Entry, account: &AccountName, holds: &mut BTreeSet<UpdateId>) -> bool {
     let operation = entry.update.as_ref().map(|update| &update.operation);
     let is_named = operation.is_some_and(|it| it.accounts().any(|name| name == account));
@@ -68,8 +72,10 @@ fn concerns(entry: &Entry, account: &AccountName, holds: &mut BTreeSet<UpdateId>
 
 #[derive(Default)]
 struct Races {
-    /// Each origin's latest batches: their count, and the indexes of the account's updates there.
+    /// Each origin's latest batches that concern the account. For each batch: its number among that
+    /// origin's batches, and the indexes of its entries that concern the account.
     recent: BTreeMap<String, VecDeque<(u64, Vec<u64>)>>,
+    /// For the index of each entry that has rivals, the indexes of those rivals.
     rivals: BTreeMap<u64, Vec<u64>>,
 }
 

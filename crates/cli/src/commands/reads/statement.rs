@@ -61,7 +61,8 @@ impl Statement {
         let first =
             client.statement(&self.account, &filter, None, self.freshness.consistency()).await;
         let mut page = first.map_err(suggest_stale)?;
-        // It shows what was applied when it began, so that it ends even under load.
+        // Entries that are applied after the first page are left out, so that the command ends even
+        // under load.
         let last = page.applied;
         if page.is_final == Some(false) {
             note(NOT_FINAL);
