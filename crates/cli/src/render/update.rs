@@ -4,9 +4,9 @@
 use std::fmt::Display;
 use std::time::SystemTime;
 
-use lockstep_client::{Amount, Leg, Operation, Posting, Update};
-use lockstep_ledger::Time;
-use serde_json::{Map, Value, json};
+use lockstep_client::{CurrencyCode, Decimal, Leg, Posting, Update};
+use lockstep_ledger::{ShownValue, Time};
+use serde_json::{Map, Value};
 
 use super::time::rfc3339;
 
@@ -33,96 +33,60 @@ pub(super) fn add_update(
 ) {
     json.insert("kind".into(), kind(update).into());
     if let Some(update) = update {
-        json.extend(
-            fields(&update.operation, postings_and_time)
-                .into_iter()
-                .map(|(key, value)| (key.into(), value)),
-        );
+        for (key, value) in update.operation.shown() {
+            let fields = field(key, value, postings_and_time);
+            json.extend(fields.into_iter().map(|(key, value)| (key.into(), value)));
+        }
         json.insert("memo".into(), update.memo.as_str().into());
         json.extend(update.fence.map(|fence| ("fence".into(), fence.get().into())));
     }
 }
 
-fn fields(operation: &Operation, (postings, time): PostingsAndTime) -> Vec<(&'static str, Value)> {
+/// The JSON for one field of an operation. An amount has two keys, and an unknown value has none.
+fn field(key: &'static str, value: ShownValue, (postings, time): PostingsAndTime) -> Vec<(&'static str, Value)> {
     let text = |key, value: &dyn Display| (key, Value::from(value.to_string()));
-    // An applied update shows the amount of its last posting, which has the currency and that
-    // currency's number of places.
-    let posted = || {
-        let credit = postings.last()?;
-        Some(vec![text("amount", &credit.amount), text("currency", &credit.currency)])
+    let sum = |key, amount: Decimal, currency: Option<&CurrencyCode>| {
+        [text(key, &amount)].into_iter().chain(currency.map(|code| text("currency", code)))
     };
-    let amount_fields = |amount: &Amount| {
-        let currency = amount.currency().map(|code| text("currency", code));
-        posted().unwrap_or([text("amount", &amount.value())].into_iter().chain(currency).collect())
-    };
-    match operation {
-        Operation::Open { account, currency, overdraft, .. } => vec![
-            text("account", account),
-            text("currency", currency),
-            ("scale", currency.scale().into()),
-            text("overdraft", overdraft),
-        ],
-        Operation::Deposit { account, amount, .. }
-        | Operation::Withdraw { account, amount, .. } => {
-            [vec![text("account", account)], amount_fields(amount)].concat()
-        }
-        Operation::Transfer { account, to, amount, .. } => {
-            [vec![text("account", account), text("to", to)], amount_fields(amount)].concat()
-        }
-        Operation::Interest { account, rate, .. } => {
-            vec![text("account", account), text("rate", rate)]
-        }
-        Operation::Transact { legs, .. } => {
+    match value {
+        ShownValue::Text(value) => vec![(key, value.into())],
+        ShownValue::Number(value) => vec![(key, value.into())],
+        // An applied update shows the amount of its last posting, which has the currency and that
+        // currency's number of places.
+        ShownValue::Amount(typed) => match (postings.last(), typed) {
+            (Some(credit), _) => sum(key, credit.amount, Some(&credit.currency)).collect(),
+            (None, Some(typed)) => sum(key, typed.value(), typed.currency()).collect(),
+            (None, None) => Vec::new(),
+        },
+        ShownValue::Legs(legs) => {
             let leg = |leg: &Leg| {
-                let always = [text("account", leg.account()), text("amount", &leg.amount())];
-                Value::from_iter(
-                    always.into_iter().chain(leg.currency().map(|it| text("currency", it))),
-                )
+                let account = [text("account", leg.account())].into_iter();
+                Value::from_iter(account.chain(sum("amount", leg.amount(), leg.currency())))
             };
-            vec![("legs", legs.iter().map(leg).collect())]
+            vec![(key, legs.iter().map(leg).collect())]
         }
-        Operation::Hold { account, to, amount, expires_in, .. } => {
-            let end = expires_in.zip(time).map(|(span, time)| Time::from(time).after(span));
-            let end = end.map(|end| text("expires", &rfc3339(end.into())));
-            let span = expires_in.map(|span| ("expires_in_ms", json!(span.as_millis())));
-            let optional = to.iter().map(|to| text("to", to)).chain(span).chain(end);
-            [text("account", account)]
-                .into_iter()
-                .chain(amount_fields(amount))
-                .chain(optional)
-                .collect()
+        ShownValue::TimeAfter(span) => {
+            Vec::from_iter(time.map(|time| text(key, &rfc3339(Time::from(time).after(span).into()))))
         }
-        Operation::Capture { hold, amount, .. } => [
-            vec![text("hold", hold)],
-            posted().or(amount.as_ref().map(amount_fields)).unwrap_or_default(),
-        ]
-        .concat(),
-        Operation::Release { hold, .. } | Operation::Expire { hold, .. } => {
-            vec![text("hold", hold)]
-        }
-        Operation::Reverse { of, .. } => vec![text("of", of)],
-        Operation::InterestRun { period, accounts, rate, .. } => {
-            let currency = accounts.currency().map(|code| text("currency", code));
-            let prefix =
-                (!accounts.prefix().is_empty()).then(|| text("prefix", &accounts.prefix()));
-            [text("period", period), text("rate", rate)]
-                .into_iter()
-                .chain(currency)
-                .chain(prefix)
-                .collect()
-        }
-        Operation::Overdraft { account, overdraft, .. } => {
-            vec![text("account", account), text("overdraft", overdraft)]
-        }
-        Operation::Close { account, .. } => vec![text("account", account)],
-        Operation::Lock { lock, lease, .. } => {
-            vec![text("lock", lock), ("lease_ms", json!(lease.as_millis()))]
-        }
-        Operation::Renew { request, .. }
-        | Operation::Unlock { request, .. }
-        | Operation::Lapse { request, .. } => {
-            vec![text("request", request)]
-        }
-        _ => Vec::new(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use lockstep_client::Operation;
+
+    use super::*;
+
+    #[test]
+    fn a_hold_for_longer_than_a_json_number_can_say_is_shown() {
+        let hold = Operation::hold("a", Some("b"), "5".parse().unwrap(), Some(Duration::MAX));
+        let (update, mut json) = (Update::new("k".parse().unwrap(), hold.unwrap()), Map::new());
+        add_update(&mut json, Some(&update), (&[], Some(SystemTime::UNIX_EPOCH)));
+        assert_eq!(
+            Value::from(json).to_string(),
+            r#"{"kind":"hold","account":"a","amount":"5","to":"b","expires_in_ms":18446744073709551615,"expires":"9998-12-31T23:59:59.999Z","memo":""}"#
+        );
     }
 }
