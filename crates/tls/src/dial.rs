@@ -1,3 +1,5 @@
+//! Opening gRPC channels over TLS.
+
 use std::io;
 use std::sync::Arc;
 
@@ -12,9 +14,9 @@ use tokio_rustls::client::TlsStream;
 use tonic::transport::{self, Channel, Endpoint, Uri};
 use tower::util::BoxService;
 
-use crate::keys::PROVIDER;
+use crate::provider::PROVIDER;
 use crate::route::{CONNECT_TIMEOUT, Route};
-use crate::verifiers::OneNode;
+use crate::verifiers::NodeVerifier;
 use crate::{Error, Keys, NodeName};
 
 /// What the other side's certificate must be for.
@@ -23,7 +25,7 @@ use crate::{Error, Keys, NodeName};
 pub enum Expected {
     /// The host that is dialled.
     Host,
-    /// This node.
+    /// The node with this name, at whatever host.
     Node(NodeName),
 }
 
@@ -36,7 +38,8 @@ pub struct Dialler {
 }
 
 impl Dialler {
-    /// `keys` is called for each connection, so that a channel outlives any one certificate.
+    /// Makes a dialler. It calls `keys` for each connection, so that a channel goes on working
+    /// after a certificate is replaced.
     pub fn new(
         expected: Expected,
         keys: impl Fn() -> Result<Keys, Error> + Send + Sync + 'static,
@@ -44,7 +47,7 @@ impl Dialler {
         Self { keys: Arc::new(keys), expected, route: Route::default() }
     }
 
-    /// The same, going by `route`.
+    /// Makes the dialler connect to the addresses of `route`.
     #[must_use]
     pub fn via(self, route: Route) -> Self {
         Self { route, ..self }
@@ -83,9 +86,9 @@ impl Dialler {
             .with_safe_default_protocol_versions()?;
         let builder = match &self.expected {
             Expected::Host => builder.with_root_certificates(authorities),
-            Expected::Node(node) => builder
-                .dangerous()
-                .with_custom_certificate_verifier(Arc::new(OneNode(authorities, node.clone()))),
+            Expected::Node(node) => builder.dangerous().with_custom_certificate_verifier(Arc::new(
+                NodeVerifier(authorities, node.clone()),
+            )),
         };
         let mut config = match own {
             Some(own) => builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(own))),
@@ -96,7 +99,8 @@ impl Dialler {
     }
 }
 
-/// Requests say `https`. The endpoint itself does not, or tonic would want to do the TLS itself.
+/// Makes the requests carry the scheme `https`. The endpoint's own URI keeps `http`, because tonic
+/// would otherwise want to do the TLS itself.
 fn as_https(endpoint: &Endpoint) -> Endpoint {
     let origin = endpoint.uri().to_string().replacen("http:", "https:", 1).parse();
     origin.map_or_else(|_| endpoint.clone(), |origin| endpoint.clone().origin(origin))

@@ -1,9 +1,10 @@
+//! One side's keys: reading them from files, accepting connections, and checking certificates.
+
 use std::fs;
 use std::path::Path;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 use std::time::SystemTime;
 
-use rustls::crypto::{CryptoProvider, ring};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{PrivateKeyDer, UnixTime};
 use rustls::server::{NoServerSessionStorage, WebPkiClientVerifier};
@@ -11,12 +12,9 @@ use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{RootCertStore, ServerConfig};
 use tokio_rustls::TlsAcceptor;
 
-use crate::verifiers::{AnyHolder, check_server};
+use crate::provider::PROVIDER;
+use crate::verifiers::{AnyClientVerifier, check_server};
 use crate::{Certificate, Error, NodeName, Subject, subject};
-
-#[allow(deprecated, reason = "only for its lack of post-quantum key exchange, as the manual says")]
-pub(crate) static PROVIDER: LazyLock<Arc<CryptoProvider>> =
-    LazyLock::new(|| ring::default_provider().into());
 
 /// The authorities that one side trusts, and its own certificate if it has one.
 #[derive(Clone)]
@@ -32,14 +30,14 @@ impl Keys {
         let (trusted, mut authorities) = (certificates(ca)?, RootCertStore::empty());
         let mut expiry = SystemTime::UNIX_EPOCH;
         for certificate in trusted {
-            expiry = expiry.max(subject::expiry(&certificate).map_err(blame(ca))?);
-            authorities.add(certificate).map_err(|error| blame(ca)(error.into()))?;
+            expiry = expiry.max(subject::expiry(&certificate).map_err(in_file(ca))?);
+            authorities.add(certificate).map_err(|error| in_file(ca)(error.into()))?;
         }
         let mut keys = Self { authorities: authorities.into(), own: None, expiry };
         if let Some((cert, key)) = own {
             let chain = certificates(cert)?;
             for certificate in &chain {
-                keys.expiry = keys.expiry.min(subject::expiry(certificate).map_err(blame(cert))?);
+                keys.expiry = keys.expiry.min(subject::expiry(certificate).map_err(in_file(cert))?);
             }
             let secret = PrivateKeyDer::from_pem_slice(&read(key)?)
                 .map_err(|_| Error(format!("{} has no unencrypted PEM key", key.display())))?;
@@ -51,20 +49,21 @@ impl Keys {
         Ok(keys)
     }
 
-    /// When its own chain, or the last of the authorities, runs out.
+    /// When these keys stop working: when a certificate of this side's own chain expires, or when
+    /// all the authorities have expired, whichever comes first.
     pub fn expiry(&self) -> SystemTime {
         self.expiry
     }
 
-    /// Checks that a peer with the same authorities would take these for the keys of `node`, both
-    /// when it dials and when it is dialled.
+    /// Checks that a peer with the same authorities would accept these keys as those of `node`,
+    /// whichever side dials.
     pub fn check_own(&self, node: &NodeName) -> Result<(), Error> {
         let chain = &self.certified()?.cert;
         self.identify(chain)?.check_is(node)?;
         Ok(check_server(&self.authorities, &chain[0], &chain[1..], UnixTime::now())?)
     }
 
-    /// Whose certificate a caller has shown, provided that it is to be trusted now.
+    /// Checks that a caller's certificate chain is to be trusted now, and tells whose it is.
     pub fn identify(&self, chain: &[Certificate]) -> Result<Subject, Error> {
         let (first, rest) = chain.split_first().ok_or(Error("there is no certificate".into()))?;
         WebPkiClientVerifier::builder_with_provider(self.authorities.clone(), PROVIDER.clone())
@@ -74,14 +73,16 @@ impl Keys {
         Subject::of(first)
     }
 
-    /// Accepts callers with any certificate or none. Only [`identify`](Self::identify) tells who they are.
+    /// Gives an acceptor that lets in callers with any certificate or none. Only
+    /// [`identify`](Self::identify) tells who they are.
     pub fn acceptor(&self) -> Result<TlsAcceptor, Error> {
         let mut config = ServerConfig::builder_with_provider(PROVIDER.clone())
             .with_safe_default_protocol_versions()?
-            .with_client_cert_verifier(Arc::new(AnyHolder))
+            .with_client_cert_verifier(Arc::new(AnyClientVerifier))
             .with_cert_resolver(Arc::new(SingleCertAndKey::from(self.certified()?.clone())));
         config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
-        // Connections are few and long, so each may as well prove its key afresh.
+        // Sessions are not resumed. Connections are few and last long, so each one can afford a full
+        // handshake, in which the caller proves its key again.
         config.session_storage = Arc::new(NoServerSessionStorage {});
         config.send_tls13_tickets = 0;
         Ok(Arc::new(config).into())
@@ -92,7 +93,7 @@ impl Keys {
     }
 }
 
-/// At least one.
+/// Reads the certificates in a PEM file. It is an error if there is none.
 fn certificates(path: &Path) -> Result<Vec<Certificate<'static>>, Error> {
     match Certificate::pem_slice_iter(&read(path)?).collect::<Result<Vec<_>, _>>() {
         Ok(found) if !found.is_empty() => Ok(found),
@@ -107,6 +108,7 @@ fn read(path: &Path) -> Result<Vec<u8>, Error> {
     Ok(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).to_vec())
 }
 
-fn blame(path: &Path) -> impl Fn(Error) -> Error {
+/// Gives a function that puts `path` before an error's message.
+fn in_file(path: &Path) -> impl Fn(Error) -> Error {
     move |error| Error(format!("{}: {error}", path.display()))
 }

@@ -1,14 +1,16 @@
-//! TLS, as nodes and clients share it.
+//! The TLS code that nodes and clients share.
 //!
 //! - A client knows a node by its host name, so any gRPC library can be a client.
 //! - A node knows another by the name in its certificate, so addresses are free to change.
 //! - Accepting a connection proves only that the caller holds the key to the certificate that it
-//!   showed. [`Keys::identify`] says whose that is. So a refusal can give its reason in words, and
-//!   an open connection can be judged again when the authorities change.
-//! - No error shows anything of what a file holds.
+//!   showed. [`Keys::identify`] checks the certificate afterwards, and says whose it is. So a
+//!   refusal can give its reason in words, and an open connection can be checked again when the
+//!   authorities change.
+//! - No error message quotes the contents of a file.
 
 mod dial;
 mod keys;
+mod provider;
 mod route;
 mod subject;
 mod verifiers;

@@ -1,4 +1,4 @@
-//! From a host's name to a socket.
+//! Resolving a host's name, and connecting to one of its addresses.
 
 use std::io;
 use std::net::SocketAddr;
@@ -11,9 +11,10 @@ use tokio::net::{TcpStream, lookup_host};
 use tokio::time::{sleep, timeout};
 use tonic::transport::{self, Channel, Endpoint, Uri};
 
-/// For a connection, and again for its handshake. To resolve a name may take longer.
+/// The time limit for opening a connection. The handshake gets the same time again. Resolving a
+/// name is not limited by it.
 pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
-/// How long one of a host's addresses is tried alone.
+/// How long one of a host's addresses is tried before the next address is tried as well.
 const HEAD_START: Duration = Duration::from_millis(200);
 const MAX_ADDRESSES: usize = 8;
 
@@ -27,7 +28,7 @@ impl Route {
         Ok(Self(Some(lookup_host(address).await?.take(MAX_ADDRESSES).collect())))
     }
 
-    /// Connects to an `http://` endpoint this way, without TLS.
+    /// Connects to an `http://` endpoint by this route, without TLS.
     pub async fn connect(self, endpoint: &Endpoint) -> Result<Channel, transport::Error> {
         let dial = move |uri| self.clone().dial(uri).map(|socket| socket.map(TokioIo::new));
         endpoint.connect_with_connector(tower::service_fn(dial)).await

@@ -9,7 +9,7 @@ use crate::{Certificate, Error};
 
 const SCHEME: &str = "lockstep://";
 
-/// One node of one cluster. Its certificate has this as a URI: `lockstep://CLUSTER/NAME`.
+/// One node of one cluster. Its certificate has this name as a URI: `lockstep://CLUSTER/NAME`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct NodeName(String);
 
@@ -30,14 +30,14 @@ impl fmt::Display for NodeName {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Subject {
-    /// A node's.
+    /// A node's certificate.
     Node(NodeName),
-    /// Anyone else's, by its common name.
+    /// Any other certificate, known by its common name.
     Client(String),
 }
 
 impl Subject {
-    /// What `certificate` claims, whoever signed it.
+    /// Reads whose `certificate` claims to be. It does not check the signature.
     pub(crate) fn of(certificate: &Certificate) -> Result<Self, Error> {
         let certificate = parse(certificate)?;
         let alternatives = certificate.subject_alternative_name().map_err(|_| malformed())?;
@@ -54,7 +54,7 @@ impl Subject {
         }
     }
 
-    /// Checks that it is `node`.
+    /// Checks that the certificate is that of `node`.
     pub fn check_is(&self, node: &NodeName) -> Result<(), Error> {
         match self {
             Self::Node(mine) if mine == node => Ok(()),

@@ -1,4 +1,4 @@
-//! The two places at which a handshake departs from the rules of the web.
+//! The two certificate verifiers that replace the usual checks of the web's TLS.
 
 use std::sync::Arc;
 
@@ -12,10 +12,11 @@ use rustls::{
     SignatureScheme,
 };
 
-use crate::keys::PROVIDER;
+use crate::provider::PROVIDER;
 use crate::{Certificate, NodeName, Subject};
 
-/// Both verifiers leave it to rustls to see that the other side holds its certificate's key.
+/// The methods that both verifiers share. They have rustls check that the other side has the key to
+/// its certificate.
 macro_rules! check_possession {
     () => {
         fn verify_tls12_signature(
@@ -42,11 +43,12 @@ macro_rules! check_possession {
     };
 }
 
-/// Takes a server for what it is only if it is this node, at whatever address.
+/// Accepts a server only if its certificate is trusted and names the given node. The server's
+/// address does not matter.
 #[derive(Debug)]
-pub(crate) struct OneNode(pub(crate) Arc<RootCertStore>, pub(crate) NodeName);
+pub(crate) struct NodeVerifier(pub(crate) Arc<RootCertStore>, pub(crate) NodeName);
 
-impl ServerCertVerifier for OneNode {
+impl ServerCertVerifier for NodeVerifier {
     check_possession!();
 
     fn verify_server_cert(
@@ -65,11 +67,12 @@ impl ServerCertVerifier for OneNode {
     }
 }
 
-/// Lets any caller through the handshake, which earns it nothing.
+/// Lets any caller complete the handshake. That gives the caller no rights: its certificate is
+/// checked afterwards.
 #[derive(Debug)]
-pub(crate) struct AnyHolder;
+pub(crate) struct AnyClientVerifier;
 
-impl ClientCertVerifier for AnyHolder {
+impl ClientCertVerifier for AnyClientVerifier {
     check_possession!();
 
     fn client_auth_mandatory(&self) -> bool {
