@@ -19,6 +19,7 @@ use crate::health::{Health, tell_supervisor};
 use crate::metrics::Metrics;
 use crate::peers::{LinkThread, Links, Peers};
 use crate::port::{Port, Purpose};
+use crate::random::random;
 use crate::register::{Register, Store};
 use crate::security::{BrowserGuard, Trust};
 use crate::web::Web;
@@ -158,9 +159,15 @@ impl Daemon {
 
         let (node, links) = (replica.node(), Links::default());
         let (engine, drive) = engine::new(replica, metrics.clone());
-        let register =
-            Register::start(store.clone(), &config.settings, node, engine.clone(), links.clone())
-                .await?;
+        let clients_of_peers = links.clients();
+        let register = Register::start(
+            store.clone(),
+            &config.settings,
+            node,
+            engine.clone(),
+            clients_of_peers,
+        )
+        .await?;
         let peers = Peers::new(
             (config.clone(), trust.clone()),
             (node, run),
@@ -191,7 +198,7 @@ impl Daemon {
         let result = tokio::select! {
             result = &mut ended => result,
             never = stopping => never,
-            error = register.run() => {
+            error = register.serve_engine() => {
                 engine.stop().await;
                 ended.await.and(Err(error))
             }
@@ -253,9 +260,4 @@ async fn on_thread<T: Send + 'static>(
         std::thread::Builder::new().name(name.into()).spawn(move || _ = sender.send(work()));
     spawned.map_err(|error| Error::Internal(format!("cannot start the {name} thread: {error}")))?;
     Ok(result.await.map_err(|_| Error::Internal(format!("the {name} thread panicked")))??)
-}
-
-pub(crate) fn random() -> u64 {
-    let (high, low) = uuid::Uuid::new_v4().as_u64_pair();
-    high ^ low
 }

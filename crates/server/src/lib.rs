@@ -8,6 +8,7 @@
 mod api;
 mod config;
 mod daemon;
+mod deprecated;
 mod engine;
 mod error;
 mod health;
@@ -15,13 +16,16 @@ mod metrics;
 mod offline;
 mod peers;
 mod port;
+mod random;
 mod register;
 mod security;
 mod usage;
 mod web;
 
-pub use config::{Address, Config, ConfigError, MemberConfig, Plan, Site, Transport};
+pub use config::{Address, Config, ConfigError, NodeConfig, Plan, Site, Transport};
 pub use daemon::{serve, serve_and_reload};
+#[allow(deprecated, reason = "programs written against release 0.1.0 use this path")]
+pub use deprecated::MemberConfig;
 pub use error::Error;
 pub use metrics::count_dropped_log_line;
 pub use offline::{check_backup, check_backup_from, reset, restore, verify};

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU64;
 use std::time::{Duration, SystemTime};
 
 use lockstep_proto::reason;
-use lockstep_replica::{Receipt, Status};
+use lockstep_replica::{PeerStatus, Receipt, Status};
 use prometheus_client::encoding::text::encode;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -13,8 +13,6 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
 use tonic::Code;
-
-use crate::engine::Gauges;
 
 const SLOW_SYNC: Duration = Duration::from_secs(1);
 
@@ -29,6 +27,14 @@ static DROPPED_LOG_LINES: LazyLock<Counter> = LazyLock::new(Counter::default);
 /// Notes, for the metrics, that a line was left out of the log because nobody was reading it.
 pub fn count_dropped_log_line() {
     DROPPED_LOG_LINES.inc();
+}
+
+/// The replica's values that change all the time. The engine samples them only on each tick.
+#[derive(Clone, Default)]
+pub(crate) struct Gauges {
+    pub(crate) peers: Vec<PeerStatus>,
+    pub(crate) clock_correction: i64,
+    pub(crate) time_ahead: Duration,
 }
 
 pub(crate) struct Metrics {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use lockstep_replica::{BackupReader, Fault, NodeId, Replica, RunId, Status, Verified};
 use lockstep_store::{Directory, Disk};
 
-use crate::daemon::random;
+use crate::random::random;
 use crate::register::Store;
 use crate::{Config, Error, Plan};
 
@@ -54,7 +54,7 @@ pub fn restore(backup: &Path, plan: Plan, root: &Path) -> Result<(Vec<PathBuf>, 
     let from_start = || {
         (&file).rewind().map(|()| BufReader::new(&file)).map_err(|error| unreadable(backup, &error))
     };
-    let plan = plan.following(&BackupReader::new(from_start()?)?.1)?;
+    let plan = plan.restored_from(&BackupReader::new(from_start()?)?.1)?;
     // The configuration files come last, so that an interrupted restore leaves nothing to start.
     let vacancies = plan.vacancies(root)?;
     let mut filled = vacancies.iter().map(|(settings, path)| {

@@ -25,10 +25,10 @@ use tokio::time::{Instant, sleep};
 use self::hello::Hello;
 use self::link::Link;
 pub(crate) use self::thread::LinkThread;
+use crate::Config;
 use crate::engine::Engine;
-use crate::register::Register;
+use crate::register::{PeerClients, Register};
 use crate::security::Trust;
-use crate::{Address, Config};
 
 /// How long a removed node keeps its links once it has lost its vote, so that it hears the outcome.
 const GRACE: Duration = Duration::from_secs(5);
@@ -44,6 +44,12 @@ impl Links {
 
     pub(crate) fn all(&self) -> Vec<Arc<Link>> {
         self.0.read().unwrap_or_else(PoisonError::into_inner).values().cloned().collect()
+    }
+
+    /// Lets the register send its calls over the connections of these links.
+    pub(crate) fn clients(&self) -> PeerClients {
+        let links = self.clone();
+        Arc::new(move |id| links.get(id)?.client())
     }
 }
 
@@ -89,17 +95,6 @@ impl Peers {
         }
     }
 
-    /// Where a node is dialled. An address that came with `member add` is newer than any file.
-    pub(crate) fn address(&self, seat: &Seat) -> Option<Address> {
-        match &seat.address {
-            Some(address) => address.parse().ok(),
-            None => {
-                let listed = self.config.members.iter().find(|m| m.id == seat.member.id.get());
-                listed.map(|member| member.peer.clone())
-            }
-        }
-    }
-
     /// Retires the links that are no longer wanted, and gives those that are new.
     fn revise_links(&self, votes_seen: &mut BTreeMap<ReplicaId, Instant>) -> Vec<Arc<Link>> {
         let (charter, me) = (self.engine.charter(), self.hello.me.id);
@@ -109,8 +104,9 @@ impl Peers {
             seat.member.id != me && (!seat.is_removed || votes_seen.contains_key(&seat.member.id))
         };
         let wanted = charter.seats().filter(is_wanted);
-        let wanted: Vec<_> =
-            wanted.filter_map(|seat| Some((&seat.member, self.address(seat)?))).collect();
+        let wanted: Vec<_> = wanted
+            .filter_map(|seat| Some((&seat.member, self.config.peer_address(seat)?)))
+            .collect();
 
         let mut links = self.links.0.write().unwrap_or_else(PoisonError::into_inner);
         let stale =

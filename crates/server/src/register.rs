@@ -1,10 +1,12 @@
 //! The register that decides epochs: openraft, used as one compare-and-swap cell.
 //!
-//! Its timers are off. It is silent while the members stay as they are, and holds an election only
-//! when there is something to decide and no leader at hand. So a busy machine causes no elections,
-//! and a dead leader costs no timeout beyond the one that noticed its death.
+//! openraft's timers are off. The register sends nothing while the members stay as they are, and
+//! holds an election only when there is something to decide and no leader can be reached. So a busy
+//! machine causes no elections. And once the replicas have noticed that a leader is dead, the
+//! register needs no timeout of its own to replace it.
 
 mod consulting;
+mod format;
 mod leading;
 mod machine;
 mod network;
@@ -16,29 +18,26 @@ use std::time::Duration;
 
 use lockstep_clock::ReplicaId;
 use lockstep_replica::{Charter, NodeId, Settings};
-use openraft::{Raft, SnapshotPolicy, Vote};
+use openraft::{Raft, SnapshotPolicy};
 use tokio::sync::{Mutex, watch};
 use tokio::time::{sleep, timeout};
 
+use self::format::{Call, Reply, Types, Value};
 use self::machine::Machine;
-use self::network::{Call, Network, Reply};
+use self::network::Network;
+pub(crate) use self::network::PeerClients;
 pub(crate) use self::storage::Store;
 use crate::Error;
 use crate::engine::Engine;
-use crate::peers::Links;
 
-/// A vote takes two syncs and a round trip, however short `failover` is.
+/// The least time that a call may take. A vote needs two syncs and a round trip, however short
+/// `failover` is.
 const MIN_PATIENCE: Duration = Duration::from_millis(200);
 
-/// What the register holds: the last charter that won.
-type Value = Option<Arc<Charter>>;
+/// The id of each voter's data directory, with the replica id under which that voter is reached.
 type Voters = BTreeMap<u64, ReplicaId>;
 
-openraft::declare_raft_types!(
-    /// A voter is a data directory, so a wiped node is a stranger. Its replica id says how to reach it.
-    pub(crate) Types: D = Arc<Charter>, R = Value, NodeId = u64, Node = ReplicaId, SnapshotData = Value
-);
-
+/// This node's part in the register.
 pub(crate) struct Register {
     raft: Raft<Types>,
     id: ReplicaId,
@@ -47,8 +46,9 @@ pub(crate) struct Register {
     network: Network,
     decided: watch::Receiver<Value>,
     patience: Duration,
-    /// Requests share one election, and one change of voters.
+    /// Locked during an election, so that calls which arrive together share one election.
     electing: Mutex<()>,
+    /// Locked during a change of voters, so that calls which arrive together share one change.
     settling: Mutex<()>,
 }
 
@@ -58,12 +58,12 @@ impl Register {
         settings: &Settings,
         node: NodeId,
         engine: Engine,
-        links: Links,
+        clients: PeerClients,
     ) -> Result<Arc<Self>, Error> {
         let patience = settings.patience().max(MIN_PATIENCE);
         let millis = patience.as_millis() as u64;
-        // With no timers, these only limit how long a call may take, and how long after a leader's
-        // last word its voters refuse another.
+        // The timers are off. So these times only set how long a call may take, and how long voters
+        // refuse a new candidate after the last message from their leader.
         let config = openraft::Config {
             enable_tick: false,
             enable_heartbeat: false,
@@ -77,7 +77,7 @@ impl Register {
             ..Default::default()
         };
         let config = config.validate().map_err(|error| Error::Register(error.to_string()))?;
-        let network = Network::new(node.get(), links, engine.clone());
+        let network = Network::new(node.get(), clients, engine.clone());
         let (machine, decided) = Machine::new(store.clone()).await;
         let raft = Raft::new(node.get(), config.into(), network.clone(), store, machine).await;
         let raft = raft.map_err(|error| Error::Register(error.to_string()))?;
@@ -96,20 +96,20 @@ impl Register {
     }
 
     /// Serves the engine for as long as this future is polled, or until the register fails.
-    pub(crate) async fn run(&self) -> Error {
+    pub(crate) async fn serve_engine(&self) -> Error {
         let mut metrics = self.raft.metrics();
         let failure = async {
             let ended = metrics.wait_for(|metrics| metrics.running_state.is_err()).await;
             let cause = ended.ok().and_then(|metrics| metrics.running_state.clone().err());
             Error::Register(cause.map_or("it has stopped".into(), |cause| cause.to_string()))
         };
-        let chores = async {
+        let tasks = async {
             tokio::join!(self.pass_on_decisions(), self.offer_proposals(), self.keep_voters());
             std::future::pending().await
         };
         tokio::select! {
             error = failure => error,
-            never = chores => never,
+            never = tasks => never,
         }
     }
 
@@ -124,7 +124,8 @@ impl Register {
         }
     }
 
-    /// The nodes that the register needs links to. One that was removed votes on its own removal.
+    /// The nodes that the register needs links to. They can include a removed node, because that
+    /// node votes on its own removal.
     pub(crate) fn nodes(&self) -> BTreeSet<ReplicaId> {
         let membership = self.raft.server_metrics().borrow().membership_config.clone();
         membership.nodes().map(|(_, &id)| id).collect()
@@ -136,7 +137,7 @@ impl Register {
         matches!(&membership.membership().get_joint_config()[..], [voters] if voters.contains(&node.get()))
     }
 
-    /// Changes whenever [`nodes`](Self::nodes) may have.
+    /// A watch that fires whenever [`nodes`](Self::nodes) may have changed.
     pub(crate) fn changes(&self) -> watch::Receiver<impl Send + Sync + use<>> {
         self.raft.server_metrics()
     }
@@ -166,21 +167,22 @@ impl Register {
         }
     }
 
-    /// Sets the register up, and then has its voters follow the charter's.
+    /// Sets the register up, and then keeps its voters the same as the charter's voters.
     async fn keep_voters(&self) {
-        let (mut charters, mut was_astray) = (self.engine.charters(), false);
-        // Setting the register up holds an election.
+        let (mut charters, mut was_outdated) = (self.engine.charters(), false);
+        // Setting the register up holds an election, so it has to wait until the grace is over.
         let _ = self.engine.grace_over().await;
         loop {
             let charter = charters.borrow_and_update().clone();
             let voters = voters(&charter);
             self.initialize().await;
-            let is_astray = !charter.is_root()
+            let is_outdated = !charter.is_root()
                 && voters.contains_key(&self.node.get())
                 && !self.has_exactly(&voters);
-            // The first member sees to it at once, and the others if that comes to nothing.
+            // The first member corrects the voters at once. The other nodes try only if the voters
+            // are still wrong at their next check.
             let is_first = charter.members().first() == Some(&self.id);
-            if (std::mem::replace(&mut was_astray, is_astray) || is_first) && is_astray {
+            if (std::mem::replace(&mut was_outdated, is_outdated) || is_first) && is_outdated {
                 self.consult(Call::Settle(charter)).await;
             }
             if let Ok(Err(_)) = timeout(self.patience, charters.changed()).await {
@@ -189,7 +191,8 @@ impl Register {
         }
     }
 
-    /// Every first voter does this with the same list. Once begun, a register refuses.
+    /// Sets up a new register. Every voter of the first charter does this, with the same list of
+    /// voters. openraft refuses if the register is set up already, and that error is ignored.
     async fn initialize(&self) {
         let charter = self.engine.charter();
         if charter.is_root() {
@@ -204,16 +207,11 @@ impl Register {
     }
 }
 
-/// Takes away any claim in `vote` that node `me` leads. Its directory may be an older copy, which
-/// would then reuse the places of entries that it has lost. An election checks its log.
-fn abdicate(vote: &mut Vote<u64>, me: u64) {
-    vote.committed &= vote.leader_id.voted_for() != Some(me);
-}
-
 fn voters(charter: &Charter) -> Voters {
     charter.voters().map(|(id, node)| (node.get(), id)).collect()
 }
 
+/// Waits for the next charter in `values`. Gives `None` once the sender is gone.
 async fn next(values: &mut watch::Receiver<Value>) -> Value {
     loop {
         values.changed().await.ok()?;

@@ -40,7 +40,8 @@ impl Api {
             id: id.get(),
             address: self
                 .peers
-                .address(seat)
+                .config
+                .peer_address(seat)
                 .map(|address| address.to_string())
                 .unwrap_or_default(),
             role: render::role(role).into(),

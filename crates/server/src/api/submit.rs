@@ -14,7 +14,7 @@ use tonic::{Status, Streaming};
 use super::deadline::Deadline;
 use super::errors::invalid;
 use super::{Api, WINDOW_BYTES, new_names, render};
-use crate::engine::{Engine, Pending, Refusal, Room, Series};
+use crate::engine::{Engine, FutureAnswer, Refusal, Series, SubmitPermit};
 use crate::usage::{Lease, Resource, Usage};
 
 /// What one stream may have unanswered, or answered and unread. Past that, it is not read from.
@@ -76,7 +76,7 @@ impl Submission {
     async fn submit(
         self,
         engine: &Engine,
-        room: Room,
+        room: SubmitPermit,
         series: Series,
     ) -> Result<Submitted, Refusal> {
         let answer = engine.submit((self.updates, self.detail), room, series).await?;
@@ -106,7 +106,7 @@ fn check(update: &pb::Update) -> Result<Update, Invalid> {
 
 struct Submitted {
     ids: Vec<Vec<String>>,
-    answer: Pending<Vec<Receipt>>,
+    answer: FutureAnswer<Vec<Receipt>>,
 }
 
 impl Submitted {

@@ -1,3 +1,5 @@
+//! The address of a port, as `HOST:PORT`.
+
 use std::fmt;
 use std::net::{IpAddr, Ipv6Addr};
 use std::str::FromStr;
@@ -27,7 +29,8 @@ impl Address {
         self.host.trim_matches(['[', ']'])
     }
 
-    /// Whether it is sure to stay on this machine. Any other name could come to mean anything.
+    /// Whether the address is sure to be on this machine. No name but `localhost` counts, because
+    /// any other name could later resolve to another machine.
     pub fn is_loopback(&self) -> bool {
         self.host == "localhost" || self.ip().is_some_and(|ip| ip.to_canonical().is_loopback())
     }
@@ -36,7 +39,7 @@ impl Address {
         self.ip().is_some_and(|ip| ip.is_unspecified())
     }
 
-    /// Its port, if it stands for every interface with IPv4 and IPv6.
+    /// The port, if the host is `[::]`, which stands for every interface with IPv4 and IPv6.
     pub(crate) fn dual_stack_port(&self) -> Option<u16> {
         (self.ip() == Some(Ipv6Addr::UNSPECIFIED.into())).then_some(self.port)
     }
@@ -45,8 +48,9 @@ impl Address {
         self.host().parse().ok()
     }
 
-    /// What to listen on in order to be reached here. A name may stand for an address that changes,
-    /// or that belongs to a router, so it gives every interface, with IPv4 and IPv6.
+    /// The address to listen on in order to be reached at this address. A host name may stand for
+    /// an IP address that changes, or that belongs to a router. So for a name other than
+    /// `localhost`, this gives every interface, with IPv4 and IPv6.
     pub(crate) fn to_listen_on(&self) -> Self {
         let host = if self.ip().is_some() || self.is_loopback() { &self.host } else { "[::]" };
         Self { host: host.into(), port: self.port }

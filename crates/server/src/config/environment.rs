@@ -1,7 +1,7 @@
 //! Overrides from `LOCKSTEP_*` variables.
 
 const PREFIX: &str = "LOCKSTEP_";
-/// The keys that a variable can set. In its name, `__` stands for the dot.
+/// The keys that a variable can set. In the variable's name, `__` stands for the dot.
 pub(super) const KEYS: &[&str] = &[
     "cluster",
     "name",
@@ -39,7 +39,8 @@ const NOT_KEYS: &[&str] = &[
 /// The keys and values that `variables` set.
 ///
 /// Other programs put variables under this prefix too; Kubernetes does so for a service called
-/// `lockstep`. So an unknown one is an error if it looks like a slip, and otherwise a warning.
+/// `lockstep`. So an unknown variable is an error only if it looks like a misspelt key. Otherwise
+/// it gets a warning.
 pub(super) fn overrides(
     variables: impl IntoIterator<Item = (String, String)>,
 ) -> Result<Vec<(&'static str, String)>, String> {

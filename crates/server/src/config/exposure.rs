@@ -3,10 +3,10 @@
 use super::{Address, Config, ConfigError};
 
 impl Config {
-    /// Checks each address that this node listens on or dials.
+    /// Checks that no address which this node listens on or dials lacks the TLS that it needs.
     pub(crate) fn check_plaintext(&self) -> Result<(), ConfigError> {
         let ports = [&self.listen.client, &self.listen.peer, &self.listen.http];
-        let mut all = ports.into_iter().chain(self.members.iter().map(|member| &member.peer));
+        let mut all = ports.into_iter().chain(self.nodes.iter().map(|node| &node.peer));
         all.try_for_each(|address| self.check_exposure(address)).map_err(ConfigError)
     }
 
@@ -20,14 +20,16 @@ impl Config {
         ))
     }
 
-    /// Whether nothing but being on loopback keeps strangers out.
+    /// Whether the node relies on loopback alone to keep strangers out: it has no TLS, and
+    /// `insecure` is not set.
     fn trusts_loopback(&self) -> bool {
         self.tls.is_none() && !self.insecure
     }
 
-    /// Where clients reach this node: at the host that its peers dial, unless it listens on another.
+    /// Where clients reach this node. If the client port listens on every interface, the host is
+    /// the one that peers dial.
     pub(crate) fn endpoint(&self) -> Address {
-        let me = self.members.iter().find(|member| member.name == self.settings.me.name);
+        let me = self.nodes.iter().find(|node| node.name == self.settings.me.name);
         match me.filter(|_| self.listen.client.is_wildcard()) {
             Some(me) => me.peer.with_port_of(&self.listen.client),
             None => self.listen.client.clone(),

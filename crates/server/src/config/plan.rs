@@ -8,11 +8,14 @@ use std::time::Duration;
 
 use lockstep_replica::{Charter, Settings};
 
-use super::{
-    Address, Config, ConfigError, MemberConfig, RESTORED, check_failover, check_members,
-    check_name, settings,
-};
-use crate::Folders;
+use super::file::{RESTORED, check_failover};
+use super::nodes::{check_nodes, settings};
+use super::{Address, Config, ConfigError, NodeConfig, check_name};
+
+/// The two folders that lie beside the nodes' folders, for the keys of the CA and of the clients.
+/// No node may have either name.
+pub(crate) const AUTHORITY_FOLDER: &str = "authority";
+pub(crate) const CLIENTS_FOLDER: &str = "clients";
 
 /// A node that is yet to be set up.
 #[derive(Clone, Debug)]
@@ -30,10 +33,10 @@ pub struct Site {
 }
 
 impl Site {
-    /// A node that takes three ports, from that of `client` up.
+    /// A node that takes three ports in a row. The first is the port of `client`.
     pub fn new(name: String, client: Address, is_witness: bool) -> Result<Self, ConfigError> {
         match (client.plus(1), client.plus(2)) {
-            _ if Folders::RESERVED.contains(&name.as_str()) => {
+            _ if [AUTHORITY_FOLDER, CLIENTS_FOLDER].contains(&name.as_str()) => {
                 Err(ConfigError(format!("the name {name} is kept for the folder of that name")))
             }
             (Some(peer), Some(http)) => Ok(Self { name, client, peer, http, is_witness }),
@@ -41,7 +44,8 @@ impl Site {
         }
     }
 
-    /// Checks that it has neither a file nor data under `root`, and gives where its data would go.
+    /// Checks that this node has neither a configuration file nor data under `root`, and gives the
+    /// path of its future data directory.
     pub fn vacancy(&self, root: &Path) -> Result<PathBuf, ConfigError> {
         let [file, data] = ["lockstep.toml", "data"].map(|name| root.join(&self.name).join(name));
         match [file, data.clone()].into_iter().find(|path| path.exists()) {
@@ -53,8 +57,8 @@ impl Site {
         }
     }
 
-    /// Its file under `root`, if that has been written for it as the node `id` of `cluster`, with
-    /// `data_dir` if that is given.
+    /// The path of this node's configuration file under `root`, if the file exists and describes
+    /// this node as the node `id` of `cluster`. If `data_dir` is given, the file must have that too.
     pub fn file_in(
         &self,
         root: &Path,
@@ -62,13 +66,13 @@ impl Site {
         data_dir: Option<&Path>,
     ) -> Option<PathBuf> {
         let path = root.join(&self.name).join("lockstep.toml");
-        let Config { settings, members, data_dir: written, .. } =
+        let Config { settings, nodes, data_dir: written, .. } =
             Config::load_as_written(&path).ok()?;
         let is_its_own = settings.founding.cluster() == cluster
             && data_dir.is_none_or(|given| path.with_file_name("").join(given) == written)
             && settings.me.name == self.name
             && settings.me.is_witness == self.is_witness
-            && members.iter().any(|it| it.id == id && it.name == self.name && it.peer == self.peer);
+            && nodes.iter().any(|it| it.id == id && it.name == self.name && it.peer == self.peer);
         is_its_own.then_some(path)
     }
 }
@@ -77,10 +81,10 @@ impl Site {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Transport {
-    /// Not at all, so that it runs on loopback only.
+    /// No TLS, and the node runs on loopback only.
     #[default]
     Loopback,
-    /// Not at all, wherever it runs.
+    /// No TLS, and the node may run on any address.
     Insecure,
     /// With TLS.
     Tls,
@@ -90,7 +94,7 @@ pub enum Transport {
 #[derive(Debug)]
 pub struct Plan {
     cluster: String,
-    members: Vec<MemberConfig>,
+    nodes: Vec<NodeConfig>,
     sites: Vec<Site>,
     joins: bool,
     failover: Option<Duration>,
@@ -110,35 +114,31 @@ impl Plan {
                 )));
             }
         }
-        let member = |(id, site): (_, &Site)| {
-            MemberConfig::new(id, site.name.clone(), site.peer.clone(), site.is_witness)
+        let node = |(id, site): (_, &Site)| {
+            NodeConfig::new(id, site.name.clone(), site.peer.clone(), site.is_witness)
         };
-        let members: Vec<_> = (1..).zip(&sites).map(member).collect();
-        Self::of(uuid::Uuid::new_v4().to_string(), members, sites)
+        let nodes: Vec<_> = (1..).zip(&sites).map(node).collect();
+        Self::of(uuid::Uuid::new_v4().to_string(), nodes, sites)
     }
 
-    /// `site`, which joins a running cluster that has these nodes, itself among them.
+    /// A plan for `site` to join a running cluster. `nodes` lists all of that cluster, with `site`.
     pub fn joining(
         cluster: String,
-        members: Vec<MemberConfig>,
+        nodes: Vec<NodeConfig>,
         site: Site,
     ) -> Result<Self, ConfigError> {
         check_name(&cluster)
             .map_err(|problem| ConfigError(format!("cluster {cluster:?} {problem}")))?;
-        Ok(Self { joins: true, ..Self::of(cluster, members, vec![site])? })
+        Ok(Self { joins: true, ..Self::of(cluster, nodes, vec![site])? })
     }
 
-    fn of(
-        cluster: String,
-        members: Vec<MemberConfig>,
-        sites: Vec<Site>,
-    ) -> Result<Self, ConfigError> {
-        check_members(&members).map_err(ConfigError)?;
+    fn of(cluster: String, nodes: Vec<NodeConfig>, sites: Vec<Site>) -> Result<Self, ConfigError> {
+        check_nodes(&nodes).map_err(ConfigError)?;
         let (joins, failover, transport, data_dir) = Default::default();
-        Ok(Self { cluster, members, sites, joins, failover, min_copies: 1, transport, data_dir })
+        Ok(Self { cluster, nodes, sites, joins, failover, min_copies: 1, transport, data_dir })
     }
 
-    /// Sets `insecure` or `[tls]` in every file. [`Folders`] makes the keys.
+    /// Sets `insecure` or `[tls]` in every file. [`Folders`](crate::Folders) makes the keys.
     #[must_use]
     pub fn with_transport(self, transport: Transport) -> Self {
         Self { transport, ..self }
@@ -152,7 +152,7 @@ impl Plan {
 
     /// Whether every node is on loopback.
     pub fn is_local(&self) -> bool {
-        self.members.iter().all(|member| member.peer.is_loopback())
+        self.nodes.iter().all(|node| node.peer.is_loopback())
     }
 
     /// Sets `failover` and `min_copies` in every file.
@@ -161,7 +161,7 @@ impl Plan {
         failover: Option<Duration>,
         min_copies: u32,
     ) -> Result<Self, ConfigError> {
-        let replicas = self.members.iter().filter(|member| !member.witness).count();
+        let replicas = self.nodes.iter().filter(|node| !node.witness).count();
         if !self.joins && !(1..=replicas).contains(&(min_copies as usize)) {
             return Err(ConfigError(format!(
                 "min_copies must be from 1 to {replicas}, the number of replicas"
@@ -177,27 +177,27 @@ impl Plan {
         self.write_files(root)
     }
 
-    /// Marks the cluster as restored, and renumbers the nodes, so that an id in the history of `old`
-    /// means the same name as before.
-    pub(crate) fn following(mut self, old: &Charter) -> Result<Self, ConfigError> {
+    /// Marks the cluster as restored from a backup with the charter `old`. It renumbers the nodes,
+    /// so that each replica id in the backup's history stands for the same name as before.
+    pub(crate) fn restored_from(mut self, old: &Charter) -> Result<Self, ConfigError> {
         let old = || old.seats().map(|seat| &seat.member);
-        let mut unused = (1..=u32::MAX).filter(|&id| old().all(|member| member.id.get() != id));
-        for member in &mut self.members {
-            let namesake = old().find(|old| old.name == member.name).map(|old| old.id.get());
-            member.id = namesake
+        let mut unused = (1..=u32::MAX).filter(|&id| old().all(|node| node.id.get() != id));
+        for node in &mut self.nodes {
+            let old_id = old().find(|old| old.name == node.name).map(|old| old.id.get());
+            node.id = old_id
                 .or_else(|| unused.next())
                 .ok_or(ConfigError("no replica id is left".into()))?;
         }
         Ok(Self { cluster: format!("{RESTORED}{}", self.cluster), ..self })
     }
 
-    /// Each node's settings and data directory, provided that none is under `root` already.
+    /// Each node's settings and data directory, provided that no node is under `root` already.
     pub(crate) fn vacancies(&self, root: &Path) -> Result<Vec<(Settings, PathBuf)>, ConfigError> {
         let vacancy = |site: &Site| {
-            let me = self.members.iter().find(|member| member.name == site.name);
+            let me = self.nodes.iter().find(|node| node.name == site.name);
             let me =
                 me.ok_or_else(|| ConfigError(format!("{} is not among the members", site.name)))?;
-            Ok((settings(&self.cluster, &self.members, me), site.vacancy(root)?))
+            Ok((settings(&self.cluster, &self.nodes, me), site.vacancy(root)?))
         };
         self.sites.iter().map(vacancy).collect()
     }
@@ -264,7 +264,7 @@ http = "{http}"
             peer = site.peer.to_listen_on(),
             http = site.http.to_listen_on(),
         );
-        for MemberConfig { id, name, peer, witness } in &self.members {
+        for NodeConfig { id, name, peer, witness } in &self.nodes {
             let _ =
                 write!(text, "\n[[members]]\nid = {id}\nname = \"{name}\"\npeer = \"{peer}\"\n");
             text += if *witness { "witness = true\n" } else { "" };

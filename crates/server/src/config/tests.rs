@@ -1,3 +1,9 @@
+//! Tests of reading, overriding and writing a configuration.
+
+use std::path::Path;
+
+use lockstep_clock::ReplicaId;
+
 use super::*;
 
 fn plan(replicas: &[(&str, &str)]) -> Result<Plan, ConfigError> {
@@ -27,7 +33,7 @@ fn what_init_writes_is_read_back() {
     assert_eq!(config.settings.ack_window.get(), 1);
     assert_eq!(config.data_dir, Path::new("/etc/ny/data"));
     assert_eq!(config.listen.http.to_string(), "[::]:7102");
-    assert_eq!(config.members[1].peer.to_string(), "ny.example.com:7101");
+    assert_eq!(config.nodes[1].peer.to_string(), "ny.example.com:7101");
 }
 
 #[test]

@@ -5,7 +5,8 @@ use std::path::Path;
 
 use encoding_rs::UTF_8;
 
-/// Follows a byte-order mark. A code page cannot be told, so it is let pass only in comments.
+/// Reads a text file as UTF-8, or in the encoding that its byte-order mark names. A Windows code
+/// page cannot be detected, so bytes that do not decode are allowed only in comments.
 pub(crate) fn read(path: &Path) -> Result<String, String> {
     let bytes =
         fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
@@ -14,6 +15,7 @@ pub(crate) fn read(path: &Path) -> Result<String, String> {
     })
 }
 
+/// Gives the text, or the number of the first line that cannot be decoded.
 fn decode(bytes: &[u8]) -> Result<String, usize> {
     let (text, ..) = UTF_8.decode(bytes);
     let is_garbled = |line: &str| {

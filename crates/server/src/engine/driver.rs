@@ -1,101 +1,30 @@
-//! The thread that owns the replica.
-
-mod handle;
+//! The loop on the engine's thread, which feeds inputs to the replica and delivers its outputs.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use lockstep_clock::{Reading, ReplicaId, Stamp};
-use lockstep_ledger::Update;
-use lockstep_replica::{
-    Amendment, Charter, Denial, Detail, Fault, NodeId, PeerStatus, ReadPoint, Receipt, Replica,
-    RunId, Status, Ticket,
-};
-use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot, watch};
+use lockstep_replica::{Fault, ReadPoint, Replica, Ticket};
+use tokio::sync::mpsc;
 use tokio::time::Instant;
 
-pub(crate) use self::handle::{Engine, Freshness, Pending, Refusal, Room, Series};
-use crate::metrics::Metrics;
+use super::answer::Refusal;
+use super::handle::Engine;
+use super::input::{Input, Outbox, Query};
+use super::publisher::Publisher;
+use super::submission::Submitter;
+use crate::metrics::{Gauges, Metrics};
 
 const INBOX: usize = 1024;
-/// How long a stop waits for updates that are under way, for the next epoch, or for its last words.
+/// How long a stop waits for updates that are under way and for the next epoch. After a conflict,
+/// it is also how long the engine goes on telling its peers of the conflict.
 const DRAIN: Duration = Duration::from_secs(1);
 
-/// The messages for one peer, each with the time at which it was sent.
-pub(crate) type Outbox = mpsc::Sender<(Instant, Bytes)>;
-
-enum Input {
-    Submit(Vec<Update>, Detail, Submitter),
-    Read(Query),
-    LinearizableRead(Query),
-    CurrentRead(Query),
-    LinkFrom {
-        peer: ReplicaId,
-        node: NodeId,
-        run: RunId,
-    },
-    LinkTo {
-        peer: ReplicaId,
-        outbox: Outbox,
-    },
-    Messages {
-        from: ReplicaId,
-        run: RunId,
-        messages: Vec<Bytes>,
-    },
-    /// A value that the register has held.
-    Charter(Arc<Charter>),
-    /// The register's answer to a proposal.
-    Decision(Arc<Charter>),
-    Amend(Amendment, Reply<Result<bool, Denial>>),
-    CheckpointEnded,
-    /// There is one permit, so that an engine that was held up does not take that for silence.
-    Tick(OwnedSemaphorePermit),
-    Stop,
-}
-
+/// Counts one message to a peer in the metrics, given the message's size.
 type Meter = Box<dyn Fn(usize) + Send>;
-type Reply<T> = oneshot::Sender<Result<T, Refusal>>;
-type Look = dyn FnOnce(Result<&Replica, Refusal>) -> Result<(), Fault> + Send;
-
-struct Submitter {
-    reply: Reply<Vec<Receipt>>,
-    series: Series,
-    began: Instant,
-    _room: Room,
-}
-
-impl Submitter {
-    fn refuse(self, refusal: Refusal) {
-        self.series.break_off();
-        let _ = self.reply.send(Err(refusal));
-    }
-}
-
-/// What the engine shows of the replica.
-struct Window {
-    status: watch::Sender<Status>,
-    charter: watch::Sender<Arc<Charter>>,
-    proposal: watch::Sender<Option<Arc<Charter>>>,
-    gauges: watch::Sender<Gauges>,
-}
-
-/// What changes all the time, and so is shown only on each tick.
-#[derive(Clone, Default)]
-pub(crate) struct Gauges {
-    pub(crate) peers: Vec<PeerStatus>,
-    pub(crate) clock_correction: i64,
-    pub(crate) time_ahead: Duration,
-}
-
-struct Query {
-    /// Dead once the client has given up.
-    interest: Weak<()>,
-    run: Box<Look>,
-}
 
 /// Gives a handle for `replica`, and the loop that serves it, to be run on a thread of its own.
 pub(crate) fn new(
@@ -103,20 +32,15 @@ pub(crate) fn new(
     metrics: Arc<Metrics>,
 ) -> (Engine, impl FnOnce() -> Result<(), Fault> + Send) {
     let (sender, inbox) = mpsc::channel(INBOX);
-    let window = Window {
-        status: watch::Sender::new(replica.status()),
-        charter: watch::Sender::new(replica.charter().clone()),
-        proposal: watch::Sender::new(None),
-        gauges: watch::Sender::default(),
-    };
-    let engine = Engine::new(sender.clone(), &window, replica.name());
+    let publisher = Publisher::new(&replica);
+    let engine = Engine::new(sender.clone(), &publisher, replica.name());
     let driver = Driver {
         replica,
         inbox,
         to_self: sender.downgrade(),
-        window,
+        publisher,
         outboxes: BTreeMap::new(),
-        tickets: 0,
+        last_ticket: 0,
         unanswered: BTreeMap::new(),
         reads: VecDeque::new(),
         current_reads: VecDeque::new(),
@@ -125,22 +49,23 @@ pub(crate) fn new(
         metrics,
         head: (None, Instant::now()),
     };
-    (engine, move || driver.run())
+    (engine, move || driver.drive())
 }
 
 struct Driver {
     replica: Replica,
     inbox: mpsc::Receiver<Input>,
     to_self: mpsc::WeakSender<Input>,
-    window: Window,
+    publisher: Publisher,
     outboxes: BTreeMap<ReplicaId, (Outbox, Meter)>,
-    tickets: u64,
+    last_ticket: u64,
     unanswered: BTreeMap<Ticket, Submitter>,
     /// Linearizable reads, which become ready in the order in which they came.
     reads: VecDeque<(ReadPoint, Query)>,
-    /// The same for [`Freshness::CurrentEpoch`].
+    /// Reads that wait to be sure of the current epoch. They become ready in order too.
     current_reads: VecDeque<(ReadPoint, Query)>,
     checkpoint: Option<JoinHandle<Result<(), Fault>>>,
+    /// Once a stop has been asked for, the time at which the engine ends at the latest.
     stop_by: Option<Instant>,
     metrics: Arc<Metrics>,
     /// The head of the queue, and since when it has stood there.
@@ -148,10 +73,11 @@ struct Driver {
 }
 
 impl Driver {
-    fn run(mut self) -> Result<(), Fault> {
+    /// Serves inputs until the engine stops or fails, and then closes the replica.
+    fn drive(mut self) -> Result<(), Fault> {
         let served = self.serve();
         if served.as_ref().is_err_and(Fault::is_conflict) {
-            self.say_last_words();
+            self.announce_conflict();
         }
         self.inbox.close();
         let checkpointed = self.end_checkpoint();
@@ -159,14 +85,17 @@ impl Driver {
         self.replica.close()
     }
 
-    /// Tells the other nodes of a conflict, on each tick for a while, since a link may be new.
-    fn say_last_words(&mut self) {
-        self.window.status.send_modify(|status| status.is_ready = false);
-        let (words, until) = (self.replica.last_words(), Instant::now() + DRAIN);
+    /// Tells the other nodes of a conflict. The messages are repeated on each tick for a while,
+    /// because a link may only just be opening.
+    fn announce_conflict(&mut self) {
+        self.publisher.status.send_modify(|status| status.is_ready = false);
+        let (messages, until) = (self.replica.last_words(), Instant::now() + DRAIN);
         while let Some(input) = self.inbox.blocking_recv().filter(|_| Instant::now() < until) {
             match input {
                 Input::LinkTo { peer, outbox } => self.link_to(peer, outbox),
-                Input::Tick(_) => words.iter().for_each(|(peer, it)| self.send(*peer, it.clone())),
+                Input::Tick(_) => {
+                    messages.iter().for_each(|(peer, it)| self.send(*peer, it.clone()))
+                }
                 _ => {}
             }
         }
@@ -207,8 +136,8 @@ impl Driver {
             Input::Submit(..) if self.stop_by.is_some() => {}
             Input::Submit(.., submitter) if submitter.series.is_broken() => self.refuse(submitter),
             Input::Submit(updates, detail, submitter) => {
-                self.tickets += 1;
-                let ticket = Ticket::new(self.tickets);
+                self.last_ticket += 1;
+                let ticket = Ticket::new(self.last_ticket);
                 self.unanswered.insert(ticket, submitter);
                 if let Err(excess) = self.replica.try_submit(ticket, updates, detail)?
                     && let Some(submitter) = self.unanswered.remove(&ticket)
@@ -218,7 +147,7 @@ impl Driver {
                 // A refusal has to break its series before the next submission is looked at.
                 self.answer();
             }
-            Input::Read(query) => (query.run)(Ok(&self.replica))?,
+            Input::Read(query) => (query.answer)(Ok(&self.replica))?,
             Input::LinearizableRead(query) => {
                 self.reads.push_back((self.replica.begin_read(), query))
             }
@@ -251,7 +180,7 @@ impl Driver {
                     time_ahead: self.replica.time_ahead(),
                 };
                 self.metrics.show_replica(&self.replica.status(), &gauges, self.head.1.elapsed());
-                self.window.gauges.send_replace(gauges);
+                self.publisher.gauges.send_replace(gauges);
             }
             Input::Stop => {
                 self.stop_by.get_or_insert(Instant::now() + DRAIN);
@@ -266,7 +195,8 @@ impl Driver {
         self.outboxes.insert(peer, (outbox, Box::new(meter)));
     }
 
-    /// If the link is down or full, the peer's reports will show what it missed.
+    /// Sends a message, or drops it if the link is down or full. The peer's reports will then show
+    /// what the peer has missed.
     fn send(&self, peer: ReplicaId, message: Bytes) {
         let bytes = message.len();
         if let Some((outbox, meter)) = self.outboxes.get(&peer)
@@ -276,6 +206,7 @@ impl Driver {
         }
     }
 
+    /// Delivers what the replica has produced: messages, its status, receipts and reads.
     fn flush(&mut self) -> Result<(), Fault> {
         while let Some((peer, message)) = self.replica.poll_message() {
             self.send(peer, message);
@@ -283,23 +214,23 @@ impl Driver {
         if self.head.0 != self.replica.head() {
             self.head = (self.replica.head(), Instant::now());
         }
-        // Before the answers, so that no client sees a status that is older than its receipt.
-        show(&self.window.charter, self.replica.charter().clone());
-        show(&self.window.status, self.replica.status());
+        // The status is published before the answers, so that no client sees a status that is older
+        // than its receipt.
+        self.publisher.publish(&self.replica);
         if let Some(proposal) = self.replica.poll_proposal() {
-            self.window.proposal.send_replace(Some(proposal));
+            self.publisher.proposal.send_replace(Some(proposal));
         }
         self.answer();
         let is_member = self.reads.is_empty() || self.replica.takes_updates();
         while let Some((_, query)) =
             self.reads.pop_front_if(|(point, _)| !is_member || self.replica.has_reached(point))
         {
-            (query.run)(if is_member { Ok(&self.replica) } else { Err(self.not_a_member()) })?;
+            (query.answer)(if is_member { Ok(&self.replica) } else { Err(self.not_a_member()) })?;
         }
         let replica = &self.replica;
         let is_due = |point: &_| !replica.takes_updates() || replica.was_current_at(point);
         while let Some((_, query)) = self.current_reads.pop_front_if(|(point, _)| is_due(point)) {
-            (query.run)(Ok(replica))?;
+            (query.answer)(Ok(replica))?;
         }
         Ok(())
     }
@@ -322,7 +253,7 @@ impl Driver {
     }
 
     fn not_a_member(&self) -> Refusal {
-        Refusal::not_a_member(self.replica.name(), &self.window.status.borrow())
+        Refusal::not_a_member(self.replica.name(), &self.publisher.status.borrow())
     }
 
     fn begin_checkpoint(&mut self) {
@@ -345,8 +276,4 @@ impl Driver {
         }
         Ok(())
     }
-}
-
-fn show<T: PartialEq>(window: &watch::Sender<T>, value: T) {
-    window.send_if_modified(|shown| std::mem::replace(shown, value) != *shown);
 }

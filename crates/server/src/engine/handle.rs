@@ -1,4 +1,4 @@
-//! The tokio side of the engine.
+//! The engine's handle, which tokio's tasks use to submit, read and watch.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,57 +9,24 @@ use lockstep_clock::ReplicaId;
 use lockstep_ledger::Update;
 use lockstep_replica::{
     Amendment, Charter, Denial, Detail, Fault, NodeId, Receipt, Replica, Role, RunId, Status,
-    TooMuchWork,
 };
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
+use tokio::sync::{Semaphore, mpsc, oneshot, watch};
 use tokio::time::{Instant, timeout};
 
-use super::{Gauges, Input, Outbox, Query, Submitter, Window};
+use super::answer::{FutureAnswer, Refusal};
+use super::input::{Input, Outbox, Query};
+use super::publisher::Publisher;
+use super::submission::{MAX_UNANSWERED, Series, SubmitPermit, Submitter, weight};
+use crate::metrics::Gauges;
 
-/// How many updates may be unanswered at once, by their [`weight`].
-const MAX_UNANSWERED: usize = 65_536;
-const SUBMISSION_OVERHEAD: usize = 2;
-const BYTES_PER_UPDATE: usize = 256;
 const MAX_WAITING_READS: usize = 1024;
 const STUCK: Duration = Duration::from_secs(1);
-
-/// Why the engine gave no answer.
-#[derive(Clone, Debug)]
-pub(crate) enum Refusal {
-    Full,
-    Stopped,
-    NotAMember(String),
-    TooMuchWork(TooMuchWork),
-}
-
-impl Refusal {
-    pub(super) fn not_a_member(name: &str, status: &Status) -> Self {
-        Self::NotAMember(match &status.hindrance {
-            Some(hindrance) => format!("{name} cannot serve this: {hindrance}"),
-            None => format!("{name} was left out for a while"),
-        })
-    }
-}
-
-/// Submissions that must take effect in order. Once one is dropped, so are all later ones.
-#[derive(Clone, Default)]
-pub(crate) struct Series(Arc<AtomicBool>);
-
-impl Series {
-    pub(super) fn break_off(&self) {
-        self.0.store(true, Ordering::Relaxed);
-    }
-
-    pub(super) fn is_broken(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
-    }
-}
 
 /// How fresh a read must be.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Freshness {
     Linearizable,
-    /// Once it is sure that the cluster has not gone on without this replica, or that it has.
+    /// The read waits until the replica knows whether the cluster has gone on without it.
     CurrentEpoch,
     AfterIndex(u64),
 }
@@ -68,20 +35,7 @@ impl Freshness {
     pub(crate) const STALE: Self = Self::AfterIndex(0);
 }
 
-/// Room for one submission.
-pub(crate) struct Room {
-    _permit: OwnedSemaphorePermit,
-}
-
-/// An answer that is yet to come.
-pub(crate) struct Pending<T>(oneshot::Receiver<Result<T, Refusal>>);
-
-impl<T> Pending<T> {
-    pub(crate) async fn get(self) -> Result<T, Refusal> {
-        self.0.await.unwrap_or(Err(Refusal::Stopped))
-    }
-}
-
+/// The handle by which a task reaches the engine's thread.
 #[derive(Clone)]
 pub(crate) struct Engine {
     inbox: mpsc::Sender<Input>,
@@ -97,15 +51,15 @@ pub(crate) struct Engine {
 }
 
 impl Engine {
-    pub(super) fn new(inbox: mpsc::Sender<Input>, window: &Window, name: &str) -> Self {
+    pub(super) fn new(inbox: mpsc::Sender<Input>, publisher: &Publisher, name: &str) -> Self {
         let (updates, reads) = (Semaphore::new(MAX_UNANSWERED), Semaphore::new(MAX_WAITING_READS));
         Self {
             inbox,
             name: name.into(),
-            status: window.status.subscribe(),
-            charter: window.charter.subscribe(),
-            proposal: window.proposal.subscribe(),
-            gauges: window.gauges.subscribe(),
+            status: publisher.status.subscribe(),
+            charter: publisher.charter.subscribe(),
+            proposal: publisher.proposal.subscribe(),
+            gauges: publisher.gauges.subscribe(),
             tick: Semaphore::new(1).into(),
             is_stuck: Arc::default(),
             updates: updates.into(),
@@ -113,12 +67,13 @@ impl Engine {
         }
     }
 
-    /// The status after the last turn. It is there even if the engine is stuck in a sync.
+    /// The status that the engine published last. It can be read even if the engine is stuck in a
+    /// sync.
     pub(crate) fn status(&self) -> Status {
         self.status.borrow().clone()
     }
 
-    /// Each later status. Its sender is gone once the engine has ended.
+    /// A watch of the status. It closes once the engine has ended.
     pub(crate) fn statuses(&self) -> watch::Receiver<Status> {
         self.status.clone()
     }
@@ -139,12 +94,12 @@ impl Engine {
         self.charter.clone()
     }
 
-    /// The latest charter that the replica wants offered to the register.
+    /// A watch of the latest charter that the replica wants offered to the register.
     pub(crate) fn proposals(&self) -> watch::Receiver<Option<Arc<Charter>>> {
         self.proposal.clone()
     }
 
-    /// Gives the replica a charter that the register has held.
+    /// Gives the replica a charter that was the value of the register at some time.
     pub(crate) async fn adopt(&self, charter: Arc<Charter>) {
         let _ = self.send(Input::Charter(charter)).await;
     }
@@ -171,37 +126,42 @@ impl Engine {
     ) -> Result<Result<bool, Denial>, Refusal> {
         let (reply, answer) = oneshot::channel();
         self.send(Input::Amend(amendment, reply)).await?;
-        Pending(answer).get().await
+        FutureAnswer(answer).get().await
     }
 
-    pub(crate) fn try_reserve(&self, updates: &[Update]) -> Result<Room, Refusal> {
+    pub(crate) fn try_reserve(&self, updates: &[Update]) -> Result<SubmitPermit, Refusal> {
         let permit = self.updates.clone().try_acquire_many_owned(weight(updates));
-        Ok(Room { _permit: permit.map_err(|_| Refusal::Full)? })
+        Ok(SubmitPermit { _permit: permit.map_err(|_| Refusal::Full)? })
     }
 
-    pub(crate) async fn reserve(&self, updates: &[Update]) -> Result<Room, Refusal> {
+    pub(crate) async fn reserve(&self, updates: &[Update]) -> Result<SubmitPermit, Refusal> {
         let permit = self.updates.clone().acquire_many_owned(weight(updates)).await;
-        Ok(Room { _permit: permit.map_err(|_| Refusal::Stopped)? })
+        Ok(SubmitPermit { _permit: permit.map_err(|_| Refusal::Stopped)? })
     }
 
-    /// Once this returns, the updates are ordered before any that are submitted later.
+    /// Hands updates to the engine. Once this returns, they will be ordered before any updates that
+    /// are submitted later.
     pub(crate) async fn submit(
         &self,
         (updates, detail): (Vec<Update>, Detail),
-        room: Room,
+        permit: SubmitPermit,
         series: Series,
-    ) -> Result<Pending<Vec<Receipt>>, Refusal> {
+    ) -> Result<FutureAnswer<Vec<Receipt>>, Refusal> {
         let ((reply, answer), began) = (oneshot::channel(), Instant::now());
-        self.send(Input::Submit(updates, detail, Submitter { reply, series, began, _room: room }))
-            .await?;
-        Ok(Pending(answer))
+        self.send(Input::Submit(
+            updates,
+            detail,
+            Submitter { reply, series, began, _permit: permit },
+        ))
+        .await?;
+        Ok(FutureAnswer(answer))
     }
 
-    /// Runs `look` on the engine's thread, once the replica is fresh enough.
+    /// Runs `read_fn` on the engine's thread, once the replica is fresh enough.
     pub(crate) async fn read<T: Send + 'static>(
         &self,
         freshness: Freshness,
-        look: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
+        read_fn: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Refusal> {
         let must_wait = !matches!(freshness, Freshness::AfterIndex(index) if index <= self.status.borrow().applied);
         let permit =
@@ -210,9 +170,9 @@ impl Engine {
         let (reply, answer) = oneshot::channel();
         let query = Query {
             interest: Arc::downgrade(&interest),
-            run: Box::new(move |replica| {
+            answer: Box::new(move |replica| {
                 let found = match replica {
-                    Ok(replica) => Ok(look(replica)?),
+                    Ok(replica) => Ok(read_fn(replica)?),
                     Err(refusal) => Err(refusal),
                 };
                 let _ = reply.send(found);
@@ -227,7 +187,7 @@ impl Engine {
                 self.send(Input::Read(query)).await?;
             }
         }
-        let found = Pending(answer).get().await;
+        let found = FutureAnswer(answer).get().await;
         drop((permit, interest));
         found
     }
@@ -267,6 +227,7 @@ impl Engine {
         self.send(Input::Messages { from, run, messages }).await
     }
 
+    /// Sends a tick, and notes whether the engine was too slow to take it.
     pub(crate) async fn tick(&self) {
         let tick = async {
             self.send(Input::Tick(self.tick.clone().acquire_owned().await.ok()?)).await.ok()
@@ -284,7 +245,8 @@ impl Engine {
         self.status.borrow().is_ready && !self.is_stuck() && !self.inbox.is_closed()
     }
 
-    /// Asks the engine to take no more updates, finish those that it can, leave the epoch, and end.
+    /// Asks the engine to stop. It takes no more updates, finishes those that it can, leaves the
+    /// epoch, and ends.
     pub(crate) async fn stop(&self) {
         let _ = self.send(Input::Stop).await;
     }
@@ -298,10 +260,4 @@ impl Engine {
     async fn send(&self, input: Input) -> Result<(), Refusal> {
         self.inbox.send(input).await.map_err(|_| Refusal::Stopped)
     }
-}
-
-/// A submission counts for a few more updates than it has, and so does a long update.
-fn weight(updates: &[Update]) -> u32 {
-    let each = updates.iter().map(|update| 1 + update.extra_bytes() / BYTES_PER_UPDATE);
-    (SUBMISSION_OVERHEAD + each.sum::<usize>()) as u32
 }

@@ -82,7 +82,7 @@ impl PeerService for Peers {
         {
             return Err(Status::permission_denied("the caller is not among this node's peers"));
         }
-        self.register.serve(request.into_inner()).await.map(Response::new)
+        self.register.handle_consult(request.into_inner()).await.map(Response::new)
     }
 }
 

@@ -1,7 +1,8 @@
 //! Finding the node that should lead, and putting a call to it.
 //!
-//! openraft has no pre-vote, and a candidate that cannot win still deposes the leader. So the
-//! voters are polled first. Callers that reach the same voters then back the same one.
+//! openraft has no pre-vote, so a candidate that cannot win still deposes the leader. A caller
+//! therefore polls the voters first, and chooses a candidate from their answers. Callers that reach
+//! the same voters choose the same candidate.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -9,33 +10,23 @@ use std::collections::BTreeMap;
 use futures::future::join_all;
 use lockstep_clock::ReplicaId;
 use lockstep_replica::Role;
-use openraft::{LogId, ServerState, Vote};
-use serde::{Deserialize, Serialize};
+use openraft::ServerState;
 use tokio::time::{sleep, timeout};
 
-use super::network::{Call, Reply};
+use super::format::{Call, Reply, VoterState};
 use super::{Register, voters};
-use crate::daemon::random;
+use crate::random::random;
 
 const ATTEMPTS: u32 = 3;
 
-/// A voter's answer to a poll.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Standing {
-    vote: Vote<u64>,
-    last_log: Option<LogId<u64>>,
-    is_leader: bool,
-    may_stand: bool,
-}
-
 impl Register {
-    pub(super) fn standing(&self) -> Standing {
+    pub(super) fn voter_state(&self) -> VoterState {
         let last_log = self.raft.data_metrics().borrow().last_log;
         let metrics = self.raft.server_metrics().borrow().clone();
         let (is_leader, may_stand) =
             (metrics.state == ServerState::Leader, metrics.state != ServerState::Learner);
         let may_stand = may_stand && !self.engine.status().is_in_grace;
-        Standing { vote: metrics.vote, last_log, is_leader, may_stand }
+        VoterState { vote: metrics.vote, last_log, is_leader, may_stand }
     }
 
     /// Has `call` answered by the leader, who is elected first if need be.
@@ -54,19 +45,22 @@ impl Register {
             if !voters(&charter).contains_key(&node) {
                 passed_over = Some(node);
             }
-            // Callers on either side of a cut link may back different voters.
+            // Callers on the two sides of a broken link may choose different candidates. A random
+            // pause keeps them from colliding again.
             sleep(self.patience * (random() % 100) as u32 / 1000).await;
         }
         None
     }
 
-    /// The leader, unless a voter has moved on from it; or else the voter with the longest log.
+    /// Chooses the node to call. That is the leader, unless some voter has a later vote than the
+    /// leader's. Otherwise it is the voter with the longest log.
     async fn choose(&self, passed_over: Option<u64>) -> Option<(u64, ReplicaId)> {
         let status = self.engine.status();
         let membership = self.raft.server_metrics().borrow().membership_config.clone();
         let mut nodes: BTreeMap<_, _> = membership.nodes().map(|(&node, &id)| (node, id)).collect();
         nodes.extend(voters(&status.charter));
-        // No reports go to or from a node that was removed.
+        // Only nodes that have been heard from are polled. A removed node neither sends nor gets
+        // reports, so that rule cannot apply if either side is removed.
         let is_removed =
             |id| status.charter.seats().any(|seat| seat.member.id == id && seat.is_removed);
         nodes.retain(|_, &mut id| {
@@ -80,15 +74,16 @@ impl Register {
             async |(node, id)| match timeout(self.patience / 2, self.ask(node, id, &Call::Poll))
                 .await
             {
-                Ok(Ok(Reply::Stands(standing))) => Some((node, id, standing)),
+                Ok(Ok(Reply::State(state))) => Some((node, id, state)),
                 _ => None,
             };
         let polled: Vec<_> =
             join_all(nodes.into_iter().map(poll)).await.into_iter().flatten().collect();
-        let leads = |it: &Standing| {
+        let leads = |it: &VoterState| {
             it.is_leader && polled.iter().all(|(_, _, other)| it.vote >= other.vote)
         };
-        // A voter in its grace cannot stand. If only its log is whole, the others wait for it.
+        // A voter in its grace cannot stand for election. If its log is longer than those of the
+        // candidates, they have to wait for that voter.
         let seated = voters(&status.charter);
         let is_voter =
             |node| seated.contains_key(node) && membership.voter_ids().any(|it| it == *node);

@@ -1,4 +1,4 @@
-//! Answering calls, and standing for election when one needs a leader.
+//! Answering calls, and standing for election when a call needs a leader.
 
 use std::sync::Arc;
 
@@ -9,16 +9,21 @@ use openraft::{ChangeMembers, ServerState, Snapshot};
 use tokio::time::timeout;
 use tonic::Status;
 
-use super::network::{Call, Reply};
-use super::{Register, Value, Voters, voters};
+use super::format::{Call, Reply, Value};
+use super::{Register, Voters, voters};
 
 /// A leader that has lost its majority takes no more proposals than this into its log.
 const MAX_UNDECIDED: u64 = 16;
-/// A candidate may first have to learn of a later term, or outwait the last leader's word.
+/// How many elections a candidate tries. It may lose one in order to learn of a later term, or
+/// because the voters have heard from their last leader too recently.
 const ELECTIONS: u32 = 3;
 
 impl Register {
-    pub(crate) async fn serve(&self, request: ConsultRequest) -> Result<ConsultResponse, Status> {
+    /// Answers a call from another node.
+    pub(crate) async fn handle_consult(
+        &self,
+        request: ConsultRequest,
+    ) -> Result<ConsultResponse, Status> {
         if (Some(request.lineage), request.node)
             != (self.engine.charter().lineage(), self.node.get())
         {
@@ -30,7 +35,8 @@ impl Register {
     }
 
     pub(super) async fn answer(&self, call: Call) -> Result<Reply, String> {
-        // Even in its grace a node says how long its log is, so that no shorter one is elected.
+        // Even in its grace a node says how long its log is, so that no node with a shorter log
+        // is elected.
         if !matches!(call, Call::Poll) {
             self.engine.grace_over().await.map_err(|_| "it is stopping")?;
         }
@@ -39,7 +45,8 @@ impl Register {
                 Reply::Appended(self.raft.append_entries(request).await.map_err(text)?)
             }
             Call::Vote(request) => {
-                // A first voter that has voted could no longer do this, and so never stand itself.
+                // A voter of the first charter cannot set the register up once it has voted, and
+                // then it could never stand for election. So it sets the register up first.
                 self.initialize().await;
                 Reply::Voted(self.raft.vote(request).await.map_err(text)?)
             }
@@ -49,9 +56,9 @@ impl Register {
                     self.raft.install_full_snapshot(vote, snapshot).await.map_err(text)?,
                 )
             }
-            Call::Poll => Reply::Stands(self.standing()),
+            Call::Poll => Reply::State(self.voter_state()),
             Call::Propose(charter) => Reply::Holds(self.decide(charter).await?),
-            Call::Settle(charter) => Reply::Holds(self.follow(charter).await?),
+            Call::Settle(charter) => Reply::Holds(self.settle_voters(charter).await?),
         })
     }
 
@@ -67,7 +74,8 @@ impl Register {
             .await
     }
 
-    /// openraft may never answer a write whose leader has been replaced.
+    /// Waits for `work`, and fails as soon as this node is no longer the leader. openraft may never
+    /// answer a write whose leader has been replaced.
     async fn while_leading<T>(
         &self,
         work: impl Future<Output = Result<T, String>>,
@@ -80,17 +88,18 @@ impl Register {
         }
     }
 
+    /// Makes this node the leader, by an election if it does not lead already.
     async fn lead(&self) -> Result<(), String> {
         let _alone = self.electing.lock().await;
         let mut states = self.raft.server_metrics();
-        for round in 0..ELECTIONS {
+        for attempt in 0..ELECTIONS {
             let before = states.borrow_and_update().clone();
             match before.state {
                 ServerState::Leader => return Ok(()),
                 ServerState::Learner | ServerState::Shutdown => {
                     return Err("it has no vote yet".into());
                 }
-                ServerState::Follower if round > 0 && before.current_leader.is_some() => {
+                ServerState::Follower if attempt > 0 && before.current_leader.is_some() => {
                     return Err("another has won".into());
                 }
                 ServerState::Follower | ServerState::Candidate => {}
@@ -106,9 +115,10 @@ impl Register {
 
     /// Makes the voters those of the latest charter.
     ///
-    /// A leader never takes its own vote away. If it failed half-way, the rest could need that vote
-    /// and be refused it, for their shorter logs. So it goes as far as it can, and leaves it to another.
-    async fn follow(&self, charter: Arc<Charter>) -> Result<Value, String> {
+    /// A leader never removes itself from the voters. If that change failed half-way, the other
+    /// nodes could still need its vote, and it would refuse them because their logs are shorter. So
+    /// a removed leader makes every other change, and leaves its own removal to the next leader.
+    async fn settle_voters(&self, charter: Arc<Charter>) -> Result<Value, String> {
         let _alone = self.settling.lock().await;
         let me = (self.node.get(), self.id);
         let with_me = |charter: &Charter| voters(charter).into_iter().chain([me]).collect();

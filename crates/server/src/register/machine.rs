@@ -1,12 +1,12 @@
-//! The cell itself, as openraft's state machine.
+//! The register's value, as openraft's state machine.
 
 use lockstep_clock::ReplicaId;
 use openraft::storage::RaftStateMachine;
 use openraft::{Entry, EntryPayload, LogId, RaftSnapshotBuilder, Snapshot, StoredMembership};
 use tokio::sync::watch;
 
-use super::storage::{Meta, Store, Stored};
-use super::{Types, Value};
+use super::format::{Meta, Types, Value};
+use super::storage::{Store, Stored};
 
 #[derive(Clone, Default)]
 struct Applied {
@@ -21,7 +21,7 @@ impl From<(Meta, Value)> for Applied {
     }
 }
 
-/// After a restart it is rebuilt from the snapshot and the entries.
+/// The state machine. It is not stored: after a restart, it is rebuilt from the snapshot and the log.
 #[derive(Clone)]
 pub(super) struct Machine {
     store: Store,
@@ -30,7 +30,7 @@ pub(super) struct Machine {
 }
 
 impl Machine {
-    /// The machine that goes with `store`, and what it decides.
+    /// Gives the state machine for `store`, and a watch of the value that it has decided.
     pub(super) async fn new(store: Store) -> (Self, watch::Receiver<Value>) {
         let applied = store.snapshot().await.map(Applied::from).unwrap_or_default();
         let (decided, mut watcher) = watch::channel(applied.value.clone());
@@ -56,9 +56,10 @@ impl RaftStateMachine<Types> for Machine {
         let apply = |Entry { log_id, payload }: Entry<Types>| {
             *last = Some(log_id);
             match payload {
-                // A proposal is for the epoch after one that is decided, so this is compare-and-swap.
+                // Each proposal is for the epoch after a decided epoch. Only the first proposal for
+                // an epoch passes this check, which makes the check a compare-and-swap.
                 EntryPayload::Normal(next)
-                    if value.as_ref().is_none_or(|held| next.succeeds(held)) =>
+                    if value.as_ref().is_none_or(|current| next.succeeds(current)) =>
                 {
                     *value = Some(next);
                 }

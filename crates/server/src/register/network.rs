@@ -5,57 +5,39 @@ use std::time::Duration;
 
 use lockstep_clock::ReplicaId;
 use lockstep_proto::pb::peer::ConsultRequest;
-use lockstep_replica::Charter;
+use lockstep_proto::pb::peer::peer_service_client::PeerServiceClient;
 use lockstep_store::sealed;
 use openraft::error::{Fatal, RPCError, RaftError, ReplicationClosed, StreamingError, Unreachable};
 use openraft::network::{Backoff, RPCOption};
 use openraft::raft::{
     AppendEntriesRequest, AppendEntriesResponse, SnapshotResponse, VoteRequest, VoteResponse,
 };
-use openraft::{AnyError, RaftNetwork, RaftNetworkFactory, Snapshot, SnapshotMeta, Vote};
-use serde::{Deserialize, Serialize};
+use openraft::{AnyError, RaftNetwork, RaftNetworkFactory, Snapshot, Vote};
 use tokio::time::timeout;
+use tonic::transport::Channel;
 
-use super::consulting::Standing;
-use super::{Types, Value, abdicate};
+use super::format::{Call, Reply, Types};
+use super::storage::drop_leader_claim;
 use crate::engine::Engine;
-use crate::peers::Links;
 
-/// Trying a node that has no link costs nothing.
+/// The pause before a failed call is repeated. It is short, since a call to a node with no link
+/// fails at once and costs nothing.
 const RETRY: Duration = Duration::from_millis(50);
 
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) enum Call {
-    Append(AppendEntriesRequest<Types>),
-    Vote(VoteRequest<u64>),
-    Snapshot(Vote<u64>, SnapshotMeta<u64, ReplicaId>, Value),
-    /// Asks where the receiver stands.
-    Poll,
-    /// Asks the receiver to lead, and to offer this charter.
-    Propose(Arc<Charter>),
-    /// The same, and then to make the voters those of the charter that won.
-    Settle(Arc<Charter>),
-}
-
-#[derive(Serialize, Deserialize)]
-pub(super) enum Reply {
-    Appended(AppendEntriesResponse<u64>),
-    Voted(VoteResponse<u64>),
-    Installed(SnapshotResponse<u64>),
-    Stands(Standing),
-    Holds(Value),
-}
+/// Gives the gRPC client for a peer, if the link to that peer is up.
+pub(crate) type PeerClients =
+    Arc<dyn Fn(ReplicaId) -> Option<PeerServiceClient<Channel>> + Send + Sync>;
 
 #[derive(Clone)]
 pub(super) struct Network {
     me: u64,
-    links: Links,
+    clients: PeerClients,
     engine: Engine,
 }
 
 impl Network {
-    pub(super) fn new(me: u64, links: Links, engine: Engine) -> Self {
-        Self { me, links, engine }
+    pub(super) fn new(me: u64, clients: PeerClients, engine: Engine) -> Self {
+        Self { me, clients, engine }
     }
 
     /// Calls data directory `node`, at the address of replica `id`.
@@ -65,7 +47,7 @@ impl Network {
         node: u64,
         call: &Call,
     ) -> Result<Reply, String> {
-        let mut client = self.links.get(id).and_then(|link| link.client()).ok_or("no link")?;
+        let mut client = (self.clients)(id).ok_or("no link")?;
         let lineage = self.engine.charter().lineage().ok_or("no charter")?;
         let request = ConsultRequest { lineage, node, call: sealed::encode(call).into() };
         let response =
@@ -75,47 +57,51 @@ impl Network {
 }
 
 impl RaftNetworkFactory<Types> for Network {
-    type Network = Line;
+    type Network = VoterClient;
 
-    async fn new_client(&mut self, node: u64, id: &ReplicaId) -> Line {
-        Line { network: self.clone(), id: *id, node }
+    async fn new_client(&mut self, node: u64, id: &ReplicaId) -> VoterClient {
+        VoterClient { network: self.clone(), id: *id, node }
     }
 }
 
-/// The way to one voter.
-pub(super) struct Line {
+/// openraft's client for one other voter.
+pub(super) struct VoterClient {
     network: Network,
     id: ReplicaId,
     node: u64,
 }
 
-type Called<T> = Result<T, RPCError<u64, ReplicaId, RaftError<u64>>>;
+type CallResult<T> = Result<T, RPCError<u64, ReplicaId, RaftError<u64>>>;
 
-impl Line {
+impl VoterClient {
     async fn call(&self, call: Call) -> Result<Reply, Unreachable> {
         let mut reply = self.network.call(self.id, self.node, &call).await.map_err(unreachable)?;
         if let Reply::Appended(AppendEntriesResponse::HigherVote(vote))
         | Reply::Installed(SnapshotResponse { vote }) = &mut reply
         {
-            abdicate(vote, self.network.me);
+            drop_leader_claim(vote, self.network.me);
         }
         Ok(reply)
     }
 }
 
-impl RaftNetwork<Types> for Line {
+impl RaftNetwork<Types> for VoterClient {
     async fn append_entries(
         &mut self,
         request: AppendEntriesRequest<Types>,
         _: RPCOption,
-    ) -> Called<AppendEntriesResponse<u64>> {
+    ) -> CallResult<AppendEntriesResponse<u64>> {
         match self.call(Call::Append(request)).await? {
             Reply::Appended(response) => Ok(response),
             _ => Err(wrong_reply().into()),
         }
     }
 
-    async fn vote(&mut self, request: VoteRequest<u64>, _: RPCOption) -> Called<VoteResponse<u64>> {
+    async fn vote(
+        &mut self,
+        request: VoteRequest<u64>,
+        _: RPCOption,
+    ) -> CallResult<VoteResponse<u64>> {
         match self.call(Call::Vote(request)).await? {
             Reply::Voted(response) => Ok(response),
             _ => Err(wrong_reply().into()),

@@ -1,85 +1,71 @@
-//! A voter's promises, in one sealed file. They are few and change seldom, so it is replaced whole.
+//! Keeping a voter's vote, log and snapshot in one sealed file. The file is small and seldom
+//! changes, so each write replaces all of it.
 
 use std::fmt::Debug;
 use std::ops::RangeBounds;
 use std::sync::Arc;
 
-use lockstep_clock::ReplicaId;
 use lockstep_replica::{Fault, Replica};
 use lockstep_store::{Disk, sealed};
 use openraft::storage::{LogFlushed, RaftLogStorage};
 use openraft::{
-    AnyError, Entry, LogId, LogState, RaftLogReader, SnapshotMeta, StorageError, StorageIOError,
-    Vote,
+    AnyError, Entry, LogId, LogState, RaftLogReader, StorageError, StorageIOError, Vote,
 };
-use serde::{Deserialize, Serialize};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
-use super::{Types, Value, abdicate};
-
-const FILE: &str = "register";
+use super::format::{FILE, Meta, RegisterFile, Types, Value};
 
 pub(super) type Stored<T> = Result<T, StorageError<u64>>;
-pub(super) type Meta = SnapshotMeta<u64, ReplicaId>;
 
-#[derive(Default, Serialize, Deserialize)]
-struct Contents {
-    /// The register that all this is about, once the file has been opened under one.
-    lineage: Option<u64>,
-    vote: Option<Vote<u64>>,
-    committed: Option<LogId<u64>>,
-    snapshot: Option<(Meta, Value)>,
-    purged: Option<LogId<u64>>,
-    entries: Vec<Entry<Types>>,
-}
-
+/// The register's file, and a copy of its contents in memory.
 #[derive(Clone)]
 pub(crate) struct Store {
     disk: Arc<dyn Disk>,
-    contents: Arc<Mutex<Contents>>,
+    contents: Arc<Mutex<RegisterFile>>,
 }
 
 impl Store {
     /// Reads the file. Only a node that has no cluster yet, and so has never voted, may lack it.
     pub(crate) fn open(disk: Arc<dyn Disk>, replica: &Replica) -> Result<Self, Fault> {
         let lineage = replica.charter().lineage();
-        let stored = sealed::read::<Contents>(&*disk, FILE)?;
-        let is_labelled = stored.as_ref().is_some_and(|stored| stored.lineage == lineage);
+        let stored = sealed::read::<RegisterFile>(&*disk, FILE)?;
+        let has_this_lineage = stored.as_ref().is_some_and(|stored| stored.lineage == lineage);
         let mut contents = match stored {
             None if lineage.is_some() => return Err(Fault::NoIdentity(disk.path(FILE))),
             // A reset has begun a new register.
             Some(stored) if stored.lineage.zip(lineage).is_some_and(|(old, new)| old != new) => {
-                Contents::default()
+                RegisterFile::default()
             }
             stored => stored.unwrap_or_default(),
         };
-        if !is_labelled {
+        if !has_this_lineage {
             contents.lineage = lineage;
             sealed::write(&*disk, FILE, &sealed::encode(&contents))?;
         }
-        contents.vote.iter_mut().for_each(|vote| abdicate(vote, replica.node().get()));
+        contents.vote.iter_mut().for_each(|vote| drop_leader_claim(vote, replica.node().get()));
 
         Ok(Self { disk, contents: Arc::new(contents.into()) })
     }
 
     /// Checks the file, if there is one.
     pub(crate) fn verify(disk: &dyn Disk) -> Result<(), Fault> {
-        Ok(sealed::read::<Contents>(disk, FILE).map(drop)?)
+        Ok(sealed::read::<RegisterFile>(disk, FILE).map(drop)?)
     }
 
     /// Forgets every vote.
     pub(crate) fn reset(disk: &dyn Disk) -> Result<(), Fault> {
-        Ok(sealed::write(disk, FILE, &sealed::encode(&Contents::default()))?)
+        Ok(sealed::write(disk, FILE, &sealed::encode(&RegisterFile::default()))?)
     }
 
-    async fn change(&self, change: impl FnOnce(&mut Contents)) -> Stored<()> {
+    async fn change(&self, change: impl FnOnce(&mut RegisterFile)) -> Stored<()> {
         let mut contents = self.contents.clone().lock_owned().await;
         change(&mut contents);
         self.write(contents).await
     }
 
-    /// The lock goes with the write, so that even an abandoned one ends before the next begins.
-    async fn write(&self, contents: OwnedMutexGuard<Contents>) -> Stored<()> {
+    /// Writes the file. The blocking task owns the lock, so a write whose future is dropped still
+    /// ends before the next write begins.
+    async fn write(&self, contents: OwnedMutexGuard<RegisterFile>) -> Stored<()> {
         let disk = self.disk.clone();
         let write = move || sealed::write(&*disk, FILE, &sealed::encode(&*contents));
         let written = tokio::task::spawn_blocking(write).await.map_err(AnyError::error);
@@ -97,7 +83,7 @@ impl Store {
     }
 
     pub(super) async fn keep_snapshot(&self, meta: Meta, value: Value) -> Stored<()> {
-        // A snapshot is built in the background, so it can end after a later one has come.
+        // A snapshot is built in the background, so a newer snapshot may have been stored meanwhile.
         let mut contents = self.contents.clone().lock_owned().await;
         let kept = contents.snapshot.as_ref().and_then(|(kept, _)| kept.last_log_id);
         if meta.last_log_id < kept.max(contents.purged) {
@@ -106,6 +92,15 @@ impl Store {
         contents.snapshot = Some((meta, value));
         self.write(contents).await
     }
+}
+
+/// Removes from `vote` any claim that node `me` is the leader.
+///
+/// The node's data directory may be an older copy. If the node went on leading, it would reuse the
+/// log indexes of entries that it has lost. So it must win an election, in which the other voters
+/// check its log.
+pub(super) fn drop_leader_claim(vote: &mut Vote<u64>, me: u64) {
+    vote.committed &= vote.leader_id.voted_for() != Some(me);
 }
 
 impl RaftLogReader<Types> for Store {
@@ -122,7 +117,7 @@ impl RaftLogStorage<Types> for Store {
     type LogReader = Self;
 
     async fn get_log_state(&mut self) -> Stored<LogState<Types>> {
-        let Contents { purged, entries, .. } = &*self.contents.lock().await;
+        let RegisterFile { purged, entries, .. } = &*self.contents.lock().await;
         let last_log_id = entries.last().map(|entry| entry.log_id).or(*purged);
         Ok(LogState { last_purged_log_id: *purged, last_log_id })
     }
@@ -131,7 +126,7 @@ impl RaftLogStorage<Types> for Store {
         self.clone()
     }
 
-    /// This is only a hint, so it waits for the next write.
+    /// The committed index is only a hint, so it reaches the disk with the next write.
     async fn save_committed(&mut self, committed: Option<LogId<u64>>) -> Stored<()> {
         self.contents.lock().await.committed = committed;
         Ok(())
@@ -163,7 +158,8 @@ impl RaftLogStorage<Types> for Store {
             .await
     }
 
-    /// This can come before the snapshot that allows it is on disk, so it waits for the next write.
+    /// openraft can purge entries before the snapshot that replaces them is on disk. So the purge
+    /// reaches the disk only with the next write.
     async fn purge(&mut self, up_to: LogId<u64>) -> Stored<()> {
         let mut contents = self.contents.lock().await;
         contents.entries.retain(|entry| entry.log_id.index > up_to.index);

@@ -10,7 +10,7 @@ use rcgen::{
 };
 use x509_parser::pem::Pem;
 
-use crate::daemon::random;
+use crate::random::random;
 
 const CA_LIFETIME: Duration = Duration::from_hours(20 * 365 * 24);
 /// A certificate is valid from this long ago, for the sake of clocks that are slow.

@@ -38,7 +38,7 @@ type Refusal = (StatusCode, &'static str);
 impl BrowserGuard {
     pub(crate) fn new(config: &Config) -> Self {
         let listen = [&config.listen.client, &config.listen.peer, &config.listen.http];
-        let addresses = config.members.iter().map(|member| &member.peer).chain(listen);
+        let addresses = config.nodes.iter().map(|node| &node.peer).chain(listen);
         let machine = rustix::system::uname().nodename().to_string_lossy().to_lowercase();
         Self {
             has_tls: config.tls.is_some(),

@@ -24,10 +24,9 @@ pub use self::grants::Grantee;
 use super::ClientRole;
 use super::access::{Access, Credential, Grant};
 use super::authority::{Authority, Issued};
+use crate::config::{AUTHORITY_FOLDER, CLIENTS_FOLDER};
 use crate::{Config, ConfigError};
 
-const AUTHORITY: &str = "authority";
-const CLIENTS: &str = "clients";
 const CA: &str = "ca.pem";
 const CA_KEY: &str = "ca.key";
 const ACCESS: &str = "access.toml";
@@ -42,9 +41,6 @@ pub struct Folders {
 }
 
 impl Folders {
-    /// The names that no node may have, since it would share their folders.
-    pub(crate) const RESERVED: [&str; 2] = [AUTHORITY, CLIENTS];
-
     /// The directory `root`, in which certificates are made to last two years.
     pub fn new(root: &Path) -> Self {
         Self { root: root.into(), lifetime: Duration::from_hours(2 * 365 * 24) }
@@ -63,7 +59,7 @@ impl Folders {
 
     /// Makes a CA, a certificate for each node, and a client called `admin`.
     pub fn set_up(&self) -> Done<Grantee> {
-        if self.root.join(AUTHORITY).exists() {
+        if self.root.join(AUTHORITY_FOLDER).exists() {
             return Err(ConfigError(format!("{} exists already", self.of_authority("").display())));
         }
         self.nodes()?;
@@ -143,7 +139,7 @@ impl Folders {
     }
 
     fn of_authority(&self, name: &str) -> PathBuf {
-        self.root.join(AUTHORITY).join(name)
+        self.root.join(AUTHORITY_FOLDER).join(name)
     }
 
     fn authority(&self) -> Done<Authority> {
@@ -159,7 +155,7 @@ impl Folders {
 
     /// A client's folder, unless it has been moved away.
     fn client(&self, grant: &Grant) -> Option<PathBuf> {
-        Some(self.root.join(CLIENTS).join(&grant.name)).filter(|folder| folder.is_dir())
+        Some(self.root.join(CLIENTS_FOLDER).join(&grant.name)).filter(|folder| folder.is_dir())
     }
 
     /// The folders of the nodes and the clients.

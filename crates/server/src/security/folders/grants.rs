@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use ring::rand::SystemRandom;
 
-use super::{ACCESS, CA, CLIENTS, Done, Folders, failed, write};
-use crate::config::check_name;
-use crate::daemon::random;
+use super::{ACCESS, CA, Done, Folders, failed, write};
+use crate::config::{CLIENTS_FOLDER, check_name};
+use crate::random::random;
 use crate::security::access::{Access, Credential, Grant};
 use crate::{ClientRole, ConfigError};
 
@@ -38,7 +38,7 @@ impl Folders {
     /// Adds a client, with a folder that has its profile and its token or certificate.
     pub fn grant(&self, name: &str, role: ClientRole, by_token: bool) -> Done<Grantee> {
         check_name(name).map_err(|problem| ConfigError(format!("name {name:?} {problem}")))?;
-        let (mut access, folder) = (self.access()?, self.root.join(CLIENTS).join(name));
+        let (mut access, folder) = (self.access()?, self.root.join(CLIENTS_FOLDER).join(name));
         if access.0.values().any(|grant| grant.name == name) {
             return Err(ConfigError(format!("a client is named {name} already")));
         }
@@ -82,7 +82,7 @@ impl Folders {
 
     fn grantee(&self, (credential, Grant { name, role }): (&Credential, &Grant)) -> Grantee {
         let has_token = matches!(credential, Credential::TokenHash(_));
-        let profile = self.root.join(CLIENTS).join(name).join(PROFILE);
+        let profile = self.root.join(CLIENTS_FOLDER).join(name).join(PROFILE);
         Grantee { name: name.clone(), role: *role, has_token, profile }
     }
 

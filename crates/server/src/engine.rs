@@ -1,0 +1,13 @@
+//! The engine: the thread that owns the replica, and the handle by which other tasks reach it.
+
+mod answer;
+mod driver;
+mod handle;
+mod input;
+mod publisher;
+mod submission;
+
+pub(crate) use self::answer::{FutureAnswer, Refusal};
+pub(crate) use self::driver::new;
+pub(crate) use self::handle::{Engine, Freshness};
+pub(crate) use self::submission::{Series, SubmitPermit};

@@ -1,0 +1,34 @@
+//! How the engine answers a request, or refuses it.
+
+use lockstep_replica::{Status, TooMuchWork};
+use tokio::sync::oneshot;
+
+/// Why the engine gave no answer.
+#[derive(Clone, Debug)]
+pub(crate) enum Refusal {
+    Full,
+    Stopped,
+    NotAMember(String),
+    TooMuchWork(TooMuchWork),
+}
+
+impl Refusal {
+    pub(super) fn not_a_member(name: &str, status: &Status) -> Self {
+        Self::NotAMember(match &status.hindrance {
+            Some(hindrance) => format!("{name} cannot serve this: {hindrance}"),
+            None => format!("{name} was left out for a while"),
+        })
+    }
+}
+
+/// The engine's end of the channel for one answer.
+pub(super) type Reply<T> = oneshot::Sender<Result<T, Refusal>>;
+
+/// An answer that is yet to come.
+pub(crate) struct FutureAnswer<T>(pub(super) oneshot::Receiver<Result<T, Refusal>>);
+
+impl<T> FutureAnswer<T> {
+    pub(crate) async fn get(self) -> Result<T, Refusal> {
+        self.0.await.unwrap_or(Err(Refusal::Stopped))
+    }
+}
