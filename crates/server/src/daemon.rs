@@ -1,4 +1,4 @@
-//! Starting the parts, and stopping them.
+//! Starting the daemon's parts, reopening the replica after a repair, and stopping.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -13,34 +13,37 @@ use tokio::sync::{oneshot, watch};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep};
 
-use crate::api::{self, Api};
 use crate::engine::{self, Engine};
+use crate::grpc::Gate;
 use crate::health::{Health, tell_supervisor};
+use crate::http::Web;
 use crate::metrics::Metrics;
 use crate::peers::{LinkThread, Links, Peers};
-use crate::port::{Port, Purpose};
+use crate::port::{Port, PortSettings};
 use crate::random::random;
 use crate::register::{Register, Store};
 use crate::security::{BrowserGuard, Trust};
-use crate::web::Web;
+use crate::service::Service;
+use crate::service::request_limits::WINDOW_BYTES;
 use crate::{Config, Error};
 
-/// A stop that takes longer is cut short, which is as safe as any crash.
+/// How long a stop may take. After that it is cut short, which is as safe as any crash.
 const STOP_WITHIN: Duration = Duration::from_secs(4);
-/// A node gives up after this many repairs in a row that have not lasted for so long.
+/// A node gives up after this many repairs in a row, if the replica failed again within
+/// [`REPAIR_LASTS`] of each.
 const MAX_REPAIRS: u32 = 5;
 const REPAIR_LASTS: Duration = Duration::from_mins(10);
 /// The file descriptors that clients must leave to the disk and to the other two ports.
 const RESERVED_FILES: usize = 768;
 
-const PEERS: Purpose = Purpose {
+const PEERS: PortSettings = PortSettings {
     name: "peer",
     speaks_grpc: true,
     max_connections: 128,
     max_streams: 256,
     window: 4 << 20,
 };
-const HTTP: Purpose = Purpose {
+const HTTP: PortSettings = PortSettings {
     name: "http",
     speaks_grpc: false,
     max_connections: 128,
@@ -56,8 +59,8 @@ struct Daemon {
     trust: Option<Trust>,
     metrics: Arc<Metrics>,
     link_thread: LinkThread,
-    /// For the web page, while a replica is open.
-    api: watch::Sender<Option<Api>>,
+    /// The service, while a replica is open. The web page calls it.
+    service: watch::Sender<Option<Service>>,
 }
 
 /// Runs a replica until `stop` completes, or until it cannot go on. The process should then exit.
@@ -65,20 +68,21 @@ pub async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(),
     serve_and_reload(config, stop, stream::pending()).await
 }
 
-/// The same, and at each item of `reloads` it reads its keys and its access list again.
+/// Like [`serve`]. At each item of `reloads`, the node also reads its keys and its access list
+/// again.
 pub async fn serve_and_reload(
     config: Config,
     stop: impl Future<Output = ()>,
     reloads: impl Stream<Item = ()> + Send + 'static,
 ) -> Result<(), Error> {
     config.check_plaintext()?;
-    let (metrics, mut chores) = (Arc::new(Metrics::new()), JoinSet::new());
+    let (metrics, mut tasks) = (Arc::new(Metrics::new()), JoinSet::new());
     let requests = watch::Sender::new(());
     let trust = Trust::load(&config, metrics.clone(), &requests)?.map(|(trust, follow_changes)| {
-        chores.spawn(follow_changes);
+        tasks.spawn(follow_changes);
         trust
     });
-    chores.spawn(reloads.for_each(move |()| {
+    tasks.spawn(reloads.for_each(move |()| {
         if requests.send(()).is_err() {
             tracing::info!("there are no keys to reload; any other change needs a restart");
         }
@@ -88,15 +92,17 @@ pub async fn serve_and_reload(
     let disk =
         Directory::open(&config.data_dir)?.timing_syncs(move |took| for_disk.count_sync(took));
     let health = Health::not_ready(config.settings.me.is_witness, metrics.clone()).await;
-    let api = watch::Sender::new(None);
-    let web = Web { health: health.clone(), metrics: metrics.clone(), api: api.subscribe() };
+    let service = watch::Sender::new(None);
+    let web =
+        Web { health: health.clone(), metrics: metrics.clone(), service: service.subscribe() };
     let http = Port::open(HTTP, &config.listen.http, BrowserGuard::new(&config)).await?;
-    chores.spawn(http.serve(web, (trust.clone(), metrics.clone()), std::future::pending()));
+    tasks.spawn(http.serve(web, (trust.clone(), metrics.clone()), std::future::pending()));
 
     let link_thread = LinkThread::start()?;
-    let daemon = Daemon { config, disk: Arc::new(disk), health, trust, metrics, link_thread, api };
+    let daemon =
+        Daemon { config, disk: Arc::new(disk), health, trust, metrics, link_thread, service };
     let stop = stop.shared();
-    let run_and_repair = async {
+    let serve_and_repair = async {
         let mut repairs = 0;
         loop {
             let (store, replica, run) = tokio::select! {
@@ -104,7 +110,7 @@ pub async fn serve_and_reload(
                 () = stop.clone() => return Ok(()),
             };
             let opened_at = Instant::now();
-            let fault = match daemon.run((store, replica, run), stop.clone()).await {
+            let fault = match daemon.serve_replica((store, replica, run), stop.clone()).await {
                 Err(Error::Replica(fault)) if fault.is_repairable() => fault,
                 ended => return ended,
             };
@@ -128,26 +134,28 @@ pub async fn serve_and_reload(
     tokio::select! {
         biased;
         () = overdue => Ok(()),
-        ended = run_and_repair => ended,
+        ended = serve_and_repair => ended,
     }
 }
 
 impl Daemon {
-    async fn run(
+    /// Serves one run of the replica: until `stop` completes, or the engine or the register fails.
+    async fn serve_replica(
         &self,
         (store, replica, run): (Store, Replica, RunId),
         stop: impl Future<Output = ()>,
     ) -> Result<(), Error> {
         let Self { config, health, trust, metrics, .. } = self;
         let max_connections = fit_to_file_limit(config.max_connections);
-        let purpose = Purpose {
+        let client_port = PortSettings {
             name: "client",
             speaks_grpc: true,
             max_connections,
             max_streams: 8192,
-            window: api::WINDOW_BYTES,
+            window: WINDOW_BYTES,
         };
-        let clients = Port::open(purpose, &config.listen.client, BrowserGuard::new(config)).await?;
+        let clients =
+            Port::open(client_port, &config.listen.client, BrowserGuard::new(config)).await?;
         let callers = Port::open(PEERS, &config.listen.peer, BrowserGuard::new(config)).await?;
         tracing::info!(
             "{} has applied {} updates from {}; serving clients on {}",
@@ -175,18 +183,25 @@ impl Daemon {
             links,
             register.clone(),
         );
-        let api = Api::new(engine.clone(), peers.clone());
-        let gate = api.clone().behind_gate(health, metrics.clone())?;
-        self.api.send_replace(Some(api));
+        let service = Service::new(config.clone(), engine.clone(), peers.clone());
+        let gate = Gate::new(service.clone(), health, metrics.clone())?;
+        self.service.send_replace(Some(service));
 
-        let (mut ports, mut chores) = (JoinSet::new(), JoinSet::new());
+        let (mut ports, mut tasks) = (JoinSet::new(), JoinSet::new());
         let shared = || (trust.clone(), metrics.clone());
         ports.spawn(clients.serve(gate, shared(), engine.stopped()));
-        let apart = &self.link_thread.handle;
-        ports.spawn_on(callers.serve(peers.clone().desk(), shared(), engine.stopped()), apart);
-        chores.spawn_on(peers.dial(), apart);
-        chores.spawn_on(keep_time(engine.clone(), health.clone(), config.settings.tick()), apart);
-        // Waiting for the peers as well would have the first node's start wait for the last's.
+        let link_runtime = &self.link_thread.handle;
+        ports.spawn_on(
+            callers.serve(peers.clone().handler(), shared(), engine.stopped()),
+            link_runtime,
+        );
+        tasks.spawn_on(peers.dial(), link_runtime);
+        tasks.spawn_on(
+            send_ticks(engine.clone(), health.clone(), config.settings.tick()),
+            link_runtime,
+        );
+        // The supervisor is told before any peer is reached. Otherwise the first node's start would
+        // not finish until the last node had started.
         tell_supervisor(NotifyState::Ready);
 
         let mut ended = pin!(on_thread("engine", drive));
@@ -203,9 +218,9 @@ impl Daemon {
                 ended.await.and(Err(error))
             }
         };
-        self.api.send_replace(None);
+        self.service.send_replace(None);
         register.stop().await;
-        chores.shutdown().await;
+        tasks.shutdown().await;
         health.set_ready(false).await;
         while ports.join_next().await.is_some() {}
         store.close().await;
@@ -228,7 +243,8 @@ impl Daemon {
     }
 }
 
-/// Takes all the file descriptors that it may, and tells how many of `connections` they allow.
+/// Raises the limit on open files as far as the system allows, and tells how many of `connections`
+/// fit within that limit.
 fn fit_to_file_limit(connections: usize) -> usize {
     let maximum = getrlimit(Resource::Nofile).maximum;
     let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
@@ -240,7 +256,7 @@ fn fit_to_file_limit(connections: usize) -> usize {
     connections.min(fitting)
 }
 
-async fn keep_time(engine: Engine, health: Health, tick: Duration) {
+async fn send_ticks(engine: Engine, health: Health, tick: Duration) {
     let mut ticks = interval(tick);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
@@ -250,7 +266,8 @@ async fn keep_time(engine: Engine, health: Health, tick: Duration) {
     }
 }
 
-/// Unlike `spawn_blocking`, this does not keep the process alive once its result is unwanted.
+/// Does `work` on a new thread. Unlike `spawn_blocking`, the thread does not keep the process alive
+/// once its result is unwanted.
 async fn on_thread<T: Send + 'static>(
     name: &str,
     work: impl FnOnce() -> Result<T, Fault> + Send + 'static,

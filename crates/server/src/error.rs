@@ -1,3 +1,5 @@
+//! Why the daemon could not start, or had to stop.
+
 use std::io;
 
 use lockstep_replica::Fault;
@@ -19,7 +21,7 @@ pub enum Error {
     Listen {
         /// Who the port is for.
         purpose: &'static str,
-        /// Where.
+        /// The address that was to be listened on.
         address: Address,
         /// What the system said.
         source: io::Error,
@@ -27,7 +29,7 @@ pub enum Error {
     /// The register that decides epochs cannot go on.
     #[error("the register has failed: {0}")]
     Register(String),
-    /// A part of the daemon ended that never should.
+    /// A part of the daemon that should never fail has failed.
     #[error("internal error: {0}")]
     Internal(String),
 }
@@ -36,7 +38,7 @@ impl Error {
     /// Whether the set-up is wrong, so that starting again unchanged cannot help.
     pub fn is_misconfiguration(&self) -> bool {
         use lockstep_store::Error::{InUse, NewerFormat};
-        // At boot, a host may get its address late.
+        // At boot, a host may get its address late, so a later start may succeed.
         let is_early = matches!(self, Self::Listen { source, .. } if source.kind() == io::ErrorKind::AddrNotAvailable);
         !is_early
             && matches!(

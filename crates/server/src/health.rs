@@ -1,4 +1,5 @@
-//! Whether the node is ready. This outlasts a replica that is reopened for a repair.
+//! Whether the node is ready, as the probes, the metrics and systemd are told. This state lives on
+//! while a replica is reopened for a repair.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -16,7 +17,7 @@ use crate::metrics::Metrics;
 pub(crate) struct Health {
     is_ready: Arc<AtomicBool>,
     reporter: HealthReporter,
-    /// The services that follow readiness.
+    /// The gRPC services whose health status is set from `is_ready`.
     services: &'static [&'static str],
     metrics: Arc<Metrics>,
 }
@@ -24,7 +25,7 @@ pub(crate) struct Health {
 impl Health {
     pub(crate) async fn not_ready(is_witness: bool, metrics: Arc<Metrics>) -> Self {
         let services: &[_] = if is_witness { &["", CLUSTER] } else { &["", CLUSTER, LEDGER] };
-        // The reporter begins as ready.
+        // tonic's reporter begins as ready, so this begins as ready too, and is then changed.
         let health = Self {
             is_ready: Arc::new(true.into()),
             reporter: HealthReporter::new(),
@@ -55,7 +56,7 @@ impl Health {
     }
 }
 
-/// Does nothing unless systemd has started this process.
+/// Tells systemd of `state`. It does nothing unless systemd has started this process.
 pub(crate) fn tell_supervisor(state: NotifyState) {
     if let Err(error) = sd_notify::notify(&[state]) {
         tracing::warn!("cannot notify the service manager: {error}");

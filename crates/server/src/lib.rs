@@ -1,17 +1,28 @@
 //! The daemon: a thin shell of sockets and threads around one replica.
 //!
 //! One thread, the engine, owns the replica and does its log writes. Everything else runs on tokio
-//! and reaches it through one bounded channel, so the commit path has no shared lock. Work that is
-//! in that channel is finished even if its client hangs up. The register that decides epochs runs
-//! beside the engine, and no update passes through it.
+//! and reaches the engine through one bounded channel, so the commit path has no shared lock. Work
+//! that is in that channel is finished even if its client hangs up. The register that decides
+//! epochs runs beside the engine, and no update passes through the register.
+//!
+//! | Module | What it is for |
+//! |---|---|
+//! | `service` | What each call of a client does, with its role and limits. It knows no transport. |
+//! | `grpc`, `http` | The client port and the HTTP port, which call the service. |
+//! | `engine` | The thread that owns the replica. |
+//! | `peers` | The links to the other nodes, and the peer port. |
+//! | `register` | The vote on each epoch's charter. |
+//! | `config` | Reading and writing a node's configuration. |
+//! | `security` | Certificates, the access list, and who a caller is. |
 
-mod api;
 mod config;
 mod daemon;
 mod deprecated;
 mod engine;
 mod error;
+mod grpc;
 mod health;
+mod http;
 mod metrics;
 mod offline;
 mod peers;
@@ -19,8 +30,7 @@ mod port;
 mod random;
 mod register;
 mod security;
-mod usage;
-mod web;
+mod service;
 
 pub use config::{Address, Config, ConfigError, NodeConfig, Plan, Site, Transport};
 pub use daemon::{serve, serve_and_reload};

@@ -12,7 +12,6 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
-use tonic::Code;
 
 const SLOW_SYNC: Duration = Duration::from_secs(1);
 
@@ -21,7 +20,7 @@ type Seconds = Gauge<f64, AtomicU64>;
 type By<M, const N: usize = 1> = Family<[(&'static str, &'static str); N], M>;
 type ByPeer<M> = Family<[(&'static str, String); 1], M>;
 
-/// A process has one log, which begins before any node does.
+/// This counter is global, because a process has one log, which begins before any node starts.
 static DROPPED_LOG_LINES: LazyLock<Counter> = LazyLock::new(Counter::default);
 
 /// Notes, for the metrics, that a line was left out of the log because nobody was reading it.
@@ -37,6 +36,7 @@ pub(crate) struct Gauges {
     pub(crate) time_ahead: Duration,
 }
 
+/// Every metric of one node.
 pub(crate) struct Metrics {
     registry: Registry,
     ready: Count,
@@ -55,7 +55,7 @@ pub(crate) struct Metrics {
     peer_bytes: ByPeer<Counter>,
     clock_correction: Seconds,
     time_ahead: Seconds,
-    /// Applied, rejected and repeated.
+    /// The counts of applied, rejected and repeated updates, in this order.
     updates: [Counter; 3],
     rejections: By<Counter>,
     requests: By<Counter, 2>,
@@ -137,8 +137,8 @@ impl Metrics {
         text
     }
 
-    /// The same in Prometheus's own text format. That has no end marker, and its comments give a
-    /// counter's name with the `_total`.
+    /// The metrics in Prometheus's own text format. That format has no end marker, and its comments
+    /// give a counter's name with the suffix `_total`.
     pub(crate) fn render_for_prometheus(&self) -> String {
         let text = self.render();
         let counters: Vec<_> = text
@@ -159,7 +159,8 @@ impl Metrics {
         self.ready.set(is_ready.into());
     }
 
-    /// `head_wait` is how long the head of the queue has stood there.
+    /// Sets the gauges of the replica and its peers. `head_wait` is how long the head of the queue
+    /// has been the head.
     pub(crate) fn show_replica(&self, status: &Status, gauges: &Gauges, head_wait: Duration) {
         let charter = &status.charter;
         self.applied.set(status.applied);
@@ -219,11 +220,11 @@ impl Metrics {
         }
     }
 
-    pub(crate) fn count_request(&self, method: &'static str, code: Code) {
-        self.requests.get_or_create(&[("method", method), ("code", code_name(code))]).inc();
+    pub(crate) fn count_request(&self, method: &'static str, code: &'static str) {
+        self.requests.get_or_create(&[("method", method), ("code", code)]).inc();
     }
 
-    /// What counts each message to `peer`, given its size.
+    /// Gives a function that counts one message to `peer`, given the message's size.
     pub(crate) fn meter(&self, peer: String) -> impl Fn(usize) + use<> {
         let name = [("peer", peer)];
         let [messages, bytes] =
@@ -254,22 +255,4 @@ impl Metrics {
 
 fn seconds(micros: i64) -> f64 {
     Duration::from_micros(micros.unsigned_abs()).as_secs_f64().copysign(micros as f64)
-}
-
-fn code_name(code: Code) -> &'static str {
-    match code {
-        Code::Ok => "OK",
-        Code::Cancelled => "CANCELLED",
-        Code::InvalidArgument => "INVALID_ARGUMENT",
-        Code::DeadlineExceeded => "DEADLINE_EXCEEDED",
-        Code::NotFound => "NOT_FOUND",
-        Code::PermissionDenied => "PERMISSION_DENIED",
-        Code::ResourceExhausted => "RESOURCE_EXHAUSTED",
-        Code::FailedPrecondition => "FAILED_PRECONDITION",
-        Code::Unimplemented => "UNIMPLEMENTED",
-        Code::Internal => "INTERNAL",
-        Code::Unavailable => "UNAVAILABLE",
-        Code::Unauthenticated => "UNAUTHENTICATED",
-        _ => "UNKNOWN",
-    }
 }

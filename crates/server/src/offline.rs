@@ -21,7 +21,7 @@ pub fn verify(config: &Config, scratch: &Path) -> Result<Verified, Error> {
             "the working files in {} failed: {cause}",
             scratch.display()
         ))),
-        verdict => Ok(verdict?),
+        result => Ok(result?),
     }
 }
 
@@ -30,7 +30,8 @@ pub fn reset(config: &Config) -> Result<Status, Error> {
     let disk: Arc<dyn Disk> = Arc::new(Directory::open(used_directory(config)?)?);
     let (run, fresh) = (RunId::new(random()), NodeId::new(random()));
     let replica = Replica::open(disk.clone(), config.settings.clone(), run, fresh)?;
-    // This labels the old votes, so that they are dropped even if the reset is cut short.
+    // Opening the store writes the old lineage into its file. So the old votes are dropped at the
+    // next start, even if the reset is cut short.
     let _ = Store::open(disk.clone(), &replica);
     let status = replica.secede(random())?;
     Store::reset(&*disk)?;
@@ -42,13 +43,14 @@ pub fn check_backup(file: &Path) -> Result<u64, Error> {
     check_backup_from(open(file)?)
 }
 
-/// The same for the bytes of a backup.
+/// Reads a whole backup from `source`, and tells how many batches it has.
 pub fn check_backup_from(source: impl Read) -> Result<u64, Error> {
     Ok(BackupReader::new(BufReader::new(source))?.0.count_batches()?)
 }
 
 /// Sets up the cluster of `plan` under `root`, with the backup's history at each replica. Gives
-/// their configuration files, and where they stand. `backup` may be a pipe, or `-` for standard input.
+/// the paths of the configuration files, and the status of the first replica. `backup` may be a
+/// pipe, or `-` for standard input.
 pub fn restore(backup: &Path, plan: Plan, root: &Path) -> Result<(Vec<PathBuf>, Status), Error> {
     let file = rereadable(backup)?;
     let from_start = || {
@@ -80,7 +82,8 @@ fn used_directory(config: &Config) -> Result<&Path, Fault> {
     if path.is_dir() { Ok(path) } else { Err(Fault::Blank(path.clone())) }
 }
 
-/// Each replica reads the backup from its start, so one on a pipe is copied first.
+/// Opens the backup as a file that can be read again. Each replica reads the backup from its start,
+/// so a backup on a pipe is first copied to a temporary file.
 fn rereadable(path: &Path) -> Result<File, Fault> {
     let mut source: Box<dyn Read> = match path.to_str() {
         Some("-") => Box::new(io::stdin().lock()),

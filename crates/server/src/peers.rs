@@ -1,17 +1,18 @@
 //! Links to the other nodes.
 //!
-//! A node sends only over links that it dialled itself, and takes a link only from the process
-//! that answers at the sender's known address. So a second process under a member's id hears
-//! nothing, is heard by nobody, and never gets to stamp. With TLS, each end also checks that the
-//! other's certificate has the name under which it speaks.
+//! A node sends only over links that it dialled itself. It accepts a link only after it has dialled
+//! back to the sender's known address, and found the same process there. So a second process with
+//! a member's id receives nothing, is heard by nobody, and never gets to stamp. With TLS, each end
+//! also checks that the other end's certificate has the name which that end claims.
 
-mod desk;
+mod handler;
 mod hello;
 mod inbound;
 mod link;
 mod outbound;
 mod resolver;
 mod thread;
+mod view;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
@@ -19,8 +20,7 @@ use std::time::Duration;
 
 use lockstep_clock::ReplicaId;
 use lockstep_replica::{NodeId, RunId, Seat};
-use tokio::task::JoinSet;
-use tokio::time::{Instant, sleep};
+use tokio::time::Instant;
 
 use self::hello::Hello;
 use self::link::Link;
@@ -30,19 +30,20 @@ use crate::engine::Engine;
 use crate::register::{PeerClients, Register};
 use crate::security::Trust;
 
-/// How long a removed node keeps its links once it has lost its vote, so that it hears the outcome.
-const GRACE: Duration = Duration::from_secs(5);
+/// How long the link to a removed node stays open after that node has lost its vote, so that the
+/// node learns of its removal.
+const LINGER: Duration = Duration::from_secs(5);
 
 /// The links that are wanted now.
 #[derive(Clone, Default)]
 pub(crate) struct Links(Arc<RwLock<BTreeMap<ReplicaId, Arc<Link>>>>);
 
 impl Links {
-    pub(crate) fn get(&self, id: ReplicaId) -> Option<Arc<Link>> {
+    fn get(&self, id: ReplicaId) -> Option<Arc<Link>> {
         self.0.read().unwrap_or_else(PoisonError::into_inner).get(&id).cloned()
     }
 
-    pub(crate) fn all(&self) -> Vec<Arc<Link>> {
+    fn all(&self) -> Vec<Arc<Link>> {
         self.0.read().unwrap_or_else(PoisonError::into_inner).values().cloned().collect()
     }
 
@@ -53,10 +54,11 @@ impl Links {
     }
 }
 
+/// This node's side of all its links: it dials its peers, and answers them at the peer port.
 pub(crate) struct Peers {
-    pub(crate) config: Config,
-    pub(crate) links: Links,
-    pub(crate) register: Arc<Register>,
+    config: Config,
+    links: Links,
+    register: Arc<Register>,
     trust: Option<Trust>,
     engine: Engine,
     hello: Hello,
@@ -77,29 +79,11 @@ impl Peers {
         peers.into()
     }
 
-    /// Keeps a link open to every node of the charter, for as long as this future is polled.
-    pub(crate) async fn dial(self: Arc<Self>) {
-        let (mut charters, mut voters) = (self.engine.charters(), self.register.changes());
-        let (mut diallers, mut new, mut votes_seen) =
-            (JoinSet::new(), self.links.all(), BTreeMap::new());
-        loop {
-            new.into_iter()
-                .for_each(|link| _ = diallers.spawn(outbound::maintain(self.clone(), link)));
-            tokio::select! {
-                Ok(()) = charters.changed() => {}
-                Ok(()) = voters.changed() => {}
-                Some(_) = diallers.join_next() => {}
-                () = sleep(GRACE) => {}
-            }
-            new = self.revise_links(&mut votes_seen);
-        }
-    }
-
     /// Retires the links that are no longer wanted, and gives those that are new.
     fn revise_links(&self, votes_seen: &mut BTreeMap<ReplicaId, Instant>) -> Vec<Arc<Link>> {
         let (charter, me) = (self.engine.charter(), self.hello.me.id);
         votes_seen.extend(self.register.nodes().into_iter().map(|id| (id, Instant::now())));
-        votes_seen.retain(|_, seen| seen.elapsed() < GRACE);
+        votes_seen.retain(|_, seen| seen.elapsed() < LINGER);
         let is_wanted = |seat: &&Seat| {
             seat.member.id != me && (!seat.is_removed || votes_seen.contains_key(&seat.member.id))
         };
@@ -110,12 +94,12 @@ impl Peers {
 
         let mut links = self.links.0.write().unwrap_or_else(PoisonError::into_inner);
         let stale =
-            links.extract_if(.., |_, link| !wanted.contains(&(&link.member, link.address.clone())));
+            links.extract_if(.., |_, link| !wanted.contains(&(&link.peer, link.address.clone())));
         stale.for_each(|(_, link)| link.retire());
-        let new = wanted.into_iter().filter(|(member, _)| !links.contains_key(&member.id));
+        let new = wanted.into_iter().filter(|(peer, _)| !links.contains_key(&peer.id));
         let new: Vec<_> =
-            new.map(|(member, address)| Arc::new(Link::new(member.clone(), address))).collect();
-        links.extend(new.iter().map(|link| (link.member.id, link.clone())));
+            new.map(|(peer, address)| Arc::new(Link::new(peer.clone(), address))).collect();
+        links.extend(new.iter().map(|link| (link.peer.id, link.clone())));
         new
     }
 

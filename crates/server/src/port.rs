@@ -4,10 +4,9 @@ use std::convert::Infallible;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use http::header::CONTENT_TYPE;
+use http::header::{AUTHORIZATION, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue, Request, Response};
 use hyper::body::Incoming;
 use hyper::service::service_fn;
@@ -16,24 +15,24 @@ use hyper_util::server::conn::auto::Builder;
 use socket2::SockRef;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
-use tokio::sync::{Notify, watch};
+use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
-use tonic::Status;
 use tonic::body::Body;
 
 use crate::metrics::Metrics;
-use crate::security::{BrowserGuard, Caller, Need, Trust};
-use crate::usage::{Tally, Usage, too_busy};
+use crate::security::{BrowserGuard, Caller, Trust};
+use crate::service::{Connection, Usage, UsageCounts};
 use crate::{Address, Error};
 
 /// This many connections over the limit are told why they are refused. Any more are dropped.
 const SURPLUS: usize = 32;
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
-/// How long a connection may take over its handshake, and then over its first call that is let in.
-const INTRODUCTION: Duration = Duration::from_secs(10);
+/// How long a connection may take for its handshake. It then gets the same time again to make a
+/// call that is admitted.
+const SETUP_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long the calls on a connection that is being closed get to finish.
-const FAREWELL: Duration = Duration::from_millis(500);
+const CLOSE_TIMEOUT: Duration = Duration::from_millis(500);
 const KEEPALIVE: Duration = Duration::from_secs(10);
 const MAX_HEADER_BYTES: u32 = 16 << 10;
 const SEND_BUFFER_BYTES: usize = 64 << 10;
@@ -42,7 +41,7 @@ const TLS_HANDSHAKE: u8 = 0x16;
 
 /// What differs between the three ports.
 #[derive(Clone, Copy)]
-pub(crate) struct Purpose {
+pub(crate) struct PortSettings {
     pub(crate) name: &'static str,
     pub(crate) speaks_grpc: bool,
     pub(crate) max_connections: usize,
@@ -53,7 +52,7 @@ pub(crate) struct Purpose {
 }
 
 /// Answers the requests at a port.
-pub(crate) trait Desk: Send + Sync + 'static {
+pub(crate) trait Handler: Send + Sync + 'static {
     fn answer(
         &self,
         connection: Arc<Connection>,
@@ -61,132 +60,108 @@ pub(crate) trait Desk: Send + Sync + 'static {
     ) -> impl Future<Output = Response<Body>> + Send;
 }
 
-pub(crate) struct Connection {
-    pub(crate) caller: Caller,
-    pub(crate) usage: Usage,
-    pub(crate) remote: SocketAddr,
-    is_surplus: bool,
-    is_introduced: AtomicBool,
-    turned_away: Notify,
+/// The value of a request's `authorization` header, if it has one.
+pub(crate) fn authorization(headers: &HeaderMap) -> Option<&[u8]> {
+    headers.get(AUTHORIZATION).map(HeaderValue::as_bytes)
 }
 
-impl Connection {
-    /// Every request has to pass this.
-    pub(crate) fn admit(&self, need: Need, headers: &HeaderMap) -> Result<(), Status> {
-        if self.is_surplus {
-            self.turned_away.notify_one();
-            return Err(too_busy("connections"));
-        }
-        self.caller.admit(need, headers)?;
-        self.is_introduced.store(true, Ordering::Relaxed);
-        Ok(())
-    }
-
-    /// Completes once the connection should be closed.
-    async fn unwanted(&self) {
-        let stranger = async {
-            sleep(INTRODUCTION).await;
-            if self.is_introduced.load(Ordering::Relaxed) {
-                std::future::pending().await
-            }
-        };
-        tokio::select! {
-            () = stranger => {}
-            () = self.turned_away.notified() => {}
-            () = self.caller.disowned() => {}
-        }
-    }
-}
-
+/// A port that is open, and is not being served yet.
 pub(crate) struct Port {
     listener: TcpListener,
-    purpose: Purpose,
+    settings: PortSettings,
     guard: BrowserGuard,
 }
 
 /// What the connections of a port share.
-struct Shared<D> {
-    desk: D,
+struct Shared<H> {
+    handler: H,
     speaks_grpc: bool,
     guard: BrowserGuard,
     trust: Option<Trust>,
-    tally: Arc<Tally>,
+    counts: Arc<UsageCounts>,
     http: Builder<TokioExecutor>,
     is_closing: watch::Sender<bool>,
 }
 
 impl Port {
     pub(crate) async fn open(
-        purpose: Purpose,
+        settings: PortSettings,
         address: &Address,
         guard: BrowserGuard,
     ) -> Result<Self, Error> {
         let failed =
-            |source| Error::Listen { purpose: purpose.name, address: address.clone(), source };
-        Ok(Self { listener: listen(address).await.map_err(failed)?, purpose, guard })
+            |source| Error::Listen { purpose: settings.name, address: address.clone(), source };
+        Ok(Self { listener: listen(address).await.map_err(failed)?, settings, guard })
     }
 
     /// Serves until `stop` completes, and then gives the last answers a moment to leave.
     pub(crate) async fn serve(
         self,
-        desk: impl Desk,
+        handler: impl Handler,
         (trust, metrics): (Option<Trust>, Arc<Metrics>),
         stop: impl Future<Output = ()>,
     ) {
-        let Self { listener, purpose, guard } = self;
-        let Purpose { name, max_connections, speaks_grpc, .. } = purpose;
-        let (tally, http, is_closing) = (Arc::default(), http(purpose), watch::Sender::new(false));
-        let shared = Arc::new(Shared { desk, speaks_grpc, guard, trust, tally, http, is_closing });
-        let (mut stop, mut welcome, mut surplus) = (pin!(stop), JoinSet::new(), JoinSet::new());
+        let Self { listener, settings, guard } = self;
+        let PortSettings { name, max_connections, speaks_grpc, .. } = settings;
+        let (counts, http, is_closing) =
+            (Arc::default(), http_builder(settings), watch::Sender::new(false));
+        let shared =
+            Arc::new(Shared { handler, speaks_grpc, guard, trust, counts, http, is_closing });
+        let (mut stop, mut regular, mut surplus) = (pin!(stop), JoinSet::new(), JoinSet::new());
         loop {
-            metrics.show_connections(name, welcome.len());
+            metrics.show_connections(name, regular.len());
             let accepted = tokio::select! {
                 biased;
                 () = &mut stop => break,
-                Some(_) = welcome.join_next() => continue,
+                Some(_) = regular.join_next() => continue,
                 Some(_) = surplus.join_next() => continue,
                 accepted = listener.accept() => accepted,
             };
             match accepted {
-                Ok(socket) if welcome.len() < max_connections => {
-                    welcome.spawn(shared.clone().greet(socket, false));
+                Ok(socket) if regular.len() < max_connections => {
+                    regular.spawn(shared.clone().serve_socket(socket, false));
                 }
                 Ok(socket) if surplus.len() < SURPLUS => {
-                    surplus.spawn(shared.clone().greet(socket, true));
+                    surplus.spawn(shared.clone().serve_socket(socket, true));
                 }
                 Ok(_) => {}
-                // Out of file descriptors, an accept fails at once.
+                // Without free file descriptors, each accept fails at once. The pause avoids a busy
+                // loop.
                 Err(_) => sleep(ACCEPT_PAUSE).await,
             }
         }
         drop(listener);
         shared.is_closing.send_replace(true);
-        let _ = timeout(FAREWELL, async { while welcome.join_next().await.is_some() {} }).await;
+        let _ =
+            timeout(CLOSE_TIMEOUT, async { while regular.join_next().await.is_some() {} }).await;
     }
 }
 
 trait Socket: AsyncRead + AsyncWrite + Send + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Socket for T {}
 
-impl<D: Desk> Shared<D> {
-    async fn greet(self: Arc<Self>, (socket, remote): (TcpStream, SocketAddr), is_surplus: bool) {
-        match timeout(INTRODUCTION, self.shake_hands(socket)).await {
+impl<H: Handler> Shared<H> {
+    async fn serve_socket(
+        self: Arc<Self>,
+        (socket, remote): (TcpStream, SocketAddr),
+        is_surplus: bool,
+    ) {
+        match timeout(SETUP_TIMEOUT, self.handshake(socket)).await {
             Ok(Ok((socket, caller))) => {
-                let usage = Usage::new(self.tally.clone());
-                let (is_introduced, turned_away) = Default::default();
-                let connection =
-                    Connection { caller, usage, remote, is_surplus, is_introduced, turned_away };
-                self.converse(socket, connection.into()).await;
+                let usage = Usage::new(self.counts.clone());
+                let connection = Connection::new(caller, usage, remote, is_surplus);
+                self.serve_connection(socket, connection.into()).await;
             }
             Ok(Err(error)) => tracing::debug!("the handshake with {remote} failed: {error}"),
             Err(_) => tracing::debug!("{remote} did not finish its handshake"),
         }
     }
 
-    async fn shake_hands(&self, socket: TcpStream) -> std::io::Result<(Box<dyn Socket>, Caller)> {
+    async fn handshake(&self, socket: TcpStream) -> std::io::Result<(Box<dyn Socket>, Caller)> {
         socket.set_nodelay(true)?;
         let Some(trust) = &self.trust else { return Ok((Box::new(socket), Caller::Anyone)) };
-        // A caller that has forgotten TLS gets that said in its own language, and nothing else.
+        // A caller that does not use TLS is served in plaintext, but only so that each of its
+        // requests can be refused with an error that it can read.
         let mut first = [0];
         socket.peek(&mut first).await?;
         if first != [TLS_HANDSHAKE] {
@@ -204,12 +179,12 @@ impl<D: Desk> Shared<D> {
         connection: Arc<Connection>,
         request: Request<Incoming>,
     ) -> Response<Body> {
-        let verdict = match self.speaks_grpc {
+        let checked = match self.speaks_grpc {
             true => self.guard.check_call(&request),
             false => self.guard.check_page(&request),
         };
-        let Err((code, reason)) = verdict else {
-            return self.desk.answer(connection, request).await;
+        let Err((code, reason)) = checked else {
+            return self.handler.answer(connection, request).await;
         };
         let mut refusal = Response::new(Body::new(format!("{reason}\n")));
         *refusal.status_mut() = code;
@@ -217,7 +192,11 @@ impl<D: Desk> Shared<D> {
         refusal
     }
 
-    async fn converse(self: Arc<Self>, socket: Box<dyn Socket>, connection: Arc<Connection>) {
+    async fn serve_connection(
+        self: Arc<Self>,
+        socket: Box<dyn Socket>,
+        connection: Arc<Connection>,
+    ) {
         let service = service_fn(|request| {
             let (shared, connection) = (self.clone(), connection.clone());
             async move { Ok::<_, Infallible>(shared.answer(connection, request).await) }
@@ -226,15 +205,16 @@ impl<D: Desk> Shared<D> {
         let mut is_closing = self.is_closing.subscribe();
         tokio::select! {
             _ = &mut serving => return,
-            () = connection.unwanted() => {}
+            () = connection.unwanted(SETUP_TIMEOUT) => {}
             _ = is_closing.wait_for(|&is_closing| is_closing) => {}
         }
         serving.as_mut().graceful_shutdown();
-        let _ = timeout(FAREWELL, serving).await;
+        let _ = timeout(CLOSE_TIMEOUT, serving).await;
     }
 }
 
-/// `[::]` takes IPv4 too, whatever the system's default, and IPv4 alone where there is no IPv6.
+/// Opens a listening socket. The host `[::]` accepts IPv4 too, whatever the system's default is. On
+/// a system without IPv6, it accepts IPv4 alone.
 async fn listen(address: &Address) -> std::io::Result<TcpListener> {
     let Some(port) = address.dual_stack_port() else {
         return TcpListener::bind(address.to_string()).await;
@@ -248,7 +228,7 @@ async fn listen(address: &Address) -> std::io::Result<TcpListener> {
     socket.listen(BACKLOG)
 }
 
-fn http(Purpose { max_streams, window, .. }: Purpose) -> Builder<TokioExecutor> {
+fn http_builder(PortSettings { max_streams, window, .. }: PortSettings) -> Builder<TokioExecutor> {
     let mut builder = Builder::new(TokioExecutor::new());
     builder.http1().timer(TokioTimer::new()).max_buf_size(SEND_BUFFER_BYTES);
     builder

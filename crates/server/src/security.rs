@@ -1,7 +1,8 @@
 //! Who may do what.
 //!
 //! With TLS, a node is known by the name in its certificate, and a client by its entry in the
-//! access file. Without it everyone may do everything, which is why that stays on loopback.
+//! access file. Without TLS everyone may do everything, so such a node stays on loopback unless
+//! `insecure` is set.
 
 mod access;
 mod authority;
@@ -12,6 +13,6 @@ mod trust;
 
 pub use self::access::ClientRole;
 pub(crate) use self::browsers::BrowserGuard;
-pub(crate) use self::caller::{Caller, Need};
+pub(crate) use self::caller::{AccessDenied, Caller, Need};
 pub use self::folders::{Folders, Grantee};
 pub(crate) use self::trust::Trust;

@@ -81,8 +81,8 @@ impl Keys {
             .with_client_cert_verifier(Arc::new(AnyClientVerifier))
             .with_cert_resolver(Arc::new(SingleCertAndKey::from(self.certified()?.clone())));
         config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
-        // Sessions are not resumed. Connections are few and last long, so each one can afford a full
-        // handshake, in which the caller proves its key again.
+        // Sessions are not resumed. Connections are few and last long, so each one can afford a
+        // full handshake, in which the caller proves its key again.
         config.session_storage = Arc::new(NoServerSessionStorage {});
         config.send_tls13_tickets = 0;
         Ok(Arc::new(config).into())

@@ -58,7 +58,8 @@ impl Site {
     }
 
     /// The path of this node's configuration file under `root`, if the file exists and describes
-    /// this node as the node `id` of `cluster`. If `data_dir` is given, the file must have that too.
+    /// this node as the node `id` of `cluster`. If `data_dir` is given, the file must have that
+    /// too.
     pub fn file_in(
         &self,
         root: &Path,

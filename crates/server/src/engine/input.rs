@@ -40,8 +40,8 @@ pub(super) enum Input {
     Decision(Arc<Charter>),
     Amend(Amendment, Reply<Result<bool, Denial>>),
     CheckpointEnded,
-    /// A tick carries the only permit, so ticks cannot pile up. Otherwise an engine that was delayed
-    /// would handle many ticks at once, and conclude that its peers had been silent.
+    /// A tick carries the only permit, so ticks cannot pile up. Otherwise an engine that was
+    /// delayed would handle many ticks at once, and conclude that its peers had been silent.
     Tick(OwnedSemaphorePermit),
     Stop,
 }

@@ -1,4 +1,5 @@
-//! What the engine publishes of the replica. Other tasks can read it without waiting for the engine.
+//! What the engine publishes of the replica. Other tasks can read it without waiting for the
+//! engine.
 
 use std::sync::Arc;
 

@@ -6,10 +6,11 @@ use lockstep_replica::{Founding, Member, NodeId, RunId, Settings};
 
 const PROTOCOL: u32 = 1;
 
+/// What a node says of itself when it opens a link, or is asked who it is.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Hello {
     protocol: u32,
-    /// With no members, if it joined the running cluster.
+    /// The cluster's id and its founders. A node that joined a running cluster lists no founders.
     founding: Founding,
     pub(super) lineage: Option<u64>,
     pub(super) me: Member,
@@ -54,6 +55,7 @@ impl Hello {
         })
     }
 
+    /// The message for two nodes that claim the same id.
     pub(super) fn duplicates(&self, other: &Self) -> String {
         format!(
             "duplicate id {}: {} with data directory {} is not the only node to claim it; so does {} \
@@ -65,14 +67,15 @@ impl Hello {
 
 impl From<peer::Hello> for Hello {
     fn from(hello: peer::Hello) -> Self {
-        // These go into log lines, and come from someone who is not trusted yet.
-        let tame =
+        // The texts go into log lines, and come from a caller that is not trusted yet.
+        let sanitize =
             |text: &str| text.chars().take(64).flat_map(char::escape_debug).collect::<String>();
-        let member = |m: &peer::Member| Member::new(ReplicaId::new(m.id), tame(&m.name), m.witness);
+        let member =
+            |m: &peer::Member| Member::new(ReplicaId::new(m.id), sanitize(&m.name), m.witness);
         Self {
             protocol: hello.protocol,
             founding: Founding::new(
-                tame(&hello.cluster),
+                sanitize(&hello.cluster),
                 hello.founders.iter().take(16).map(member).collect(),
             ),
             lineage: hello.lineage,

@@ -17,10 +17,11 @@ use tonic::{Request, Response, Status, Streaming};
 use super::Peers;
 use super::hello::Hello;
 use super::link::{Link, cause};
-use crate::port::Connection;
+use crate::service::Connection;
 
 const DIAL_BACK_TIMEOUT: Duration = Duration::from_secs(3);
-/// How long a blank node that joins waits for the nodes in its file, before it believes any other.
+/// How long a blank node that joins waits for the nodes in its file, before it accepts a charter
+/// from any other node.
 const JOIN_PATIENCE: Duration = Duration::from_secs(5);
 /// A refused node dials again and again, so refusals are logged no more often than this.
 const REFUSAL_LOG_INTERVAL: Duration = Duration::from_secs(10);
@@ -72,13 +73,9 @@ impl PeerService for Peers {
         &self,
         request: Request<ConsultRequest>,
     ) -> Result<Response<ConsultResponse>, Status> {
-        // A node that was removed still has a good certificate.
+        // A removed node still has a valid certificate, so the caller must also be a current peer.
         let connection = connection(&request)?;
-        if !self
-            .links
-            .all()
-            .iter()
-            .any(|link| connection.caller.check_is(&link.member.name).is_ok())
+        if !self.links.all().iter().any(|link| connection.caller.check_is(&link.peer.name).is_ok())
         {
             return Err(Status::permission_denied("the caller is not among this node's peers"));
         }
@@ -87,6 +84,7 @@ impl PeerService for Peers {
 }
 
 impl Peers {
+    /// Checks a peer that opens a link, dials back to it, and tells the engine of the link.
     async fn admit(
         &self,
         theirs: &Hello,
@@ -102,14 +100,16 @@ impl Peers {
                 "{them} dialled the address that it has for {meant}, but reached {me}"
             )));
         }
-        let Some(link) = self.links.get(theirs.me.id).filter(|link| link.member == theirs.me)
-        else {
-            // It may have been added while this node was away, or before its disk was wiped. Then its
-            // next try gets through. A blank node that joins believes those in its own file first,
-            // since the caller may be left over from before a reset.
-            // A node that was removed still has a good certificate, and must not seat itself again.
+        let Some(link) = self.links.get(theirs.me.id).filter(|link| link.peer == theirs.me) else {
+            // The caller may have been added while this node was away, or before this node's disk
+            // was wiped. So this node adopts the caller's charter if that is newer, and the
+            // caller's next try gets through. There are two exceptions:
+            // - A blank node that joins waits for the nodes in its own file first, since the caller
+            //   may be left over from before a reset.
+            // - A removed node still has a valid certificate, and must not seat itself again.
             let is_removed = |seat: &Seat| seat.is_removed && seat.member.name == *them;
-            let is_alone = || self.links.all().iter().all(|link| link.is_dead_for(JOIN_PATIENCE));
+            let is_alone =
+                || self.links.all().iter().all(|link| link.dead_for() >= Some(JOIN_PATIENCE));
             if (mine.lineage.is_some() || !self.config.settings.joins || is_alone())
                 && !(self.trust.is_some() && self.engine.charter().seats().any(is_removed))
                 && let Some(charter) = sealed::decode::<Arc<Charter>>(charter)
@@ -151,6 +151,7 @@ impl Peers {
         Ok(response.into_inner().hello.unwrap_or_default().into())
     }
 
+    /// Gives the error for a refused link, and logs the reason unless it was logged recently.
     pub(super) fn refuse(&self, reason: String) -> Status {
         let mut logged = self.refusals_logged.lock().unwrap_or_else(PoisonError::into_inner);
         logged.retain(|_, at| at.elapsed() < REFUSAL_LOG_INTERVAL);

@@ -1,4 +1,4 @@
-//! What is known of the way to and from one peer.
+//! The state of the link to one peer.
 
 use std::error::Error as _;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -19,12 +19,13 @@ pub(super) type Client = PeerServiceClient<Channel>;
 /// Peers report ten times a second or more, so this much silence means trouble.
 const SILENCE: Duration = Duration::from_secs(1);
 
-pub(crate) struct Link {
-    pub(crate) member: Member,
-    pub(crate) address: Address,
+pub(super) struct Link {
+    pub(super) peer: Member,
+    pub(super) address: Address,
     /// Cuts the dialler's backoff short.
     pub(super) redial: Notify,
-    /// Held from a dial-back until the engine has its result, so that runs reach it in order.
+    /// Locked from a dial-back until the engine has the result, so that the engine learns of the
+    /// peer's runs in the order in which they began.
     pub(super) admitting: tokio::sync::Mutex<()>,
     pub(super) resolver: Resolver,
     state: Mutex<State>,
@@ -34,14 +35,15 @@ pub(crate) struct Link {
 struct State {
     heard: Instant,
     /// The connection over which messages get through to the peer, or why there is none.
-    way: Result<Client, String>,
+    connection: Result<Client, String>,
 }
 
 impl Link {
-    pub(super) fn new(member: Member, address: Address) -> Self {
-        let state = Mutex::new(State { heard: Instant::now(), way: Err("not dialled yet".into()) });
+    pub(super) fn new(peer: Member, address: Address) -> Self {
+        let state =
+            Mutex::new(State { heard: Instant::now(), connection: Err("not dialled yet".into()) });
         Self {
-            member,
+            peer,
             resolver: Resolver::new(address.clone()),
             address,
             is_retired: watch::Sender::new(false),
@@ -55,21 +57,23 @@ impl Link {
         self.state().heard = Instant::now();
     }
 
-    /// Notes the way to the peer, and tells whether it has newly failed, or failed in a new way.
-    pub(super) fn note_way(&self, way: Result<Client, String>) -> bool {
+    /// Notes the connection to the peer, or why there is none. Tells whether the failure, or the
+    /// lack of one, differs from what was noted before.
+    pub(super) fn note_connection(&self, connection: Result<Client, String>) -> bool {
         let mut state = self.state();
-        std::mem::replace(&mut state.way, way).err().as_ref() != state.way.as_ref().err()
+        std::mem::replace(&mut state.connection, connection).err().as_ref()
+            != state.connection.as_ref().err()
     }
 
     /// The connection of the link, if the peer has accepted one.
-    pub(crate) fn client(&self) -> Option<Client> {
-        self.state().way.clone().ok()
+    pub(super) fn client(&self) -> Option<Client> {
+        self.state().connection.clone().ok()
     }
 
-    /// Whether it has been neither reached nor heard for this long.
-    pub(crate) fn is_dead_for(&self, span: Duration) -> bool {
+    /// If the peer cannot be reached, how long ago it was last heard from.
+    pub(super) fn dead_for(&self) -> Option<Duration> {
         let state = self.state();
-        state.way.is_err() && state.heard.elapsed() >= span
+        state.connection.is_err().then(|| state.heard.elapsed())
     }
 
     pub(super) fn retire(&self) {
@@ -81,11 +85,11 @@ impl Link {
     }
 
     /// What is wrong with the link, if anything.
-    pub(crate) fn problem(&self) -> Option<String> {
+    pub(super) fn problem(&self) -> Option<String> {
         let state = self.state();
         let silence = state.heard.elapsed();
         let span = humantime::format_duration(Duration::from_secs(silence.as_secs()));
-        match &state.way {
+        match &state.connection {
             Err(failure) => Some(format!("unreachable for {span}: {failure}")),
             Ok(_) => (silence >= SILENCE).then(|| format!("silent for {span}")),
         }

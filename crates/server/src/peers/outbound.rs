@@ -1,5 +1,6 @@
 //! Dialling a peer and sending to it.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,12 +9,13 @@ use futures::Stream;
 use lockstep_proto::pb::peer::LinkRequest;
 use lockstep_store::sealed;
 use tokio::sync::mpsc;
+use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tonic::Status;
 use tonic::transport::Endpoint;
 
-use super::Peers;
 use super::link::{Client, Link, cause};
+use super::{LINGER, Peers};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(20);
 const MAX_BACKOFF: Duration = Duration::from_secs(1);
@@ -25,6 +27,23 @@ const OUTBOX: usize = 4096;
 const REQUEST_BYTES: usize = 256 << 10;
 
 impl Peers {
+    /// Keeps a link open to every node of the charter, for as long as this future is polled.
+    pub(crate) async fn dial(self: Arc<Self>) {
+        let (mut charters, mut voters) = (self.engine.charters(), self.register.changes());
+        let (mut diallers, mut new, mut votes_seen) =
+            (JoinSet::new(), self.links.all(), BTreeMap::new());
+        loop {
+            new.into_iter().for_each(|link| _ = diallers.spawn(maintain(self.clone(), link)));
+            tokio::select! {
+                Ok(()) = charters.changed() => {}
+                Ok(()) = voters.changed() => {}
+                Some(_) = diallers.join_next() => {}
+                () = sleep(LINGER) => {}
+            }
+            new = self.revise_links(&mut votes_seen);
+        }
+    }
+
     /// Opens a new connection, resolving the peer's name afresh.
     pub(super) async fn connect(&self, link: &Link) -> Result<Client, Status> {
         self.config.check_exposure(&link.address).map_err(Status::failed_precondition)?;
@@ -34,7 +53,7 @@ impl Peers {
                 .http2_keep_alive_interval(KEEPALIVE_INTERVAL)
                 .keep_alive_timeout(KEEPALIVE_TIMEOUT);
             match &self.trust {
-                Some(trust) => trust.dialler(&link.member.name).via(route).connect(&endpoint).await,
+                Some(trust) => trust.dialler(&link.peer.name).via(route).connect(&endpoint).await,
                 None => route.connect(&endpoint).await,
             }
         };
@@ -55,20 +74,21 @@ impl Peers {
 }
 
 /// Keeps `link` open until it is retired.
-pub(super) async fn maintain(peers: Arc<Peers>, link: Arc<Link>) {
+async fn maintain(peers: Arc<Peers>, link: Arc<Link>) {
     tokio::select! {
-        () = dial_again_and_again(&peers, &link) => {}
-        never = link.resolver.run() => match never {},
+        () = keep_dialling(&peers, &link) => {}
+        never = link.resolver.serve() => match never {},
         () = link.retired() => {}
     }
 }
 
-async fn dial_again_and_again(peers: &Peers, link: &Link) {
+async fn keep_dialling(peers: &Peers, link: &Link) {
     let mut backoff = FIRST_BACKOFF;
     loop {
         let began = Instant::now();
         let ended = tokio::select! {
-            // A new handshake judges the peer by the new authorities, and shows it the new certificate.
+            // After a change of keys, the link is dialled again. The new handshake checks the peer
+            // against the new authorities, and shows the peer this node's new certificate.
             () = peers.rekeyed() => continue,
             ended = send(peers, link) => ended,
         };
@@ -76,8 +96,8 @@ async fn dial_again_and_again(peers: &Peers, link: &Link) {
             Ok(()) => "it closed the link".to_owned(),
             Err(status) => cause(&status),
         };
-        if link.note_way(Err(failure.clone())) {
-            tracing::warn!("no link to {} at {}: {failure}", link.member.name, link.address);
+        if link.note_connection(Err(failure.clone())) {
+            tracing::warn!("no link to {} at {}: {failure}", link.peer.name, link.address);
         }
         backoff = if began.elapsed() > MAX_BACKOFF {
             FIRST_BACKOFF
@@ -93,7 +113,7 @@ async fn send(peers: &Peers, link: &Link) -> Result<(), Status> {
     let (outbox, messages) = mpsc::channel(OUTBOX);
     let first = LinkRequest {
         hello: Some(peers.hello().into()),
-        to: link.member.id.get(),
+        to: link.peer.id.get(),
         charter: sealed::encode(&peers.engine.charter()).into(),
         messages: Vec::new(),
     };
@@ -105,9 +125,9 @@ async fn send(peers: &Peers, link: &Link) -> Result<(), Status> {
     let mut responses =
         handshake.await.map_err(|_| Status::unavailable("it does not answer"))??.into_inner();
 
-    link.note_way(Ok(client));
-    tracing::info!("linked to {} at {}", link.member.name, link.address);
-    peers.engine.link_to(link.member.id, outbox).await?;
+    link.note_connection(Ok(client));
+    tracing::info!("linked to {} at {}", link.peer.name, link.address);
+    peers.engine.link_to(link.peer.id, outbox).await?;
     while responses.message().await?.is_some() {}
     Ok(())
 }

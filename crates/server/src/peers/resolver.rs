@@ -9,10 +9,12 @@ use tokio::time::timeout;
 
 use crate::Address;
 
-/// A look-up that takes longer goes on by itself, and the dial uses the last one's result.
+/// How long a dial waits for a look-up, if an earlier look-up has succeeded. After this time the
+/// dial uses the earlier result, and the look-up goes on in the background.
 const PATIENCE: Duration = Duration::from_millis(250);
 
-/// It makes one look-up at a time, since the system's cannot be cancelled.
+/// Resolves one peer's address. It makes one look-up at a time, since the system's look-ups cannot
+/// be cancelled.
 pub(super) struct Resolver {
     address: Address,
     is_wanted: Notify,
@@ -25,7 +27,7 @@ impl Resolver {
     }
 
     /// Makes the look-ups, for as long as it is polled.
-    pub(super) async fn run(&self) -> Infallible {
+    pub(super) async fn serve(&self) -> Infallible {
         loop {
             self.is_wanted.notified().await;
             let route = Route::resolve(&self.address.to_string()).await;

@@ -1,11 +1,12 @@
-//! The thread that serves the links and keeps the time.
+//! The thread that serves the links and sends the engine's ticks.
 
 use tokio::runtime::{Builder, Handle, Runtime};
 
 use crate::Error;
 
-/// A runtime of one thread. There an ack never queues behind thousands of clients' calls, and the
-/// engine has one thread to wake for all its messages.
+/// A tokio runtime with one thread, apart from the runtime that serves clients. So an ack never
+/// waits behind thousands of clients' calls, and the engine has only one thread to wake for all its
+/// messages.
 pub(crate) struct LinkThread {
     pub(crate) handle: Handle,
     runtime: Option<Runtime>,
@@ -21,7 +22,7 @@ impl LinkThread {
     }
 }
 
-/// A runtime's own drop would block, which a task may not.
+/// Shuts the runtime down in the background. Dropping a runtime blocks, and a task must not block.
 impl Drop for LinkThread {
     fn drop(&mut self) {
         self.runtime.take().into_iter().for_each(Runtime::shutdown_background);

@@ -21,7 +21,8 @@ impl From<(Meta, Value)> for Applied {
     }
 }
 
-/// The state machine. It is not stored: after a restart, it is rebuilt from the snapshot and the log.
+/// The state machine. It is not stored: after a restart, it is rebuilt from the snapshot and the
+/// log.
 #[derive(Clone)]
 pub(super) struct Machine {
     store: Store,

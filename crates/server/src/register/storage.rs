@@ -83,7 +83,8 @@ impl Store {
     }
 
     pub(super) async fn keep_snapshot(&self, meta: Meta, value: Value) -> Stored<()> {
-        // A snapshot is built in the background, so a newer snapshot may have been stored meanwhile.
+        // A snapshot is built in the background, so a newer snapshot may have been stored
+        // meanwhile.
         let mut contents = self.contents.clone().lock_owned().await;
         let kept = contents.snapshot.as_ref().and_then(|(kept, _)| kept.last_log_id);
         if meta.last_log_id < kept.max(contents.purged) {

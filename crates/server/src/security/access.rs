@@ -41,7 +41,7 @@ impl fmt::Display for ClientRole {
     }
 }
 
-/// What a client is known by. Neither is a secret.
+/// What a client is known by. Neither a common name nor the hash of a token is a secret.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Credential {
     CommonName(String),
@@ -63,13 +63,15 @@ pub(super) struct Grant {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Access(pub(super) BTreeMap<Credential, Grant>);
 
-/// `clients` has no default, so that a file which was caught empty locks nobody out.
+/// The file's keys. `clients` has no default, so a file that is read while it is still empty is an
+/// error, and does not lock every client out.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Keys {
+struct AccessFile {
     clients: Vec<Entry>,
 }
 
+/// One of the `clients`. Error messages show the name of this type.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Entry {
@@ -85,12 +87,12 @@ impl Access {
     }
 }
 
-/// No error quotes the file, in which someone may have put a token by mistake.
+/// No error message quotes the file, because someone may have put a token there by mistake.
 impl FromStr for Access {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let keys: Keys = toml::from_str(text).map_err(|error| {
+        let keys: AccessFile = toml::from_str(text).map_err(|error| {
             let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
             let cause = error.message().split('"').next().unwrap_or_default();
             format!("line {}: {cause}", before.matches('\n').count() + 1)

@@ -23,14 +23,15 @@ pub(super) struct Issued {
     pub(super) key: String,
 }
 
+/// A CA together with its key, so that it can sign.
 pub(super) struct Authority {
     issuer: Issuer<'static, KeyPair>,
-    /// Its certificate, in PEM.
+    /// The CA's certificate, in PEM.
     pub(super) cert: String,
 }
 
 impl Authority {
-    /// Makes a new CA. Its name is its own, so that two can be trusted side by side.
+    /// Makes a new CA. Its name has a random part, so that two CAs can be trusted side by side.
     pub(super) fn generate() -> Result<Issued, rcgen::Error> {
         let mut params = params(&format!("Lockstep CA {:016x}", random()), CA_LIFETIME);
         params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
@@ -51,7 +52,7 @@ impl Authority {
         Some(Self { issuer: Issuer::from_ca_cert_pem(&cert, key).ok()?, cert })
     }
 
-    /// Whether it is the issuer that the PEM certificate `cert` names.
+    /// Whether the PEM certificate `cert` names this CA as its issuer.
     pub(super) fn has_issued(&self, cert: &str) -> bool {
         let read = |text: &str| Pem::iter_from_buffer(text.as_bytes()).next()?.ok();
         let is_issuer = || {
@@ -63,7 +64,7 @@ impl Authority {
         is_issuer() == Some(true)
     }
 
-    /// Peers go by `node`, and clients by `hosts`.
+    /// Issues a node's certificate. Peers check the name `node` in it, and clients check `hosts`.
     pub(super) fn issue_for_node(
         &self,
         (name, node): (&str, &NodeName),

@@ -1,8 +1,9 @@
 //! Keeping out the pages of other web sites.
 //!
-//! A browser reaches ports that its page's author cannot, loopback among them, and it shows its
-//! user's certificate. A page can send a request across origins. It can also point a name of its
-//! own at this node and read the answers, unless the port has TLS.
+//! A web page can use a visitor's browser to reach ports that the page's author cannot reach, such
+//! as those on loopback, and the browser shows the visitor's client certificate. There are two ways
+//! in. The page can send a request across origins. Or its author can point the page's own host name
+//! at this node and read the answers (DNS rebinding), which works only if the port has no TLS.
 
 use std::net::IpAddr;
 
@@ -12,7 +13,7 @@ use http::{Request, StatusCode, Uri, Version};
 
 use crate::Config;
 
-/// No public name server answers for these, so no web site can have one.
+/// No public name server answers for these domains, so no web site can have a name in them.
 const PRIVATE_DOMAINS: [&str; 9] = [
     ".localhost",
     ".localdomain",
@@ -25,6 +26,7 @@ const PRIVATE_DOMAINS: [&str; 9] = [
     ".default",
 ];
 
+/// Refuses the requests that a page of another web site may have made.
 #[derive(Clone)]
 pub(crate) struct BrowserGuard {
     has_tls: bool,
@@ -33,7 +35,7 @@ pub(crate) struct BrowserGuard {
     allowed_hosts: Vec<String>,
 }
 
-type Refusal = (StatusCode, &'static str);
+type HttpRefusal = (StatusCode, &'static str);
 
 impl BrowserGuard {
     pub(crate) fn new(config: &Config) -> Self {
@@ -47,9 +49,10 @@ impl BrowserGuard {
         }
     }
 
-    /// For a port that speaks gRPC. No page can send its content type without asking first, and no
-    /// browser speaks HTTP/2 without TLS.
-    pub(crate) fn check_call<B>(&self, request: &Request<B>) -> Result<(), Refusal> {
+    /// Checks a request to a port that speaks gRPC. A page cannot send gRPC's content type across
+    /// origins without a preflight request. The host of an HTTP/2 request needs no check, because
+    /// no browser speaks HTTP/2 without TLS.
+    pub(crate) fn check_call<B>(&self, request: &Request<B>) -> Result<(), HttpRefusal> {
         self.check_origin(request)?;
         if request.version() != Version::HTTP_2 {
             self.check_host(request)?;
@@ -60,15 +63,16 @@ impl BrowserGuard {
         }
     }
 
-    /// For the HTTP port. The probes show nothing, and load balancers ask under any name.
-    pub(crate) fn check_page<B>(&self, request: &Request<B>) -> Result<(), Refusal> {
+    /// Checks a request to the HTTP port. The two probes are exempt, because they reveal nothing,
+    /// and load balancers call them under any host name.
+    pub(crate) fn check_page<B>(&self, request: &Request<B>) -> Result<(), HttpRefusal> {
         if matches!(request.uri().path(), "/healthz" | "/readyz") {
             return Ok(());
         }
         self.check_origin(request).and(self.check_host(request))
     }
 
-    fn check_origin<B>(&self, request: &Request<B>) -> Result<(), Refusal> {
+    fn check_origin<B>(&self, request: &Request<B>) -> Result<(), HttpRefusal> {
         let Some(origin) = request.headers().get(ORIGIN) else { return Ok(()) };
         let origin = Uri::try_from(origin.as_bytes()).ok().filter(|uri| uri.scheme().is_some());
         match origin.as_ref().and_then(Uri::authority) {
@@ -78,7 +82,7 @@ impl BrowserGuard {
         }
     }
 
-    fn check_host<B>(&self, request: &Request<B>) -> Result<(), Refusal> {
+    fn check_host<B>(&self, request: &Request<B>) -> Result<(), HttpRefusal> {
         let is_known = |host: String| {
             host.parse::<IpAddr>().is_ok()
                 || !host.contains('.')
@@ -91,7 +95,7 @@ impl BrowserGuard {
                     .chain(&self.allowed_hosts)
                     .any(|it| it.trim_end_matches('.') == host)
         };
-        // A browser always names a host.
+        // A browser always names a host, so a request without one is not from a browser.
         let is_nameless = || !request.headers().contains_key(HOST);
         match self.has_tls || authority(request).map_or_else(is_nameless, |it| is_known(host(&it)))
         {

@@ -4,17 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use http::HeaderMap;
-use http::header::AUTHORIZATION;
-use lockstep_proto::reason;
 use lockstep_tls::{Certificate, Subject};
 use tokio::time::sleep;
-use tonic::{Code, Status};
 
+use self::AccessDenied::WrongRole;
 use super::access::{Credential, Grant};
 use super::{ClientRole, Trust};
 
-/// How soon an open connection feels that its certificate has expired.
+/// How often an open connection's certificate is checked again, since it may have expired.
 const REVIEW_EVERY: Duration = Duration::from_secs(5);
 
 /// What a call asks of its caller.
@@ -25,6 +22,20 @@ pub(crate) enum Need {
     Node,
 }
 
+/// Why a caller may not make a call.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum AccessDenied {
+    #[error("this port needs TLS")]
+    TlsRequired,
+    #[error("this needs a certificate or a token")]
+    NoCredential,
+    #[error("{0}")]
+    BadCredential(String),
+    #[error("{0}")]
+    WrongRole(String),
+}
+
+/// Who is at the other end of a connection.
 pub(crate) enum Caller {
     /// This node has no TLS, and trusts whoever reaches it.
     Anyone,
@@ -33,10 +44,11 @@ pub(crate) enum Caller {
     Secured(Box<Secured>),
 }
 
+/// A caller that has connected with TLS.
 pub(crate) struct Secured {
     trust: Trust,
     chain: Vec<Certificate<'static>>,
-    /// Whose the certificate was at the handshake, if there is one.
+    /// The result of checking the certificate at the handshake, if the caller showed one.
     subject: Option<Result<Subject, lockstep_tls::Error>>,
     /// The highest role that calls on this connection have needed, for each credential.
     used: Mutex<BTreeMap<Credential, ClientRole>>,
@@ -52,19 +64,25 @@ impl Caller {
         )
     }
 
-    pub(crate) fn admit(&self, need: Need, headers: &HeaderMap) -> Result<(), Status> {
+    /// Checks that the caller has what a call needs. `authorization` is `Bearer TOKEN`, if the
+    /// request has a token. Without it, the caller is known by its certificate.
+    pub(crate) fn admit(
+        &self,
+        need: Need,
+        authorization: Option<&[u8]>,
+    ) -> Result<(), AccessDenied> {
         match (self, need) {
-            (Self::Plaintext, _) => Err(unknown(reason::TLS_REQUIRED, "this port needs TLS")),
+            (Self::Plaintext, _) => Err(AccessDenied::TlsRequired),
             (Self::Anyone, _) | (_, Need::Nothing) => Ok(()),
-            (Self::Secured(caller), Need::Role(role)) => caller.admit_client(role, headers),
+            (Self::Secured(caller), Need::Role(role)) => caller.admit_client(role, authorization),
             (Self::Secured(caller), Need::Node) => match caller.subject()? {
                 Subject::Node(_) => Ok(()),
-                other => Err(forbidden(format!("this port is for nodes, and not for {other}"))),
+                other => Err(WrongRole(format!("this port is for nodes, and not for {other}"))),
             },
         }
     }
 
-    /// Checks that it may speak for the node called `name`.
+    /// Checks that the caller may speak for the node called `name`.
     pub(crate) fn check_is(&self, name: &str) -> Result<(), String> {
         match self {
             Self::Anyone => Ok(()),
@@ -75,8 +93,9 @@ impl Caller {
         }
     }
 
-    /// Completes once something that the caller was let in on no longer holds.
-    pub(crate) async fn disowned(&self) {
+    /// Completes once the caller's certificate has stopped or begun to be trusted, or a credential
+    /// has lost a role that it has used on this connection.
+    pub(crate) async fn revoked(&self) {
         let Self::Secured(caller) = self else { return std::future::pending().await };
         let Trust { mut keys, mut access, .. } = caller.trust.clone();
         loop {
@@ -85,7 +104,7 @@ impl Caller {
                 Ok(()) = access.changed() => {}
                 () = sleep(REVIEW_EVERY) => {}
             }
-            if !caller.is_in_good_standing() {
+            if !caller.is_still_allowed() {
                 return;
             }
         }
@@ -93,9 +112,14 @@ impl Caller {
 }
 
 impl Secured {
-    fn admit_client(&self, needed: ClientRole, headers: &HeaderMap) -> Result<(), Status> {
-        let credential = self.credential(headers)?;
-        // Held until the use is noted, so that a review cannot come in between and miss it.
+    fn admit_client(
+        &self,
+        needed: ClientRole,
+        authorization: Option<&[u8]>,
+    ) -> Result<(), AccessDenied> {
+        let credential = self.credential(authorization)?;
+        // The access list stays borrowed until the role is noted in `used`. Otherwise the list
+        // could change in between, and `revoked` would not see that the role had been used.
         let access = self.trust.access.borrow();
         match (access.0.get(&credential), &credential) {
             (Some(Grant { role, .. }), _) if *role >= needed => {
@@ -105,7 +129,7 @@ impl Secured {
                 Ok(())
             }
             (Some(Grant { name, role }), _) => {
-                Err(forbidden(format!("{name} has the role {role}, and this needs {needed}")))
+                Err(WrongRole(format!("{name} has the role {role}, and this needs {needed}")))
             }
             (None, Credential::TokenHash(_)) => Err(bad("the token is not in the access list")),
             (None, Credential::CommonName(name)) => {
@@ -114,14 +138,14 @@ impl Secured {
         }
     }
 
-    fn credential(&self, headers: &HeaderMap) -> Result<Credential, Status> {
-        let Some(header) = headers.get(AUTHORIZATION) else {
+    fn credential(&self, authorization: Option<&[u8]>) -> Result<Credential, AccessDenied> {
+        let Some(header) = authorization else {
             return match self.subject()? {
                 Subject::Client(name) => Ok(Credential::CommonName(name.clone())),
-                other => Err(forbidden(format!("this port is for clients, and not for {other}"))),
+                other => Err(WrongRole(format!("this port is for clients, and not for {other}"))),
             };
         };
-        match header.as_bytes().split_at_checked(b"bearer ".len()) {
+        match header.split_at_checked(b"bearer ".len()) {
             Some((scheme, token)) if scheme.eq_ignore_ascii_case(b"bearer ") => {
                 Ok(Credential::of_token(token.trim_ascii()))
             }
@@ -129,14 +153,14 @@ impl Secured {
         }
     }
 
-    fn subject(&self) -> Result<&Subject, Status> {
+    fn subject(&self) -> Result<&Subject, AccessDenied> {
         match &self.subject {
             Some(subject) => subject.as_ref().map_err(bad),
-            None => Err(unknown(reason::NO_CREDENTIAL, "this needs a certificate or a token")),
+            None => Err(AccessDenied::NoCredential),
         }
     }
 
-    fn is_in_good_standing(&self) -> bool {
+    fn is_still_allowed(&self) -> bool {
         let was_trusted = matches!(self.subject, Some(Ok(_)));
         let is_trusted = self.trust.keys.borrow().identify(&self.chain).is_ok();
         let access = self.trust.access.borrow();
@@ -151,14 +175,6 @@ impl Secured {
     }
 }
 
-fn unknown(reason: &str, message: impl ToString) -> Status {
-    reason::status(Code::Unauthenticated, reason, message.to_string(), &[])
-}
-
-fn bad(message: impl ToString) -> Status {
-    unknown(reason::BAD_CREDENTIAL, message)
-}
-
-fn forbidden(message: String) -> Status {
-    reason::status(Code::PermissionDenied, reason::WRONG_ROLE, message, &[])
+fn bad(message: impl ToString) -> AccessDenied {
+    AccessDenied::BadCredential(message.to_string())
 }

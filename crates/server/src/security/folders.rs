@@ -6,7 +6,7 @@
 //! clients/NAME/   ca.pem  profile.toml, and client.pem with client.key, or token
 //! ```
 //!
-//! Each file is replaced in one step, and is for its owner's eyes only.
+//! Each file is replaced in one step, and only its owner may read it.
 
 mod grants;
 
@@ -95,17 +95,17 @@ impl Folders {
         save(issued, &folder.join("node"))
     }
 
-    /// Makes a new CA the one that signs, and has every node and client trust it beside the old.
+    /// Makes a new CA the one that signs, and has every node and client trust it and the old CAs.
     pub fn add_ca(&self) -> Done {
         self.authority()?;
         self.replace_authority(&read(&self.of_authority(CA))?)?;
-        self.spread_authorities()
+        self.distribute_authorities()
     }
 
     /// Has every node and client trust only the CA that signs.
     pub fn retire_old_cas(&self) -> Done {
         let authority = self.authority()?;
-        for folder in self.holders()? {
+        for folder in self.all_folders()? {
             for path in ["node.pem", "client.pem"].map(|name| folder.join(name)) {
                 if path.exists() && !authority.has_issued(&read(&path)?) {
                     return Err(ConfigError(format!(
@@ -116,22 +116,23 @@ impl Folders {
             }
         }
         write(&self.of_authority(CA), &authority.cert)?;
-        self.spread_authorities()
+        self.distribute_authorities()
     }
 
     fn equip_client(&self, folder: &Path, common_name: &str) -> Done {
         save(self.authority()?.issue_for_client(common_name, self.lifetime), &folder.join("client"))
     }
 
-    /// The key comes last, and says which CA of the bundle signs.
+    /// Makes a new CA, and puts its certificate before those in `bundle`. The key is written last,
+    /// because the key decides which CA of the bundle signs.
     fn replace_authority(&self, bundle: &str) -> Done {
         let Issued { cert, key } = Authority::generate().map_err(cannot_issue)?;
         write(&self.of_authority(CA), &(cert + bundle))?;
         write(&self.of_authority(CA_KEY), &key)
     }
 
-    fn spread_authorities(&self) -> Done {
-        self.holders()?.iter().try_for_each(|folder| self.copy(CA, folder))
+    fn distribute_authorities(&self) -> Done {
+        self.all_folders()?.iter().try_for_each(|folder| self.copy(CA, folder))
     }
 
     fn copy(&self, name: &str, folder: &Path) -> Done {
@@ -159,12 +160,12 @@ impl Folders {
     }
 
     /// The folders of the nodes and the clients.
-    fn holders(&self) -> Done<Vec<PathBuf>> {
+    fn all_folders(&self) -> Done<Vec<PathBuf>> {
         let nodes = self.nodes()?.into_iter().map(|(folder, _)| folder);
         Ok(nodes.chain(self.access()?.0.values().filter_map(|grant| self.client(grant))).collect())
     }
 
-    /// At least one, by rising id.
+    /// Each node's folder and configuration, by rising id. It is an error if there is no node.
     fn nodes(&self) -> Done<Vec<(PathBuf, Config)>> {
         let mut nodes = Vec::new();
         for entry in fs::read_dir(&self.root).map_err(failed("read", &self.root))? {

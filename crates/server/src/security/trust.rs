@@ -17,6 +17,7 @@ use crate::{Config, ConfigError};
 
 const POLL: Duration = Duration::from_millis(500);
 
+/// A node's current keys and access list.
 #[derive(Clone)]
 pub(crate) struct Trust {
     cluster: Arc<str>,
@@ -25,8 +26,8 @@ pub(crate) struct Trust {
 }
 
 impl Trust {
-    /// Reads the files, if `config` has any, and gives a future that follows their changes. At each
-    /// of `reloads`, that reads them again whether they have changed or not.
+    /// Reads the files, if `config` has any, and gives a future that follows their changes. Each
+    /// signal on `reloads` makes that future read the files again, even if they have not changed.
     pub(crate) fn load(
         config: &Config,
         metrics: Arc<Metrics>,
@@ -36,19 +37,19 @@ impl Trust {
         let cluster = config.settings.founding.cluster();
         let me = NodeName::new(cluster, &config.settings.me.name);
         let TlsFiles { ca, cert, key, access: list, .. } = files.clone();
-        // These look first, so that no change slips in between.
-        let of_keys = Follower::new("keys", vec![ca, cert, key], metrics.clone());
-        let of_access = Follower::new("access_list", vec![list.clone()], metrics.clone());
+        // The watchers read the files before the files are loaded, so that no change is missed.
+        let of_keys = FileWatcher::new("keys", vec![ca, cert, key], metrics.clone());
+        let of_access = FileWatcher::new("access_list", vec![list.clone()], metrics.clone());
         let (send_keys, keys) = watch::channel(load_keys(&files, &me).map_err(ConfigError)?);
         let (send_access, access) = watch::channel(Access::load(&list).map_err(ConfigError)?);
         metrics.show_certificate(keys.borrow().expiry());
 
-        let follow_keys = of_keys.run(reloads.subscribe(), move || {
+        let follow_keys = of_keys.watch(reloads.subscribe(), move || {
             send_keys.send_replace(load_keys(&files, &me)?);
             metrics.show_certificate(send_keys.borrow().expiry());
             Ok(())
         });
-        let follow_access = of_access.run(reloads.subscribe(), move || {
+        let follow_access = of_access.watch(reloads.subscribe(), move || {
             Access::load(&list).map(|new| _ = send_access.send_replace(new))
         });
         let follow = async { _ = tokio::join!(follow_keys, follow_access) };
@@ -59,7 +60,7 @@ impl Trust {
         NodeName::new(&self.cluster, name)
     }
 
-    /// Dials the node called `name`, and no other.
+    /// Gives a dialler that accepts only the node called `name`.
     pub(crate) fn dialler(&self, name: &str) -> Dialler {
         let keys = self.keys.clone();
         Dialler::new(Expected::Node(self.node(name)), move || Ok(keys.borrow().clone()))
@@ -73,8 +74,9 @@ fn load_keys(files: &TlsFiles, me: &NodeName) -> Result<Keys, String> {
     Ok(keys)
 }
 
-/// Files are compared by content, which sees through renames, links and mounts alike.
-struct Follower {
+/// Reloads a group of files when they change. It compares their contents, so it also notices a
+/// change that is made by a rename, a symbolic link or a mount.
+struct FileWatcher {
     what: &'static str,
     paths: Vec<PathBuf>,
     metrics: Arc<Metrics>,
@@ -85,37 +87,38 @@ struct Follower {
 
 type Contents = Vec<Option<Vec<u8>>>;
 
-impl Follower {
+impl FileWatcher {
     fn new(what: &'static str, paths: Vec<PathBuf>, metrics: Arc<Metrics>) -> Self {
         metrics.show_reload(what, false);
         let last_seen: Contents = paths.iter().map(|path| fs::read(path).ok()).collect();
         Self { what, paths, metrics, in_use: Some(last_seen.clone()), last_seen, failure: None }
     }
 
-    async fn run(
+    async fn watch(
         self,
         mut requests: watch::Receiver<()>,
         reload: impl Fn() -> Result<(), String> + Send + 'static,
     ) {
         let mut turn = Ok((self, reload));
-        while let Ok((mut follower, reload)) = turn {
+        while let Ok((mut watcher, reload)) = turn {
             tokio::select! {
                 () = sleep(POLL) => {}
-                Ok(()) = requests.changed() => (follower.in_use, follower.failure) = (None, None),
+                Ok(()) = requests.changed() => (watcher.in_use, watcher.failure) = (None, None),
             }
             turn = spawn_blocking(move || {
-                follower.look(&reload);
-                (follower, reload)
+                watcher.poll(&reload);
+                (watcher, reload)
             })
             .await;
         }
     }
 
-    /// Files that differ from the last look may still be being copied.
-    fn look(&mut self, reload: impl Fn() -> Result<(), String>) {
+    /// Reloads the files if they differ from those in use, and are the same as at the last poll.
+    /// Files that have changed since the last poll may still be being copied.
+    fn poll(&mut self, reload: impl Fn() -> Result<(), String>) {
         let now: Contents = self.paths.iter().map(|path| fs::read(path).ok()).collect();
-        let is_still = std::mem::replace(&mut self.last_seen, now) == self.last_seen;
-        if !is_still || self.in_use.as_ref() == Some(&self.last_seen) {
+        let is_stable = std::mem::replace(&mut self.last_seen, now) == self.last_seen;
+        if !is_stable || self.in_use.as_ref() == Some(&self.last_seen) {
             return;
         }
         let (what, failure) = (self.what.replace('_', " "), reload().err());

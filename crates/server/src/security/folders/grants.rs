@@ -1,4 +1,4 @@
-//! Letting clients in, and turning them out.
+//! Adding clients to the access list, and removing them.
 
 use std::fs;
 use std::path::PathBuf;
@@ -23,7 +23,7 @@ pub struct Grantee {
     pub role: ClientRole,
     /// Whether it proves itself with a token, and not a certificate.
     pub has_token: bool,
-    /// Its profile.
+    /// The path of its profile.
     pub profile: PathBuf,
 }
 
@@ -52,7 +52,8 @@ impl Folders {
             write(&folder.join("token"), &format!("{token}\n"))?;
             (Credential::of_token(token.as_bytes()), "token_file = \"token\"")
         } else {
-            // Granting the name again must not bring a revoked certificate back to life.
+            // The common name has a random part. Otherwise, granting a revoked name again would
+            // make the revoked certificate valid again.
             let common_name = format!("{name:.47}-{:016x}", random());
             self.equip_client(&folder, &common_name)?;
             (Credential::CommonName(common_name), "cert = \"client.pem\"\nkey = \"client.key\"")
@@ -66,7 +67,7 @@ impl Folders {
         let grant = Grant { name: name.into(), role };
         let grantee = self.grantee((&credential, &grant));
         access.0.insert(credential, grant);
-        self.spread_access(&access).map(|()| grantee)
+        self.distribute_access(&access).map(|()| grantee)
     }
 
     /// Takes a client off the list, and removes its folder.
@@ -74,7 +75,7 @@ impl Folders {
         let mut access = self.access()?;
         let gone: Vec<_> = access.0.extract_if(.., |_, grant| grant.name == name).collect();
         let (_, grant) = gone.first().ok_or(ConfigError(format!("no client is named {name:?}")))?;
-        self.spread_access(&access)?;
+        self.distribute_access(&access)?;
         let folder = self.client(grant);
         folder
             .map_or(Ok(()), |folder| fs::remove_dir_all(&folder).map_err(failed("remove", &folder)))
@@ -86,8 +87,9 @@ impl Folders {
         Grantee { name: name.clone(), role: *role, has_token, profile }
     }
 
-    /// The authority's own list comes last, so that a run which is cut short can be repeated.
-    fn spread_access(&self, access: &Access) -> Done {
+    /// Writes the access list to every node's folder. The authority's own list is written last, so
+    /// that a command which is cut short can be repeated.
+    fn distribute_access(&self, access: &Access) -> Done {
         let nodes = self.nodes()?.into_iter().map(|(folder, _)| folder.join(ACCESS));
         nodes.chain([self.of_authority(ACCESS)]).try_for_each(|to| write(&to, &access.to_string()))
     }

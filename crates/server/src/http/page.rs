@@ -1,0 +1,203 @@
+//! The web page. All of its HTML is made here, and its script only fetches it again. maud escapes
+//! every value that goes into the page, except the diagram, which escapes its own text.
+
+use std::time::{Duration, SystemTime};
+
+use lockstep_clock::Stamp;
+use lockstep_ledger::Time;
+use lockstep_proto::pb::{GetStatusResponse as Status, Node, Peer, Role};
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use crate::service::{Overview, summary};
+
+pub(super) fn render(status: &Status, all: &[Node], overview: Option<&Overview>) -> Markup {
+    html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { (status.name) " · Lockstep" }
+                link rel="icon" href="data:,";
+                link rel="stylesheet" href="page.css";
+                script src="page.js" defer {}
+            }
+            body {
+                p #lost hidden { "This replica does not answer. Below is what it said last." }
+                main {
+                    (header(status))
+                    @match overview {
+                        Some(_) if status.role() == Role::Witness => (nodes(status, all)),
+                        Some(overview) => (ledger(status, all, overview)),
+                        None => { (nodes(status, all)) p .none { "The replica is too busy to show more." } }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn header(status: &Status) -> Markup {
+    let readiness = match (status.waiting_for.join(" and "), status.problem.as_str()) {
+        _ if status.ready => "Ready".into(),
+        (awaited, "") if awaited.is_empty() => "Not ready".into(),
+        (awaited, problem) if awaited.is_empty() => format!("Not ready: {problem}"),
+        (awaited, "") => format!("Waiting for {awaited}"),
+        (awaited, problem) => format!("Waiting for {awaited}; {problem}"),
+    };
+    html! {
+        header {
+            h1 { span { "Lockstep" } " " (status.name) }
+            p #verdict .good[status.ready] .bad[!status.ready] { (readiness) }
+            dl {
+                div { dt { "Applied" } dd { (status.applied) } }
+                div { dt { "Epoch" } dd { (status.epoch) } }
+                div { dt { "Digest" } dd title=(status.digest) { (status.digest.get(..16).unwrap_or_default()) } }
+            }
+        }
+    }
+}
+
+fn ledger(status: &Status, all: &[Node], overview: &Overview) -> Markup {
+    html! {
+        div .pair { (nodes(status, all)) (queue(status, overview)) }
+        section #diagram {
+            h2 { "Cause and order" }
+            div .scroll { (PreEscaped(overview.diagram().to_svg())) }
+        }
+        div .pair .lopsided {
+            (entries(overview))
+            div { (accounts(overview)) @if !overview.locks.is_empty() { (locks(overview)) } }
+        }
+    }
+}
+
+fn nodes(status: &Status, all: &[Node]) -> Markup {
+    let role = |name: &String| match all.iter().find(|node| node.name == *name).map(Node::role) {
+        Some(Role::Member) => "member",
+        Some(Role::Witness) => "witness",
+        Some(_) => "follower",
+        None => "removed",
+    };
+    let row = |Peer { name, connected, problem, clock, address }: &Peer| {
+        html! {
+            tr {
+                th title=(address) { (name) }
+                td { (role(name)) @if status.waiting_for.contains(name) { " " span .tag .bad { "awaited" } } }
+                @if *connected { td { "up" } } @else { td .trouble { (problem) } }
+                @if let Some(clock) = clock {
+                    td .number { (span(clock.round_trip_us)) }
+                    td .number .trouble[clock.skewed] { (signed(clock.offset_us)) " ± " (span(clock.error_us)) }
+                } @else { td {} td {} }
+            }
+        }
+    };
+    let body = html! {
+        tr {
+            th { (status.name) } td { (role(&status.name)) } td .none { "this node" } td {}
+            td .number .trouble { @if status.clock_correction_us != 0 { "corrected by " (signed(status.clock_correction_us)) } }
+        }
+        @for peer in &status.peers { (row(peer)) }
+    };
+    let heading = html! { th { "Node" } th { "Role" } th { "Link" } th .number { "Round trip" } th .number { "Clock offset" } };
+    section("nodes", "Nodes", heading, body, 0)
+}
+
+fn queue(status: &Status, overview: &Overview) -> Markup {
+    let members = overview.charter.members();
+    let heading = html! {
+        th { "Stamp" } th { "Update" } @for &id in members { th .ack { (overview.charter.name(id)) } }
+    };
+    let body = html! {
+        @for batch in &overview.queue {
+            tr {
+                td .code { (stamp(batch.stamp, overview)) }
+                td .words { (summary(batch)) }
+                @for id in members {
+                    @if batch.acks.contains(id) { td .ack .yes title="acknowledged" { "✓" } }
+                    @else { td .ack .none title="not acknowledged" { "○" } }
+                }
+            }
+        }
+    };
+    let more = status.queued_batches.saturating_sub(overview.queue.len() as u64);
+    section("queue", "Queue and acks", heading, body, more)
+}
+
+fn entries(overview: &Overview) -> Markup {
+    let heading = html! { th .number { "Index" } th { "UTC" } th { "Stamp" } th { "Update" } };
+    let body = html! {
+        @for entry in overview.entries.iter().rev() {
+            tr {
+                td .number title=(entry.update.id) { (entry.index) }
+                (time(entry.time))
+                td .code { (stamp(entry.stamp, overview)) }
+                td .words {
+                    bdi { (entry.update) }
+                    @if let Err(rejection) = &entry.outcome { div .trouble { "Rejected: " (rejection) } }
+                }
+            }
+        }
+    };
+    section("entries", "Recent entries", heading, body, 0)
+}
+
+fn accounts(overview: &Overview) -> Markup {
+    let heading =
+        html! { th { "Account" } th .number { "Balance" } th .number { "Available" } th {} };
+    let body = html! {
+        @for (name, account) in &overview.accounts {
+            tr .none[name.is_counter_account() || account.is_closed()] {
+                td .words { (name) }
+                td .number { (account.balance()) } td .number { (account.available()) } td { (account.currency()) }
+            }
+        }
+    };
+    let more = overview.account_count - overview.accounts.len();
+    section("accounts", "Balances", heading, body, more as u64)
+}
+
+fn locks(overview: &Overview) -> Markup {
+    let heading =
+        html! { th { "Lock" } th .number { "Fence" } th { "Lease ends" } th .number { "Waiting" } };
+    let body = html! {
+        @for (holder, waiting) in &overview.locks {
+            tr {
+                td .words title=(holder.memo) { (holder.lock) }
+                td .number { @if let Some(fence) = holder.fence { (fence) } }
+                (time(holder.expires))
+                td .number { (waiting) }
+            }
+        }
+    };
+    section("locks", "Locks", heading, body, 0)
+}
+
+/// A table with a title. `more` is the number of rows that are left out.
+fn section(id: &str, title: &str, heading: Markup, body: Markup, more: u64) -> Markup {
+    html! {
+        section id=(id) {
+            h2 { (title) }
+            div .scroll { table { thead { tr { (heading) } } tbody { (body) } } }
+            @if body.0.is_empty() { p .none { "Empty." } }
+            @if more > 0 { p .none { "And " (more) " more." } }
+        }
+    }
+}
+
+fn stamp(stamp: Stamp, overview: &Overview) -> String {
+    format!("({}, {})", stamp.time.get(), overview.charter.name(stamp.origin))
+}
+
+fn time(time: Time) -> Markup {
+    let whole = humantime::format_rfc3339_millis(SystemTime::from(time)).to_string();
+    html! { td .code title=(whole) { (whole.get(11..19).unwrap_or_default()) } }
+}
+
+fn span(micros: u64) -> String {
+    format!("{:.1?}", Duration::from_micros(micros))
+}
+
+fn signed(micros: i64) -> String {
+    format!("{}{}", if micros < 0 { "−" } else { "+" }, span(micros.unsigned_abs()))
+}

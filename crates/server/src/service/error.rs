@@ -1,0 +1,130 @@
+//! Why a call failed, and the errors that several calls give.
+
+use lockstep_ledger::{AccountName, Invalid};
+use lockstep_proto::reason;
+
+use crate::engine::Refusal;
+use crate::security::AccessDenied;
+
+/// Why a call failed.
+#[derive(Debug)]
+pub(crate) struct Error {
+    pub(crate) kind: ErrorKind,
+    /// One of the constants in `lockstep_proto::reason`, for programs to read.
+    pub(crate) reason: &'static str,
+    /// The cause in words, for people to read.
+    pub(crate) message: String,
+    /// Further facts for programs, each under its key.
+    pub(crate) metadata: Vec<(&'static str, String)>,
+}
+
+/// The class of an error, which a transport turns into its own status code. The names are those of
+/// `google.rpc.Code`. The last four occur only in the metrics, for calls that a transport has
+/// ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ErrorKind {
+    InvalidArgument,
+    DeadlineExceeded,
+    NotFound,
+    PermissionDenied,
+    ResourceExhausted,
+    FailedPrecondition,
+    Unavailable,
+    Unauthenticated,
+    Cancelled,
+    Unimplemented,
+    Internal,
+    Unknown,
+}
+
+impl ErrorKind {
+    /// The kind's label in the metrics.
+    pub(super) fn label(self) -> &'static str {
+        match self {
+            Self::Cancelled => "CANCELLED",
+            Self::InvalidArgument => "INVALID_ARGUMENT",
+            Self::DeadlineExceeded => "DEADLINE_EXCEEDED",
+            Self::NotFound => "NOT_FOUND",
+            Self::PermissionDenied => "PERMISSION_DENIED",
+            Self::ResourceExhausted => "RESOURCE_EXHAUSTED",
+            Self::FailedPrecondition => "FAILED_PRECONDITION",
+            Self::Unimplemented => "UNIMPLEMENTED",
+            Self::Internal => "INTERNAL",
+            Self::Unavailable => "UNAVAILABLE",
+            Self::Unauthenticated => "UNAUTHENTICATED",
+            Self::Unknown => "UNKNOWN",
+        }
+    }
+}
+
+impl Error {
+    pub(super) fn new(kind: ErrorKind, reason: &'static str, message: String) -> Self {
+        Self { kind, reason, message, metadata: Vec::new() }
+    }
+
+    /// The error for a request that cannot be decoded, or that came only in part.
+    pub(crate) fn malformed(cause: impl ToString) -> Self {
+        Self::new(ErrorKind::InvalidArgument, reason::MALFORMED, cause.to_string())
+    }
+
+    /// Adds one fact to the metadata.
+    pub(super) fn with(mut self, key: &'static str, value: impl Into<String>) -> Self {
+        self.metadata.push((key, value.into()));
+        self
+    }
+}
+
+impl From<AccessDenied> for Error {
+    fn from(denied: AccessDenied) -> Self {
+        let (kind, reason) = match denied {
+            AccessDenied::TlsRequired => (ErrorKind::Unauthenticated, reason::TLS_REQUIRED),
+            AccessDenied::NoCredential => (ErrorKind::Unauthenticated, reason::NO_CREDENTIAL),
+            AccessDenied::BadCredential(_) => (ErrorKind::Unauthenticated, reason::BAD_CREDENTIAL),
+            AccessDenied::WrongRole(_) => (ErrorKind::PermissionDenied, reason::WRONG_ROLE),
+        };
+        Self::new(kind, reason, denied.to_string())
+    }
+}
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        let (kind, reason, message) = match refusal {
+            Refusal::Full => (
+                ErrorKind::ResourceExhausted,
+                reason::QUEUE_FULL,
+                "too many requests are waiting".into(),
+            ),
+            Refusal::Stopped => {
+                (ErrorKind::Unavailable, reason::STOPPING, "the replica is stopping".into())
+            }
+            Refusal::NotAMember(message) => (ErrorKind::Unavailable, reason::NOT_A_MEMBER, message),
+            Refusal::TooMuchWork(excess) => {
+                (ErrorKind::InvalidArgument, reason::TOO_LARGE, excess.to_string())
+            }
+        };
+        Self::new(kind, reason, message)
+    }
+}
+
+/// The error for a field that can never be accepted. `position` says which of the request's updates
+/// has the field.
+pub(super) fn invalid(invalid: &Invalid, position: Option<usize>) -> Error {
+    let place = position.map(|at| format!("updates[{at}]: ")).unwrap_or_default();
+    let message = format!("{place}{invalid}");
+    let mut error = Error::new(ErrorKind::InvalidArgument, reason::INVALID_FIELD, message)
+        .with("field", invalid.field());
+    error.metadata.extend(position.map(|at| ("position", at.to_string())));
+    error
+}
+
+pub(super) fn account_name(text: &str) -> Result<AccountName, Error> {
+    text.parse().map_err(|error| invalid(&error, None))
+}
+
+pub(super) fn no_account(name: &str) -> Error {
+    not_found(reason::NO_SUCH_ACCOUNT, &format!("account {name}"))
+}
+
+pub(super) fn not_found(reason: &'static str, what: &str) -> Error {
+    Error::new(ErrorKind::NotFound, reason, format!("there is no {what}"))
+}

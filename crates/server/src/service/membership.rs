@@ -1,0 +1,152 @@
+//! Listing and changing the cluster's nodes.
+
+use lockstep_ledger::Invalid;
+use lockstep_proto::{pb, reason};
+use lockstep_replica::{Amendment, Denial, Role, Seat, Status};
+use tokio::time::{sleep, timeout};
+
+use super::error::invalid;
+use super::{Context, Deadline, Error, ErrorKind, Service, render};
+use crate::Address;
+use crate::config::check_name;
+
+impl Service {
+    pub(crate) async fn list_members(
+        &self,
+        _: &Context,
+        _: pb::ListMembersRequest,
+    ) -> Result<pb::ListMembersResponse, Error> {
+        Ok(pb::ListMembersResponse { membership: Some(self.membership()) })
+    }
+
+    pub(crate) async fn add_member(
+        &self,
+        context: &Context,
+        request: pb::AddMemberRequest,
+    ) -> Result<pb::AddMemberResponse, Error> {
+        self.amend(self.addition(request)?, context.deadline).await?;
+        Ok(pb::AddMemberResponse { membership: Some(self.membership()) })
+    }
+
+    pub(crate) async fn remove_members(
+        &self,
+        context: &Context,
+        request: pb::RemoveMembersRequest,
+    ) -> Result<pb::RemoveMembersResponse, Error> {
+        self.amend(removal(request.names)?, context.deadline).await?;
+        Ok(pb::RemoveMembersResponse { membership: Some(self.membership()) })
+    }
+
+    pub(crate) fn membership(&self) -> pb::Membership {
+        let (status, settings) = (self.engine.status(), &self.config.settings);
+        let seats = status.charter.seats().filter(|seat| !seat.is_removed);
+        pb::Membership {
+            cluster: settings.founding.cluster().into(),
+            epoch: status.charter.epoch().get(),
+            nodes: seats.map(|seat| self.node(seat, &status)).collect(),
+            failover: settings.failover.map(lockstep_proto::time::write_span),
+            min_copies: settings.min_copies as u32,
+        }
+    }
+
+    fn node(&self, seat: &Seat, status: &Status) -> pb::Node {
+        let id = seat.member.id;
+        let node = seat.node.filter(|_| !status.unseated.contains(&id));
+        let role = if seat.member.is_witness {
+            Role::Witness
+        } else if status.charter.members().contains(&id) && node.is_some() {
+            Role::Member
+        } else {
+            Role::Follower
+        };
+        pb::Node {
+            name: seat.member.name.clone(),
+            id: id.get(),
+            address: self
+                .config
+                .peer_address(seat)
+                .map(|address| address.to_string())
+                .unwrap_or_default(),
+            role: render::role(role).into(),
+            // Once this node is removed, it does not learn of changes to the register's voters. So
+            // it assumes that every seated node has its vote.
+            votes: node
+                .is_some_and(|node| status.role == Role::Removed || self.peers.has_vote(node)),
+            problem: self.peers.link_problem(id).unwrap_or_default(),
+        }
+    }
+
+    fn addition(&self, request: pb::AddMemberRequest) -> Result<Amendment, Error> {
+        let pb::AddMemberRequest { name, address, witness } = request;
+        check_name(&name).map_err(|problem| bad("name", &name, problem))?;
+        let parsed = address.parse::<Address>().ok().filter(|_| address.len() <= 300);
+        let address = parsed.ok_or_else(|| bad("address", &address, "is not HOST:PORT"))?;
+        self.config.check_exposure(&address).map_err(|why| denial(&Denial::Unfit(why)))?;
+        let address = address.to_string();
+        match self
+            .membership()
+            .nodes
+            .iter()
+            .find(|node| node.address == address && node.name != name)
+        {
+            Some(other) => Err(denial(&Denial::Unfit(format!("{} is at {address}", other.name)))),
+            None => Ok(Amendment::Add { name, address, is_witness: witness }),
+        }
+    }
+
+    /// Before a removal, waits until a node that has just died counts as silent. The replica
+    /// decides how to treat a removal by which nodes are silent.
+    async fn await_silence(&self, amendment: &Amendment) {
+        let (Amendment::Remove(names), settings) = (amendment, &self.config.settings) else {
+            return;
+        };
+        let span = settings.patience() + 2 * settings.tick();
+        let links = self.peers.links();
+        let mut named = links.iter().filter(|link| names.contains(&link.name));
+        if named.any(|link| link.dead_for.is_some_and(|dead_for| dead_for < span)) {
+            sleep(span).await;
+        }
+    }
+
+    /// Makes a change. It returns once the change is decided, and no removed node is needed for a
+    /// majority any longer.
+    async fn amend(&self, amendment: Amendment, deadline: Deadline) -> Result<(), Error> {
+        let mut charters = self.engine.charters();
+        let carry_out = async {
+            self.await_silence(&amendment).await;
+            loop {
+                charters.mark_unchanged();
+                match self.engine.amend(amendment.clone()).await? {
+                    Ok(false) => {
+                        _ = timeout(self.config.settings.patience(), charters.changed()).await
+                    }
+                    Ok(true) => break,
+                    Err(denied) => return Err(denial(&denied)),
+                }
+            }
+            if matches!(amendment, Amendment::Remove(_)) {
+                self.peers.settle_voters().await;
+            }
+            Ok(())
+        };
+        let overdue = || Err(denial(&Denial::NotNow("the change has not been decided yet".into())));
+        deadline.limit(carry_out).await.unwrap_or_else(overdue)
+    }
+}
+
+fn removal(names: Vec<String>) -> Result<Amendment, Error> {
+    names.iter().try_for_each(|name| check_name(name).map_err(|why| bad("names", name, why)))?;
+    Ok(Amendment::Remove(names))
+}
+
+fn bad(field: &'static str, value: &str, problem: &str) -> Error {
+    invalid(&Invalid::new(field, value, problem), None)
+}
+
+fn denial(denial: &Denial) -> Error {
+    let (kind, reason) = match denial {
+        Denial::Unfit(_) => (ErrorKind::FailedPrecondition, reason::CHANGE_REFUSED),
+        _ => (ErrorKind::Unavailable, reason::CANNOT_CHANGE_NOW),
+    };
+    Error::new(kind, reason, denial.to_string())
+}

@@ -1,0 +1,68 @@
+//! Who may make each call, and which limit the call counts against.
+
+use bytes::Bytes;
+
+use super::Resource::{self, Feeds, Reads, UpdateStreams, Updates};
+use super::{Connection, Error, Service};
+use crate::security::ClientRole::{self, Admin, Read, Write};
+use crate::security::Need;
+
+/// The rules for one kind of call.
+pub(crate) struct Method {
+    /// Its name in the protobuf definition, which is also its label in the metrics.
+    pub(crate) name: &'static str,
+    pub(crate) need: Need,
+    /// What a call counts as while it lasts.
+    pub(crate) resource: Resource,
+}
+
+pub(crate) const LEDGER_METHODS: &[Method] = &[
+    method("Submit", Write, Updates),
+    method("SubmitBatch", Write, Updates),
+    method("SubmitStream", Write, UpdateStreams),
+    method("GetAccount", Read, Reads),
+    method("ListAccounts", Read, Reads),
+    method("ListHolds", Read, Reads),
+    method("GetStatement", Read, Reads),
+    method("GetPastBalance", Read, Reads),
+    method("ListPostings", Read, Reads),
+    method("GetEntry", Read, Reads),
+    method("ListEntries", Read, Reads),
+    method("WatchEntries", Read, Feeds),
+    method("CompareEntries", Read, Reads),
+    method("WatchPending", Read, Feeds),
+    method("AwaitLock", Read, Feeds),
+    method("ListLocks", Read, Reads),
+];
+
+pub(crate) const CLUSTER_METHODS: &[Method] = &[
+    method("GetStatus", Read, Reads),
+    method("GetTrace", Read, Reads),
+    method("ListMembers", Read, Reads),
+    method("Backup", Admin, Feeds),
+    method("AddMember", Admin, Reads),
+    method("RemoveMembers", Admin, Reads),
+];
+
+const fn method(name: &'static str, role: ClientRole, resource: Resource) -> Method {
+    Method { name, need: Need::Role(role), resource }
+}
+
+impl Service {
+    /// Checks that the caller may call `method`, and that this node is of the cluster that the
+    /// caller expects, if it names one.
+    ///
+    /// Gives this cluster's identity, for the transport to send with the answer. A call that needs
+    /// no credentials is not told the identity.
+    pub(crate) fn admit(
+        &self,
+        connection: &Connection,
+        method: &Method,
+        authorization: Option<&[u8]>,
+        expected_cluster: Option<&[u8]>,
+    ) -> Result<Option<Bytes>, Error> {
+        connection.admit(method.need, authorization)?;
+        let identity = self.identity.check(expected_cluster)?;
+        Ok((method.need != Need::Nothing).then_some(identity))
+    }
+}

@@ -1,0 +1,60 @@
+//! Refusing a new name that has invisible characters, and so may look like another name. A second
+//! account would get money that is meant for the first, and a second period would be paid again.
+
+use lockstep_ledger::{Invalid, Ledger, Operation, Update, check_visible, invisible_characters};
+use lockstep_replica::Replica;
+
+use super::error::{Error, invalid};
+use crate::engine::{Engine, Freshness};
+
+/// Checks the new names in `updates`. An update whose id is known may be a retry, so it is let
+/// through to get its receipt.
+pub(super) async fn check(engine: &Engine, updates: &[Update]) -> Result<(), Error> {
+    let doubt = |(at, update): (usize, &Update)| {
+        let refusal = invalid(&objection(update)?, (updates.len() > 1).then_some(at));
+        Some((update.clone(), refusal))
+    };
+    let doubts: Vec<_> = updates.iter().enumerate().filter_map(doubt).collect();
+    if doubts.is_empty() {
+        return Ok(());
+    }
+    let read_fn = move |replica: &Replica| {
+        for (update, refusal) in doubts {
+            if !is_harmless(&update, replica.ledger()) && !replica.knows_id(&update.id)? {
+                return Ok(Err(refusal));
+            }
+        }
+        Ok(Ok(()))
+    };
+    engine.read(Freshness::STALE, read_fn).await?
+}
+
+/// What is wrong with the name that `update` introduces, judged without reading the ledger.
+pub(super) fn objection(update: &Update) -> Option<Invalid> {
+    match &update.operation {
+        Operation::Open { account, .. } => check_visible("account", account.as_str()).err(),
+        Operation::InterestRun { period, .. } => check_visible("period", period.as_str()).err(),
+        _ => None,
+    }
+}
+
+/// Whether `update` may open its account in spite of invisible characters in the name.
+///
+/// Programs open accounts under names as people write them, with no-break spaces and with marks for
+/// the direction of writing. Those characters do harm only if an account has the same name without
+/// them.
+fn is_harmless(update: &Update, ledger: &Ledger) -> bool {
+    let Operation::Open { account, .. } = &update.operation else { return false };
+    let (name, mut plain) = (account.as_str(), account.to_string());
+    if ledger.account(name).is_some() {
+        return true;
+    }
+    for (_, c) in invisible_characters(name) {
+        plain = match c {
+            _ if c.is_whitespace() => plain.replace(c, " "),
+            '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => plain.replace(c, ""),
+            _ => return false,
+        };
+    }
+    ledger.account(&plain).is_none()
+}

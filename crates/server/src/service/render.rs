@@ -1,0 +1,94 @@
+//! The replica's values as the API's messages.
+
+use std::collections::BTreeMap;
+
+use lockstep_clock::Vector;
+use lockstep_ledger::{Decimal, Outcome, Posting};
+use lockstep_proto::{pb, reason, time};
+use lockstep_replica::{Charter, Entry, Receipt, Role};
+
+/// The three fields in which a receipt or an entry gives its outcome.
+type OutcomeFields = (pb::Outcome, Vec<pb::Posting>, Option<pb::Rejection>);
+
+pub(super) fn receipt(id: String, receipt: &Receipt) -> pb::Receipt {
+    let (outcome, postings, rejection) =
+        receipt.outcome.as_ref().map(outcome_fields).unwrap_or_else(|| {
+            let message =
+                format!("id {id} belongs to a different update, at index {}", receipt.index);
+            rejected(pb::Rejection { reason: reason::ID_REUSED.into(), message })
+        });
+    let omitted_postings = receipt.outcome.as_ref().map_or(0, omitted);
+    let Receipt { index, repeated, .. } = *receipt;
+    pb::Receipt {
+        id,
+        index,
+        outcome: outcome.into(),
+        postings,
+        rejection,
+        repeated,
+        omitted_postings,
+    }
+}
+
+pub(super) fn entry(entry: &Entry, names: &Charter) -> pb::Entry {
+    let (outcome, postings, rejection) = outcome_fields(&entry.outcome);
+    pb::Entry {
+        index: entry.index,
+        update: Some((&entry.update).into()),
+        outcome: outcome.into(),
+        postings,
+        rejection,
+        origin: names.name(entry.stamp.origin),
+        lamport: entry.stamp.time.get(),
+        vector: vector(&entry.vector, names),
+        epoch: entry.epoch.get(),
+        omitted_postings: omitted(&entry.outcome),
+        time: Some(time::write(entry.time)),
+        freed: entry.freed.as_ref().map(|freed| pb::Freed {
+            account: freed.account.to_string(),
+            amount: freed.amount.to_string(),
+            currency: freed.currency.to_string(),
+        }),
+    }
+}
+
+/// A vector by the names of the replicas. Zeros are left out, so that an entry reads the same
+/// whoever the members are now.
+pub(super) fn vector(vector: &Vector, names: &Charter) -> BTreeMap<String, u64> {
+    vector.iter().map(|(id, count)| (names.name(id), count)).collect()
+}
+
+pub(super) fn role(role: Role) -> pb::Role {
+    match role {
+        Role::Member => pb::Role::Member,
+        Role::Follower => pb::Role::Follower,
+        Role::Witness => pb::Role::Witness,
+        Role::Removed => pb::Role::Removed,
+        _ => pb::Role::Unspecified,
+    }
+}
+
+fn outcome_fields(outcome: &Outcome) -> OutcomeFields {
+    match outcome {
+        Ok(effect) => (pb::Outcome::Applied, postings(&effect.postings, effect.omitted == 0), None),
+        Err(rejection) => rejected(rejection.into()),
+    }
+}
+
+/// Postings as messages. They have closing balances only if `are_all` says that these are all the
+/// postings of their entry.
+pub(super) fn postings(postings: &[Posting], are_all: bool) -> Vec<pb::Posting> {
+    let wire = |(posting, closing): (&Posting, Option<Decimal>)| pb::Posting {
+        closing_balance: closing.filter(|_| are_all).map(|it| it.to_string()).unwrap_or_default(),
+        ..posting.into()
+    };
+    postings.iter().zip(Posting::closing_balances(postings)).map(wire).collect()
+}
+
+fn omitted(outcome: &Outcome) -> u64 {
+    outcome.as_ref().map_or(0, |effect| effect.omitted)
+}
+
+fn rejected(rejection: pb::Rejection) -> OutcomeFields {
+    (pb::Outcome::Rejected, Vec::new(), Some(rejection))
+}
