@@ -1,3 +1,5 @@
+//! The [`Disk`] that is a real directory.
+
 use std::fs;
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::{DirBuilderExt, FileExt};
@@ -8,9 +10,9 @@ use std::time::{Duration, Instant};
 use rustix::fs::{FallocateFlags, fallocate};
 use rustix::io::{Errno, retry_on_intr};
 
-use crate::claim::{Claim, check_in_place};
+use crate::directory_lock::{DirectoryLock, check_in_place};
 use crate::disk::{failed, write_zeros};
-use crate::index::LsmIndex;
+use crate::lsm_index::LsmIndex;
 use crate::{Disk, Error, File, Index};
 
 const INDEX: &str = "index";
@@ -22,7 +24,7 @@ pub struct Directory {
     root: PathBuf,
     writable: bool,
     on_sync: Option<OnSync>,
-    claim: Claim,
+    lock: DirectoryLock,
 }
 
 impl Directory {
@@ -50,7 +52,12 @@ impl Directory {
     }
 
     fn lock(root: &Path, writable: bool) -> Result<Self, Error> {
-        Ok(Self { root: root.into(), writable, on_sync: None, claim: Claim::new(root, writable)? })
+        Ok(Self {
+            root: root.into(),
+            writable,
+            on_sync: None,
+            lock: DirectoryLock::new(root, writable)?,
+        })
     }
 }
 
@@ -75,14 +82,14 @@ impl Disk for Directory {
 
     fn create(&self, name: &str) -> io::Result<Box<dyn File>> {
         let path = self.path(name);
-        self.claim.check()?;
+        self.lock.check()?;
         make_folder(parent(&path))?;
         Ok(Box::new(OpenFile { file: fs::File::create(&path)?, path, on_sync: None }))
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
         let (from, to) = (self.path(from), self.path(to));
-        self.claim.check()?;
+        self.lock.check()?;
         make_folder(parent(&to))?;
         fs::rename(&from, &to)?;
         if parent(&from) != parent(&to) {
@@ -93,7 +100,7 @@ impl Disk for Directory {
 
     fn remove(&self, name: &str) -> io::Result<()> {
         let path = self.path(name);
-        self.claim.check()?;
+        self.lock.check()?;
         ignore_missing(fs::remove_file(&path).and_then(|()| sync_folder(parent(&path))))
     }
 
@@ -108,7 +115,7 @@ impl Disk for Directory {
     }
 
     fn check_in_place(&self) -> Result<(), Error> {
-        self.claim.check().map_err(failed(self, "use", ""))
+        self.lock.check().map_err(failed(self, "use", ""))
     }
 }
 
@@ -151,7 +158,7 @@ impl File for OpenFile {
     }
 }
 
-/// Makes a folder and its missing parents, durably, for the owner's eyes only.
+/// Makes a folder and its missing parents, durably. Only their owner has access to them.
 fn make_folder(path: &Path) -> io::Result<()> {
     if path.is_dir() {
         return Ok(());

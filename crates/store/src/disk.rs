@@ -1,3 +1,5 @@
+//! The traits through which all I/O goes, and the operations that are built on them.
+
 use std::io;
 use std::ops::Range;
 use std::path::PathBuf;
@@ -5,13 +7,13 @@ use std::sync::Arc;
 
 use crate::{Error, Index};
 
-/// Larger writes make the kernel cache a file in larger pieces, each of which a small overwrite
-/// then dirties whole.
+/// Zeros are written in pieces of this size. After larger writes, the kernel would cache the file in
+/// larger pieces, and a small overwrite would then make a whole such piece dirty.
 const ZEROS: [u8; 16 << 10] = [0; _];
 
 /// A data directory. Names are relative to it, with `/` between their parts.
 pub trait Disk: Send + Sync {
-    /// Where `name` is, for messages.
+    /// The full path of `name`, for use in messages.
     fn path(&self, name: &str) -> PathBuf;
 
     /// The names of what is directly in `folder`, in any order; none if there is no such folder.
@@ -23,7 +25,7 @@ pub trait Disk: Send + Sync {
     /// Makes an empty file, and any folder that it needs.
     fn create(&self, name: &str) -> io::Result<Box<dyn File>>;
 
-    /// Moves a file in one step, over any that has the new name. Durable once it returns.
+    /// Moves a file in one step, replacing any file with the new name. Durable once it returns.
     fn rename(&self, from: &str, to: &str) -> io::Result<()>;
 
     /// Removes a file, if it exists. Durable once it returns.
@@ -73,7 +75,8 @@ pub(crate) fn failed<'a>(
     move |source| Error::Io { action, path: disk.path(name), source }
 }
 
-/// Makes `name` hold what `fill` writes. After a crash it has all of that, or what it had before.
+/// Replaces the file `name` with what `fill` writes. After a crash, the file has either all of its
+/// new contents or its old ones.
 pub(crate) fn replace(
     disk: &dyn Disk,
     name: &str,
@@ -87,7 +90,7 @@ pub(crate) fn replace(
         disk.rename(&draft, name)
     };
     write().map_err(|error| {
-        // On a full disk, the draft would hold on to the last of the space.
+        // On a full disk, the draft would keep the last free space occupied.
         let _ = disk.remove(&draft);
         failed(disk, "write", name)(error)
     })
@@ -98,7 +101,7 @@ pub(crate) fn write_zeros(file: &dyn File, span: Range<u64>) -> io::Result<()> {
     span.clone().step_by(ZEROS.len()).try_for_each(|offset| file.write_at(offset, piece(offset)))
 }
 
-/// All of a file.
+/// Reads a whole file.
 pub(crate) fn read_all(file: &dyn File) -> io::Result<Vec<u8>> {
     let size = usize::try_from(file.size()?).map_err(io::Error::other)?;
     let mut bytes = Vec::new();

@@ -1,3 +1,5 @@
+//! The ways in which reading or writing a data directory can fail.
+
 use std::io;
 use std::path::PathBuf;
 
@@ -14,12 +16,12 @@ pub enum Error {
     Io {
         /// What was tried, as a verb.
         action: &'static str,
-        /// On what.
+        /// The file or folder on which it was tried.
         path: PathBuf,
         /// What the system said.
         source: io::Error,
     },
-    /// Another process has the data directory.
+    /// Another process has locked the data directory.
     #[error("{} is in use by another lockstep process", .0.display())]
     InUse(PathBuf),
     /// A later release wrote the file.

@@ -1,4 +1,4 @@
-//! The log: an unbroken run of frames, kept in segment files.
+//! The log: a sequence of frames with no gaps, kept in segment files.
 
 mod frame;
 mod scan;
@@ -9,17 +9,16 @@ use std::sync::Arc;
 use bytes::Bytes;
 use xxhash_rust::xxh3::xxh3_64;
 
-pub use self::frame::{Extent, Frame, Position, Salt};
+pub use self::frame::{Extent, Frame, Salt};
 use self::frame::{HEADER_BYTES, Header};
 pub use self::scan::Scan;
+pub(crate) use self::segment::FOLDER;
 use self::segment::{Segment, Segments};
 use crate::disk::{failed, replace};
-use crate::{Disk, Error};
-
-pub(crate) const FOLDER: &str = "log";
+use crate::{Disk, Error, Position};
 
 /// A log that is open for appending. After an error it must be dropped: once a sync has failed,
-/// nothing more can be learned by trying again.
+/// a second sync can succeed without making the data durable.
 pub struct Log {
     segments: Segments,
     segment_bytes: u64,
@@ -40,7 +39,7 @@ impl Log {
         let mut segments = scan.segments;
         match segments.starts.is_empty() {
             true => segments.create(end, segment_bytes, &[])?,
-            false => segments.renew(end)?,
+            false => segments.rewrite_last(end)?,
         }
         Ok(Self {
             active: segments.open(end)?,
@@ -51,7 +50,7 @@ impl Log {
         })
     }
 
-    /// Appends `body` as one frame, syncs it, and tells where it begins.
+    /// Appends `body` as one frame, syncs it, and gives its position.
     pub fn append(&mut self, body: &[u8]) -> Result<Position, Error> {
         let position = self.end;
         let Some(header) = Header::of(body) else {
@@ -75,7 +74,7 @@ impl Log {
         self.active.check_in_place()
     }
 
-    /// Where the last frame begins; the end, if there is none.
+    /// Where the last frame begins. If there is no frame, this is the end of the log.
     pub fn last_frame(&self) -> Position {
         self.last_frame
     }
@@ -94,7 +93,7 @@ impl Log {
             self.segments.open(extent.frame)?.read(at, extent.len.into())?
         };
         if xxh3_64(&bytes) != extent.check {
-            return Err(self.segments.damage(extent.frame, frame::UNSOUND).into());
+            return Err(self.segments.damage(extent.frame, frame::BAD_CHECKSUM).into());
         }
         Ok(bytes.into())
     }
@@ -104,12 +103,12 @@ impl Log {
     pub fn cut(disk: Arc<dyn Disk>, salt: Salt, end: Position, aside: &str) -> Result<(), Error> {
         let mut segments = Segments::list(disk.clone(), FOLDER, salt)?;
         let kept = Segments::list(disk.clone(), aside, salt)?;
-        // From the back, so that a crash leaves the log no worse than it was.
+        // The last segment goes first, so that a crash leaves the log no worse than it was.
         for &start in segments.starts.iter().rev().take_while(|&&start| start > end) {
             let name = segments.name(start);
             disk.rename(&name, &kept.name(start)).map_err(failed(&*disk, "move", &name))?;
         }
-        if segments.holding(end).is_some() {
+        if segments.start_containing(end).is_some() {
             let last = segments.open(end)?;
             let contents = last.contents()?;
             replace(&*disk, &kept.name(last.start), |copy| copy.write_at(0, &contents))?;

@@ -1,6 +1,7 @@
 //! Small files that are checksummed, versioned, and replaced whole.
 //!
-//! The envelope never changes, so any release can tell a newer file from a damaged one.
+//! The bytes around the value have the same layout in every version, so any release can tell a
+//! newer file from a damaged one.
 
 use std::io::ErrorKind;
 

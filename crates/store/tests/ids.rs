@@ -91,7 +91,7 @@ fn tables_that_a_crash_left_behind_are_ignored_and_then_removed() {
     let ids = store.open().unwrap();
     [1..20, 20..40, 40..60].into_iter().for_each(|new| store.add(&ids, &Vec::from_iter(new), 1));
     let before = store.files();
-    // This splits the root. Putting the old files back undoes all but the writing of its tables.
+    // This splits the root. Putting the old files back then leaves the new tables as a crash would.
     store.add(&ids, &Vec::from_iter(60..80), 1);
     before.iter().for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
 
@@ -147,7 +147,8 @@ proptest! {
         }
     }
 
-    /// Crowding makes pages overflow, and the trie deeper than its filters.
+    /// Crowded fingerprints make pages overflow, and make the trie so deep that its lowest tables
+    /// leave their filters on disk.
     #[test]
     fn it_has_what_was_last_added_and_no_more(
         rounds in vec((prop::collection::btree_set(0..3000u64, 0..400), any::<bool>()), 1..24),

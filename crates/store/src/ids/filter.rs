@@ -1,8 +1,10 @@
 //! A Bloom filter that answers from one cache line, and is wrong about one time in two hundred.
 //!
-//! It is filled from first block to last, because a table's keys are sorted and are hashes already.
+//! The keys are hashes already, so a key's block follows from its value. A table's keys are sorted,
+//! so its filter is filled in order, from the first block to the last.
 
-use super::{Fingerprint, IdRow, Node};
+use super::trie_node::TrieNode;
+use crate::{Fingerprint, IdRow};
 
 const ROWS_PER_BLOCK: u64 = 42;
 const WORDS: usize = 8;
@@ -12,11 +14,11 @@ const WORDS: usize = 8;
 pub(super) struct Block([u64; WORDS]);
 
 impl Block {
-    /// Stands in for a filter that is not in memory.
+    /// A block that passes every key. It stands in for a filter that is not in memory.
     pub(super) const FULL: Self = Self([u64::MAX; WORDS]);
 
-    /// Has the processor fetch it.
-    pub(super) fn touch(&self) {
+    /// Makes the processor load the block into its cache.
+    pub(super) fn prefetch(&self) {
         std::hint::black_box(self.0[0]);
     }
 
@@ -28,7 +30,7 @@ impl Block {
 pub(super) struct Filter(Vec<Block>);
 
 impl Filter {
-    pub(super) fn of(node: Node, rows: &[IdRow]) -> Self {
+    pub(super) fn of(node: TrieNode, rows: &[IdRow]) -> Self {
         let count = (rows.len() as u64).div_ceil(ROWS_PER_BLOCK);
         let mut blocks = vec![Block::default(); count as usize];
         for &(key, _) in rows {
@@ -39,11 +41,11 @@ impl Filter {
     }
 
     /// The block that answers for `key`.
-    pub(super) fn block(&self, node: Node, key: Fingerprint) -> &Block {
+    pub(super) fn block(&self, node: TrieNode, key: Fingerprint) -> &Block {
         &self.0[node.part_of(key, self.0.len() as u64) as usize]
     }
 
-    /// How many bytes the filter for so many rows has.
+    /// The size in bytes of the filter for this many rows.
     pub(super) fn size(rows: u64) -> u64 {
         rows.div_ceil(ROWS_PER_BLOCK) * size_of::<Block>() as u64
     }
@@ -62,7 +64,7 @@ impl Filter {
     }
 }
 
-/// One bit of each word.
+/// The bits that `key` sets: one in each word of its block.
 fn bits(key: Fingerprint) -> [u64; WORDS] {
     key.low.to_le_bytes().map(|byte| 1 << (byte % 64))
 }
@@ -76,7 +78,7 @@ mod tests {
     #[test]
     fn it_knows_its_own_keys_and_passes_few_others() {
         let key = |number: u64| Fingerprint::new(xxh3_128(&number.to_le_bytes()).to_le_bytes());
-        let (root, rows) = (Node::default(), Vec::from_iter((0..10_000).map(|n| (key(n), n))));
+        let (root, rows) = (TrieNode::default(), Vec::from_iter((0..10_000).map(|n| (key(n), n))));
         let filter = Filter::decode(&Filter::of(root, &rows).encode());
         let passes = |&n: &u64| filter.block(root, key(n)).may_have(key(n));
         assert_eq!((0..10_000).filter(passes).count(), 10_000);

@@ -1,23 +1,25 @@
-//! One file of sorted rows, and after them their filter.
+//! A table of ids: one file with pages of sorted rows, followed by their Bloom filter.
 //!
-//! A key's home page follows from its value, so the file needs no index. A row that finds its home
-//! full goes on the next page with room.
+//! Each key has a *home* page, which follows from its value, so the file needs no index. If a row's
+//! home is full, the row goes on the next page that has room.
 
 use std::io::{self, ErrorKind};
 use std::ops::ControlFlow;
 
+use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::filter::{Block, Filter};
-use super::{FOLDER, Fingerprint, IdRow, MAX_DEPTH, Node, Rank, classify};
+use super::trie_node::{MAX_DEPTH, TrieNode};
 use crate::disk::failed;
-use crate::{Disk, Error};
+use crate::{Disk, Error, Fingerprint, IdRow, Rank};
 
+pub(super) const FOLDER: &str = "index/ids";
 const PAGE_BYTES: usize = 4096;
-/// So much is written at a time, from a buffer that stays in the processor's cache.
+/// The size of each write. A buffer of this size stays in the processor's cache.
 const WRITE_BYTES: usize = 64 * PAGE_BYTES;
-/// A checksum of the rest of the page, and the number of its rows.
+/// A page's header has a checksum of the rest of the page, and the number of its rows.
 const HEADER_BYTES: usize = 16;
 const ROW_BYTES: usize = 24;
 const PAGE_ROWS: usize = (PAGE_BYTES - HEADER_BYTES) / ROW_BYTES;
@@ -30,17 +32,17 @@ type Row = [u8; ROW_BYTES];
 
 /// What the manifest says of a table.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Label {
+pub(super) struct TableInfo {
     pub(super) serial: u64,
-    pub(super) node: Node,
+    pub(super) node: TrieNode,
     pub(super) rows: u64,
     pages: u64,
     highest: Vec<u8>,
-    /// The filter's checksum, which also seeds those of the pages.
-    check: u64,
+    /// The filter's checksum, which also seeds the checksums of the pages.
+    checksum: u64,
 }
 
-impl Label {
+impl TableInfo {
     pub(super) fn name(&self) -> String {
         format!("{FOLDER}/{}", self.serial)
     }
@@ -53,8 +55,8 @@ impl Label {
         self.node.part_of(key, self.rows.div_ceil(HOME_ROWS))
     }
 
-    fn page_check(&self, number: u64, content: &[u8]) -> [u8; 8] {
-        xxh3_64_with_seed(content, self.check ^ number).to_le_bytes()
+    fn page_checksum(&self, number: u64, content: &[u8]) -> [u8; 8] {
+        xxh3_64_with_seed(content, self.checksum ^ number).to_le_bytes()
     }
 
     fn unreadable(&self, disk: &dyn Disk, source: io::Error) -> Error {
@@ -62,17 +64,18 @@ impl Label {
     }
 }
 
-pub(super) struct Table {
-    pub(super) label: Label,
+pub(super) struct IdTable {
+    pub(super) info: TableInfo,
     filter: Option<Filter>,
 }
 
-impl Table {
-    /// Writes and syncs the file after `serial`. There must be rows, sorted and all under `node`.
+impl IdTable {
+    /// Adds one to `serial`, and writes and syncs a table under that number. `rows` must be sorted,
+    /// not empty, and all in the range of `node`.
     pub(super) fn write(
         disk: &dyn Disk,
         serial: &mut u64,
-        node: Node,
+        node: TrieNode,
         mut rows: &[IdRow],
         highest: Rank,
     ) -> Result<Self, Error> {
@@ -80,16 +83,17 @@ impl Table {
         let filter = Filter::of(node, rows);
         let (encoded, count, highest) =
             (filter.encode(), rows.len() as u64, highest.bytes.to_vec());
-        let check = xxh3_64(&encoded);
-        let mut label = Label { serial: *serial, node, rows: count, pages: 0, highest, check };
-        let name = label.name();
+        let checksum = xxh3_64(&encoded);
+        let mut info =
+            TableInfo { serial: *serial, node, rows: count, pages: 0, highest, checksum };
+        let name = info.name();
         let mut write = || {
             let (file, mut bytes, mut offset) = (disk.create(&name)?, Vec::new(), 0);
             while !rows.is_empty() {
                 let fitting = &rows[..rows.len().min(PAGE_ROWS)];
-                let due = fitting.partition_point(|&(key, _)| label.home(key) <= label.pages);
-                bytes.extend_from_slice(&page(&label, &rows[..due]));
-                (rows, label.pages) = (&rows[due..], label.pages + 1);
+                let due = fitting.partition_point(|&(key, _)| info.home(key) <= info.pages);
+                bytes.extend_from_slice(&page(&info, &rows[..due]));
+                (rows, info.pages) = (&rows[due..], info.pages + 1);
                 if bytes.len() >= WRITE_BYTES {
                     file.write_at(offset, &bytes)?;
                     offset += bytes.len() as u64;
@@ -101,33 +105,33 @@ impl Table {
             file.sync()
         };
         write().map_err(failed(disk, "write", &name))?;
-        Ok(Self { filter: (node.depth <= MAX_FILTERED_DEPTH).then_some(filter), label })
+        Ok(Self { filter: (node.depth <= MAX_FILTERED_DEPTH).then_some(filter), info })
     }
 
-    pub(super) fn open(disk: &dyn Disk, label: Label) -> Result<Self, Error> {
+    pub(super) fn open(disk: &dyn Disk, info: TableInfo) -> Result<Self, Error> {
         let read = || {
-            let file = disk.open(&label.name())?;
+            let file = disk.open(&info.name())?;
             let (start, len) =
-                (label.pages.saturating_mul(PAGE_BYTES as u64), Filter::size(label.rows));
+                (info.pages.saturating_mul(PAGE_BYTES as u64), Filter::size(info.rows));
             if file.size()?.checked_sub(start) != Some(len)
                 || len == 0
-                || label.node.depth > MAX_DEPTH
+                || info.node.depth > MAX_DEPTH
             {
                 return Err(wrong("its size"));
             }
-            if label.node.depth > MAX_FILTERED_DEPTH {
+            if info.node.depth > MAX_FILTERED_DEPTH {
                 return Ok(None);
             }
             let mut bytes = vec![0; len as usize];
             file.read_at(start, &mut bytes)?;
-            let filter = (xxh3_64(&bytes) == label.check).then(|| Filter::decode(&bytes));
+            let filter = (xxh3_64(&bytes) == info.checksum).then(|| Filter::decode(&bytes));
             filter.map(Some).ok_or_else(|| wrong("its filter"))
         };
-        Ok(Self { filter: read().map_err(|error| label.unreadable(disk, error))?, label })
+        Ok(Self { filter: read().map_err(|error| info.unreadable(disk, error))?, info })
     }
 
     pub(super) fn block(&self, key: Fingerprint) -> &Block {
-        self.filter.as_ref().map_or(&Block::FULL, |filter| filter.block(self.label.node, key))
+        self.filter.as_ref().map_or(&Block::FULL, |filter| filter.block(self.info.node, key))
     }
 
     pub(super) fn get(&self, disk: &dyn Disk, key: Fingerprint) -> Result<Option<u64>, Error> {
@@ -141,14 +145,15 @@ impl Table {
         Ok(found?.flatten())
     }
 
-    /// Appends the rows that are under `node`, which is this table's or one below it.
+    /// Appends to `into` the rows in the range of `node`, which is this table's node or one below
+    /// it.
     pub(super) fn read_into(
         &self,
         disk: &dyn Disk,
-        node: Node,
+        node: TrieNode,
         into: &mut Vec<IdRow>,
     ) -> Result<(), Error> {
-        let place = |&(key, _): &IdRow| Node::above(key, node.depth);
+        let place = |&(key, _): &IdRow| TrieNode::containing(key, node.depth);
         let read = self.read_from(disk, node.lowest(), |rows| {
             into.extend(rows.iter().map(decode).filter(|row| place(row) == node));
             let is_past = rows.last().is_some_and(|last| place(&decode(last)) > node);
@@ -157,33 +162,33 @@ impl Table {
         read.map(drop)
     }
 
-    /// Shows `look` each page, from the home of `key` on, until it breaks.
+    /// Calls `look` with the rows of each page, from the home of `key` on, until `look` breaks.
     fn read_from<T>(
         &self,
         disk: &dyn Disk,
         key: Fingerprint,
         mut look: impl FnMut(&[Row]) -> ControlFlow<T>,
     ) -> Result<Option<T>, Error> {
-        let label = &self.label;
+        let info = &self.info;
         let mut read = || {
-            let (file, mut page) = (disk.open(&label.name())?, [0; PAGE_BYTES]);
-            for number in label.home(key)..label.pages {
+            let (file, mut page) = (disk.open(&info.name())?, [0; PAGE_BYTES]);
+            for number in info.home(key)..info.pages {
                 file.read_at(number * PAGE_BYTES as u64, &mut page)?;
-                let (check, content) = page.split_at(8);
+                let (checksum, content) = page.split_at(8);
                 let rows = page[HEADER_BYTES..].as_chunks().0.get(..content[0].into());
-                let rows = rows.filter(|_| check == label.page_check(number, content));
+                let rows = rows.filter(|_| checksum == info.page_checksum(number, content));
                 if let ControlFlow::Break(found) = look(rows.ok_or_else(|| wrong("a page"))?) {
                     return Ok(Some(found));
                 }
             }
             Ok(None)
         };
-        read().map_err(|error| label.unreadable(disk, error))
+        read().map_err(|error| info.unreadable(disk, error))
     }
 }
 
-/// The next page of the table that `label` is to describe.
-fn page(label: &Label, rows: &[IdRow]) -> [u8; PAGE_BYTES] {
+/// Encodes `rows` as the next page of the table that is being written for `info`.
+fn page(info: &TableInfo, rows: &[IdRow]) -> [u8; PAGE_BYTES] {
     let mut page = [0; PAGE_BYTES];
     page[8] = rows.len() as u8;
     for (row, (key, index)) in
@@ -192,8 +197,8 @@ fn page(label: &Label, rows: &[IdRow]) -> [u8; PAGE_BYTES] {
         row[..16].copy_from_slice(&key.bits().to_le_bytes());
         row[16..].copy_from_slice(&index.to_le_bytes());
     }
-    let check = label.page_check(label.pages, &page[8..]);
-    page[..8].copy_from_slice(&check);
+    let checksum = info.page_checksum(info.pages, &page[8..]);
+    page[..8].copy_from_slice(&checksum);
     page
 }
 
@@ -204,4 +209,18 @@ fn decode(row: &Row) -> IdRow {
 
 fn wrong(what: &str) -> io::Error {
     io::Error::new(ErrorKind::InvalidData, format!("{what} is wrong"))
+}
+
+/// Turns the error for a missing, short, wrong or unreadable file into [`Error::Index`], which tells
+/// the caller to rebuild the index.
+pub(super) fn classify(error: Error) -> Error {
+    use ErrorKind::{InvalidData, NotFound, UnexpectedEof};
+    let is_damage = match &error {
+        Error::Io { source, .. } => {
+            matches!(source.kind(), NotFound | UnexpectedEof | InvalidData)
+                || Errno::from_io_error(source) == Some(Errno::IO)
+        }
+        other => matches!(other, Error::Unsealed(_)),
+    };
+    if is_damage { Error::Index(error.to_string()) } else { error }
 }

@@ -4,22 +4,13 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
+use crate::Position;
+
 pub(super) const HEADER_BYTES: usize = 16;
-pub(super) const UNSOUND: &str = "a record fails its checksum";
-
-/// A place in the log: the number of frame bytes before it, across all segments.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Position(pub(crate) u64);
-
-impl Position {
-    /// The bare number.
-    pub fn get(self) -> u64 {
-        self.0
-    }
-}
+pub(super) const BAD_CHECKSUM: &str = "a record fails its checksum";
 
 /// A data directory's own random number, which goes into the log's checksums. So a frame is valid
-/// in one place of one log only, and no client can put something in a memo that passes for one.
+/// at one position of one log only, and no client can write a memo that passes for a frame.
 #[derive(Clone, Copy, Debug)]
 pub struct Salt(pub(super) u64);
 
@@ -30,7 +21,7 @@ impl Salt {
     }
 }
 
-/// One write, read back.
+/// One write to the log, as it is read back.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Frame {
@@ -50,13 +41,13 @@ pub struct Extent {
 }
 
 impl Extent {
-    /// The place of `bytes`, which stand at `offset` in the body of the frame at `frame`.
+    /// The extent of `bytes`, which are at `offset` in the body of the frame at `frame`.
     pub fn new(frame: Position, offset: usize, bytes: &[u8]) -> Self {
         // The log takes no frame beyond 4 GiB.
         Self { frame, offset: offset as u32, len: bytes.len() as u32, check: xxh3_64(bytes) }
     }
 
-    /// The place of `bytes`, which stand at `offset` in this extent.
+    /// The extent of `bytes`, which are at `offset` in this extent.
     #[must_use]
     pub fn part(&self, offset: usize, bytes: &[u8]) -> Self {
         Self::new(self.frame, self.offset as usize + offset, bytes)
@@ -70,19 +61,19 @@ impl Extent {
 
 pub(super) struct Header {
     pub(super) len: u32,
-    body_check: u64,
+    body_checksum: u64,
 }
 
 impl Header {
     pub(super) fn of(body: &[u8]) -> Option<Self> {
         let len = u32::try_from(body.len()).ok().filter(|&len| len > 0)?;
-        Some(Self { len, body_check: xxh3_64(body) })
+        Some(Self { len, body_checksum: xxh3_64(body) })
     }
 
     pub(super) fn encode(&self, salt: Salt, position: Position) -> [u8; HEADER_BYTES] {
         let mut bytes = [0; HEADER_BYTES];
         bytes[..4].copy_from_slice(&self.len.to_le_bytes());
-        bytes[4..12].copy_from_slice(&self.body_check.to_le_bytes());
+        bytes[4..12].copy_from_slice(&self.body_checksum.to_le_bytes());
         let check = xxh3_64_with_seed(&bytes[..12], salt.0 ^ position.0);
         bytes[12..].copy_from_slice(&check.to_le_bytes()[..4]);
         bytes
@@ -90,20 +81,21 @@ impl Header {
 
     pub(super) fn decode(bytes: &[u8], salt: Salt, position: Position) -> Option<Self> {
         let (len, rest) = bytes.split_first_chunk()?;
-        let body_check = u64::from_le_bytes(*rest.first_chunk()?);
-        let header = Self { len: u32::from_le_bytes(*len), body_check };
+        let body_checksum = u64::from_le_bytes(*rest.first_chunk()?);
+        let header = Self { len: u32::from_le_bytes(*len), body_checksum };
         (header.len > 0 && header.encode(salt, position) == bytes).then_some(header)
     }
 
-    pub(super) fn vouches_for(&self, body: &[u8]) -> bool {
-        xxh3_64(body) == self.body_check
+    pub(super) fn matches(&self, body: &[u8]) -> bool {
+        xxh3_64(body) == self.body_checksum
     }
 }
 
-/// What follows the frame that `bytes` begin with, if that is sound and belongs at `position`.
+/// Gives the bytes after the first frame in `bytes`, if that frame is intact and belongs at
+/// `position`.
 pub(super) fn skip(bytes: &[u8], salt: Salt, position: Position) -> Option<&[u8]> {
     let (header, rest) = bytes.split_at_checked(HEADER_BYTES)?;
     let header = Header::decode(header, salt, position)?;
     let (body, rest) = rest.split_at_checked(header.len as usize)?;
-    header.vouches_for(body).then_some(rest)
+    header.matches(body).then_some(rest)
 }

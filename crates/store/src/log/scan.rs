@@ -1,7 +1,9 @@
+//! Reading the log from frame to frame, and finding damage on the way.
+
 use std::sync::Arc;
 
-use super::frame::{HEADER_BYTES, Header, UNSOUND};
-use super::segment::{Segment, Segments};
+use super::frame::{BAD_CHECKSUM, HEADER_BYTES, Header};
+use super::segment::{FOLDER, Segment, Segments};
 use crate::{Damage, Disk, Error, Frame, Position, Salt};
 
 /// A pass over the log's frames, in order.
@@ -15,10 +17,10 @@ pub struct Scan {
 impl Scan {
     /// A scan of the log, from the frame at `from`.
     pub fn new(disk: Arc<dyn Disk>, salt: Salt, from: Position) -> Result<Self, Error> {
-        Self::of_folder(disk, super::FOLDER, salt, from)
+        Self::of_folder(disk, FOLDER, salt, from)
     }
 
-    /// A scan of the segments that were [put aside](super::Log::cut) in `folder`.
+    /// A scan of the segments that were [put aside](crate::Log::cut) in `folder`.
     pub fn of_folder(
         disk: Arc<dyn Disk>,
         folder: &str,
@@ -34,7 +36,7 @@ impl Scan {
         self.position
     }
 
-    /// Describes something wrong at `position`.
+    /// Describes damage at `position`, with its file and offset.
     pub fn damage(&self, position: Position, cause: &str) -> Damage {
         self.segments.damage(position, cause)
     }
@@ -45,7 +47,8 @@ impl Scan {
         starts.try_for_each(|&start| self.segments.open(start)?.check())
     }
 
-    /// Checks that a scan that has run out of frames got as far as the log is `known` to reach.
+    /// Checks that the scan has reached `known`, a position that the log is known to have reached.
+    /// Call this once the scan has run out of frames.
     pub fn check_end(&self, known: Position) -> Result<(), Damage> {
         if self.position < known {
             let cause = format!("the log stops here, but it once went on to position {}", known.0);
@@ -73,12 +76,12 @@ impl Scan {
             (true, Some(_)) => {
                 &format!("the records stop here, and {} is missing", self.segments.name(position))
             }
-            (false, _) => UNSOUND,
+            (false, _) => BAD_CHECKSUM,
         };
         Err(self.damage(position, cause).into())
     }
 
-    /// The next sound frame, however much damage lies before it.
+    /// The next intact frame, however much damage lies before it.
     pub fn next_sound_frame(&mut self) -> Result<Option<Frame>, Error> {
         loop {
             match self.next_frame() {
@@ -92,8 +95,9 @@ impl Scan {
         }
     }
 
-    /// Whether the last write is sound, whatever damage lies before it: a sound frame is still to
-    /// come, and only the zeros of a whole segment follow the last such frame.
+    /// Whether the last write to the log is intact, whatever damage lies before it. That is so if
+    /// the scan finds another intact frame, only zeros follow the last such frame, and its segment
+    /// has not been shortened.
     pub fn has_sound_end(mut self) -> Result<bool, Error> {
         let mut end = None;
         while self.next_sound_frame()?.is_some() {
@@ -108,9 +112,9 @@ impl Scan {
         }
     }
 
-    /// The next place in this segment at which a frame's header checks out.
+    /// The next position in this segment that has a valid frame header.
     fn next_header(&mut self) -> Result<Option<Position>, Error> {
-        if self.segments.holding(self.position).is_none() {
+        if self.segments.start_containing(self.position).is_none() {
             return Ok(None);
         }
         let (from, salt) = (self.position.0 + 1, self.segments.salt);
@@ -120,7 +124,7 @@ impl Scan {
     }
 
     fn segment(&mut self) -> Result<&Segment, Error> {
-        let start = self.segments.holding(self.position);
+        let start = self.segments.start_containing(self.position);
         let segment = match self.current.take() {
             Some(open) if Some(open.start) == start => open,
             _ => self.segments.open(self.position)?,

@@ -1,7 +1,7 @@
 //! One file of the log: a header, frames, and zeros up to its full size.
 //!
-//! Its room is set aside beforehand, so that a full disk shows up then and not in the middle
-//! of a frame.
+//! The file's space is allocated when it is made, so that a full disk fails at that point and not
+//! in the middle of a frame.
 
 use std::sync::Arc;
 
@@ -12,14 +12,16 @@ use super::frame::{self, Frame, Header};
 use crate::disk::{failed, replace, write_zeros};
 use crate::{Damage, Disk, Error, File, Position, Salt};
 
+pub(crate) const FOLDER: &str = "log";
 const MAGIC: &[u8; 8] = b"LOCKSLOG";
 const HEADER_BYTES: u64 = 32;
 const SECTOR: u64 = 512;
 /// A frame below this size is quicker to sync over zeros that have really been written, because the
-/// file system then has nothing of its own to note. For a larger one, the zeros cost more than that.
+/// file system then has no metadata to update. For a larger frame, the zeros cost more than they
+/// save.
 const SMALL_FRAME: u64 = 128 << 10;
 /// How far ahead of small frames the zeros are written.
-const PAVING: u64 = 256 << 10;
+const ZEROS_AHEAD: u64 = 256 << 10;
 
 /// The segments in one folder, each named for the position at which it starts.
 #[derive(Clone)]
@@ -47,7 +49,7 @@ impl Segments {
     }
 
     /// The start of the segment that `position` falls in.
-    pub(super) fn holding(&self, position: Position) -> Option<Position> {
+    pub(super) fn start_containing(&self, position: Position) -> Option<Position> {
         self.starts[..self.starts.partition_point(|&start| start <= position)].last().copied()
     }
 
@@ -58,13 +60,13 @@ impl Segments {
 
     /// Opens the segment that `position` falls in.
     pub(super) fn open(&self, position: Position) -> Result<Segment, Error> {
-        let Some(start) = self.holding(position) else {
+        let Some(start) = self.start_containing(position) else {
             return Err(self.damage(Position(0), "the file is missing").into());
         };
         let (disk, name) = (self.disk.clone(), self.name(start));
         let file = disk.open(&name).map_err(failed(&*disk, "open", &name))?;
         let size = file.size().map_err(failed(&*disk, "read", &name))?;
-        Ok(Segment { disk, name, file, salt: self.salt, start, size, paved: 0 })
+        Ok(Segment { disk, name, file, salt: self.salt, start, size, zeroed_to: 0 })
     }
 
     /// Makes a segment with room for `capacity` bytes of frames, and with `frames` in it.
@@ -85,26 +87,26 @@ impl Segments {
         Ok(())
     }
 
-    /// Puts a new file in the place of the segment in which the log ends, at `end`.
+    /// Copies the last segment, up to the log's `end`, into a new file that replaces it.
     ///
-    /// Its last frame may be in the page cache alone. If the sync of that failed, the kernel takes
-    /// it for written, and may even have lost track of which blocks are. To write it again in the
-    /// same place would then not make it, or those after it, durable.
-    pub(super) fn renew(&mut self, end: Position) -> Result<(), Error> {
+    /// The last frame may exist only in the page cache. If its sync failed, the kernel treats it as
+    /// written, and may even have lost track of which blocks are written. Writing to the same file
+    /// again would then make neither that frame nor later ones durable.
+    pub(super) fn rewrite_last(&mut self, end: Position) -> Result<(), Error> {
         let old = self.open(end)?;
         let frames = old.read(old.start, end.0 - old.start.0)?;
-        // A read that goes wrong once must not spoil the only copy.
+        // The frames are verified, so that one faulty read cannot spoil the only copy.
         let mut rest = &frames[..];
         while !rest.is_empty() {
             let at = Position(old.start.0 + (frames.len() - rest.len()) as u64);
-            rest =
-                frame::skip(rest, self.salt, at).ok_or_else(|| self.damage(at, frame::UNSOUND))?;
+            rest = frame::skip(rest, self.salt, at)
+                .ok_or_else(|| self.damage(at, frame::BAD_CHECKSUM))?;
         }
         self.create(old.start, old.room(old.start), &frames)
     }
 
     pub(super) fn damage(&self, position: Position, cause: &str) -> Damage {
-        let start = self.holding(position);
+        let start = self.start_containing(position);
         Damage {
             file: self.disk.path(&self.name(start.unwrap_or(position))).display().to_string(),
             offset: start.map_or(0, |start| position.0 - start.0 + HEADER_BYTES),
@@ -131,14 +133,14 @@ pub(super) struct Segment {
     salt: Salt,
     pub(super) start: Position,
     size: u64,
-    /// The offset up to which zeros have been written since it was opened.
-    paved: u64,
+    /// The offset up to which zeros have been written since the file was opened.
+    zeroed_to: u64,
 }
 
 impl Segment {
-    /// Checks that the file is the one that was made, at the size that it was made with.
+    /// Checks that the header is this segment's own, and that the file has the size given there.
     pub(super) fn check(&self) -> Result<(), Error> {
-        let (offset, cause) = match self.size_as_made()? {
+        let (offset, cause) = match self.size_in_header()? {
             Some(made) if made == self.size => return Ok(()),
             Some(made) => (made.min(self.size), format!("the file should be {made} bytes long")),
             None => (0, "the header is wrong, or belongs to another replica".to_owned()),
@@ -149,11 +151,11 @@ impl Segment {
 
     /// Whether the file may have lost its end.
     pub(super) fn is_shortened(&self) -> Result<bool, Error> {
-        Ok(self.size < self.size_as_made()?.unwrap_or(HEADER_BYTES))
+        Ok(self.size < self.size_in_header()?.unwrap_or(HEADER_BYTES))
     }
 
-    /// The size that the header gives, if that is sound.
-    fn size_as_made(&self) -> Result<Option<u64>, Error> {
+    /// The size that the header gives, if the header is intact.
+    fn size_in_header(&self) -> Result<Option<u64>, Error> {
         let found = self.read_offset(0, HEADER_BYTES)?;
         let made =
             found.get(16..).and_then(<[u8]>::first_chunk).map(|size| u64::from_le_bytes(*size));
@@ -169,7 +171,7 @@ impl Segment {
         self.size.saturating_sub(self.offset(position))
     }
 
-    /// The frame at `position`, if there is a sound one.
+    /// The frame at `position`, if there is an intact one.
     pub(super) fn frame(&self, position: Position) -> Result<Option<Frame>, Error> {
         let header = self.read(position, frame::HEADER_BYTES as u64)?;
         let Some(header) = Header::decode(&header, self.salt, position) else {
@@ -177,7 +179,7 @@ impl Segment {
         };
         let body =
             self.read(Position(position.0 + frame::HEADER_BYTES as u64), header.len.into())?;
-        Ok(header.vouches_for(&body).then(|| Frame { position, body: body.into() }))
+        Ok(header.matches(&body).then(|| Frame { position, body: body.into() }))
     }
 
     /// Up to `len` bytes from `position`; fewer if the file ends first.
@@ -194,9 +196,9 @@ impl Segment {
     pub(super) fn append(&mut self, position: Position, frame: &[u8]) -> Result<(), Error> {
         let (offset, len) = (self.offset(position), frame.len() as u64);
         let unwritten = || failed(&*self.disk, "write", &self.name);
-        if len < SMALL_FRAME && offset + len > self.paved {
-            self.paved = self.size.min(offset + len + PAVING);
-            write_zeros(&*self.file, offset + len..self.paved).map_err(unwritten())?;
+        if len < SMALL_FRAME && offset + len > self.zeroed_to {
+            self.zeroed_to = self.size.min(offset + len + ZEROS_AHEAD);
+            write_zeros(&*self.file, offset + len..self.zeroed_to).map_err(unwritten())?;
         }
         self.file.write_at(offset, frame).map_err(unwritten())?;
         self.file.sync().map_err(failed(&*self.disk, "sync", &self.name))
@@ -208,7 +210,7 @@ impl Segment {
         if self.file.read_at(offset, &mut bytes).is_ok() {
             return Ok(bytes);
         }
-        // A sector that cannot be read is damage like any other, so it reads as garbage.
+        // A sector that cannot be read is damage like any other, so it is filled with invalid bytes.
         let (first, rest) = bytes.split_at_mut((offset.wrapping_neg() % SECTOR).min(len) as usize);
         let mut at = offset;
         for sector in [first].into_iter().chain(rest.chunks_mut(SECTOR as usize)) {

@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::Error;
-use crate::index::LOCK_FILE as INDEX_LOCK_FILE;
+use crate::lsm_index::LOCK_FILE as INDEX_LOCK_FILE;
 
 const LOCK_FILE: &str = "lock";
 
@@ -14,23 +14,23 @@ const LOCK_FILE: &str = "lock";
 ///
 /// On NFS, a lock on a directory does not keep another host out, but a lock on a file does. Release
 /// 0.1.0 locks only the directory and a file of the index, so those are checked too.
-pub(crate) struct Claim {
+pub(crate) struct DirectoryLock {
     root: PathBuf,
     _directory: File,
-    /// A reader does not make this file if it is missing.
+    /// The file `lock`. It is `None` if the file is missing and the directory is only being read.
     file: Option<File>,
 }
 
-impl Claim {
+impl DirectoryLock {
     pub(crate) fn new(root: &Path, writable: bool) -> Result<Self, Error> {
-        let claim = || {
+        let lock = || {
             let directory = File::open(root).map_err(TryLockError::Error)?;
             directory.try_lock()?;
             let file = lock_file(&root.join(LOCK_FILE), writable, writable)?;
             drop(lock_file(&root.join(INDEX_LOCK_FILE), writable, false)?);
             Ok(Self { root: root.into(), _directory: directory, file })
         };
-        claim().map_err(|error| match error {
+        lock().map_err(|error| match error {
             TryLockError::WouldBlock => Error::InUse(root.into()),
             TryLockError::Error(source) => Error::Io { action: "lock", path: root.into(), source },
         })
@@ -42,7 +42,8 @@ impl Claim {
     }
 }
 
-/// Gives `None` if there is no such file. On NFS, only a writer can have an exclusive lock.
+/// Opens and locks a file, or gives `None` if there is no such file. A reader takes a shared lock,
+/// because on NFS only a writer can have an exclusive one.
 fn lock_file(path: &Path, writable: bool, create: bool) -> Result<Option<File>, TryLockError> {
     let mut options = File::options();
     let file = match options.read(true).write(writable).create(create).truncate(false).open(path) {
