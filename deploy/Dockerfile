@@ -1,22 +1,24 @@
 # Any image with Rust 1.95 or later, a C compiler and glibc 2.34 or later will do.
 ARG BUILDER=rust:1.95-bookworm
 
-# The manifests, with nothing in the crates. This stays the same when only the source changes.
+# The outline: the manifests, with an empty stub for each crate root. It stays the same when only the
+# source changes, so the dependencies that are built from it stay cached.
 FROM ${BUILDER} AS outline
 WORKDIR /src
 COPY . .
-RUN roots="$(ls crates/*/src/lib.rs crates/*/src/main.rs crates/*/build.rs tests/main.rs tests/failover_bench.rs)" \
+RUN roots="$(ls crates/*/src/lib.rs crates/*/src/main.rs crates/*/build.rs \
+        tests/e2e/main.rs tests/benches/failover/main.rs)" \
     && find . -type f ! -name 'Cargo.*' -delete && find . -type d -empty -delete \
     && for root in $roots; do echo 'fn main() {}' | install -D -m 644 /dev/stdin "$root"; done
 
 FROM ${BUILDER} AS build
 WORKDIR /src
-# Naming the target keeps the static flag away from build scripts and macros.
+# With an explicit --target, cargo does not apply this flag to build scripts and procedural macros.
 ENV RUSTFLAGS="-C target-feature=+crt-static"
 COPY --from=outline /src .
 RUN cargo build --release --locked --package lockstep --target "$(rustc --print host-tuple)"
 COPY . .
-# Cargo goes by the files' times, and the real source may be older than its outline.
+# Cargo rebuilds only files with a newer time. The real source may be older than the stubs, so it is touched.
 RUN target="$(rustc --print host-tuple)" \
     && find crates -name '*.rs' -exec touch {} + \
     && cargo build --release --locked --package lockstep --target "$target" \
@@ -27,7 +29,7 @@ RUN target="$(rustc --print host-tuple)" \
 
 FROM scratch
 COPY --from=build /image/ /
-# Not every builder keeps a folder's mode or owner, unless it is told.
+# Some builders lose a folder's mode or owner when they copy it, so the owner is given here.
 COPY --from=build --chown=65532:65532 /temporary /tmp
 USER 65532:65532
 EXPOSE 7100 7101 7102

@@ -1,10 +1,10 @@
-# Laid over compose.yaml, this turns on TLS and failover. `keys` runs once:
+# Used together with compose.yaml, this file turns on TLS and failover. Run the service `keys` once first:
 #
 #   export COMPOSE_FILE=deploy/compose.yaml:deploy/compose.tls.yaml
 #   docker compose run --rm keys
 #   docker compose up --build --exit-code-from client
 #
-# All the containers see all the keys, which will do for a demo only.
+# All the containers see all the keys, which is acceptable only in a demo.
 
 x-environment: &environment
   LOCKSTEP_PROFILE: /etc/lockstep/bank/clients/admin/profile.toml

@@ -1,15 +1,17 @@
 # shellcheck shell=bash
-# Sourced by the test scripts: a throwaway cluster in $work, which ends with the script.
-# BINARY names the lockstep to run.
+# Sourced by the scripts in external/, benches/ and fixtures/. It runs a temporary cluster in $work,
+# which is removed when the script ends.
+# BINARY is the path of the lockstep binary to run.
 
 lockstep=${BINARY:-$(dirname "${BASH_SOURCE[0]}")/../target/debug/lockstep}
 work=$(mktemp -d)
 declare -A endpoints processes
 trap 'kill -9 "${processes[@]}" 2>/dev/null || true; wait 2>/dev/null; rm -rf "$work" 2>/dev/null || true' EXIT
 
-# With $tls set, the cluster has TLS, and commands act as its admin.
+# Writes the files for replicas with the given names. With $tls set, the cluster has TLS, and commands
+# act as its admin.
 init() {
-    # Nobody else listens on a loopback address that is made from this process's id.
+    # The loopback address is made from this process's id, so that no other test listens on it.
     local host="127.$((64 + ($$ >> 16))).$((($$ >> 8) & 255)).$(($$ & 255))" port=19000 name replicas=()
     for name in "$@"; do
         endpoints[$name]=$host:$((port += 10))

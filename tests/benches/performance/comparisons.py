@@ -1,0 +1,96 @@
+"""Compares Lockstep with TigerBeetle, etcd and PostgreSQL, each with three nodes."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import cluster
+import etcd
+import postgres
+import tigerbeetle
+from cluster import BATCHES, ONE_CLIENT, STREAM, UNARY
+from rounds import Plan, interleave, spread, table
+from sandbox import Result
+
+Run = Callable[[], Result]
+
+
+class Best:
+    """Measures another program. The first call tries each number of clients, and later calls use the fastest."""
+
+    def __init__(self, name: str, run: Callable[[int], Result], *clients: int) -> None:
+        self.name, self.run, self.clients = name, run, clients
+
+    def __call__(self) -> Result:
+        tried = [(self.run(count), count) for count in self.clients]
+        result, count = max(tried, key=lambda it: it[0].per_second)
+        self.clients = (count,)
+        return result
+
+
+def singles(plan: Plan, etcd_binary: Path | None, pg_folder: Path | None) -> None:
+    def ours(flags: str) -> Run:
+        return partial(cluster.measure, plan.binary, f"{flags} --seconds {plan.seconds}")
+
+    def pg(*clients: int) -> Run | None:
+        if pg_folder is None:
+            return None
+        return Best("PostgreSQL", partial(postgres.measure, pg_folder, plan.seconds), *clients)
+
+    puts = partial(etcd.measure, etcd_binary, plan.seconds) if etcd_binary else None
+    runs = {
+        "stream": ours(STREAM),
+        "etcd": Best("etcd", puts, 256) if puts else None,
+        "unary": ours(UNARY),
+        "PostgreSQL": pg(16, 32, 64, 128, 256),
+        "one client": ours(ONE_CLIENT),
+        "PostgreSQL, one client": pg(1),
+    }
+    rows = [
+        ("Unary, 256 in flight", "unary", "etcd", "per_second"),
+        ("Unary, 256 in flight", "unary", "PostgreSQL", "per_second"),
+        ("Singles on a stream, 256 in flight", "stream", "etcd", "per_second"),
+        ("One client, p50 in ms", "one client", "PostgreSQL, one client", "p50_ms"),
+    ]
+    compare(plan, runs, rows)
+
+
+def batches(plan: Plan, tiger: Path | None, transfers: int) -> None:
+    def ours(flags: str) -> Run:
+        return partial(cluster.measure, plan.binary, f"{BATCHES} --transfers {transfers} {flags}")
+
+    def theirs(ids: str) -> Run | None:
+        if tiger is None:
+            return None
+        return Best("TigerBeetle", partial(tigerbeetle.measure, tiger, ids, transfers), 1, 4)
+
+    runs = {
+        "hot": ours("--hot-account"),
+        "the spread rate": ours("--ids ordered"),
+        "TigerBeetle": theirs("ordered"),
+        "random": ours("--ids random"),
+        "TigerBeetle, random": theirs("random"),
+    }
+    rows = [
+        ("Batches, ordered ids", "the spread rate", "TigerBeetle", "per_second"),
+        ("Batches, random ids", "random", "TigerBeetle, random", "per_second"),
+        ("Batches, one hot account", "hot", "the spread rate", "per_second"),
+    ]
+    compare(plan, runs, rows)
+
+
+def compare(plan: Plan, runs: dict[str, Run | None], rows: list[tuple[str, str, str, str]]) -> None:
+    """A row has a title, the two runs that it compares, and the field of their results."""
+    found = interleave(plan.rounds, {name: run for name, run in runs.items() if run})
+
+    def row(work: str, first: str, second: str, field: str) -> list[str]:
+        mine, its = ([getattr(it, field) for it in found.get(n, [])] for n in (first, second))
+        places, run = 0 if field == "per_second" else 2, runs[second]
+        if run is None:
+            return [work, spread(mine, places), second, "skipped: its path was not given", ""]
+        name = f"{run.name}, {run.clients[0]} in flight" if isinstance(run, Best) else second
+        ratio = f"{median(mine) / median(its):.2f}"
+        return [work, spread(mine, places), name, spread(its, places), ratio]
+
+    table(["Work", "Lockstep", "Against", "Its figure", "Ratio"], (row(*it) for it in rows))

@@ -1,0 +1,24 @@
+//! The benchmark command. These tests check what it counts, and never how long it takes.
+
+use serde_json::Value;
+
+use crate::harness::Cluster;
+
+const ACCOUNTS: u64 = 10_000;
+
+#[test]
+fn each_way_of_sending_counts_what_the_ledger_applied() {
+    let cluster = Cluster::start(&["sf", "ny"]);
+    let ways =
+        ["--batch 7 --ids random --postings", "--batch 1 --stream --hot-account --rate 5000"];
+    for (way, runs) in ways.into_iter().zip(1..) {
+        let report = cluster["ny"].run(&format!("bench --transfers 100 {way} --json")).json();
+        assert_eq!([&report["applied"], &report["rejected"]], [100, 0]);
+        assert!(["per_second", "p50_ms", "p99_ms"].iter().all(|key| report[key].is_number()));
+        assert_eq!(cluster["ny"].status()["applied"], runs * (ACCOUNTS + 100));
+    }
+
+    let last = cluster["ny"].run(&format!("log --from {} --json", 2 * ACCOUNTS + 101)).lines();
+    let is_hot = |line: &Value| line["to"].as_str().unwrap().ends_with(":0000");
+    assert_eq!(last.iter().filter(|line| is_hot(line)).count(), 100);
+}

@@ -1,0 +1,25 @@
+//! Converts a cluster's answers into the forms that the simulator's model checks.
+
+use lockstep_client::Account;
+use lockstep_ledger::Time;
+use lockstep_sim::{Balances, Logged};
+use serde_json::Value;
+
+/// A line of `log --json`, for the model.
+pub(crate) fn logged(line: &Value) -> Logged<'_> {
+    let time = humantime::parse_rfc3339(line["time"].as_str().unwrap()).unwrap();
+    let is_own = line["kind"] == "expire" || line["kind"] == "lapse";
+    let ended = line["hold"].as_str().or(line["request"].as_str()).filter(|_| is_own);
+    Logged::new(
+        line["id"].as_str().unwrap(),
+        line["outcome"] == "applied",
+        Time::from(time).millis(),
+        ended,
+    )
+}
+
+/// The customers' accounts, for the model.
+pub(crate) fn balances(accounts: &[Account]) -> Balances {
+    let customers = accounts.iter().filter(|account| !account.name.is_counter_account());
+    customers.map(|it| (it.name.to_string(), (it.balance.units(), it.held.units()))).collect()
+}

@@ -1,0 +1,32 @@
+//! Black-box tests: real `lockstep` processes on loopback, used as their users would.
+
+// A test's helpers may fail it as freely as the test itself.
+#![allow(clippy::unwrap_used)]
+
+mod answers;
+mod api;
+mod backups;
+mod bench;
+mod books;
+mod causality;
+mod chaos;
+mod commands;
+mod demo;
+mod export;
+mod failover;
+mod harness;
+mod histories;
+mod import;
+mod limits;
+mod links;
+mod locks;
+mod members;
+mod released;
+mod replication;
+mod security;
+mod service;
+mod snapshots;
+mod storage;
+mod unhealthy;
+mod web;
+mod work_limits;

@@ -1,0 +1,83 @@
+//! This code beside the binary of release 0.1.0. `.ci/release` builds it, and runs these tests.
+
+use std::process::Command;
+
+use crate::harness::{Background, Cluster, Exit, Node, lockstep, released};
+
+const SITES: [&str; 3] = ["sf", "ny", "ldn"];
+const ROWS: usize = 20_000;
+
+/// All three sites import at once, while each node in turn is killed and started again.
+fn import_at_all_sites(old: &[&str], flags: &[&str]) {
+    let mut cluster = Cluster::init_with(&SITES, flags);
+    old.iter().for_each(|name| cluster[name].binary = released);
+    cluster.start_all();
+    cluster["sf"].run("open a --currency USD").ok();
+    for victim in SITES {
+        let mut imports = SITES.map(|site| {
+            let file = cluster.root.path().join(format!("{site}-{victim}.csv"));
+            let rows = (0..ROWS).map(|row| format!("{site}-{victim}-{row},deposit,a,1\n"));
+            std::fs::write(
+                &file,
+                rows.fold("id,kind,account,amount\n".to_owned(), |all, row| all + &row),
+            )
+            .unwrap();
+            Background::start(cluster[site].command("import").arg(file))
+        });
+        cluster[victim].run("deposit a 0.01").ok();
+        cluster[victim].kill();
+        cluster.start_all();
+        imports.iter_mut().for_each(|import| _ = import.exit().ok());
+    }
+    for site in SITES {
+        assert_eq!(cluster[site].balance("a"), format!("{}.03", 9 * ROWS));
+        assert_eq!(cluster[site].status()["digest"], cluster["sf"].status()["digest"]);
+    }
+}
+
+#[test]
+#[ignore = "needs RELEASED_BINARY"]
+fn a_mixed_cluster_agrees_while_each_node_is_killed() {
+    for flags in [&[][..], &["--failover=500ms"]] {
+        import_at_all_sites(&["ldn"], flags);
+        import_at_all_sites(&["sf", "ny"], flags);
+    }
+}
+
+#[test]
+#[ignore = "needs RELEASED_BINARY"]
+fn a_directory_goes_back_and_forth_between_the_releases() {
+    let mut cluster = Cluster::init(&["sf", "ny"]);
+    for (round, binary) in [released, lockstep, released, lockstep].into_iter().enumerate() {
+        cluster.nodes.iter_mut().for_each(|node| node.binary = binary);
+        cluster.start_all();
+        cluster["ny"].run(&format!("open a{round} --currency USD")).ok();
+        assert_eq!(cluster.agreed_log().len(), round + 1);
+        cluster.nodes.iter_mut().for_each(if round == 1 { Node::kill } else { Node::stop });
+    }
+}
+
+#[test]
+#[ignore = "needs RELEASED_BINARY"]
+fn what_the_release_has_opened_or_imported_goes_on_working() {
+    let mut cluster = Cluster::init(&["sf"]);
+    cluster["sf"].binary = released;
+    cluster.start_all();
+    let (file, endpoint) = (cluster.root.path().join("rows.csv"), cluster["sf"].endpoint.clone());
+    let rows =
+        "day,kind,account,amount,currency\nMon,open,d\u{200b}ee,,USD\nMon,deposit,d\u{200b}ee,5,\n";
+    std::fs::write(&file, rows).unwrap();
+    let import = |mut binary: Command, flags: &[&str]| {
+        Exit::of(binary.args(["import", "--json", "--endpoint", &endpoint]).arg(&file).args(flags))
+    };
+    import(released(), &[]).ok();
+
+    cluster["sf"].stop();
+    cluster["sf"].binary = lockstep;
+    cluster.start_all();
+    import(lockstep(), &[]).fails(2, "--earlier same");
+    assert_eq!(import(lockstep(), &["--earlier=same"]).json()["repeated"], 2);
+    assert_eq!(import(released(), &[]).json()["repeated"], 2);
+    cluster["sf"].run("deposit d\u{200b}ee 1").ok();
+    assert_eq!(cluster["sf"].balance("d\u{200b}ee"), "6.00");
+}
