@@ -1,4 +1,4 @@
-//! What made-up clients ask for, in cents.
+//! What simulated clients ask for. Amounts are in cents.
 
 use std::time::Duration;
 
@@ -6,9 +6,9 @@ use lockstep_ledger::{Currency, Fence, Invalid, Leg, Operation, Selection, Updat
 use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 
-/// Only the last is ever closed, so that a long run does not end with nothing to do.
+/// Only the last account is ever closed, so that a long test does not end with nothing to do.
 const ACCOUNTS: [&str; 5] = ["a", "ab", "b", "c", "d"];
-/// How many of its latest holds, payments and requests a client comes back to.
+/// How many of its latest holds, payments and requests a client remembers, to refer to them later.
 const MEMORY: usize = 4;
 
 /// Something that a client asks for. A hold or an update is named by its id.
@@ -35,7 +35,8 @@ pub enum Action {
     Release(String),
     /// Undoes an update.
     Reverse(String),
-    /// Pays for a period, on the names with a prefix, this many hundredths of a percent.
+    /// An interest run: its period, the prefix of its accounts, and its rate in hundredths of a
+    /// percent.
     InterestRun(u64, &'static str, i128),
     /// Sets an account's overdraft.
     Overdraft(&'static str, i128),
@@ -43,9 +44,9 @@ pub enum Action {
     Close(&'static str),
     /// Asks for a lock, with a lease of so many milliseconds.
     Lock(&'static str, u64),
-    /// Renews a request.
+    /// Renews a request for a lock.
     Renew(String),
-    /// Ends a request.
+    /// Ends a request for a lock.
     Unlock(String),
     /// Does something under a fencing token.
     Fenced(u64, Box<Action>),
@@ -62,7 +63,8 @@ pub struct Workload {
 }
 
 impl Workload {
-    /// Notes a token that has been granted. Fenced actions use the latest, or one beside it.
+    /// Notes a token that has been granted. Fenced actions use the latest token, or that plus or
+    /// minus one.
     pub(crate) fn see_fence(&mut self, fence: u64) {
         self.fence = self.fence.max(fence);
     }
@@ -118,7 +120,7 @@ impl Workload {
 }
 
 impl Action {
-    /// The same thing, for the real ledger.
+    /// The action as an update for the real ledger.
     pub fn update(&self, id: &str) -> Update {
         let build = || Ok::<_, Invalid>(Update::new(id.parse()?, self.operation()?));
         let fence = if let Self::Fenced(fence, _) = self { Fence::new(*fence) } else { None };

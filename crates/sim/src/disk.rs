@@ -12,10 +12,10 @@ use rand::{Rng, RngExt};
 
 /// Small, so that even a short frame can tear.
 const SECTOR: usize = 32;
-/// What a replica gives up around a spot that it cannot read.
+/// The size of the sector that a replica treats as lost when it cannot read one of its bytes.
 const BAD_SECTOR: usize = 512;
 const EIO: i32 = 5;
-/// Small, so that a short run has a trie of several levels.
+/// Small, so that a short simulation has a trie of several levels.
 const SPLIT_IDS: u64 = 16;
 
 #[derive(Clone, Default)]
@@ -23,10 +23,10 @@ pub(crate) struct SimDisk(Arc<Mutex<Contents>>);
 
 #[derive(Clone, Default)]
 pub(crate) struct Contents {
-    pub(crate) files: BTreeMap<String, Stored>,
+    pub(crate) files: BTreeMap<String, FileData>,
     pub(crate) tables: BTreeMap<Table, BTreeMap<Vec<u8>, Bytes>>,
     /// How many more changes succeed. The next is left half done, and all after it fail.
-    pub(crate) fuse: Option<u32>,
+    pub(crate) changes_before_failure: Option<u32>,
     pub(crate) has_failed: bool,
     /// Whether every change fails, and leaves no trace.
     pub(crate) is_full: bool,
@@ -38,14 +38,14 @@ pub(crate) struct Contents {
     pub(crate) syncs_late: bool,
     /// A negative control: no id is ever found in the index.
     pub(crate) forgets_ids: bool,
-    /// That of the last id that was added.
+    /// The entry index of the last id that was added.
     pub(crate) last_index: u64,
     /// How often rows have been added to a table.
     pub(crate) ingestions: u64,
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct Stored {
+pub(crate) struct FileData {
     /// What a read sees.
     cached: Vec<u8>,
     durable: Vec<u8>,
@@ -54,7 +54,7 @@ pub(crate) struct Stored {
     pub(crate) bad_spot: Option<usize>,
 }
 
-impl Stored {
+impl FileData {
     fn sync(&mut self) {
         self.durable.resize(self.cached.len(), 0);
         for range in self.dirty.drain(..) {
@@ -71,7 +71,7 @@ impl Stored {
 }
 
 impl Contents {
-    /// Each unsynced sector gets to the disk or does not.
+    /// Cuts the power. Each sector that is not synced yet either reaches the disk or is lost.
     pub(crate) fn lose_power(&mut self, rng: &mut impl Rng) {
         let survival = rng.random_range(0..=2);
         for file in self.files.values_mut() {
@@ -90,7 +90,7 @@ impl Contents {
     }
 
     pub(crate) fn sync_all(&mut self) {
-        self.files.values_mut().for_each(Stored::sync);
+        self.files.values_mut().for_each(FileData::sync);
     }
 
     pub(crate) fn segments(&self) -> Vec<String> {
@@ -106,16 +106,17 @@ impl Contents {
         self.files.keys().filter_map(|name| Some(name.rsplit_once('/')?.0.into())).collect()
     }
 
-    /// Makes a change, in whole or in part: `change` is told whether the fuse has blown on it.
+    /// Makes a change, in whole or in part: `change` is told whether the disk fails during it.
     fn change(&mut self, change: impl FnOnce(&mut Self, bool) -> io::Result<()>) -> io::Result<()> {
         if self.is_full {
             return Err(ErrorKind::StorageFull.into());
         }
         if !self.has_failed {
-            let blows = self.fuse == Some(0);
-            self.fuse = self.fuse.and_then(|left| left.checked_sub(1));
-            self.has_failed = blows;
-            change(self, blows)?;
+            let fails_now = self.changes_before_failure == Some(0);
+            self.changes_before_failure =
+                self.changes_before_failure.and_then(|left| left.checked_sub(1));
+            self.has_failed = fails_now;
+            change(self, fails_now)?;
         }
         if self.has_failed {
             Err(io::Error::other("the simulated disk has failed"))
@@ -124,14 +125,16 @@ impl Contents {
         }
     }
 
-    /// A change that is all or nothing. If it is interrupted, it may be either.
+    /// A change that is all or nothing. If the disk fails during it, either may happen.
     fn step(&mut self, change: impl FnOnce(&mut Self) -> io::Result<()>) -> io::Result<()> {
         self.change(
-            |disk, blows| if blows && disk.files.len() % 2 == 0 { Ok(()) } else { change(disk) },
+            |disk, fails_now| {
+                if fails_now && disk.files.len() % 2 == 0 { Ok(()) } else { change(disk) }
+            },
         )
     }
 
-    fn file(&mut self, name: &str) -> io::Result<&mut Stored> {
+    fn file(&mut self, name: &str) -> io::Result<&mut FileData> {
         self.files.get_mut(name).ok_or(ErrorKind::NotFound.into())
     }
 }
@@ -145,10 +148,10 @@ impl SimDisk {
         Arc::new(self.clone())
     }
 
-    /// A disk with only the segments of this one, as far as they are durable. Unless it `is_mended`,
-    /// each bad spot has taken its whole sector, as it does when a replica reads across it.
+    /// A copy of this disk with only the durable bytes of the log's segments. Unless `is_mended` is
+    /// set, the whole sector around each bad spot is spoilt, as it is for a replica that reads it.
     pub(crate) fn durable_logs(&self, is_mended: bool) -> Self {
-        let durable = |(name, file): (&String, &Stored)| {
+        let durable = |(name, file): (&String, &FileData)| {
             let mut cached = file.durable.clone();
             let spot = file.bad_spot.filter(|&spot| !is_mended && spot < cached.len());
             if let Some(sector) =
@@ -156,10 +159,10 @@ impl SimDisk {
             {
                 sector.fill(0xff);
             }
-            (name.clone(), Stored { cached, ..Stored::default() })
+            (name.clone(), FileData { cached, ..FileData::default() })
         };
         let contents = self.contents();
-        // What a repair has put aside is never read again once that is over.
+        // What a repair has put aside is never read again once the repair has ended.
         let start = if contents.files.contains_key("repair") { "" } else { "log/" };
         let is_used = |(name, _): &(&String, _)| name.starts_with(start) && name.ends_with(".log");
         let files = contents.files.iter().filter(is_used).map(durable);
@@ -194,7 +197,7 @@ impl Disk for SimDisk {
 
     fn create(&self, name: &str) -> io::Result<Box<dyn File>> {
         self.contents().step(|disk| {
-            disk.files.insert(name.into(), Stored::default());
+            disk.files.insert(name.into(), FileData::default());
             Ok(())
         })?;
         self.open(name)
@@ -239,7 +242,7 @@ struct SimIndex {
 impl Index for SimIndex {
     fn get_id(&self, key: Fingerprint, rank: Rank) -> Result<Option<u64>, Error> {
         let (found, disk) = (self.ids.get(key, rank)?, self.disk.contents());
-        // The last id is kept, because a replica looks for that one to see that its index is whole.
+        // The last id is never forgotten: a replica looks it up to check that its index is complete.
         Ok(found.filter(|&index| !disk.forgets_ids || index == disk.last_index))
     }
 
@@ -300,9 +303,9 @@ impl File for SimFile {
     }
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        self.disk.contents().change(|disk, blows| {
+        self.disk.contents().change(|disk, fails_now| {
             let (file, len) =
-                (disk.file(&self.name)?, if blows { bytes.len() / 2 } else { bytes.len() });
+                (disk.file(&self.name)?, if fails_now { bytes.len() / 2 } else { bytes.len() });
             let range = offset as usize..offset as usize + len;
             file.cached.resize(file.cached.len().max(range.end), 0);
             file.cached[range.clone()].copy_from_slice(&bytes[..len]);
@@ -316,11 +319,11 @@ impl File for SimFile {
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.disk.contents().change(|disk, blows| {
+        self.disk.contents().change(|disk, fails_now| {
             let (drops, is_late) =
                 (disk.drops_dirty_pages, disk.syncs_late && self.name.ends_with(".log"));
             let file = disk.file(&self.name)?;
-            match blows {
+            match fails_now {
                 true if drops => file.dirty.clear(),
                 false if !is_late => file.sync(),
                 _ => {}

@@ -1,7 +1,8 @@
 //! Fuzz targets. Each takes any bytes, and panics only if it has found a bug.
 //!
-//! Random bytes would die at the first checksum. So most targets take their input as edits to
-//! something real, and where they aim at what lies behind a checksum, they compute it anew.
+//! Random bytes would fail the first checksum. So most targets take their input as edits to real
+//! data. A target that tests the code behind a checksum computes that checksum again after the
+//! edits.
 
 use std::sync::LazyLock;
 
@@ -99,7 +100,7 @@ fn read_everything(disk: &SimDisk) -> Result<Vec<Entry>, Fault> {
     replica.entries(1, usize::MAX)
 }
 
-/// However its files are damaged, a replica shows true history or none.
+/// However its files are damaged, a replica shows only true entries, or fails.
 fn log_files(input: &[u8]) {
     let disk = recorded_disk();
     let mut pieces = Vec::new();

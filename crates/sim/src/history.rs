@@ -1,25 +1,26 @@
 //! What clients asked and were told, and whether one serial order explains it all.
 //!
-//! The final log is the proposed order, so nothing has to be searched for. The order is good if the
-//! model, run along it, gives every answer, and if it keeps to real time. That is strict
-//! serializability.
+//! The final log gives the order to check, so no search is needed. The order is good if the model
+//! gives the same answers when it applies the updates in that order, and if the order agrees with
+//! real time. That is strict serializability.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::model::{Model, Queues};
 use crate::{Action, Balances};
 
-/// An entry of the log, as far as it is needed here.
+/// The fields of an entry that the check needs.
 #[derive(Clone, Copy, Debug)]
-pub struct Logged<'a> {
+pub struct LogEntry<'a> {
     id: &'a str,
     is_applied: bool,
     millis: u64,
     ended: Option<&'a str>,
 }
 
-impl<'a> Logged<'a> {
-    /// The entry `id`, at this time. If it is an expiry or a lapse, `ended` says of what.
+impl<'a> LogEntry<'a> {
+    /// The entry `id`, at this time. If it is an expiry or a lapse, `ended` is the id of the hold or
+    /// the lock request that it ends.
     pub fn new(id: &'a str, is_applied: bool, millis: u64, ended: Option<&'a str>) -> Self {
         Self { id, is_applied, millis, ended }
     }
@@ -38,7 +39,8 @@ pub struct History {
 struct Write {
     action: Action,
     began: u64,
-    /// When, at which index, and whether applied. With none, the outcome is unknown.
+    /// For each answer: its time, its index, and whether the update was applied. If there is no
+    /// answer, the outcome is unknown.
     answers: Vec<(u64, u64, bool)>,
 }
 
@@ -74,14 +76,14 @@ impl History {
         self.writes.get(id).map(|write| &write.action)
     }
 
-    /// How many updates were answered, how many were not, and how many reads were.
+    /// How many updates were answered, how many were not, and how many reads were answered.
     pub fn counts(&self) -> (usize, usize, usize) {
         let answered = self.writes.values().filter(|write| !write.answers.is_empty()).count();
         (answered, self.writes.len() - answered, self.reads.len())
     }
 
-    /// Judges the history against `log`.
-    pub fn check<'a>(&self, log: impl IntoIterator<Item = Logged<'a>>) -> Result<(), String> {
+    /// Checks the history against `log`.
+    pub fn check<'a>(&self, log: impl IntoIterator<Item = LogEntry<'a>>) -> Result<(), String> {
         let mut reads: Vec<_> = self.reads.iter().collect();
         reads.sort_by_key(|read| (read.index, read.span));
         let (mut reads, mut log) = (reads.into_iter().peekable(), log.into_iter());
@@ -112,7 +114,7 @@ impl History {
                     model.locks
                 ));
             }
-            let Some(Logged { id, is_applied, millis, ended }) = log.next() else { break };
+            let Some(LogEntry { id, is_applied, millis, ended }) = log.next() else { break };
             if millis < std::mem::replace(&mut now, millis) {
                 return Err(format!("time ran backwards: {id}"));
             }
@@ -158,17 +160,17 @@ impl History {
 mod tests {
     use super::*;
 
-    const LOG: [Logged; 2] = [entry("open", true), entry("pay", true)];
+    const LOG: [LogEntry; 2] = [entry("open", true), entry("pay", true)];
 
-    const fn entry(id: &str, is_applied: bool) -> Logged<'_> {
-        Logged { id, is_applied, millis: 100, ended: None }
+    const fn entry(id: &str, is_applied: bool) -> LogEntry<'_> {
+        LogEntry { id, is_applied, millis: 100, ended: None }
     }
 
     /// A hold of 20 ms is granted at 100, and is ended at `millis`.
     fn with_expiry(millis: u64) -> Result<(), String> {
         let mut history = history();
         history.submitted(60, "hold", Action::Hold("a", None, 5, Some(20)));
-        let expiry = Logged::new("@expire:1", true, millis, Some("hold"));
+        let expiry = LogEntry::new("@expire:1", true, millis, Some("hold"));
         history.check([LOG[0], LOG[1], entry("hold", true), expiry])
     }
 
@@ -204,7 +206,7 @@ mod tests {
 
     #[test]
     fn a_lock_with_two_holders_or_the_wrong_one_or_none_is_caught() {
-        let verdict = |tokens: [Option<u64>; 2]| {
+        let result = |tokens: [Option<u64>; 2]| {
             let mut history = History::default();
             ["p", "q"].iter().for_each(|id| history.submitted(1, id, Action::Lock("x", 100)));
             let queue = ["p", "q"]
@@ -214,10 +216,10 @@ mod tests {
             history.see_locks(2, queue.collect());
             history.check([entry("p", true), entry("q", true)])
         };
-        assert_eq!(verdict([Some(1), None]), Ok(()));
+        assert_eq!(result([Some(1), None]), Ok(()));
         for wrong in [[Some(1), Some(2)], [None, Some(1)], [None, None]] {
             assert!(
-                verdict(wrong).is_err_and(|found| found.starts_with("wrong locks")),
+                result(wrong).is_err_and(|found| found.starts_with("wrong locks")),
                 "{wrong:?}"
             );
         }
@@ -225,7 +227,7 @@ mod tests {
 
     #[test]
     fn each_kind_of_anomaly_is_caught() {
-        for (verdict, anomaly) in [
+        for (result, anomaly) in [
             (history().check([LOG[0]]), "confirmed and then lost"),
             (history().check([LOG[0], LOG[1], LOG[1]]), "applied twice"),
             (history().check([LOG[0], entry("pay", false)]), "wrong outcome"),
@@ -241,8 +243,8 @@ mod tests {
             (with_read((55, 56), 3, 12), "read and then lost"),
         ] {
             assert!(
-                verdict.as_ref().is_err_and(|found| found.starts_with(anomaly)),
-                "{anomaly}: {verdict:?}"
+                result.as_ref().is_err_and(|found| found.starts_with(anomaly)),
+                "{anomaly}: {result:?}"
             );
         }
     }

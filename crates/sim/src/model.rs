@@ -36,8 +36,8 @@ pub(crate) struct Model {
     accounts: BTreeMap<Name, Account>,
     holds: BTreeMap<String, Hold>,
     /// What each update posted to customers, until it is reversed.
-    standing: BTreeMap<String, Changes>,
-    runs: BTreeSet<(u64, Name)>,
+    reversible: BTreeMap<String, Changes>,
+    paid_periods: BTreeSet<(u64, Name)>,
     pub(crate) locks: Locks,
 }
 
@@ -45,11 +45,12 @@ impl Model {
     /// Carries out `action` at millisecond `time` if it can, and tells whether it did.
     pub(crate) fn apply(&mut self, id: &str, action: &Action, time: u64) -> bool {
         let changes = self.attempt(id, action, time);
-        self.standing.extend(changes.clone().filter(|it| !it.is_empty()).map(|it| (id.into(), it)));
+        self.reversible
+            .extend(changes.clone().filter(|it| !it.is_empty()).map(|it| (id.into(), it)));
         changes.is_some()
     }
 
-    /// Ends a hold, and tells whether there was one; `None` if its time is not up.
+    /// Ends a hold, and tells whether it was open. Gives `None` if the hold has not run out yet.
     pub(crate) fn expire(&mut self, id: &str, time: u64) -> Option<bool> {
         match self.holds.remove(id) {
             Some(hold) => hold.end.is_some_and(|end| end <= time).then_some(true),
@@ -76,14 +77,15 @@ impl Model {
                 done
             }
             Action::Overdraft(name, overdraft) => {
-                (self.open(name)?.balance - self.held(name) >= -overdraft).then_some(())?;
+                (self.account_if_open(name)?.balance - self.held(name) >= -overdraft)
+                    .then_some(())?;
                 self.accounts.get_mut(name)?.overdraft = overdraft;
                 done
             }
             Action::Close(name) => {
                 let is_in_hold =
                     self.holds.values().any(|it| it.from == name || it.to == Some(name));
-                (self.open(name)?.balance == 0 && !is_in_hold).then_some(())?;
+                (self.account_if_open(name)?.balance == 0 && !is_in_hold).then_some(())?;
                 self.accounts.get_mut(name)?.is_closed = true;
                 done
             }
@@ -93,12 +95,12 @@ impl Model {
             Action::Transact(ref legs) if legs.iter().map(|leg| leg.1).sum::<i128>() != 0 => None,
             Action::Transact(ref legs) => self.spend(legs.clone()),
             Action::Reverse(ref of) => {
-                let opposite = self.standing.get(of)?.iter().map(|&(name, cents)| (name, -cents));
-                self.spend(opposite.collect()).inspect(|_| _ = self.standing.remove(of))
+                let opposite = self.reversible.get(of)?.iter().map(|&(name, cents)| (name, -cents));
+                self.spend(opposite.collect()).inspect(|_| _ = self.reversible.remove(of))
             }
             Action::Hold(from, to, cents, lifetime) => {
-                self.open(to.unwrap_or(from))?;
-                (self.room(from)? >= cents).then_some(())?;
+                self.account_if_open(to.unwrap_or(from))?;
+                (self.available(from)? >= cents).then_some(())?;
                 self.holds
                     .insert(id.into(), Hold { from, to, cents, end: lifetime.map(|it| time + it) });
                 done
@@ -116,10 +118,10 @@ impl Model {
             }
             Action::Renew(ref id) => done.filter(|_| self.locks.renew(id, time)),
             Action::Unlock(ref id) => done.filter(|_| self.locks.end(id, time, false)),
-            Action::Fenced(token, _) if !self.locks.honours(token, time) => None,
+            Action::Fenced(token, _) if !self.locks.is_valid_token(token, time) => None,
             Action::Fenced(_, ref action) => self.attempt(id, action, time),
             Action::Interest(name, rate) => {
-                self.post(vec![(name, interest(self.open(name)?.balance, rate))])
+                self.post(vec![(name, interest(self.account_if_open(name)?.balance, rate))])
             }
             Action::InterestRun(period, prefix, rate) => {
                 let is_rival = |&(paid, other): &(u64, Name)| {
@@ -131,18 +133,18 @@ impl Model {
                     .filter(|(name, it)| name.starts_with(prefix) && !it.is_closed);
                 let shares: Changes =
                     chosen.map(|(&name, it)| (name, interest(it.balance, rate))).collect();
-                (!shares.is_empty() && !self.runs.iter().any(is_rival)).then_some(())?;
-                self.runs.insert((period, prefix));
+                (!shares.is_empty() && !self.paid_periods.iter().any(is_rival)).then_some(())?;
+                self.paid_periods.insert((period, prefix));
                 self.post(shares.into_iter().filter(|share| share.1 != 0).collect())
             }
         }
     }
 
-    /// Posts `changes` if nobody pays more than they have room for.
+    /// Posts `changes` if nobody pays more than they have available.
     fn spend(&mut self, changes: Changes) -> Option<Changes> {
         for &(name, _) in &changes {
             let net: i128 = changes.iter().filter(|it| it.0 == name).map(|it| it.1).sum();
-            self.room(name).filter(|room| net >= 0 || room + net >= 0)?;
+            self.available(name).filter(|room| net >= 0 || room + net >= 0)?;
         }
         self.post(changes)
     }
@@ -154,7 +156,7 @@ impl Model {
         Some(changes)
     }
 
-    fn open(&self, name: Name) -> Option<&Account> {
+    fn account_if_open(&self, name: Name) -> Option<&Account> {
         self.accounts.get(name).filter(|account| !account.is_closed)
     }
 
@@ -162,8 +164,9 @@ impl Model {
         self.holds.values().filter(|hold| hold.from == name).map(|hold| hold.cents).sum()
     }
 
-    fn room(&self, name: Name) -> Option<i128> {
-        self.open(name).map(|account| account.balance + account.overdraft - self.held(name))
+    fn available(&self, name: Name) -> Option<i128> {
+        self.account_if_open(name)
+            .map(|account| account.balance + account.overdraft - self.held(name))
     }
 }
 

@@ -1,12 +1,16 @@
-//! Every interleaving of a few updates among a few real [`Orderer`]s.
+//! The model check, which tries every interleaving of a few updates among a few real [`Orderer`]s.
 
 mod changes;
+mod state;
 
 use std::num::NonZeroUsize;
 
 use lockstep_clock::ReplicaId;
-use lockstep_order::{Ack, Batch, Epochs, Frontier, Orderer};
+use lockstep_order::{Batch, Epochs, Frontier, Orderer};
 use stateright::{Checker, HasDiscoveries, Model, Property};
+
+use self::changes::Change;
+use self::state::{Message, Packet, Site, State, id};
 
 const ONE_ORDER: &str = "each replica has applied a prefix of the one stamp order";
 
@@ -18,7 +22,8 @@ pub enum AckRule {
     FromTheHead,
     /// A negative control: each batch as it arrives, wherever it stands in the queue.
     OnReceipt,
-    /// A negative control: from the head, but an ack counts before its sender's own batches are in.
+    /// A negative control: from the head, but an ack counts before its sender's own batches have
+    /// arrived.
     WithoutOwnBatches,
 }
 
@@ -32,13 +37,13 @@ pub enum Links {
     Reordering,
 }
 
-/// One search.
+/// The settings of one search.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct ModelCheck {
     /// How many replicas there are.
     pub replicas: usize,
-    /// How many batches they stamp between them, in every possible share.
+    /// How many batches they stamp in all. Every way of dividing them among the replicas is tried.
     pub updates: usize,
     /// Their ack window.
     pub window: usize,
@@ -48,16 +53,17 @@ pub struct ModelCheck {
     pub links: Links,
     /// Whether other things can happen between a batch's arrival and its sync.
     pub has_slow_disks: bool,
-    /// How many times the members may change, to any others.
+    /// How many times the members may change. Every new set of members is tried.
     pub changes: usize,
-    /// A negative control: a cut may be proposed before the members of the next epoch hold it.
+    /// A negative control: a cut may be proposed before the members of the next epoch have its
+    /// batches.
     pub proposes_early: bool,
 }
 
 /// What a search found.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct Verdict {
+pub struct SearchResult {
     /// How many distinct states it visited.
     pub states: usize,
     /// A property that does not hold, and the steps that show it.
@@ -80,10 +86,10 @@ impl ModelCheck {
     }
 
     /// Visits every state, or stops at the first that breaks a property.
-    pub fn run(self) -> Verdict {
+    pub fn search(self) -> SearchResult {
         let checker = self.checker().finish_when(HasDiscoveries::Any).spawn_dfs().join();
         let found = checker.discoveries().into_iter().next();
-        Verdict {
+        SearchResult {
             states: checker.unique_state_count(),
             counter_example: found
                 .map(|(name, path)| format!("not so: {name}: {:?}", path.into_actions())),
@@ -137,35 +143,6 @@ impl ModelCheck {
     }
 }
 
-/// The whole cluster, between two steps.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct State {
-    sites: Vec<Site>,
-    network: Vec<Packet>,
-    stamped: Vec<Batch>,
-    register: Epochs,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-struct Site {
-    orderer: Orderer,
-    applied: Vec<Batch>,
-    has_stopped: bool,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-struct Packet {
-    from: usize,
-    to: usize,
-    message: Message,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-enum Message {
-    Batch(Batch),
-    Ack(Ack),
-}
-
 /// Something that can happen next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -173,15 +150,10 @@ pub enum Step {
     Stamp(usize),
     Sync(usize),
     Deliver(usize),
-    Change(usize, changes::Change),
+    Change(usize, Change),
 }
 
 impl State {
-    fn broadcast(&mut self, from: usize, message: &Message) {
-        let peers = (0..self.sites.len()).filter(|&to| to != from);
-        self.network.extend(peers.map(|to| Packet { from, to, message: message.clone() }));
-    }
-
     /// Sorts the network, so that states which differ only in a meaningless order are one state.
     fn normalise(&mut self, links: Links) {
         self.network.sort_by_cached_key(|packet| {
@@ -225,7 +197,7 @@ impl Model for ModelCheck {
             state.stamped.len() < self.updates && state.sites[at].orderer.is_running()
         };
         steps.extend(sites.clone().filter(may_stamp).map(Step::Stamp));
-        self.offer_changes(state, steps);
+        changes::offer(state, self.changes, |at, change| steps.push(Step::Change(at, change)));
         steps.extend(
             sites.filter(|&at| !state.sites[at].orderer.unsynced().is_empty()).map(Step::Sync),
         );
@@ -249,7 +221,7 @@ impl Model for ModelCheck {
             }
             Step::Sync(at) => at,
             Step::Change(at, change) => {
-                self.change(&mut state, at, change)?;
+                changes::take(&mut state, at, change, self.proposes_early)?;
                 at
             }
             Step::Deliver(which) => {
@@ -277,7 +249,8 @@ impl Model for ModelCheck {
                 .collect();
             state.sites.iter().all(|site| kept.starts_with(&site.applied))
         })];
-        // A control has to be caught diverging, and not merely stopping.
+        // A negative control is checked only for one order, so that it is caught diverging, and not
+        // merely stopping.
         if self.rule == AckRule::FromTheHead {
             properties.push(Property::always("no replica stops", |_, state: &State| {
                 state.sites.iter().all(|site| !site.has_stopped)
@@ -290,7 +263,7 @@ impl Model for ModelCheck {
                         .members()
                         .iter()
                         .map(|member| &state.sites[member.get() as usize - 1]);
-                    let holds_all = |member: &Site| {
+                    let has_all = |member: &Site| {
                         state.sites.iter().all(|site| {
                             member
                                 .orderer
@@ -299,7 +272,7 @@ impl Model for ModelCheck {
                                 .covers(site.orderer.applied().counts())
                         })
                     };
-                    members.into_iter().all(holds_all)
+                    members.into_iter().all(has_all)
                 },
             ));
             properties.push(Property::always(
@@ -314,8 +287,4 @@ impl Model for ModelCheck {
         }
         properties
     }
-}
-
-fn id(at: usize) -> ReplicaId {
-    ReplicaId::new(at as u32 + 1)
 }

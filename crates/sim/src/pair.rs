@@ -1,4 +1,4 @@
-//! Two replicas that are driven by hand.
+//! Two replicas that a test or a fuzz target drives step by step.
 
 use bytes::Bytes;
 use lockstep_clock::ReplicaId;

@@ -1,4 +1,4 @@
-//! The share of the evidence that is quick enough to gather on every change.
+//! Short runs of the simulator, the model check and the fuzz targets, quick enough for every change.
 
 use std::collections::BTreeMap;
 
@@ -88,7 +88,7 @@ fn a_seed_replays_exactly() {
 
 #[test]
 fn the_simulator_catches_its_negative_controls() {
-    // The last two flaws show in few seeds, so their search begins close to one that is known.
+    // The last two flaws show in few seeds, so their search begins close to a seed that shows it.
     for (control, first_seed, harm) in [
         (Control::AckBeforeSync, 0, "two orders"),
         (Control::NoIdCheck, 0, "applied twice"),
@@ -112,10 +112,10 @@ fn no_interleaving_of_a_small_cluster_diverges() {
         for (replicas, updates, has_slow_disks) in [(2, 4, false), (2, 3, true), (3, 2, false)] {
             let mut check = ModelCheck::new(replicas, updates, window);
             check.has_slow_disks = has_slow_disks;
-            let verdict = check.run();
+            let result = check.search();
             assert!(
-                verdict.counter_example.is_none() && verdict.states > 1000,
-                "{check:?}: {verdict:?}"
+                result.counter_example.is_none() && result.states > 1000,
+                "{check:?}: {result:?}"
             );
         }
     }
@@ -127,7 +127,7 @@ fn the_model_check_catches_its_negative_controls_where_links_reorder() {
         for (links, diverges) in [(Links::Reordering, true), (Links::InOrder, false)] {
             let mut check = ModelCheck::new(2, 3, 2);
             (check.rule, check.links) = (rule, links);
-            assert_eq!(check.run().counter_example.is_some(), diverges, "{check:?}");
+            assert_eq!(check.search().counter_example.is_some(), diverges, "{check:?}");
         }
     }
 }
@@ -138,8 +138,8 @@ fn no_interleaving_of_a_change_of_members_diverges_unless_the_cut_is_proposed_ea
         for proposes_early in [false, true] {
             let mut check = ModelCheck::new(replicas, updates, 1);
             (check.changes, check.proposes_early) = (changes, proposes_early);
-            let verdict = check.run();
-            assert_eq!(verdict.counter_example.is_some(), proposes_early, "{check:?}: {verdict:?}");
+            let result = check.search();
+            assert_eq!(result.counter_example.is_some(), proposes_early, "{check:?}: {result:?}");
         }
     }
 }

@@ -2,15 +2,15 @@
 
 use lockstep_client::Account;
 use lockstep_ledger::Time;
-use lockstep_sim::{Balances, Logged};
+use lockstep_sim::{Balances, LogEntry};
 use serde_json::Value;
 
 /// A line of `log --json`, for the model.
-pub(crate) fn logged(line: &Value) -> Logged<'_> {
+pub(crate) fn logged(line: &Value) -> LogEntry<'_> {
     let time = humantime::parse_rfc3339(line["time"].as_str().unwrap()).unwrap();
     let is_own = line["kind"] == "expire" || line["kind"] == "lapse";
     let ended = line["hold"].as_str().or(line["request"].as_str()).filter(|_| is_own);
-    Logged::new(
+    LogEntry::new(
         line["id"].as_str().unwrap(),
         line["outcome"] == "applied",
         Time::from(time).millis(),

@@ -1,4 +1,4 @@
-//! Joins libFuzzer to the target named in `FUZZ_TARGET`. Run it through `tests/fuzz.sh`.
+//! Joins libFuzzer to the target named in `FUZZ_TARGET`. Run it through `tests/external/fuzz.sh`.
 
 #![no_main]
 

@@ -36,9 +36,9 @@ fn main() -> ExitCode {
         [replicas, updates, window, changes] => {
             let mut check = ModelCheck::new(replicas, updates, window);
             check.changes = changes;
-            let verdict = check.run();
-            println!("{} states", verdict.states);
-            verdict.counter_example.inspect(|steps| println!("{steps}")).into_iter().count()
+            let result = check.search();
+            println!("{} states", result.states);
+            result.counter_example.inspect(|steps| println!("{steps}")).into_iter().count()
         }
         _ => run_seeds(&arguments),
     };
@@ -55,7 +55,7 @@ fn run_seeds(arguments: &Arguments) -> usize {
         let (mut tally, mut violations) = (BTreeMap::<_, u64>::new(), 0);
         for seed in (from..from.saturating_add(count)).skip(first).step_by(threads) {
             match simulate(seed, arguments.control, arguments.replay.is_some()) {
-                Ok(run) => run
+                Ok(summary) => summary
                     .tally
                     .into_iter()
                     .for_each(|(what, times)| *tally.entry(what).or_default() += times),

@@ -1,5 +1,5 @@
-//! What a lock has to be. It is *exclusive* and *fair*, because the oldest open request for a name
-//! holds it and no other does, and *live*, because that one always has it.
+//! The model's locks. A lock is *exclusive* and *fair*, because no request but the oldest open one
+//! for its name is granted. It is *live*, because that request is always granted.
 
 /// Each open request, by lock and then by age: its lock, its id, and its token if it has one.
 pub(crate) type Queues = Vec<(String, String, Option<u64>)>;
@@ -37,7 +37,7 @@ impl Locks {
         at.map(|at| self.open.remove(at).lock).map(|lock| self.grant(lock)).is_some()
     }
 
-    pub(super) fn honours(&self, token: u64, time: u64) -> bool {
+    pub(super) fn is_valid_token(&self, token: u64, time: u64) -> bool {
         self.open.iter().any(|it| it.token == Some(token) && time < it.end)
     }
 

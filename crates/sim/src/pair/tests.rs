@@ -1,4 +1,4 @@
-//! Faults that are too particular for the simulator to come upon by chance.
+//! Faults that are too specific for the simulator to meet by chance.
 
 mod clocks;
 mod damage;
@@ -14,11 +14,11 @@ use crate::Action;
 
 /// Lets the two talk for this many ticks.
 fn talk(pair: &mut [Replica; 2], ticks: u32) -> Result<(), Fault> {
-    talk_but_for(pair, ticks, |_, _| false)
+    talk_with_loss(pair, ticks, |_, _| false)
 }
 
-/// The same, over a link that loses what `is_lost` says, given the sender.
-fn talk_but_for(
+/// Like `talk`, but loses each message for which `is_lost` is true. That is given the sender too.
+fn talk_with_loss(
     pair: &mut [Replica; 2],
     ticks: u32,
     is_lost: impl Fn(usize, &[u8]) -> bool,
@@ -32,7 +32,7 @@ fn talk_but_for(
     Ok(())
 }
 
-/// Answers a replica's proposal, as a register would that holds the later of the two charters.
+/// Answers a replica's proposal, as a register would whose value is the other replica's charter.
 fn decide(pair: &mut [Replica; 2], at: usize) -> Result<(), Fault> {
     let Some(proposal) = pair[at].poll_proposal() else { return Ok(()) };
     let other = pair[1 - at].charter().clone();
@@ -40,7 +40,7 @@ fn decide(pair: &mut [Replica; 2], at: usize) -> Result<(), Fault> {
 }
 
 /// Lets the two talk until both are ready.
-fn settle(pair: &mut [Replica; 2]) -> Result<(), Fault> {
+fn talk_until_ready(pair: &mut [Replica; 2]) -> Result<(), Fault> {
     for _ in 0..40 {
         talk(pair, 1)?;
         if pair.iter().all(|replica| replica.status().is_ready) {
@@ -67,7 +67,7 @@ fn open_pair(disks: &[SimDisk; 2]) -> [Replica; 2] {
 /// Adds one batch for each id, and stops both replicas cleanly.
 fn add_history(disks: &[SimDisk; 2], ids: std::ops::Range<u64>) {
     let mut pair = open_pair(disks);
-    settle(&mut pair).unwrap();
+    talk_until_ready(&mut pair).unwrap();
     for id in ids {
         submit(&mut pair[1], id);
         talk(&mut pair, 4).unwrap();
@@ -84,10 +84,10 @@ fn open_with_failover(disk: &SimDisk, at: usize) -> Replica {
     replica
 }
 
-/// The second has left the epoch, and does not ask to come back.
+/// A pair whose second replica has left the epoch, and does not ask to come back.
 fn sole_member_and_follower(disks: &[SimDisk; 2]) -> [Replica; 2] {
     let mut pair = [0, 1].map(|at| open_with_failover(&disks[at], at));
-    settle(&mut pair).unwrap();
+    talk_until_ready(&mut pair).unwrap();
     pair[1].leave();
     talk(&mut pair, 8).unwrap();
     assert_eq!(*pair[0].charter().members(), [IDS[0]].into());

@@ -1,40 +1,22 @@
-//! Clients that write, read, and retry anywhere under the same id.
-
-use std::collections::{BTreeMap, BTreeSet};
+//! Clients that write, read, and retry at any node under the same id.
 
 use lockstep_replica::{Receipt, Replica, Ticket};
 use rand::RngExt;
 
-use super::node::Input;
-use super::{Control, Event, World};
-use crate::{Action, Workload};
-
-#[derive(Default)]
-pub(super) struct Clients {
-    /// How many updates have been made up. Each one's id is its number.
-    updates: u64,
-    workload: Workload,
-    unanswered: BTreeSet<u64>,
-    submissions: u64,
-    /// The ids in each submission. One in which they have other content is marked `true`.
-    tickets: BTreeMap<Ticket, (Vec<u64>, bool)>,
-}
-
-impl Clients {
-    pub(super) fn are_satisfied(&self) -> bool {
-        self.unanswered.is_empty()
-    }
-}
+use super::World;
+use crate::parts::event::Event;
+use crate::parts::node::{self, Input};
+use crate::{Action, Control};
 
 impl World {
-    pub(super) fn act_as_client(&mut self) {
+    pub(crate) fn act_as_client(&mut self) {
         let at = self.any_node();
         self.add_next_node(at);
         if self.is_calm() {
             self.after(300, Event::Client);
             return self.submit(at, self.clients.unanswered.iter().copied().collect(), false);
         }
-        self.within(self.weather.client_pause, Event::Client);
+        self.within(self.conditions.client_pause, Event::Client);
         if let Some(ledger) = self.nodes[at].replica().map(Replica::ledger) {
             let fences = ledger
                 .locks_after("")
@@ -47,16 +29,16 @@ impl World {
         let is_taken = action.is_some_and(|it| !matches!(it, Action::Fenced(..)))
             && !self.clients.unanswered.contains(&old);
         match self.rng.random_range(0..10) {
-            0 | 1 => self.give(at, Input::Read(self.now)),
-            5 => self.give(at, Input::ListLog),
+            0 | 1 => self.give_input(at, Input::Read(self.now)),
+            5 => self.give_input(at, Input::ListLog),
             2 | 3 if self.clients.updates > 0 => {
                 let stranded = self.clients.unanswered.iter().copied().take(3);
                 self.submit(at, stranded.chain([old]).collect(), false);
             }
             4 if is_taken => self.submit(at, vec![old], true),
             _ => {
-                // Now and then, more than fit in one row of the index, or in one checkpoint.
-                let odds = if self.weather.has_large_batches { 12 } else { 500 };
+                // Now and then, submit more updates than fit in one block, or in one checkpoint.
+                let odds = if self.conditions.has_large_batches { 12 } else { 500 };
                 let count = match self.rng.random_ratio(1, odds) {
                     true => self.rng.random_range(65..200),
                     false => self.rng.random_range(1..=2),
@@ -68,7 +50,7 @@ impl World {
     }
 
     /// Submits one new update to this node.
-    pub(super) fn act_as_client_at(&mut self, at: usize) {
+    pub(crate) fn act_as_client_at(&mut self, at: usize) {
         let id = self.new_update();
         self.submit(at, vec![id], false);
     }
@@ -91,15 +73,15 @@ impl World {
         };
         let updates: Vec<_> = ids.iter().map(update).collect();
         if let Some(replica) = self.nodes[at].replica() {
-            self.observer.see_submission(replica, at, &updates);
+            self.observer.see_submission(replica, node::id(at), &updates);
         }
         self.clients.submissions += 1;
         let ticket = Ticket::new(self.clients.submissions);
         self.clients.tickets.insert(ticket, (ids, is_reuse));
-        self.give(at, Input::Submit(ticket, updates));
+        self.give_input(at, Input::Submit(ticket, updates));
     }
 
-    pub(super) fn take_answer(
+    pub(crate) fn take_answer(
         &mut self,
         at: usize,
         ticket: Ticket,
@@ -107,7 +89,7 @@ impl World {
     ) {
         let (ids, is_reuse) = self.clients.tickets.remove(&ticket).unwrap_or_default();
         let Some(receipts) = receipts else {
-            ids.iter().for_each(|id| self.observer.see_drop(at, &id.to_string()));
+            ids.iter().for_each(|id| self.observer.see_drop(node::id(at), &id.to_string()));
             return self.count("submissions turned away or dropped");
         };
         self.observer.expect(ids.len() == receipts.len(), || format!("wrong receipts for {ids:?}"));

@@ -1,28 +1,17 @@
 //! Faults that destroy data: damage, wipes, and snapshots that are put back.
 
-use std::sync::Arc;
-
-use lockstep_replica::{Charter, NodeId};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::node::Input;
-use super::{Checked, World};
+use super::World;
 use crate::disk::Contents;
+use crate::parts::node::{Input, Snapshot};
+use crate::parts::observer::Checked;
 
 const MAX_SNAPSHOTS: usize = 4;
 
-/// A copy of a node's volume. The default is a blank one.
-#[derive(Clone, Default)]
-pub(super) struct Snapshot {
-    contents: Contents,
-    directory: Option<NodeId>,
-    vote: Option<Arc<Charter>>,
-    is_founded: bool,
-}
-
 impl World {
-    pub(super) fn lose_derived_data(&mut self, at: usize) -> &'static str {
+    pub(crate) fn lose_derived_data(&mut self, at: usize) -> &'static str {
         self.kill(at, false);
         let node = &mut self.nodes[at];
         let mut disk = node.disk.contents();
@@ -51,18 +40,18 @@ impl World {
         "checkpoints or indexes lost"
     }
 
-    pub(super) fn damage_log(&mut self, at: usize) -> Checked<&'static str> {
+    pub(crate) fn damage_log(&mut self, at: usize) -> Checked<&'static str> {
         let (how, place) = (self.rng.random_range(0..5), self.rng.random::<u32>() as usize);
         let segments = self.nodes[at].disk.contents().segments();
         let Some(name) = segments.choose(&mut self.rng) else { return Ok("logs left alone") };
         if how > 1 {
             self.kill(at, false);
         } else if self.rng.random() {
-            self.give(at, Input::ListLog);
+            self.give_input(at, Input::ListLog);
         }
         self.destroy(&[at], |world| {
             let node = &mut world.nodes[at];
-            // To lose whole frames from the end is the same as to be put back.
+            // Losing whole frames from the end of the log is the same as being put back.
             (node.is_tampered, node.is_put_back) = (true, node.is_put_back || how > 2);
             let mut disk = node.disk.contents();
             if !disk.files.contains_key("repair") {
@@ -83,9 +72,10 @@ impl World {
     }
 
     /// Copies a volume as it is, or as it would be after a power cut. Only the latest few are kept.
-    pub(super) fn take_snapshot(&mut self, at: usize) -> &'static str {
+    pub(crate) fn take_snapshot(&mut self, at: usize) -> &'static str {
         let node = &mut self.nodes[at];
-        let mut contents = Contents { fuse: None, ..node.disk.contents().clone() };
+        let mut contents =
+            Contents { changes_before_failure: None, ..node.disk.contents().clone() };
         if self.rng.random() {
             contents.lose_power(&mut self.rng);
         }
@@ -99,7 +89,7 @@ impl World {
     }
 
     /// Puts back any snapshot of each of these nodes, older or newer than what it has now.
-    pub(super) fn put_back(&mut self, victims: &[usize]) -> Checked {
+    pub(crate) fn put_back(&mut self, victims: &[usize]) -> Checked {
         self.destroy(victims, |world| {
             for &at in victims {
                 let chosen = world.nodes[at].snapshots.choose(&mut world.rng).cloned();
@@ -113,8 +103,8 @@ impl World {
         })
     }
 
-    /// Replaces a node's disk. Sometimes all restart as well.
-    pub(super) fn wipe(&mut self, at: usize) -> Checked<&'static str> {
+    /// Replaces a node's disk. Sometimes all nodes restart as well.
+    pub(crate) fn wipe(&mut self, at: usize) -> Checked<&'static str> {
         let voters = self.register.latest.as_ref().map_or(0, |charter| charter.voters().count());
         if voters < 3 && self.rng.random_ratio(3, 4) {
             return Ok("disks left alone");
@@ -133,7 +123,7 @@ impl World {
         })
     }
 
-    pub(super) fn replace_volume(&mut self, at: usize, snapshot: Snapshot) {
+    pub(crate) fn replace_volume(&mut self, at: usize, snapshot: Snapshot) {
         self.kill(at, false);
         let Snapshot { contents, directory, vote, is_founded } = snapshot;
         let node = &mut self.nodes[at];

@@ -1,105 +1,59 @@
-//! What goes wrong, and how often.
+//! Choosing and injecting faults.
 
-use rand::seq::IndexedRandom;
-use rand::{Rng, RngExt};
+use rand::RngExt;
 
-use super::membership::Layout;
-use super::network::LATEST_REPEAT;
-use super::node::{Input, Node};
-use super::{Checked, Event, World};
+use super::World;
+use crate::parts::conditions::Conditions;
+use crate::parts::event::Event;
+use crate::parts::network::LATEST_REPEAT;
+use crate::parts::node::{Input, Node};
+use crate::parts::observer::Checked;
 
-/// The kinds of fault from this one on destroy data. The last of those are about snapshots.
+/// Kinds of fault are numbered. Those from this number on destroy data.
 const DESTRUCTIVE: u32 = 19;
+/// The kinds from this number on take snapshots or put them back.
 const SNAPSHOTS: u32 = 23;
 const KINDS: u32 = 28;
 /// How long a link stays cut after all other faults have ended.
 const LASTING_CUT: u64 = 7_000;
-/// By then that link has carried its last repeat, and every node has noticed the silence.
-const SETTLING: u64 = LATEST_REPEAT + 1_000;
-
-/// A run's conditions. Each seed leaves some kinds of trouble out, which lets the others go deeper.
-#[derive(Clone, Copy)]
-pub(super) struct Weather {
-    /// In percent of messages.
-    pub(super) loss: u32,
-    pub(super) repetition: u32,
-    pub(super) corruption: u32,
-    /// The longest, in milliseconds.
-    pub(super) latency: u64,
-    pub(super) turn_delay: u64,
-    pub(super) downtime: u64,
-    pub(super) client_pause: u64,
-    fault_pause: u64,
-    /// In percent of the steps of a change of epoch.
-    ambushes: u32,
-    /// One bit for each kind of fault.
-    kinds: u32,
-    /// Data may be destroyed at this many nodes, from the first victim on.
-    victims: usize,
-    first_victim: usize,
-    /// Whether half of all faults are snapshots that are taken or put back.
-    has_many_snapshots: bool,
-    pub(super) has_large_batches: bool,
-}
-
-impl Weather {
-    pub(super) fn random(rng: &mut impl Rng, layout: &Layout) -> Self {
-        let nodes = layout.founding.members().len();
-        let mut pick = |choices: &[u64]| *choices.choose(rng).expect("a choice");
-        Self {
-            loss: pick(&[0, 0, 2, 20]) as u32,
-            repetition: pick(&[0, 2, 20]) as u32,
-            corruption: pick(&[0, 2]) as u32,
-            latency: pick(&[2, 20, 150]),
-            turn_delay: pick(&[0, 3, 20]),
-            downtime: pick(&[10, 200, 1_000]),
-            client_pause: pick(&[60, 150, 300]),
-            fault_pause: pick(&[200, 600, 1_500]),
-            ambushes: pick(&[0, 5, 25]) as u32,
-            victims: pick(&[0, 1, 1, 1, 2, nodes as u64]) as usize,
-            first_victim: rng.random_range(0..nodes),
-            has_many_snapshots: rng.random_ratio(1, 4),
-            has_large_batches: rng.random_ratio(1, 32),
-            kinds: rng.random::<u32>() | rng.random::<u32>(),
-        }
-    }
-}
+/// After this long, a cut link has delivered its last repeat, and every node has noticed the cut.
+const TIME_TO_NOTICE_CUT: u64 = LATEST_REPEAT + 1_000;
 
 impl World {
-    pub(super) fn inject_fault(&mut self) -> Checked {
+    pub(crate) fn inject_fault(&mut self) -> Checked {
         if self.is_calm() {
             return Ok(());
         }
-        self.within(self.weather.fault_pause, Event::Fault);
+        self.within(self.conditions.fault_pause, Event::Fault);
         let (at, other) = (self.any_node(), self.any_node());
-        let Weather { victims, first_victim, .. } = self.weather;
+        let Conditions { victims, first_victim, .. } = self.conditions;
         let victim = (first_victim + self.rng.random_range(0..victims.max(1))) % self.nodes.len();
         let (mut kind, duration) =
             (self.rng.random_range(0..KINDS), self.rng.random_range(1..1_500));
-        if self.weather.has_many_snapshots && self.rng.random() {
+        if self.conditions.has_many_snapshots && self.rng.random() {
             kind = self.rng.random_range(SNAPSHOTS..KINDS);
-        } else if self.weather.kinds & (1 << kind) == 0 {
+        } else if self.conditions.kinds & (1 << kind) == 0 {
             return Ok(());
         }
-        if kind >= DESTRUCTIVE && (victims == 0 || self.losses.excuse.is_some()) {
+        if kind >= DESTRUCTIVE && (victims == 0 || self.losses.exception.is_some()) {
             return Ok(());
         }
         let what = match kind {
             0 => {
-                self.cut(at, other, duration);
+                self.cut_link(at, other, duration);
                 "one-way cuts"
             }
             1 => {
                 for peer in 0..self.nodes.len() {
-                    self.cut(at, peer, duration);
-                    self.cut(peer, at, duration);
+                    self.cut_link(at, peer, duration);
+                    self.cut_link(peer, at, duration);
                 }
                 if self.is_following(at) { "isolations during catch-up" } else { "isolations" }
             }
             2 => {
                 self.nodes[at].paused_until = self.now + duration;
-                // It is asked for a balance as it wakes.
-                self.give(at, Input::Read(self.now + duration));
+                // The node is asked for a balance as it wakes.
+                self.give_input(at, Input::Read(self.now + duration));
                 "pauses"
             }
             3 => {
@@ -111,13 +65,13 @@ impl World {
                 "power cuts everywhere"
             }
             5 => {
-                self.give(at, Input::Stop);
+                self.give_input(at, Input::Stop);
                 "clean stops"
             }
-            6..=8 => self.light_fuse(at),
+            6..=8 => self.schedule_disk_failure(at),
             9 => {
                 for at in 0..self.nodes.len() {
-                    self.light_fuse(at);
+                    self.schedule_disk_failure(at);
                 }
                 "fuses everywhere"
             }
@@ -126,7 +80,7 @@ impl World {
                 self.register.is_down_until = self.now + duration;
                 "register outages"
             }
-            12 => self.step_clock(at),
+            12 => self.clocks.step(at, &mut self.rng),
             13 => {
                 self.network.block_batches(at, self.rng.random(), self.now + 2 * duration);
                 "links that lose only batches"
@@ -155,21 +109,22 @@ impl World {
             25 => self.take_snapshot(victim),
             26 => self.put_back(&[victim]).map(|()| "snapshots put back")?,
             _ => {
-                // What it stamps meanwhile is never sent, and stays in the volume that is taken out.
-                (0..self.nodes.len()).for_each(|peer| self.cut(victim, peer, duration / 4));
+                // The batch that the victim stamps is never sent. It survives only in the snapshot
+                // that is taken of the victim's volume before an older one is put back.
+                (0..self.nodes.len()).for_each(|peer| self.cut_link(victim, peer, duration / 4));
                 self.act_as_client_at(victim);
                 self.after(duration / 4, Event::PutBack(victim));
                 "snapshots put back after an outage"
             }
         };
-        self.say(format_args!("{what}: node {at}, other {other}, victim {victim}"));
+        self.print_event(format_args!("{what}: node {at}, other {other}, victim {victim}"));
         self.count(what);
         Ok(())
     }
 
     /// Sometimes kills a node that has just taken a step in a change of epoch, or every node.
-    pub(super) fn ambush(&mut self, at: usize, what: &'static str) {
-        if self.is_calm() || !self.rng.random_ratio(self.weather.ambushes, 100) {
+    pub(crate) fn maybe_crash(&mut self, at: usize, what: &'static str) {
+        if self.is_calm() || !self.rng.random_ratio(self.conditions.crashes_in_changes, 100) {
             return;
         }
         if self.rng.random_ratio(1, 4) {
@@ -181,19 +136,19 @@ impl World {
         }
     }
 
-    pub(super) fn end_faults(&mut self) {
-        let (a, b, latency) = (self.any_node(), self.any_node(), self.weather.latency.min(20));
-        if self.layout.failover.is_some() && a != b && self.rng.random_ratio(1, 5) {
-            self.cut(a, b, LASTING_CUT);
+    pub(crate) fn end_faults(&mut self) {
+        let (a, b, latency) = (self.any_node(), self.any_node(), self.conditions.latency.min(20));
+        if self.setup.failover.is_some() && a != b && self.rng.random_ratio(1, 5) {
+            self.cut_link(a, b, LASTING_CUT);
             if self.rng.random() {
-                self.cut(b, a, LASTING_CUT);
+                self.cut_link(b, a, LASTING_CUT);
             }
-            self.after(SETTLING, Event::Settled);
+            self.after(TIME_TO_NOTICE_CUT, Event::OnlyCutLinkLeft);
             self.count("lasting cuts");
         }
-        self.weather = Weather { loss: 0, corruption: 0, latency, ..self.weather };
+        self.conditions = Conditions { loss: 0, corruption: 0, latency, ..self.conditions };
         for node in &self.nodes {
-            node.disk.contents().fuse = None;
+            node.disk.contents().changes_before_failure = None;
         }
         // Damage that nothing has read would otherwise wait for the daily scrub.
         for at in 0..self.nodes.len() {
@@ -203,12 +158,12 @@ impl World {
         }
     }
 
-    /// Has the node die, or its disk fail, at one of its next writes.
-    fn light_fuse(&mut self, at: usize) -> &'static str {
+    /// Makes the node die, or its disk fail, at one of its next writes. The tally calls this a fuse.
+    fn schedule_disk_failure(&mut self, at: usize) -> &'static str {
         let node = &mut self.nodes[at];
         node.loses_power = self.rng.random();
         let mut disk = node.disk.contents();
-        disk.fuse = Some(self.rng.random_range(0..25));
+        disk.changes_before_failure = Some(self.rng.random_range(0..25));
         disk.drops_dirty_pages = self.rng.random();
         "fuses"
     }

@@ -1,26 +1,28 @@
 //! An operator who follows the manual: accepting a loss, `member reset`, and restoring a backup.
 //!
 //! Replicas may ask for help only if the faults have left them no way to tell that they have every
-//! answer. The run then goes on, and every answer that still has a copy must be kept.
+//! answer. The simulation then goes on, and every answer that still has a copy must be kept.
 
 use lockstep_replica::{Amendment, Fault, Founding, NodeId, Replica, RunId};
 use rand::RngExt;
 
-use super::disks::Snapshot;
-use super::losses::Excuse;
-use super::node::{Input, id};
-use super::{Checked, Event, World};
+use super::World;
+use crate::parts::event::Event;
+use crate::parts::losses::Exception;
+use crate::parts::node::{Input, Snapshot, id};
+use crate::parts::observer::Checked;
 
 impl World {
-    /// Starts a replica that has given up on its repair again, with the flag that it asked for.
-    pub(super) fn accept_loss(&mut self, at: usize, position: u64) -> Checked {
+    /// Restarts a replica that has given up on its repair, with the `--accept-loss-at` that it
+    /// asked for.
+    pub(crate) fn accept_loss(&mut self, at: usize, position: u64) -> Checked {
         let node = &self.nodes[at];
         let has_cause = node.is_tampered || node.may_be_torn;
-        if self.losses.excuse.is_none() && !(has_cause && self.is_every_member_hit(Some(at))) {
+        if self.losses.exception.is_none() && !(has_cause && self.is_every_member_hit(Some(at))) {
             let nodes = self.describe();
             return Err(format!("replica {at} gave up on a log that can be repaired:\n{nodes}\n"));
         }
-        if self.losses.excuse.is_none() {
+        if self.losses.exception.is_none() {
             self.count("help: every member's log was hit; a loss is accepted");
         }
         self.nodes[at].settings.accept_loss_at = Some(position);
@@ -29,21 +31,21 @@ impl World {
     }
 
     /// Resets a cluster that has been stuck for long, if the faults explain that.
-    pub(super) fn help_if_stuck(&mut self) -> Checked {
-        self.say(format_args!("not at rest:\n{}", self.describe()));
+    pub(crate) fn help_if_stuck(&mut self) -> Checked {
+        self.print_event(format_args!("not at rest:\n{}", self.describe()));
         // A restored cluster is founded only once every directory that `restore` made is there.
         let is_hit = self.nodes.iter().any(|node| node.is_put_back);
         let is_unfounded = self.nodes.iter().all(|node| node.founded_at.is_none());
-        if let Some(file) = self.layout.backup.take_if(|_| is_hit && is_unfounded) {
+        if let Some(file) = self.setup.backup.take_if(|_| is_hit && is_unfounded) {
             self.count("help: a restored node was wiped before its first start; all are restored");
             return self.restore(file);
         }
         // After a reset, the operator may have removed a node again before it had joined.
         let seats = self.register.latest.iter().flat_map(|charter| charter.seats());
         if seats.filter(|it| !it.is_removed && !it.member.is_witness).count()
-            < self.layout.min_copies
+            < self.setup.min_copies
         {
-            self.layout.to_add = Vec::from_iter(0..self.nodes.len());
+            self.setup.to_add = Vec::from_iter(0..self.nodes.len());
         }
         let cause = if self.is_majority_destroyed() {
             "help: half the voters were wiped; a replica is reset"
@@ -52,23 +54,23 @@ impl World {
         } else {
             return Ok(());
         };
-        let standing = |at: usize| {
+        let progress = |at: usize| {
             let node = &self.nodes[at];
             let replica = node.replica().filter(|_| !node.settings.me.is_witness)?;
             replica.charter().lineage().map(|_| (replica.charter().epoch(), replica.applied(), at))
         };
         if self.nodes.iter().all(|node| node.settings.me.is_witness || node.founded_at.is_none()) {
-            return self.begin_aftermath(Excuse::Destroyed, 1);
+            return self.allow_loss_from(Exception::Destroyed, 1);
         }
-        let Some((.., survivor)) = (0..self.nodes.len()).filter_map(standing).max() else {
+        let Some((.., survivor)) = (0..self.nodes.len()).filter_map(progress).max() else {
             return Ok(());
         };
         self.count(cause);
         self.reset(survivor)
     }
 
-    /// Loses every other node for good, and resets `at`, if that is a member.
-    pub(super) fn lose_all_but(&mut self, at: usize) -> Checked<&'static str> {
+    /// Loses every other node for good, and resets node `at`. Does nothing unless `at` is a member.
+    pub(crate) fn lose_all_but(&mut self, at: usize) -> Checked<&'static str> {
         if !self.is_sound_member(at) {
             return Ok("resets not made");
         }
@@ -76,7 +78,7 @@ impl World {
     }
 
     /// Takes a backup at `at`, if that is a member, then loses every node and restores them all.
-    pub(super) fn lose_all(&mut self, at: usize) -> Checked<&'static str> {
+    pub(crate) fn lose_all(&mut self, at: usize) -> Checked<&'static str> {
         let replica = self.nodes[at].replica().filter(|_| self.is_sound_member(at));
         let Some((replica, mut backup)) = replica.and_then(|it| Some((it, it.begin_backup()?)))
         else {
@@ -96,32 +98,32 @@ impl World {
     fn restore(&mut self, file: Vec<u8>) -> Checked {
         let (all, mut failure) = (Vec::from_iter(0..self.nodes.len()), None);
         self.destroy(&all, |world| {
-            world.begin_anew(None);
+            world.wipe_cluster(None);
             for node in &mut world.nodes {
                 let fresh = NodeId::new(world.rng.random());
                 (node.settings.joins, node.is_put_back) = (false, false);
                 node.directory = Some(fresh);
-                let fuse = node.disk.contents().fuse.take();
+                let changes_before_failure = node.disk.contents().changes_before_failure.take();
                 let restored =
                     Replica::restore(node.disk.shared(), node.settings.clone(), fresh, &file[..]);
-                node.disk.contents().fuse = fuse;
+                node.disk.contents().changes_before_failure = changes_before_failure;
                 failure = failure.take().or(restored.err());
             }
         })?;
-        self.layout.backup = Some(file);
+        self.setup.backup = Some(file);
         failure.map_or(Ok(()), |fault| Err(format!("a restore failed: {fault}")))
     }
 
-    /// Asks for the next of the nodes that a reset has left out.
-    pub(super) fn add_next_node(&mut self, at: usize) {
+    /// Asks node `at` to add the next of the nodes that a reset has left out.
+    pub(crate) fn add_next_node(&mut self, at: usize) {
         let Some(charter) = self.register.latest.clone() else { return };
         let is_out =
             |&at: &usize| !charter.seats().any(|it| it.member.id == id(at) && !it.is_removed);
-        self.layout.to_add.retain(is_out);
-        if let Some(&next) = self.layout.to_add.first() {
+        self.setup.to_add.retain(is_out);
+        if let Some(&next) = self.setup.to_add.first() {
             let member = self.nodes[next].settings.me.clone();
             let (name, address, is_witness) = (member.name, "sim".into(), member.is_witness);
-            self.give(at, Input::Amend(Amendment::Add { name, address, is_witness }));
+            self.give_input(at, Input::Amend(Amendment::Add { name, address, is_witness }));
         }
     }
 
@@ -137,15 +139,16 @@ impl World {
         let charter = self.nodes[survivor].replica().map(|replica| replica.charter().clone());
         let knows_latest = charter == self.register.latest;
         let others = Vec::from_iter((0..self.nodes.len()).filter(|&at| at != survivor));
-        self.destroy(&others, |world| world.begin_anew(Some(survivor)))?;
+        self.destroy(&others, |world| world.wipe_cluster(Some(survivor)))?;
         if !knows_latest {
-            // So was every copy of the last cut, and of the answers that said what it had dropped.
-            self.begin_aftermath(Excuse::Destroyed, self.observer.log.len() as u64 + 1)?;
+            // The reset has also destroyed every copy of the last cut. Clients were told which
+            // updates that cut dropped, and those answers may now turn out wrong.
+            self.allow_loss_from(Exception::Destroyed, self.observer.log.len() as u64 + 1)?;
         }
-        self.layout.to_add = others;
+        self.setup.to_add = others;
 
         let node = &mut self.nodes[survivor];
-        node.disk.contents().fuse = None;
+        node.disk.contents().changes_before_failure = None;
         for _ in 0..8 {
             let (run, fresh) = (RunId::new(self.rng.random()), NodeId::new(self.rng.random()));
             let opened = Replica::open(node.disk.shared(), node.settings.clone(), run, fresh);
@@ -169,7 +172,7 @@ impl World {
     }
 
     /// Stops every node, and wipes all but the `survivor`. The old register is gone.
-    fn begin_anew(&mut self, survivor: Option<usize>) {
+    fn wipe_cluster(&mut self, survivor: Option<usize>) {
         let members = self.nodes.iter().map(|node| node.settings.me.clone()).collect();
         let founding = Founding::new("sim", members);
         for at in 0..self.nodes.len() {
@@ -182,14 +185,14 @@ impl World {
             let node = &mut self.nodes[at];
             (node.snapshots, node.vote, node.has_forgotten) = Default::default();
         }
-        self.layout.founding = founding;
-        self.layout.to_add.clear();
-        self.clocks.mend_the_bad_one();
+        self.setup.founding = founding;
+        self.setup.to_add.clear();
+        self.clocks.correct_bad_clock();
         (self.register.latest, self.register.newcomers) = (None, None);
-        self.agenda.retain(|_, event| {
+        self.events.retain(|_, event| {
             !matches!(
                 event,
-                Event::Propose(_) | Event::Learn(..) | Event::Answer(..) | Event::Settled
+                Event::Propose(_) | Event::Learn(..) | Event::Answer(..) | Event::OnlyCutLinkLeft
             )
         });
     }

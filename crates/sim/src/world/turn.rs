@@ -5,12 +5,15 @@ use lockstep_clock::ReplicaId;
 use lockstep_replica::{Detail, Fault, Hindrance};
 use rand::RngExt;
 
-use super::network::Packet;
-use super::node::{Input, Process, id};
-use super::{Checked, Control, Event, World, stored};
+use super::World;
+use crate::parts::event::Event;
+use crate::parts::network::Packet;
+use crate::parts::node::{Input, Process, id};
+use crate::parts::observer::Checked;
+use crate::{Control, encoding};
 
 impl World {
-    pub(super) fn tick(&mut self, at: usize) {
+    pub(crate) fn tick(&mut self, at: usize) {
         self.after(self.nodes[at].settings.tick().as_millis() as u64, Event::Tick(at));
         let mut disk = self.nodes[at].disk.contents();
         if disk.syncs_late {
@@ -18,29 +21,29 @@ impl World {
         }
         drop(disk);
         if self.nodes[at].paused_until <= self.now {
-            self.give(at, Input::Tick);
+            self.give_input(at, Input::Tick);
         }
     }
 
     /// Puts `input` in the node's inbox. Whatever else comes before its next turn shares that turn.
-    pub(super) fn give(&mut self, at: usize, input: Input) {
+    pub(crate) fn give_input(&mut self, at: usize, input: Input) {
         if let Some(process) = &mut self.nodes[at].process {
             process.inbox.push(input);
             self.wake(at);
         }
     }
 
-    pub(super) fn wake(&mut self, at: usize) {
+    pub(crate) fn wake(&mut self, at: usize) {
         let pause = self.nodes[at].paused_until.saturating_sub(self.now);
         if let Some(process) = &mut self.nodes[at].process
             && !std::mem::replace(&mut process.has_turn_coming, true)
         {
-            let delay = pause + self.rng.random_range(0..=self.weather.turn_delay);
+            let delay = pause + self.rng.random_range(0..=self.conditions.turn_delay);
             self.after(delay, Event::Turn(at));
         }
     }
 
-    pub(super) fn turn(&mut self, at: usize) -> Checked {
+    pub(crate) fn turn(&mut self, at: usize) -> Checked {
         let Some(mut process) = self.nodes[at].process.take() else {
             return Ok(());
         };
@@ -48,7 +51,7 @@ impl World {
         let epoch = process.replica.charter().epoch();
         let ingestions = self.nodes[at].disk.contents().ingestions;
         let taken = self.take_turn(at, &mut process);
-        self.observer.verdict()?;
+        self.observer.check_no_violation()?;
         if let Err(fault) = taken {
             let last_words = fault.is_conflict().then(|| process.replica.last_words());
             for message in last_words.iter().flat_map(|words| [words; 3]).flatten() {
@@ -85,31 +88,42 @@ impl World {
             self.propose_too_soon(at);
         }
         if proposal.is_some() {
-            self.ambush(at, "deaths on proposing");
+            self.maybe_crash(at, "deaths on proposing");
         } else if has_frozen {
-            self.ambush(at, "deaths on freezing");
+            self.maybe_crash(at, "deaths on freezing");
         } else if has_adopted {
-            self.ambush(at, "deaths on adopting");
+            self.maybe_crash(at, "deaths on adopting");
         }
         if must_stop { self.stop_cleanly(at) } else { Ok(()) }
     }
 
     fn take_turn(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
-        let view = process.view.take().map_or_else(|| self.viewpoint(&process.replica), Ok)?;
+        let view = process
+            .view
+            .take()
+            .map_or_else(|| self.causality.begin_view(&process.replica, &mut self.observer), Ok)?;
         let has_tick = process.inbox.iter().any(|input| matches!(input, Input::Tick));
         let driven = self.drive(at, process);
-        process.view = self.follow_trace(&process.replica, view);
+        process.view =
+            self.causality.follow_trace(&process.replica, view, &mut self.losses.applied);
         driven?;
         if has_tick && let Some(view) = &mut process.view {
-            self.check_clocks(at, &process.replica);
-            self.read_feed(&process.replica, view)?;
+            if self.clocks.check(at, &process.replica, self.now, &mut self.observer) {
+                self.count("ticks with a bad clock outvoted");
+            }
+            self.causality.read_feed(
+                &process.replica,
+                view,
+                &mut self.observer,
+                &mut self.tally,
+            )?;
         }
         Ok(())
     }
 
     fn drive(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
         let replica = &mut process.replica;
-        replica.handle_time(self.reading(at, process.started));
+        replica.handle_time(self.clocks.reading(at, process.started, self.now));
         for input in process.inbox.drain(..) {
             match input {
                 Input::Tick => replica.handle_tick()?,
@@ -129,8 +143,9 @@ impl World {
                 Input::Charter(charter) => replica.hear_of_charter(charter)?,
                 Input::Answer(charter) => {
                     if self.control == Some(Control::RestartKeepsEpoch) {
-                        // Told this, a replica takes every epoch for one that began after its start.
-                        replica.handle_charter(stored::unfounded(&charter))?;
+                        // This answer makes the replica believe that every epoch began after its
+                        // start.
+                        replica.handle_charter(encoding::unfounded(&charter))?;
                     }
                     replica.handle_charter(charter)?
                 }
@@ -148,7 +163,7 @@ impl World {
     }
 
     fn flush(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
-        let seen = self.see_standing(at, process);
+        let seen = self.see_steps_without_vote(at, process);
         self.observer.note(seen);
         while let Some(message) = process.replica.poll_message() {
             self.send_from(at, process, message);
@@ -157,15 +172,17 @@ impl World {
         if !replica.takes_updates() {
             process.reads.clear();
         }
-        // First, so that no client has an answer whose entry the observer could not read.
+        // Entries are read before answers are given, so that no client has an answer whose entry the
+        // observer could not read.
         if replica.applied() > process.observed {
-            // What it applied again while it was starting is looked at when the run ends.
+            // The entries that the replica replayed at its start are checked when the simulation
+            // ends.
             let from = if process.observed == 0 { replica.applied() } else { process.observed + 1 };
             let seen = self.observer.log.len();
             self.observer.see(replica, from)?;
             self.check_copies(seen);
             process.observed = replica.applied();
-            let looked = self.look_for_excuse(seen);
+            let looked = self.look_for_exception(seen);
             self.observer.note(looked);
         }
         while let Some((ticket, receipts)) = replica.poll_answer() {
@@ -183,9 +200,9 @@ impl World {
         self.send(Packet { from: at, to, run, bytes, is_corrupt: false });
     }
 
-    /// Sees whether the replica has founded a cluster, or goes on as its only replica. Those two need
-    /// no register.
-    fn see_standing(&mut self, at: usize, process: &Process) -> Checked {
+    /// Notes it if the replica has founded a cluster, or goes on as its only replica. Neither step
+    /// passes through the register.
+    fn see_steps_without_vote(&mut self, at: usize, process: &Process) -> Checked {
         self.see_founding(at, process)?;
         let (charter, node) = (process.replica.charter(), &mut self.nodes[at]);
         if charter.lineage().is_some() {
@@ -200,7 +217,7 @@ impl World {
         if node.is_put_back && self.register.latest.as_ref() != Some(charter) {
             return self.go_back_to(charter.epoch());
         }
-        let (held, unreached) = (node.copies(), self.unreached(at, charter, process.started));
-        self.go_on_without(&unreached, |key| held.contains(&key))
+        let (copies, unreached) = (node.copies(), self.unreached(at, charter, process.started));
+        self.go_on_without(&unreached, |key| copies.contains(&key))
     }
 }

@@ -9,22 +9,22 @@ const NOON: Duration = Duration::from_hours(12);
 const LEAD: Duration = Duration::from_hours(8);
 const STEP: Duration = Duration::from_millis(100);
 
-struct Clocked {
+struct PairWithClock {
     pair: [Replica; 2],
     disks: [SimDisk; 2],
     elapsed: Duration,
     lead: Duration,
 }
 
-impl Clocked {
+impl PairWithClock {
     fn new() -> Self {
         let disks = [SimDisk::default(), SimDisk::default()];
-        let mut clocked =
+        let mut timed =
             Self { pair: open_pair(&disks), disks, elapsed: Duration::ZERO, lead: Duration::ZERO };
-        clocked.wait_until(|replica| replica.status().is_ready);
+        timed.wait_until(|replica| replica.status().is_ready);
         let usd = Currency::new("USD", None).unwrap();
-        clocked.apply("open", Operation::open("a", usd, "unlimited").unwrap());
-        clocked
+        timed.apply("open", Operation::open("a", usd, "unlimited").unwrap());
+        timed
     }
 
     fn step(&mut self) {
@@ -35,7 +35,7 @@ impl Clocked {
         self.pair.iter_mut().for_each(|replica| while replica.poll_answer().is_some() {});
     }
 
-    /// Tells how long it took.
+    /// Steps until `is_so` is true of both replicas, and tells how long that took.
     fn wait_until(&mut self, is_so: impl Fn(&Replica) -> bool) -> Duration {
         let began = self.elapsed;
         while !self.pair.iter().all(&is_so) {
@@ -67,35 +67,35 @@ impl Clocked {
 
 #[test]
 fn holds_and_leases_last_about_their_length_while_the_ledgers_time_is_ahead() {
-    let mut clocked = Clocked::new();
-    assert!((9..=10).contains(&clocked.time_a_hold("before").as_secs()));
-    clocked.set_lead(LEAD);
+    let mut timed = PairWithClock::new();
+    assert!((9..=10).contains(&timed.time_a_hold("before").as_secs()));
+    timed.set_lead(LEAD);
     let week = Some(Duration::from_hours(7 * 24));
-    clocked.apply("long", Operation::hold("a", None, "1".parse().unwrap(), week).unwrap());
-    clocked.set_lead(Duration::ZERO);
-    assert!(clocked.pair.iter().all(|it| LEAD - it.time_ahead() < Duration::from_secs(1)));
+    timed.apply("long", Operation::hold("a", None, "1".parse().unwrap(), week).unwrap());
+    timed.set_lead(Duration::ZERO);
+    assert!(timed.pair.iter().all(|it| LEAD - it.time_ahead() < Duration::from_secs(1)));
 
-    assert_eq!(clocked.time_a_hold("after").as_secs(), 12);
-    clocked.apply("lease", Operation::lock("job", Duration::from_secs(10)).unwrap());
-    assert_eq!(clocked.wait_until(|it| it.ledger().locks_after("").count() == 0).as_secs(), 12);
+    assert_eq!(timed.time_a_hold("after").as_secs(), 12);
+    timed.apply("lease", Operation::lock("job", Duration::from_secs(10)).unwrap());
+    assert_eq!(timed.wait_until(|it| it.ledger().locks_after("").count() == 0).as_secs(), 12);
 
-    // A pause counts as time, at both alike.
-    let ledger_time = clocked.pair[0].ledger().now();
-    clocked.elapsed += Duration::from_secs(30);
-    assert_eq!(clocked.time_a_hold("paused").as_secs(), 12);
-    assert!(clocked.pair[0].ledger().now() > ledger_time.after(Duration::from_secs(33)));
+    // A pause of both replicas counts as time that has passed.
+    let ledger_time = timed.pair[0].ledger().now();
+    timed.elapsed += Duration::from_secs(30);
+    assert_eq!(timed.time_a_hold("paused").as_secs(), 12);
+    assert!(timed.pair[0].ledger().now() > ledger_time.after(Duration::from_secs(33)));
 
-    // The one that stays has drifted further than the ledger shows.
-    (0..300).for_each(|_| clocked.step());
-    clocked.pair[1] = open(&clocked.disks[1], 1).unwrap();
-    clocked.wait_until(|replica| replica.status().is_ready);
-    assert_eq!(clocked.time_a_hold("restarted").as_secs(), 12);
+    // While nothing is stamped, the replica that keeps running drifts on past the ledger's time.
+    (0..300).for_each(|_| timed.step());
+    timed.pair[1] = open(&timed.disks[1], 1).unwrap();
+    timed.wait_until(|replica| replica.status().is_ready);
+    assert_eq!(timed.time_a_hold("restarted").as_secs(), 12);
 }
 
 #[test]
 fn clocks_that_were_fast_while_nothing_was_stamped_leave_no_trace() {
-    let mut clocked = Clocked::new();
-    [LEAD, Duration::ZERO].into_iter().for_each(|lead| clocked.set_lead(lead));
-    clocked.apply("later", Operation::deposit("a", "1".parse().unwrap()).unwrap());
-    assert_eq!(clocked.pair[0].time_ahead(), Duration::ZERO);
+    let mut timed = PairWithClock::new();
+    [LEAD, Duration::ZERO].into_iter().for_each(|lead| timed.set_lead(lead));
+    timed.apply("later", Operation::deposit("a", "1".parse().unwrap()).unwrap());
+    assert_eq!(timed.pair[0].time_ahead(), Duration::ZERO);
 }

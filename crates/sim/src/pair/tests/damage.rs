@@ -41,10 +41,10 @@ fn any_flipped_byte_and_any_lost_or_shortened_segment_is_found_and_repaired() {
         assert!(check(&disks[0]).unwrap_err().is_repairable());
 
         let mut pair = open_pair(&disks);
-        if let Err(fault) = settle(&mut pair) {
+        if let Err(fault) = talk_until_ready(&mut pair) {
             Replica::repair(&disks[0].shared(), &settings(0), fault).unwrap();
             pair = open_pair(&disks);
-            settle(&mut pair).unwrap();
+            talk_until_ready(&mut pair).unwrap();
         }
         pair.into_iter().for_each(|replica| replica.close().unwrap());
         assert_eq!(check(&disks[0]).unwrap().digest, whole.digest);
@@ -65,8 +65,8 @@ fn any_flipped_byte_and_any_lost_or_shortened_segment_is_found_and_repaired() {
     }
 }
 
-/// Flips a byte of a sole member's log, and starts both again. Given the number of segments, `place`
-/// says in which one, and how far from the end of its frames.
+/// Flips a byte of a sole member's log, and starts both again. `place` is given the number of
+/// segments. It picks a segment, and the byte's distance from the end of that segment's frames.
 fn flip_at_a_sole_member(place: impl Fn(usize) -> (usize, usize)) -> Result<[Replica; 2], Fault> {
     let disks = [SimDisk::default(), SimDisk::default()];
     let mut pair = sole_member_and_follower(&disks);

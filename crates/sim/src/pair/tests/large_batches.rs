@@ -4,7 +4,7 @@ use lockstep_ledger::{Currency, Operation, Selection, Update};
 use lockstep_replica::Filter;
 
 use super::*;
-use crate::world::statements::pages;
+use crate::statements::pages;
 
 #[test]
 fn a_replica_with_much_to_apply_stops_to_speak_after_each_large_batch() {
@@ -43,7 +43,7 @@ fn history_that_is_written_in_the_middle_of_a_batch_reads_the_same() {
         replica.handle_link_from(IDS[1 - at], node, run);
         replica
     });
-    settle(&mut pair).unwrap();
+    talk_until_ready(&mut pair).unwrap();
     let (usd, rate) = (Currency::new("USD", None).unwrap(), "1%".parse().unwrap());
     let names = Vec::from_iter((0..600).map(|number| format!("a{number}")));
     let opens = names.iter().flat_map(|name| {
@@ -52,7 +52,7 @@ fn history_that_is_written_in_the_middle_of_a_batch_reads_the_same() {
     let runs = (0..70).flat_map(|period| {
         let all = Selection::new("USD", "").unwrap();
         let run = Operation::interest_run(&period.to_string(), all, rate);
-        // Every other reversal is of a run that is long since written, and has been reversed.
+        // Every other reversal is of an interest run that is already on disk, and already reversed.
         [run, Operation::reverse(&(1200 + period / 2 * 4).to_string())]
     });
     let update =

@@ -3,7 +3,7 @@
 use lockstep_replica::Hindrance;
 
 use super::*;
-use crate::world::stored::has_batches;
+use crate::encoding::has_batches;
 
 #[test]
 fn books_that_differ_stop_the_replicas() {
@@ -11,7 +11,7 @@ fn books_that_differ_stop_the_replicas() {
     add_history(&disks, 0..3);
     disks[0].contents().forgets_ids = true;
     let mut pair = open_pair(&disks);
-    settle(&mut pair).unwrap();
+    talk_until_ready(&mut pair).unwrap();
     submit(&mut pair[0], 0);
     assert!(matches!(talk(&mut pair, 10), Err(Fault::Diverged { .. })));
 }
@@ -20,9 +20,9 @@ fn books_that_differ_stop_the_replicas() {
 fn a_member_that_reports_and_never_acks_is_left_out() {
     for (healthy, victim) in [(0, 1), (1, 0)] {
         let mut pair = [0, 1].map(|at| open_with_failover(&SimDisk::default(), at));
-        settle(&mut pair).unwrap();
+        talk_until_ready(&mut pair).unwrap();
         submit(&mut pair[healthy], 0);
-        talk_but_for(&mut pair, 30, |from, it| from != victim && has_batches(it)).unwrap();
+        talk_with_loss(&mut pair, 30, |from, it| from != victim && has_batches(it)).unwrap();
         assert_eq!(*pair[healthy].charter().members(), [IDS[healthy]].into());
         assert_eq!(pair[healthy].applied(), 1);
     }
@@ -31,20 +31,20 @@ fn a_member_that_reports_and_never_acks_is_left_out() {
 #[test]
 fn without_failover_nobody_is_ready_while_a_member_never_acks() {
     let mut pair = open_pair(&[SimDisk::default(), SimDisk::default()]);
-    settle(&mut pair).unwrap();
+    talk_until_ready(&mut pair).unwrap();
     submit(&mut pair[0], 0);
-    talk_but_for(&mut pair, 30, |_, message| has_batches(message)).unwrap();
+    talk_with_loss(&mut pair, 30, |_, message| has_batches(message)).unwrap();
     for status in pair.each_ref().map(Replica::status) {
         assert_eq!((status.is_ready, status.hindrance), (false, Some(Hindrance::Stalled)));
     }
-    settle(&mut pair).unwrap();
+    talk_until_ready(&mut pair).unwrap();
     assert_eq!(pair.each_ref().map(Replica::applied), [1, 1]);
 }
 
 #[test]
 fn when_two_histories_meet_both_stop_and_say_what_each_has() {
-    // The first goes on alone, and the second sees that. Then the first is put back, and goes on
-    // again with only a stale copy of the second in reach.
+    // The first replica goes on alone, and the second follows it. Then both are put back, and the
+    // first goes on differently. At last the second gets its newer copy back.
     let disks = [SimDisk::default(), SimDisk::default()];
     let mut pair = sole_member_and_follower(&disks);
     let older = disks.each_ref().map(|disk| disk.contents().clone());
@@ -53,7 +53,7 @@ fn when_two_histories_meet_both_stop_and_say_what_each_has() {
     let newer = disks[1].contents().clone();
     (0..2).for_each(|at| *disks[at].contents() = older[at].clone());
     let mut pair = [0, 1].map(|at| open_with_failover(&disks[at], at));
-    settle(&mut pair).unwrap();
+    talk_until_ready(&mut pair).unwrap();
     (1..3).for_each(|id| submit(&mut pair[0], id));
     talk(&mut pair, 4).unwrap();
 
@@ -93,7 +93,7 @@ fn a_member_that_is_restarted_again_and_again_on_a_full_disk_is_left_out() {
     let disks = [SimDisk::default(), SimDisk::default()];
     add_history(&disks, 0..3);
     let mut pair = [0, 1].map(|at| open_with_failover(&disks[at], at));
-    settle(&mut pair).unwrap();
+    talk_until_ready(&mut pair).unwrap();
     submit(&mut pair[0], 3);
     let mut failures = 0;
     for _ in 0..60 {

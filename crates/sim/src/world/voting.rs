@@ -1,45 +1,27 @@
-//! A plain register in the place of openraft. It is slow, has outages, and needs a majority. Each
-//! voter keeps the last value that it took on its volume, so a snapshot puts its vote back too.
+//! Voting on a plain register, which stands in for openraft. It is slow, has outages, and needs a
+//! majority. Each voter keeps the last value that it accepted on its volume, so putting back a
+//! snapshot puts back the vote too.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use lockstep_clock::{ReplicaId, Vector};
 use lockstep_order::Epoch;
-use lockstep_replica::{Charter, Hindrance, RunId};
+use lockstep_replica::{Charter, Hindrance};
 use rand::RngExt;
 
-use super::losses::Excuse;
-use super::node::{Node, Process, id};
-use super::{Checked, Event, World, stored};
-
-#[derive(Default)]
-pub(super) struct Register {
-    /// The last value that was decided, and when.
-    pub(super) latest: Option<Arc<Charter>>,
-    pub(super) values: BTreeMap<Epoch, (Arc<Charter>, u64)>,
-    /// The first values of every register that there has been.
-    roots: BTreeSet<Option<u64>>,
-    has_forked: bool,
-    pub(super) is_down_until: u64,
-    /// While the only fault is a cut link: the members that have joined meanwhile.
-    pub(super) newcomers: Option<BTreeSet<ReplicaId>>,
-}
-
-#[derive(Debug)]
-pub(super) struct Proposal {
-    at: usize,
-    run: RunId,
-    /// The proposer's own charter, and the one that it offers.
-    current: Arc<Charter>,
-    next: Arc<Charter>,
-    /// The nodes that were out of its reach.
-    unreached: BTreeSet<usize>,
-}
+use super::World;
+use crate::encoding;
+use crate::parts::event::Event;
+use crate::parts::losses::Exception;
+use crate::parts::node::{Node, Process, id};
+use crate::parts::observer::Checked;
+use crate::parts::register::Proposal;
 
 impl World {
-    /// A cluster is founded once, unless faults have left every founder without a charter.
-    pub(super) fn see_founding(&mut self, at: usize, process: &Process) -> Checked {
+    /// Notes it if this replica has founded a cluster. That may happen only once, unless faults have
+    /// left every founder without a charter.
+    pub(crate) fn see_founding(&mut self, at: usize, process: &Process) -> Checked {
         let root = process.replica.charter();
         if !root.is_root() || self.register.roots.contains(&root.lineage()) {
             return Ok(());
@@ -47,35 +29,35 @@ impl World {
         if self.register.latest.is_some() {
             let was_blank =
                 |node: &Node| node.founded_at.is_none_or(|then| then >= process.started);
-            let mut founders = self.layout.founding.members().iter().map(|it| self.node(it.id));
+            let mut founders = self.setup.founding.members().iter().map(|it| self.node(it.id));
             if !self.nodes[at].is_put_back || !founders.all(was_blank) {
                 return Err("the cluster was founded twice".into());
             }
-            self.begin_aftermath(Excuse::VotePutBack, 1)?;
+            self.allow_loss_from(Exception::VotePutBack, 1)?;
         }
         self.begin_register(root);
         Ok(())
     }
 
-    pub(super) fn begin_register(&mut self, root: &Arc<Charter>) {
+    pub(crate) fn begin_register(&mut self, root: &Arc<Charter>) {
         self.register.roots.insert(root.lineage());
         self.register.values.retain(|&epoch, _| epoch < root.epoch());
-        self.hold(root);
+        self.record_decision(root);
     }
 
-    pub(super) fn propose(&mut self, at: usize, process: &Process, next: Arc<Charter>) {
+    pub(crate) fn propose(&mut self, at: usize, process: &Process, next: Arc<Charter>) {
         let current = process.replica.charter().clone();
         let unreached = self.unreached(at, &current, process.started);
         let proposal = Proposal { at, run: process.run, current, next, unreached };
-        self.within(2 * self.weather.latency, Event::Propose(proposal));
+        self.within(2 * self.conditions.latency, Event::Propose(proposal));
     }
 
-    pub(super) fn decide(&mut self, proposal: Proposal) -> Checked {
+    pub(crate) fn decide(&mut self, proposal: Proposal) -> Checked {
         let Proposal { at, run, current, next, unreached } = proposal;
         let is_reached = |&to: &usize| {
             let charter = self.nodes[to].replica().map(|replica| replica.charter());
             charter.is_some_and(|it| it.lineage().is_none() || it.lineage() == next.lineage())
-                && (to == at || !(self.is_cut(at, to) || self.is_cut(to, at)))
+                && (to == at || !(self.is_link_cut(at, to) || self.is_link_cut(to, at)))
         };
         let reached: Vec<_> = (0..self.nodes.len()).filter(is_reached).collect();
         let mut value = self.value_among(&reached, current);
@@ -91,13 +73,13 @@ impl World {
         }
         let wins = next.succeeds(&value);
         if wins {
-            self.say(format_args!("{at} wins {:?} for {:?}", next.epoch(), next.members()));
+            self.print_event(format_args!("{at} wins {:?} for {:?}", next.epoch(), next.members()));
             if self.register.latest.as_ref() != Some(&value) {
                 self.decide_again(&value, &voters)?;
             }
             self.check_cut(&next, &unreached)?;
             self.note_epoch(&value, &next)?;
-            self.hold(&next);
+            self.record_decision(&next);
             self.install_new_nodes(&next);
             value = next;
         } else if next.epoch() == value.epoch() && next != value {
@@ -106,14 +88,14 @@ impl World {
         for &to in &voters {
             (self.nodes[to].vote, self.nodes[to].has_forgotten) = (Some(value.clone()), false);
             if self.rng.random() {
-                self.within(2 * self.weather.latency, Event::Learn(to, value.clone()));
+                self.within(2 * self.conditions.latency, Event::Learn(to, value.clone()));
             }
         }
         if self.rng.random_ratio(7, 8) {
-            self.within(2 * self.weather.latency, Event::Answer(at, run, value));
+            self.within(2 * self.conditions.latency, Event::Answer(at, run, value));
         }
         if wins {
-            self.ambush(at, "deaths once the register has decided");
+            self.maybe_crash(at, "deaths once the register has decided");
         }
         Ok(())
     }
@@ -122,14 +104,14 @@ impl World {
     /// one of them has been put back and none of them remembers it.
     fn value_among(&self, nodes: &[usize], current: Arc<Charter>) -> Arc<Charter> {
         let nodes = || nodes.iter().map(|&at| &self.nodes[at]);
-        let is_in_doubt = self.losses.excuse.is_some() || nodes().any(|node| node.has_forgotten);
+        let is_in_doubt = self.losses.exception.is_some() || nodes().any(|node| node.has_forgotten);
         let votes = nodes().filter_map(|node| node.vote.clone());
         let best = votes.fold(current, |best, vote| if vote.succeeds(&best) { vote } else { best });
         self.register.latest.clone().filter(|_| !is_in_doubt).unwrap_or(best)
     }
 
-    /// Voters that have forgotten what came after `value` decide that again. They must not do so
-    /// within their grace, while one that remembers has yet to be heard.
+    /// Handles voters that have forgotten the epoch after `value`, and decide it a second time. They
+    /// must not do so within their grace, while they have yet to hear from a voter that remembers.
     fn decide_again(&mut self, value: &Charter, voters: &[usize]) -> Checked {
         let mut later = self.register.values.range(value.epoch()..).skip(1);
         let decided_at = later.next().map_or(0, |(_, &(_, then))| then);
@@ -137,7 +119,7 @@ impl World {
             let started = self.nodes[at].process.as_ref().map_or(0, |process| process.started);
             let heard = self.network.last_heard(other.get() as usize, at);
             started > decided_at
-                && self.now - started < self.layout.grace()
+                && self.now - started < self.setup.grace()
                 && heard.is_none_or(|then| then < started)
         };
         let remembers = |other| self.node(other).vote.as_ref().is_some_and(|it| it.succeeds(value));
@@ -153,18 +135,18 @@ impl World {
     }
 
     /// Notes that votes which were put back let a part of the cluster go on from `epoch` again.
-    pub(super) fn go_back_to(&mut self, epoch: Epoch) -> Checked {
+    pub(crate) fn go_back_to(&mut self, epoch: Epoch) -> Checked {
         let shared = self.observer.log.iter().take_while(|entry| entry.epoch < epoch).count();
-        self.begin_aftermath(Excuse::VotePutBack, shared as u64 + 1)
+        self.allow_loss_from(Exception::VotePutBack, shared as u64 + 1)
     }
 
-    fn hold(&mut self, value: &Arc<Charter>) {
+    fn record_decision(&mut self, value: &Arc<Charter>) {
         self.register.latest = Some(value.clone());
         self.register.values.insert(value.epoch(), (value.clone(), self.now));
     }
 
     /// The members that have not been wiped.
-    pub(super) fn intact_members(&self, charter: &Charter) -> BTreeSet<ReplicaId> {
+    pub(crate) fn intact_members(&self, charter: &Charter) -> BTreeSet<ReplicaId> {
         let is_intact = |&(id, node): &(ReplicaId, _)| {
             charter.members().contains(&id) && self.node(id).directory == Some(node)
         };
@@ -174,8 +156,8 @@ impl World {
     fn note_epoch(&mut self, old: &Charter, new: &Charter) -> Checked {
         let has_left = !new.members().is_superset(old.members());
         if let Some(newcomers) = &mut self.register.newcomers
-            && self.now < self.network.is_whole_at()
-            && self.losses.excuse.is_none()
+            && self.now < self.network.last_cut_ends_at()
+            && self.losses.exception.is_none()
         {
             if !newcomers.is_subset(new.members()) {
                 return Err(format!(
@@ -207,8 +189,9 @@ impl World {
         Ok(())
     }
 
-    /// The negative control: proposes the frozen members and all that any of them holds, at once.
-    pub(super) fn propose_too_soon(&mut self, at: usize) {
+    /// The negative control `CutNotHeld`. It proposes the frozen members, with a cut of all that any
+    /// of them has received, and does not wait until each has the cut.
+    pub(crate) fn propose_too_soon(&mut self, at: usize) {
         let Some(charter) = self.register.latest.clone() else { return };
         let (mut cut, mut members) = (Vector::default(), BTreeSet::new());
         for (at, replica) in
@@ -222,7 +205,7 @@ impl World {
             }
         }
         if let Some(process) = self.nodes[at].process.as_ref().filter(|_| members.len() >= 2) {
-            let (run, next) = (process.run, stored::forced(&charter, cut, members));
+            let (run, next) = (process.run, encoding::forced(&charter, cut, members));
             let proposal = Proposal { at, run, current: charter, next, unreached: BTreeSet::new() };
             self.after(0, Event::Propose(proposal));
         }

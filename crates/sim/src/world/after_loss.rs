@@ -1,26 +1,28 @@
-//! What is still checked once there is an [excuse](super::losses) for losing answers.
+//! What is still checked once an [exception](super::losses) allows answers to be lost.
 //!
-//! The excuse covers the entries from one index on. Earlier ones must stay as they were, money must
-//! be conserved, and replicas with different histories must not go on side by side.
+//! The exception covers the entries from one index on. Earlier entries must stay as they were, money
+//! must be conserved, and replicas with different histories must not go on side by side.
 
 use lockstep_replica::{Entry, Fault, Replica};
 
-use super::losses::Excuse;
-use super::node::{Node, id};
-use super::{Checked, World};
+use super::World;
+use crate::parts::losses::Exception;
+use crate::parts::node::{Node, id};
+use crate::parts::observer::Checked;
 
 impl World {
-    /// Checks all that has happened so far in full, and gives up the entries from `index` on.
-    pub(super) fn begin_aftermath(&mut self, excuse: Excuse, index: u64) -> Checked {
-        if self.losses.excuse.is_some() {
+    /// Checks in full all that has happened so far. Then allows the entries from `index` on to be
+    /// lost.
+    pub(crate) fn allow_loss_from(&mut self, exception: Exception, index: u64) -> Checked {
+        if self.losses.exception.is_some() {
             self.observer.close_at(index as usize - 1);
             return Ok(());
         }
-        self.say(format_args!("from index {index} on, answers may be lost: {excuse:?}"));
+        self.print_event(format_args!("from index {index} on, answers may be lost: {exception:?}"));
         self.check_history()?;
-        self.losses.excuse = Some(excuse);
+        self.losses.exception = Some(exception);
 
-        // An earlier entry that some replica has lost may yet come to be out of reach as well.
+        // If some replica has lost an earlier entry, the other copies may later be out of reach too.
         let replicas = self.nodes.iter().filter(|node| !node.settings.me.is_witness);
         let copies: Vec<_> = replicas.map(Node::copies).collect();
         let lost = self.nodes.iter().flat_map(|node| &node.lost).copied();
@@ -31,13 +33,13 @@ impl World {
         Ok(())
     }
 
-    pub(super) fn end_aftermath(&mut self, excuse: Excuse) -> Checked {
+    pub(crate) fn final_checks_after_loss(&mut self, exception: Exception) -> Checked {
         let logs = self.nodes.iter().map(|node| node.replica().map(whole_log).transpose());
         let logs: Vec<_> = logs.collect::<Result<_, _>>().map_err(|fault| fault.to_string())?;
         for (a, b) in (0..logs.len()).flat_map(|a| (0..a).map(move |b| (a, b))) {
             if let (Some(ours), Some(theirs)) = (&logs[a], &logs[b])
-                && self.knows(a, b)
-                && self.knows(b, a)
+                && self.accepts_link_from(a, b)
+                && self.accepts_link_from(b, a)
                 && ours.iter().zip(theirs).any(|(ours, theirs)| ours != theirs)
             {
                 return Err(format!("two histories go on side by side, at {b} and {a}"));
@@ -51,22 +53,22 @@ impl World {
         let has_stopped = self.nodes.iter().any(|node| node.has_halted);
         let is_ready = |node: &Node| node.replica().is_some_and(|it| it.status().is_ready);
         let goes_on = self.nodes.iter().any(|node| is_ready(node) && !node.settings.me.is_witness);
-        self.count(match (excuse, has_stopped, goes_on) {
-            (Excuse::Destroyed, true, _) => "end: every copy destroyed; replicas stop",
-            (Excuse::Destroyed, _, false) => "end: every copy destroyed; replicas wait",
-            (Excuse::Destroyed, ..) => "end: every copy destroyed; replicas go on",
-            (Excuse::OutOfReach, true, _) => "end: every copy out of reach; replicas stop",
-            (Excuse::OutOfReach, _, false) => "end: every copy out of reach; replicas wait",
-            (Excuse::OutOfReach, ..) => "end: every copy out of reach; replicas go on",
-            (Excuse::VotePutBack, true, _) => "end: a vote put back; replicas stop",
-            (Excuse::VotePutBack, _, false) => "end: a vote put back; replicas wait",
-            (Excuse::VotePutBack, ..) => "end: a vote put back; replicas go on",
+        self.count(match (exception, has_stopped, goes_on) {
+            (Exception::Destroyed, true, _) => "end: every copy destroyed; replicas stop",
+            (Exception::Destroyed, _, false) => "end: every copy destroyed; replicas wait",
+            (Exception::Destroyed, ..) => "end: every copy destroyed; replicas go on",
+            (Exception::OutOfReach, true, _) => "end: every copy out of reach; replicas stop",
+            (Exception::OutOfReach, _, false) => "end: every copy out of reach; replicas wait",
+            (Exception::OutOfReach, ..) => "end: every copy out of reach; replicas go on",
+            (Exception::VotePutBack, true, _) => "end: a vote put back; replicas stop",
+            (Exception::VotePutBack, _, false) => "end: a vote put back; replicas wait",
+            (Exception::VotePutBack, ..) => "end: a vote put back; replicas go on",
         });
         Ok(())
     }
 
     /// Whether node `at` would take a link from `other`.
-    fn knows(&self, at: usize, other: usize) -> bool {
+    fn accepts_link_from(&self, at: usize, other: usize) -> bool {
         let charters = [at, other].map(|at| self.nodes[at].replica().map(Replica::charter));
         let [Some(mine), Some(theirs)] = charters else { return false };
         mine.lineage() == theirs.lineage()

@@ -1,16 +1,16 @@
-//! Statements and past balances, against a plain walk through the log.
+//! Checks statements and past balances against a plain walk through the log.
 
 use lockstep_ledger::AccountName;
 use lockstep_replica::{Entry, Fault, Filter, Replica};
 
-use super::Checked;
+use crate::parts::observer::Checked;
 
 /// An index, an amount and a balance.
-type Line = (u64, i128, i128);
+type StatementLine = (u64, i128, i128);
 
 const PAGE: usize = 7;
 
-pub(super) fn check_statements(replica: &Replica, log: &[Entry]) -> Checked {
+pub(crate) fn check_statements(replica: &Replica, log: &[Entry]) -> Checked {
     let Some(middle) = log.get(log.len() / 2) else { return Ok(()) };
     let by_then = log.partition_point(|entry| entry.time <= middle.time) as u64;
     for (name, _) in replica.ledger().accounts_after("") {
@@ -36,7 +36,7 @@ pub(super) fn check_statements(replica: &Replica, log: &[Entry]) -> Checked {
     Ok(())
 }
 
-fn line(entry: &Entry, name: &AccountName) -> Option<Line> {
+fn line(entry: &Entry, name: &AccountName) -> Option<StatementLine> {
     let own = || entry.outcome.iter().flat_map(|it| &it.postings).filter(|it| it.account == *name);
     Some((entry.index, own().map(|it| it.amount.units()).sum(), own().next_back()?.balance.units()))
 }
@@ -46,7 +46,7 @@ pub(crate) fn pages(
     replica: &Replica,
     name: &AccountName,
     mut filter: Filter,
-) -> Result<Vec<Line>, Fault> {
+) -> Result<Vec<StatementLine>, Fault> {
     let mut lines = Vec::new();
     loop {
         let page = replica.statement(name, &filter, PAGE)?;

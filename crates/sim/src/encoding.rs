@@ -1,4 +1,5 @@
-//! Charters and messages in their stored form, to see or forge what the product does not show.
+//! Reads and forges the encoded form of charters and messages, to get at what the product's API
+//! hides.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -7,7 +8,7 @@ use lockstep_clock::{ReplicaId, Vector};
 use lockstep_order::Epochs;
 use lockstep_replica::{Charter, Seat};
 
-use super::losses::BatchId;
+use crate::batch_id::BatchId;
 
 /// The lineage, whether it is the root, the epochs and the seats.
 type Parts = (Option<u64>, bool, Epochs, BTreeMap<ReplicaId, Seat>);
@@ -21,19 +22,19 @@ fn forge(parts: &Parts) -> Arc<Charter> {
 }
 
 /// Tells whether the charter's cuts keep a batch.
-pub(super) fn cut_keeps(charter: &Charter) -> impl Fn(BatchId) -> bool + use<> {
+pub(crate) fn cut_keeps(charter: &Charter) -> impl Fn(BatchId) -> bool + use<> {
     let (_, _, epochs, _) = parts(charter);
     move |it| epochs.keeps(it.epoch, &Vector::from_iter([(it.stamp.origin, it.count)]))
 }
 
-/// The next charter, with no check that the members hold the cut.
-pub(super) fn forced(charter: &Charter, cut: Vector, members: BTreeSet<ReplicaId>) -> Arc<Charter> {
+/// The next charter, with no check that the members have the cut.
+pub(crate) fn forced(charter: &Charter, cut: Vector, members: BTreeSet<ReplicaId>) -> Arc<Charter> {
     let (lineage, _, epochs, seats) = parts(charter);
     forge(&(lineage, false, epochs.force(cut, members), seats))
 }
 
 /// A charter from before the cluster was founded.
-pub(super) fn unfounded(charter: &Charter) -> Arc<Charter> {
+pub(crate) fn unfounded(charter: &Charter) -> Arc<Charter> {
     let (.., seats) = parts(charter);
     forge(&(None, false, Epochs::first(charter.members().clone()), seats))
 }

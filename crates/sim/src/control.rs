@@ -1,0 +1,25 @@
+//! The negative controls of the simulator.
+
+/// A deliberate flaw, which the simulator has to catch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Control {
+    /// Replicas send and acknowledge what is not on disk yet.
+    AckBeforeSync,
+    /// Replicas do not find the ids in their index.
+    NoIdCheck,
+    /// A cut is proposed before the members of the next epoch have its batches.
+    CutNotHeld,
+    /// `why` says that the entry with the lower stamp happened before the other.
+    WhyByStamp,
+    /// Each page of the pending feed is in reverse order.
+    FeedReversed,
+    /// Updates lose their fencing tokens.
+    NoFence,
+    /// All clocks are an hour fast, so that none is outvoted.
+    AllClocksFast,
+    /// A replica that has restarted goes on in the same epoch.
+    RestartKeepsEpoch,
+    /// Nodes vote as soon as they have started.
+    NoGrace,
+}

@@ -1,0 +1,138 @@
+//! The checks that look at the whole cluster, during a simulation and at its end.
+
+use lockstep_ledger::UpdateId;
+use lockstep_replica::{Charter, Entry, Replica, Role, Status, verify};
+
+use super::World;
+use crate::LogEntry;
+use crate::batch_id::BatchId;
+use crate::disk::SimDisk;
+use crate::parts::node::Node;
+use crate::parts::observer::Checked;
+use crate::parts::setup::TICK;
+use crate::statements::check_statements;
+
+impl World {
+    /// Checks that each entry after the first `seen` is at every member of its epoch, or of the
+    /// next.
+    pub(crate) fn check_copies(&mut self, seen: usize) {
+        let has = |node: &Node, entry: &Entry| {
+            let key = BatchId::of(entry);
+            node.replica().is_none_or(|replica| replica.held().covers(&entry.vector))
+                || node.lost.contains(&key)
+                || node.copies().contains(&key)
+        };
+        let is_everywhere = |charter: &Charter, entry: &Entry| {
+            self.intact_members(charter).iter().all(|id| has(self.node(*id), entry))
+        };
+        let is_safe = |entry: &&Entry| {
+            self.register
+                .values
+                .range(entry.epoch..)
+                .take(2)
+                .any(|(_, (charter, _))| is_everywhere(charter, entry))
+        };
+        let exposed = self.observer.log.iter().skip(seen).find(|entry| !is_safe(entry)).cloned();
+        self.observer.expect(exposed.is_none(), || {
+            format!("applied before every member had it: {exposed:?}")
+        });
+    }
+
+    /// The nodes that have not been removed.
+    fn kept_nodes(&self) -> Vec<usize> {
+        let seats = self.register.latest.iter().flat_map(|charter| charter.seats());
+        seats.filter(|seat| !seat.is_removed).map(|seat| seat.member.id.get() as usize).collect()
+    }
+
+    /// Whether every client has its answer, and every replica is a member and has applied
+    /// everything.
+    pub(crate) fn is_at_rest(&self) -> bool {
+        // A replica needs a tick to finish checking its log.
+        let process =
+            |at: usize| self.nodes[at].process.as_ref().filter(|p| p.started + 2 * TICK < self.now);
+        let is_done = |status: Status| {
+            let has_all = status.role == Role::Witness
+                || status.applied >= status.latest.max(self.observer.log.len() as u64);
+            status.is_ready
+                && status.queued == 0
+                && has_all
+                && Some(status.charter) == self.register.latest
+        };
+        let will_expire =
+            |replica: &Replica| replica.ledger().expiries(u64::MAX.into()).next().is_some();
+        let kept = self.kept_nodes();
+        self.clients.unanswered.is_empty()
+            && self.setup.to_add.is_empty()
+            && self.now > self.network.last_cut_ends_at()
+            && !kept.is_empty()
+            && kept.into_iter().all(|at| {
+                process(at).is_some_and(|process| {
+                    is_done(process.replica.status()) && !will_expire(&process.replica)
+                })
+            })
+    }
+
+    pub(crate) fn final_checks(&mut self) -> Checked {
+        let mut digests = Vec::new();
+        for at in self
+            .kept_nodes()
+            .into_iter()
+            .filter(|&at| !self.nodes[at].settings.me.is_witness)
+            .collect::<Vec<_>>()
+        {
+            let replica = self.nodes[at].replica().ok_or("a replica is down")?;
+            if replica.applied() < self.observer.log.len() as u64 {
+                return Err(format!(
+                    "applied and then lost: replica {at} ends at {}",
+                    replica.applied()
+                ));
+            }
+            self.observer
+                .see(replica, 1)
+                .map_err(|fault| format!("replica {at} cannot read its log: {fault}"))?;
+            self.observer.see_read((self.now, self.now), replica);
+            check_statements(replica, &self.observer.log)
+                .map_err(|wrong| format!("replica {at}: {wrong}"))?;
+            digests.push(replica.status().digest);
+
+            self.stop_cleanly(at)?;
+            let node = &self.nodes[at];
+            let verified = verify(&node.disk.shared(), SimDisk::default().shared(), &node.settings);
+            digests.push(
+                verified.map_err(|fault| format!("replica {at} does not verify: {fault}"))?.digest,
+            );
+            if node.disk.contents().files.keys().any(|name| name.starts_with("damaged/")) {
+                self.count("logs repaired");
+            }
+        }
+        digests.dedup();
+        self.observer.expect(digests.len() == 1, || "the digests differ".into());
+        let notable = |entry: &Entry| match (&entry.outcome, entry.update.fence) {
+            (Ok(_), None) => Some(entry.update.operation.kind().as_str()),
+            (Ok(_), Some(_)) => Some("updates under a fence"),
+            (Err(rejection), _) => {
+                Some(rejection.reason()).filter(|&reason| reason == "FENCED_OUT")
+            }
+        };
+        for what in self.observer.log.iter().filter_map(notable).collect::<Vec<_>>() {
+            self.count(what);
+        }
+        self.causality.check(&self.observer.log, &mut self.tally)?;
+        self.check_history()
+    }
+
+    pub(crate) fn check_history(&self) -> Checked {
+        self.observer.check_no_violation()?;
+        self.observer.history.check(self.observer.log.iter().map(
+            |Entry { update, outcome, time, .. }| {
+                let ended = update.operation.subject().filter(|_| update.id.is_reserved());
+                LogEntry::new(
+                    update.id.as_str(),
+                    outcome.is_ok(),
+                    time.millis(),
+                    ended.map(UpdateId::as_str),
+                )
+            },
+        ))
+    }
+}

@@ -1,0 +1,137 @@
+//! How a node's process starts, writes checkpoints, and ends.
+
+use std::collections::BTreeMap;
+
+use lockstep_clock::ReplicaId;
+use lockstep_replica::{CheckpointJob, Fault, NodeId, Replica, RunId};
+use lockstep_store::Error;
+use rand::RngExt;
+
+use super::World;
+use crate::parts::event::Event;
+use crate::parts::node::{Node, Process};
+use crate::parts::observer::Checked;
+
+impl World {
+    pub(crate) fn node(&self, id: ReplicaId) -> &Node {
+        &self.nodes[id.get() as usize]
+    }
+
+    pub(crate) fn start(&mut self, at: usize) -> Checked {
+        let (run, fresh) = (RunId::new(self.rng.random()), NodeId::new(self.rng.random()));
+        let node = &mut self.nodes[at];
+        if node.process.is_some() || node.has_halted {
+            return Ok(());
+        }
+        if let Some(rest @ 1..) = node.is_off_until.checked_sub(self.now) {
+            self.after(rest, Event::Start(at));
+            return Ok(());
+        }
+        match Replica::open(node.disk.shared(), node.settings.clone(), run, fresh) {
+            Err(fault) => self.fail(at, fault),
+            Ok(replica) => {
+                node.directory = Some(replica.node());
+                node.has_started_damaged |= node.is_under_repair();
+                let (inbox, reads) = (Vec::new(), Vec::new());
+                node.process = Some(Process {
+                    replica,
+                    run,
+                    links: BTreeMap::new(),
+                    inbox,
+                    has_turn_coming: false,
+                    checkpoint: None,
+                    reads,
+                    observed: 0,
+                    started: self.now,
+                    stop_by: None,
+                    is_frozen: false,
+                    view: None,
+                });
+                for peer in (0..self.nodes.len()).filter(|&peer| peer != at) {
+                    self.within(30, Event::Dial(at, peer));
+                    self.within(30, Event::Dial(peer, at));
+                }
+                Ok(())
+            }
+        }
+    }
+
+    pub(crate) fn checkpoint(&mut self, at: usize) -> Checked {
+        let Some(process) = &mut self.nodes[at].process else {
+            return Ok(());
+        };
+        match process.checkpoint.take().map(CheckpointJob::run) {
+            Some(Err(fault)) => return self.fail(at, fault),
+            Some(Ok(())) => process.replica.handle_checkpointed(),
+            None => return Ok(()),
+        }
+        self.count("checkpoints");
+        self.wake(at);
+        Ok(())
+    }
+
+    pub(crate) fn stop_cleanly(&mut self, at: usize) -> Checked {
+        self.checkpoint(at)?;
+        match self.nodes[at].process.take().map(|process| process.replica.close()) {
+            Some(Err(fault)) => self.fail(at, fault),
+            _ => {
+                self.kill(at, false);
+                Ok(())
+            }
+        }
+    }
+
+    /// Ends the node's process, and schedules its next start.
+    pub(crate) fn kill(&mut self, at: usize, loses_power: bool) {
+        self.note_bad_sectors(at);
+        let node = &mut self.nodes[at];
+        node.process = None;
+        node.paused_until = 0;
+        let mut disk = node.disk.contents();
+        if loses_power {
+            disk.lose_power(&mut self.rng);
+        }
+        node.may_be_torn |= std::mem::take(&mut disk.has_failed);
+        drop(disk);
+        self.within(self.conditions.downtime, Event::Start(at));
+    }
+
+    /// Handles a replica that has stopped with `fault`. That is a violation, unless an injected
+    /// fault explains it.
+    pub(crate) fn fail(&mut self, at: usize, fault: Fault) -> Checked {
+        self.print_event(format_args!("{at} stops: {fault}"));
+        self.note_bad_sectors(at);
+        if fault.is_conflict() {
+            self.look_for_lost_repeats()?;
+        }
+        let node = &mut self.nodes[at];
+        node.process = None;
+        if node.disk.contents().has_failed {
+            let loses_power = node.loses_power;
+            self.count(if loses_power { "power cuts at a write" } else { "deaths at a write" });
+            self.kill(at, loses_power);
+            return Ok(());
+        }
+        if fault.is_conflict() && self.losses.exception.is_some() {
+            node.has_halted = true;
+            return Ok(());
+        }
+        if let Fault::BeyondRepair { damage } = &fault {
+            return self.accept_loss(at, damage.position.get());
+        }
+        let is_of_ids = node.has_spoilt_ids && matches!(fault, Fault::Store(Error::Index(_)));
+        if !(is_of_ids || fault.is_repairable() && node.is_tampered) {
+            return Err(format!("replica {at} stopped: {fault}"));
+        }
+        if let Err(fault) = Replica::repair(&node.disk.shared(), &node.settings, fault) {
+            return self.fail(at, fault);
+        }
+        self.count(if is_of_ids {
+            "bad ids found while running"
+        } else {
+            "damage found while running"
+        });
+        self.kill(at, false);
+        Ok(())
+    }
+}
