@@ -1,3 +1,5 @@
+//! Lamport clocks, and the stamps that they give.
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};

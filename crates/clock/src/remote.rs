@@ -2,9 +2,9 @@
 //!
 //! We send at `t1`. The peer receives that at `t2`, and answers at `t3` with its wall time, which
 //! we receive at `t4`. The two messages were on their way for `(t4 - t1) - (t3 - t2)` in all, so
-//! at `t4` the peer's clock is past the time in its answer by anything from nothing to that.
+//! at `t4` the peer's clock is ahead of the time in its answer by at most that much.
 //!
-//! The four are read from steady clocks, so that setting a wall clock spoils no measurement.
+//! The four times are read from steady clocks, so that setting a wall clock spoils no measurement.
 
 use std::time::Duration;
 
@@ -56,8 +56,9 @@ pub struct Offset {
     pub error: Duration,
     /// How long the latest exchange with it took.
     pub round_trip: Duration,
-    /// The same as `micros`, less all that the delays of the measurement could explain. Unlike the
-    /// error, that allowance does not grow with age, or an old measurement would agree with any clock.
+    /// `micros`, moved towards zero by as much as the delays of the measurement could explain. Unlike
+    /// `error`, that amount does not grow with the measurement's age. If it did, an old measurement
+    /// would agree with any clock.
     pub least: i64,
 }
 
@@ -85,7 +86,7 @@ struct Sample {
 }
 
 impl Sample {
-    /// What it still tells at a later time.
+    /// What the sample says about a later time. Its error has then grown by the possible drift.
     fn at(self, steady: u64) -> Self {
         let age = steady.saturating_sub(self.taken);
         let error = self.error.saturating_add(age.div_ceil(DRIFT));
@@ -104,7 +105,7 @@ impl RemoteClock {
     }
 
     /// Takes a heartbeat from that node. `now` must be read after it has arrived. Its echo is used
-    /// only if it `is_answer` to this very run, since steady time begins anew with each.
+    /// only if it `is_answer` to this run, since steady time begins anew with each run.
     pub fn handle_heartbeat(&mut self, heartbeat: Heartbeat, is_answer: bool, now: Reading) {
         let (t3, t4) = (heartbeat.sent.steady, now.steady);
         self.echo = Some((t3, t4));
@@ -122,7 +123,7 @@ impl RemoteClock {
         self.best = self.best.filter(|old| is_better(&old.at(t4))).or(Some(new));
     }
 
-    /// Notes that the node has restarted. Its wall clock has most likely not.
+    /// Notes that the node has restarted. Its wall clock has most likely kept its offset.
     pub fn handle_restart(&mut self) {
         self.echo = None;
     }

@@ -1,3 +1,5 @@
+//! Vector timestamps.
+
 use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};

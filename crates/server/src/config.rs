@@ -81,7 +81,7 @@ impl Config {
         match &seat.address {
             Some(address) => address.parse().ok(),
             None => {
-                let listed = self.nodes.iter().find(|node| node.id == seat.member.id.get());
+                let listed = self.nodes.iter().find(|node| node.id == seat.info().id.get());
                 listed.map(|node| node.peer.clone())
             }
         }

@@ -167,7 +167,7 @@ impl Metrics {
         self.queued.set(status.queued);
         self.members.set(charter.members().len() as u64);
         let seats = charter.seats();
-        self.replicas.set(seats.filter(|s| !s.is_removed && !s.member.is_witness).count() as u64);
+        self.replicas.set(seats.filter(|s| !s.is_removed && !s.info().is_witness).count() as u64);
         if self.epoch.set(charter.epoch().get()) != charter.epoch().get() {
             self.peer_up.clear();
             self.peer_entry_lag.clear();

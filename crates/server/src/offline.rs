@@ -33,7 +33,7 @@ pub fn reset(config: &Config) -> Result<Status, Error> {
     // Opening the store writes the old lineage into its file. So the old votes are dropped at the
     // next start, even if the reset is cut short.
     let _ = Store::open(disk.clone(), &replica);
-    let status = replica.secede(random())?;
+    let status = replica.reset_cluster(random())?;
     Store::reset(&*disk)?;
     Ok(status)
 }

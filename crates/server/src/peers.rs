@@ -85,11 +85,11 @@ impl Peers {
         votes_seen.extend(self.register.nodes().into_iter().map(|id| (id, Instant::now())));
         votes_seen.retain(|_, seen| seen.elapsed() < LINGER);
         let is_wanted = |seat: &&Seat| {
-            seat.member.id != me && (!seat.is_removed || votes_seen.contains_key(&seat.member.id))
+            seat.info().id != me && (!seat.is_removed || votes_seen.contains_key(&seat.info().id))
         };
         let wanted = charter.seats().filter(is_wanted);
         let wanted: Vec<_> = wanted
-            .filter_map(|seat| Some((&seat.member, self.config.peer_address(seat)?)))
+            .filter_map(|seat| Some((seat.info(), self.config.peer_address(seat)?)))
             .collect();
 
         let mut links = self.links.0.write().unwrap_or_else(PoisonError::into_inner);

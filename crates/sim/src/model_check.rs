@@ -177,9 +177,9 @@ impl Model for ModelCheck {
         let site = |at| {
             let mut orderer =
                 Orderer::new(id(at), register.clone(), true, window, Frontier::default());
-            let blank = orderer.report();
+            let blank = orderer.status();
             let has_stopped =
-                (0..self.replicas).any(|peer| orderer.handle_report(id(peer), &blank).is_err());
+                (0..self.replicas).any(|peer| orderer.handle_status(id(peer), &blank).is_err());
             orderer.start();
             Site { orderer, applied: Vec::new(), has_stopped }
         };

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use lockstep_clock::ReplicaId;
-use lockstep_replica::{Fault, Founding, Member, NodeId, Replica, RunId, Settings};
+use lockstep_replica::{Fault, Founding, NodeId, NodeInfo, Replica, RunId, Settings};
 
 use crate::disk::SimDisk;
 
@@ -11,8 +11,8 @@ pub(crate) const NODE: u64 = 7;
 pub(crate) const RUN: u64 = 9;
 
 pub(crate) fn settings(at: usize) -> Settings {
-    let members = IDS.map(|id| Member::new(id, id.to_string(), false));
-    let mut settings = Settings::new(Founding::new("pair", members.to_vec()), members[at].clone());
+    let nodes = IDS.map(|id| NodeInfo::new(id, id.to_string(), false));
+    let mut settings = Settings::new(Founding::new("pair", nodes.to_vec()), nodes[at].clone());
     (settings.segment_bytes, settings.checkpoint_every) = (600, 30);
     settings
 }

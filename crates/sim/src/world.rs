@@ -70,7 +70,7 @@ impl World {
             conditions: Conditions::random(&mut rng, &setup),
             nodes: setup
                 .founding
-                .members()
+                .nodes()
                 .iter()
                 .map(|member| Node::new(&mut rng, setup.settings(member), control))
                 .collect(),

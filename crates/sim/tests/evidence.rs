@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use lockstep_ledger::Kind;
 use lockstep_sim::{AckRule, Control, Links, ModelCheck, fuzz, simulate};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -14,7 +15,7 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
             *total.entry(what).or_default() += times;
         }
     }
-    for what in [
+    let troubles = [
         "checkpoints",
         "damage found while running",
         "deaths at a write",
@@ -50,25 +51,13 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
         "epochs with one member",
         "nodes added",
         "nodes removed",
-        "transact",
-        "hold",
-        "capture",
-        "release",
-        "expire",
-        "reverse",
-        "interest-run",
-        "overdraft",
-        "close",
-        "lock",
-        "renew",
-        "unlock",
-        "lapse",
         "updates under a fence",
         "FENCED_OUT",
         "pairs of entries that raced",
         "drops in a pending feed",
         "ticks with a bad clock outvoted",
-    ] {
+    ];
+    for what in troubles.into_iter().chain(Kind::ALL.iter().map(|kind| kind.as_str())) {
         assert!(total.get(what).is_some_and(|&times| times >= 5), "too few {what}: {total:?}");
     }
 }

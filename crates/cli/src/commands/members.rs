@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args, Subcommand};
 use lockstep_client::{Membership, Node, Role};
-use lockstep_server::{Folders, MemberConfig, Plan, Site, Transport};
+use lockstep_server::{Folders, NodeConfig, Plan, Site, Transport};
 use serde_json::json;
 
 use super::init;
@@ -99,7 +99,7 @@ async fn add(connection: &Connection, arguments: Add, output: Output) -> Result<
             .advise_if(may_be_lost, "If a member is lost for good, remove it first.")
     })?;
     let entry = |node: Node| {
-        Ok(MemberConfig::new(node.id, node.name, node.address.parse()?, node.role == Role::Witness))
+        Ok(NodeConfig::new(node.id, node.name, node.address.parse()?, node.role == Role::Witness))
     };
     let nodes =
         nodes.into_iter().map(entry).collect::<Result<_, _>>().map_err(Failure::Unavailable)?;

@@ -267,3 +267,20 @@ fn leg(text: &str) -> Result<Leg, String> {
     let (amount, currency) = money.split_at(money.find(char::is_alphabetic).unwrap_or(money.len()));
     Leg::new(account, &number_argument(amount)?, currency).map_err(|invalid| invalid.to_string())
 }
+
+#[cfg(test)]
+mod tests {
+    use lockstep_client::Kind;
+
+    use super::*;
+
+    #[test]
+    fn every_kind_has_a_command_unless_a_program_submits_it() {
+        let without = Kind::ALL.iter().filter(|kind| !Command::has_subcommand(kind.as_str()));
+        // `lockstep lock` submits two of these, and the replicas submit the others.
+        assert_eq!(
+            Vec::from_iter(without),
+            [&Kind::Expire, &Kind::Lock, &Kind::Renew, &Kind::Lapse]
+        );
+    }
+}

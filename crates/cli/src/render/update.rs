@@ -43,7 +43,11 @@ pub(super) fn add_update(
 }
 
 /// The JSON for one field of an operation. An amount has two keys, and an unknown value has none.
-fn field(key: &'static str, value: ShownValue, (postings, time): PostingsAndTime) -> Vec<(&'static str, Value)> {
+fn field(
+    key: &'static str,
+    value: ShownValue,
+    (postings, time): PostingsAndTime,
+) -> Vec<(&'static str, Value)> {
     let text = |key, value: &dyn Display| (key, Value::from(value.to_string()));
     let sum = |key, amount: Decimal, currency: Option<&CurrencyCode>| {
         [text(key, &amount)].into_iter().chain(currency.map(|code| text("currency", code)))
@@ -65,9 +69,9 @@ fn field(key: &'static str, value: ShownValue, (postings, time): PostingsAndTime
             };
             vec![(key, legs.iter().map(leg).collect())]
         }
-        ShownValue::TimeAfter(span) => {
-            Vec::from_iter(time.map(|time| text(key, &rfc3339(Time::from(time).after(span).into()))))
-        }
+        ShownValue::TimeAfter(span) => Vec::from_iter(
+            time.map(|time| text(key, &rfc3339(Time::from(time).after(span).into()))),
+        ),
     }
 }
 

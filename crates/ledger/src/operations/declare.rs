@@ -90,6 +90,22 @@ macro_rules! operations {
                 match self { $(Self::$kind { $($field),* } => $module::Fields { $($field),* }.shown(),)* }
             }
 
+            /// Checks what a client may not submit, even though the log may have it.
+            #[doc(hidden)]
+            #[inline]
+            pub fn check_from_client(&self) -> Result<(), Invalid> {
+                match self {
+                    $(Self::$kind { $($field),* } => $module::Fields { $($field),* }.check_from_client(),)*
+                }
+            }
+
+            /// The key and the text of a name that it brings into use.
+            #[doc(hidden)]
+            #[inline]
+            pub fn new_name(&self) -> Option<(&'static str, &str)> {
+                match self { $(Self::$kind { $($field),* } => $module::Fields { $($field),* }.new_name(),)* }
+            }
+
             #[inline]
             pub(crate) fn apply(&self, ledger: &mut Ledger, context: Context) -> StoredOutcome {
                 match self {

@@ -31,6 +31,10 @@ impl<'a> Rules<'a> for Fields<'a> {
     fn shown(self) -> Shown<'a> {
         vec![("hold", text(self.hold))]
     }
+
+    fn check_from_client(&self) -> Result<(), Invalid> {
+        Err(Invalid::new("operation", "expire", "is the replicas' own; release the hold instead"))
+    }
 }
 
 impl fmt::Display for Fields<'_> {

@@ -70,6 +70,10 @@ impl<'a> Rules<'a> for Fields<'a> {
         shown.extend((!prefix.is_empty()).then(|| ("prefix", text(prefix))));
         shown
     }
+
+    fn new_name(&self) -> Option<(&'static str, &'a str)> {
+        Some(("period", self.period.as_str()))
+    }
 }
 
 impl fmt::Display for Fields<'_> {

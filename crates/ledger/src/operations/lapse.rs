@@ -39,6 +39,10 @@ impl<'a> Rules<'a> for Fields<'a> {
     fn shown(self) -> Shown<'a> {
         vec![("request", text(self.request))]
     }
+
+    fn check_from_client(&self) -> Result<(), Invalid> {
+        Err(Invalid::new("operation", "lapse", "is the replicas' own; unlock instead"))
+    }
 }
 
 impl fmt::Display for Fields<'_> {

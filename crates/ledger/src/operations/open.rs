@@ -67,6 +67,15 @@ impl<'a> Rules<'a> for Fields<'a> {
             ("overdraft", text(self.overdraft)),
         ]
     }
+
+    /// A new account's scale has to agree with ISO 4217 as it is today.
+    fn check_from_client(&self) -> Result<(), Invalid> {
+        Currency::new(self.currency.code().as_str(), Some(self.currency.scale().into())).map(drop)
+    }
+
+    fn new_name(&self) -> Option<(&'static str, &'a str)> {
+        Some(("account", self.account.as_str()))
+    }
 }
 
 impl fmt::Display for Fields<'_> {

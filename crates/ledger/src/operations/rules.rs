@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::time::Duration;
 
-use crate::{Amount, Ledger, Leg, Memo, StoredOutcome, StoredPosting, UpdateId};
+use crate::{Amount, Invalid, Ledger, Leg, Memo, StoredOutcome, StoredPosting, UpdateId};
 
 /// The rules of one kind of operation. Its `Display` puts it into words, on one line.
 pub(super) trait Rules<'a>: Display {
@@ -16,6 +16,17 @@ pub(super) trait Rules<'a>: Display {
 
     /// Its fields as a line of the log shows them. The keys are those of the JSON output.
     fn shown(self) -> Shown<'a>;
+
+    /// Checks what a client may not submit, even though the log may have it.
+    fn check_from_client(&self) -> Result<(), Invalid> {
+        Ok(())
+    }
+
+    /// The key and the text of a name that the operation brings into use. A replica refuses one that
+    /// looks like another name.
+    fn new_name(&self) -> Option<(&'static str, &'a str)> {
+        None
+    }
 }
 
 /// What an operation may need beside its own fields and the ledger.

@@ -4,7 +4,7 @@
 
 use std::collections::BTreeSet;
 
-use lockstep_ledger::{Currency, Fence, Kind, Rejection, Selection, ShownValue, Update};
+use lockstep_ledger::{Currency, Fence, Kind, Operation, Rejection, Selection, ShownValue, Update};
 
 use crate::clerk::operation;
 
@@ -160,4 +160,18 @@ fn the_content_of_an_update_is_its_operation_and_its_memo() {
         [fenced.to_string(), noted.to_string()],
         ["close a, under fence 7", "close a \"m\\n\""]
     );
+}
+
+#[test]
+fn a_client_may_not_submit_an_expiry_or_a_scale_that_iso_4217_no_longer_has() {
+    let operations = || OPERATIONS.iter().map(|(line, ..)| update(line).operation);
+    let refused = operations().filter(|it| it.check_from_client().is_err()).map(|it| it.kind());
+    assert_eq!(Vec::from_iter(refused), [Kind::Expire, Kind::Lapse]);
+    let old = Currency::with_scale("USD".parse().unwrap(), 3).unwrap();
+    let refusal = Operation::open("a", old, "").unwrap().check_from_client().unwrap_err();
+    assert_eq!(refusal.field(), "scale");
+
+    let names =
+        operations().filter_map(|it| it.new_name().map(|(key, name)| format!("{key}={name}")));
+    assert_eq!(Vec::from_iter(names), ["account=a", "account=a", "period=may", "period=may"]);
 }

@@ -23,6 +23,24 @@ fn a_lone_replica_applies_at_once() {
 }
 
 #[test]
+fn a_deposit_and_interest_race_as_the_manual_tells_it() {
+    let mut sites = Cluster::of(["sf", "ny"]);
+    sites.submit("sf", "deposit");
+    sites.submit("ny", "interest");
+    sites.deliver_updates("ny", "sf");
+    sites.deliver_acks("ny", "sf");
+    assert!(sites.applied("sf").is_empty());
+
+    sites.deliver_acks("sf", "ny");
+    sites.deliver_updates("sf", "ny");
+    assert_eq!(sites.applied("ny"), ["deposit"]);
+    sites.deliver_acks("ny", "sf");
+    assert_eq!(sites.applied("sf"), ["deposit", "interest"]);
+    sites.deliver_acks("sf", "ny");
+    assert_eq!(sites.applied("ny"), ["deposit", "interest"]);
+}
+
+#[test]
 fn an_ack_from_the_head_does_not_cover_a_later_stamp() {
     let mut sites = Cluster::of(["sf", "ny"]);
     sites.submit("sf", "deposit");

@@ -1,7 +1,7 @@
 //! The list of a cluster's nodes, which is the key `members`.
 
 use lockstep_clock::ReplicaId;
-use lockstep_replica::{Founding, MAX_REPLICAS, MAX_WITNESSES, Member, Settings};
+use lockstep_replica::{Founding, MAX_REPLICAS, MAX_WITNESSES, NodeInfo, Settings};
 use serde::Deserialize;
 
 use super::values::{WholeNumber, boolean};
@@ -29,8 +29,8 @@ impl NodeConfig {
 
 /// The default settings for the node `me` in a cluster of `nodes`.
 pub(super) fn settings(cluster: &str, nodes: &[NodeConfig], me: &NodeConfig) -> Settings {
-    let member = |m: &NodeConfig| Member::new(ReplicaId::new(m.id), &m.name, m.witness);
-    Settings::new(Founding::new(cluster, nodes.iter().map(member).collect()), member(me))
+    let info = |it: &NodeConfig| NodeInfo::new(ReplicaId::new(it.id), &it.name, it.witness);
+    Settings::new(Founding::new(cluster, nodes.iter().map(info).collect()), info(me))
 }
 
 pub(super) fn check_nodes(nodes: &[NodeConfig]) -> Result<(), String> {

@@ -181,7 +181,7 @@ impl Plan {
     /// Marks the cluster as restored from a backup with the charter `old`. It renumbers the nodes,
     /// so that each replica id in the backup's history stands for the same name as before.
     pub(crate) fn restored_from(mut self, old: &Charter) -> Result<Self, ConfigError> {
-        let old = || old.seats().map(|seat| &seat.member);
+        let old = || old.seats().map(|seat| seat.info());
         let mut unused = (1..=u32::MAX).filter(|&id| old().all(|node| node.id.get() != id));
         for node in &mut self.nodes {
             let old_id = old().find(|old| old.name == node.name).map(|old| old.id.get());

@@ -89,7 +89,7 @@ impl Driver {
     /// because a link may only just be opening.
     fn announce_conflict(&mut self) {
         self.publisher.status.send_modify(|status| status.is_ready = false);
-        let (messages, until) = (self.replica.last_words(), Instant::now() + DRAIN);
+        let (messages, until) = (self.replica.conflict_messages(), Instant::now() + DRAIN);
         while let Some(input) = self.inbox.blocking_recv().filter(|_| Instant::now() < until) {
             match input {
                 Input::LinkTo { peer, outbox } => self.link_to(peer, outbox),

@@ -167,6 +167,22 @@ mod tests {
         runtime.enable_time().start_paused(true).build().unwrap().block_on(all.collect())
     }
 
+    /// Another list would have to be added to [`UpdateOutline`], or it would escape the limits.
+    #[test]
+    fn the_legs_are_the_only_list_in_an_update() {
+        use prost_types::field_descriptor_proto::Label;
+        let api = prost_types::FileDescriptorSet::decode(pb::DESCRIPTORS).unwrap();
+        let messages = Vec::from_iter(api.file.iter().flat_map(|file| &file.message_type));
+        let (mut unseen, mut lists) = (vec!["Update"], Vec::new());
+        while let Some(name) = unseen.pop() {
+            for field in messages.iter().filter(|it| it.name() == name).flat_map(|it| &it.field) {
+                unseen.extend(field.type_name().strip_prefix(".lockstep.v1."));
+                lists.extend((field.label() == Label::Repeated).then(|| (name, field.name())));
+            }
+        }
+        assert_eq!(lists, [("Transact", "legs")]);
+    }
+
     #[test]
     fn a_message_that_is_too_large_or_too_slow_is_refused() {
         let refusal = |bytes: &[u8], stalls| read(bytes, 4096, stalls).remove(0).unwrap_err();

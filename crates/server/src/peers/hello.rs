@@ -2,7 +2,7 @@
 
 use lockstep_clock::ReplicaId;
 use lockstep_proto::pb::peer;
-use lockstep_replica::{Founding, Member, NodeId, RunId, Settings};
+use lockstep_replica::{Founding, NodeId, NodeInfo, RunId, Settings};
 
 const PROTOCOL: u32 = 1;
 
@@ -13,14 +13,14 @@ pub(super) struct Hello {
     /// The cluster's id and its founders. A node that joined a running cluster lists no founders.
     founding: Founding,
     pub(super) lineage: Option<u64>,
-    pub(super) me: Member,
+    pub(super) me: NodeInfo,
     pub(super) node: NodeId,
     pub(super) run: RunId,
 }
 
 impl Hello {
     pub(super) fn new(settings: &Settings, node: NodeId, run: RunId) -> Self {
-        let founders = if settings.joins { &[] } else { settings.founding.members() };
+        let founders = if settings.joins { &[] } else { settings.founding.nodes() };
         let founding = Founding::new(settings.founding.cluster(), founders.to_vec());
         Self { protocol: PROTOCOL, founding, lineage: None, me: settings.me.clone(), node, run }
     }
@@ -44,7 +44,7 @@ impl Hello {
                 "{them} speaks peer protocol {}, but {me} speaks {}",
                 theirs.protocol, self.protocol
             )
-        } else if other != mine && !other.members().is_empty() && !mine.members().is_empty() {
+        } else if other != mine && !other.nodes().is_empty() && !mine.nodes().is_empty() {
             format!("the founding members differ: {them} has {other}, but {me} has {mine}")
         } else if theirs.lineage.zip(self.lineage).is_some_and(|(theirs, mine)| theirs != mine) {
             format!("{them} and {me} have separate histories, since one was reset or founded anew")
@@ -70,16 +70,16 @@ impl From<peer::Hello> for Hello {
         // The texts go into log lines, and come from a caller that is not trusted yet.
         let sanitize =
             |text: &str| text.chars().take(64).flat_map(char::escape_debug).collect::<String>();
-        let member =
-            |m: &peer::Member| Member::new(ReplicaId::new(m.id), sanitize(&m.name), m.witness);
+        let node =
+            |m: &peer::Member| NodeInfo::new(ReplicaId::new(m.id), sanitize(&m.name), m.witness);
         Self {
             protocol: hello.protocol,
             founding: Founding::new(
                 sanitize(&hello.cluster),
-                hello.founders.iter().take(16).map(member).collect(),
+                hello.founders.iter().take(16).map(node).collect(),
             ),
             lineage: hello.lineage,
-            me: member(&hello.me.unwrap_or_default()),
+            me: node(&hello.me.unwrap_or_default()),
             node: NodeId::new(hello.node),
             run: RunId::new(hello.run),
         }
@@ -88,7 +88,7 @@ impl From<peer::Hello> for Hello {
 
 impl From<Hello> for peer::Hello {
     fn from(hello: Hello) -> Self {
-        let member = |m: &Member| peer::Member {
+        let node = |m: &NodeInfo| peer::Member {
             id: m.id.get(),
             name: m.name.clone(),
             witness: m.is_witness,
@@ -96,9 +96,9 @@ impl From<Hello> for peer::Hello {
         Self {
             protocol: hello.protocol,
             cluster: hello.founding.cluster().into(),
-            founders: hello.founding.members().iter().map(member).collect(),
+            founders: hello.founding.nodes().iter().map(node).collect(),
             lineage: hello.lineage,
-            me: Some(member(&hello.me)),
+            me: Some(node(&hello.me)),
             node: hello.node.get(),
             run: hello.run.get(),
         }

@@ -107,7 +107,7 @@ impl Peers {
             // - A blank node that joins waits for the nodes in its own file first, since the caller
             //   may be left over from before a reset.
             // - A removed node still has a valid certificate, and must not seat itself again.
-            let is_removed = |seat: &Seat| seat.is_removed && seat.member.name == *them;
+            let is_removed = |seat: &Seat| seat.is_removed && seat.info().name == *them;
             let is_alone =
                 || self.links.all().iter().all(|link| link.dead_for() >= Some(JOIN_PATIENCE));
             if (mine.lineage.is_some() || !self.config.settings.joins || is_alone())

@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use lockstep_proto::pb::peer::peer_service_client::PeerServiceClient;
-use lockstep_replica::Member;
+use lockstep_replica::NodeInfo;
 use tokio::sync::{Notify, watch};
 use tokio::time::Instant;
 use tonic::Status;
@@ -20,7 +20,7 @@ pub(super) type Client = PeerServiceClient<Channel>;
 const SILENCE: Duration = Duration::from_secs(1);
 
 pub(super) struct Link {
-    pub(super) peer: Member,
+    pub(super) peer: NodeInfo,
     pub(super) address: Address,
     /// Cuts the dialler's backoff short.
     pub(super) redial: Notify,
@@ -39,7 +39,7 @@ struct State {
 }
 
 impl Link {
-    pub(super) fn new(peer: Member, address: Address) -> Self {
+    pub(super) fn new(peer: NodeInfo, address: Address) -> Self {
         let state =
             Mutex::new(State { heard: Instant::now(), connection: Err("not dialled yet".into()) });
         Self {

@@ -62,7 +62,7 @@ impl Register {
         // Only nodes that have been heard from are polled. A removed node neither sends nor gets
         // reports, so that rule cannot apply if either side is removed.
         let is_removed =
-            |id| status.charter.seats().any(|seat| seat.member.id == id && seat.is_removed);
+            |id| status.charter.seats().any(|seat| seat.info().id == id && seat.is_removed);
         nodes.retain(|_, &mut id| {
             id == self.id
                 || status.heard.contains(&id)

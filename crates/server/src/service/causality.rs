@@ -3,7 +3,7 @@
 use futures::Stream;
 use lockstep_ledger::Invalid;
 use lockstep_proto::pb;
-use lockstep_replica::{Charter, Pending, Relation, Replica, Stage};
+use lockstep_replica::{Charter, PendingUpdate, Relation, Replica, Stage};
 
 use super::entries::EntryKey;
 use super::error::invalid;
@@ -76,7 +76,7 @@ impl Service {
     }
 }
 
-fn pending_update(news: Pending, names: &Charter) -> pb::PendingUpdate {
+fn pending_update(news: PendingUpdate, names: &Charter) -> pb::PendingUpdate {
     let (stage, index, rejection) = match &news.stage {
         Stage::Received => (pb::Stage::Pending, 0, None),
         Stage::Entered(index, None) => (pb::Stage::Applied, *index, None),

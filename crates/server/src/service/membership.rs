@@ -50,9 +50,9 @@ impl Service {
     }
 
     fn node(&self, seat: &Seat, status: &Status) -> pb::Node {
-        let id = seat.member.id;
+        let id = seat.info().id;
         let node = seat.node.filter(|_| !status.unseated.contains(&id));
-        let role = if seat.member.is_witness {
+        let role = if seat.info().is_witness {
             Role::Witness
         } else if status.charter.members().contains(&id) && node.is_some() {
             Role::Member
@@ -60,7 +60,7 @@ impl Service {
             Role::Follower
         };
         pb::Node {
-            name: seat.member.name.clone(),
+            name: seat.info().name.clone(),
             id: id.get(),
             address: self
                 .config

@@ -31,11 +31,8 @@ pub(super) async fn check(engine: &Engine, updates: &[Update]) -> Result<(), Err
 
 /// What is wrong with the name that `update` introduces, judged without reading the ledger.
 pub(super) fn objection(update: &Update) -> Option<Invalid> {
-    match &update.operation {
-        Operation::Open { account, .. } => check_visible("account", account.as_str()).err(),
-        Operation::InterestRun { period, .. } => check_visible("period", period.as_str()).err(),
-        _ => None,
-    }
+    let (field, name) = update.operation.new_name()?;
+    check_visible(field, name).err()
 }
 
 /// Whether `update` may open its account in spite of invisible characters in the name.

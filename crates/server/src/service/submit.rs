@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use futures::stream::Peekable;
 use futures::{FutureExt, Stream, StreamExt, TryStreamExt, future};
-use lockstep_ledger::{Currency, Invalid, Operation, Update};
+use lockstep_ledger::{Invalid, Update};
 use lockstep_proto::{MAX_UPDATES_PER_REQUEST, pb};
 use lockstep_replica::{Detail, Receipt};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
@@ -91,21 +91,12 @@ impl Submission {
 /// Converts a client's update. A client's update must pass more checks than an entry of the log.
 fn check(update: &pb::Update) -> Result<Update, Invalid> {
     let update = Update::try_from(update)?;
-    let own = |kind, instead| {
-        Invalid::new("operation", kind, format!("is the replicas' own; {instead} instead"))
-    };
-    match &update.operation {
-        _ if update.id.is_reserved() => {
-            let problem = "begins with @, which marks the ledger's own ids";
-            Err(Invalid::new("id", update.id.as_str(), problem))
-        }
-        Operation::Expire { .. } => Err(own("expire", "release the hold")),
-        Operation::Lapse { .. } => Err(own("lapse", "unlock")),
-        Operation::Open { currency, .. } => {
-            Currency::new(currency.code().as_str(), Some(currency.scale().into())).map(|_| update)
-        }
-        _ => Ok(update),
+    if update.id.is_reserved() {
+        let problem = "begins with @, which marks the ledger's own ids";
+        return Err(Invalid::new("id", update.id.as_str(), problem));
     }
+    update.operation.check_from_client()?;
+    Ok(update)
 }
 
 /// A submission that the engine has been given.

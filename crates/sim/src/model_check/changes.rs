@@ -1,12 +1,12 @@
 //! The steps of a change of epoch.
 //!
-//! A step looks at other replicas directly, and not through reports in flight. That loses nothing:
-//! acting on an older report is the same as acting earlier, with the result arriving late.
+//! A step looks at other replicas directly, and not through statuses in flight. That loses nothing:
+//! acting on an older status is the same as acting earlier, with the result arriving late.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use lockstep_clock::Vector;
-use lockstep_order::{Report, Stance};
+use lockstep_order::{OrdererStatus, Stance};
 
 use super::state::{State, id};
 
@@ -55,14 +55,14 @@ pub(super) fn take(
     proposes_early: bool,
 ) -> Option<()> {
     let replicas = state.sites.len();
-    let reports: Vec<_> = state.sites.iter().map(|site| site.orderer.report()).collect();
+    let statuses: Vec<_> = state.sites.iter().map(|site| site.orderer.status()).collect();
     let site = &mut state.sites[at];
     match change {
         Change::Freeze => site.orderer.freeze(),
         Change::Fetch(from) => {
-            let (mine, theirs) = (&reports[at], &reports[from]);
+            let (mine, theirs) = (&statuses[at], &statuses[from]);
             let (mine, theirs) = (theirs.epoch == mine.epoch)
-                .then_some((mine.held.counts(), theirs.held.counts()))?;
+                .then_some((mine.stored().counts(), theirs.stored().counts()))?;
             (!mine.covers(theirs)).then_some(())?;
             for batch in state.stamped.iter().filter(|batch| batch.is_within(theirs)) {
                 site.has_stopped |= site.orderer.handle_batch(batch.clone()).is_err();
@@ -71,8 +71,10 @@ pub(super) fn take(
         Change::Propose(bits) => {
             let members: BTreeSet<_> =
                 (0..replicas).filter(|at| bits >> at & 1 == 1).map(id).collect();
-            let asked =
-                (0..).map(id).zip(&reports).filter(|(of, _)| *of == id(at) || members.contains(of));
+            let asked = (0..)
+                .map(id)
+                .zip(&statuses)
+                .filter(|(of, _)| *of == id(at) || members.contains(of));
             let asked: BTreeMap<_, _> = asked.collect();
             state.register = match proposes_early {
                 true => state.register.force(cut_of(asked.into_values())?, members),
@@ -83,8 +85,8 @@ pub(super) fn take(
             site.has_stopped |= site.orderer.handle_epochs(state.register.clone(), true).is_err()
         }
         Change::Start => {
-            for (from, report) in reports.iter().enumerate() {
-                site.has_stopped |= site.orderer.handle_report(id(from), report).is_err();
+            for (from, status) in statuses.iter().enumerate() {
+                site.has_stopped |= site.orderer.handle_status(id(from), status).is_err();
             }
             (site.orderer.start() || site.has_stopped).then_some(())?;
         }
@@ -93,9 +95,9 @@ pub(super) fn take(
 }
 
 /// The vector of all batches that any of the replicas has, if each is frozen.
-fn cut_of<'a>(mut reports: impl Iterator<Item = &'a Report>) -> Option<Vector> {
-    reports.try_fold(Vector::default(), |mut cut, report| {
-        cut.merge(report.held.counts());
-        (report.stance == Stance::Frozen).then_some(cut)
+fn cut_of<'a>(mut statuses: impl Iterator<Item = &'a OrdererStatus>) -> Option<Vector> {
+    statuses.try_fold(Vector::default(), |mut cut, status| {
+        cut.merge(status.stored().counts());
+        (status.stance == Stance::Frozen).then_some(cut)
     })
 }

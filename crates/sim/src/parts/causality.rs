@@ -8,7 +8,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use fixedbitset::FixedBitSet;
 use lockstep_clock::Stamp;
 use lockstep_order::Epoch;
-use lockstep_replica::{Entry, EventKind, Fault, Pending, PendingFeed, Relation, Replica, Stage};
+use lockstep_replica::{
+    Entry, EventKind, Fault, PendingFeed, PendingUpdate, Relation, Replica, Stage,
+};
 
 use super::observer::{Checked, Observer, Tally};
 use crate::Control;
@@ -39,7 +41,7 @@ pub(crate) struct ProcessView {
     stamped: Option<Key>,
     feed: PendingFeed,
     shown: Set,
-    pending: Vec<Pending>,
+    pending: Vec<PendingUpdate>,
 }
 
 impl Causality {
@@ -139,7 +141,7 @@ impl Causality {
 
     fn see_feed_item(
         &mut self,
-        item: Pending,
+        item: PendingUpdate,
         view: &mut ProcessView,
         observer: &mut Observer,
         tally: &mut Tally,
@@ -151,7 +153,7 @@ impl Causality {
             view.shown.grow_and_insert(number);
             return view.pending.push(item);
         }
-        let is_same = |it: &Pending| {
+        let is_same = |it: &PendingUpdate| {
             (it.epoch, it.stamp, &it.update) == (item.epoch, item.stamp, &item.update)
         };
         let was_pending =

@@ -32,7 +32,7 @@ pub(crate) struct Clocks {
 
 impl Clocks {
     pub(crate) fn random(rng: &mut impl Rng, setup: &Setup, control: Option<Control>) -> Self {
-        let nodes = setup.founding.members().len();
+        let nodes = setup.founding.nodes().len();
         let has_three = nodes >= 3 && !setup.removes_nodes;
         let bad = Some(rng.random_range(0..nodes)).filter(|_| has_three && rng.random());
         let wrong = if rng.random_ratio(3, 4) { NOON + HOUR } else { NOON - HOUR };

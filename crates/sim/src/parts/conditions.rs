@@ -32,7 +32,7 @@ pub(crate) struct Conditions {
 
 impl Conditions {
     pub(crate) fn random(rng: &mut impl Rng, setup: &Setup) -> Self {
-        let nodes = setup.founding.members().len();
+        let nodes = setup.founding.nodes().len();
         let mut pick = |choices: &[u64]| *choices.choose(rng).expect("a choice");
         Self {
             loss: pick(&[0, 0, 2, 20]) as u32,

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lockstep_replica::{Founding, Member, Settings};
+use lockstep_replica::{Founding, NodeInfo, Settings};
 use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 
@@ -30,10 +30,10 @@ impl Setup {
     pub(crate) fn random(rng: &mut impl Rng) -> Self {
         let (replicas, adds_nodes) = (rng.random_range(2..=5), rng.random_ratio(3, 4));
         let witnesses = usize::from(replicas % 2 == 0 && rng.random_ratio(2, 3));
-        let member = |at| Member::new(id(at), format!("n{at}"), at >= replicas);
+        let info = |at| NodeInfo::new(id(at), format!("n{at}"), at >= replicas);
         let mut pick = |all: &[u64]| Duration::from_millis(*all.choose(rng).expect("a choice"));
         Self {
-            founding: Founding::new("sim", (0..replicas + witnesses).map(member).collect()),
+            founding: Founding::new("sim", (0..replicas + witnesses).map(info).collect()),
             failover: Some(pick(&[250, 250, 500, 0, 0])).filter(|span| !span.is_zero()),
             start_grace: pick(&[600, 1_500, 3_000]),
             adds_nodes,
@@ -50,11 +50,11 @@ impl Setup {
         self.start_grace.as_millis() as u64 - TICK
     }
 
-    pub(crate) fn settings(&self, member: &Member) -> Settings {
-        let mut settings = Settings::new(self.founding.clone(), member.clone());
+    pub(crate) fn settings(&self, me: &NodeInfo) -> Settings {
+        let mut settings = Settings::new(self.founding.clone(), me.clone());
         (settings.failover, settings.min_copies) = (self.failover, self.min_copies);
         settings.start_grace = self.start_grace;
-        settings.joins = !self.founding.members().contains(member);
+        settings.joins = !self.founding.nodes().contains(me);
         settings
     }
 }

@@ -72,7 +72,7 @@ impl World {
         let charters = [at, other].map(|at| self.nodes[at].replica().map(Replica::charter));
         let [Some(mine), Some(theirs)] = charters else { return false };
         mine.lineage() == theirs.lineage()
-            && mine.seats().any(|seat| seat.member.id == id(other) && !seat.is_removed)
+            && mine.seats().any(|seat| seat.info().id == id(other) && !seat.is_removed)
     }
 }
 

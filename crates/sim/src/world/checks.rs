@@ -18,7 +18,7 @@ impl World {
     pub(crate) fn check_copies(&mut self, seen: usize) {
         let has = |node: &Node, entry: &Entry| {
             let key = BatchId::of(entry);
-            node.replica().is_none_or(|replica| replica.held().covers(&entry.vector))
+            node.replica().is_none_or(|replica| replica.received().covers(&entry.vector))
                 || node.lost.contains(&key)
                 || node.copies().contains(&key)
         };
@@ -41,7 +41,7 @@ impl World {
     /// The nodes that have not been removed.
     fn kept_nodes(&self) -> Vec<usize> {
         let seats = self.register.latest.iter().flat_map(|charter| charter.seats());
-        seats.filter(|seat| !seat.is_removed).map(|seat| seat.member.id.get() as usize).collect()
+        seats.filter(|seat| !seat.is_removed).map(|seat| seat.info().id.get() as usize).collect()
     }
 
     /// Whether every client has its answer, and every replica is a member and has applied

@@ -32,7 +32,7 @@ impl World {
             return;
         };
         let (known, news) = (receiver.replica.charter(), sender.replica.charter().clone());
-        if !known.seats().any(|seat| seat.member.id == id(from)) {
+        if !known.seats().any(|seat| seat.info().id == id(from)) {
             if known.lineage().is_some() {
                 self.give_input(to, Input::Charter(news));
             }

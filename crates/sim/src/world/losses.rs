@@ -121,7 +121,7 @@ impl World {
         let patience = (node.settings.patience() - node.settings.tick()).as_millis() as u64;
         let is_out_of_grace = self.now - started >= self.setup.grace();
         let is_unreached = |&other: &usize| {
-            let is_known = charter.seats().any(|it| it.member.id == id(other) && !it.is_removed);
+            let is_known = charter.seats().any(|it| it.info().id == id(other) && !it.is_removed);
             let is_silent = match self.network.last_heard(other, at).filter(|&then| then >= started)
             {
                 Some(then) => self.now - then + self.conditions.turn_delay >= patience,

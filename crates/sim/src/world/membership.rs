@@ -39,7 +39,7 @@ impl World {
         for seat in charter.seats().skip(self.nodes.len()) {
             self.nodes.push(Node::new(
                 &mut self.rng,
-                self.setup.settings(&seat.member),
+                self.setup.settings(seat.info()),
                 self.control,
             ));
             self.switch_on(self.nodes.len() - 1);

@@ -42,7 +42,7 @@ impl World {
         }
         // After a reset, the operator may have removed a node again before it had joined.
         let seats = self.register.latest.iter().flat_map(|charter| charter.seats());
-        if seats.filter(|it| !it.is_removed && !it.member.is_witness).count()
+        if seats.filter(|it| !it.is_removed && !it.info().is_witness).count()
             < self.setup.min_copies
         {
             self.setup.to_add = Vec::from_iter(0..self.nodes.len());
@@ -118,7 +118,7 @@ impl World {
     pub(crate) fn add_next_node(&mut self, at: usize) {
         let Some(charter) = self.register.latest.clone() else { return };
         let is_out =
-            |&at: &usize| !charter.seats().any(|it| it.member.id == id(at) && !it.is_removed);
+            |&at: &usize| !charter.seats().any(|it| it.info().id == id(at) && !it.is_removed);
         self.setup.to_add.retain(is_out);
         if let Some(&next) = self.setup.to_add.first() {
             let member = self.nodes[next].settings.me.clone();
@@ -152,7 +152,7 @@ impl World {
         for _ in 0..8 {
             let (run, fresh) = (RunId::new(self.rng.random()), NodeId::new(self.rng.random()));
             let opened = Replica::open(node.disk.shared(), node.settings.clone(), run, fresh);
-            match opened.and_then(|replica| replica.secede(self.rng.random())) {
+            match opened.and_then(|replica| replica.reset_cluster(self.rng.random())) {
                 Ok(status) => {
                     self.begin_register(&status.charter);
                     return Ok(());

@@ -53,8 +53,9 @@ impl World {
         let taken = self.take_turn(at, &mut process);
         self.observer.check_no_violation()?;
         if let Err(fault) = taken {
-            let last_words = fault.is_conflict().then(|| process.replica.last_words());
-            for message in last_words.iter().flat_map(|words| [words; 3]).flatten() {
+            let conflict_messages =
+                fault.is_conflict().then(|| process.replica.conflict_messages());
+            for message in conflict_messages.iter().flat_map(|all| [all; 3]).flatten() {
                 self.send_from(at, &process, message.clone());
             }
             drop(process);
@@ -208,8 +209,8 @@ impl World {
         if charter.lineage().is_some() {
             node.founded_at.get_or_insert(self.now);
         }
-        let mut replicas = charter.seats().filter(|it| it.node.is_some() && !it.member.is_witness);
-        let is_only_replica = replicas.all(|seat| seat.member == node.settings.me);
+        let mut replicas = charter.seats().filter(|it| it.node.is_some() && !it.info().is_witness);
+        let is_only_replica = replicas.all(|seat| *seat.info() == node.settings.me);
         let is_hit = node.is_put_back || node.settings.accept_loss_at.is_some();
         if !is_only_replica || !is_hit || !process.replica.status().is_ready {
             return Ok(());

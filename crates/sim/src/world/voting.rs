@@ -29,7 +29,7 @@ impl World {
         if self.register.latest.is_some() {
             let was_blank =
                 |node: &Node| node.founded_at.is_none_or(|then| then >= process.started);
-            let mut founders = self.setup.founding.members().iter().map(|it| self.node(it.id));
+            let mut founders = self.setup.founding.nodes().iter().map(|it| self.node(it.id));
             if !self.nodes[at].is_put_back || !founders.all(was_blank) {
                 return Err("the cluster was founded twice".into());
             }
@@ -200,7 +200,7 @@ impl World {
             if *replica.charter() == charter
                 && replica.status().hindrance == Some(Hindrance::Changing)
             {
-                cut.merge(replica.held());
+                cut.merge(replica.received());
                 members.insert(id(at));
             }
         }

@@ -60,8 +60,9 @@ fn when_two_histories_meet_both_stop_and_say_what_each_has() {
     *disks[1].contents() = newer;
     pair[1] = open_with_failover(&disks[1], 1);
     let first = talk(&mut pair, 4).unwrap_err().to_string();
-    let mut words = pair[0].last_words().into_iter();
-    let second = words.try_for_each(|(_, it)| pair[1].handle_message(IDS[0], RunId::new(RUN), &it));
+    let mut messages = pair[0].conflict_messages().into_iter();
+    let second =
+        messages.try_for_each(|(_, it)| pair[1].handle_message(IDS[0], RunId::new(RUN), &it));
     for said in [first, second.unwrap_err().to_string()] {
         assert!(said.contains("1 has 2 entries") && said.contains("2 has 1 entries"), "{said}");
     }
