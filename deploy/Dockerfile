@@ -7,7 +7,7 @@ FROM ${BUILDER} AS outline
 WORKDIR /src
 COPY . .
 RUN roots="$(ls crates/*/src/lib.rs crates/*/src/main.rs crates/*/build.rs \
-        tests/e2e/main.rs tests/benches/failover/main.rs)" \
+        crates/sim/src/bin/fuzz.rs tests/e2e/main.rs tests/benches/failover/main.rs)" \
     && find . -type f ! -name 'Cargo.*' -delete && find . -type d -empty -delete \
     && for root in $roots; do echo 'fn main() {}' | install -D -m 644 /dev/stdin "$root"; done
 
