@@ -99,7 +99,8 @@ def main() -> int:
     control: dict[Name, str] = {(): "pub use a::A;", ("a",): "use self::b::B;", ("a", "b"): "use crate::{A};"}
     assert check(control), "the check misses a circle through a re-export"
     found = [f"{crate}: {circle}" for crate in sys.argv[1:] for circle in check(read(Path(crate)))]
-    print(*found, sep="\n", end="\n" if found else "")
+    for circle in found:
+        print(circle)
     return 1 if found else 0
 
 
