@@ -70,7 +70,8 @@ pub struct Orderer {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 struct Peer {
     acked: Vector,
-    /// What it had stored when it first sent its status to this replica in this epoch.
+    /// What it had stored by its first status as a starting or running member, in this epoch and
+    /// since its last restart.
     stored_at_first: Option<Vector>,
 }
 

@@ -15,7 +15,7 @@ pub const NO_SUCH_ENTRY: &str = "NO_SUCH_ENTRY";
 pub const NO_LOCK_REQUEST: &str = "NO_LOCK_REQUEST";
 /// The deadline passed while the replica was waiting for members. The metadata has `waiting_for`.
 pub const WAITING_FOR_MEMBERS: &str = "WAITING_FOR_MEMBERS";
-/// The deadline passed before this replica had applied that index.
+/// The deadline passed before this replica had applied all that the call needs.
 pub const NOT_APPLIED_YET: &str = "NOT_APPLIED_YET";
 /// Too much is waiting already, and the request was not taken.
 pub const QUEUE_FULL: &str = "QUEUE_FULL";

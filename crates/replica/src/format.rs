@@ -1,4 +1,5 @@
-//! Everything that a replica stores or sends, and nothing else.
+//! Everything that a replica stores or sends. The values here contain types of the crates `ledger`,
+//! `order` and `clock`, whose layouts are as fixed as their own.
 //!
 //! Values are in postcard, which writes fields and variants in the order of their declaration and
 //! does not write their names. So a type here may be renamed, but its fields may not be added to or

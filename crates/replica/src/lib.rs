@@ -3,7 +3,7 @@
 //!
 //! - An update is answered only once it is applied, which means that every member has it on disk.
 //! - An id takes effect once. That is judged in the total order, so all replicas judge alike.
-//! - Everything can be rebuilt from the log. Checkpoints and the index only save time and memory.
+//! - The books can be rebuilt from the log. Checkpoints and the index only save time and memory.
 //! - The members change only through a register. The driver passes proposals to it, and its answers back.
 //! - A replica that cannot be sure of its books stops with a [`Fault`].
 //!

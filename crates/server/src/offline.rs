@@ -49,7 +49,7 @@ pub fn check_backup_from(source: impl Read) -> Result<u64, Error> {
 }
 
 /// Sets up the cluster of `plan` under `root`, with the backup's history at each replica. Gives
-/// the paths of the configuration files, and the status of the first replica. `backup` may be a
+/// the paths of the configuration files, and the status of the first site. `backup` may be a
 /// pipe, or `-` for standard input.
 pub fn restore(backup: &Path, plan: Plan, root: &Path) -> Result<(Vec<PathBuf>, Status), Error> {
     let file = rereadable(backup)?;

@@ -30,7 +30,7 @@ pub(crate) use self::storage::Store;
 use crate::Error;
 use crate::engine::Engine;
 
-/// The least time that a call may take. A vote needs two syncs and a round trip, however short
+/// The shortest timeout for a call. A vote needs two syncs and a round trip, however short
 /// `failover` is.
 const MIN_PATIENCE: Duration = Duration::from_millis(200);
 

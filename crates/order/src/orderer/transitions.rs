@@ -48,7 +48,8 @@ impl Orderer {
         }
     }
 
-    /// The members that have sent no status, or whose first one has a batch that is not stored here.
+    /// The members that have sent no status as starting or running, or whose first such status has
+    /// a batch that is not stored here.
     pub fn unmatched(&self) -> impl Iterator<Item = ReplicaId> + '_ {
         let is_matched =
             |peer: &Peer| peer.stored_at_first.as_ref().is_some_and(|it| self.stored.covers(it));

@@ -57,6 +57,7 @@ impl fmt::Display for NodeInfo {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Founding {
     cluster: String,
+    #[serde(rename = "members")]
     nodes: Vec<NodeInfo>,
 }
 

@@ -35,7 +35,8 @@ impl Change {
         self.proposed_at.is_some()
     }
 
-    /// Members take turns, so that they do not all propose at once.
+    /// The member that began the change proposes at once. The others first give it one `patience`, and
+    /// each member waits as long before it tries again.
     pub(super) fn is_own_turn(&self, patience: Duration) -> bool {
         match self.proposed_at {
             Some(last) => self.stuck_for >= last + patience,

@@ -47,7 +47,7 @@ fn cut_log(
 ) -> Result<(), Fault> {
     let is_alone = identity.charter.nodes().all(|node| node.is_witness || *node == settings.me);
     if is_alone && settings.accept_loss_at != Some(damage.position.get()) {
-        // A start reads only the end of the log, and might not come across this damage again.
+        // A start need not read the whole log, and so might not come across this damage again.
         sealed::write(&**disk, SUSPECT, &sealed::encode(&()))?;
         return Err(Fault::BeyondRepair { damage });
     }
