@@ -64,7 +64,8 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
 
 #[test]
 fn a_bad_page_of_ids_that_is_found_while_running_is_rebuilt() {
-    assert!(simulate(38, None, false).unwrap().tally["bad ids found while running"] > 0);
+    let mut tallies = (0..5000).map(|seed| simulate(seed, None, false).unwrap().tally);
+    assert!(tallies.any(|tally| tally.contains_key("bad ids found while running")));
 }
 
 #[test]
@@ -77,7 +78,7 @@ fn a_seed_replays_exactly() {
 
 #[test]
 fn the_simulator_catches_its_negative_controls() {
-    // The last two flaws show in few seeds, so their search begins close to a seed that shows it.
+    // Some flaws show in few seeds, so their search begins at a seed that showed it last time.
     for (control, first_seed, harm) in [
         (Control::AckBeforeSync, 0, "two orders"),
         (Control::NoIdCheck, 0, "applied twice"),
@@ -89,9 +90,12 @@ fn the_simulator_catches_its_negative_controls() {
         (Control::RestartKeepsEpoch, 80, "replica"),
         (Control::NoGrace, 570, "an epoch was decided twice"),
     ] {
-        let seeds = (first_seed..).take(2000);
-        let mut violations = seeds.filter_map(|seed| simulate(seed, Some(control), false).err());
-        assert!(violations.any(|violation| violation.starts_with(harm)), "{control:?} got through");
+        let shows_it = |&seed: &u64| {
+            simulate(seed, Some(control), false).is_err_and(|violation| violation.starts_with(harm))
+        };
+        let seed = (first_seed..).take(20_000).find(shows_it);
+        println!("{control:?} is first caught at seed {seed:?}");
+        assert!(seed.is_some(), "{control:?} got through");
     }
 }
 

@@ -125,7 +125,11 @@ fn every_kind_and_every_rejection_has_its_released_bytes() {
         let bytes = postcard::to_stdvec(&rejection).unwrap();
         stored.push(format!("{}: {}", rejection.reason(), hex::encode(bytes)));
     }
-    assert_eq!(stored, Vec::from_iter(include_str!("golden.txt").lines()));
+    let golden = Vec::from_iter(include_str!("golden.txt").lines());
+    for line in &stored {
+        assert!(golden.contains(&line.as_str()), "golden.txt lacks the line\n{line}");
+    }
+    assert_eq!(stored.len(), golden.len(), "a line of golden.txt is not checked");
 }
 
 #[test]

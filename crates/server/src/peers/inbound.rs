@@ -165,5 +165,5 @@ impl Peers {
 
 fn connection<T>(request: &Request<T>) -> Result<Arc<Connection>, Status> {
     let connection = request.extensions().get().cloned();
-    connection.ok_or_else(|| Status::internal("the call has not passed the desk"))
+    connection.ok_or_else(|| Status::internal("the call has not come through the peer port"))
 }
