@@ -254,3 +254,14 @@ proptest! {
         prop_assert_eq!(postcard::from_bytes::<Update>(&bytes).unwrap(), update);
     }
 }
+
+#[test]
+fn a_transfer_to_the_same_account_is_rejected_even_if_a_peer_has_let_it_through() {
+    let sound = Update::new("k".parse().unwrap(), operation("transfer x y 5").unwrap());
+    let bytes = postcard::to_stdvec(&sound).unwrap();
+    let bytes = Vec::from_iter(bytes.iter().map(|&byte| if byte == b'y' { b'x' } else { byte }));
+    let mut clerk = books(&["open x USD", "deposit x 9"]);
+    let outcome = clerk.ledger.apply(&postcard::from_bytes(&bytes).unwrap(), Default::default());
+    assert_eq!(outcome.unwrap_err().reason(), "ACCOUNT_NOT_ALLOWED");
+    assert_eq!(balance(&clerk, "x"), "9.00");
+}

@@ -110,6 +110,31 @@ fn a_replica_tells_whose_acks_it_has_and_whose_it_waits_for() {
 }
 
 #[test]
+fn a_batch_that_leaves_the_hold_back_frees_only_its_own_room() {
+    let (mut sf, mut ny) = (running(1, 2, 1), running(2, 2, 1));
+    let all = Vec::from_iter((0..14).map(|_| stamp(&mut sf, &"x".repeat(4 << 20))));
+    // Eight fill the room. One leaves it, and then only the first of two more fits.
+    for at in [1, 3, 4, 5, 6, 7, 8, 9, 0, 10, 11, 2] {
+        ny.handle_batch(all[at].clone()).unwrap();
+    }
+    assert_eq!(ny.received().counts().get(SF), 11);
+}
+
+#[test]
+#[allow(deprecated)]
+fn the_names_of_release_0_1_0_still_work() {
+    let (mut sf, mut ny) = (running(1, 2, 1), starting(2, 2, 1));
+    let deposit = stamp(&mut sf, "deposit");
+    ny.handle_batch(deposit.clone()).unwrap();
+    ny.handle_synced();
+    ny.handle_report(SF, &sf.report()).unwrap();
+    assert!(ny.start());
+    ny.handle_settled(deposit.vector());
+    assert_eq!(ny.poll_apply().as_ref(), Some(&deposit));
+    assert_eq!(ny.applied().counts(), deposit.vector());
+}
+
+#[test]
 fn the_hold_back_is_bounded_in_batches_and_in_bytes() {
     for (sent, size, kept) in [(1030, 0, 1024), (12, 4 << 20, 8)] {
         let (mut sf, mut ny) = (running(1, 2, 1), running(2, 2, 1));
