@@ -30,6 +30,18 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "The members keep changing. Look for a bad link or disk, or raise failover."
+      - alert: LockstepMixedReleases
+        expr: lockstep_releases > 1
+        for: 1d
+        labels: { severity: info }
+        annotations:
+          summary: "{{ $labels.instance }} and its peers run different releases. `lockstep member list` shows them."
+      - alert: LockstepUpgradeWaiting
+        expr: lockstep_upgrade_waiting == 1
+        for: 1d
+        labels: { severity: info }
+        annotations:
+          summary: "Every peer of {{ $labels.instance }} runs the new release. `lockstep upgrade` finishes the upgrade."
       - alert: LockstepSlowDisk
         expr: histogram_quantile(0.99, rate(lockstep_sync_seconds_bucket[5m])) > 0.1
         for: 5m

@@ -12,7 +12,7 @@ mod wire;
 
 pub(crate) use self::background::Background;
 pub(crate) use self::cluster::{Cluster, copy_folder, free_endpoint};
-pub(crate) use self::command::{Exit, lockstep, released};
+pub(crate) use self::command::{Exit, lockstep, released, unpack_fixture};
 pub(crate) use self::model::{balances, logged};
 pub(crate) use self::node::Node;
 pub(crate) use self::proxy::{Flow, Proxy};

@@ -28,5 +28,6 @@ mod service;
 mod snapshots;
 mod storage;
 mod unhealthy;
+mod versions;
 mod web;
 mod work_limits;

@@ -81,3 +81,78 @@ fn what_the_release_has_opened_or_imported_goes_on_working() {
     cluster["sf"].run("deposit d\u{200b}ee 1").ok();
     assert_eq!(cluster["sf"].balance("d\u{200b}ee"), "6.00");
 }
+
+#[test]
+#[ignore = "needs RELEASED_BINARY"]
+fn after_an_upgrade_the_release_is_refused_by_name_and_its_client_still_works() {
+    let mut cluster = Cluster::init_with(&["sf", "ny", "witness"], &["--failover=1s"]);
+    cluster["witness"].binary = released;
+    cluster.start_all();
+    cluster["sf"].run("open a --currency USD").ok();
+    assert_eq!(cluster["sf"].status()["cluster_version"], 1);
+    assert_eq!(cluster["sf"].run("member list --json").lines()[2]["version"], "0.1.0");
+    assert!(cluster["sf"].run("status").ok().contains("mixed releases: witness runs 0.1.0"));
+    cluster["sf"].await_metric("lockstep_releases 2");
+    cluster["sf"].run("upgrade").fails(1, "witness runs an older release");
+    cluster["witness"].run("upgrade").fails(1, "witness runs release 0.1.0");
+
+    cluster["witness"].stop();
+    cluster["witness"].binary = lockstep;
+    cluster.start_all();
+    cluster["sf"].run("upgrade").ok();
+    for name in ["witness", "ny"] {
+        cluster[name].stop();
+        cluster[name].binary = released;
+        Exit::of(&mut cluster[name].serve()).fails(2, "identity has format version 2");
+        cluster[name].binary = lockstep;
+        cluster.start_all();
+    }
+    cluster["ny"].wipe();
+    cluster["ny"].binary = released;
+    cluster["ny"].start();
+    cluster["sf"].await_log("ny runs release 0.1.0, which knows only up to cluster version 1");
+    cluster["ny"].await_log("sf speaks peer protocol 2");
+    cluster["ny"].kill();
+    cluster["ny"].binary = lockstep;
+    cluster.start_all();
+
+    let old_client = |line: &str| {
+        Exit::of(released().args(line.split(' ')).args(["--endpoint", &cluster["ny"].endpoint]))
+    };
+    for line in [
+        "deposit a 5",
+        "status --ready",
+        "member list",
+        "statement a",
+        "log",
+        "export --format csv",
+    ] {
+        old_client(line).ok();
+    }
+    assert_eq!(old_client("balance a").ok(), "5.00 USD\n");
+    assert_eq!(cluster.agreed_log().len(), 2);
+}
+
+#[test]
+#[ignore = "needs RELEASED_BINARY"]
+fn an_upgrade_that_is_abandoned_leaves_the_way_back() {
+    let mut cluster = Cluster::init_with(&SITES, &["--failover=1s"]);
+    cluster["ldn"].binary = released;
+    cluster.start_all();
+    cluster["ldn"].stop();
+    cluster["ldn"].binary = lockstep;
+    cluster.start_all();
+    cluster["sf"].run("open a --currency USD").ok();
+
+    // sf has not missed ldn yet, so it begins the upgrade.
+    cluster["ldn"]
+        .while_paused(|| _ = cluster["sf"].run("upgrade").fails(1, "ldn is out of reach"));
+    cluster["sf"].run("deposit a 1").ok();
+    for site in SITES {
+        cluster.start_all();
+        cluster[site].stop();
+        cluster[site].binary = released;
+    }
+    cluster.start_all();
+    assert_eq!(cluster.agreed_log().len(), 2);
+}

@@ -2,11 +2,12 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use serde_json::Value;
 
-use crate::harness::{Cluster, Exit, Node, copy_folder, eventually, free_endpoint, lockstep};
+use crate::harness::{
+    Cluster, Exit, Node, copy_folder, eventually, free_endpoint, lockstep, unpack_fixture,
+};
 
 /// A stopped cluster with some history from each site, and its log.
 fn stopped(names: &[&str]) -> (Cluster, Vec<Value>) {
@@ -235,13 +236,9 @@ fn a_backup_founds_a_new_cluster_with_the_whole_history() {
 
 #[test]
 fn data_stored_in_format_1_opens_whole() {
-    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/fixtures");
     let mut cluster = Cluster::init(&["sf", "ny"]);
     let root = cluster.root.path().to_owned();
-    Exit::of(
-        Command::new("tar").arg("-xzf").arg(fixtures.join("format-1.tar.gz")).arg("-C").arg(&root),
-    )
-    .ok();
+    unpack_fixture(1, &root);
     let stored = |name: &str| fs::read_to_string(root.join(name)).unwrap();
 
     // A later release may add fields to a line, but must keep these.

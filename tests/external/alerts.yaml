@@ -28,3 +28,22 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: sf }
             exp_annotations: { summary: Updates at sf are not reaching every replica. }
+  - interval: 1m
+    input_series:
+      - { series: 'lockstep_releases{instance="sf"}', values: 2x1500 1x1500 }
+      - { series: 'lockstep_upgrade_waiting{instance="sf"}', values: 0x1500 1x1500 }
+    alert_rule_test:
+      - { eval_time: 23h, alertname: LockstepMixedReleases, exp_alerts: [] }
+      - eval_time: 24h30m
+        alertname: LockstepMixedReleases
+        exp_alerts:
+          - exp_labels: { severity: info, instance: sf }
+            exp_annotations:
+              summary: sf and its peers run different releases. `lockstep member list` shows them.
+      - { eval_time: 48h, alertname: LockstepUpgradeWaiting, exp_alerts: [] }
+      - eval_time: 49h30m
+        alertname: LockstepUpgradeWaiting
+        exp_alerts:
+          - exp_labels: { severity: info, instance: sf }
+            exp_annotations:
+              summary: Every peer of sf runs the new release. `lockstep upgrade` finishes the upgrade.

@@ -23,7 +23,7 @@ from pathlib import Path
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 BINARY = Path(os.environ.get("BINARY", REPOSITORY / "target/debug/lockstep")).resolve()
-PAGES = ["operating", "failover", "security"]
+PAGES = ["operating", "upgrading", "failover", "security"]
 NAMES = ["sf", "ny", "ldn", "oslo"]
 SET_UP, SITE, CONTAINERS = "Three hosts in ten minutes", "Replacing a site", "In containers"
 DISK, MAJORITY = "Replacing a dead disk", "When a majority is lost for good"
@@ -178,7 +178,8 @@ def upgrade_and_replace_keys(sites: Sites) -> None:
         sites.run("admin", block("Clients", place))
         spread_files(sites, "access list")
     for host in NAMES[:3]:
-        sites.run(host, block("Stopping and upgrading"))
+        sites.run(host, block("Installing the new release"))
+    assert "has version 2 already" in sites.run("admin", block("Raising the version"))
     for step in block("Replacing certificates and the CA").splitlines():
         sites.run("admin", step)
         spread_files(sites, "keys")

@@ -16,6 +16,7 @@ mod security;
 mod serve;
 mod status;
 mod updates;
+mod upgrade;
 mod verify;
 
 use std::ffi::OsString;
@@ -76,6 +77,8 @@ pub(crate) enum Command {
     /// List, add or remove the cluster's nodes
     #[command(subcommand)]
     Member(members::Command),
+    /// Raise the cluster's version, once every node runs this release. There is no way back
+    Upgrade(upgrade::Command),
     /// Set up TLS, and replace certificates and the CA
     #[command(subcommand)]
     Tls(security::Tls),
@@ -123,6 +126,7 @@ pub(crate) async fn run(Arguments { command, connection, json }: Arguments) -> R
         Command::Lock(lock) => lock.run(&connection).await,
         Command::Tethered(tethered) => tethered.run(),
         Command::Member(member) => member.run(&connection, output).await,
+        Command::Upgrade(upgrade) => upgrade.run(&client()?, output).await,
         Command::Tls(tls) => tls.run(),
         Command::Access(access) => access.run(output),
         Command::Manual(manual) => manual.run(Arguments::command(), output),

@@ -46,6 +46,11 @@ pub struct Status {
     /// Its cluster and that cluster's history, for [`Client::with_cluster`]. A replica of release
     /// 0.1.0 does not give this.
     pub history: Option<String>,
+    /// The cluster's version, which says what the cluster can do.
+    pub cluster_version: u32,
+    /// The version to which [`Client::upgrade`] would raise the cluster, if every node is known to
+    /// run a release that knows a later version than the cluster's.
+    pub upgrade_to: Option<u32>,
 }
 
 /// Another node, as a replica sees it.
@@ -60,6 +65,8 @@ pub struct Peer {
     pub problem: Option<String>,
     /// Its clock, once that has been measured.
     pub clock: Option<PeerClock>,
+    /// The release that it ran when it last linked to the replica, if the replica can tell.
+    pub version: Option<String>,
 }
 
 /// Another node's clock, compared with a replica's clock.
@@ -129,6 +136,7 @@ impl Status {
         let peer = |peer: pb::Peer| Peer {
             name: peer.name,
             address: peer.address,
+            version: Some(peer.version).filter(|version| !version.is_empty()),
             problem: (!peer.connected).then_some(peer.problem),
             clock: peer.clock.map(|clock| PeerClock {
                 offset_us: clock.offset_us,
@@ -144,6 +152,8 @@ impl Status {
             clock_correction_us: status.clock_correction_us,
             time_ahead: Duration::from_micros(status.time_ahead_us),
             history: Some(status.history).filter(|history| !history.is_empty()),
+            cluster_version: status.cluster_version.max(1),
+            upgrade_to: Some(status.upgrade_to).filter(|&version| version > 0),
             name: status.name,
             cluster: status.cluster,
             version: status.version,

@@ -11,6 +11,9 @@ use lockstep_proto::reason;
 use tonic::{Code, Status};
 use tonic_types::StatusExt;
 
+/// How a node of any release ends its refusal of a kind of update that it does not know.
+const UNKNOWN_KIND: &str = "is missing, or is of a later release";
+
 /// What a caller can do about an [`Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -19,8 +22,8 @@ pub enum ErrorKind {
     Invalid,
     /// There is no such account, entry or request for a lock.
     NotFound,
-    /// A change of nodes or of a lock is not possible in the current state, or every endpoint
-    /// belongs to another cluster. Nothing was done.
+    /// A change of nodes or of a lock is not possible in the current state, the cluster's version is
+    /// too low for the request, or every endpoint belongs to another cluster. Nothing was done.
     Refused,
     /// The client has not proved who it is, or lacks the role. Nothing was submitted.
     Denied,
@@ -86,6 +89,14 @@ impl Error {
 
     pub(crate) fn from_status(address: &str, status: &Status) -> Self {
         let info = status.get_details_error_info();
+        // This client always names an operation, so the node does not know that kind.
+        if status.code() == Code::InvalidArgument && status.message().ends_with(UNKNOWN_KIND) {
+            let message = format!(
+                "{address} runs a release that does not know this update; install a later one at \
+                 every node, and run `lockstep upgrade`"
+            );
+            return Self::new(ErrorKind::Refused, message).with_reason(reason::NEEDS_UPGRADE);
+        }
         let kind = match status.code() {
             // This client sends only well-formed messages, so the message was damaged on the way,
             // and a retry may work.
@@ -131,5 +142,31 @@ impl Error {
 impl From<Invalid> for Error {
     fn from(invalid: Invalid) -> Self {
         Self::new(ErrorKind::Invalid, invalid.to_string())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use lockstep_ledger::Update;
+    use lockstep_proto::pb;
+
+    use super::*;
+
+    #[test]
+    fn an_update_that_an_old_node_does_not_know_is_refused_with_advice() {
+        let refusal = |update: pb::Update| {
+            let message = Update::try_from(&update).unwrap_err().to_string();
+            let status = reason::status(Code::InvalidArgument, reason::INVALID_FIELD, message, &[]);
+            Error::from_status("sf:7100", &status)
+        };
+        let unknown = pb::Update { id: "k".into(), ..Default::default() };
+        let operation = Some(pb::update::Operation::Close(Default::default()));
+        assert_eq!(refusal(pb::Update { operation, ..unknown.clone() }).kind(), ErrorKind::Invalid);
+        let error = refusal(unknown);
+        assert_eq!(
+            (error.kind(), error.reason()),
+            (ErrorKind::Refused, Some(reason::NEEDS_UPGRADE))
+        );
+        assert!(error.to_string().contains("`lockstep upgrade`"), "{error}");
     }
 }

@@ -55,6 +55,7 @@ mod pipeline;
 mod profile;
 mod receipt;
 mod statement;
+mod upgrade;
 
 pub use account::{Account, AccountPage};
 pub use causality::{Comparison, PendingUpdate, Relation, Stage};
@@ -77,3 +78,4 @@ pub use outcome::Rejection;
 pub use profile::Profile;
 pub use receipt::Receipt;
 pub use statement::{AsOf, PastBalance, Side, StatementFilter, StatementLine, StatementPage};
+pub use upgrade::Upgrade;

@@ -54,6 +54,8 @@ pub struct Node {
     pub votes: bool,
     /// Why the answering node is not in touch with it; `None` if it is.
     pub problem: Option<String>,
+    /// The release that it runs, if the answering node can tell. A node of release 0.1.0 cannot.
+    pub version: Option<String>,
 }
 
 impl Client {
@@ -104,6 +106,7 @@ impl Membership {
             id: node.id,
             address: node.address,
             votes: node.votes,
+            version: Some(node.version).filter(|version| !version.is_empty()),
             problem: Some(node.problem).filter(|problem| !problem.is_empty()),
         };
         let failover = failover.and_then(|span| span.try_into().ok());

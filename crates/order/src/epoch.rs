@@ -7,6 +7,12 @@ use serde::{Deserialize, Serialize};
 pub struct Epoch(pub(crate) u64);
 
 impl Epoch {
+    /// The epoch that follows this many ended ones.
+    #[doc(hidden)]
+    pub const fn after(ended: u64) -> Self {
+        Self(ended.saturating_add(1))
+    }
+
     /// The bare number.
     pub const fn get(self) -> u64 {
         self.0

@@ -29,9 +29,27 @@ impl Epochs {
         Self { cuts: Vec::new(), members }
     }
 
+    /// The epochs that `cuts` have ended, in order, and the current one. As in
+    /// [`force`](Self::force), a batch is lost if any later cut leaves it out.
+    #[doc(hidden)]
+    pub fn from_cuts(mut cuts: Vec<Vector>, members: BTreeSet<ReplicaId>) -> Self {
+        for later in (1..cuts.len()).rev() {
+            if !cuts[later].covers(&cuts[later - 1]) {
+                cuts[later - 1] = intersection(&cuts[later - 1], &cuts[later]);
+            }
+        }
+        Self { cuts, members }
+    }
+
+    /// The cut of each epoch that has ended.
+    #[doc(hidden)]
+    pub fn cuts(&self) -> &[Vector] {
+        &self.cuts
+    }
+
     /// The current epoch.
     pub fn current(&self) -> Epoch {
-        Epoch(self.cuts.len() as u64 + 1)
+        Epoch::after(self.cuts.len() as u64)
     }
 
     /// The replicas whose acks a batch needs.

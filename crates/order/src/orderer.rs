@@ -1,6 +1,8 @@
 //! The ordering rule, as one replica follows it.
 
+mod hashed_acks;
 mod transitions;
+mod withholding;
 
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
@@ -11,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::batch::Header;
 use crate::hold_back::HoldBack;
 use crate::queue::Queue;
-use crate::{Batch, Epoch, Epochs, Frontier, Stance, Violation};
+use crate::{Batch, BatchHash, Epoch, Epochs, Frontier, Stance, Violation};
 
 /// How far a batch's Lamport time may be above this replica's clock. A batch is received after all
 /// that its origin had seen, so an honest one is barely above. The limit keeps one bad message from
@@ -54,6 +56,11 @@ pub struct Orderer {
     hold_back: HoldBack,
     unsynced: Vec<Batch>,
     queue: Queue,
+    /// This replica's last batches, while they are [kept out](Self::withhold) of the queue. They
+    /// are on disk, but count neither as received nor as stored.
+    withheld: Vec<Batch>,
+    /// Withheld batches that have turned out to have no place in the order.
+    voided: Vec<Batch>,
 
     /// Every batch that has left the hold-back.
     received: Frontier,
@@ -70,6 +77,8 @@ pub struct Orderer {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 struct Peer {
     acked: Vector,
+    /// Its [hashed acks](Orderer::handle_hashed_ack) that cover batches which have not arrived.
+    early_acks: Vec<(Vector, Vec<BatchHash>)>,
     /// What it had stored by its first status as a starting or running member, in this epoch and
     /// since its last restart.
     stored_at_first: Option<Vector>,
@@ -95,6 +104,8 @@ impl Orderer {
             hold_back: HoldBack::default(),
             unsynced: Vec::new(),
             queue: Queue::default(),
+            withheld: Vec::new(),
+            voided: Vec::new(),
             received: applied.clone(),
             stored: applied.counts().clone(),
             applied,
@@ -131,6 +142,7 @@ impl Orderer {
         while let Some(batch) = self.hold_back.release(&self.received) {
             self.receive(batch)?;
         }
+        self.count_early_acks();
         Ok(())
     }
 
@@ -138,7 +150,9 @@ impl Orderer {
         if batch.is_within(self.received.counts()) {
             return self.received.check_last(batch.origin(), batch.count(), batch.hash());
         }
-        if self.received.is_ready_for(&batch) {
+        if self.withheld.first() == Some(&batch) {
+            self.reinstate(1);
+        } else if self.received.is_ready_for(&batch) {
             self.check_next(&batch)?;
             self.admit(batch);
         } else {
@@ -162,6 +176,7 @@ impl Orderer {
     }
 
     fn admit(&mut self, batch: Batch) {
+        self.void_if(|first| first.origin() == batch.origin());
         self.received.extend(&batch);
         self.advance_clock();
         self.unsynced.push(batch);
@@ -226,6 +241,7 @@ impl Orderer {
         }
         let head = self.queue.pop_head()?;
         self.applied.extend(&head);
+        self.void_if(|first| first.stamp() < head.stamp());
         self.assert_invariants();
         Some(head)
     }
@@ -315,6 +331,10 @@ impl Orderer {
         debug_assert!(
             self.clock.now() >= self.received.highest().time,
             "the clock passes every stamp"
+        );
+        debug_assert!(
+            self.withheld.first().is_none_or(|first| self.received.is_ready_for(first)),
+            "the withheld batches follow this replica's received ones"
         );
         debug_assert!(
             !self.is_running() || self.epochs.is_covered_by(&self.stored),

@@ -19,6 +19,11 @@ impl Queue {
         self.0.retain(|_, batch| keep(batch));
     }
 
+    /// Takes out the batches for which `is_taken` is true, lowest stamp first.
+    pub(crate) fn take(&mut self, is_taken: impl Fn(&Batch) -> bool) -> Vec<Batch> {
+        self.0.extract_if(.., |_, batch| is_taken(batch)).map(|(_, batch)| batch).collect()
+    }
+
     pub(crate) fn head(&self) -> Option<&Batch> {
         self.iter().next()
     }

@@ -43,6 +43,8 @@ pub const NOT_A_MEMBER: &str = "NOT_A_MEMBER";
 pub const CHANGE_REFUSED: &str = "CHANGE_REFUSED";
 /// The change of members cannot be carried out by this node just now.
 pub const CANNOT_CHANGE_NOW: &str = "CANNOT_CHANGE_NOW";
+/// The request needs a later cluster version, and nothing of it was taken. The metadata has `version`.
+pub const NEEDS_UPGRADE: &str = "NEEDS_UPGRADE";
 /// The replica is stopping.
 pub const STOPPING: &str = "STOPPING";
 /// In a receipt: the id belongs to an update with other content.

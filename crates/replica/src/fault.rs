@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use lockstep_order::Violation;
 use lockstep_store::{Damage, Error};
 
-use crate::Digest;
+use crate::{Digest, Version};
 
 /// Why a replica has to stop. Nothing that it confirmed before is in doubt because of it.
 #[derive(Debug, thiserror::Error)]
@@ -83,12 +83,22 @@ pub enum Fault {
         /// Who has the other history, and what that is.
         theirs: String,
     },
+    /// Something is intact, but only a later release can read it.
+    #[error("{0}; run the release that made it, or a later one")]
+    LaterRelease(String),
     /// Repairs do not help, so the disk itself is at fault.
     #[error("{0}; repairing it has not helped, so check the disk")]
     Recurring(Box<Self>),
 }
 
 impl Fault {
+    /// The fault for meeting `what`, which has a `version` above the `newest` that this node knows.
+    pub(crate) fn later_version(what: &str, version: Version, newest: Version) -> Self {
+        Self::LaterRelease(format!(
+            "{what} has version {version}, but this release knows only up to {newest}"
+        ))
+    }
+
     /// Whether [`Replica::repair`](crate::Replica::repair) may get past it.
     pub fn is_repairable(&self) -> bool {
         matches!(self, Self::Store(Error::Log(_) | Error::Index(_)))
@@ -107,7 +117,7 @@ impl Fault {
                 matches!(error, Error::Log(_) | Error::Index(_) | Error::Unsealed(_))
             }
             Self::WrongDirectory { .. } | Self::Blank(_) | Self::BadBackup(_) => false,
-            Self::NotRestored(_) | Self::Recurring(_) => false,
+            Self::NotRestored(_) | Self::Recurring(_) | Self::LaterRelease(_) => false,
             _ => true,
         }
     }

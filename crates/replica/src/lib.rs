@@ -45,6 +45,7 @@ pub use format::charter::{Charter, MAX_REPLICAS, Seat};
 pub use format::message::RunId;
 pub use format::nodes::{Founding, NodeId, NodeInfo};
 pub use format::record::Digest;
+pub use format::version::Version;
 pub use membership::{Amendment, Denial, Hindrance, MAX_WITNESSES, Role};
 pub use reads::ReadPoint;
 pub use replica::{PeerStatus, Replica, Status};

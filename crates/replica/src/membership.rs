@@ -13,11 +13,14 @@ mod readiness;
 mod restart;
 mod role;
 mod start;
+mod upgrade;
+mod withheld;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use lockstep_order::{Orderer, Stance};
+use lockstep_clock::Vector;
+use lockstep_order::{Batch, Orderer, Stance};
 use lockstep_store::Error;
 
 pub use self::amendment::{Amendment, Denial, MAX_WITNESSES};
@@ -32,6 +35,8 @@ pub(crate) struct Membership {
     identity: IdentityFile,
     restart: Restart,
     change: Change,
+    /// How often this run has had to act as if it had just started.
+    fresh_starts: u64,
     /// Whether this node is about to stop.
     wants_to_leave: bool,
     /// The time since the log last said how this node's catching up goes.
@@ -43,15 +48,50 @@ impl Membership {
     pub(crate) fn new(identity: IdentityFile, is_first_run: bool) -> Self {
         let restart = match is_first_run {
             true => Restart::first_run(identity.charter.era()),
-            false => Restart::new(),
+            false => Restart::new(Duration::ZERO),
         };
         Self {
             identity,
             restart,
             change: Change::default(),
+            fresh_starts: 0,
             wants_to_leave: false,
             since_progress_logged: Duration::ZERO,
         }
+    }
+
+    pub(crate) fn identity(&self) -> &IdentityFile {
+        &self.identity
+    }
+
+    pub(crate) fn fresh_starts(&self) -> u64 {
+        self.fresh_starts
+    }
+
+    /// Forgets all that a restart would, since this node may have been resumed.
+    pub(crate) fn start_afresh(&mut self, context: Context) {
+        self.restart = self.restart.afresh(context);
+        self.change.start_afresh();
+        self.fresh_starts += 1;
+    }
+
+    pub(crate) fn has_stayed_up(&self, context: Context) -> bool {
+        self.restart.has_stayed_up(context)
+    }
+
+    /// Whether the current epoch may be one that this node had reached before it was resumed.
+    pub(crate) fn may_have_been_here(&self, context: Context) -> bool {
+        self.fresh_starts > 0 && !self.restart.may_run_in_epoch(context)
+    }
+
+    /// See [`Addition::is_intact`](crate::format::message::Addition::is_intact).
+    pub(crate) fn is_intact(&self) -> bool {
+        self.change.has_run
+    }
+
+    /// Notes on disk that these batches of this node are void.
+    pub(crate) fn handle_voided(&mut self, batches: &[Batch]) -> Result<(), Error> {
+        self.identity.void(batches)
     }
 
     pub(crate) fn is_in_grace(&self) -> bool {
@@ -87,20 +127,22 @@ impl Membership {
         let is_sole_member =
             context.stance() != Stance::Following && !context.peers.has_other_members();
         if is_sole_member && !self.change.has_proposed() {
-            self.restart = Restart::new();
+            self.restart = Restart::new(self.restart.began());
         }
     }
 
     /// Notes on disk that the orderer has moved to the epoch of `charter`.
     pub(crate) fn begin_epoch(
         &mut self,
-        charter: Arc<Charter>,
+        (charter, archive): (Arc<Charter>, Vec<Vector>),
         orderer: &Orderer,
     ) -> Result<(), Error> {
         // A member had stored the cut when the epoch was proposed.
-        let is_rolled_back = orderer.stance() != Stance::Following
-            && !charter.epochs.is_covered_by(orderer.received().counts());
+        let mut on_disk = orderer.received().counts().clone();
+        orderer.withheld().iter().for_each(|batch| on_disk.merge(batch.vector()));
+        let is_rolled_back =
+            orderer.stance() != Stance::Following && !orderer.epochs().is_covered_by(&on_disk);
         self.change = Change::default();
-        self.identity.adopt(charter, is_rolled_back)
+        self.identity.adopt((charter, archive), is_rolled_back)
     }
 }

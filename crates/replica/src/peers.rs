@@ -1,8 +1,12 @@
 //! The other nodes: what this replica knows of each, and the messages that it has for them.
 
+mod archive;
 mod catch_up;
 mod contact;
+mod cut_fetch;
 mod fetcher;
+mod link_check;
+mod links;
 mod peer;
 mod reports;
 mod watch;
@@ -15,7 +19,10 @@ use bytes::Bytes;
 use lockstep_clock::ReplicaId;
 
 pub(crate) use self::contact::ContactMap;
+use self::cut_fetch::CutFetch;
 use self::fetcher::Fetcher;
+pub(crate) use self::link_check::Finding;
+use self::link_check::LinkCheck;
 pub(crate) use self::peer::Peer;
 pub(crate) use self::reports::OwnState;
 use crate::format::message::{Message, Report};
@@ -32,7 +39,9 @@ pub(crate) struct Peers {
     timing: Timing,
     /// Every other node that has had a seat.
     all: BTreeMap<ReplicaId, Peer>,
+    link_check: LinkCheck,
     fetcher: Fetcher,
+    cut_fetch: Option<CutFetch>,
     reports_sent: u64,
     outbox: VecDeque<(ReplicaId, Bytes)>,
 }
@@ -44,10 +53,19 @@ impl Peers {
         run: RunId,
         charter: Arc<Charter>,
     ) -> Self {
-        let (all, fetcher, outbox) = Default::default();
-        let (me, timing) = (settings.me.id, settings.timing());
-        let mut peers =
-            Self { me, node, run, charter, timing, all, fetcher, reports_sent: 0, outbox };
+        let mut peers = Self {
+            me: settings.me.id,
+            node,
+            run,
+            charter,
+            timing: settings.timing(),
+            all: BTreeMap::new(),
+            link_check: LinkCheck::default(),
+            fetcher: Fetcher::default(),
+            cut_fetch: None,
+            reports_sent: 0,
+            outbox: VecDeque::new(),
+        };
         peers.begin_epoch();
         peers
     }
@@ -56,15 +74,20 @@ impl Peers {
     pub(crate) fn adopt(&mut self, charter: Arc<Charter>) {
         let audience: Vec<_> = self.others().map(|(id, _)| id).collect();
         (self.charter, self.fetcher) = (charter, Fetcher::default());
+        self.cut_fetch.take_if(|fetch| !fetch.charter.succeeds(&self.charter));
         self.begin_epoch();
         audience.into_iter().for_each(|id| self.send_charter(id));
     }
 
     fn begin_epoch(&mut self) {
-        for &id in self.charter.seats.keys().filter(|&&id| id != self.me) {
-            let peer = self.all.entry(id).or_default();
-            peer.timing = self.timing;
-            peer.begin_epoch();
+        self.meet(&self.charter.clone());
+        self.all.values_mut().for_each(Peer::begin_epoch);
+    }
+
+    /// Lets the nodes of `charter` link to this one.
+    fn meet(&mut self, charter: &Charter) {
+        for &id in charter.seats.keys().filter(|&&id| id != self.me) {
+            self.all.entry(id).or_default().timing = self.timing;
         }
     }
 
@@ -112,25 +135,6 @@ impl Peers {
         self.others().filter_map(|(_, peer)| Some(peer.report()?.index)).max().unwrap_or(0)
     }
 
-    /// Takes a new link from a peer, and tells whether it is from another run than the last.
-    pub(crate) fn handle_link_from(&mut self, id: ReplicaId, node: NodeId, run: RunId) -> bool {
-        let Some(peer) = self.all.get_mut(&id) else { return false };
-        let has_restarted = peer.link != Some((node, run));
-        if has_restarted {
-            peer.begin_run(node, run);
-        }
-        // Its next report then counts as its first.
-        peer.round = None;
-        has_restarted
-    }
-
-    pub(crate) fn handle_link_to(&mut self, id: ReplicaId) {
-        if let Some(peer) = self.all.get_mut(&id) {
-            (peer.is_owed_report, peer.is_owed_charter) = (true, true);
-        }
-        self.fetch_at_once();
-    }
-
     /// Notes that a message of this era has come from a peer.
     pub(crate) fn handle_heard(&mut self, id: ReplicaId) {
         if let Some(peer) = self.all.get_mut(&id) {
@@ -139,7 +143,9 @@ impl Peers {
     }
 
     pub(crate) fn send(&mut self, to: ReplicaId, message: &Message) {
-        self.outbox.push_back((to, message.encode(self.charter.era())));
+        if self.link_check.may_send(to, message) {
+            self.outbox.push_back((to, message.encode(self.charter.era())));
+        }
     }
 
     pub(crate) fn send_charter(&mut self, to: ReplicaId) {
@@ -149,7 +155,8 @@ impl Peers {
     /// Sends to the other members. Followers fetch what has been applied.
     pub(crate) fn broadcast(&mut self, message: &Message) {
         let bytes = message.encode(self.charter.era());
-        let others = self.charter.members().iter().filter(|&&id| id != self.me);
+        let is_open = |&&id: &&ReplicaId| id != self.me && self.link_check.may_send(id, message);
+        let others = self.charter.members().iter().filter(is_open);
         self.outbox.extend(others.map(|&member| (member, bytes.clone())));
     }
 

@@ -35,6 +35,10 @@ impl ReadRounds {
         ReadPoint { round: self.latest + 1, epoch, received }
     }
 
+    pub(crate) fn ask_for_round(&mut self) {
+        self.is_wanted = true;
+    }
+
     /// Begins a round if a read waits for one, and tells whether it did.
     pub(crate) fn poll_begin(&mut self) -> bool {
         self.latest += u64::from(self.is_wanted);

@@ -7,6 +7,7 @@ mod backups;
 mod epochs;
 mod messages;
 mod reads;
+mod resumes;
 mod status;
 mod tick;
 
@@ -30,7 +31,7 @@ use crate::time::Timekeeper;
 use crate::trace::Trace;
 use crate::{
     Detail, EventKind, Fault, MAX_POSTINGS_ASKED, NodeId, Receipt, RunId, Settings, Ticket,
-    TooMuchWork,
+    TooMuchWork, Version,
 };
 
 /// A step of applying ends with the batch that brings it to the work of this many updates.
@@ -84,7 +85,7 @@ impl Replica {
         let peers = Peers::new(&settings, identity.node, run, identity.charter.clone());
         let membership = Membership::new(identity, is_first_run);
         let (submissions, reads, time, trace) = Default::default();
-        Ok(Self {
+        let mut replica = Self {
             settings,
             submissions,
             orderer,
@@ -95,7 +96,9 @@ impl Replica {
             reads,
             time,
             trace,
-        })
+        };
+        replica.withhold(0);
+        Ok(replica)
     }
 
     /// Prepares the directory of a replica that stopped with `fault`, so that the next
@@ -106,7 +109,7 @@ impl Replica {
 
     /// Takes a reading of the clocks, made after the turn's inputs have arrived.
     pub fn handle_time(&mut self, reading: Reading) {
-        self.time.handle_reading(reading);
+        self.time.handle_reading(reading, self.settings.timing());
     }
 
     /// Takes updates to be applied in this order, after all that were submitted here before, unless
@@ -134,6 +137,11 @@ impl Replica {
         self.gather(ticket, updates, detail, asked.unwrap_or(MAX_POSTINGS_ASKED))
     }
 
+    /// The version that `updates` need, if the cluster's is lower. They would be turned away.
+    pub fn version_lacking(&self, updates: &[Update]) -> Option<Version> {
+        updates.iter().map(Version::needed_for).max().filter(|&needed| needed > self.version())
+    }
+
     fn gather(
         &mut self,
         ticket: Ticket,
@@ -143,7 +151,7 @@ impl Replica {
     ) -> Result<(), Fault> {
         // A plain retry is answered from the history, even while a member is away.
         match self.reader().receipts_if_known(&updates, detail)? {
-            None if self.takes_updates() => {
+            None if self.takes_updates() && self.version_lacking(&updates).is_none() => {
                 self.submissions.gather(ticket, updates, detail, postings)
             }
             known => self.submissions.answer_at_once(ticket, known),
@@ -167,7 +175,13 @@ impl Replica {
         {}
         if let Some(ack) = self.orderer.poll_ack() {
             self.trace.ack(self.settings.me.id, &ack);
-            self.peers.broadcast(&Message::Ack(ack));
+            self.peers.broadcast(&match self.version().guards_against_resumes() {
+                true => {
+                    let hashes = self.orderer.hashes_for(&ack);
+                    Message::HashedAck(ack, hashes)
+                }
+                false => Message::Ack(ack),
+            });
         }
         Ok(self.books.work() >= step_end)
     }
@@ -185,22 +199,20 @@ impl Replica {
         self.trace.batch(EventKind::Applied, &batch);
         let reader = EntryReader::new(&self.books, self.storage.log());
         self.submissions.handle_applied(batch.stamp(), results, reader)?;
+        self.note_voided()?;
         Ok(true)
     }
 
     /// Stamps what has gathered, writes it along with what peers have sent, and goes on from there.
     pub fn commit(&mut self) -> Result<(), Fault> {
-        if !self.books.must_await_checkpoint()
-            && let Some(repair) = self.storage.repair_mut()
-        {
-            repair.salvage(&mut self.orderer)?;
-        }
+        self.salvage()?;
         self.submit_expiries()?;
         self.stamp();
         if !self.orderer.unsynced().is_empty() {
             self.write()?;
         }
         // From here on, every batch that has been received is stored.
+        self.review_links();
         self.review_membership()?;
         self.advance()?;
         if !self.settings.me.is_witness && !self.books.must_await_checkpoint() {
@@ -243,14 +255,15 @@ impl Replica {
 
     fn can_stamp(&self) -> bool {
         self.orderer.is_running()
+            && !self.peers.is_checking_links()
             && self.submissions.is_batch_due(self.settings.ack_window.get())
             && self.context().has_enough_copies()
     }
 
     fn stamp(&mut self) {
+        let head = (self.version(), self.time.date());
         if self.can_stamp()
-            && let Some((batch, updates)) =
-                self.submissions.stamp(&mut self.orderer, self.time.date())
+            && let Some((batch, updates)) = self.submissions.stamp(&mut self.orderer, head)
         {
             self.trace.batch(EventKind::Stamped, batch);
             self.books.queued().keep(batch, updates);
@@ -259,6 +272,7 @@ impl Replica {
 
     /// Stores the new batches, and only then sends this replica's own to the other members.
     fn write(&mut self) -> Result<(), Fault> {
+        self.note_voided()?;
         for batch in self.storage.write(&mut self.orderer, &mut self.books)? {
             self.trace.batch(EventKind::Queued, &batch);
             if self.submissions.updates_in(batch.stamp()).is_some() {
@@ -269,6 +283,10 @@ impl Replica {
             self.peers.owe_reports();
         }
         Ok(())
+    }
+
+    fn version(&self) -> Version {
+        self.charter().version()
     }
 
     fn reader(&self) -> EntryReader<'_> {

@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use crate::{Founding, NodeInfo};
+use crate::{Founding, NodeInfo, Version};
 
 const MAX_PATIENCE: Duration = Duration::from_secs(1);
 const MAX_TICK: Duration = Duration::from_millis(100);
@@ -37,6 +37,12 @@ pub struct Settings {
     pub checkpoint_every: u64,
     /// The operator's consent to go on without what was lost at this position of the log.
     pub accept_loss_at: Option<u64>,
+    /// The newest version that it admits to knowing. Tests lower this to stand in for an old release.
+    #[doc(hidden)]
+    pub newest_version: Version,
+    /// How many cuts a charter keeps when the older ones move to the archive.
+    #[doc(hidden)]
+    pub kept_cuts: usize,
 }
 
 impl Settings {
@@ -54,6 +60,8 @@ impl Settings {
             segment_bytes: if me.is_witness { 0 } else { 16 << 20 },
             checkpoint_every: 250_000,
             accept_loss_at: None,
+            newest_version: Version::NEWEST,
+            kept_cuts: 8,
             me,
         }
     }
@@ -81,4 +89,11 @@ pub(crate) struct Timing {
     pub(crate) patience: Duration,
     /// How long a peer may be silent before it counts as lost.
     pub(crate) silence_limit: Duration,
+}
+
+impl Timing {
+    /// How long a healthy peer may be silent. It is longer than a round trip.
+    pub(crate) fn few_ticks(self) -> Duration {
+        self.patience * 3 / 5
+    }
 }

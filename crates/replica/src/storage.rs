@@ -22,7 +22,6 @@ pub(crate) use self::repair::{Repair, begin as begin_repair};
 use self::scrub::Scrub;
 pub use self::verify::{Verified, verify};
 use crate::books::Books;
-use crate::format::files::Identity;
 use crate::format::record;
 use crate::{Fault, NodeId, Settings};
 
@@ -50,7 +49,7 @@ impl Storage {
     /// Opens the directory, repairing what it can, and gives the orderer and the books that it records.
     pub(crate) fn open(
         disk: Arc<dyn Disk>,
-        identity: &Identity,
+        identity: &IdentityFile,
         settings: &Settings,
     ) -> Result<(Self, Orderer, Books), Fault> {
         let mut repairs = 0;

@@ -15,7 +15,7 @@ use self::gathering::{Gathering, Share};
 pub use self::work::{MAX_POSTINGS_ASKED, TooMuchWork};
 use crate::books::{Books, EntryOrRepeat, EntryReader};
 use crate::format::payload::Updates;
-use crate::{Detail, Receipt};
+use crate::{Detail, Receipt, Version};
 
 /// While the cluster waits, a replica stores one more batch on each tick, up to this many.
 const STALLED_BATCHES: usize = 32;
@@ -77,9 +77,9 @@ impl Submissions {
     pub(crate) fn stamp<'a>(
         &mut self,
         orderer: &'a mut Orderer,
-        date: Time,
+        (version, date): (Version, Time),
     ) -> Option<(&'a Batch, Updates)> {
-        let stamp = orderer.stamp(self.gathering.first()?.dated(date))?;
+        let stamp = orderer.stamp(self.gathering.first()?.finish(version, date))?;
         let (draft, shares) = self.gathering.pop_first()?;
         self.stamped.insert(stamp, shares);
         self.is_stalled = false;
@@ -107,14 +107,28 @@ impl Submissions {
         Ok(())
     }
 
-    /// Gives up the submissions whose batch has missed the cut. Those that are still gathering are
-    /// given up too if they would now be out of order, or if this replica is no longer a member.
-    pub(crate) fn handle_new_epoch(&mut self, orderer: &Orderer, is_member: bool) {
-        let kept: BTreeSet<_> =
-            orderer.queue().chain(orderer.unsynced()).map(Batch::stamp).collect();
+    /// Gathers the submissions in these batches again, ahead of all others. The batches must be this
+    /// replica's last, and must never be applied.
+    pub(crate) fn gather_again(&mut self, batches: &[Batch]) {
+        for batch in batches.iter().rev() {
+            if let Some(updates) = Updates::of(batch)
+                && let Some(shares) = self.stamped.remove(&batch.stamp())
+            {
+                self.gathering.put_first(updates.all().to_vec(), shares);
+            }
+        }
+    }
+
+    /// Gives up the submissions whose batch the orderer has dropped. Those that are still gathering
+    /// are given up too if they would now be out of order, or unless they `may_wait`.
+    pub(crate) fn forget_dropped(&mut self, orderer: &Orderer, may_wait: bool, void: &[Batch]) {
+        let kept = orderer.queue().chain(orderer.unsynced()).chain(orderer.withheld());
+        let mut kept: BTreeSet<_> = kept.map(Batch::stamp).collect();
+        // The batch that has replaced a void one may have the same stamp.
+        void.iter().for_each(|batch| _ = kept.remove(&batch.stamp()));
         let missed = self.stamped.extract_if(.., |stamp, _| !kept.contains(stamp));
         let mut dropped: Vec<_> = missed.flat_map(|(_, shares)| shares).collect();
-        if !dropped.is_empty() || !is_member {
+        if !dropped.is_empty() || !may_wait {
             dropped.extend(self.gathering.abandon());
         }
         self.answers.extend(dropped.into_iter().map(|share| (share.ticket, None)));

@@ -13,6 +13,7 @@ use lockstep_ledger::{Ledger, Time, Update};
 use self::drift::Drift;
 use crate::Settings;
 use crate::peers::Peers;
+use crate::settings::Timing;
 
 const EXPIRIES_AT_ONCE: usize = 1024;
 /// It takes this many clocks to outvote one.
@@ -23,6 +24,8 @@ pub(crate) struct Timekeeper {
     reading: Reading,
     /// The sum of the ticks of this run.
     uptime: Duration,
+    /// The uptime at which the clocks last jumped, unless a peer has been heard from well after that.
+    jumped_at: Option<Duration>,
     /// The date for the next batch.
     date: Time,
     drift: Drift,
@@ -33,8 +36,24 @@ pub(crate) struct Timekeeper {
 }
 
 impl Timekeeper {
-    pub(crate) fn handle_reading(&mut self, reading: Reading) {
-        self.reading = reading;
+    pub(crate) fn handle_reading(&mut self, reading: Reading, timing: Timing) {
+        let before = std::mem::replace(&mut self.reading, reading);
+        let gap = reading.since(before).max(reading.wall_plus(0).abs_diff(before.wall_plus(0)));
+        if gap > timing.few_ticks() && before != Reading::default() {
+            self.jumped_at = Some(self.uptime);
+        }
+    }
+
+    /// Notes that a link works. Once all that had arrived before a jump has been read, that shows that
+    /// the jump was no resume.
+    pub(crate) fn handle_heard(&mut self, timing: Timing) {
+        self.jumped_at.take_if(|&mut then| self.uptime > then + timing.few_ticks());
+    }
+
+    /// Whether the clocks suggest that this machine was resumed from a snapshot of its memory. Its
+    /// clock has then jumped to the present, or else it disagrees with the peers' clocks.
+    pub(crate) fn suggests_resume(&self, peers: &Peers, settings: &Settings) -> bool {
+        self.jumped_at.is_some() || self.offsets(peers).any(|it| it.exceeds(settings.skew_warning))
     }
 
     pub(crate) fn handle_tick(&mut self, tick: Duration) {

@@ -185,7 +185,7 @@ impl Daemon {
         );
         let service = Service::new(config.clone(), engine.clone(), peers.clone());
         let gate = Gate::new(service.clone(), health, metrics.clone())?;
-        self.service.send_replace(Some(service));
+        self.service.send_replace(Some(service.clone()));
 
         let (mut ports, mut tasks) = (JoinSet::new(), JoinSet::new());
         let shared = || (trust.clone(), metrics.clone());
@@ -196,8 +196,10 @@ impl Daemon {
             link_runtime,
         );
         tasks.spawn_on(peers.dial(), link_runtime);
+        let for_versions = metrics.clone();
+        let show_versions = move || for_versions.show_versions(&service.versions());
         tasks.spawn_on(
-            send_ticks(engine.clone(), health.clone(), config.settings.tick()),
+            send_ticks(engine.clone(), health.clone(), config.settings.tick(), show_versions),
             link_runtime,
         );
         // The supervisor is told before any peer is reached. Otherwise the first node's start would
@@ -256,11 +258,12 @@ fn fit_to_file_limit(connections: usize) -> usize {
     connections.min(fitting)
 }
 
-async fn send_ticks(engine: Engine, health: Health, tick: Duration) {
+async fn send_ticks(engine: Engine, health: Health, tick: Duration, on_tick: impl Fn()) {
     let mut ticks = interval(tick);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
         engine.tick().await;
+        on_tick();
         health.set_ready(engine.is_ready()).await;
         ticks.tick().await;
     }

@@ -46,6 +46,7 @@ impl Error {
                 Self::Listen { .. }
                     | Self::Config(_)
                     | Self::Replica(Fault::Blank(_) | Fault::BadBackup(_) | Fault::NotRestored(_))
+                    | Self::Replica(Fault::LaterRelease(_))
                     | Self::Replica(
                         Fault::WrongDirectory { .. } | Fault::Store(InUse(_) | NewerFormat { .. })
                     )

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU64;
 use std::time::{Duration, SystemTime};
 
 use lockstep_proto::reason;
-use lockstep_replica::{PeerStatus, Receipt, Status};
+use lockstep_replica::{PeerStatus, Receipt, Status, Version};
 use prometheus_client::encoding::text::encode;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -36,6 +36,15 @@ pub(crate) struct Gauges {
     pub(crate) time_ahead: Duration,
 }
 
+/// What a node knows of the versions and releases in its cluster.
+pub(crate) struct Versions {
+    pub(crate) cluster: Version,
+    /// The later version that every node is known to know, if there is one.
+    pub(crate) upgrade_to: Option<Version>,
+    /// How many different releases the nodes are known to run.
+    pub(crate) releases: usize,
+}
+
 /// Every metric of one node.
 pub(crate) struct Metrics {
     registry: Registry,
@@ -45,6 +54,9 @@ pub(crate) struct Metrics {
     members: Count,
     replicas: Count,
     queued: Count,
+    cluster_version: Count,
+    releases: Count,
+    upgrade_waiting: Count,
     peer_up: ByPeer<Count>,
     peer_ack_lag: ByPeer<Seconds>,
     peer_entry_lag: ByPeer<Count>,
@@ -98,6 +110,9 @@ impl Metrics {
             members: plain!("members", "The replicas whose acks an update needs"),
             replicas: plain!("replicas", "The members and the followers"),
             queued: plain!("queued_batches", "Batches that are on disk and not applied"),
+            cluster_version: plain!("cluster_version", "What may be in the log and on the links"),
+            releases: plain!("releases", "How many different releases the nodes run"),
+            upgrade_waiting: plain!("upgrade_waiting", "Whether every node knows a later version"),
             peer_up: plain!("peer_up", "Whether a peer has just been heard from"),
             peer_ack_lag: plain!(
                 "peer_ack_lag_seconds",
@@ -157,6 +172,12 @@ impl Metrics {
 
     pub(crate) fn show_ready(&self, is_ready: bool) {
         self.ready.set(is_ready.into());
+    }
+
+    pub(crate) fn show_versions(&self, versions: &Versions) {
+        self.cluster_version.set(versions.cluster.get().into());
+        self.releases.set(versions.releases as u64);
+        self.upgrade_waiting.set(versions.upgrade_to.is_some().into());
     }
 
     /// Sets the gauges of the replica and its peers. `head_wait` is how long the head of the queue

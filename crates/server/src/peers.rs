@@ -81,7 +81,7 @@ impl Peers {
 
     /// Retires the links that are no longer wanted, and gives those that are new.
     fn revise_links(&self, votes_seen: &mut BTreeMap<ReplicaId, Instant>) -> Vec<Arc<Link>> {
-        let (charter, me) = (self.engine.charter(), self.hello.me.id);
+        let (charter, me) = (self.engine.newest_charter(), self.hello.me.id);
         votes_seen.extend(self.register.nodes().into_iter().map(|id| (id, Instant::now())));
         votes_seen.retain(|_, seen| seen.elapsed() < LINGER);
         let is_wanted = |seat: &&Seat| {
@@ -104,6 +104,6 @@ impl Peers {
     }
 
     fn hello(&self) -> Hello {
-        self.hello.of_lineage(self.engine.charter().lineage())
+        self.hello.under(&self.engine.charter())
     }
 }

@@ -46,8 +46,9 @@ pub(crate) struct Register {
     network: Network,
     decided: watch::Receiver<Value>,
     patience: Duration,
-    /// Locked during an election, so that calls which arrive together share one election.
-    electing: Mutex<()>,
+    /// Locked during an election, so that calls which arrive together share one election. It has the
+    /// number of fresh starts that the replica had made when this node was last asked to lead.
+    electing: Mutex<u64>,
     /// Locked during a change of voters, so that calls which arrive together share one change.
     settling: Mutex<()>,
 }

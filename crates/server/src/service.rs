@@ -33,6 +33,7 @@ mod statements;
 mod status;
 mod submit;
 mod usage;
+mod versions;
 
 use std::sync::Arc;
 
@@ -46,7 +47,7 @@ pub(crate) use self::error::{Error, ErrorKind};
 use self::identity::ClusterIdentity;
 pub(crate) use self::methods::{CLUSTER_METHODS, LEDGER_METHODS, Method};
 pub(crate) use self::overview::{Overview, summary};
-pub(crate) use self::peer_view::{LinkStatus, PeerView};
+pub(crate) use self::peer_view::{LinkStatus, PeerView, Release};
 pub(crate) use self::usage::{Reservation, Resource, Usage, UsageCounts};
 use crate::Config;
 use crate::engine::Engine;

@@ -22,4 +22,8 @@ pub enum Control {
     RestartKeepsEpoch,
     /// Nodes vote as soon as they have started.
     NoGrace,
+    /// Snapshots of memory are resumed in a cluster of version 1, which has no defence against them.
+    ResumeInVersion1,
+    /// The version is raised before the nodes have raised their directories.
+    UpgradeUnprepared,
 }

@@ -55,6 +55,10 @@ pub(crate) struct FileData {
 }
 
 impl FileData {
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.cached
+    }
+
     fn sync(&mut self) {
         self.durable.resize(self.cached.len(), 0);
         for range in self.dirty.drain(..) {
@@ -146,6 +150,13 @@ impl SimDisk {
 
     pub(crate) fn shared(&self) -> Arc<dyn Disk> {
         Arc::new(self.clone())
+    }
+
+    /// A copy of this disk's log, with the writes that are not durable too.
+    pub(crate) fn logs(&self) -> Self {
+        let copy = Self(Arc::new(self.contents().clone().into()));
+        copy.contents().sync_all();
+        copy.durable_logs(true)
     }
 
     /// A copy of this disk with only the durable bytes of the log's segments. Unless `is_mended` is

@@ -7,6 +7,7 @@ pub(crate) mod clocks;
 pub(crate) mod conditions;
 pub(crate) mod event;
 pub(crate) mod losses;
+pub(crate) mod memory;
 pub(crate) mod network;
 pub(crate) mod node;
 pub(crate) mod observer;

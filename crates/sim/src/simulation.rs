@@ -41,6 +41,12 @@ impl World {
         (0..self.nodes.len()).for_each(|at| self.switch_on(at));
         self.within(TICK, Event::Client);
         self.within(STORM / 5, Event::Fault);
+        if self.setup.has_old_release && self.control != Some(Control::ResumeInVersion1) {
+            self.within(STORM / 5, Event::ChangeVersion);
+        }
+        if self.conditions.has_resumes {
+            self.within(STORM / 2, Event::Suspend);
+        }
         self.after(STORM, Event::Calm);
         self.after(STORM + STUCK, Event::Stuck);
         self.after(STORM + 2 * STUCK, Event::Stuck);
@@ -55,11 +61,12 @@ impl World {
             }
             let is_time_to_look = self.is_calm() && matches!(event, Event::Tick(0));
             self.handle(event)?;
-            match self.losses.exception {
+            let exception = self.losses.exception;
+            match exception {
                 Some(exception) if is_time_to_look && now > STORM + STUCK => {
                     return self.final_checks_after_loss(exception);
                 }
-                None if is_time_to_look && self.is_at_rest() => {
+                None if is_time_to_look && self.is_at_rest() && !self.find_spoilt_ids()? => {
                     self.count("end: at rest, with every answer kept");
                     return self.final_checks();
                 }
@@ -90,6 +97,9 @@ impl World {
             Event::OnlyCutLinkLeft => self.register.newcomers = Some(BTreeSet::new()),
             Event::Client => self.act_as_client(),
             Event::Fault => self.inject_fault()?,
+            Event::ChangeVersion => self.change_version(),
+            Event::Suspend => self.take_memory_snapshots(),
+            Event::Resume(victims) => self.resume(&victims)?,
             Event::Calm => self.end_faults(),
             Event::Stuck if self.losses.exception.is_none() => self.help_if_stuck()?,
             Event::PutBack(at) if self.losses.exception.is_none() && !self.is_calm() => {

@@ -13,7 +13,9 @@ mod losses;
 mod membership;
 mod operator;
 mod processes;
+mod resumes;
 mod turn;
+mod versions;
 mod voting;
 
 use std::collections::BTreeMap;
@@ -62,7 +64,8 @@ pub(crate) struct World {
 impl World {
     pub(crate) fn new(seed: u64, control: Option<Control>, is_verbose: bool) -> Self {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        let setup = Setup::random(&mut rng);
+        let mut setup = Setup::random(&mut rng);
+        setup.has_old_release |= control == Some(Control::ResumeInVersion1);
         Self {
             now: 0,
             events: BTreeMap::new(),
@@ -95,6 +98,7 @@ impl World {
 
     /// Schedules a node's first start and its first tick.
     pub(crate) fn switch_on(&mut self, at: usize) {
+        self.choose_first_release(at);
         self.within(TICK, Event::Start(at));
         self.within(TICK, Event::Tick(at));
     }

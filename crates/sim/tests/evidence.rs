@@ -56,6 +56,14 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
         "pairs of entries that raced",
         "drops in a pending feed",
         "ticks with a bad clock outvoted",
+        "machines resumed",
+        "resumes of several machines at once",
+        "batches stamped after a resume",
+        "upgrades",
+        "upgrades abandoned",
+        "downgrades tried",
+        "refusals by an old release",
+        "archives sent",
     ];
     for what in troubles.into_iter().chain(Kind::ALL.iter().map(|kind| kind.as_str())) {
         assert!(total.get(what).is_some_and(|&times| times >= 5), "too few {what}: {total:?}");
@@ -80,15 +88,17 @@ fn a_seed_replays_exactly() {
 fn the_simulator_catches_its_negative_controls() {
     // Some flaws show in few seeds, so their search begins at a seed that showed it last time.
     for (control, first_seed, harm) in [
-        (Control::AckBeforeSync, 0, "two orders"),
+        (Control::AckBeforeSync, 69, "two orders"),
         (Control::NoIdCheck, 0, "applied twice"),
         (Control::CutNotHeld, 0, "applied before every member had it"),
         (Control::WhyByStamp, 0, "wrong why"),
         (Control::FeedReversed, 0, "a feed dropped this, or showed its effect first"),
         (Control::NoFence, 0, "wrong outcome"),
         (Control::AllClocksFast, 0, "time ran ahead"),
-        (Control::RestartKeepsEpoch, 80, "replica"),
-        (Control::NoGrace, 570, "an epoch was decided twice"),
+        (Control::RestartKeepsEpoch, 1209, "replica"),
+        (Control::NoGrace, 94, "an epoch was decided twice"),
+        (Control::ResumeInVersion1, 0, "two orders"),
+        (Control::UpgradeUnprepared, 0, "an old release could still open"),
     ] {
         let shows_it = |&seed: &u64| {
             simulate(seed, Some(control), false).is_err_and(|violation| violation.starts_with(harm))

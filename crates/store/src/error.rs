@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{FORMAT_VERSION, Position};
+use crate::{NEWEST_FORMAT_VERSION, Position};
 
 /// Why a file could not be used.
 #[derive(Debug, thiserror::Error)]
@@ -26,8 +26,8 @@ pub enum Error {
     InUse(PathBuf),
     /// A later release wrote the file.
     #[error(
-        "{} has format version {version}, but this release reads only up to {FORMAT_VERSION}; \
-         run the release that wrote it, or a later one",
+        "{} has format version {version}, but this release reads only up to \
+         {NEWEST_FORMAT_VERSION}; run the release that wrote it, or a later one",
         path.display()
     )]
     NewerFormat {

@@ -29,5 +29,8 @@ pub use index::{Index, Row, Table};
 pub use log::{Extent, Frame, Log, Salt, Scan};
 pub use position::Position;
 
-/// The format version of every file in a data directory.
+/// The first format version. A file keeps it until its content needs a later one, so that release
+/// 0.1.0 can read the file.
 pub const FORMAT_VERSION: u32 = 1;
+/// The newest format version that this release reads.
+pub const NEWEST_FORMAT_VERSION: u32 = 2;

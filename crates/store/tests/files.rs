@@ -196,10 +196,11 @@ fn a_sealed_file_is_sound_damaged_or_newer() {
     }
 
     bytes.truncate(bytes.len() - 8);
-    bytes[8] += 1;
+    bytes[8] += 2;
     bytes.extend(xxh3_64(&bytes).to_le_bytes());
     sealed::write(&*disk, "note", &bytes).unwrap();
-    assert!(matches!(read(), Err(Error::NewerFormat { version: 2, .. })));
+    assert!(matches!(read(), Err(Error::NewerFormat { version: 3, .. })));
+    assert_eq!((sealed::version(&bytes), sealed::decode::<u8>(&bytes)), (Some(3), None));
 }
 
 #[test]

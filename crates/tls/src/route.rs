@@ -3,6 +3,7 @@
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use futures::future::{FutureExt, select_ok};
@@ -20,12 +21,24 @@ const MAX_ADDRESSES: usize = 8;
 
 /// Where a host is dialled. By default, its name is resolved for each connection.
 #[derive(Clone, Debug, Default)]
-pub struct Route(Option<Arc<[SocketAddr]>>);
+pub struct Route {
+    addresses: Option<Arc<[SocketAddr]>>,
+    /// For a route that serves only one connection: whether it has been dialled.
+    is_used: Option<Arc<AtomicBool>>,
+}
 
 impl Route {
     /// Resolves `HOST:PORT` now.
     pub async fn resolve(address: &str) -> io::Result<Self> {
-        Ok(Self(Some(lookup_host(address).await?.take(MAX_ADDRESSES).collect())))
+        let addresses = lookup_host(address).await?.take(MAX_ADDRESSES).collect();
+        Ok(Self { addresses: Some(addresses), is_used: None })
+    }
+
+    /// Makes the route serve one connection. A channel then fails where it would reconnect unnoticed.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn once(self) -> Self {
+        Self { is_used: Some(Arc::default()), ..self }
     }
 
     /// Connects to an `http://` endpoint by this route, without TLS.
@@ -35,8 +48,11 @@ impl Route {
     }
 
     pub(crate) async fn dial(self, uri: Uri) -> io::Result<TcpStream> {
-        let addresses = match self.0 {
-            None => Self::resolve(uri.authority().map_or("", |it| it.as_str())).await?.0,
+        if self.is_used.is_some_and(|is_used| is_used.swap(true, Ordering::Relaxed)) {
+            return Err(io::Error::other("the connection has ended"));
+        }
+        let addresses = match self.addresses {
+            None => Self::resolve(uri.authority().map_or("", |it| it.as_str())).await?.addresses,
             known => known,
         };
         let addresses = addresses.filter(|all| !all.is_empty());

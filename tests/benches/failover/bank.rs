@@ -9,7 +9,7 @@ use tokio::runtime::Runtime;
 use crate::e2e::harness::{Cluster, eventually};
 
 pub(crate) const SITES: [&str; 3] = ["sf", "ny", "ldn"];
-const ACCOUNTS: u64 = 10_000;
+pub(crate) const ACCOUNTS: u64 = 10_000;
 
 pub(crate) fn transfer(number: u64) -> Update {
     let [from, to] = [number, number + 1].map(|n| format!("a{}", n % ACCOUNTS));
@@ -18,6 +18,11 @@ pub(crate) fn transfer(number: u64) -> Update {
 
 pub(crate) fn bank(flags: &[&str]) -> Cluster {
     let cluster = Cluster::start_with(&SITES, flags);
+    open_accounts(&cluster);
+    cluster
+}
+
+pub(crate) fn open_accounts(cluster: &Cluster) {
     let open = |n| {
         let usd = Currency::new("USD", None).unwrap();
         Update::new(new_id(), Operation::open(&format!("a{n}"), usd, "unlimited").unwrap())
@@ -28,12 +33,11 @@ pub(crate) fn bank(flags: &[&str]) -> Cluster {
             .await
     });
     assert_eq!(opened as u64, ACCOUNTS);
-    cluster
 }
 
 pub(crate) fn assert_one_digest(cluster: &Cluster) {
     eventually("all have one digest", || {
-        let [a, b, c] = SITES.map(|site| cluster[site].status()["digest"].clone());
-        a == b && b == c
+        let digest = cluster["sf"].status()["digest"].clone();
+        cluster.replicas().all(|node| node.status()["digest"] == digest)
     });
 }

@@ -7,6 +7,8 @@
 //! cargo bench --bench failover -- flood 60       # seconds of overload while a member is away
 //! cargo bench --bench failover -- runs 400       # interest runs over 50,000 accounts
 //! cargo bench --bench failover -- old-runs 1000  # the same in one batch, stored by RELEASED_BINARY
+//! cargo bench --bench failover -- upgrade        # a rolling upgrade from RELEASED_BINARY
+//! cargo bench --bench failover -- old-data 1000000  # opening what RELEASED_BINARY has stored
 //! ```
 
 #![allow(clippy::unwrap_used)]
@@ -20,81 +22,14 @@ mod e2e {
 mod bank;
 mod flood;
 mod interest_runs;
+mod load;
+mod upgrade;
 
-use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use futures::{StreamExt, TryStreamExt, stream};
-use lockstep_client::Client;
-use tokio::runtime::Runtime;
-
-use crate::bank::{SITES, assert_one_digest, bank, transfer};
-use crate::e2e::harness::{Cluster, Node, PATIENCE, eventually};
-
-/// Clients that each prefer one replica, and move on from it when it fails.
-struct Load {
-    answers: Arc<Mutex<Answers>>,
-    _runtime: Runtime,
-}
-
-struct Answers {
-    count: u64,
-    last: Instant,
-    longest_pause: Duration,
-}
-
-impl Load {
-    /// Each of `clients` keeps one transfer in flight; with `floods`, as many as a stream takes.
-    fn start(cluster: &Cluster, clients: usize, floods: bool) -> Self {
-        let answers = Answers { count: 0, last: Instant::now(), longest_pause: Duration::ZERO };
-        let (answers, runtime) = (Arc::new(Mutex::new(answers)), Runtime::new().unwrap());
-        for number in 0..clients {
-            let mut endpoints = cluster.endpoints();
-            endpoints.rotate_left(number % SITES.len());
-            let client = Client::new(endpoints).unwrap().with_timeout(PATIENCE);
-            let answers = answers.clone();
-            runtime.spawn(async move {
-                let transfers = stream::iter(0..).map(transfer);
-                let mut receipts = match floods {
-                    true => client.submit_stream(transfers).boxed(),
-                    false => transfers
-                        .then(|update| {
-                            let client = client.clone();
-                            async move { client.submit(&update).await }
-                        })
-                        .boxed(),
-                };
-                while let Some(receipt) = receipts.try_next().await.unwrap() {
-                    assert_eq!(receipt.rejection, None);
-                    let (mut answers, now) = (answers.lock().unwrap(), Instant::now());
-                    answers.longest_pause = answers.longest_pause.max(now - answers.last);
-                    (answers.count, answers.last) = (answers.count + 1, now);
-                }
-            });
-        }
-        Self { answers, _runtime: runtime }
-    }
-
-    fn count(&self) -> u64 {
-        self.answers.lock().unwrap().count
-    }
-
-    fn await_more(&self, more: u64) {
-        let before = self.count();
-        eventually("writes go on", || self.count() >= before + more);
-    }
-
-    /// Runs `event`, and gives the longest time with no answer to any client, and the answers a
-    /// second.
-    fn during(&self, event: impl FnOnce()) -> (Duration, u128) {
-        self.answers.lock().unwrap().longest_pause = Duration::ZERO;
-        let (before, began) = (self.count(), Instant::now());
-        event();
-        self.await_more(2000);
-        let rate = u128::from(self.count() - before) * 1000 / began.elapsed().as_millis().max(1);
-        (self.answers.lock().unwrap().longest_pause, rate)
-    }
-}
+use crate::bank::{SITES, assert_one_digest, bank};
+use crate::e2e::harness::Node;
+use crate::load::Load;
 
 /// Measures how long writes pause when a replica is ended, and when it rejoins. The replicas are
 /// ended in turn, so whichever one leads the register in one round is ended within two more.
@@ -168,6 +103,8 @@ fn main() {
         "flood" => flood::run(size(60)),
         "runs" => interest_runs::one_by_one(size(400) as usize),
         "old-runs" => interest_runs::from_an_old_log(size(1000) as usize),
+        "upgrade" => upgrade::roll_each_kind_of_cluster(),
+        "old-data" => upgrade::open_old_data(size(1_000_000)),
         other => panic!("there is no benchmark {other}"),
     }
 }

@@ -1,5 +1,6 @@
 //! Running the `lockstep` binary, and checking how it ended.
 
+use std::path::Path;
 use std::process::{Command, Output};
 
 use serde_json::Value;
@@ -17,6 +18,13 @@ pub(crate) fn released() -> Command {
     let mut command = Command::new(path);
     command.env_clear();
     command
+}
+
+/// Puts the data that a release has written in format `version` into `folder`.
+pub(crate) fn unpack_fixture(version: u32, folder: &Path) {
+    let file =
+        format!("{}/../../tests/fixtures/format-{version}.tar.gz", env!("CARGO_MANIFEST_DIR"));
+    Exit::of(Command::new("tar").args(["-xzf", &file, "-C"]).arg(folder)).ok();
 }
 
 /// How a command ended.

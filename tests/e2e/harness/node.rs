@@ -1,6 +1,8 @@
 //! Starting, stopping and asking one node of a cluster.
 
 use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 
@@ -63,6 +65,11 @@ impl Node {
 
     pub(crate) fn data(&self) -> PathBuf {
         self.config.with_file_name("data")
+    }
+
+    /// The format version of a sealed file in its data directory.
+    pub(crate) fn format_of(&self, file: &str) -> u32 {
+        lockstep_store::sealed::version(&fs::read(self.data().join(file)).unwrap()).unwrap()
     }
 
     #[track_caller]
@@ -163,6 +170,18 @@ impl Node {
     #[track_caller]
     pub(crate) fn balance(&self, account: &str) -> Value {
         self.run(&format!("balance {account} --json")).json()["balance"].clone()
+    }
+
+    /// Waits until `/metrics` has this line. The node must not use TLS.
+    #[track_caller]
+    pub(crate) fn await_metric(&self, line: &str) {
+        eventually(&format!("{} shows {line}", self.name), || {
+            let (mut socket, mut page) =
+                (TcpStream::connect(self.address(2)).unwrap(), String::new());
+            write!(socket, "GET /metrics HTTP/1.0\r\nHost: {}\r\n\r\n", self.address(2)).unwrap();
+            socket.read_to_string(&mut page).unwrap();
+            page.lines().any(|it| it == line)
+        });
     }
 
     pub(crate) fn client(&self) -> Client {

@@ -159,23 +159,29 @@ fn make_keys(site: &Site, dir: &Path) -> Result<(), Failure> {
     })
 }
 
-fn unknown_outcome(error: lockstep_client::Error) -> Failure {
+pub(super) fn unknown_outcome(error: lockstep_client::Error) -> Failure {
     Failure::from(error).advise(|| "The change may still be made. Running it again is safe.".into())
 }
 
 fn list(membership: &Membership, output: Output) -> Result<(), Failure> {
-    let mut rows =
-        vec![["NAME", "ID", "ROLE", "VOTES", "PEER ADDRESS", "LINK"].map(String::from).to_vec()];
-    for Node { name, id, address, role, votes, problem, .. } in &membership.nodes {
+    let mut rows = vec![
+        ["NAME", "ID", "ROLE", "VOTES", "PEER ADDRESS", "RELEASE", "LINK"]
+            .map(String::from)
+            .to_vec(),
+    ];
+    for Node { name, id, address, role, votes, problem, version, .. } in &membership.nodes {
         let role = role.as_str();
         if output.is_json {
             output.line(json!({
                 "name": name, "id": id, "role": role, "votes": votes, "address": address,
-                "problem": problem, "epoch": membership.epoch,
+                "problem": problem, "epoch": membership.epoch, "version": version,
             }))?;
         }
         let (votes, link) = (if *votes { "yes" } else { "no" }, problem.as_deref().unwrap_or("up"));
-        rows.push([name, &id.to_string(), role, votes, address, link].map(String::from).to_vec());
+        let release = version.as_deref().unwrap_or("unknown");
+        rows.push(
+            [name, &id.to_string(), role, votes, address, release, link].map(String::from).to_vec(),
+        );
     }
     output.unless_json(table(rows, &[1]))
 }

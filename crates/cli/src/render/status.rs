@@ -17,7 +17,7 @@ pub(crate) fn json(status: &Status) -> Value {
     let peer = |peer: &Peer| {
         json!({
             "name": peer.name, "address": peer.address, "connected": peer.problem.is_none(),
-            "problem": peer.problem, "clock": peer.clock.map(clock),
+            "problem": peer.problem, "clock": peer.clock.map(clock), "version": peer.version,
         })
     };
     json!({
@@ -25,6 +25,8 @@ pub(crate) fn json(status: &Status) -> Value {
         "cluster": status.cluster,
         "history": status.history,
         "version": status.version,
+        "cluster_version": status.cluster_version,
+        "upgrade_to": status.upgrade_to,
         "role": status.role.as_str(),
         "ready": status.ready,
         "problem": status.problem,
@@ -61,6 +63,8 @@ pub(crate) fn text(status: &Status) -> String {
         vec!["members".into(), status.members.join(", ")],
         vec!["waiting for".into(), awaited],
         vec!["queued batches".into(), status.queued_batches.to_string()],
+        vec!["release".into(), releases(status)],
+        vec!["cluster version".into(), cluster_version(status)],
     ];
     for Peer { name, address, problem, clock, .. } in &status.peers {
         let round_trip = clock.map(|clock| format!(", round trip {:.1?}", clock.round_trip));
@@ -88,6 +92,27 @@ pub(crate) fn text(status: &Status) -> String {
         rows.push(vec!["ledger's time".into(), format!("{lead} ahead of the clocks ({warning})")]);
     }
     table(rows, &[])
+}
+
+/// This node's release, and any peer's that differs.
+fn releases(status: &Status) -> String {
+    let other = |peer: &Peer| {
+        let version = peer.version.as_ref().filter(|&it| *it != status.version)?;
+        Some(format!("{} runs {version}", peer.name))
+    };
+    let others: Vec<_> = status.peers.iter().filter_map(other).collect();
+    match others.is_empty() {
+        true => status.version.clone(),
+        false => format!("{} (mixed releases: {})", status.version, others.join(", ")),
+    }
+}
+
+fn cluster_version(status: &Status) -> String {
+    let version = status.cluster_version;
+    match status.upgrade_to {
+        Some(next) => format!("{version} (every node knows {next}; `lockstep upgrade` raises it)"),
+        None => version.to_string(),
+    }
 }
 
 fn signed(micros: i64) -> String {

@@ -88,16 +88,34 @@ impl Orderer {
         self.hold_back = HoldBack::default();
         self.unsynced.retain(|batch| epochs.admits(batch));
         self.queue.retain(|batch| epochs.admits(batch));
-
-        self.received = self.applied.clone();
-        self.queue.iter().for_each(|batch| self.received.extend(batch));
-        self.stored = self.received.counts().clone();
-        self.unsynced.iter().for_each(|batch| self.received.extend(batch));
+        self.withheld.retain(|batch| epochs.admits(batch));
+        self.recount();
+        // A cut of another history can have a withheld batch's count, and lack its causes.
+        let received = self.received.clone();
+        self.void_if(|first| !received.is_ready_for(first));
 
         self.epochs = epochs;
         self.begin_epoch(is_seated);
         self.assert_invariants();
         Ok(())
+    }
+
+    /// Takes a running member back to starting, as a restart would.
+    #[doc(hidden)]
+    pub fn stop_running(&mut self) {
+        if self.is_running() {
+            self.stance = Stance::Starting;
+        }
+        self.hold_back = HoldBack::default();
+        self.peers.values_mut().for_each(|peer| *peer = Peer::default());
+    }
+
+    /// Works out what is received and stored, after batches have been taken out.
+    pub(super) fn recount(&mut self) {
+        self.received = self.applied.clone();
+        self.queue.iter().for_each(|batch| self.received.extend(batch));
+        self.stored = self.received.counts().clone();
+        self.unsynced.iter().for_each(|batch| self.received.extend(batch));
     }
 
     pub(super) fn begin_epoch(&mut self, is_seated: bool) {

@@ -2,6 +2,7 @@
 
 mod cluster;
 mod epochs;
+mod resumes;
 
 use std::collections::VecDeque;
 

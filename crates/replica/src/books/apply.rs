@@ -55,7 +55,8 @@ impl Books {
         // Applying stops to wait for a checkpoint at twice the interval. Only a batch with very many
         // postings gets this far beyond that, and has its history written out as it goes.
         let most_unwritten = self.checkpoint_interval() * 9 / 4;
-        self.state.ledger.advance_to(payload::split(batch).0);
+        let (date, bytes) = payload::split(batch);
+        self.state.ledger.advance_to(date);
         let (time, index_before) = (self.state.ledger.now(), self.state.index);
         let mut hasher = blake3::Hasher::new();
         hasher.update(&self.state.digest.0).update(batch.hash().as_bytes());
@@ -81,8 +82,8 @@ impl Books {
             hasher.update(&open.outcomes);
             if self.state.index >= open.first_index {
                 let (epoch, stamp, vector) = (batch.epoch(), batch.stamp(), batch.vector().clone());
-                let offset = batch.bytes().len() - batch.payload().len() + place.start;
-                let updates = extent.part(offset, &batch.payload()[place]);
+                let offset = batch.bytes().len() - bytes.len() + place.start;
+                let updates = extent.part(offset, &bytes[place]);
                 let row =
                     BlockRow { first_index: open.first_index, time, epoch, stamp, vector, updates };
                 self.history.add_block(self.state.index, &row, &open.outcomes);

@@ -13,7 +13,7 @@ const KEPT_BYTES: usize = 1 << 20;
 
 #[derive(Default)]
 pub(crate) struct Queued {
-    /// Where each batch of the queue is in the log.
+    /// Where each batch of the queue, and each withheld one, is in the log.
     extents: BTreeMap<Stamp, Extent>,
     /// The hash, the size and the updates of some batches. This saves decoding them twice.
     decoded: BTreeMap<Stamp, (BatchHash, usize, Updates)>,
@@ -42,9 +42,10 @@ impl Queued {
         self.extents.insert(batch.stamp(), extent);
     }
 
-    /// Forgets the batches that a new epoch has dropped from the queue.
+    /// Forgets the batches that a new epoch has dropped from the queue, and those that are void.
     pub(crate) fn forget_dropped(&mut self, orderer: &Orderer) {
-        let kept: BTreeSet<_> = orderer.queue().map(Batch::stamp).collect();
+        let kept: BTreeSet<_> =
+            orderer.queue().chain(orderer.withheld()).map(Batch::stamp).collect();
         self.extents.retain(|stamp, _| kept.contains(stamp));
     }
 
@@ -83,7 +84,7 @@ mod tests {
         let [dropped, kept] = [0..1, 1..3].map(|numbers| {
             let mut draft = Draft::default();
             draft.append(updates(numbers));
-            batch(draft.dated(Time::default()))
+            batch(draft.finish(Default::default(), Time::default()))
         });
         let mut queued = Queued::default();
         queued.locate(&kept, Position::default(), kept.bytes().len());

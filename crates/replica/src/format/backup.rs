@@ -1,13 +1,14 @@
 //! The backup file: a header, and then items, each with its length and a checksum.
 
+use lockstep_clock::Vector;
 use lockstep_order::Batch;
-use lockstep_store::FORMAT_VERSION;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::charter::Charter;
-use super::codec;
+use super::codec::{self, Undecodable};
 use super::record::Mark;
+use super::version::Version;
 
 pub(crate) const MAGIC: &[u8; 8] = b"LOCKSBAK";
 pub(crate) const MAX_ITEM_BYTES: u32 = 16 << 20;
@@ -19,10 +20,13 @@ pub(crate) enum Item {
     Batch(Batch),
     /// How far the replica had applied.
     End(Mark),
+    /// From version 2 on: the next cuts of the charter's archive. They come before the batches.
+    Cuts(Vec<Vector>),
 }
 
-pub(crate) fn header() -> Vec<u8> {
-    [&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat()
+/// The start of a backup of a cluster that has this version.
+pub(crate) fn header(version: Version) -> Vec<u8> {
+    [&MAGIC[..], &version.get().to_le_bytes()].concat()
 }
 
 impl Item {
@@ -35,8 +39,11 @@ impl Item {
         file.extend(body);
     }
 
-    /// `None` if `body` is malformed or fails its checksum.
-    pub(crate) fn decode(body: &[u8], checksum: u64, number: u64) -> Option<Self> {
-        (xxh3_64_with_seed(body, number) == checksum).then(|| postcard::from_bytes(body).ok())?
+    /// Reads the item with this `number`.
+    pub(crate) fn decode(body: &[u8], checksum: u64, number: u64) -> Result<Self, Undecodable> {
+        if xxh3_64_with_seed(body, number) != checksum {
+            return Err(Undecodable::Damaged);
+        }
+        postcard::from_bytes(body).map_err(|_| Undecodable::Unknown)
     }
 }

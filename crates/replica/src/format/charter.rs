@@ -8,7 +8,9 @@ use lockstep_clock::{ReplicaId, Vector};
 use lockstep_order::{Epoch, Epochs};
 use serde::{Deserialize, Serialize};
 
+use super::cuts::ArchiveId;
 use super::nodes::{Founding, NodeId, NodeInfo};
+use super::version::Version;
 
 /// The most replicas that a cluster can have.
 pub const MAX_REPLICAS: usize = 9;
@@ -68,11 +70,17 @@ impl Era {
 }
 
 /// The value in the register. Every change to it, even of a witness, is a new epoch.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Charter {
-    lineage: Option<u64>,
-    is_root: bool,
-    pub(crate) epochs: Epochs,
+    pub(super) lineage: Option<u64>,
+    pub(super) is_root: bool,
+    pub(super) version: Version,
+    /// Whether it is of version 1, or raises the cluster from that version.
+    pub(super) has_first_layout: bool,
+    pub(crate) archive: ArchiveId,
+    /// The cuts of the ended epochs that follow those of the archive.
+    pub(crate) cuts: Vec<Vector>,
+    pub(super) members: BTreeSet<ReplicaId>,
     pub(crate) seats: Seats,
 }
 
@@ -84,20 +92,29 @@ impl Charter {
         Self {
             lineage: None,
             is_root: false,
-            epochs: Epochs::first(replicas.map(|node| node.id).collect()),
+            version: Version::FIRST,
+            has_first_layout: true,
+            archive: ArchiveId::default(),
+            cuts: Vec::new(),
+            members: replicas.map(|node| node.id).collect(),
             seats: founding.nodes().iter().map(seat).collect(),
         }
     }
 
-    /// The draft for a new cluster that begins with the batches in `cut`. This cluster's other seats
-    /// are kept as removed ones.
+    /// The draft for a new cluster that begins with the batches in `cut`, and has this one's version.
+    /// This cluster's other seats are kept as removed ones.
     pub(crate) fn draft_successor(&self, cut: Vector, founding: &Founding) -> Self {
-        let Self { epochs, mut seats, .. } = Self::draft(founding);
+        let mut draft = Self::draft(founding).at_version(self.version);
         for (&id, seat) in &self.seats {
-            seats.entry(id).or_insert(Seat { is_removed: true, node: None, ..seat.clone() });
+            draft.seats.entry(id).or_insert(Seat { is_removed: true, node: None, ..seat.clone() });
         }
-        let epochs = self.epochs.force(cut, epochs.members().clone());
-        Self { lineage: None, is_root: false, epochs, seats }
+        let recent = Epochs::from_cuts([&self.cuts[..], &[cut]].concat(), BTreeSet::new());
+        Self { archive: self.archive, cuts: recent.cuts().to_vec(), ..draft }
+    }
+
+    /// The same charter, in the layout of `version`.
+    pub(crate) fn at_version(self, version: Version) -> Self {
+        Self { version, has_first_layout: !version.archives_cuts(), ..self }
     }
 
     /// Makes a draft the first value of a new register, with these nodes in its seats.
@@ -106,8 +123,32 @@ impl Charter {
         Self { lineage: Some(lineage), is_root: true, ..self }
     }
 
-    pub(crate) fn followed_by(&self, epochs: Epochs, seats: Seats) -> Self {
-        Self { lineage: self.lineage, is_root: false, epochs, seats }
+    /// The charter for the last of `epochs`, which must directly follow this one's. Once it would have
+    /// twice `kept_cuts` cuts, all but the last `kept_cuts` move to the archive.
+    pub(crate) fn followed_by(&self, epochs: &Epochs, seats: Seats, kept_cuts: usize) -> Self {
+        let (mut archive, mut cuts) = (self.archive, self.cuts.clone());
+        cuts.extend(epochs.cuts().last().cloned());
+        if self.version.archives_cuts() && cuts.len() / 2 >= kept_cuts {
+            archive = cuts.drain(..cuts.len() - kept_cuts).fold(archive, |id, cut| id.with(&cut));
+        }
+        let members = epochs.members().clone();
+        Self { is_root: false, archive, cuts, members, seats, ..*self }.at_version(self.version)
+    }
+
+    /// The same proposal, for a cluster that is raised to `version` by it. It keeps its layout.
+    pub(crate) fn raised_to(self, version: Version) -> Self {
+        Self { version, ..self }
+    }
+
+    /// All epochs so far, given the cuts of this charter's `archive`.
+    pub(crate) fn epochs(&self, archive: &[Vector]) -> Epochs {
+        debug_assert_eq!(archive.len() as u64, self.archive.count());
+        Epochs::from_cuts([archive, &self.cuts].concat(), self.members.clone())
+    }
+
+    /// The cluster version.
+    pub fn version(&self) -> Version {
+        self.version
     }
 
     /// A random number for the register that it belongs to; none before the cluster is founded.
@@ -127,12 +168,12 @@ impl Charter {
 
     /// The current epoch.
     pub fn epoch(&self) -> Epoch {
-        self.epochs.current()
+        Epoch::after(self.archive.count().saturating_add(self.cuts.len() as u64))
     }
 
     /// The replicas whose acks an update needs.
     pub fn members(&self) -> &BTreeSet<ReplicaId> {
-        self.epochs.members()
+        &self.members
     }
 
     /// Every seat that there has ever been, by rising id.

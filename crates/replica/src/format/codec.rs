@@ -4,6 +4,16 @@ use postcard::ser_flavors::Flavor;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+/// Why bytes that have a checksum could not be read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Undecodable {
+    #[error("it fails its checksum")]
+    Damaged,
+    /// They are as they were written, so this is no damage.
+    #[error("this release cannot read it, so a later release may have made it")]
+    Unknown,
+}
+
 /// Appends `value` to `bytes`.
 pub(crate) fn put(bytes: &mut Vec<u8>, value: &impl Serialize) {
     postcard::serialize_with_flavor(value, Appending(bytes)).expect("stored types always encode");

@@ -5,16 +5,20 @@ use std::sync::Arc;
 
 use lockstep_clock::Vector;
 use lockstep_ledger::{AccountNumber, Ledger};
-use lockstep_order::Frontier;
-use lockstep_store::{Damage, Position, Salt};
+use lockstep_order::{Batch, BatchHash, Frontier};
+use lockstep_store::{Damage, Position, Salt, sealed};
 use serde::{Deserialize, Serialize};
 
 use super::charter::Charter;
+use super::codec;
 use super::nodes::{Founding, NodeId, NodeInfo};
 use super::record::Digest;
+use super::version::Version;
 
 /// It holds an [`Identity`].
 pub(crate) const IDENTITY: &str = "identity";
+/// It holds a `Vec<Vector>`, which begins with the [archive](super::cuts) of the identity's charter.
+pub(crate) const CUTS: &str = "cuts";
 /// It holds a [`Checkpoint`].
 pub(crate) const CHECKPOINT: &str = "checkpoint";
 /// It holds a [`RepairNote`].
@@ -34,9 +38,39 @@ pub(crate) struct Identity {
     pub(crate) is_frozen: bool,
     /// Whether the node has found that it once stored batches in that epoch which it may still lack.
     pub(crate) is_rolled_back: bool,
+
+    /// The file's format version. It is the charter's version, or a later one during an upgrade. A
+    /// release that does not know it refuses the whole directory.
+    #[serde(skip)]
+    pub(crate) version: Version,
+    /// This node's batches that are in its log, and have turned out to be void. From version 2 on,
+    /// they follow the other fields.
+    #[serde(skip)]
+    pub(crate) voided: Vec<BatchHash>,
 }
 
 impl Identity {
+    /// The bytes of the file.
+    pub(crate) fn seal(&self) -> Vec<u8> {
+        match self.version.guards_against_resumes() {
+            true => sealed::encode_as(self.version.get(), &(self, &self.voided)),
+            false => sealed::encode_as(self.version.get(), self),
+        }
+    }
+
+    /// Reads the value of a file with this format version.
+    pub(crate) fn decode(version: u32, mut bytes: &[u8]) -> Option<Self> {
+        let mut identity = Self { version: Version::new(version), ..codec::take(&mut bytes)? };
+        if identity.version.guards_against_resumes() {
+            identity.voided = codec::take(&mut bytes)?;
+        }
+        Some(identity)
+    }
+
+    pub(crate) fn is_void(&self, batch: &Batch) -> bool {
+        self.voided.contains(&batch.hash())
+    }
+
     /// Whether this directory holds its name's seat.
     pub(crate) fn is_seated(&self) -> bool {
         self.charter.seats_node(self.me.id, self.node)

@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use lockstep_clock::{Heartbeat, ReplicaId, Vector};
-use lockstep_order::{Ack, Batch, OrdererStatus};
+use lockstep_order::{Ack, Batch, BatchHash, OrdererStatus};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::charter::{Charter, Era};
-use super::codec;
+use super::codec::{self, Undecodable};
 use super::record::Mark;
+use super::version::Version;
 
 /// About the largest size of a message, apart from its batches.
 const USUAL_BYTES: usize = 256;
@@ -42,6 +43,17 @@ pub(crate) enum Message {
     Supply(Supply),
     /// The sender's charter, for a receiver that may have an older one.
     Charter(Arc<Charter>),
+
+    // The rest are sent from version 2 on.
+    /// An ack, and the hash of the last batch that it covers from each origin.
+    HashedAck(Ack, Vec<BatchHash>),
+    /// Asks for an `Echo` with the same number, to see that a link still works.
+    Probe(u64),
+    Echo(u64),
+    /// Asks for the receiver's cuts, after the first so many.
+    FetchCuts(u64),
+    /// Some of the sender's cuts, after the first so many.
+    Cuts(u64, Vec<Vector>),
 }
 
 /// Where the sender stands. It is sent on every tick, which makes up for any message that was lost.
@@ -68,6 +80,23 @@ pub(crate) struct Report {
     /// once stored.
     pub(crate) answers: Option<(RunId, u64)>,
     pub(crate) heartbeat: Heartbeat,
+    /// It follows the other fields, unless the sender's directory has version 1.
+    #[serde(skip)]
+    pub(crate) addition: Addition,
+}
+
+/// What version 2 adds to a report. Release 0.1.0 passes over it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Addition {
+    /// The format version of the sender's directory. During an upgrade it is above the cluster's.
+    pub(crate) version: Version,
+    /// Whether the sender has run in this epoch, and has had no fresh start since. It then has every
+    /// batch that any replica has applied.
+    pub(crate) is_intact: bool,
+    /// Whether the sender has made a fresh start with no sign of a resume but the loss of its links.
+    pub(crate) has_stayed_up: bool,
+    /// The hashes that go with the report's ack.
+    pub(crate) ack_hashes: Vec<BatchHash>,
 }
 
 impl Report {
@@ -105,34 +134,40 @@ pub(crate) struct Supply {
     pub(crate) has_more: bool,
 }
 
-/// A peer's message was dropped.
-#[derive(Debug, thiserror::Error)]
-#[error("the message is malformed or fails its checksum")]
-pub(crate) struct MalformedMessage;
-
 impl Message {
     /// The era and the message, and then a checksum of both.
     pub(crate) fn encode(&self, era: Era) -> Bytes {
         let batches: usize = self.batches().iter().map(|batch| batch.bytes().len()).sum();
         let mut bytes = Vec::with_capacity(batches + USUAL_BYTES);
         codec::put(&mut bytes, &(era, self));
+        if let Self::Report(report) = self
+            && report.addition.version != Version::FIRST
+        {
+            codec::put(&mut bytes, &report.addition);
+        }
         bytes.extend(xxh3_64(&bytes).to_le_bytes());
         bytes.into()
     }
 
-    pub(crate) fn decode(bytes: &[u8]) -> Result<(Era, Self), MalformedMessage> {
-        let (body, check) = bytes.split_last_chunk().ok_or(MalformedMessage)?;
+    pub(crate) fn decode(bytes: &[u8]) -> Result<(Era, Self), Undecodable> {
+        let (mut body, check) = bytes.split_last_chunk().ok_or(Undecodable::Damaged)?;
         if xxh3_64(body) != u64::from_le_bytes(*check) {
-            return Err(MalformedMessage);
+            return Err(Undecodable::Damaged);
         }
-        postcard::from_bytes(body).map_err(|_| MalformedMessage)
+        let (era, mut message) = codec::take(&mut body).ok_or(Undecodable::Unknown)?;
+        if let Self::Report(report) = &mut message
+            && !body.is_empty()
+        {
+            report.addition = codec::take(&mut body).ok_or(Undecodable::Unknown)?;
+        }
+        Ok((era, message))
     }
 
     pub(crate) fn batches(&self) -> &[Batch] {
         match self {
             Self::Batch(batch) => std::slice::from_ref(batch),
             Self::Supply(supply) => &supply.batches,
-            Self::Ack(_) | Self::Report(_) | Self::Fetch(_) | Self::Charter(_) => &[],
+            _ => &[],
         }
     }
 }

@@ -1,37 +1,56 @@
-//! What a batch carries: its origin's time in 8 bytes, and then its updates, one after another.
+//! What a batch carries: a head, and then its updates, one after another.
+//!
+//! | Version | Head |
+//! |---|---|
+//! | 1 | the origin's time in 8 bytes, of which the last is always 0 |
+//! | 2 | that time in 7 bytes, the version in 1, and a list of [`Note`]s |
+//!
+//! A batch has the version of the epoch in which it was stamped, and is judged by that version's rules.
 
 use std::ops::Range;
 
 use lockstep_ledger::{Time, Update};
 use lockstep_order::Batch;
+use serde::{Deserialize, Serialize};
 
 use super::codec;
+use super::version::Version;
 
-const TIME_BYTES: usize = 8;
+/// The time takes the low bits of the head's first 8 bytes. That is enough for two million years.
+const TIME_BITS: u32 = 56;
+const MAX_TIME: u64 = (1 << TIME_BITS) - 1;
+/// The size of the head that a [`Draft`] leaves room for.
+const HEAD_ROOM: usize = 9;
 /// A batch's updates are indexed in blocks of this many, so that finding one costs the same however
 /// large its batch was.
 const BLOCK_LENGTH: usize = 64;
 /// A transfer whose id is a UUID takes between this many bytes and about twice as many.
 const TRANSFER_BYTES: usize = 56;
 
+/// Something that the origin adds to a batch, and that is no part of any update's content. There is
+/// no kind of note yet, so every list of them is empty.
+#[derive(Debug, Serialize, Deserialize)]
+enum Note {}
+
 /// A payload's updates, decoded.
 #[derive(Debug, Default)]
 pub(crate) struct Updates {
     all: Vec<Update>,
-    /// The offset in the payload at which each block ends.
+    /// The offset among the updates' bytes at which each block ends.
     block_ends: Vec<usize>,
 }
 
 impl Updates {
-    /// `None` if the payload is malformed.
+    /// `None` if this release cannot read the payload, or its version does not allow an update.
     pub(crate) fn of(batch: &Batch) -> Option<Self> {
-        let (mut updates, mut rest) = (Self::default(), batch.payload().get(TIME_BYTES..)?);
+        let (bytes, version) = (after_head(batch)?, version(batch));
+        let (mut updates, mut rest) = (Self::default(), bytes);
         updates.all.reserve(rest.len() / TRANSFER_BYTES);
         while !rest.is_empty() {
             updates.all.push(codec::take(&mut rest)?);
-            updates.note_end(updates.all.len(), batch.payload().len() - rest.len());
+            updates.note_end(updates.all.len(), bytes.len() - rest.len());
         }
-        Some(updates)
+        updates.all.iter().all(|update| Version::needed_for(update) <= version).then_some(updates)
     }
 
     /// Notes that the first `count` updates end at offset `end`.
@@ -44,30 +63,47 @@ impl Updates {
         &self.all
     }
 
-    /// Each block, and where it is in the payload.
+    /// Each block, and where it is among the bytes that [`split`] gives.
     pub(crate) fn blocks(&self) -> impl Iterator<Item = (&[Update], Range<usize>)> {
-        let starts = [&TIME_BYTES].into_iter().chain(&self.block_ends);
+        let starts = [&0].into_iter().chain(&self.block_ends);
         let places = starts.zip(&self.block_ends).map(|(&start, &end)| start..end);
         self.all.chunks(BLOCK_LENGTH).zip(places)
     }
 }
 
-/// The time, and the bytes of the updates, of a batch that is known to be well formed.
-pub(crate) fn split(batch: &Batch) -> (Time, &[u8]) {
-    let (time, updates) = batch.payload().split_first_chunk().unwrap_or((&[0; TIME_BYTES], &[]));
-    (u64::from_le_bytes(*time).into(), updates)
+/// The version that a batch names, even if this release does not know it.
+pub(crate) fn version(batch: &Batch) -> Version {
+    Version::new((first_word(batch) >> TIME_BITS) as u32)
 }
 
-/// A payload that is being filled.
+/// The time, and the bytes of the updates, of a batch that is known to be well formed.
+pub(crate) fn split(batch: &Batch) -> (Time, &[u8]) {
+    ((first_word(batch) & MAX_TIME).into(), after_head(batch).unwrap_or_default())
+}
+
+fn first_word(batch: &Batch) -> u64 {
+    batch.payload().first_chunk().map_or(0, |&word| u64::from_le_bytes(word))
+}
+
+fn after_head(batch: &Batch) -> Option<&[u8]> {
+    let (version, mut rest) = (version(batch), batch.payload().get(size_of::<u64>()..)?);
+    if version.has_batch_notes() {
+        codec::take::<Vec<Note>>(&mut rest)?;
+    }
+    (version <= Version::NEWEST).then_some(rest)
+}
+
+/// A payload that is being filled. Its version is not known until it is stamped.
 #[derive(Debug)]
 pub(crate) struct Draft {
+    /// Room for the head, and then the updates.
     bytes: Vec<u8>,
     pub(crate) updates: Updates,
 }
 
 impl Default for Draft {
     fn default() -> Self {
-        Self { bytes: vec![0; TIME_BYTES], updates: Updates::default() }
+        Self { bytes: vec![0; HEAD_ROOM], updates: Updates::default() }
     }
 }
 
@@ -76,7 +112,7 @@ impl Draft {
         self.bytes.reserve(updates.len() * 2 * TRANSFER_BYTES);
         for (update, count) in updates.iter().zip(self.updates.all.len() + 1..) {
             codec::put(&mut self.bytes, update);
-            self.updates.note_end(count, self.bytes.len());
+            self.updates.note_end(count, self.bytes.len() - HEAD_ROOM);
         }
         match self.updates.all.is_empty() {
             true => self.updates.all = updates,
@@ -88,10 +124,17 @@ impl Draft {
         self.bytes.len()
     }
 
-    /// The payload, with `time` as its date.
-    pub(crate) fn dated(&mut self, time: Time) -> &[u8] {
-        self.bytes[..TIME_BYTES].copy_from_slice(&time.millis().to_le_bytes());
-        &self.bytes
+    /// The payload for an epoch of this `version`, with `time` as its date.
+    pub(crate) fn finish(&mut self, version: Version, time: Time) -> &[u8] {
+        let named = if version.has_batch_notes() { version.get() } else { 0 };
+        let word = u64::from(named) << TIME_BITS | time.millis().min(MAX_TIME);
+        let mut head = word.to_le_bytes().to_vec();
+        if version.has_batch_notes() {
+            codec::put(&mut head, &Vec::<Note>::new());
+        }
+        let payload = &mut self.bytes[HEAD_ROOM - head.len()..];
+        payload[..head.len()].copy_from_slice(&head);
+        payload
     }
 }
 
@@ -118,19 +161,33 @@ pub(crate) mod tests {
         Batch::decode([&codec::encode(&header), payload].concat().into()).unwrap()
     }
 
+    #[test]
+    fn a_payload_with_a_later_version_or_an_unknown_note_is_not_read() {
+        let mut draft = Draft::default();
+        draft.append(updates(0..1));
+        let sound = draft.finish(Version::NEWEST, Time::from(7)).to_vec();
+        assert!(Updates::of(&batch(&sound)).is_some());
+        for place in [7, 8] {
+            let mut later = sound.clone();
+            later[place] += 1;
+            assert!(Updates::of(&batch(&later)).is_none());
+        }
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
         #[test]
-        fn an_origin_and_its_peers_see_the_same_blocks(sizes in vec(0..100usize, 1..5)) {
+        fn an_origin_and_its_peers_see_the_same_blocks(sizes in vec(0..100usize, 1..5), number in 1..=2u32) {
             let mut draft = Draft::default();
             sizes.iter().for_each(|&size| draft.append(updates(0..size)));
-            let sent = batch(draft.dated(Time::from(7)));
+            let sent = batch(draft.finish(Version::new(number), Time::from(7)));
+            prop_assert_eq!((version(&sent).get(), split(&sent).0), (number, Time::from(7)));
             let received = Updates::of(&sent).unwrap();
             prop_assert!(received.blocks().eq(draft.updates.blocks()));
             prop_assert_eq!(received.blocks().count(), sizes.iter().sum::<usize>().div_ceil(BLOCK_LENGTH));
             for (block, place) in received.blocks() {
-                prop_assert_eq!(codec::all::<Update>(&sent.payload()[place]).unwrap(), block);
+                prop_assert_eq!(codec::all::<Update>(&split(&sent).1[place]).unwrap(), block);
             }
             prop_assert!(Updates::of(&batch(&sent.payload()[..sent.payload().len() - 1])).is_none());
         }

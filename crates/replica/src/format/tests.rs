@@ -5,22 +5,24 @@ use std::borrow::Cow;
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use lockstep_clock::{Reading, RemoteClock, ReplicaId};
+use lockstep_clock::{Reading, RemoteClock, ReplicaId, Vector};
 use lockstep_ledger::{
     Currency, Fence, Kind, Ledger, Operation, Original, Selection, StoredOutcome, Time, Update,
 };
-use lockstep_order::{Frontier, Orderer};
+use lockstep_order::{Batch, Epochs, Frontier, Orderer};
 use lockstep_store::{Extent, Position, sealed};
 
 use super::backup::{self, Item};
 use super::charter::Charter;
 use super::codec;
+use super::cuts::ArchiveId;
 use super::files::{AppliedState, Checkpoint, Identity, RepairNote};
-use super::message::{Contact, Fetch, Message, Report, RunId, Supply};
+use super::message::{Addition, Contact, Fetch, Message, Report, RunId, Supply};
 use super::nodes::{Founding, NodeId, NodeInfo};
 use super::payload::Draft;
 use super::record::{self, Digest, Mark};
 use super::rows::{BatchRow, BlockRow, IdHasher, StoredLine, fenced_id, wide_key};
+use super::version::Version;
 
 const SF: ReplicaId = ReplicaId::new(1);
 const EYE: ReplicaId = ReplicaId::new(2);
@@ -52,9 +54,9 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
     let mut draft = Draft::default();
     draft.append(updates());
     let window = NonZeroUsize::MIN;
-    let mut orderer = Orderer::new(SF, first.epochs.clone(), true, window, Frontier::default());
+    let mut orderer = Orderer::new(SF, first.epochs(&[]), true, window, Frontier::default());
     assert!(orderer.start());
-    orderer.stamp(draft.dated(time));
+    orderer.stamp(draft.finish(Version::FIRST, time));
     let batch = orderer.unsynced()[0].clone();
     orderer.handle_synced();
     let (ack, vector, digest) = (orderer.ack().unwrap(), batch.vector().clone(), Digest([9; 32]));
@@ -63,7 +65,8 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
     let mut seats = first.seats.clone();
     let seat = seats.get_mut(&EYE).unwrap();
     (seat.address, seat.is_removed, seat.drop_outs) = (Some("h:1".into()), true, 3);
-    let charter = first.followed_by(first.epochs.force(vector.clone(), [SF].into()), seats);
+    let charter =
+        first.followed_by(&first.epochs(&[]).force(vector.clone(), [SF].into()), seats, 1);
     let message = |message: Message| message.encode(charter.era()).to_vec();
 
     let reading =
@@ -83,6 +86,7 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
         round: 13,
         answers: Some((RunId::new(14), 15)),
         heartbeat: clock.heartbeat(reading(5, 6)),
+        addition: Addition::default(),
     };
     let fetch = Fetch { received: vector.clone(), applied: Default::default() };
     let supply = Supply { batches: vec![batch.clone()], decided: vector.clone(), has_more: true };
@@ -119,6 +123,8 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
         charter: charter.clone().into(),
         is_frozen: true,
         is_rolled_back: false,
+        version: Version::FIRST,
+        voided: Vec::new(),
     };
     let damage = codec::take(&mut &codec::encode(&("0.log", 40u64, 8u64, "torn"))[..]).unwrap();
     let note = RepairNote { damage, owed: vector.clone(), folders: vec!["damaged/1".into()] };
@@ -130,11 +136,12 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
     let fenced = updates().remove(0).with_fence(Fence::new(5));
     let fingerprint = IdHasher::new(node).fingerprint(&fenced.id);
 
-    let mut backup = backup::header();
+    let mut backup = backup::header(Version::FIRST);
     let items = [Item::Start(charter.clone()), Item::Batch(batch.clone()), Item::End(mark.clone())];
     (0..).zip(items).for_each(|(number, item)| item.put(&mut backup, number));
 
-    vec![
+    let of_version_2 = layouts_of_version_2(&identity, &batch, &report);
+    let of_version_1 = vec![
         ("batch", batch.bytes().to_vec()),
         ("frame", record::frame(mark, std::slice::from_ref(&batch)).0),
         ("message-batch", message(Message::Batch(batch))),
@@ -143,7 +150,7 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
         ("message-fetch", message(Message::Fetch(fetch))),
         ("message-supply", message(Message::Supply(supply))),
         ("message-charter", message(Message::Charter(charter.clone().into()))),
-        ("file-identity", sealed::encode(&identity)),
+        ("file-identity", identity.seal()),
         ("file-checkpoint", sealed::encode(&checkpoint)),
         ("file-repair", sealed::encode(&note)),
         ("row-block", codec::encode(&block)),
@@ -154,14 +161,82 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
         ("id-fingerprint", fingerprint.short().to_le_bytes().to_vec()),
         ("id-fenced", codec::encode(&fenced_id(&fenced))),
         ("backup", backup),
+    ];
+    [of_version_1, of_version_2].concat()
+}
+
+/// The layouts that version 2 adds, made from values of version 1.
+fn layouts_of_version_2(
+    identity: &Identity,
+    batch: &Batch,
+    report: &Report,
+) -> Vec<(&'static str, Vec<u8>)> {
+    let version = Version::new(2);
+    let raising = next(&identity.charter).raised_to(version);
+    let charter = next(&raising);
+    let archive = raising.cuts.clone();
+    assert_eq!(charter.archive, ArchiveId::of(&archive));
+    let message = |message: Message| message.encode(charter.era()).to_vec();
+
+    let mut draft = Draft::default();
+    draft.append(updates().split_off(5));
+    let addition =
+        Addition { version, is_intact: true, has_stayed_up: false, ack_hashes: vec![batch.hash()] };
+    let report = Report { addition, ..report.clone() };
+    let ack = Message::HashedAck(report.ack.clone().unwrap(), vec![batch.hash()]);
+    let (voided, shared) = (vec![batch.hash()], charter.clone().into());
+    let identity = Identity { version, voided, charter: shared, ..identity.clone() };
+    let mut backup = backup::header(version);
+    Item::Cuts(archive.clone()).put(&mut backup, 1);
+    vec![
+        ("2-payload", draft.finish(version, Time::from(1000)).to_vec()),
+        ("2-charter-raising", codec::encode(&raising)),
+        ("2-charter", codec::encode(&charter)),
+        ("2-message-report", message(Message::Report(report.into()))),
+        ("2-message-ack", message(ack)),
+        ("2-message-probe", message(Message::Probe(7))),
+        ("2-message-echo", message(Message::Echo(7))),
+        ("2-message-fetch-cuts", message(Message::FetchCuts(7))),
+        ("2-message-cuts", message(Message::Cuts(7, archive))),
+        ("2-file-identity", identity.seal()),
+        ("2-backup-cuts", backup),
     ]
+}
+
+/// The charter after one more epoch. From version 2 on, it keeps only the last cut.
+fn next(charter: &Charter) -> Charter {
+    let cut = Vector::from_iter([(SF, charter.epoch().get())]);
+    charter.followed_by(&Epochs::from_cuts(vec![cut], [SF].into()), charter.seats.clone(), 1)
+}
+
+#[test]
+fn a_charter_of_any_version_reads_back_and_stays_small() {
+    let founding = Founding::new("bank", vec![NodeInfo::new(SF, "sf", false)]);
+    let draft = Charter::draft(&founding);
+    let mut all = vec![draft.clone(), draft.clone().at_version(Version::NEWEST)];
+    all.push(draft.found(77, &[(SF, NodeId::new(NODE))].into()));
+    for epoch in 2..100 {
+        let charter = next(all.last().unwrap());
+        all.push(if epoch == 40 { charter.raised_to(Version::NEWEST) } else { charter });
+    }
+    for charter in &all {
+        assert_eq!(codec::take(&mut &codec::encode(charter)[..]).as_ref(), Some(charter));
+    }
+    let last = all.last().unwrap();
+    assert_eq!((last.epoch().get(), last.version(), last.cuts.len()), (99, Version::NEWEST, 1));
+}
+
+#[test]
+fn version_1_allows_exactly_the_kinds_of_release_0_1_0() {
+    assert_eq!(Kind::ALL.iter().position(|&kind| kind == Kind::Lapse), Some(17));
+    assert!(updates().iter().all(|update| Version::needed_for(update) == Version::FIRST));
 }
 
 #[test]
 fn each_layout_has_its_released_bytes() {
     let (layouts, golden) = (layouts(), include_str!("golden.txt"));
-    for ((name, bytes), line) in layouts.iter().zip(golden.lines()) {
-        assert_eq!(format!("{name} {}", hex::encode(bytes)), line);
-    }
+    let lines = layouts.iter().map(|(name, bytes)| format!("{name} {}", hex::encode(bytes)));
+    let lacking: Vec<_> = lines.filter(|line| !golden.lines().any(|it| it == line)).collect();
+    assert!(lacking.is_empty(), "golden.txt lacks these lines:\n{}", lacking.join("\n"));
     assert_eq!(layouts.len(), golden.lines().count());
 }

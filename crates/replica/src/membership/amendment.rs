@@ -8,7 +8,7 @@ use crate::{MAX_REPLICAS, NodeInfo};
 /// The most witnesses that a cluster can have.
 pub const MAX_WITNESSES: usize = 4;
 
-/// A change to the cluster's nodes.
+/// A change to the cluster's nodes or to its version.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Amendment {
@@ -23,6 +23,8 @@ pub enum Amendment {
     },
     /// Removes the nodes with these names.
     Remove(Vec<String>),
+    /// Raises the cluster to the newest version that this release knows.
+    Upgrade,
 }
 
 /// Why an [`Amendment`] is not made.
@@ -48,6 +50,7 @@ impl Amendment {
                     seat.ok_or_else(|| Denial::Unfit(format!("no node is named {name}")))?.remove();
                 }
             }
+            Self::Upgrade => {}
         }
         Ok(seats)
     }

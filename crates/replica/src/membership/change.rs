@@ -27,10 +27,18 @@ pub(super) struct Change {
     /// How long it had been stuck when it last proposed, and when it last sent the register anything.
     proposed_at: Option<Duration>,
     asked_at: Duration,
+    /// How long it had been stuck when it raised its directory for an upgrade.
+    pub(super) raised_at: Duration,
     pub(super) proposal: Option<Arc<Charter>>,
 }
 
 impl Change {
+    /// Keeps only what the peers have shown, and what the operator has asked for.
+    pub(super) fn start_afresh(&mut self) {
+        let Self { applied_elsewhere, amendment, .. } = std::mem::take(self);
+        *self = Self { applied_elsewhere, amendment, ..Self::default() };
+    }
+
     pub(super) fn has_proposed(&self) -> bool {
         self.proposed_at.is_some()
     }

@@ -4,33 +4,47 @@
 //! neither side gives up what it has applied. Both stop, and an operator chooses.
 
 use lockstep_clock::ReplicaId;
-use lockstep_order::Epoch;
+use lockstep_order::{Epoch, Epochs};
 
 use super::Context;
 use crate::format::message::Report;
 use crate::{Charter, Digest, Fault};
 
 impl Context<'_> {
-    /// Checks that `theirs` and this node's charter can be of one history.
+    /// Checks that `theirs`, with these `epochs`, and this node's charter can be of one history.
     pub(crate) fn check_charter(
         &self,
         from: Option<ReplicaId>,
-        theirs: &Charter,
+        (theirs, epochs): (&Charter, &Epochs),
     ) -> Result<(), Fault> {
         let (mine, applied) = (&**self.charter(), self.orderer.applied().counts());
         let agrees = if !mine.is_founded() || theirs.lineage() != mine.lineage() {
             true
         } else if theirs.succeeds(mine) {
-            theirs.epochs.follows(&mine.epochs) && theirs.epochs.keeps(mine.epoch(), applied)
+            epochs.follows(self.epochs()) && epochs.keeps(mine.epoch(), applied)
         } else {
-            theirs == mine || (mine.succeeds(theirs) && mine.epochs.follows(&theirs.epochs))
+            theirs == mine || (mine.succeeds(theirs) && self.epochs().follows(epochs))
         };
         if agrees { Ok(()) } else { Err(self.two_histories(from, theirs.epoch())) }
     }
 
+    /// Checks a charter whose archive is not among this node's cuts. That is right only if this node
+    /// has too few of them.
+    pub(crate) fn check_strange_archive(
+        &self,
+        from: Option<ReplicaId>,
+        theirs: &Charter,
+    ) -> Result<(), Fault> {
+        let mine = self.charter();
+        match mine.is_founded() && theirs.archive.count() < mine.epoch().get() {
+            true => Err(self.two_histories(from, theirs.epoch())),
+            false => Ok(()),
+        }
+    }
+
     /// Checks that all that a peer had applied in an earlier epoch is in this history.
     pub(crate) fn check_old_report(&self, from: ReplicaId, report: &Report) -> Result<(), Fault> {
-        if !self.charter().epochs.keeps(report.status.epoch, &report.mark.applied) {
+        if !self.epochs().keeps(report.status.epoch, &report.mark.applied) {
             return Err(self.two_histories(Some(from), report.status.epoch));
         }
         self.books.check_mark(&report.mark, || self.charter().name(from))

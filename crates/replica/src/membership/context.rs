@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use lockstep_clock::{ReplicaId, Vector};
-use lockstep_order::{Orderer, Stance};
+use lockstep_order::{Epochs, Orderer, Stance};
 
 use super::role::{Hindrance, Role};
 use crate::books::Books;
@@ -30,6 +30,10 @@ impl<'a> Context<'a> {
 
     pub(super) fn charter(&self) -> &'a Arc<Charter> {
         self.peers.charter()
+    }
+
+    pub(super) fn epochs(&self) -> &'a Epochs {
+        self.orderer.epochs()
     }
 
     pub(super) fn stance(&self) -> Stance {

@@ -24,7 +24,11 @@ impl Membership {
     /// Begins an operator's change, or tells that it has been made.
     pub(crate) fn amend(&mut self, amendment: Amendment, context: Context) -> Result<bool, Denial> {
         let (seats, name) = (&context.charter().seats, &context.settings.me.name);
-        let is_made = amendment.apply(seats.clone()).is_ok_and(|amended| amended == *seats);
+        let is_upgrade = amendment == Amendment::Upgrade;
+        if is_upgrade && !context.check_upgrade()? {
+            return Ok(true);
+        }
+        let is_made = !is_upgrade && amendment.apply(seats.clone()).is_ok_and(|it| it == *seats);
         let removes_me = matches!(&amendment, Amendment::Remove(names) if names.contains(name));
         match context.stance() {
             Stance::Starting | Stance::Running if is_made => return Ok(true),
@@ -95,9 +99,8 @@ impl Membership {
             self.plan(None, context)
         });
         let (plan, charter) = (plan.ok(), context.charter());
-        let new = plan
-            .as_ref()
-            .filter(|it| it.members != *charter.members() || it.seats != charter.seats);
+        let is_new = |it: &&Plan| it.members != *charter.members() || it.seats != charter.seats;
+        let new = plan.as_ref().filter(|it| is_new(it) || self.is_asked_to_upgrade());
         if let Some(new) = new {
             if !is_frozen {
                 let (epoch, next) = (charter.epoch().get(), charter.names(&new.members));
@@ -115,7 +118,11 @@ impl Membership {
         }
     }
 
-    fn plan(&self, amendment: Option<&Amendment>, context: Context) -> Result<Plan, Denial> {
+    pub(super) fn plan(
+        &self,
+        amendment: Option<&Amendment>,
+        context: Context,
+    ) -> Result<Plan, Denial> {
         let (wants_to_leave, broken_for) = (self.wants_to_leave, self.change.broken_for);
         Planner { context, wants_to_leave, broken_for }.plan(amendment)
     }
@@ -146,10 +153,17 @@ impl Membership {
         // After a restart, even a member that is to be left out may have the only copy of an update.
         let may_lack = !self.change.has_run && context.lacks_batch_of_member();
         let is_log_end_sure = frozen >= 2 || self.is_sure_of_log_end(context);
-        if !context.is_whole() || self.lacks_applied(context) || may_lack || !is_log_end_sure {
+        let may_lack = may_lack || self.lacks_applied(context) || self.is_withholding(context);
+        if !context.is_whole() || may_lack || !is_log_end_sure {
             return None;
         }
-        let charter = context.charter();
-        Some(charter.followed_by(charter.epochs.propose(members, &statuses)?, seats))
+        let (epochs, version) =
+            (context.epochs().propose(members, &statuses)?, self.next_version(&seats, context)?);
+        Some(
+            context
+                .charter()
+                .followed_by(&epochs, seats, context.settings.kept_cuts)
+                .raised_to(version),
+        )
     }
 }

@@ -15,6 +15,7 @@ impl Membership {
         match context.role() {
             Role::Witness => {
                 self.identity.is_seated()
+                    && self.identity.version == context.charter().version()
                     && !self.restart.is_in_grace()
                     && context.missing_majority(self.wants_to_leave).is_none()
             }
@@ -36,6 +37,7 @@ impl Membership {
             context.stance() == Stance::Starting && context.lacks_batch_of_member();
         cannot_start
             || has_yet_to_write
+            || self.is_withholding(context)
             || self.restart.is_unsure_of_epoch(context)
             || !context.is_whole()
             || context.books.must_await_checkpoint()
@@ -78,7 +80,7 @@ impl Membership {
 
         if let Some(repair) = context.repair {
             let is_given_up = repair.is_accepted() && !repair.has_more();
-            Some(match is_given_up && !context.charter().epochs.is_covered_by(context.received()) {
+            Some(match is_given_up && !context.epochs().is_covered_by(context.received()) {
                 true => Hindrance::CutLost(repair.position()),
                 false => Hindrance::Damaged(repair.position()),
             })

@@ -81,10 +81,10 @@ pub enum Hindrance {
     /// The epoch is frozen.
     #[error("the members are being changed")]
     Changing,
-    /// It has just started, and does not vote yet.
+    /// It has just started or has had all its links made anew, and does not vote yet.
     #[error(
-        "it has just started and may be an older copy, so it waits up to {grace:?} to hear from \
-         {unheard}"
+        "it has just started or lost all its links, and may be an older copy, so it waits up to \
+         {grace:?} to hear from {unheard}"
     )]
     #[non_exhaustive]
     InGrace {

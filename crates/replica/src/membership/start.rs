@@ -32,7 +32,10 @@ impl Membership {
         let nodes = blank.chain([Some((context.me(), peers.own_node()))]);
         let nodes: BTreeMap<_, _> = nodes.collect::<Option<_>>()?;
         self.restart = Restart::first_run(charter.era());
-        Some((**charter).clone().found(peers.own_run().get(), &nodes))
+        // A restored cluster keeps the version of its backup, and so keeps the way back.
+        let is_restored = charter.epoch().get() > 1;
+        let version = if is_restored { charter.version() } else { context.newest_common_version() };
+        Some((**charter).clone().at_version(version).found(peers.own_run().get(), &nodes))
     }
 
     /// Ends the grace after a restart if it may, and tells whether it has done so now.
@@ -90,7 +93,7 @@ impl Membership {
 
     /// Whether a batch was applied, at a peer or in an earlier epoch, that has not arrived here.
     pub(super) fn lacks_applied(&self, context: Context) -> bool {
-        !context.charter().epochs.is_covered_by(context.received())
+        !context.epochs().is_covered_by(context.received())
             || !context.received().covers(&self.change.applied_elsewhere)
     }
 

@@ -8,13 +8,15 @@ use lockstep_order::{Epoch, Stance};
 use crate::format::message::{Contact, Report};
 use crate::format::record::Mark;
 use crate::settings::Timing;
-use crate::{NodeId, RunId};
+use crate::{NodeId, RunId, Version};
 
 #[derive(Debug, Default)]
 pub(crate) struct Peer {
     pub(super) timing: Timing,
     /// Its data directory and its run, once it has linked.
     pub(super) link: Option<(NodeId, RunId)>,
+    /// The newest version that its release knows.
+    pub(super) newest_version: Version,
     /// Its latest report in this epoch.
     pub(super) report: Option<Report>,
     /// The epoch, index and mark of its latest report, whichever epoch that was of.
@@ -102,6 +104,24 @@ impl Peer {
         self.clock.handle_restart();
     }
 
+    /// Forgets how far its counters had come. If it was resumed, it uses their values again.
+    pub(super) fn allow_for_resume(&mut self) {
+        self.round = None;
+        self.report.iter_mut().for_each(|report| report.serial = 0);
+        self.clock.handle_restart();
+    }
+
+    /// Forgets what it has told this node, as a restart of this node would.
+    pub(super) fn forget_answers(&mut self) {
+        self.begin_epoch();
+        self.allow_for_resume();
+        self.answers = Answers::default();
+    }
+
+    pub(crate) fn newest_version(&self) -> Version {
+        self.newest_version
+    }
+
     pub(crate) fn node(&self) -> Option<NodeId> {
         Some(self.link?.0)
     }
@@ -160,7 +180,7 @@ impl Peer {
 
     /// Whether it has missed at most a few reports.
     pub(crate) fn is_heard(&self) -> bool {
-        self.conduct.silent_for <= self.timing.patience * 3 / 5
+        self.conduct.silent_for <= self.timing.few_ticks()
     }
 
     /// Whether it has said nothing for longer than a healthy peer would.

@@ -6,7 +6,7 @@ use lockstep_clock::{Reading, ReplicaId};
 use lockstep_order::{Ack, Orderer, OrdererStatus, Stance, Violation};
 
 use super::{Peer, Peers};
-use crate::format::message::{Message, Report};
+use crate::format::message::{Addition, Message, Report};
 use crate::format::record::Mark;
 
 /// What the rest of the replica has to say in its reports.
@@ -22,6 +22,7 @@ pub(crate) struct OwnState {
     /// to mean that, so there is no answer without it.
     pub(crate) is_whole: bool,
     pub(crate) now: Reading,
+    pub(crate) addition: Addition,
 }
 
 impl Peers {
@@ -70,6 +71,7 @@ impl Peers {
             round: own.round,
             answers: peer.run().zip(peer.round).filter(|_| own.is_whole),
             heartbeat: peer.clock.heartbeat(own.now),
+            addition: own.addition.clone(),
         }
     }
 

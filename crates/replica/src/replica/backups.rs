@@ -17,19 +17,22 @@ impl Replica {
     /// Begins a backup. It has every update that any replica has confirmed in this replica's epoch.
     /// A replica that may lack some of those gives `None`.
     pub fn begin_backup(&self) -> Option<Backup> {
-        let is_blank = self.received().total() == 0;
         let is_in_doubt = self.storage.repair().is_some()
             || self.membership.is_rolled_back()
-            || is_blank
+            || self.is_blank()
             || self.orderer.stance() == Stance::Following;
         let is_fit = self.orderer.is_running() || !is_in_doubt;
-        is_fit.then(|| Backup::new(&self.orderer, &self.books, (**self.charter()).clone()))
+        is_fit.then(|| Backup::new(&self.orderer, &self.books, self.membership.identity()))
     }
 
     /// Begins a backup of whatever this replica has stored, unless that is nothing.
     pub fn begin_stale_backup(&self) -> Option<Backup> {
-        (self.received().total() > 0)
-            .then(|| Backup::new(&self.orderer, &self.books, (**self.charter()).clone()))
+        (!self.is_blank())
+            .then(|| Backup::new(&self.orderer, &self.books, self.membership.identity()))
+    }
+
+    fn is_blank(&self) -> bool {
+        self.received().total() == 0 && self.orderer.withheld().is_empty()
     }
 
     /// The next bytes of the backup file; none once it is complete.
@@ -46,24 +49,28 @@ impl Replica {
         source: impl Read,
     ) -> Result<Status, Fault> {
         let (mut backup, old) = BackupReader::new(source)?;
+        if old.version() > settings.newest_version {
+            return Err(Fault::later_version("the backup", old.version(), settings.newest_version));
+        }
         let mut replica = Self::open(disk, settings, RunId::new(0), fresh)?;
-        replica.adopt_epochs(old.epochs.clone(), false)?;
+        replica.adopt_epochs(old.epochs(&backup.archive), false)?;
         let (mut bytes, mut all, is_witness) =
             (0, Vector::default(), replica.settings.me.is_witness);
         let mark = loop {
             let batch = match backup.next_item()? {
-                Item::Batch(batch) if old.epochs.admits(&batch) => batch,
+                Item::Batch(batch) if replica.orderer.epochs().admits(&batch) => batch,
                 Item::End(mark) => break mark,
-                Item::Batch(_) | Item::Start(_) => return Err(backup.damage()),
+                Item::Batch(_) | Item::Start(_) | Item::Cuts(_) => return Err(backup.damage()),
             };
             all.raise(batch.origin(), batch.count());
             if is_witness {
                 continue;
             }
-            if !replica.orderer.received().is_ready_for(&batch)
-                || !replica.books.queued().check(&batch)
-            {
+            if !replica.orderer.received().is_ready_for(&batch) {
                 return Err(backup.damage());
+            }
+            if !replica.books.queued().check(&batch) {
+                return Err(backup.unknown());
             }
             bytes += batch.bytes().len();
             replica.orderer.handle_batch(batch)?;
@@ -74,7 +81,8 @@ impl Replica {
         };
         replica.apply_all_received()?;
         replica.books.check_mark(&mark, || "the backup".into())?;
-        replica.adopt(old.draft_successor(all, &replica.settings.founding).into())?;
+        let draft = old.draft_successor(all, &replica.settings.founding);
+        replica.adopt(draft.into(), backup.archive)?;
         let status = replica.status();
         replica.close().map(|()| status)
     }
@@ -93,15 +101,12 @@ impl Replica {
             return Err(repair.beyond_repair());
         }
         self.storage.finish_repair()?;
+        self.orderer.reinstate_all();
         let me = self.settings.me.clone();
         let nodes = [(me.id, self.node())].into();
         let alone = Founding::new(self.settings.founding.cluster(), vec![me]);
-        self.adopt(
-            self.charter()
-                .draft_successor(self.received().clone(), &alone)
-                .found(lineage, &nodes)
-                .into(),
-        )?;
+        let draft = self.charter().draft_successor(self.received().clone(), &alone);
+        self.adopt_own(draft.found(lineage, &nodes))?;
         self.apply_all_received()?;
         let status = self.status();
         self.close().map(|()| status)

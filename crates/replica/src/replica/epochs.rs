@@ -2,16 +2,22 @@
 
 use std::sync::Arc;
 
-use lockstep_clock::ReplicaId;
+use lockstep_clock::{ReplicaId, Vector};
 use lockstep_order::{Epochs, Stance};
 
 use crate::membership::Membership;
 use crate::{Amendment, Charter, Denial, Fault, Replica};
 
 impl Replica {
-    /// The latest charter that this node has heard of.
+    /// The latest charter that this node has adopted.
     pub fn charter(&self) -> &Arc<Charter> {
         self.peers.charter()
+    }
+
+    /// The latest charter that this node has heard of, whose nodes it needs links to. A node that is
+    /// far behind adopts it only once it has fetched the cuts of the epochs that it has missed.
+    pub fn newest_charter(&self) -> &Arc<Charter> {
+        self.peers.newest_charter()
     }
 
     /// A charter to offer to the register. Give what the register then holds to
@@ -39,6 +45,11 @@ impl Replica {
         self.with_membership(|membership, context| membership.amend(amendment, context))
     }
 
+    /// Tells whether [`Amendment::Upgrade`] would raise the version, or why it would be denied.
+    pub fn check_upgrade(&self) -> Result<bool, Denial> {
+        self.context().check_upgrade()
+    }
+
     /// With failover, asks to be left out of the next epoch, so that a stop keeps nobody waiting.
     pub fn leave(&mut self) {
         self.membership.leave(self.settings.failover.is_some());
@@ -54,7 +65,7 @@ impl Replica {
     /// Takes whichever steps are due. Every batch that has been received must be stored.
     pub(super) fn review_membership(&mut self) -> Result<(), Fault> {
         if let Some(first) = self.with_membership(Membership::poll_founding) {
-            self.adopt(first.into())?;
+            self.adopt_own(first)?;
         }
         if self.with_membership(Membership::try_end_grace) {
             self.peers.owe_reports();
@@ -62,10 +73,14 @@ impl Replica {
         if self.with_membership(Membership::review_restart) {
             self.freeze()?;
         }
+        self.review_withheld();
         self.try_to_start()?;
         if let Some(review) = self.with_membership(Membership::poll_review) {
             if review.must_freeze {
                 self.freeze()?;
+            }
+            if self.with_membership(Membership::begin_upgrade)? {
+                self.peers.owe_reports();
             }
             self.with_membership(|membership, context| membership.finish_review(review, context));
         }
@@ -101,21 +116,55 @@ impl Replica {
         from: Option<ReplicaId>,
         charter: Arc<Charter>,
     ) -> Result<(), Fault> {
-        if !charter.is_well_formed() {
+        let (mine, newest) = (self.charter(), self.settings.newest_version);
+        let is_related = mine.is_founded() && charter.lineage() == mine.lineage();
+        if !charter.is_well_formed() || charter == *mine || !(is_related || charter.succeeds(mine))
+        {
             return Ok(());
         }
-        self.context().check_charter(from, &charter)?;
-        if charter.succeeds(self.charter()) { self.adopt(charter) } else { Ok(()) }
+        if charter.version() > newest {
+            return Err(Fault::later_version("the cluster", charter.version(), newest));
+        }
+        match self.membership.identity().archive_of(&charter) {
+            Some(archive) => self.learn_whole_charter(from, charter, archive),
+            None => {
+                self.context().check_strange_archive(from, &charter)?;
+                self.peers.fetch_archive(charter, from);
+                Ok(())
+            }
+        }
+    }
+
+    /// Takes a charter together with the cuts of its archive.
+    pub(super) fn learn_whole_charter(
+        &mut self,
+        from: Option<ReplicaId>,
+        charter: Arc<Charter>,
+        archive: Vec<Vector>,
+    ) -> Result<(), Fault> {
+        self.context().check_charter(from, (&charter, &charter.epochs(&archive)))?;
+        if charter.succeeds(self.charter()) { self.adopt(charter, archive) } else { Ok(()) }
+    }
+
+    /// Adopts a charter that this node has made from its own, with the same archive.
+    pub(super) fn adopt_own(&mut self, charter: Charter) -> Result<(), Fault> {
+        self.adopt(charter.into(), self.membership.identity().archive().to_vec())
     }
 
     /// Moves every part to the epoch of `charter`.
-    pub(super) fn adopt(&mut self, charter: Arc<Charter>) -> Result<(), Fault> {
+    pub(super) fn adopt(
+        &mut self,
+        charter: Arc<Charter>,
+        archive: Vec<Vector>,
+    ) -> Result<(), Fault> {
         self.with_membership(Membership::end_epoch);
-        self.adopt_epochs(
-            charter.epochs.clone(),
-            charter.seats_node(self.settings.me.id, self.node()),
-        )?;
-        self.membership.begin_epoch(charter.clone(), &self.orderer)?;
+        let withheld = self.orderer.withheld().to_vec();
+        let is_seated = charter.seats_node(self.settings.me.id, self.node());
+        self.adopt_epochs(charter.epochs(&archive), is_seated)?;
+        self.membership.begin_epoch((charter.clone(), archive), &self.orderer)?;
+        if charter.version() != self.version() {
+            tracing::info!("the cluster has version {}", charter.version());
+        }
         tracing::info!(
             "epoch {} has the members {}",
             charter.epoch().get(),
@@ -125,8 +174,14 @@ impl Replica {
         self.time.begin_epoch();
         // Any batch that a damaged log had acknowledged is in the cut, and the start waits for that.
         self.finish_repair_if_whole()?;
-        let is_member = self.takes_updates();
-        self.submissions.handle_new_epoch(&self.orderer, is_member);
+
+        // Before a resume, this node may have told the waiting clients that it gave their updates up.
+        let may_wait = self.takes_updates() && !self.membership.may_have_been_here(self.context());
+        self.note_voided()?;
+        if may_wait {
+            self.submissions.gather_again(&withheld[self.orderer.withheld().len()..]);
+        }
+        self.submissions.forget_dropped(&self.orderer, may_wait, &[]);
         Ok(())
     }
 

@@ -19,7 +19,7 @@ pub struct Status {
     pub latest: u64,
     /// The digest of the entries up to that one.
     pub digest: Digest,
-    /// The latest charter that it has heard of.
+    /// The latest charter that it has adopted.
     pub charter: Arc<Charter>,
     /// What it is under that charter.
     pub role: Role,
@@ -42,6 +42,9 @@ pub struct Status {
     pub unseated: Vec<ReplicaId>,
     /// Whether it must stay out of the register for now, since it may have forgotten votes.
     pub is_in_grace: bool,
+    /// How often it has found that it may have been resumed from a snapshot of its memory. If it led
+    /// the register before that, it must be elected again.
+    pub fresh_starts: u64,
 }
 
 /// How another node keeps up with this one.
@@ -106,6 +109,12 @@ impl Replica {
         })
     }
 
+    /// Whether every other node has reported from this node's epoch.
+    #[doc(hidden)]
+    pub fn do_all_know_the_epoch(&self) -> bool {
+        self.peers.others().all(|(_, peer)| peer.report().is_some())
+    }
+
     /// Where this node stands.
     pub fn status(&self) -> Status {
         let (context, state) = (self.context(), self.books.state());
@@ -119,13 +128,14 @@ impl Replica {
             role,
             is_ready,
             batches: state.batches,
-            queued: self.received().total() - state.batches,
+            queued: self.received().total() - state.batches + self.orderer.withheld().len() as u64,
             lock_requests_ended: state.ledger.lock_requests_ended(),
             waiting_for: if role == Role::Removed { Vec::new() } else { self.waiting_for() },
             hindrance: if is_serving { None } else { self.membership.hindrance(context) },
             heard: self.peers.others().filter(|(_, it)| it.is_heard()).map(|(id, _)| id).collect(),
             unseated: self.unseated(),
-            is_in_grace: self.membership.is_in_grace(),
+            is_in_grace: self.membership.is_in_grace() || self.peers.is_checking_links(),
+            fresh_starts: self.membership.fresh_starts(),
         }
     }
 

@@ -16,6 +16,8 @@ impl Replica {
         self.with_membership(|membership, context| membership.handle_tick(is_link_broken, context));
         self.peers.owe_reports();
         self.peers.tick_fetcher(&self.orderer);
+        self.peers.tick_link_check();
+        self.peers.tick_cut_fetch();
 
         // A mark is written with each batch. Once batches stop coming, it needs a write of its own.
         if is_quiet {

@@ -6,29 +6,39 @@
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Read};
 
+use lockstep_clock::Vector;
 use lockstep_order::Orderer;
-use lockstep_store::{FORMAT_VERSION, Log};
+use lockstep_store::Log;
 
+use super::IdentityFile;
 use crate::books::Books;
 use crate::format::backup::{self, Item, MAGIC, MAX_ITEM_BYTES};
-use crate::{Charter, Fault};
+use crate::format::codec::Undecodable;
+use crate::format::cuts::CUTS_PER_PART;
+use crate::{Charter, Fault, Version};
 
 const CHUNK_BYTES: usize = 1 << 20;
 const CHUNK_ITEMS: u64 = 2048;
 
 /// A backup that is being taken. It has the batches that were stored when it was begun.
 pub struct Backup {
-    start: Option<Item>,
+    version: Version,
+    start: VecDeque<Item>,
     applied: std::ops::RangeInclusive<u64>,
     rest: VecDeque<Item>,
     items: u64,
 }
 
 impl Backup {
-    pub(crate) fn new(orderer: &Orderer, books: &Books, charter: Charter) -> Self {
-        let queue = orderer.queue().cloned().map(Item::Batch);
+    pub(crate) fn new(orderer: &Orderer, books: &Books, identity: &IdentityFile) -> Self {
+        let cuts = identity.archive().chunks(CUTS_PER_PART).map(|cuts| Item::Cuts(cuts.to_vec()));
+        // A withheld batch may have been confirmed too.
+        let mut queue: Vec<_> = orderer.queue().chain(orderer.withheld()).cloned().collect();
+        queue.sort_by_key(|batch| batch.stamp());
+        let queue = queue.into_iter().map(Item::Batch);
         Self {
-            start: Some(Item::Start(charter)),
+            version: identity.charter.version(),
+            start: [Item::Start((*identity.charter).clone())].into_iter().chain(cuts).collect(),
             applied: 1..=books.state().batches,
             rest: queue.chain([Item::End(books.mark(orderer))]).collect(),
             items: 0,
@@ -36,10 +46,10 @@ impl Backup {
     }
 
     pub(crate) fn next_chunk(&mut self, books: &Books, log: &Log) -> Result<Vec<u8>, Fault> {
-        let mut chunk = if self.items == 0 { backup::header() } else { Vec::new() };
+        let mut chunk = if self.items == 0 { backup::header(self.version) } else { Vec::new() };
         let pause_at = self.items + CHUNK_ITEMS;
         while chunk.len() < CHUNK_BYTES && self.items < pause_at {
-            let item = if let Some(start) = self.start.take() {
+            let item = if let Some(start) = self.start.pop_front() {
                 start
             } else if let Some(place) = self.applied.next() {
                 Item::Batch(books.history().batch(log, place)?)
@@ -60,31 +70,41 @@ pub struct BackupReader<R> {
     source: R,
     items: u64,
     offset: u64,
+    /// The archive of the backup's charter.
+    pub(crate) archive: Vec<Vector>,
 }
 
 impl<R: Read> BackupReader<R> {
     /// Reads the start of the file, which has the charter of the cluster that it was taken from.
     pub fn new(source: R) -> Result<(Self, Charter), Fault> {
-        let mut reader = Self { source, items: 0, offset: 0 };
+        let mut reader = Self { source, items: 0, offset: 0, archive: Vec::new() };
         if reader.take().ok() != Some(*MAGIC) {
             return Err(Fault::BadBackup("it is not a Lockstep backup".into()));
         }
         let version = u32::from_le_bytes(reader.take()?);
-        if version != FORMAT_VERSION {
+        if version > Version::NEWEST.get() {
             return Err(Fault::BadBackup(format!(
                 "it has format version {version}, which this release cannot read"
             )));
         }
-        let Item::Start(charter) = reader.next_item()? else {
-            return Err(reader.damage());
+        let charter = match reader.next_item()? {
+            Item::Start(charter) if charter.version().get() == version => charter,
+            _ => return Err(reader.damage()),
         };
+        let mut cuts = Vec::new();
+        while (cuts.len() as u64) < charter.archive.count() {
+            let Item::Cuts(more) = reader.next_item()? else { return Err(reader.damage()) };
+            cuts.extend(more);
+        }
+        reader.archive = charter.archive.find_in(cuts).ok_or_else(|| reader.damage())?;
         Ok((reader, charter))
     }
 
     /// Reads on to the end, and tells how many batches there were.
     pub fn count_batches(mut self) -> Result<u64, Fault> {
+        let first = self.items;
         while !matches!(self.next_item()?, Item::End(_)) {}
-        Ok(self.items - 2)
+        Ok(self.items - first - 1)
     }
 
     pub(crate) fn next_item(&mut self) -> Result<Item, Fault> {
@@ -94,9 +114,18 @@ impl<R: Read> BackupReader<R> {
         }
         let mut body = vec![0; len as usize];
         self.fill(&mut body)?;
-        let item = Item::decode(&body, check, self.items).ok_or_else(|| self.damage())?;
+        let item = Item::decode(&body, check, self.items).map_err(|why| match why {
+            Undecodable::Damaged => self.damage(),
+            Undecodable::Unknown => self.unknown(),
+        })?;
         self.items += 1;
         Ok(item)
+    }
+
+    /// The fault for an item that is intact, and that this release cannot read.
+    pub(crate) fn unknown(&self) -> Fault {
+        let (offset, why) = (self.offset, Undecodable::Unknown);
+        Fault::BadBackup(format!("the item before offset {offset} is intact, but {why}"))
     }
 
     pub(crate) fn damage(&self) -> Fault {

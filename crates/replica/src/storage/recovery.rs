@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use lockstep_order::Orderer;
-use lockstep_store::{Disk, Frame, Index, Log, Scan};
+use lockstep_store::{Damage, Disk, Frame, Index, Log, Scan};
 
 use super::checkpoint::CheckpointJob;
+use super::identity::IdentityFile;
 use super::repair;
 use super::scrub::Scrub;
 use crate::books::Books;
@@ -17,7 +18,7 @@ use crate::{Fault, Settings};
 /// checks the first segment's worth of the log. The scrub that it returns goes on with the rest.
 pub(crate) fn recover(
     disk: &Arc<dyn Disk>,
-    identity: &Identity,
+    identity: &IdentityFile,
     settings: &Settings,
 ) -> Result<(Orderer, Books, Log, Scrub), Fault> {
     if settings.accept_loss_at.is_some() && repair::unfinished(&**disk)?.is_some() {
@@ -50,7 +51,7 @@ pub(crate) fn recover(
             .run()?;
             books.handle_checkpointed();
         }
-        replay((&mut orderer, &mut books), &scan, &frame, |_, _| Ok(()))?;
+        replay((&mut orderer, &mut books), identity, (&scan, &frame), |_, _| Ok(()))?;
     }
     scan.check_end(known_end)?;
     let log = Log::resume(scan, settings.segment_bytes)?;
@@ -64,10 +65,10 @@ pub(crate) fn recover(
 pub(crate) fn restore(
     checkpoint: Checkpoint,
     index: Arc<dyn Index>,
-    identity: &Identity,
+    identity: &IdentityFile,
     settings: &Settings,
 ) -> (Orderer, Books) {
-    let (epochs, is_seated) = (identity.charter.epochs.clone(), identity.is_seated());
+    let (epochs, is_seated) = (identity.epochs(), identity.is_seated());
     let mut orderer =
         Orderer::new(settings.me.id, epochs, is_seated, settings.ack_window, checkpoint.applied);
     if identity.is_frozen {
@@ -80,32 +81,39 @@ pub(crate) fn restore(
 /// Does again what the replica had done when it wrote `frame`.
 pub(crate) fn replay(
     (orderer, books): (&mut Orderer, &mut Books),
-    scan: &Scan,
-    frame: &Frame,
+    identity: &Identity,
+    (scan, frame): (&Scan, &Frame),
     mut after_each_batch: impl FnMut(&Orderer, &Books) -> Result<(), Fault>,
 ) -> Result<(), Fault> {
     let damage = |cause| Fault::from(scan.damage(frame.position, cause));
-    let records = record::of_frame(&frame.body).ok_or_else(|| damage("a record is malformed"))?;
+    // The frame has passed its checksum, so it is as it was written.
+    let unknown = |what| {
+        let Damage { file, offset, .. } = scan.damage(frame.position, "");
+        Fault::LaterRelease(format!(
+            "{file} has {what} at offset {offset} that this release cannot read"
+        ))
+    };
+    let records = record::of_frame(&frame.body).ok_or_else(|| unknown("a record"))?;
     for (record, end) in records {
         let received = orderer.received();
         match record {
             // Its epoch has since ended without it.
             Record::Batch(batch) if !orderer.epochs().admits(&batch) => {}
+            Record::Batch(batch) if identity.is_void(&batch) => {}
 
             // The checkpoint has these already.
             Record::Batch(batch) if batch.is_within(received.counts()) => {}
             Record::Mark(mark) if mark.applied.total() < books.state().batches => {}
 
-            Record::Batch(batch)
-                if received.is_ready_for(&batch) && books.queued().check(&batch) =>
-            {
+            Record::Batch(batch) if received.is_ready_for(&batch) => {
+                if !books.queued().check(&batch) {
+                    return Err(unknown("a batch"));
+                }
                 books.queued().locate(&batch, frame.position, end);
                 orderer.handle_batch(batch)?;
                 orderer.handle_synced();
             }
-            Record::Batch(_) => {
-                return Err(damage("a batch is malformed or comes before its causes"));
-            }
+            Record::Batch(_) => return Err(damage("a batch comes before its causes")),
             Record::Mark(mark) => {
                 orderer.handle_decided(&mark.applied);
                 while books.state().batches < mark.applied.total()

@@ -154,7 +154,11 @@ impl Repair {
     }
 
     /// Gives `orderer` the next records that were put aside, as far as it has their causes.
-    pub(crate) fn salvage(&mut self, orderer: &mut Orderer) -> Result<(), Fault> {
+    pub(crate) fn salvage(
+        &mut self,
+        orderer: &mut Orderer,
+        identity: &Identity,
+    ) -> Result<(), Fault> {
         let (mut bytes, before) = (0, orderer.received().counts().total());
         for (scan, records) in &mut self.sources {
             while bytes < SALVAGE_BYTES {
@@ -162,11 +166,17 @@ impl Repair {
                 match records.pop_front() {
                     Some(Record::Mark(mark)) => orderer.handle_decided(&mark.applied),
                     Some(Record::Batch(batch)) if !orderer.epochs().admits(&batch) => {}
+                    Some(Record::Batch(batch)) if identity.is_void(&batch) => {}
                     Some(Record::Batch(batch))
                         if batch.is_within(received.counts()) || received.is_ready_for(&batch) =>
                     {
+                        // An own batch that does not fit what the peers have supplied is void.
+                        let may_be_void = batch.origin() == identity.me.id
+                            && identity.charter.version().guards_against_resumes();
                         self.salvaged.merge(batch.vector());
-                        orderer.handle_batch(batch)?
+                        orderer
+                            .handle_batch(batch)
+                            .or_else(|e| may_be_void.then_some(()).ok_or(e))?
                     }
                     Some(early) => {
                         records.push_front(early);

@@ -58,7 +58,7 @@ pub fn verify(
     let (mut orderer, mut books) =
         recovery::restore(Checkpoint::default(), scratch.open_index()?, &identity, settings);
     while let Some(frame) = scan.next_frame()? {
-        recovery::replay((&mut orderer, &mut books), &scan, &frame, check)?;
+        recovery::replay((&mut orderer, &mut books), &identity, (&scan, &frame), check)?;
         if books.is_checkpoint_due() {
             check_sums(&books)?;
             let (rows, index) = books.take_history();

@@ -71,6 +71,13 @@ impl Gathering {
         self.0.push_back(last);
     }
 
+    /// Makes `updates` a batch of their own, which is the next to be stamped.
+    pub(super) fn put_first(&mut self, updates: Vec<Update>, shares: Vec<Share>) {
+        let mut draft = Draft::default();
+        draft.append(updates);
+        self.0.push_front(Gathered { draft, shares, postings: FULL_POSTINGS });
+    }
+
     /// Gives up every submission.
     pub(super) fn abandon(&mut self) -> impl Iterator<Item = Share> {
         self.0.drain(..).flat_map(|gathered| gathered.shares)

@@ -1,6 +1,6 @@
 //! How the engine answers a request, or refuses it.
 
-use lockstep_replica::{Status, TooMuchWork};
+use lockstep_replica::{Status, TooMuchWork, Version};
 use tokio::sync::oneshot;
 
 /// Why the engine gave no answer.
@@ -10,6 +10,7 @@ pub(crate) enum Refusal {
     Stopped,
     NotAMember(String),
     TooMuchWork(TooMuchWork),
+    NeedsVersion(Version),
 }
 
 impl Refusal {

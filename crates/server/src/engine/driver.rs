@@ -11,7 +11,7 @@ use lockstep_replica::{Fault, ReadPoint, Replica, Ticket};
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
-use super::answer::Refusal;
+use super::answer::{Refusal, Reply};
 use super::handle::Engine;
 use super::input::{Input, Outbox, Query};
 use super::publisher::Publisher;
@@ -92,7 +92,11 @@ impl Driver {
         let (messages, until) = (self.replica.conflict_messages(), Instant::now() + DRAIN);
         while let Some(input) = self.inbox.blocking_recv().filter(|_| Instant::now() < until) {
             match input {
-                Input::LinkTo { peer, outbox } => self.link_to(peer, outbox),
+                Input::LinkFrom { reply, .. } => _ = reply.send(Ok(())),
+                Input::LinkTo { peer, outbox, reply } => {
+                    self.link_to(peer, outbox);
+                    let _ = reply.send(Ok(()));
+                }
                 Input::Tick(_) => {
                     messages.iter().for_each(|(peer, it)| self.send(*peer, it.clone()))
                 }
@@ -135,6 +139,13 @@ impl Driver {
         match input {
             Input::Submit(..) if self.stop_by.is_some() => {}
             Input::Submit(.., submitter) if submitter.series.is_broken() => self.refuse(submitter),
+            Input::Submit(updates, _, submitter)
+                if self.replica.takes_updates()
+                    && self.replica.charter().lineage().is_some()
+                    && let Some(needed) = self.replica.version_lacking(&updates) =>
+            {
+                submitter.refuse(Refusal::NeedsVersion(needed));
+            }
             Input::Submit(updates, detail, submitter) => {
                 self.last_ticket += 1;
                 let ticket = Ticket::new(self.last_ticket);
@@ -154,10 +165,15 @@ impl Driver {
             Input::CurrentRead(query) => {
                 self.current_reads.push_back((self.replica.begin_read(), query))
             }
-            Input::LinkFrom { peer, node, run } => self.replica.handle_link_from(peer, node, run),
-            Input::LinkTo { peer, outbox } => {
+            Input::LinkFrom { peer, node, run, newest, reply } => {
+                self.replica.handle_link_from(peer, node, run);
+                self.replica.handle_peer_version(peer, newest);
+                self.confirm_link(reply);
+            }
+            Input::LinkTo { peer, outbox, reply } => {
                 self.link_to(peer, outbox);
                 self.replica.handle_link_to(peer);
+                self.confirm_link(reply);
             }
             Input::Messages { from, run, messages } => {
                 for message in messages {
@@ -165,6 +181,7 @@ impl Driver {
                 }
             }
             Input::Charter(charter) => self.replica.hear_of_charter(charter)?,
+            Input::StrangersCharter(charter) => self.replica.hear_from_stranger(charter)?,
             Input::Decision(charter) => self.replica.handle_charter(charter)?,
             Input::Amend(amendment, reply) => _ = reply.send(Ok(self.replica.amend(amendment))),
             Input::CheckpointEnded => self.end_checkpoint()?,
@@ -188,6 +205,12 @@ impl Driver {
             }
         }
         Ok(())
+    }
+
+    /// The register must see that the link is being checked before it can use the link.
+    fn confirm_link(&self, reply: Reply<()>) {
+        self.publisher.publish(&self.replica);
+        let _ = reply.send(Ok(()));
     }
 
     fn link_to(&mut self, peer: ReplicaId, outbox: Outbox) {

@@ -9,11 +9,12 @@ use lockstep_clock::ReplicaId;
 use lockstep_ledger::Update;
 use lockstep_replica::{
     Amendment, Charter, Denial, Detail, Fault, NodeId, Receipt, Replica, Role, RunId, Status,
+    Version,
 };
 use tokio::sync::{Semaphore, mpsc, oneshot, watch};
 use tokio::time::{Instant, timeout};
 
-use super::answer::{FutureAnswer, Refusal};
+use super::answer::{FutureAnswer, Refusal, Reply};
 use super::input::{Input, Outbox, Query};
 use super::publisher::Publisher;
 use super::submission::{MAX_UNANSWERED, Series, SubmitPermit, Submitter, weight};
@@ -42,6 +43,7 @@ pub(crate) struct Engine {
     name: Arc<str>,
     status: watch::Receiver<Status>,
     charter: watch::Receiver<Arc<Charter>>,
+    newest_charter: watch::Receiver<Arc<Charter>>,
     proposal: watch::Receiver<Option<Arc<Charter>>>,
     gauges: watch::Receiver<Gauges>,
     tick: Arc<Semaphore>,
@@ -58,6 +60,7 @@ impl Engine {
             name: name.into(),
             status: publisher.status.subscribe(),
             charter: publisher.charter.subscribe(),
+            newest_charter: publisher.newest_charter.subscribe(),
             proposal: publisher.proposal.subscribe(),
             gauges: publisher.gauges.subscribe(),
             tick: Semaphore::new(1).into(),
@@ -94,6 +97,15 @@ impl Engine {
         self.charter.clone()
     }
 
+    /// See [`Replica::newest_charter`].
+    pub(crate) fn newest_charter(&self) -> Arc<Charter> {
+        self.newest_charter.borrow().clone()
+    }
+
+    pub(crate) fn newest_charters(&self) -> watch::Receiver<Arc<Charter>> {
+        self.newest_charter.clone()
+    }
+
     /// A watch of the latest charter that the replica wants offered to the register.
     pub(crate) fn proposals(&self) -> watch::Receiver<Option<Arc<Charter>>> {
         self.proposal.clone()
@@ -102,6 +114,11 @@ impl Engine {
     /// Gives the replica a charter that was the value of the register at some time.
     pub(crate) async fn adopt(&self, charter: Arc<Charter>) {
         let _ = self.send(Input::Charter(charter)).await;
+    }
+
+    /// See [`Replica::hear_from_stranger`].
+    pub(crate) async fn adopt_from_stranger(&self, charter: Arc<Charter>) {
+        let _ = self.send(Input::StrangersCharter(charter)).await;
     }
 
     /// Gives the replica the register's answer to one of its [proposals](Self::proposals).
@@ -124,9 +141,7 @@ impl Engine {
         &self,
         amendment: Amendment,
     ) -> Result<Result<bool, Denial>, Refusal> {
-        let (reply, answer) = oneshot::channel();
-        self.send(Input::Amend(amendment, reply)).await?;
-        FutureAnswer(answer).get().await
+        self.ask(|reply| Input::Amend(amendment, reply)).await
     }
 
     pub(crate) fn try_reserve(&self, updates: &[Update]) -> Result<SubmitPermit, Refusal> {
@@ -205,17 +220,19 @@ impl Engine {
         }
     }
 
+    /// Tells the replica of a new link. Once this returns, the status shows whether the node may vote.
     pub(crate) async fn link_from(
         &self,
         peer: ReplicaId,
-        node: NodeId,
-        run: RunId,
+        (node, run): (NodeId, RunId),
+        newest: Version,
     ) -> Result<(), Refusal> {
-        self.send(Input::LinkFrom { peer, node, run }).await
+        self.ask(|reply| Input::LinkFrom { peer, node, run, newest, reply }).await
     }
 
+    /// The same as [`link_from`](Self::link_from), for the other direction.
     pub(crate) async fn link_to(&self, peer: ReplicaId, outbox: Outbox) -> Result<(), Refusal> {
-        self.send(Input::LinkTo { peer, outbox }).await
+        self.ask(|reply| Input::LinkTo { peer, outbox, reply }).await
     }
 
     pub(crate) async fn deliver(
@@ -255,6 +272,12 @@ impl Engine {
     pub(crate) fn stopped(&self) -> impl Future<Output = ()> + use<> {
         let inbox = self.inbox.clone();
         async move { inbox.closed().await }
+    }
+
+    async fn ask<T>(&self, input: impl FnOnce(Reply<T>) -> Input) -> Result<T, Refusal> {
+        let (reply, answer) = oneshot::channel();
+        self.send(input(reply)).await?;
+        FutureAnswer(answer).get().await
     }
 
     async fn send(&self, input: Input) -> Result<(), Refusal> {

@@ -5,7 +5,9 @@ use std::sync::{Arc, Weak};
 use bytes::Bytes;
 use lockstep_clock::ReplicaId;
 use lockstep_ledger::Update;
-use lockstep_replica::{Amendment, Charter, Denial, Detail, Fault, NodeId, Replica, RunId};
+use lockstep_replica::{
+    Amendment, Charter, Denial, Detail, Fault, NodeId, Replica, RunId, Version,
+};
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio::time::Instant;
 
@@ -24,10 +26,13 @@ pub(super) enum Input {
         peer: ReplicaId,
         node: NodeId,
         run: RunId,
+        newest: Version,
+        reply: Reply<()>,
     },
     LinkTo {
         peer: ReplicaId,
         outbox: Outbox,
+        reply: Reply<()>,
     },
     Messages {
         from: ReplicaId,
@@ -36,6 +41,8 @@ pub(super) enum Input {
     },
     /// A value that the register had at some time, and may no longer have.
     Charter(Arc<Charter>),
+    /// The charter of a caller that this node does not know.
+    StrangersCharter(Arc<Charter>),
     /// The register's answer to a proposal.
     Decision(Arc<Charter>),
     Amend(Amendment, Reply<Result<bool, Denial>>),

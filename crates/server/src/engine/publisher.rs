@@ -12,6 +12,7 @@ use crate::metrics::Gauges;
 pub(super) struct Publisher {
     pub(super) status: watch::Sender<Status>,
     pub(super) charter: watch::Sender<Arc<Charter>>,
+    pub(super) newest_charter: watch::Sender<Arc<Charter>>,
     pub(super) proposal: watch::Sender<Option<Arc<Charter>>>,
     pub(super) gauges: watch::Sender<Gauges>,
 }
@@ -21,6 +22,7 @@ impl Publisher {
         Self {
             status: watch::Sender::new(replica.status()),
             charter: watch::Sender::new(replica.charter().clone()),
+            newest_charter: watch::Sender::new(replica.newest_charter().clone()),
             proposal: watch::Sender::new(None),
             gauges: watch::Sender::default(),
         }
@@ -29,6 +31,7 @@ impl Publisher {
     /// Publishes the replica's charter and status. Watchers are woken only by a change.
     pub(super) fn publish(&self, replica: &Replica) {
         send_if_changed(&self.charter, replica.charter().clone());
+        send_if_changed(&self.newest_charter, replica.newest_charter().clone());
         send_if_changed(&self.status, replica.status());
     }
 }

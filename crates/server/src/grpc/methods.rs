@@ -83,6 +83,7 @@ forward! {
         list_members(ListMembersRequest) -> ListMembersResponse;
         add_member(AddMemberRequest) -> AddMemberResponse;
         remove_members(RemoveMembersRequest) -> RemoveMembersResponse;
+        upgrade(UpgradeRequest) -> UpgradeResponse;
     }
     streaming {
         backup(BackupRequest) -> BackupStream of BackupResponse;

@@ -79,7 +79,7 @@ fn nodes(status: &Status, all: &[Node]) -> Markup {
         Some(_) => "follower",
         None => "removed",
     };
-    let row = |Peer { name, connected, problem, clock, address }: &Peer| {
+    let row = |Peer { name, connected, problem, clock, address, .. }: &Peer| {
         html! {
             tr {
                 th title=(address) { (name) }

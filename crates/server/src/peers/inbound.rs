@@ -115,7 +115,7 @@ impl Peers {
                 && let Some(charter) = sealed::decode::<Arc<Charter>>(charter)
                 && charter.succeeds(&self.engine.charter())
             {
-                self.engine.adopt(charter).await;
+                self.engine.adopt_from_stranger(charter).await;
             }
             return Err(self.refuse(format!(
                 "{me} knows of no node {}: it was removed, or never added",
@@ -141,7 +141,10 @@ impl Peers {
                 format!("{them} is expected at {}, but {} is there", link.address, there.me.name)
             }));
         }
-        self.engine.link_from(theirs.me.id, theirs.node, theirs.run).await?;
+        link.note_release(theirs.release.clone());
+        self.engine
+            .link_from(theirs.me.id, (theirs.node, theirs.run), theirs.release.newest)
+            .await?;
         link.redial.notify_one();
         Ok(link.clone())
     }

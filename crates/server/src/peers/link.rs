@@ -13,6 +13,7 @@ use tonic::transport::Channel;
 
 use super::resolver::Resolver;
 use crate::Address;
+use crate::service::Release;
 
 pub(super) type Client = PeerServiceClient<Channel>;
 
@@ -34,14 +35,16 @@ pub(super) struct Link {
 
 struct State {
     heard: Instant,
+    /// What the peer ran when it last linked to this node.
+    release: Option<Release>,
     /// The connection over which messages get through to the peer, or why there is none.
     connection: Result<Client, String>,
 }
 
 impl Link {
     pub(super) fn new(peer: NodeInfo, address: Address) -> Self {
-        let state =
-            Mutex::new(State { heard: Instant::now(), connection: Err("not dialled yet".into()) });
+        let connection = Err("not dialled yet".into());
+        let state = Mutex::new(State { heard: Instant::now(), release: None, connection });
         Self {
             peer,
             resolver: Resolver::new(address.clone()),
@@ -55,6 +58,14 @@ impl Link {
 
     pub(super) fn note_heard(&self) {
         self.state().heard = Instant::now();
+    }
+
+    pub(super) fn note_release(&self, release: Release) {
+        self.state().release = Some(release);
+    }
+
+    pub(super) fn release(&self) -> Option<Release> {
+        self.state().release.clone()
     }
 
     /// Notes the connection to the peer, or why there is none. Tells whether the failure, or the

@@ -29,7 +29,7 @@ const REQUEST_BYTES: usize = 256 << 10;
 impl Peers {
     /// Keeps a link open to every node of the charter, for as long as this future is polled.
     pub(crate) async fn dial(self: Arc<Self>) {
-        let (mut charters, mut voters) = (self.engine.charters(), self.register.changes());
+        let (mut charters, mut voters) = (self.engine.newest_charters(), self.register.changes());
         let (mut diallers, mut new, mut votes_seen) =
             (JoinSet::new(), self.links.all(), BTreeMap::new());
         loop {
@@ -47,7 +47,8 @@ impl Peers {
     /// Opens a new connection, resolving the peer's name afresh.
     pub(super) async fn connect(&self, link: &Link) -> Result<Client, Status> {
         self.config.check_exposure(&link.address).map_err(Status::failed_precondition)?;
-        let route = link.resolver.route().await.map_err(Status::unavailable)?;
+        // The replica must learn of each new connection, since that may mean that it was resumed.
+        let route = link.resolver.route().await.map_err(Status::unavailable)?.once();
         let connect = async {
             let endpoint = Endpoint::from_shared(format!("http://{}", link.address))?
                 .http2_keep_alive_interval(KEEPALIVE_INTERVAL)
@@ -111,10 +112,11 @@ async fn keep_dialling(peers: &Peers, link: &Link) {
 
 async fn send(peers: &Peers, link: &Link) -> Result<(), Status> {
     let (outbox, messages) = mpsc::channel(OUTBOX);
+    let charter = peers.engine.charter();
     let first = LinkRequest {
         hello: Some(peers.hello().into()),
         to: link.peer.id.get(),
-        charter: sealed::encode(&peers.engine.charter()).into(),
+        charter: sealed::encode_as(charter.format_version(), &charter).into(),
         messages: Vec::new(),
     };
     let mut client = peers.connect(link).await?;
@@ -125,9 +127,10 @@ async fn send(peers: &Peers, link: &Link) -> Result<(), Status> {
     let mut responses =
         handshake.await.map_err(|_| Status::unavailable("it does not answer"))??.into_inner();
 
+    // The register may use the connection only once the replica knows of it.
+    peers.engine.link_to(link.peer.id, outbox).await?;
     link.note_connection(Ok(client));
     tracing::info!("linked to {} at {}", link.peer.name, link.address);
-    peers.engine.link_to(link.peer.id, outbox).await?;
     while responses.message().await?.is_some() {}
     Ok(())
 }

@@ -1,7 +1,6 @@
 //! What the service may see of the links and the register.
 
 use futures::future::BoxFuture;
-use lockstep_clock::ReplicaId;
 use lockstep_replica::NodeId;
 
 use super::Peers;
@@ -15,12 +14,9 @@ impl PeerView for Peers {
             address: link.address.clone(),
             problem: link.problem(),
             dead_for: link.dead_for(),
+            release: link.release(),
         });
         statuses.collect()
-    }
-
-    fn link_problem(&self, id: ReplicaId) -> Option<String> {
-        self.links.get(id)?.problem()
     }
 
     fn has_vote(&self, node: NodeId) -> bool {

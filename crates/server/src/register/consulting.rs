@@ -79,6 +79,12 @@ impl Register {
             };
         let polled: Vec<_> =
             join_all(nodes.into_iter().map(poll)).await.into_iter().flatten().collect();
+        // No majority can be reached then. And this node may have been resumed from a snapshot of its
+        // memory, and must add nothing to its log until a new link has shown that.
+        let is_own = |node| node == self.node.get();
+        if polled.iter().all(|&(node, ..)| is_own(node)) && !membership.voter_ids().all(is_own) {
+            return None;
+        }
         let leads = |it: &VoterState| {
             it.is_leader && polled.iter().all(|(_, _, other)| it.vote >= other.vote)
         };

@@ -6,12 +6,15 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use lockstep_clock::ReplicaId;
 use lockstep_replica::Charter;
+use lockstep_store::{FORMAT_VERSION, NEWEST_FORMAT_VERSION, sealed};
 use openraft::raft::{
     AppendEntriesRequest, AppendEntriesResponse, SnapshotResponse, VoteRequest, VoteResponse,
 };
-use openraft::{Entry, LogId, SnapshotMeta, Vote};
+use openraft::{Entry, EntryPayload, LogId, SnapshotMeta, Vote};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 /// The name of the [`RegisterFile`] in the data directory.
@@ -37,6 +40,36 @@ pub(super) struct RegisterFile {
     pub(super) snapshot: Option<(Meta, Value)>,
     pub(super) purged: Option<LogId<u64>>,
     pub(super) entries: Vec<Entry<Types>>,
+}
+
+impl RegisterFile {
+    /// The bytes of the file. It has the lowest format version that its charters allow.
+    pub(super) fn seal(&self) -> Vec<u8> {
+        let logged = self.entries.iter().filter_map(|entry| match &entry.payload {
+            EntryPayload::Normal(charter) => Some(charter),
+            EntryPayload::Blank | EntryPayload::Membership(_) => None,
+        });
+        let charters = logged.chain(self.snapshot.iter().flat_map(|(_, value)| value));
+        sealed::encode_as(
+            charters.map(|it| it.format_version()).fold(FORMAT_VERSION, u32::max),
+            self,
+        )
+    }
+}
+
+/// The bytes of a [`Call`] or a [`Reply`], from a node that has this `charter`.
+pub(super) fn seal(charter: &Charter, value: &impl Serialize) -> Bytes {
+    sealed::encode_as(charter.version().get(), value).into()
+}
+
+/// Reads a [`Call`] or a [`Reply`]. The error calls it `what`.
+pub(super) fn unseal<T: DeserializeOwned>(what: &str, bytes: &[u8]) -> Result<T, String> {
+    sealed::decode(bytes).ok_or_else(|| match sealed::version(bytes) {
+        Some(version) if version > NEWEST_FORMAT_VERSION => {
+            format!("the {what} has format version {version}, which only a later release reads")
+        }
+        _ => format!("the {what} is damaged"),
+    })
 }
 
 /// What one node asks of a voter, in a `ConsultRequest`.

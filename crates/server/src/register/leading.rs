@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use lockstep_proto::pb::peer::{ConsultRequest, ConsultResponse};
 use lockstep_replica::Charter;
-use lockstep_store::sealed;
-use openraft::{ChangeMembers, ServerState, Snapshot};
+use openraft::raft::VoteRequest;
+use openraft::{ChangeMembers, ServerState, Snapshot, Vote};
 use tokio::time::timeout;
 use tonic::Status;
 
-use super::format::{Call, Reply, Value};
+use super::format::{Call, Reply, Value, seal, unseal};
 use super::{Register, Voters, voters};
 
 /// A leader that has lost its majority takes no more proposals than this into its log.
@@ -29,9 +29,9 @@ impl Register {
         {
             return Err(Status::failed_precondition("the call is for another data directory"));
         }
-        let call = sealed::decode(&request.call).ok_or(Status::data_loss("the call is damaged"))?;
+        let call = unseal("call", &request.call).map_err(Status::data_loss)?;
         let reply = self.answer(call).await.map_err(Status::unavailable)?;
-        Ok(ConsultResponse { reply: sealed::encode(&reply).into() })
+        Ok(ConsultResponse { reply: seal(&self.engine.charter(), &reply) })
     }
 
     pub(super) async fn answer(&self, call: Call) -> Result<Reply, String> {
@@ -89,8 +89,16 @@ impl Register {
     }
 
     /// Makes this node the leader, by an election if it does not lead already.
+    ///
+    /// A leader that may have been resumed from a snapshot of its memory is elected again. Otherwise it
+    /// would reuse the log indexes of the entries that it has lost.
     async fn lead(&self) -> Result<(), String> {
-        let _alone = self.electing.lock().await;
+        let mut starts_when_led = self.electing.lock().await;
+        let fresh_starts = self.engine.status().fresh_starts;
+        if *starts_when_led != fresh_starts {
+            self.step_down().await?;
+            *starts_when_led = fresh_starts;
+        }
         let mut states = self.raft.server_metrics();
         for attempt in 0..ELECTIONS {
             let before = states.borrow_and_update().clone();
@@ -111,6 +119,23 @@ impl Register {
         }
         let has_won = states.borrow().state == ServerState::Leader;
         if has_won { Ok(()) } else { Err("it was not elected".into()) }
+    }
+
+    /// Ends this node's leadership, if it has that. openraft has no call for this, and ignores a
+    /// leader's `elect`. So the node votes in the next term for a candidate that does not exist.
+    async fn step_down(&self) -> Result<(), String> {
+        let mut states = self.raft.server_metrics();
+        loop {
+            let now = states.borrow_and_update().clone();
+            if now.state != ServerState::Leader {
+                return Ok(());
+            }
+            let nobody = Vote::new(now.vote.leader_id.term + 1, !self.node.get());
+            let last_log = self.raft.data_metrics().borrow().last_log;
+            // The vote is refused until this node has led for one `patience`.
+            self.raft.vote(VoteRequest::new(nobody, last_log)).await.map_err(text)?;
+            let _ = timeout(self.patience / 8, states.changed()).await;
+        }
     }
 
     /// Makes the voters those of the latest charter.

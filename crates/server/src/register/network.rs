@@ -6,7 +6,6 @@ use std::time::Duration;
 use lockstep_clock::ReplicaId;
 use lockstep_proto::pb::peer::ConsultRequest;
 use lockstep_proto::pb::peer::peer_service_client::PeerServiceClient;
-use lockstep_store::sealed;
 use openraft::error::{Fatal, RPCError, RaftError, ReplicationClosed, StreamingError, Unreachable};
 use openraft::network::{Backoff, RPCOption};
 use openraft::raft::{
@@ -16,7 +15,7 @@ use openraft::{AnyError, RaftNetwork, RaftNetworkFactory, Snapshot, Vote};
 use tokio::time::timeout;
 use tonic::transport::Channel;
 
-use super::format::{Call, Reply, Types};
+use super::format::{Call, Reply, Types, seal, unseal};
 use super::storage::drop_leader_claim;
 use crate::engine::Engine;
 
@@ -48,11 +47,12 @@ impl Network {
         call: &Call,
     ) -> Result<Reply, String> {
         let mut client = (self.clients)(id).ok_or("no link")?;
-        let lineage = self.engine.charter().lineage().ok_or("no charter")?;
-        let request = ConsultRequest { lineage, node, call: sealed::encode(call).into() };
+        let charter = self.engine.charter();
+        let lineage = charter.lineage().ok_or("no charter")?;
+        let request = ConsultRequest { lineage, node, call: seal(&charter, call) };
         let response =
             client.consult(request).await.map_err(|status| status.message().to_owned())?;
-        sealed::decode(&response.into_inner().reply).ok_or("the reply is damaged".into())
+        unseal("reply", &response.into_inner().reply)
     }
 }
 

@@ -40,7 +40,7 @@ impl Store {
         };
         if !has_this_lineage {
             contents.lineage = lineage;
-            sealed::write(&*disk, FILE, &sealed::encode(&contents))?;
+            sealed::write(&*disk, FILE, &contents.seal())?;
         }
         contents.vote.iter_mut().for_each(|vote| drop_leader_claim(vote, replica.node().get()));
 
@@ -54,7 +54,7 @@ impl Store {
 
     /// Forgets every vote.
     pub(crate) fn reset(disk: &dyn Disk) -> Result<(), Fault> {
-        Ok(sealed::write(disk, FILE, &sealed::encode(&RegisterFile::default()))?)
+        Ok(sealed::write(disk, FILE, &RegisterFile::default().seal())?)
     }
 
     async fn change(&self, change: impl FnOnce(&mut RegisterFile)) -> Stored<()> {
@@ -67,7 +67,7 @@ impl Store {
     /// ends before the next write begins.
     async fn write(&self, contents: OwnedMutexGuard<RegisterFile>) -> Stored<()> {
         let disk = self.disk.clone();
-        let write = move || sealed::write(&*disk, FILE, &sealed::encode(&*contents));
+        let write = move || sealed::write(&*disk, FILE, &contents.seal());
         let written = tokio::task::spawn_blocking(write).await.map_err(AnyError::error);
         let written = written.and_then(|written| written.map_err(AnyError::error));
         Ok(written.map_err(StorageIOError::write)?)

@@ -43,8 +43,9 @@ impl Service {
     fn overdue(&self) -> Error {
         let (status, me) = (self.engine.status(), self.engine.name());
         let names: Vec<_> = status.waiting_for.iter().map(|&id| status.charter.name(id)).collect();
+        let links = self.peers.links();
         let described = status.waiting_for.iter().zip(&names).map(|(&id, name)| {
-            match self.peers.link_problem(id) {
+            match links.iter().find(|link| link.id == id).and_then(|link| link.problem.as_ref()) {
                 Some(problem) => format!("{name} ({problem})"),
                 None => name.clone(),
             }

@@ -101,6 +101,15 @@ impl From<Refusal> for Error {
             Refusal::TooMuchWork(excess) => {
                 (ErrorKind::InvalidArgument, reason::TOO_LARGE, excess.to_string())
             }
+            Refusal::NeedsVersion(needed) => {
+                let message = format!(
+                    "this needs cluster version {needed}; once every node runs a release that \
+                     knows it, run `lockstep upgrade`"
+                );
+                let error =
+                    Self::new(ErrorKind::FailedPrecondition, reason::NEEDS_UPGRADE, message);
+                return error.with("version", needed.to_string());
+            }
         };
         Self::new(kind, reason, message)
     }

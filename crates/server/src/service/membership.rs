@@ -6,7 +6,7 @@ use lockstep_replica::{Amendment, Denial, Role, Seat, Status};
 use tokio::time::{sleep, timeout};
 
 use super::error::invalid;
-use super::{Context, Deadline, Error, ErrorKind, Service, render};
+use super::{Context, Deadline, Error, ErrorKind, LinkStatus, Release, Service, render};
 use crate::Address;
 use crate::config::check_name;
 
@@ -39,18 +39,22 @@ impl Service {
 
     pub(crate) fn membership(&self) -> pb::Membership {
         let (status, settings) = (self.engine.status(), &self.config.settings);
-        let seats = status.charter.seats().filter(|seat| !seat.is_removed);
+        let (seats, links) =
+            (status.charter.seats().filter(|it| !it.is_removed), self.peers.links());
         pb::Membership {
             cluster: settings.founding.cluster().into(),
             epoch: status.charter.epoch().get(),
-            nodes: seats.map(|seat| self.node(seat, &status)).collect(),
+            nodes: seats.map(|seat| self.node(seat, &status, &links)).collect(),
             failover: settings.failover.map(lockstep_proto::time::write_span),
             min_copies: settings.min_copies as u32,
         }
     }
 
-    fn node(&self, seat: &Seat, status: &Status) -> pb::Node {
-        let id = seat.info().id;
+    fn node(&self, seat: &Seat, status: &Status, links: &[LinkStatus]) -> pb::Node {
+        let (id, settings) = (seat.info().id, &self.config.settings);
+        let link = links.iter().find(|link| link.id == id);
+        let own_release = (id == settings.me.id).then(|| Release::own(settings));
+        let release = own_release.or_else(|| link?.release.clone());
         let node = seat.node.filter(|_| !status.unseated.contains(&id));
         let role = if seat.info().is_witness {
             Role::Witness
@@ -72,7 +76,8 @@ impl Service {
             // it assumes that every seated node has its vote.
             votes: node
                 .is_some_and(|node| status.role == Role::Removed || self.peers.has_vote(node)),
-            problem: self.peers.link_problem(id).unwrap_or_default(),
+            problem: link.and_then(|link| link.problem.clone()).unwrap_or_default(),
+            version: release.map(|release| release.name).unwrap_or_default(),
         }
     }
 
@@ -94,23 +99,27 @@ impl Service {
         }
     }
 
-    /// Before a removal, waits until a node that has just died counts as silent. The replica
-    /// decides how to treat a removal by which nodes are silent.
-    async fn await_silence(&self, amendment: &Amendment) {
-        let (Amendment::Remove(names), settings) = (amendment, &self.config.settings) else {
-            return;
+    /// Before a removal or an upgrade, waits until a node that has just died counts as silent. The
+    /// replica decides how to treat those changes by which nodes are silent.
+    pub(super) async fn await_silence(&self, amendment: &Amendment) {
+        let span = self.config.settings.patience() + 2 * self.config.settings.tick();
+        let matters = |link: &&LinkStatus| match amendment {
+            Amendment::Remove(names) => names.contains(&link.name),
+            other => *other == Amendment::Upgrade,
         };
-        let span = settings.patience() + 2 * settings.tick();
-        let links = self.peers.links();
-        let mut named = links.iter().filter(|link| names.contains(&link.name));
-        if named.any(|link| link.dead_for.is_some_and(|dead_for| dead_for < span)) {
+        let has_just_died = |link: &LinkStatus| link.dead_for.is_some_and(|it| it < span);
+        if self.peers.links().iter().filter(matters).any(has_just_died) {
             sleep(span).await;
         }
     }
 
     /// Makes a change. It returns once the change is decided, and no removed node is needed for a
     /// majority any longer.
-    async fn amend(&self, amendment: Amendment, deadline: Deadline) -> Result<(), Error> {
+    pub(super) async fn amend(
+        &self,
+        amendment: Amendment,
+        deadline: Deadline,
+    ) -> Result<(), Error> {
         let mut charters = self.engine.charters();
         let carry_out = async {
             self.await_silence(&amendment).await;
@@ -143,7 +152,7 @@ fn bad(field: &'static str, value: &str, problem: &str) -> Error {
     invalid(&Invalid::new(field, value, problem), None)
 }
 
-fn denial(denial: &Denial) -> Error {
+pub(super) fn denial(denial: &Denial) -> Error {
     let (kind, reason) = match denial {
         Denial::Unfit(_) => (ErrorKind::FailedPrecondition, reason::CHANGE_REFUSED),
         _ => (ErrorKind::Unavailable, reason::CANNOT_CHANGE_NOW),

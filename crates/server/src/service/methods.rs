@@ -42,6 +42,7 @@ pub(crate) const CLUSTER_METHODS: &[Method] = &[
     method("Backup", Admin, Feeds),
     method("AddMember", Admin, Reads),
     method("RemoveMembers", Admin, Reads),
+    method("Upgrade", Admin, Reads),
 ];
 
 const fn method(name: &'static str, role: ClientRole, resource: Resource) -> Method {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use futures::future::BoxFuture;
 use lockstep_clock::ReplicaId;
-use lockstep_replica::NodeId;
+use lockstep_replica::{NodeId, Settings, Version};
 
 use crate::Address;
 
@@ -12,9 +12,6 @@ use crate::Address;
 pub(crate) trait PeerView: Send + Sync {
     /// The state of the link to each peer, by rising id.
     fn links(&self) -> Vec<LinkStatus>;
-
-    /// What is wrong with the link to the peer `id`, if there is a link and it has a problem.
-    fn link_problem(&self, id: ReplicaId) -> Option<String>;
 
     /// Whether the data directory `node` has a vote in the register.
     fn has_vote(&self, node: NodeId) -> bool;
@@ -32,4 +29,21 @@ pub(crate) struct LinkStatus {
     pub(crate) problem: Option<String>,
     /// If the peer cannot be reached, how long ago it was last heard from.
     pub(crate) dead_for: Option<Duration>,
+    /// What the peer ran when it last linked to this node.
+    pub(crate) release: Option<Release>,
+}
+
+/// The software that a node runs.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Release {
+    /// Its number, such as `0.2.0`.
+    pub(crate) name: String,
+    /// The newest cluster version that it knows.
+    pub(crate) newest: Version,
+}
+
+impl Release {
+    pub(crate) fn own(settings: &Settings) -> Self {
+        Self { name: env!("CARGO_PKG_VERSION").into(), newest: settings.newest_version }
+    }
 }

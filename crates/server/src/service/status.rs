@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use lockstep_proto::pb;
-use lockstep_replica::{Charter, Event, EventKind, PeerStatus, Replica};
+use lockstep_replica::{Charter, Event, EventKind, PeerStatus, Replica, Version};
 
 use super::{Context, Error, Service, render};
 use crate::engine::Freshness;
@@ -32,6 +32,7 @@ impl Service {
     /// The node's status. It does not wait for the engine, so it works even if the engine is stuck.
     pub(crate) fn status(&self) -> pb::GetStatusResponse {
         let (status, gauges) = (self.engine.status(), self.engine.gauges());
+        let versions = self.versions();
         let stuck =
             self.engine.is_stuck().then(|| "it is stuck, most likely on its disk".to_owned());
         let peers = self.peers.links().into_iter().map(|link| pb::Peer {
@@ -40,6 +41,7 @@ impl Service {
             connected: link.problem.is_none(),
             problem: link.problem.unwrap_or_default(),
             clock: gauges.peers.iter().find(|it| it.peer == link.id).and_then(clock),
+            version: link.release.map(|release| release.name).unwrap_or_default(),
         });
         pb::GetStatusResponse {
             name: self.engine.name().into(),
@@ -59,6 +61,8 @@ impl Service {
             clock_correction_us: gauges.clock_correction,
             time_ahead_us: micros(gauges.time_ahead),
             history: self.identity.name(),
+            cluster_version: versions.cluster.get(),
+            upgrade_to: versions.upgrade_to.map_or(0, Version::get),
         }
     }
 }

@@ -4,6 +4,7 @@ mod clocks;
 mod damage;
 mod large_batches;
 mod members;
+mod versions;
 
 use std::time::Duration;
 

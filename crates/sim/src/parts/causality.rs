@@ -32,6 +32,9 @@ pub(crate) struct Causality {
     /// Batches that must have no entry. A feed showed them as dropped, or showed a batch that
     /// follows them without showing them first.
     without_entry: Set,
+    /// The epochs and stamps that a resumed node has used a second time. Each stands for two batches,
+    /// which cannot be told apart here.
+    with_rival: Set,
 }
 
 /// Which batches have been delivered to one process, and which its pending feed has shown.
@@ -86,7 +89,7 @@ impl Causality {
     /// trace has already dropped some of those events.
     pub(crate) fn follow_trace(
         &mut self,
-        replica: &Replica,
+        (replica, is_resumed): (&Replica, bool),
         mut view: ProcessView,
         applied: &mut BTreeSet<BatchId>,
     ) -> Option<ProcessView> {
@@ -95,7 +98,11 @@ impl Causality {
         for event in new.into_iter().rev() {
             (event.serial == view.next_event).then(|| view.next_event += 1)?;
             let Some(key) = event.stamp.map(|stamp| (event.epoch, stamp)) else { continue };
-            if event.kind == EventKind::Stamped {
+            let rival = self.numbers.get(&key).filter(|_| is_resumed);
+            if let (EventKind::Stamped, Some(&number)) = (event.kind, rival) {
+                self.pasts[number] = None;
+                self.with_rival.grow_and_insert(number);
+            } else if event.kind == EventKind::Stamped {
                 // After a loss, a stamp can be used again.
                 self.numbers.remove(&key);
                 view.stamped = Some(key);
@@ -124,7 +131,7 @@ impl Causality {
         loop {
             let mut page = replica.continue_pending(&mut view.feed, PAGE)?;
             if page.is_empty() {
-                let is_idle = replica.head().is_none();
+                let is_idle = replica.status().queued == 0;
                 observer.expect(!is_idle || view.pending.is_empty(), || {
                     format!("left pending: {:?}", view.pending)
                 });
@@ -186,7 +193,7 @@ impl Causality {
         };
         let mut races = 0;
         for (at, (later, &number)) in log.iter().zip(&numbers).enumerate() {
-            if self.without_entry.contains(number) {
+            if self.without_entry.contains(number) && !self.with_rival.contains(number) {
                 return Err(format!("a feed dropped this, or showed its effect first: {later:?}"));
             }
             let Some(past) = &self.pasts[number] else { continue };

@@ -28,6 +28,8 @@ pub(crate) struct Conditions {
     /// Whether half of all faults are snapshots that are taken or put back.
     pub(crate) has_many_snapshots: bool,
     pub(crate) has_large_batches: bool,
+    /// Whether nodes are resumed from snapshots of their memory.
+    pub(crate) has_resumes: bool,
 }
 
 impl Conditions {
@@ -48,6 +50,7 @@ impl Conditions {
             first_victim: rng.random_range(0..nodes),
             has_many_snapshots: rng.random_ratio(1, 4),
             has_large_batches: rng.random_ratio(1, 32),
+            has_resumes: rng.random_ratio(1, 3),
             kinds: rng.random::<u32>() | rng.random::<u32>(),
         }
     }

@@ -24,6 +24,12 @@ pub(crate) enum Event {
     Client,
     Fault,
     PutBack(usize),
+    /// The operator installs another release, or asks for an upgrade.
+    ChangeVersion,
+    /// Snapshots of memory are taken.
+    Suspend,
+    /// These nodes are resumed from snapshots of their memory.
+    Resume(Vec<usize>),
     Calm,
     /// The effects of all faults have ended, except that one link is still cut.
     OnlyCutLinkLeft,

@@ -1,6 +1,6 @@
 //! The state of the links between the nodes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use lockstep_replica::RunId;
@@ -23,6 +23,8 @@ pub(crate) struct Packet {
 pub(crate) struct Network {
     /// Until when each direction is cut.
     pub(crate) cut_until: BTreeMap<(usize, usize), u64>,
+    /// The directions whose connection a resume has broken, until it is made anew.
+    pub(crate) broken: BTreeSet<(usize, usize)>,
     /// Until when the batches to a node (`true`) or from it (`false`) are lost.
     blocks: BTreeMap<(usize, bool), u64>,
     /// When a message last got through in each direction.

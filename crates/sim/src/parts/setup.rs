@@ -16,6 +16,8 @@ pub(crate) struct Setup {
     /// Whether the operator adds nodes, and whether nodes are removed too.
     pub(crate) adds_nodes: bool,
     pub(crate) removes_nodes: bool,
+    /// Whether some nodes begin with a release that knows only version 1.
+    pub(crate) has_old_release: bool,
     pub(crate) failover: Option<Duration>,
     start_grace: Duration,
     pub(crate) min_copies: usize,
@@ -37,6 +39,7 @@ impl Setup {
             failover: Some(pick(&[250, 250, 500, 0, 0])).filter(|span| !span.is_zero()),
             start_grace: pick(&[600, 1_500, 3_000]),
             adds_nodes,
+            has_old_release: rng.random_ratio(2, 5),
             removes_nodes: adds_nodes && rng.random_ratio(2, 3),
             min_copies: if rng.random_ratio(1, 3) { 2 } else { 1 },
             names_given: replicas + witnesses,

@@ -63,6 +63,9 @@ impl World {
             (Exception::VotePutBack, true, _) => "end: a vote put back; replicas stop",
             (Exception::VotePutBack, _, false) => "end: a vote put back; replicas wait",
             (Exception::VotePutBack, ..) => "end: a vote put back; replicas go on",
+            (Exception::Resumed, true, _) => "end: a resume that none could tell; replicas stop",
+            (Exception::Resumed, _, false) => "end: a resume that none could tell; replicas wait",
+            (Exception::Resumed, ..) => "end: a resume that none could tell; replicas go on",
         });
         Ok(())
     }

@@ -72,8 +72,22 @@ impl World {
             })
     }
 
+    /// Reads the whole log at each replica whose ids were spoilt, since it may not have come across
+    /// that yet. Tells whether one has now, and so is being repaired.
+    pub(crate) fn find_spoilt_ids(&mut self) -> Checked<bool> {
+        let fault = |(at, node): (usize, &Node)| {
+            Some((
+                at,
+                node.replica().filter(|_| node.has_spoilt_ids)?.entries(1, usize::MAX).err()?,
+            ))
+        };
+        let found = self.nodes.iter().enumerate().find_map(fault);
+        found.map_or(Ok(false), |(at, fault)| self.fail(at, fault).map(|()| true))
+    }
+
     pub(crate) fn final_checks(&mut self) -> Checked {
         let mut digests = Vec::new();
+        self.kept_nodes().into_iter().try_for_each(|at| self.check_formats(at))?;
         for at in self
             .kept_nodes()
             .into_iter()
@@ -97,7 +111,9 @@ impl World {
 
             self.stop_cleanly(at)?;
             let node = &self.nodes[at];
-            let verified = verify(&node.disk.shared(), SimDisk::default().shared(), &node.settings);
+            let mut settings = node.settings.clone();
+            settings.newest_version = self.register.version();
+            let verified = verify(&node.disk.shared(), SimDisk::default().shared(), &settings);
             digests.push(
                 verified.map_err(|fault| format!("replica {at} does not verify: {fault}"))?.digest,
             );

@@ -73,19 +73,23 @@ impl World {
 
     /// Copies a volume as it is, or as it would be after a power cut. Only the latest few are kept.
     pub(crate) fn take_snapshot(&mut self, at: usize) -> &'static str {
-        let node = &mut self.nodes[at];
-        let mut contents =
-            Contents { changes_before_failure: None, ..node.disk.contents().clone() };
+        let (mut snapshot, node) = (self.copy_volume(at), &mut self.nodes[at]);
         if self.rng.random() {
-            contents.lose_power(&mut self.rng);
+            snapshot.contents.lose_power(&mut self.rng);
         }
         if node.snapshots.len() == MAX_SNAPSHOTS {
             node.snapshots.remove(self.rng.random_range(0..MAX_SNAPSHOTS));
         }
+        node.snapshots.push(snapshot);
+        "snapshots taken"
+    }
+
+    pub(crate) fn copy_volume(&self, at: usize) -> Snapshot {
+        let node = &self.nodes[at];
+        let contents = Contents { changes_before_failure: None, ..node.disk.contents().clone() };
         let (directory, vote, is_founded) =
             (node.directory, node.vote.clone(), node.founded_at.is_some());
-        node.snapshots.push(Snapshot { contents, directory, vote, is_founded });
-        "snapshots taken"
+        Snapshot { contents, directory, vote, is_founded }
     }
 
     /// Puts back any snapshot of each of these nodes, older or newer than what it has now.

@@ -1,10 +1,11 @@
 //! Decides whether the faults allow an answer to be lost.
 //!
-//! An answer that a client got never changes and never vanishes, with three exceptions:
+//! An answer that a client got never changes and never vanishes, with four exceptions:
 //!
 //! 1. Every copy of it was destroyed.
 //! 2. Every copy that is left was out of reach when the cluster went on.
 //! 3. A vote was put back from a snapshot, and so two sides could go on separately.
+//! 4. A node was resumed and stamped a batch, and no other member could tell: see [`super::resumes`].
 //!
 //! This module works out from the injected faults whether an exception applies. It reads the disks
 //! before and after each fault, to see which batches the fault destroyed. It never relies on what a
@@ -16,10 +17,13 @@ use lockstep_replica::{Charter, Entry};
 
 use super::World;
 use crate::batch_id::BatchId;
-use crate::encoding::cut_keeps;
 use crate::parts::losses::{Exception, Losses};
-use crate::parts::node::{Node, id};
+use crate::parts::node::{Node, Process, id};
 use crate::parts::observer::Checked;
+use crate::parts::setup::TICK;
+
+/// The least that the grace of a node which seems to have stayed up can last, in whole ticks.
+const SHORT_GRACE: u64 = 1_500 - TICK;
 
 impl World {
     /// Runs a fault that may destroy data on the disks of `victims`, and notes what it destroyed.
@@ -76,7 +80,7 @@ impl World {
 
     /// Checks that a new epoch keeps every entry.
     pub(crate) fn check_cut(&mut self, charter: &Charter, unreached: &BTreeSet<usize>) -> Checked {
-        let (ended, keeps) = (charter.epoch().get() - 1, cut_keeps(charter));
+        let (ended, keeps) = (charter.epoch().get() - 1, self.register.cut_keeps(charter));
         let omitted = self.observer.log.iter().find(|entry| !keeps(BatchId::of(entry))).cloned();
         let members = charter.members().iter().map(|id| id.get() as usize);
         let unreached = unreached - &members.collect();
@@ -104,7 +108,7 @@ impl World {
     /// Checks whether an exception applies to a batch that had only repeated ids. Such a batch makes
     /// no entry, but it gave answers, and replicas cannot agree without it.
     pub(crate) fn look_for_lost_repeats(&mut self) -> Checked {
-        let Losses { exception, destroyed, out_of_reach, applied } = &self.losses;
+        let Losses { exception, destroyed, out_of_reach, applied, .. } = &self.losses;
         let lost = [(Exception::Destroyed, destroyed), (Exception::OutOfReach, out_of_reach)];
         match lost.iter().find(|(_, lost)| exception.is_none() && !lost.is_disjoint(applied)) {
             Some(&(exception, _)) => {
@@ -116,10 +120,16 @@ impl World {
 
     /// The nodes whose copies node `at` cannot get at just now. Either their logs are damaged, or
     /// the faults have kept their messages from `at` for as long as `at` has to wait for a peer.
-    pub(crate) fn unreached(&self, at: usize, charter: &Charter, started: u64) -> BTreeSet<usize> {
-        let node = &self.nodes[at];
+    pub(crate) fn unreached(
+        &self,
+        at: usize,
+        charter: &Charter,
+        process: &Process,
+    ) -> BTreeSet<usize> {
+        let (node, started) = (&self.nodes[at], process.started);
         let patience = (node.settings.patience() - node.settings.tick()).as_millis() as u64;
-        let is_out_of_grace = self.now - started >= self.setup.grace();
+        let most = if process.has_short_grace(&node.settings) { SHORT_GRACE } else { u64::MAX };
+        let is_out_of_grace = self.now - started >= self.setup.grace().min(most);
         let is_unreached = |&other: &usize| {
             let is_known = charter.seats().any(|it| it.info().id == id(other) && !it.is_removed);
             let is_silent = match self.network.last_heard(other, at).filter(|&then| then >= started)
@@ -155,7 +165,8 @@ impl World {
 
     /// Whether `batches` has the entry's own batch, or one that must be applied before that batch.
     pub(crate) fn needs_any(&self, entry: &Entry, batches: &BTreeSet<BatchId>) -> bool {
-        let is_kept = |it| self.register.latest.as_ref().is_none_or(|latest| cut_keeps(latest)(it));
+        let latest = self.register.latest.as_ref();
+        let is_kept = |it| latest.is_none_or(|latest| self.register.cut_keeps(latest)(it));
         batches.iter().any(|&batch| {
             batch.stamp <= entry.stamp
                 && batch.count <= entry.vector.get(batch.stamp.origin)

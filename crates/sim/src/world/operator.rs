@@ -3,7 +3,7 @@
 //! Replicas may ask for help only if the faults have left them no way to tell that they have every
 //! answer. The simulation then goes on, and every answer that still has a copy must be kept.
 
-use lockstep_replica::{Amendment, Fault, Founding, NodeId, Replica, RunId};
+use lockstep_replica::{Amendment, BackupReader, Fault, Founding, NodeId, Replica, RunId, Version};
 use rand::RngExt;
 
 use super::World;
@@ -97,11 +97,13 @@ impl World {
 
     fn restore(&mut self, file: Vec<u8>) -> Checked {
         let (all, mut failure) = (Vec::from_iter(0..self.nodes.len()), None);
+        let version = BackupReader::new(&file[..]).map_err(|it| it.to_string())?.1.version();
         self.destroy(&all, |world| {
             world.wipe_cluster(None);
             for node in &mut world.nodes {
                 let fresh = NodeId::new(world.rng.random());
                 (node.settings.joins, node.is_put_back) = (false, false);
+                node.settings.newest_version = node.settings.newest_version.max(version);
                 node.directory = Some(fresh);
                 let changes_before_failure = node.disk.contents().changes_before_failure.take();
                 let restored =
@@ -146,8 +148,13 @@ impl World {
             self.allow_loss_from(Exception::Destroyed, self.observer.log.len() as u64 + 1)?;
         }
         self.setup.to_add = others;
+        let on_disk = self.nodes[survivor].batches_on(self.nodes[survivor].disk.logs());
+        let ghosts = std::mem::take(&mut self.nodes[survivor].ghosts);
+        let mut kept = ghosts.iter().filter(|ghost| on_disk.contains(&ghost.batch));
+        kept.try_for_each(|ghost| self.judge_ghost(survivor, None, ghost))?;
 
         let node = &mut self.nodes[survivor];
+        node.settings.newest_version = Version::NEWEST;
         node.disk.contents().changes_before_failure = None;
         for _ in 0..8 {
             let (run, fresh) = (RunId::new(self.rng.random()), NodeId::new(self.rng.random()));
@@ -184,6 +191,7 @@ impl World {
             }
             let node = &mut self.nodes[at];
             (node.snapshots, node.vote, node.has_forgotten) = Default::default();
+            node.memory_snapshots.clear();
         }
         self.setup.founding = founding;
         self.setup.to_add.clear();

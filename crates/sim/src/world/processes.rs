@@ -1,14 +1,13 @@
 //! How a node's process starts, writes checkpoints, and ends.
 
-use std::collections::BTreeMap;
-
 use lockstep_clock::ReplicaId;
-use lockstep_replica::{CheckpointJob, Fault, NodeId, Replica, RunId};
+use lockstep_replica::{Fault, NodeId, Replica, RunId};
 use lockstep_store::Error;
 use rand::RngExt;
 
 use super::World;
 use crate::parts::event::Event;
+use crate::parts::memory::Memory;
 use crate::parts::node::{Node, Process};
 use crate::parts::observer::Checked;
 
@@ -27,26 +26,13 @@ impl World {
             self.after(rest, Event::Start(at));
             return Ok(());
         }
-        match Replica::open(node.disk.shared(), node.settings.clone(), run, fresh) {
+        match Memory::open(&node.disk, &node.settings, (run, fresh), self.conditions.has_resumes) {
             Err(fault) => self.fail(at, fault),
             Ok(replica) => {
                 node.directory = Some(replica.node());
                 node.has_started_damaged |= node.is_under_repair();
-                let (inbox, reads) = (Vec::new(), Vec::new());
-                node.process = Some(Process {
-                    replica,
-                    run,
-                    links: BTreeMap::new(),
-                    inbox,
-                    has_turn_coming: false,
-                    checkpoint: None,
-                    reads,
-                    observed: 0,
-                    started: self.now,
-                    stop_by: None,
-                    is_frozen: false,
-                    view: None,
-                });
+                node.process =
+                    Some(Process::new(replica, (run, node.settings.newest_version), self.now));
                 for peer in (0..self.nodes.len()).filter(|&peer| peer != at) {
                     self.within(30, Event::Dial(at, peer));
                     self.within(30, Event::Dial(peer, at));
@@ -60,10 +46,10 @@ impl World {
         let Some(process) = &mut self.nodes[at].process else {
             return Ok(());
         };
-        match process.checkpoint.take().map(CheckpointJob::run) {
-            Some(Err(fault)) => return self.fail(at, fault),
-            Some(Ok(())) => process.replica.handle_checkpointed(),
-            None => return Ok(()),
+        match process.replica.end_checkpoint() {
+            Err(fault) => return self.fail(at, fault),
+            Ok(true) => {}
+            Ok(false) => return Ok(()),
         }
         self.count("checkpoints");
         self.wake(at);
@@ -101,6 +87,9 @@ impl World {
     pub(crate) fn fail(&mut self, at: usize, fault: Fault) -> Checked {
         self.print_event(format_args!("{at} stops: {fault}"));
         self.note_bad_sectors(at);
+        if self.handle_refusal(at, &fault) {
+            return Ok(());
+        }
         if fault.is_conflict() {
             self.look_for_lost_repeats()?;
         }

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use lockstep_clock::ReplicaId;
-use lockstep_replica::{Detail, Fault, Hindrance};
+use lockstep_replica::{Detail, Fault, Hindrance, Replica};
 use rand::RngExt;
 
 use super::World;
@@ -50,7 +50,9 @@ impl World {
         process.has_turn_coming = false;
         let epoch = process.replica.charter().epoch();
         let ingestions = self.nodes[at].disk.contents().ingestions;
+        let unnoticed = process.unnoticed_resume();
         let taken = self.take_turn(at, &mut process);
+        unnoticed.into_iter().for_each(|resume| self.note_ghosts(at, resume, &process));
         self.observer.check_no_violation()?;
         if let Err(fault) = taken {
             let conflict_messages =
@@ -64,19 +66,19 @@ impl World {
         if self.nodes[at].disk.contents().ingestions > ingestions {
             self.count("history written in mid-batch");
         }
-        if let Some(job) = process.replica.poll_checkpoint() {
-            process.checkpoint = Some(job);
+        if process.replica.begin_checkpoint() {
             self.within(200, Event::Checkpoint(at));
         }
         let replica = &mut process.replica;
-        let (has_work, proposal) = (replica.has_work(), replica.poll_proposal());
+        let (has_work, proposal) = (replica.has_work(), replica.act(Replica::poll_proposal));
         let must_stop =
             process.stop_by.is_some_and(|time| self.now >= time || !replica.is_leaving());
         let has_adopted = replica.charter().epoch() > epoch;
         let status = replica.status();
         let is_frozen = status.hindrance == Some(Hindrance::Changing);
         let is_current = Some(&status.charter) == self.register.latest.as_ref();
-        if status.is_ready && is_current {
+        if status.is_ready && is_current && process.unnoticed_resume().is_none() {
+            process.was_ready_in = Some((status.charter.epoch(), status.fresh_starts));
             (self.nodes[at].is_put_back, self.nodes[at].has_started_damaged) = (false, false);
         }
         let has_frozen = !std::mem::replace(&mut process.is_frozen, is_frozen) && is_frozen;
@@ -104,9 +106,13 @@ impl World {
             .take()
             .map_or_else(|| self.causality.begin_view(&process.replica, &mut self.observer), Ok)?;
         let has_tick = process.inbox.iter().any(|input| matches!(input, Input::Tick));
+        let is_resumed = process.unnoticed_resume().is_some();
         let driven = self.drive(at, process);
-        process.view =
-            self.causality.follow_trace(&process.replica, view, &mut self.losses.applied);
+        process.view = self.causality.follow_trace(
+            (&process.replica, is_resumed),
+            view,
+            &mut self.losses.applied,
+        );
         driven?;
         if has_tick && let Some(view) = &mut process.view {
             if self.clocks.check(at, &process.replica, self.now, &mut self.observer) {
@@ -124,49 +130,58 @@ impl World {
 
     fn drive(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
         let replica = &mut process.replica;
-        replica.handle_time(self.clocks.reading(at, process.started, self.now));
+        let reading = self.clocks.reading(at, process.booted, self.now);
+        replica.act(move |it| it.handle_time(reading));
         for input in process.inbox.drain(..) {
             match input {
-                Input::Tick => replica.handle_tick()?,
+                Input::Tick => replica.act(Replica::handle_tick)?,
                 Input::Packet(packet) => {
                     if process.links.get(&packet.from) == Some(&packet.run) && !packet.is_corrupt {
                         self.network.note_heard(&packet, self.now);
                     }
-                    replica.handle_message(id(packet.from), packet.run, &packet.bytes)?
+                    replica.act(move |it| {
+                        it.handle_message(id(packet.from), packet.run, &packet.bytes)
+                    })?
                 }
                 Input::Submit(ticket, updates) => {
-                    replica.submit(ticket, updates, Detail::Postings)?
+                    replica.act(move |it| it.submit(ticket, updates.clone(), Detail::Postings))?
                 }
                 Input::ListLog => self.observer.see(replica, 1)?,
                 Input::Read(began) => {
-                    process.reads.push((replica.begin_read(), began.min(self.now)))
+                    process.reads.push((replica.act(Replica::begin_read), began.min(self.now)))
                 }
-                Input::Charter(charter) => replica.hear_of_charter(charter)?,
+                Input::Charter(charter) => {
+                    replica.act(move |it| it.hear_of_charter(charter.clone()))?
+                }
+                Input::StrangersCharter(charter) => {
+                    replica.act(move |it| it.hear_from_stranger(charter.clone()))?
+                }
                 Input::Answer(charter) => {
                     if self.control == Some(Control::RestartKeepsEpoch) {
                         // This answer makes the replica believe that every epoch began after its
                         // start.
-                        replica.handle_charter(encoding::unfounded(&charter))?;
+                        let forged = encoding::unfounded(&charter);
+                        replica.act(move |it| it.handle_charter(forged.clone()))?;
                     }
-                    replica.handle_charter(charter)?
+                    replica.act(move |it| it.handle_charter(charter.clone()))?
                 }
-                Input::Amend(amendment) => _ = replica.amend(amendment),
+                Input::Amend(amendment) => _ = replica.act(move |it| it.amend(amendment.clone())),
                 Input::Stop => {
                     process.stop_by = Some(self.now + 1_000);
-                    replica.leave();
+                    replica.act(Replica::leave);
                 }
             }
         }
-        process.replica.advance()?;
+        process.replica.act(Replica::advance)?;
         self.flush(at, process)?;
-        process.replica.commit()?;
+        process.replica.act(Replica::commit)?;
         self.flush(at, process)
     }
 
     fn flush(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
         let seen = self.see_steps_without_vote(at, process);
         self.observer.note(seen);
-        while let Some(message) = process.replica.poll_message() {
+        while let Some(message) = process.replica.act(Replica::poll_message) {
             self.send_from(at, process, message);
         }
         let replica = &mut process.replica;
@@ -176,6 +191,8 @@ impl World {
         // Entries are read before answers are given, so that no client has an answer whose entry the
         // observer could not read.
         if replica.applied() > process.observed {
+            let looked = self.look_for_overtaking(replica);
+            self.observer.note(looked);
             // The entries that the replica replayed at its start are checked when the simulation
             // ends.
             let from = if process.observed == 0 { replica.applied() } else { process.observed + 1 };
@@ -186,8 +203,10 @@ impl World {
             let looked = self.look_for_exception(seen);
             self.observer.note(looked);
         }
-        while let Some((ticket, receipts)) = replica.poll_answer() {
-            self.take_answer(at, ticket, receipts);
+        while let Some((ticket, receipts)) = replica.act(Replica::poll_answer) {
+            if process.resume.is_none_or(|resume| ticket > resume.last_ticket) {
+                self.take_answer(at, ticket, receipts);
+            }
         }
         for (_, began) in process.reads.extract_if(.., |(point, _)| replica.has_reached(point)) {
             self.observer.see_read((began, self.now), replica);
@@ -198,6 +217,11 @@ impl World {
 
     fn send_from(&mut self, at: usize, process: &Process, (to, bytes): (ReplicaId, Bytes)) {
         let (to, run) = (to.get() as usize, process.run);
+        if self.network.broken.contains(&(at, to)) {
+            return;
+        }
+        let looked = self.look_for_ghosts(at, process, &bytes);
+        self.observer.note(looked);
         self.send(Packet { from: at, to, run, bytes, is_corrupt: false });
     }
 
@@ -218,7 +242,7 @@ impl World {
         if node.is_put_back && self.register.latest.as_ref() != Some(charter) {
             return self.go_back_to(charter.epoch());
         }
-        let (copies, unreached) = (node.copies(), self.unreached(at, charter, process.started));
+        let (copies, unreached) = (node.copies(), self.unreached(at, charter, process));
         self.go_on_without(&unreached, |key| copies.contains(&key))
     }
 }

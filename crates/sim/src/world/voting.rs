@@ -7,16 +7,16 @@ use std::sync::Arc;
 
 use lockstep_clock::{ReplicaId, Vector};
 use lockstep_order::Epoch;
-use lockstep_replica::{Charter, Hindrance};
+use lockstep_replica::{Charter, Hindrance, Version};
 use rand::RngExt;
 
 use super::World;
-use crate::encoding;
 use crate::parts::event::Event;
 use crate::parts::losses::Exception;
 use crate::parts::node::{Node, Process, id};
 use crate::parts::observer::Checked;
 use crate::parts::register::Proposal;
+use crate::{Control, encoding};
 
 impl World {
     /// Notes it if this replica has founded a cluster. That may happen only once, unless faults have
@@ -45,9 +45,13 @@ impl World {
         self.record_decision(root);
     }
 
-    pub(crate) fn propose(&mut self, at: usize, process: &Process, next: Arc<Charter>) {
+    pub(crate) fn propose(&mut self, at: usize, process: &Process, mut next: Arc<Charter>) {
         let current = process.replica.charter().clone();
-        let unreached = self.unreached(at, &current, process.started);
+        if self.control == Some(Control::UpgradeUnprepared) && next.succeeds(&current) {
+            next = encoding::raised(&next);
+        }
+        self.register.note_archive(&current, &next);
+        let unreached = self.unreached(at, &current, process);
         let proposal = Proposal { at, run: process.run, current, next, unreached };
         self.within(2 * self.conditions.latency, Event::Propose(proposal));
     }
@@ -57,7 +61,7 @@ impl World {
         let is_reached = |&to: &usize| {
             let charter = self.nodes[to].replica().map(|replica| replica.charter());
             charter.is_some_and(|it| it.lineage().is_none() || it.lineage() == next.lineage())
-                && (to == at || !(self.is_link_cut(at, to) || self.is_link_cut(to, at)))
+                && (to == at || self.are_in_touch(at, to))
         };
         let reached: Vec<_> = (0..self.nodes.len()).filter(is_reached).collect();
         let mut value = self.value_among(&reached, current);
@@ -78,6 +82,7 @@ impl World {
                 self.decide_again(&value, &voters)?;
             }
             self.check_cut(&next, &unreached)?;
+            self.check_version(&value, &next)?;
             self.note_epoch(&value, &next)?;
             self.record_decision(&next);
             self.install_new_nodes(&next);
@@ -118,7 +123,9 @@ impl World {
         let must_wait_for = |at: usize, other: ReplicaId| {
             let started = self.nodes[at].process.as_ref().map_or(0, |process| process.started);
             let heard = self.network.last_heard(other.get() as usize, at);
+            let Node { process, settings, .. } = &self.nodes[at];
             started > decided_at
+                && !process.as_ref().is_some_and(|process| process.has_short_grace(settings))
                 && self.now - started < self.setup.grace()
                 && heard.is_none_or(|then| then < started)
         };
@@ -141,6 +148,7 @@ impl World {
     }
 
     fn record_decision(&mut self, value: &Arc<Charter>) {
+        self.register.has_had_upgrade |= value.version() > Version::FIRST;
         self.register.latest = Some(value.clone());
         self.register.values.insert(value.epoch(), (value.clone(), self.now));
     }
