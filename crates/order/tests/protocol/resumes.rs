@@ -143,3 +143,35 @@ fn a_later_cut_clips_the_earlier_ones() {
     assert_eq!(epochs.cuts(), [cut(1, 4), cut(3, 4), cut(3, 4)]);
     assert_eq!(epochs.current().get(), 4);
 }
+
+#[test]
+fn a_hashed_ack_names_each_batch_of_its_window_and_the_last_applied_one() {
+    let (mut sf, mut ny) = (running(1, 2, 8), running(2, 2, 8));
+    let mut resumed = sf.clone();
+    let [first, second] = ["first", "second"].map(|payload| stamp(&mut sf, payload));
+    store(&mut ny, &first);
+    let (ack, hashes) = hashed_ack(&ny);
+    let other = stamp(&mut resumed, "other");
+    resumed.handle_decided(other.vector());
+    assert_eq!(resumed.poll_apply(), Some(other));
+    assert!(!resumed.handle_hashed_ack(NY, &ack, &hashes));
+
+    store(&mut ny, &second);
+    let interest = stamp(&mut ny, "interest");
+    assert_eq!(hashed_ack(&ny).1, [second.hash(), interest.hash()]);
+}
+
+#[test]
+fn only_so_many_hashed_acks_wait_for_their_batches() {
+    let (mut sf, mut ny) = (running(1, 2, 100), running(2, 2, 1));
+    let mut stamp_and_ack = || (stamp(&mut sf, "deposit"), hashed_ack(&sf));
+    let (batches, acks): (Vec<_>, Vec<_>) = (0..70).map(|_| stamp_and_ack()).unzip();
+    assert!(!ny.handle_hashed_ack(SF, &acks[0].0, &[]));
+    assert!(acks.iter().all(|(ack, hashes)| ny.handle_hashed_ack(SF, ack, hashes)));
+
+    // The last ack has replaced those after the 63rd.
+    batches[..69].iter().for_each(|batch| store(&mut ny, batch));
+    assert_eq!(std::iter::from_fn(|| ny.poll_apply()).count(), 63);
+    store(&mut ny, &batches[69]);
+    assert_eq!(std::iter::from_fn(|| ny.poll_apply()).count(), 7);
+}
