@@ -72,7 +72,8 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
 
 #[test]
 fn a_bad_page_of_ids_that_is_found_while_running_is_rebuilt() {
-    let mut tallies = (0..5000).map(|seed| simulate(seed, None, false).unwrap().tally);
+    // Few seeds have one, so the search begins at a seed that had one last time.
+    let mut tallies = (1753..20_000).map(|seed| simulate(seed, None, false).unwrap().tally);
     assert!(tallies.any(|tally| tally.contains_key("bad ids found while running")));
 }
 
