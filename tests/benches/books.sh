@@ -33,11 +33,11 @@ awk -v count="$accounts" 'BEGIN {
 }' | at sf import -
 restart
 before=$(mib VmRSS)
-stamp=$(stat --format %y "$work/sf/data/checkpoint")
+stamp=$(stat --format %y "$work/sf/data/index/ledger/checkpoint")
 measure interest-run 0.25% --period may --currency USD
 measure deposit a0 1
 # The interest run triggers a checkpoint, which writes its postings to the index. Wait for that.
-for _ in {1..300}; do [[ $(stat --format %y "$work/sf/data/checkpoint") == "$stamp" ]] && sleep 0.1; done
+for _ in {1..300}; do [[ $(stat --format %y "$work/sf/data/index/ledger/checkpoint") == "$stamp" ]] && sleep 0.1; done
 echo "$accounts accounts: $before MiB before the run, and a peak of $(mib VmHWM) MiB"
 stop sf
 

@@ -76,7 +76,7 @@ fn damage_to_a_log_is_found_by_verify_and_repaired_from_a_peer() {
         assert_recovers(&mut cluster, &log, &[("ny", count)]);
         // With no log at all, the next start refills the log as one segment.
         fs::remove_dir_all(cluster["ny"].data().join("log")).unwrap();
-        fs::remove_file(cluster["ny"].data().join("checkpoint")).unwrap();
+        fs::remove_file(cluster["ny"].data().join("index/ledger/checkpoint")).unwrap();
         assert_recovers(&mut cluster, &log, &[]);
     }
 }
@@ -94,7 +94,7 @@ fn damage_that_no_peer_can_make_good_stops_the_replica() {
     let (mut cluster, _) = stopped(&["sf", "ny"]);
     for node in &mut cluster.nodes {
         edit(&segment(node), |bytes| bytes[40..400].fill(0));
-        fs::remove_file(node.data().join("checkpoint")).unwrap();
+        fs::remove_file(node.data().join("index/ledger/checkpoint")).unwrap();
         node.start();
     }
     let mut first = None;
@@ -174,8 +174,8 @@ fn a_lost_or_damaged_checkpoint_or_index_is_rebuilt() {
     }
     let (mut cluster, log) = stopped(&["sf"]);
     let harms: [fn(&Path); 8] = [
-        |data| fs::remove_file(data.join("checkpoint")).unwrap(),
-        |data| edit(&data.join("checkpoint"), |bytes| bytes[100] ^= 1),
+        |data| fs::remove_file(data.join("index/ledger/checkpoint")).unwrap(),
+        |data| edit(&data.join("index/ledger/checkpoint"), |bytes| bytes[100] ^= 1),
         |data| fs::remove_dir_all(data.join("index")).unwrap(),
         |data| fs::remove_dir_all(data.join("index/history/keyspaces/1")).unwrap(),
         |data| fs::remove_dir_all(data.join("index/ids")).unwrap(),

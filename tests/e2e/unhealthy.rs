@@ -73,7 +73,7 @@ fn a_second_process_is_kept_out_where_a_lock_on_the_directory_does_not_work() {
     sf.run("open a --currency USD").ok();
     sf.stop();
     // Without a checkpoint, a start begins by removing the index.
-    fs::remove_file(sf.data().join("checkpoint")).unwrap();
+    fs::remove_file(sf.data().join("index/ledger/checkpoint")).unwrap();
     // On NFS, another host sees only these locks: the first for this release, the second for 0.1.0.
     for name in ["lock", "index/history/lock"] {
         let locked = File::options().write(true).open(sf.data().join(name)).unwrap();

@@ -28,7 +28,7 @@ patience=2s at sf deposit a 0.50 2>&1 | grep "waiting for ny" || ((PIPESTATUS[1]
 
 # A start that has to rebuild the index must report the full disk and exit, however little room is left.
 readonly data=$work/ny/data
-rm -rf "$data/checkpoint" "$data/index"
+rm -rf "$data/index"
 for room in {4..60..8}; do
     cat /dev/zero >"$data/filler" 2>/dev/null || true
     truncate --size="-${room}K" "$data/filler"

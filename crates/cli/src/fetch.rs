@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use futures::Stream;
-use lockstep_client::{Client, Consistency, Entry, Error};
+use lockstep_client::{Client, Consistency, Entry, Error, Posting};
 
 use crate::failure::Failure;
 use crate::options::suggest_stale;
@@ -30,16 +30,21 @@ pub(crate) async fn entries(
     })
 }
 
-/// Fetches the postings that the replica omitted from `entry`, and adds them to it.
-pub(crate) async fn remaining_postings(client: &Client, entry: &mut Entry) -> Result<(), Failure> {
-    while entry.omitted_postings > 0 {
-        let more = client.postings(entry.index, entry.postings.len() as u64).await?.postings;
-        let left =
-            entry.omitted_postings.checked_sub(more.len() as u64).filter(|_| !more.is_empty());
-        let wrong =
-            || Failure::Unavailable(format!("the postings of entry {} do not add up", entry.index));
-        entry.omitted_postings = left.ok_or_else(wrong)?;
-        entry.postings.extend(more);
+/// Streams the postings that the replica has omitted from `entry`, a page at a time.
+pub(crate) fn omitted_postings(
+    client: &Client,
+    entry: &Entry,
+) -> impl Stream<Item = Result<Vec<Posting>, Failure>> {
+    let mut offset = entry.postings.len() as u64;
+    let (index, total) = (entry.index, offset.saturating_add(entry.omitted_postings));
+    async_stream::try_stream! {
+        while offset < total {
+            let page = client.postings(index, offset).await?.postings;
+            offset += page.len() as u64;
+            if page.is_empty() || offset > total {
+                Err(Failure::Unavailable(format!("the postings of entry {index} do not add up")))?;
+            }
+            yield page;
+        }
     }
-    Ok(())
 }

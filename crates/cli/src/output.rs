@@ -34,6 +34,12 @@ impl Output {
         self.verbatim(printable(format_args!("{text}\n")).as_bytes())
     }
 
+    /// Writes many lines at once.
+    pub(crate) fn lines(self, all: impl Iterator<Item = impl Display>) -> Result<(), Failure> {
+        let text: String = all.map(|text| printable(format_args!("{text}\n"))).collect();
+        self.verbatim(text.as_bytes())
+    }
+
     /// Writes part of an exported file. Unprintable characters are escaped only on a terminal.
     pub(crate) fn document(self, text: &str) -> Result<(), Failure> {
         match io::stdout().is_terminal() {

@@ -8,7 +8,7 @@ pub(crate) mod postings;
 mod selection;
 
 pub use account::{Account, AccountNumber};
-pub(crate) use chart::Chart;
+pub(crate) use chart::{Chart, Label};
 pub use legs::{Leg, Legs, MAX_LEGS};
 pub use overdraft::Overdraft;
 pub use selection::Selection;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use crate::{AccountName, AccountNumber, CurrencyCode, Decimal, MAX_LEGS, Rejection};
+use crate::{AccountName, AccountNumber, Currency, CurrencyCode, Decimal, MAX_LEGS, Rejection};
 
 /// What an operation did, or why it did nothing.
 pub type Outcome<P = Posting> = Result<Effect<P>, Rejection>;
@@ -88,6 +88,13 @@ impl Posting {
             let last = later(at)?.iter().rfind(|other| other.account == posting.account)?;
             Some(last.balance).filter(|&closing| closing != posting.balance)
         })
+    }
+
+    /// The posting that `stored` stands for, given its account's name and currency.
+    #[inline]
+    pub(crate) fn of(stored: &StoredPosting, name: &AccountName, currency: &Currency) -> Self {
+        let [amount, balance] = [stored.amount, stored.balance].map(|it| currency.decimal(it));
+        Self::new(name.clone(), currency.code().clone(), amount, balance)
     }
 
     /// A posting from its parts.

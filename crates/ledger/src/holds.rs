@@ -3,12 +3,18 @@
 //! A hold cannot be captured once the ledger's time has reached its end. Its money is then freed by
 //! an `expire` update. Any replica may submit that update, and they all use one id for it.
 
-use std::collections::BTreeMap;
-use std::ops::Bound;
+use std::ops::Bound::Included;
 
 use serde::{Deserialize, Serialize};
 
+use crate::rows::{Backing, Row, Table, Tag};
 use crate::{AccountName, CurrencyCode, Decimal, Time, UpdateId};
+
+/// How many removed ends one look for expiries may pass.
+const ENDS_AT_ONCE: usize = 4096;
+
+/// When a hold expires, and its serial number.
+type End = (Time, u64);
 
 /// Money that is set aside until it is captured, released or expires.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,6 +32,34 @@ pub struct Hold {
     pub expires: Option<Time>,
     /// Which of the ledger's holds it is, from 1.
     pub(crate) serial: u64,
+}
+
+impl Hold {
+    pub(crate) fn accounts(&self) -> impl Iterator<Item = &AccountName> {
+        [&self.account, &self.to].into_iter()
+    }
+
+    fn end(&self) -> Option<End> {
+        self.expires.map(|time| (time, self.serial))
+    }
+}
+
+impl Row for Hold {
+    const TAG: Tag = Tag::Hold;
+    type Key = UpdateId;
+
+    fn extra_bytes(&self) -> usize {
+        self.accounts().map(AccountName::heap_bytes).sum()
+    }
+}
+
+impl Row for UpdateId {
+    const TAG: Tag = Tag::End;
+    type Key = End;
+
+    fn extra_bytes(&self) -> usize {
+        self.heap_bytes()
+    }
 }
 
 /// The money that became available again when a hold ended unpaid.
@@ -48,32 +82,67 @@ impl Freed {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Holds {
-    open: BTreeMap<UpdateId, Hold>,
-    /// The holds that expire, by their end and their serial number.
-    ends: BTreeMap<(Time, u64), UpdateId>,
+    pub(crate) open: Table<Hold>,
+    /// The ids of the holds that expire.
+    pub(crate) ends: Table<UpdateId>,
     /// How many holds there have ever been.
     granted: u64,
+    /// No open hold ends before this. It saves looking at `ends`, and passing its removed rows again.
+    #[serde(skip)]
+    pub(crate) first_end: End,
+}
+
+/// All that [`Holds`] has beside its rows.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct HoldCounts {
+    open: u64,
+    ends: u64,
+    granted: u64,
+    first_end: End,
 }
 
 impl Holds {
-    pub(crate) fn len(&self) -> usize {
-        self.open.len()
+    /// See [`Table::backed`].
+    pub(crate) fn backed(counts: HoldCounts, open: Option<usize>, ends: Option<usize>) -> Self {
+        let (open, ends) = (Table::backed(counts.open, open), Table::backed(counts.ends, ends));
+        Self { open, ends, granted: counts.granted, first_end: counts.first_end }
     }
 
-    pub(crate) fn get(&self, id: &UpdateId) -> Option<&Hold> {
-        self.open.get(id)
+    pub(crate) fn counts(&self) -> HoldCounts {
+        let Self { open, ends, granted, first_end } = self;
+        HoldCounts { open: open.len(), ends: ends.len(), granted: *granted, first_end: *first_end }
     }
 
-    pub(crate) fn after(&self, id: &str) -> impl Iterator<Item = (&UpdateId, &Hold)> {
-        self.open.range::<str, _>((Bound::Excluded(id), Bound::Unbounded))
-    }
-
-    /// Each hold whose time is up at `time`: the id for its expiry, and its own id.
+    /// Each hold whose time is up at `time`: the id for its expiry, and its own id. They must all be
+    /// in memory.
     pub(crate) fn due(&self, time: Time) -> impl Iterator<Item = (UpdateId, UpdateId)> {
-        let due = self.ends.range(..=(time, u64::MAX));
+        let due = self.ends.all().take_while(move |((end, _), _)| *end <= time);
         due.map(|(&(_, serial), hold)| (UpdateId::of_expiry(serial), hold.clone()))
+    }
+
+    /// The first holds that are [due](Self::due), wherever they are. This does a bounded amount of
+    /// work, so it may take several calls to find any.
+    pub(crate) fn poll_due<B: Backing>(
+        &mut self,
+        backing: &B,
+        time: Time,
+    ) -> Result<Vec<(UpdateId, UpdateId)>, B::Error> {
+        let mut limit = 16;
+        while self.ends.len() > 0 && self.first_end.0 <= time && limit <= ENDS_AT_ONCE {
+            let mut page = self.ends.page(backing, Included(&self.first_end), limit)?;
+            let first = page.rows.first().map(|&(end, _)| end);
+            self.first_end = first.or(page.next).unwrap_or(self.first_end);
+            let is_all_due = page.next.is_some_and(|(end, _)| end <= time);
+            limit *= 16;
+            if !is_all_due || limit > ENDS_AT_ONCE {
+                page.rows.retain(|((end, _), _)| *end <= time);
+                let ids = |((_, serial), hold)| (UpdateId::of_expiry(serial), hold);
+                return Ok(page.rows.into_iter().map(ids).collect());
+            }
+        }
+        Ok(Vec::new())
     }
 
     pub(crate) fn next_serial(&self) -> u64 {
@@ -82,13 +151,24 @@ impl Holds {
 
     pub(crate) fn add(&mut self, id: &UpdateId, hold: Hold) {
         self.granted = hold.serial;
-        self.ends.extend(hold.expires.map(|end| ((end, hold.serial), id.clone())));
-        self.open.insert(id.clone(), hold);
+        if let Some(end) = hold.end() {
+            self.first_end = if self.ends.len() == 0 { end } else { self.first_end.min(end) };
+            self.ends.set(end, id.clone());
+        }
+        self.open.set(id.clone(), hold);
     }
 
-    pub(crate) fn remove(&mut self, id: &UpdateId) -> Option<Hold> {
-        let hold = self.open.remove(id)?;
-        hold.expires.and_then(|end| self.ends.remove(&(end, hold.serial)));
-        Some(hold)
+    /// Removes `hold`, which is the open hold with this id.
+    pub(crate) fn remove(&mut self, id: &UpdateId, hold: &Hold) {
+        self.open.remove(id);
+        hold.end().iter().for_each(|end| self.ends.remove(end));
     }
 }
+
+impl PartialEq for Holds {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.open, &self.ends, self.granted) == (&other.open, &other.ends, other.granted)
+    }
+}
+
+impl Eq for Holds {}

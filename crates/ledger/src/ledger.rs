@@ -2,8 +2,7 @@
 
 mod steps;
 
-use std::collections::BTreeMap;
-use std::ops::Bound;
+use std::ops::Bound::Excluded;
 
 use serde::{Deserialize, Serialize};
 
@@ -11,10 +10,11 @@ use crate::accounts::Chart;
 use crate::accounts::postings::unbalanced;
 use crate::holds::Holds;
 use crate::locks::Locks;
-use crate::operations::Context;
+use crate::paid::Paid;
+use crate::rows::{Backing, NoBacking, Table};
 use crate::{
-    Account, AccountName, CurrencyCode, Effect, Hold, LockName, LockRequest, Operation, Original,
-    Outcome, Period, Posting, Selection, StoredOutcome, StoredPosting, Time, Update, UpdateId,
+    Account, AccountName, CurrencyCode, Freed, Hold, LockName, LockRequest, Operation, Outcome,
+    Period, Posting, Selection, StoredOutcome, StoredPosting, Time, Update, UpdateId,
 };
 
 /// Every account and its balance, the open holds, the locks, and the periods that have been paid.
@@ -24,17 +24,11 @@ pub struct Ledger {
     pub(crate) holds: Holds,
     pub(crate) locks: Locks,
     /// For each period, the accounts that interest runs have paid.
-    pub(crate) paid: BTreeMap<Period, Vec<Selection>>,
-    now: Time,
+    pub(crate) paid: Table<Paid>,
+    pub(crate) now: Time,
 }
 
 impl Ledger {
-    /// Applies `update` whole, or rejects it and changes nothing. Only a reversal uses `original`.
-    pub fn apply(&mut self, update: &Update, original: Original) -> StoredOutcome {
-        update.fence.map(|fence| self.locks.check_fence(fence, self.now)).transpose()?;
-        update.operation.apply(self, Context { id: &update.id, memo: &update.memo, original })
-    }
-
     /// Brings the accounts that `updates` name into the processor's cache. The processor can
     /// wait for several of them at once here, but only for one at a time while updates are applied.
     pub fn prefetch(&self, updates: &[Update]) {
@@ -44,30 +38,61 @@ impl Ledger {
     /// A stored posting with its account's name and currency, or `None` if there is no such account.
     pub fn posting(&self, stored: &StoredPosting) -> Option<Posting> {
         let (name, account) = self.accounts.numbered(stored.account)?;
-        let currency = account.currency();
-        let [amount, balance] = [stored.amount, stored.balance].map(|it| currency.decimal(it));
-        Some(Posting::new(name.clone(), currency.code().clone(), amount, balance))
+        Some(Posting::of(stored, name, account.currency()))
     }
 
     /// A stored outcome with each posting turned into a [`Posting`], as by [`posting`](Self::posting).
     pub fn spell_out(&self, outcome: StoredOutcome) -> Option<Outcome> {
-        let Effect { postings, omitted } = match outcome {
-            Ok(effect) => effect,
-            Err(rejection) => return Some(Err(rejection)),
-        };
-        let postings = match &postings[..] {
-            [] => Default::default(),
-            [debit, credit] => [self.posting(debit)?, self.posting(credit)?].into(),
-            all => all.iter().map(|stored| self.posting(stored)).collect::<Option<_>>()?,
-        };
-        Some(Ok(Effect { postings, omitted }))
+        let mut postings = outcome.iter().flat_map(|effect| &effect.postings);
+        postings.try_for_each(|it| self.accounts.numbered(it.account).map(drop))?;
+        self.view(NoBacking).spell_out(outcome).ok()
+    }
+
+    /// The money that was freed when the hold that `operation` made ended unpaid.
+    pub fn freed_from(&self, operation: &Operation) -> Option<Freed> {
+        self.view(NoBacking).freed_from(operation).ok()?
+    }
+
+    /// About how many accounts an interest run would have to look at, counted up to `most`. It is
+    /// compared with the period's earlier interest runs, and that work is counted too.
+    pub fn size_of_interest_run(
+        &self,
+        period: &Period,
+        selection: &Selection,
+        most: usize,
+    ) -> usize {
+        let view = self.view(NoBacking);
+        let count = || view.count(selection.prefix(), &mut { most });
+        let Ok(size) = view.size_of_interest_run((period, selection), count);
+        size.min(most)
     }
 
     /// The updates that end the leases and the holds whose time is up at `time`.
     pub fn expiries(&self, time: Time) -> impl Iterator<Item = Update> {
-        let lapse = |(id, request)| Update::new(id, Operation::Lapse { request });
-        let expiry = |(id, hold)| Update::new(id, Operation::Expire { hold });
-        self.locks.due(time).map(lapse).chain(self.holds.due(time).map(expiry))
+        self.lapses(time).chain(self.holds.due(time).map(expiry))
+    }
+
+    /// Up to `most` of the [`expiries`](Self::expiries), whichever holds are in memory. It may take
+    /// several calls to find the first.
+    #[doc(hidden)]
+    pub fn poll_expiries<B: Backing>(
+        &mut self,
+        backing: &B,
+        time: Time,
+        most: usize,
+    ) -> Result<Vec<Update>, B::Error> {
+        let holds = self.holds.poll_due(backing, time)?;
+        Ok(self.lapses(time).chain(holds.into_iter().map(expiry)).take(most).collect())
+    }
+
+    /// Whether there is a lease or a hold that will expire.
+    #[doc(hidden)]
+    pub fn will_expire(&self) -> bool {
+        self.locks.len() > 0 || self.holds.ends.len() > 0
+    }
+
+    fn lapses(&self, time: Time) -> impl Iterator<Item = Update> {
+        self.locks.due(time).map(|(id, request)| Update::new(id, Operation::Lapse { request }))
     }
 
     /// Moves the ledger's time on to `time`, unless it is later already.
@@ -82,32 +107,32 @@ impl Ledger {
 
     /// The account with this name.
     pub fn account(&self, name: &str) -> Option<&Account> {
-        self.accounts.get(name)
+        self.accounts.by_name().known(name).flatten()
     }
 
     /// The accounts whose names sort after `name`, in byte order. `""` gives them all.
     pub fn accounts_after(&self, name: &str) -> impl Iterator<Item = (&AccountName, &Account)> {
-        self.accounts.sorted_from(Bound::Excluded(name))
+        self.accounts.by_name().all_from(Excluded(name))
     }
 
     /// How many accounts, open holds and requests for locks there are.
     pub fn size(&self) -> usize {
-        self.accounts.len() + self.holds.len() + self.locks.len()
+        self.account_count() + self.holds.open.len() as usize + self.locks.len()
     }
 
     /// How many accounts there are, the ledger's own included.
     pub fn account_count(&self) -> usize {
-        self.accounts.len()
+        self.accounts.by_name().len() as usize
     }
 
     /// A currency whose balances do not sum to zero. In a sound ledger there is none.
     pub fn unbalanced_currency(&self) -> Option<&CurrencyCode> {
-        unbalanced(self.accounts.accounts().map(|it| (it.currency().code(), it.minor_units)))
+        unbalanced(self.accounts_after("").map(|(_, it)| (it.currency().code(), it.minor_units)))
     }
 
     /// The open holds whose ids sort after `id`, in byte order. `""` gives them all.
     pub fn holds_after(&self, id: &str) -> impl Iterator<Item = (&UpdateId, &Hold)> {
-        self.holds.after(id)
+        self.holds.open.all_from(Excluded(id))
     }
 
     /// The locks that have a holder, and whose names sort after `name`. `""` gives them all.
@@ -129,4 +154,8 @@ impl Ledger {
     pub fn lock_requests_ended(&self) -> u64 {
         self.locks.requests_ended()
     }
+}
+
+fn expiry((id, hold): (UpdateId, UpdateId)) -> Update {
+    Update::new(id, Operation::Expire { hold })
 }

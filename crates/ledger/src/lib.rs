@@ -12,6 +12,7 @@
 //! - A lock has one holder, and an update with a fencing token applies only while its grant lasts.
 //!
 //! Each kind of [`Operation`] has one file in `operations/`, with its fields, checks and effect.
+//! `rows/` lets a replica keep only a bounded part of a ledger in memory.
 //!
 //! The serde forms of these types are stored on disk. Add variants at the end, and change no other.
 
@@ -27,7 +28,11 @@ mod locks;
 mod money;
 mod name;
 mod operations;
+mod paid;
 mod rejection;
+#[doc(hidden)]
+pub mod rows;
+mod task;
 mod time;
 mod update;
 
@@ -45,5 +50,6 @@ pub use money::{Amount, Currency, CurrencyCode, Decimal, Rate};
 pub use name::{AccountName, LockName, Memo, Period, UpdateId};
 pub use operations::{Kind, Operation, OperationView, Original, ShownValue};
 pub use rejection::Rejection;
+pub use rows::Page;
 pub use time::Time;
 pub use update::Update;

@@ -28,8 +28,14 @@ macro_rules! checked_text {
                 &self.0
             }
 
-            fn without_normalising(text: &str) -> Result<Self, Invalid> {
+            pub(crate) fn without_normalising(text: &str) -> Result<Self, Invalid> {
                 $check(text).map(|()| Self(text.into()))
+            }
+
+            /// How much memory it takes beyond its own size.
+            #[allow(dead_code)]
+            pub(crate) fn heap_bytes(&self) -> usize {
+                if self.0.is_heap_allocated() { self.0.len() + 2 * size_of::<usize>() } else { 0 }
             }
         }
 

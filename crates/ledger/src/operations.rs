@@ -32,13 +32,16 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::interest_run::InterestRun;
 use self::names::{FieldType, Names};
-pub(crate) use self::rules::Context;
+pub(crate) use self::reverse::Reversal;
+pub(crate) use self::rules::{Applied, Context, Stop};
 pub use self::rules::{Original, ShownValue};
 use self::rules::{Rules, Shown};
+use crate::task::Begun;
 use crate::{
     AccountName, Amount, Currency, Invalid, Ledger, Leg, Legs, LockName, Overdraft, Period, Rate,
-    Selection, StoredOutcome, UpdateId,
+    Selection, UpdateId,
 };
 
 // A kind is stored as its place in this list, so a new one goes at the end.

@@ -8,7 +8,9 @@ use serde::{Deserialize, Serialize};
 const LATEST: u64 = 253_370_764_799_999;
 
 /// A moment, to the millisecond. It dates entries and ends holds, and never decides their order.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 #[serde(from = "u64")]
 pub struct Time(u64);
 

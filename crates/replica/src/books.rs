@@ -1,60 +1,104 @@
 //! The books: the ledger and its history. A running replica and a replay change them by the same steps.
 
 mod apply;
+mod enter;
 mod entry;
 mod feed;
 mod history;
+mod prefetch;
+mod progress;
 mod queued;
 mod reader;
 mod receipt;
+mod rows;
+mod saving;
 mod statement;
+mod work;
 
 use std::sync::Arc;
 
-use lockstep_ledger::{Ledger, Update, UpdateId};
+use lockstep_ledger::rows::View;
+use lockstep_ledger::{Ledger, Time, Update, UpdateId};
 use lockstep_order::Orderer;
-use lockstep_store::{Error, Index};
+use lockstep_store::tree::Tree;
+use lockstep_store::{Disk, Error};
 
-pub(crate) use self::apply::EntryOrRepeat;
+use self::apply::Applying;
+pub(crate) use self::enter::EntryOrRepeat;
 pub use self::entry::{Entry, Relation};
 pub use self::feed::{PendingFeed, PendingUpdate, QueuedBatch, Stage};
-pub(crate) use self::history::RecentRows;
 use self::history::{History, IdKey};
+use self::prefetch::Prefetch;
+pub use self::prefetch::{PrefetchJob, Prefetched};
+use self::progress::Watchdog;
 use self::queued::Queued;
 pub(crate) use self::reader::EntryReader;
 pub use self::receipt::{Detail, Receipt};
+use self::rows::Rows;
+pub(crate) use self::rows::Stored;
+pub(crate) use self::saving::BooksWrite;
 pub use self::statement::{Filter, Statement, StatementLine};
-use crate::format::files::AppliedState;
+use self::work::Work;
+use crate::format::files::{AppliedState, LEDGER, StoredLedger};
 use crate::format::record::Mark;
 use crate::format::rows::{fenced_id, wrong_row};
-use crate::{Digest, Fault, NodeId};
+use crate::{Digest, Fault, NodeId, Settings};
 
 pub(crate) struct Books {
+    /// The index and the digest in it are those after the last whole batch.
     state: AppliedState,
+    ledger: Ledger,
+    rows: Rows,
     history: History,
     queued: Queued,
-    /// How much has been applied since the last checkpoint began, counted in updates.
-    work: u64,
-    checkpoint_every: u64,
+    applying: Option<Box<Applying>>,
+    is_sliced: bool,
+    prefetch: Prefetch,
+    work: Work,
+    watchdog: Watchdog,
 }
 
 impl Books {
-    pub(crate) fn new(
-        state: AppliedState,
-        index: Arc<dyn Index>,
+    /// The books of directory `node`, as a checkpoint on `disk` has them.
+    pub(crate) fn open(
+        disk: Arc<dyn Disk>,
+        (state, stored): (AppliedState, StoredLedger),
         node: NodeId,
-        checkpoint_every: u64,
-    ) -> Self {
-        let (history, queued) = (History::new(index, node), Queued::default());
-        Self { state, history, queued, work: 0, checkpoint_every }
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        let history = History::new(disk.clone().open_index()?, node);
+        let (ledger, tree) = stored.open(disk, settings)?;
+        Ok(Self {
+            state,
+            ledger,
+            rows: Rows::new(tree),
+            history,
+            queued: Queued::default(),
+            applying: None,
+            is_sliced: false,
+            prefetch: Prefetch::default(),
+            work: Work::new(settings.checkpoint_every),
+            watchdog: Watchdog::default(),
+        })
     }
 
     pub(crate) fn state(&self) -> &AppliedState {
         &self.state
     }
 
+    /// The part of the ledger that is in memory.
     pub(crate) fn ledger(&self) -> &Ledger {
-        &self.state.ledger
+        &self.ledger
+    }
+
+    /// The whole ledger.
+    pub(crate) fn view(&self) -> View<'_, Stored<'_>> {
+        self.ledger.view(Stored::new(self.rows.tree(), None))
+    }
+
+    /// Up to `most` of the updates that end the leases and the holds whose time is up at `time`.
+    pub(crate) fn poll_expiries(&mut self, time: Time, most: usize) -> Result<Vec<Update>, Error> {
+        self.ledger.poll_expiries(&Stored::new(self.rows.tree(), None), time, most)
     }
 
     pub(crate) fn history(&self) -> &History {
@@ -65,37 +109,13 @@ impl Books {
         &mut self.queued
     }
 
+    /// How much has been applied in this run, counted in updates.
     pub(crate) fn work(&self) -> u64 {
-        self.work
-    }
-
-    pub(crate) fn is_checkpoint_due(&self) -> bool {
-        self.work >= self.checkpoint_interval()
-    }
-
-    /// New history stays in memory until a checkpoint writes it, so applying may not get far ahead.
-    pub(crate) fn must_await_checkpoint(&self) -> bool {
-        self.work >= 2 * self.checkpoint_interval()
-    }
-
-    /// A checkpoint writes every account and hold, so checkpoints get rarer as the ledger grows.
-    fn checkpoint_interval(&self) -> u64 {
-        self.checkpoint_every.max(self.state.ledger.size() as u64 / 4)
-    }
-
-    /// Hands over the history that is in memory, to be written to the index.
-    pub(crate) fn take_history(&mut self) -> (Arc<RecentRows>, Arc<dyn Index>) {
-        self.work = 0;
-        self.history.begin_writing()
-    }
-
-    /// Notes that the history which was last taken is in the index.
-    pub(crate) fn handle_checkpointed(&mut self) {
-        self.history.forget_written();
+        self.work.total()
     }
 
     pub(crate) fn mark(&self, orderer: &Orderer) -> Mark {
-        Mark { applied: orderer.applied().counts().clone(), digest: self.state.digest }
+        Mark { applied: self.applied(orderer).clone(), digest: self.state.digest }
     }
 
     /// Compares another copy's mark with these books at the same place, if they have reached it.
@@ -131,21 +151,32 @@ impl Books {
 
     /// The entry that has taken this id.
     pub(crate) fn index_of(&self, id: &UpdateId) -> Result<Option<u64>, Error> {
-        self.index_under(self.history.key(id))
+        self.index_up_to(self.state.index, self.history.key(id))
     }
 
-    /// The entry that `update`, whose id has this `key`, would repeat.
-    fn first_index_of(&self, update: &Update, key: IdKey) -> Result<Option<u64>, Error> {
+    /// The entry that `update` would repeat.
+    fn first_index_of(&self, update: &Update) -> Result<Option<u64>, Error> {
+        self.first_index_up_to(self.state.index, (update, self.history.key(&update.id)))
+    }
+
+    /// The same, among the entries up to index `last`.
+    #[inline]
+    fn first_index_up_to(
+        &self,
+        last: u64,
+        (update, key): (&Update, IdKey),
+    ) -> Result<Option<u64>, Error> {
         if let Some(id) = fenced_id(update)
-            && let Some(index) = self.index_of(&id)?
+            && let Some(index) = self.index_up_to(last, self.history.key(&id))?
         {
             return Ok(Some(index));
         }
-        self.index_under(key)
+        self.index_up_to(last, key)
     }
 
-    fn index_under(&self, key: IdKey) -> Result<Option<u64>, Error> {
-        Ok(self.history.index_of(key)?.filter(|&index| index <= self.state.index))
+    #[inline]
+    fn index_up_to(&self, last: u64, key: IdKey) -> Result<Option<u64>, Error> {
+        Ok(self.history.index_of(key)?.filter(|&index| index <= last))
     }
 
     /// Checks that each table of the index reaches as far as the ledger does.
@@ -165,5 +196,18 @@ impl Books {
         }
         self.state.last_spill.map(|index| self.history.part(index, 1)).transpose()?;
         Ok(())
+    }
+}
+
+impl StoredLedger {
+    /// The ledger, and the tree on `disk` that backs it.
+    pub(crate) fn open(
+        self,
+        disk: Arc<dyn Disk>,
+        settings: &Settings,
+    ) -> Result<(Ledger, Tree), Error> {
+        let tree = Tree::open((disk, LEDGER), self.manifest, settings.tree_cache_bytes())?;
+        let stored = Stored::new(&tree, None);
+        Ok((Ledger::backed(self.summary, &stored, settings.row_cache_bytes())?, tree))
     }
 }

@@ -35,8 +35,8 @@ mod time;
 mod trace;
 
 pub use books::{
-    Detail, Entry, Filter, PendingFeed, PendingUpdate, QueuedBatch, Receipt, Relation, Stage,
-    Statement, StatementLine,
+    Detail, Entry, Filter, PendingFeed, PendingUpdate, PrefetchJob, Prefetched, QueuedBatch,
+    Receipt, Relation, Stage, Statement, StatementLine,
 };
 #[allow(deprecated)]
 pub use deprecated::{Member, Pending};

@@ -16,7 +16,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use lockstep_clock::{Reading, ReplicaId};
 use lockstep_ledger::Update;
-use lockstep_order::Orderer;
+use lockstep_order::{Batch, Orderer};
 use lockstep_store::Disk;
 
 pub use self::status::{PeerStatus, Status};
@@ -51,6 +51,9 @@ const STEP_WORK: u64 = 1024;
 /// After each of the last two, drain the `poll_*` methods. Begin another turn at once while
 /// [`has_work`](Self::has_work). After any [`Fault`], drop the replica.
 ///
+/// By default each batch is applied in one go, however long that takes. See
+/// [`apply_in_slices`](Self::apply_in_slices).
+///
 /// A cluster with more than one voter needs its [register](Self::poll_proposal) after every restart.
 pub struct Replica {
     settings: Settings,
@@ -63,6 +66,8 @@ pub struct Replica {
     reads: ReadRounds,
     time: Timekeeper,
     trace: Trace,
+    /// Whether the last step of applying stopped only because it had done enough.
+    has_more_to_apply: bool,
 }
 
 impl Replica {
@@ -96,6 +101,7 @@ impl Replica {
             reads,
             time,
             trace,
+            has_more_to_apply: false,
         };
         replica.withhold(0);
         Ok(replica)
@@ -105,6 +111,16 @@ impl Replica {
     /// [`open`](Self::open) gets past it. If it cannot, this gives the reason.
     pub fn repair(disk: &Arc<dyn Disk>, settings: &Settings, fault: Fault) -> Result<(), Fault> {
         storage::begin_repair(disk, settings, fault)
+    }
+
+    /// Makes each [step](Self::advance_a_step) short, even if it then ends in the middle of a batch.
+    /// A driver that takes only a few steps in each turn stays in touch with the peers, even during an
+    /// interest run over millions of accounts.
+    ///
+    /// The driver must from now on run each [prefetch](Self::poll_prefetch). It must not read an
+    /// account, a hold or a lock while the replica [is in the middle of a batch](Self::is_mid_batch).
+    pub fn apply_in_slices(&mut self) {
+        self.books.apply_in_slices();
     }
 
     /// Takes a reading of the clocks, made after the turn's inputs have arrived.
@@ -168,11 +184,7 @@ impl Replica {
     /// Does a part of [`advance`](Self::advance), and tells whether there may be more. Send the
     /// messages after each step, so that the peers do not take a busy replica for one that hangs.
     pub fn advance_a_step(&mut self) -> Result<bool, Fault> {
-        let step_end = self.books.work() + STEP_WORK;
-        while self.books.work() < step_end
-            && !self.books.must_await_checkpoint()
-            && self.apply_head()?
-        {}
+        self.has_more_to_apply = self.books.prepare()? || self.apply_some()?;
         if let Some(ack) = self.orderer.poll_ack() {
             self.trace.ack(self.settings.me.id, &ack);
             self.peers.broadcast(&match self.version().guards_against_resumes() {
@@ -183,23 +195,34 @@ impl Replica {
                 false => Message::Ack(ack),
             });
         }
-        Ok(self.books.work() >= step_end)
+        Ok(self.has_more_to_apply)
     }
 
-    /// Applies the head of the queue and answers its clients, if it is due. Tells whether it was.
-    fn apply_head(&mut self) -> Result<bool, Fault> {
-        let own_updates = self.head().and_then(|head| self.submissions.updates_in(head));
-        let mut results = Vec::with_capacity(own_updates.unwrap_or(0));
-        let keep = |result| {
-            if own_updates.is_some() {
-                results.push(result);
+    /// Applies a step's worth, and tells whether it stopped only because it had done enough.
+    fn apply_some(&mut self) -> Result<bool, Fault> {
+        let (began_at, is_resumed) = (self.books.work(), self.books.is_mid_batch());
+        while self.books.may_apply() {
+            if !self.apply_head()? {
+                return Ok(self.books.is_mid_batch());
             }
-        };
-        let Some(batch) = self.books.apply_next(&mut self.orderer, keep)? else { return Ok(false) };
+            // A step that finishes an earlier step's batch ends there, so that reads get their turn.
+            if is_resumed || self.books.work() >= began_at + STEP_WORK {
+                return Ok(true);
+            }
+        }
+        Ok(self.books.is_write_due() && !self.books.is_write_ready())
+    }
+
+    /// Goes on with the batch in hand, or else with the head of the queue if that is due. Tells whether
+    /// a batch was finished, and its clients answered.
+    fn apply_head(&mut self) -> Result<bool, Fault> {
+        let results = |batch: &Batch| self.submissions.handle_begun(batch.stamp());
+        self.books.begin_batch(&mut self.orderer, results)?;
+        self.note_voided()?;
+        let Some((batch, results)) = self.books.go_on()? else { return Ok(false) };
         self.trace.batch(EventKind::Applied, &batch);
         let reader = EntryReader::new(&self.books, self.storage.log());
-        self.submissions.handle_applied(batch.stamp(), results, reader)?;
-        self.note_voided()?;
+        self.submissions.handle_applied(results, reader)?;
         Ok(true)
     }
 
@@ -208,15 +231,13 @@ impl Replica {
         self.salvage()?;
         self.submit_expiries()?;
         self.stamp();
-        if !self.orderer.unsynced().is_empty() {
-            self.write()?;
-        }
+        self.write_unsynced()?;
         // From here on, every batch that has been received is stored.
         self.review_links();
         self.review_membership()?;
-        self.advance()?;
-        if !self.settings.me.is_witness && !self.books.must_await_checkpoint() {
-            self.peers.fetch_gaps(&self.orderer);
+        while self.advance_a_step()? && !self.books.is_sliced() {}
+        if !self.settings.me.is_witness {
+            self.peers.fetch_gaps(&self.orderer, self.has_backlog());
         }
         self.send_reports();
         Ok(())
@@ -225,7 +246,7 @@ impl Replica {
     /// Whether another turn would do something even if nothing arrives.
     pub fn has_work(&self) -> bool {
         let can_salvage = self.storage.repair().is_some_and(Repair::has_more);
-        self.can_stamp() || (can_salvage && !self.books.must_await_checkpoint())
+        self.can_stamp() || self.has_more_to_apply || (can_salvage && !self.has_backlog())
     }
 
     /// The next message to send, and to whom. It may be dropped if the link is down or full.
@@ -245,11 +266,16 @@ impl Replica {
         self.submissions.poll_answer(may_confirm)
     }
 
+    /// Whether it has batches that it could apply, and has not got to yet.
+    fn has_backlog(&self) -> bool {
+        self.has_more_to_apply || self.books.is_busy()
+    }
+
     fn submit_expiries(&mut self) -> Result<(), Fault> {
         if !self.orderer.is_running() {
             return Ok(());
         }
-        let due = self.time.poll_expiries(self.books.ledger(), &self.peers);
+        let due = self.time.poll_expiries(&mut self.books, &self.peers)?;
         if due.is_empty() { Ok(()) } else { self.submit(Ticket::OWN, due, Detail::Brief) }
     }
 
@@ -270,12 +296,16 @@ impl Replica {
         }
     }
 
+    fn write_unsynced(&mut self) -> Result<(), Fault> {
+        if self.orderer.unsynced().is_empty() { Ok(()) } else { self.write() }
+    }
+
     /// Stores the new batches, and only then sends this replica's own to the other members.
     fn write(&mut self) -> Result<(), Fault> {
         self.note_voided()?;
         for batch in self.storage.write(&mut self.orderer, &mut self.books)? {
             self.trace.batch(EventKind::Queued, &batch);
-            if self.submissions.updates_in(batch.stamp()).is_some() {
+            if self.submissions.is_own(batch.stamp()) {
                 self.peers.broadcast(&Message::Batch(batch));
             }
         }

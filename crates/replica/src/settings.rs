@@ -6,6 +6,8 @@ use std::time::Duration;
 use crate::{Founding, NodeInfo, Version};
 
 const MAX_PATIENCE: Duration = Duration::from_secs(1);
+/// A replica that keeps all rows in memory reads its tables only to merge them.
+const MERGE_CACHE_BYTES: u64 = 32 << 20;
 const MAX_TICK: Duration = Duration::from_millis(100);
 
 /// Who a node is, and how it behaves.
@@ -33,8 +35,11 @@ pub struct Settings {
     pub skew_warning: Duration,
     /// The size of a log segment.
     pub segment_bytes: u64,
-    /// How many updates go by between checkpoints. This bounds restart time and memory.
+    /// How many updates go by between checkpoints, at most. This bounds restart time and memory.
     pub checkpoint_every: u64,
+    /// About how much memory the accounts, holds and paid periods may take. With `None` they are all
+    /// kept in memory, and [`Replica::ledger`](crate::Replica::ledger) has every one.
+    pub cache_bytes: Option<u64>,
     /// The operator's consent to go on without what was lost at this position of the log.
     pub accept_loss_at: Option<u64>,
     /// The newest version that it admits to knowing. Tests lower this to stand in for an old release.
@@ -59,6 +64,7 @@ impl Settings {
             skew_warning: Duration::from_millis(500),
             segment_bytes: if me.is_witness { 0 } else { 16 << 20 },
             checkpoint_every: 250_000,
+            cache_bytes: None,
             accept_loss_at: None,
             newest_version: Version::NEWEST,
             kept_cuts: 8,
@@ -74,6 +80,16 @@ impl Settings {
     /// How often [`Replica::handle_tick`](crate::Replica::handle_tick) is to be called.
     pub fn tick(&self) -> Duration {
         (self.patience() / 5).clamp(Duration::from_millis(1), MAX_TICK)
+    }
+
+    /// The cache's share for rows.
+    pub(crate) fn row_cache_bytes(&self) -> Option<usize> {
+        self.cache_bytes.map(|bytes| (bytes - bytes / 4).try_into().unwrap_or(usize::MAX))
+    }
+
+    /// The cache's share for the filters and indexes by which rows are found on disk.
+    pub(crate) fn tree_cache_bytes(&self) -> u64 {
+        self.cache_bytes.map_or(MERGE_CACHE_BYTES, |bytes| bytes / 4)
     }
 
     pub(crate) fn timing(&self) -> Timing {

@@ -39,7 +39,6 @@ pub(crate) struct Storage {
     /// How many applied batches the log's last mark counts.
     marked: u64,
     end_at_last_tick: Position,
-    is_checkpointing: bool,
     repair: Option<Repair>,
     scrub: Scrub,
     since_scrub: Duration,
@@ -70,7 +69,6 @@ impl Storage {
             log,
             marked: books.state().batches,
             end_at_last_tick: Position::default(),
-            is_checkpointing: false,
             scrub,
             since_scrub: Duration::ZERO,
         };
@@ -123,22 +121,9 @@ impl Storage {
         self.scrub.go_on(SCRUB_BYTES_PER_MILLISECOND * tick.as_millis() as u64)
     }
 
-    pub(crate) fn is_checkpointing(&self) -> bool {
-        self.is_checkpointing
-    }
-
-    pub(crate) fn begin_checkpoint(
-        &mut self,
-        orderer: &Orderer,
-        books: &mut Books,
-    ) -> CheckpointJob {
-        self.is_checkpointing = true;
+    pub(crate) fn begin_checkpoint(&self, orderer: &Orderer, books: &mut Books) -> CheckpointJob {
         let last_frame = self.log.last_frame()..self.log.end();
         CheckpointJob::new(self.disk.clone(), self.node, (orderer, books), last_frame)
-    }
-
-    pub(crate) fn handle_checkpointed(&mut self) {
-        self.is_checkpointing = false;
     }
 
     /// The repair of the log that is under way.

@@ -29,6 +29,8 @@ pub(crate) struct Submissions {
     gathering: Gathering,
     /// The submissions in each of this replica's batches that is not applied yet.
     stamped: BTreeMap<Stamp, Vec<Share>>,
+    /// Those in the batch that is being applied.
+    in_hand: Vec<Share>,
     answers: VecDeque<Answer>,
 
     head_at_last_tick: Option<Stamp>,
@@ -86,21 +88,27 @@ impl Submissions {
         Some((orderer.unsynced().last()?, draft.updates))
     }
 
-    /// How many updates the batch with this stamp has, if this run stamped it.
-    pub(crate) fn updates_in(&self, stamp: Stamp) -> Option<usize> {
-        Some(self.stamped.get(&stamp)?.iter().map(|share| share.updates).sum())
+    /// Whether this run stamped the batch with this stamp, which is still in the queue.
+    pub(crate) fn is_own(&self, stamp: Stamp) -> bool {
+        self.stamped.contains_key(&stamp)
     }
 
-    /// Notes that a batch was applied. If this run stamped it, `results` makes its answers.
+    /// Notes that a batch has left the queue to be applied. If this run stamped it, this gives room for
+    /// its results.
+    pub(crate) fn handle_begun(&mut self, stamp: Stamp) -> Option<Vec<EntryOrRepeat>> {
+        self.is_stalled = false;
+        self.in_hand = self.stamped.remove(&stamp)?;
+        Some(Vec::with_capacity(self.in_hand.iter().map(|share| share.updates).sum()))
+    }
+
+    /// Notes that the batch in hand is applied. If this run stamped it, `results` makes its answers.
     pub(crate) fn handle_applied(
         &mut self,
-        stamp: Stamp,
         results: Vec<EntryOrRepeat>,
         mut reader: EntryReader,
     ) -> Result<(), Error> {
-        self.is_stalled = false;
         let mut results = results.into_iter();
-        for Share { ticket, updates, detail } in self.stamped.remove(&stamp).unwrap_or_default() {
+        for Share { ticket, updates, detail } in std::mem::take(&mut self.in_hand) {
             let receipts = reader.receipts(results.by_ref().take(updates), detail)?;
             self.answers.push_back((ticket, Some(receipts)));
         }

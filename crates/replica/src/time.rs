@@ -9,9 +9,11 @@ use std::time::Duration;
 
 use lockstep_clock::{Offset, Reading};
 use lockstep_ledger::{Ledger, Time, Update};
+use lockstep_store::Error;
 
 use self::drift::Drift;
 use crate::Settings;
+use crate::books::Books;
 use crate::peers::Peers;
 use crate::settings::Timing;
 
@@ -119,21 +121,26 @@ impl Timekeeper {
 
     /// Moves the date on, and gives the expiries that are then due, for the replica to submit. Every
     /// running member does this. They use the same ids, so each expiry gets one entry.
-    pub(crate) fn poll_expiries(&mut self, ledger: &Ledger, peers: &Peers) -> Vec<Update> {
+    pub(crate) fn poll_expiries(
+        &mut self,
+        books: &mut Books,
+        peers: &Peers,
+    ) -> Result<Vec<Update>, Error> {
         if !self.drift.is_begun() && peers.are_members_running() {
             self.drift.begin(self.reading);
         }
-        let time = self.cluster_time(peers).max(self.drift.advance(ledger.now(), self.reading));
+        let time =
+            self.cluster_time(peers).max(self.drift.advance(books.ledger().now(), self.reading));
         if self.is_expiring {
             // The date may not go back now. A lapse that was dated before its lease's end would be
             // rejected, and would use up its id.
             self.date = self.date.max(time);
-            return Vec::new();
+            return Ok(Vec::new());
         }
         self.date = time;
-        let due: Vec<_> = ledger.expiries(time).take(EXPIRIES_AT_ONCE).collect();
+        let due = books.poll_expiries(time, EXPIRIES_AT_ONCE)?;
         self.is_expiring = !due.is_empty();
-        due
+        Ok(due)
     }
 
     pub(crate) fn handle_expiries_answered(&mut self) {

@@ -4,6 +4,7 @@ mod answer;
 mod driver;
 mod handle;
 mod input;
+mod jobs;
 mod publisher;
 mod submission;
 

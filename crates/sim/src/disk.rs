@@ -7,9 +7,12 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use bytes::Bytes;
-use lockstep_store::{Disk, Error, File, Fingerprint, IdRow, Ids, Index, Rank, Row, Table};
+use lockstep_store::{
+    Disk, Error, File, Fingerprint, IdRow, Ids, Index, Rank, Row, SortedRows, Table,
+};
 use rand::{Rng, RngExt};
 
+pub(crate) const CHECKPOINT: &str = "index/ledger/checkpoint";
 /// Small, so that even a short frame can tear.
 const SECTOR: usize = 32;
 /// The size of the sector that a replica treats as lost when it cannot read one of its bytes.
@@ -17,6 +20,8 @@ const BAD_SECTOR: usize = 512;
 const EIO: i32 = 5;
 /// Small, so that a short simulation has a trie of several levels.
 const SPLIT_IDS: u64 = 16;
+/// Small, so that a table of statement lines has several sections.
+const LINES_CACHE_BYTES: u64 = 8 << 10;
 
 #[derive(Clone, Default)]
 pub(crate) struct SimDisk(Arc<Mutex<Contents>>);
@@ -233,7 +238,8 @@ impl Disk for SimDisk {
         if self.contents().has_bad_index {
             return Err(Error::Index("it cannot be read".into()));
         }
-        Ok(Arc::new(SimIndex { disk: (*self).clone(), ids: Ids::open(self, SPLIT_IDS)? }))
+        let lines = SortedRows::open(self.clone(), "index/lines", LINES_CACHE_BYTES)?;
+        Ok(Arc::new(SimIndex { disk: (*self).clone(), lines, ids: Ids::open(self, SPLIT_IDS)? }))
     }
 
     fn remove_index(&self) -> Result<(), Error> {
@@ -244,10 +250,11 @@ impl Disk for SimDisk {
     }
 }
 
-/// The real ids, and a stand-in for the sorted tables.
+/// The real ids and statement lines, and a stand-in for the tables that fjall keeps.
 struct SimIndex {
     disk: SimDisk,
     ids: Ids,
+    lines: SortedRows,
 }
 
 impl Index for SimIndex {
@@ -272,16 +279,25 @@ impl Index for SimIndex {
     }
 
     fn first(&self, table: Table, keys: RangeInclusive<&[u8]>) -> Result<Option<Bytes>, Error> {
+        if table == Table::Lines {
+            return self.lines.first(keys);
+        }
         let (disk, keys) = (self.disk.contents(), keys.start().to_vec()..=keys.end().to_vec());
         Ok(disk.tables.get(&table).and_then(|rows| Some(rows.range(keys).next()?.1.clone())))
     }
 
     fn last(&self, table: Table, keys: RangeInclusive<&[u8]>) -> Result<Option<Bytes>, Error> {
+        if table == Table::Lines {
+            return self.lines.last(keys);
+        }
         let (disk, keys) = (self.disk.contents(), keys.start().to_vec()..=keys.end().to_vec());
         Ok(disk.tables.get(&table).and_then(|rows| Some(rows.range(keys).next_back()?.1.clone())))
     }
 
     fn ingest(&self, table: Table, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), Error> {
+        if table == Table::Lines {
+            return self.lines.add(rows);
+        }
         let rows: Vec<_> =
             rows.map(|(key, row)| (key.to_vec(), Bytes::copy_from_slice(row))).collect();
         assert!(rows.is_sorted_by(|a, b| a.0 < b.0), "keys must rise");

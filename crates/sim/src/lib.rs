@@ -7,6 +7,7 @@
 //! - [`History`] checks what clients saw against an independent ledger.
 //! - [`fuzz`] has the bodies of the fuzz targets.
 
+mod accounts;
 mod action;
 mod batch_id;
 mod control;

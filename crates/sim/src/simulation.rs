@@ -66,7 +66,7 @@ impl World {
                 Some(exception) if is_time_to_look && now > STORM + STUCK => {
                     return self.final_checks_after_loss(exception);
                 }
-                None if is_time_to_look && self.is_at_rest() && !self.find_spoilt_ids()? => {
+                None if is_time_to_look && self.is_at_rest() && !self.find_spoilt_index()? => {
                     self.count("end: at rest, with every answer kept");
                     return self.final_checks();
                 }
@@ -85,6 +85,7 @@ impl World {
             Event::Tick(at) => self.tick(at),
             Event::Turn(at) => self.turn(at)?,
             Event::Checkpoint(at) => self.checkpoint(at)?,
+            Event::Prefetch(at) => self.prefetch(at)?,
             Event::Dial(from, to) => self.dial(from, to),
             Event::Arrive(packet) => self.arrive(packet),
             Event::Propose(proposal) => self.decide(proposal)?,

@@ -3,6 +3,7 @@
 use lockstep_ledger::AccountName;
 use lockstep_replica::{Entry, Fault, Filter, Replica};
 
+use crate::accounts::accounts;
 use crate::parts::observer::Checked;
 
 /// An index, an amount and a balance.
@@ -10,30 +11,26 @@ type StatementLine = (u64, i128, i128);
 
 const PAGE: usize = 7;
 
-pub(crate) fn check_statements(replica: &Replica, log: &[Entry]) -> Checked {
-    let Some(middle) = log.get(log.len() / 2) else { return Ok(()) };
+pub(crate) fn check_statements(replica: &Replica, log: &[Entry]) -> Result<Checked, Fault> {
+    let Some(middle) = log.get(log.len() / 2) else { return Ok(Ok(())) };
     let by_then = log.partition_point(|entry| entry.time <= middle.time) as u64;
-    for (name, _) in replica.ledger().accounts_after("") {
+    for (name, _) in &accounts(replica)? {
         let lines: Vec<_> = log.iter().filter_map(|entry| line(entry, name)).collect();
         let early: Vec<_> = lines.iter().copied().filter(|line| line.0 <= by_then).rev().collect();
         let expected = (early.first().map_or(0, |line| line.2), lines, early);
 
         let mut backwards = Filter::default();
         (backwards.newest_first, backwards.times) = (true, 0..=middle.time.millis());
-        let read = || {
-            let balance = replica.balance_at(name, replica.index_at(middle.time)?)?;
-            Ok((
-                balance,
-                pages(replica, name, Filter::default())?,
-                pages(replica, name, backwards)?,
-            ))
-        };
-        let found = read().map_err(|fault: Fault| fault.to_string())?;
+        let found = (
+            replica.balance_at(name, replica.index_at(middle.time)?)?,
+            pages(replica, name, Filter::default())?,
+            pages(replica, name, backwards)?,
+        );
         if found != expected {
-            return Err(format!("wrong statement of {name}: {found:?}, and not {expected:?}"));
+            return Ok(Err(format!("wrong statement of {name}: {found:?}, and not {expected:?}")));
         }
     }
-    Ok(())
+    Ok(Ok(()))
 }
 
 fn line(entry: &Entry, name: &AccountName) -> Option<StatementLine> {

@@ -17,6 +17,11 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
     }
     let troubles = [
         "checkpoints",
+        "deaths in a checkpoint",
+        "prefetches",
+        "accounts written in mid-batch",
+        "turns that end within an interest run",
+        "bad indexes found while running",
         "damage found while running",
         "deaths at a write",
         "linearizable reads",
@@ -68,13 +73,6 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
     for what in troubles.into_iter().chain(Kind::ALL.iter().map(|kind| kind.as_str())) {
         assert!(total.get(what).is_some_and(|&times| times >= 5), "too few {what}: {total:?}");
     }
-}
-
-#[test]
-fn a_bad_page_of_ids_that_is_found_while_running_is_rebuilt() {
-    // Few seeds have one, so the search begins at a seed that had one last time.
-    let mut tallies = (1753..20_000).map(|seed| simulate(seed, None, false).unwrap().tally);
-    assert!(tallies.any(|tally| tally.contains_key("bad ids found while running")));
 }
 
 #[test]

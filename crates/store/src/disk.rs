@@ -96,6 +96,19 @@ pub(crate) fn replace(
     })
 }
 
+/// Removes each file of `folder` that is not wanted, including any that a crash left behind.
+pub(crate) fn remove_all_but(
+    disk: &dyn Disk,
+    folder: &str,
+    is_wanted: impl Fn(&str) -> bool,
+) -> Result<(), Error> {
+    let names = disk.list(folder).map_err(failed(disk, "list", folder))?;
+    let names = names.iter().map(|name| format!("{folder}/{name}"));
+    names
+        .filter(|name| !is_wanted(name))
+        .try_for_each(|name| disk.remove(&name).map_err(failed(disk, "remove", &name)))
+}
+
 pub(crate) fn write_zeros(file: &dyn File, span: Range<u64>) -> io::Result<()> {
     let piece = |offset: u64| &ZEROS[..ZEROS.len().min((span.end - offset) as usize)];
     span.clone().step_by(ZEROS.len()).try_for_each(|offset| file.write_at(offset, piece(offset)))

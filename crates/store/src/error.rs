@@ -1,8 +1,9 @@
 //! The ways in which reading or writing a data directory can fail.
 
-use std::io;
+use std::io::{self, ErrorKind};
 use std::path::PathBuf;
 
+use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
 
 use crate::{NEWEST_FORMAT_VERSION, Position};
@@ -60,4 +61,23 @@ pub struct Damage {
     pub position: Position,
     /// What is wrong there.
     pub cause: String,
+}
+
+/// The error for a part of an index's file that fails its check.
+pub(crate) fn wrong(what: &str) -> io::Error {
+    io::Error::new(ErrorKind::InvalidData, format!("{what} is wrong"))
+}
+
+/// Turns the error for a missing, short, wrong or unreadable file into [`Error::Index`], which tells
+/// the caller to rebuild the index.
+pub(crate) fn as_index_damage(error: Error) -> Error {
+    use ErrorKind::{InvalidData, NotFound, UnexpectedEof};
+    let is_damage = match &error {
+        Error::Io { source, .. } => {
+            matches!(source.kind(), NotFound | UnexpectedEof | InvalidData)
+                || Errno::from_io_error(source) == Some(Errno::IO)
+        }
+        other => matches!(other, Error::Unsealed(_)),
+    };
+    if is_damage { Error::Index(error.to_string()) } else { error }
 }

@@ -19,6 +19,11 @@ impl Fingerprint {
         self.low
     }
 
+    /// Divides all fingerprints into `parts` equal ranges, and tells which of them has this one.
+    pub(crate) fn part(self, parts: u64) -> u64 {
+        ((u128::from(self.high) * u128::from(parts)) >> 64) as u64
+    }
+
     pub(crate) fn bits(self) -> u128 {
         u128::from(self.high) << 64 | u128::from(self.low)
     }

@@ -12,16 +12,16 @@
 //! take turns at that. Without turns, all nodes of a level would fill up in the same call, and their
 //! merges would slow the ledger down.
 
-mod filter;
 mod table;
 mod trie_node;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
-use self::table::{FOLDER, IdTable, TableInfo, classify};
+use self::table::{FOLDER, IdTable, TableInfo};
 use self::trie_node::{CHILDREN, MAX_DEPTH, TrieNode};
-use crate::disk::failed;
+use crate::disk::remove_all_but;
+use crate::error::as_index_damage;
 use crate::{Disk, Error, Fingerprint, IdRow, Rank, sealed};
 
 const MANIFEST: &str = "index/ids/manifest";
@@ -81,7 +81,7 @@ impl Ids {
     /// Opens the ids, or begins with none. A node is split once its tables have `split_rows` rows.
     pub fn open(disk: Arc<dyn Disk>, split_rows: u64) -> Result<Self, Error> {
         let infos: Vec<TableInfo> =
-            sealed::read(&*disk, MANIFEST).map_err(classify)?.unwrap_or_default();
+            sealed::read(&*disk, MANIFEST).map_err(as_index_damage)?.unwrap_or_default();
         let serial = infos.iter().map(|info| info.serial).max().unwrap_or(0).into();
         let mut trie = Trie::default();
         for info in infos {
@@ -140,9 +140,10 @@ impl Ids {
 
         let infos: Vec<_> = trie.infos().collect();
         sealed::write(&*self.disk, MANIFEST, &sealed::encode(&infos))?;
-        let wanted = infos.iter().map(|info| info.name()).chain([MANIFEST.into()]).collect();
+        let wanted: BTreeSet<_> =
+            infos.iter().map(|info| info.name()).chain([MANIFEST.into()]).collect();
         *self.trie.write().unwrap_or_else(PoisonError::into_inner) = trie;
-        self.remove_all_but(&wanted)
+        remove_all_but(&*self.disk, FOLDER, |name| wanted.contains(name))
     }
 
     /// Moves the rows of `node` down to its children, or merges them into one table if they are few.
@@ -165,15 +166,5 @@ impl Ids {
             }
         }
         Ok(())
-    }
-
-    /// Removes every file of the folder that is not `wanted`, including any that a crash left
-    /// behind.
-    fn remove_all_but(&self, wanted: &BTreeSet<String>) -> Result<(), Error> {
-        let names = self.disk.list(FOLDER).map_err(failed(&*self.disk, "list", FOLDER))?;
-        let names = names.iter().map(|name| format!("{FOLDER}/{name}"));
-        names.filter(|name| !wanted.contains(name)).try_for_each(|name| {
-            self.disk.remove(&name).map_err(failed(&*self.disk, "remove", &name))
-        })
     }
 }

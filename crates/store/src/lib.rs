@@ -4,6 +4,7 @@
 //!   begun, so only the last frame can be torn.
 //! - A [`sealed`] file is small, and is replaced in one step.
 //! - An [`Index`] holds the [`Ids`] and some sorted tables. It can always be rebuilt from the log.
+//! - A `tree` holds the ledger's accounts and holds, and another the index's statement lines. They can be rebuilt from the log too.
 //!
 //! Every byte that is read has been checked against a checksum. All I/O goes through [`Disk`], so
 //! that a simulator can fail any write. Only the caller knows what the bytes mean.
@@ -12,6 +13,7 @@ mod directory;
 mod directory_lock;
 mod disk;
 mod error;
+mod filter;
 mod id_key;
 mod ids;
 mod index;
@@ -19,6 +21,9 @@ mod log;
 mod lsm_index;
 mod position;
 pub mod sealed;
+mod sorted_rows;
+#[doc(hidden)]
+pub mod tree;
 
 pub use directory::Directory;
 pub use disk::{Disk, File};
@@ -28,6 +33,8 @@ pub use ids::Ids;
 pub use index::{Index, Row, Table};
 pub use log::{Extent, Frame, Log, Salt, Scan};
 pub use position::Position;
+#[doc(hidden)]
+pub use sorted_rows::SortedRows;
 
 /// The first format version. A file keeps it until its content needs a later one, so that release
 /// 0.1.0 can read the file.

@@ -1,5 +1,6 @@
-//! The index on a real disk, with its sorted tables kept in the LSM tree fjall.
+//! The index on a real disk, with the tables whose keys rise kept in the LSM tree fjall.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
@@ -13,13 +14,14 @@ use fjall::{Database, Keyspace, KeyspaceCreateOptions, KvSeparationOptions, Pers
 use rustix::io::Errno;
 use xxhash_rust::xxh3::xxh3_128;
 
-use crate::{Disk, Error, Fingerprint, IdRow, Ids, Index, Rank, Row, Table};
+use crate::{Disk, Error, Fingerprint, IdRow, Ids, Index, Rank, Row, SortedRows, Table};
 
 const FOLDER: &str = "index/history";
 /// fjall holds a lock on this file while the index is open.
 pub(crate) const LOCK_FILE: &str = "index/history/lock";
+const LINES_FOLDER: &str = "index/lines";
 const CACHE_BYTES: u64 = 16 << 20;
-const OPEN_FILES: usize = 256;
+const OPEN_FILES: usize = 128;
 /// Look-ups wait while a compaction syncs its last table and removes the old ones. With larger
 /// tables, that can last long enough for a replica to be left out.
 const TABLE_BYTES: u64 = 8 << 20;
@@ -31,20 +33,25 @@ const SPLIT_IDS: u64 = 400_000;
 /// With less free disk space than this, a compaction may have failed for lack of space.
 const ROOM_TO_COMPACT: u64 = 256 << 20;
 
-/// The keyspaces, in the order of [`Table`].
-const NAMES: [&str; 4] = ["entries", "batches", "lines", "postings"];
+/// The keyspace in which release 0.1.0 keeps [`Table::Lines`].
+const OLD_LINES: &str = "lines";
+/// How much of that keyspace is moved at a time.
+const MOVED_BYTES: usize = 16 << 20;
 
-/// An [`Index`] with one fjall keyspace for each table. Rows are ingested as finished table files,
-/// so they never pass through fjall's journal. Damage to that journal can drop writes silently.
+/// An [`Index`] with a fjall keyspace for each table but [`Table::Lines`]. Rows are ingested as finished
+/// table files, so they never pass through fjall's journal. Damage to that journal can drop writes
+/// silently.
 pub(crate) struct LsmIndex {
     ids: Ids,
+    lines: SortedRows,
     path: PathBuf,
-    keyspaces: Vec<Keyspace>,
+    keyspaces: BTreeMap<Table, Keyspace>,
     database: Database,
 }
 
 impl LsmIndex {
     pub(crate) fn open(disk: Arc<dyn Disk>) -> Result<Self, Error> {
+        let lines = SortedRows::open(disk.clone(), LINES_FOLDER, CACHE_BYTES)?;
         let (path, ids) = (disk.path(FOLDER), Ids::open(disk, SPLIT_IDS)?);
         check_manifests(&path).map_err(|error| classify(&path, "open", error.into()))?;
         // Partitioned block indexes are loaded through the cache, so memory does not grow with the
@@ -61,16 +68,49 @@ impl LsmIndex {
                 .index_block_partitioning_policy(PartitioningPolicy::all(true))
                 .index_block_pinning_policy(PinningPolicy::all(true))
         };
-        call_fjall(&path, "open", || {
+        let index = call_fjall(&path, "open", || {
             let database = Database::builder(&path)
                 .cache_size(CACHE_BYTES)
                 .max_cached_files(Some(OPEN_FILES))
                 .worker_threads(1)
                 .open()?;
-            let keyspaces = NAMES.iter().map(|name| database.keyspace(name, options));
-            let keyspaces = keyspaces.collect::<Result<_, _>>()?;
-            Ok(Self { ids, path: path.clone(), keyspaces, database })
-        })
+            let names = [
+                (Table::Entries, "entries"),
+                (Table::Batches, "batches"),
+                (Table::Postings, "postings"),
+            ];
+            let keyspaces =
+                names.map(|(table, name)| Ok((table, database.keyspace(name, options)?)));
+            let keyspaces = keyspaces.into_iter().collect::<fjall::Result<_>>()?;
+            Ok(Self { ids, lines, path: path.clone(), keyspaces, database })
+        })?;
+        if index.database.keyspace_exists(OLD_LINES) {
+            index.move_old_lines(options)?;
+        }
+        Ok(index)
+    }
+
+    /// Copies the old keyspace of lines, and then deletes it. After a crash this begins again.
+    fn move_old_lines(&self, options: impl FnOnce() -> KeyspaceCreateOptions) -> Result<(), Error> {
+        let old = call_fjall(&self.path, "open", || self.database.keyspace(OLD_LINES, options))?;
+        let mut rest = call_fjall(&self.path, "read", || Ok(old.iter()))?;
+        loop {
+            let (mut rows, mut bytes) = (Vec::new(), 0);
+            while bytes < MOVED_BYTES
+                && let Some((key, value)) = call_fjall(&self.path, "read", || {
+                    rest.next().map(fjall::Guard::into_inner).transpose()
+                })?
+            {
+                bytes += key.len() + value.len();
+                rows.push((key, value));
+            }
+            if rows.is_empty() {
+                break;
+            }
+            self.lines.add(&mut rows.iter().map(|(key, value)| (&key[..], &value[..])))?;
+        }
+        drop(rest);
+        call_fjall(&self.path, "write", || self.database.delete_keyspace(old))
     }
 }
 
@@ -88,28 +128,28 @@ impl Index for LsmIndex {
     }
 
     fn get(&self, table: Table, key: &[u8]) -> Result<Option<Bytes>, Error> {
-        call_fjall(&self.path, "read", || {
-            Ok(self.keyspaces[table as usize].get(key)?.map(Bytes::from_owner))
-        })
+        let Some(keyspace) = self.keyspaces.get(&table) else { return self.lines.first(key..=key) };
+        call_fjall(&self.path, "read", || Ok(keyspace.get(key)?.map(Bytes::from_owner)))
     }
 
     fn first(&self, table: Table, keys: RangeInclusive<&[u8]>) -> Result<Option<Bytes>, Error> {
-        call_fjall(&self.path, "read", || value(self.keyspaces[table as usize].range(keys).next()))
+        let Some(keyspace) = self.keyspaces.get(&table) else { return self.lines.first(keys) };
+        call_fjall(&self.path, "read", || value(keyspace.range(keys).next()))
     }
 
     fn last(&self, table: Table, keys: RangeInclusive<&[u8]>) -> Result<Option<Bytes>, Error> {
-        call_fjall(&self.path, "read", || {
-            value(self.keyspaces[table as usize].range(keys).next_back())
-        })
+        let Some(keyspace) = self.keyspaces.get(&table) else { return self.lines.last(keys) };
+        call_fjall(&self.path, "read", || value(keyspace.range(keys).next_back()))
     }
 
     fn ingest(&self, table: Table, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), Error> {
+        let Some(keyspace) = self.keyspaces.get(&table) else { return self.lines.add(rows) };
         call_fjall(&self.path, "write", || {
             // Nothing is buffered. This call is here to report a failed background compaction.
             self.database.persist(PersistMode::Buffer)?;
             // An ingestion of nothing would leave an empty file behind.
             let Some(first) = rows.next() else { return Ok(()) };
-            let mut ingestion = self.keyspaces[table as usize].start_ingestion()?;
+            let mut ingestion = keyspace.start_ingestion()?;
             for (key, value) in [first].into_iter().chain(rows) {
                 ingestion.write(key, value)?;
             }

@@ -9,6 +9,7 @@
 use std::fs;
 use std::sync::Arc;
 
+use lockstep_store::tree::{Changes, Manifest, Tree};
 use lockstep_store::{
     Directory, Disk, Extent, Fingerprint, Ids, Log, Position, Rank, Salt, Scan, sealed,
 };
@@ -41,6 +42,18 @@ const MANIFEST: &str = "
     9aa41ff1de3320cd";
 /// The XXH3-128 hash of a table of 400 rows, which is too long to give in full.
 const LARGE_TABLE_HASH: &str = "85bec0a26bd9077973213daf8b8590e7";
+
+/// A block of two rows; the list of blocks, as its spans, key ends and keys; a filter; and the list of
+/// sections.
+const TREE_TABLE: &str = "
+    000200616c 02030269636535
+    01 00 0c f1ccb6838ab093f318 0105 05616c696365
+    0000040000200000 0000002001000000 0000000008002000 0000010002000000
+    0000000080040000 0000000000009000 0000000102000000 0002010000000000
+    01 0c 54 8f81e398a4a28c8f14 0105 05616c696365";
+/// One layer of one table: its number, its first and last key, the size of its blocks, and the span of
+/// its list. Then the layer's start and its number of sources, and the last table's number.
+const TREE_MANIFEST: &str = "";
 
 #[track_caller]
 fn assert_bytes(found: &[u8], expected: &str) {
@@ -113,4 +126,16 @@ fn the_manifest_and_a_table_below_the_root_keep_their_bytes() {
         &xxh3_128(&fs::read(disk.path("index/ids/5")).unwrap()).to_le_bytes(),
         LARGE_TABLE_HASH,
     );
+}
+
+#[test]
+fn a_table_of_a_tree_and_its_manifest_keep_their_bytes() {
+    let (disk, _root) = new_disk();
+    let mut changes = Changes::default();
+    changes.set(b"alice", Some(b"5"));
+    changes.set(b"al", None);
+    let empty = Tree::open((disk.clone(), "tree"), Manifest::default(), 1 << 20).unwrap();
+    let tree = empty.with(changes, &|| {}).unwrap();
+    assert_bytes(&fs::read(disk.path("tree/1")).unwrap(), TREE_TABLE);
+    assert_bytes(&postcard::to_stdvec(tree.manifest()).unwrap(), TREE_MANIFEST);
 }

@@ -51,7 +51,9 @@ pub(crate) fn from_an_old_log(count: usize) {
         cluster.nodes.iter_mut().for_each(Node::kill);
         let began = Instant::now();
         for node in &mut cluster.nodes {
-            let _ = std::fs::remove_file(node.data().join("checkpoint"));
+            for name in ["checkpoint", "index/ledger/checkpoint"] {
+                let _ = std::fs::remove_file(node.data().join(name));
+            }
             node.start();
         }
         for node in &cluster.nodes {

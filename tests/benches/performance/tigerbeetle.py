@@ -9,7 +9,7 @@ from pathlib import Path
 from sandbox import HOST, Result, new_port, sandbox
 
 
-def measure(binary: Path, ids: str, transfers: int, clients: int) -> Result:
+def measure(binary: Path, ids: str, transfers: int, clients: int, accounts: int = 10_000) -> Result:
     with sandbox() as box:
         addresses = "--addresses=" + ",".join(f"{HOST}:{new_port()}" for _ in range(3))
         for replica in range(3):
@@ -20,6 +20,7 @@ def measure(binary: Path, ids: str, transfers: int, clients: int) -> Result:
         report = box.run(
             *(binary, "benchmark", addresses, f"--transfer-count={transfers}", "--query-count=0"),
             *(f"--clients={clients}", "--id-order=" + {"ordered": "tbid"}.get(ids, ids)),
+            f"--account-count={accounts}",
         )
         rate, p50, p99 = (
             float(re.findall(rf"{label} += (\d+)", report)[0])

@@ -1,5 +1,6 @@
 //! Loading a cluster with transfers, and measuring how it answers.
 
+mod accounts;
 mod measurements;
 mod pace;
 mod workload;
@@ -13,15 +14,27 @@ use futures::{Stream, StreamExt, TryStreamExt};
 use lockstep_client::{Client, Error, Receipt};
 use tokio::sync::mpsc;
 
+use self::accounts::Accounts;
 use self::measurements::Measurements;
 use self::workload::{Ids, Request, Transfer, Workload};
 use crate::failure::Failure;
-use crate::output::{Output, note};
+use crate::output::Output;
 
 const DEFAULT_SECONDS: u64 = 10;
+/// The benchmark keeps 16 bytes for each account.
+const MAX_ACCOUNTS: i64 = 1_000_000_000;
 
 #[derive(Args)]
 pub(crate) struct Bench {
+    /// Spread the transfers evenly over this many accounts
+    #[arg(long, value_name = "N", default_value_t = 10_000, value_parser = value_parser!(u32).range(2..=MAX_ACCOUNTS))]
+    accounts: u32,
+    /// Use the accounts of an earlier benchmark with this name and as many accounts [default: new ones]
+    #[arg(long, value_name = "NAME")]
+    name: Option<String>,
+    /// First make this many holds on the accounts, which expire after a day
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    holds: u32,
     /// Transfers in each request
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = value_parser!(u16).range(1..=10_000))]
     batch: u16,
@@ -57,11 +70,11 @@ type Answer = (Instant, Vec<Transfer>, Vec<Receipt>);
 impl Bench {
     pub(super) async fn run(self, client: Client, output: Output) -> Result<(), Failure> {
         let client = &if self.postings { client } else { client.without_postings() };
-        let workload = Workload::new(self.ids, self.hot_account)?;
-        note(format_args!("Opening {workload}."));
-        workload.open_accounts(client).await?;
-
-        let mut measurements = Measurements::new();
+        let accounts = Accounts::new(self.accounts as usize, self.name.as_deref())?;
+        let balances = accounts.open(client).await?;
+        accounts.hold(client, self.holds as usize).await?;
+        let mut measurements = Measurements::new(balances);
+        let workload = Workload::new(&accounts, self.ids, self.hot_account);
         let requests = self.requests(&workload);
         let mut answers = pin!(match self.stream {
             true => self.send_on_stream(client, requests).left_stream(),
@@ -70,7 +83,7 @@ impl Bench {
         while let Some((due, transfers, receipts)) = answers.try_next().await? {
             measurements.add(due, &transfers, &receipts);
         }
-        workload.check_balances(client, measurements.balances()).await?;
+        accounts.check_balances(client, measurements.balances()).await?;
         output.either(measurements.json(), &measurements)
     }
 

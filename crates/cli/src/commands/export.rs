@@ -4,12 +4,13 @@ use std::pin::pin;
 
 use clap::{Args, ValueEnum};
 use futures::TryStreamExt;
-use lockstep_client::Client;
+use lockstep_client::{Client, Entry, Posting};
 
 use crate::failure::Failure;
 use crate::fetch;
 use crate::options::Freshness;
 use crate::output::Output;
+use crate::render::outcome::posting_json;
 use crate::render::text::printable;
 use crate::render::{entry, journal, spreadsheet};
 
@@ -46,17 +47,45 @@ impl Export {
             Format::Jsonl => "",
             Format::Hledger => journal::HEADER,
         });
-        while let Some(mut next) = entries.try_next().await? {
-            fetch::remaining_postings(client, &mut next).await?;
-            text += &match self.format {
-                Format::Csv => spreadsheet::rows(&next),
-                Format::Jsonl => printable(format_args!("{}\n", entry::json(&next))),
-                Format::Hledger => journal::transaction(&next),
-            };
-            if text.len() >= BUFFER_BYTES {
-                output.document(&std::mem::take(&mut text))?;
+        let mut write = |more: String| {
+            text += &more;
+            let is_full = text.len() >= BUFFER_BYTES;
+            if is_full { output.document(&std::mem::take(&mut text)) } else { Ok(()) }
+        };
+        while let Some(next) = entries.try_next().await? {
+            let (start, end) = self.format.around_omitted(&next);
+            write(start)?;
+            let mut omitted = pin!(fetch::omitted_postings(client, &next));
+            while let Some(page) = omitted.try_next().await? {
+                write(self.format.omitted(&next, &page))?;
             }
+            write(end)?;
         }
         output.document(&text)
+    }
+}
+
+impl Format {
+    /// The text that comes before an entry's omitted postings, and the text that comes after them.
+    fn around_omitted(self, entry: &Entry) -> (String, String) {
+        match self {
+            Self::Csv => (spreadsheet::rows(entry, &entry.postings), String::new()),
+            Self::Hledger => (journal::transaction(entry), String::new()),
+            Self::Jsonl => {
+                let (start, end) = entry::json_around_omitted(entry);
+                (printable(start), printable(end) + "\n")
+            }
+        }
+    }
+
+    /// The text for some of an entry's omitted postings.
+    fn omitted(self, entry: &Entry, postings: &[Posting]) -> String {
+        match self {
+            Self::Csv => spreadsheet::rows(entry, postings),
+            Self::Hledger => journal::postings(postings),
+            Self::Jsonl => {
+                postings.iter().map(|it| printable(format_args!(",{}", posting_json(it)))).collect()
+            }
+        }
     }
 }

@@ -54,6 +54,23 @@ pub(crate) fn json(entry: &Entry) -> Value {
     json.into()
 }
 
+/// The entry's JSON as text, cut at the place in its list of postings where the omitted ones belong.
+pub(crate) fn json_around_omitted(entry: &Entry) -> (String, String) {
+    let json = json(entry);
+    let Some(fields) = json.as_object().filter(|_| entry.omitted_postings > 0) else {
+        return (json.to_string(), String::new());
+    };
+    let mut fields = fields.clone().into_iter().filter(|(key, _)| key != "omitted_postings");
+    let mut start = Map::new();
+    while !start.contains_key("postings")
+        && let Some((key, value)) = fields.next()
+    {
+        start.insert(key, value);
+    }
+    let (start, end) = (Value::from(start).to_string(), Value::from_iter(fields).to_string());
+    (start[..start.len() - "]}".len()].to_owned(), end.replacen('{', "],", 1))
+}
+
 pub(crate) fn pending_text(pending: &PendingUpdate) -> String {
     let why = pending.rejection.as_ref().map(|it| format!(": {it}")).unwrap_or_default();
     let (stamp, description) =

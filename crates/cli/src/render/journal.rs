@@ -21,9 +21,15 @@ pub(crate) fn transaction(entry: &Entry) -> String {
         "" => String::new(),
         memo => format!(" | {}", escape(memo, |_, c| c == ';')),
     };
-    let mut text =
+    let heading =
         format!("\n{date} ({}) {}{note}  ; id:{id}, time:{time}\n", entry.index, kind(update));
-    for Posting { account, currency, amount, balance, .. } in &entry.postings {
+    heading + &postings(&entry.postings)
+}
+
+/// The lines for some postings of a transaction.
+pub(crate) fn postings(postings: &[Posting]) -> String {
+    let mut text = String::new();
+    for Posting { account, currency, amount, balance, .. } in postings {
         let unit = match currency.as_str() {
             code if code.contains(|c: char| c.is_ascii_digit()) => format!("\"{code}\""),
             code => code.into(),

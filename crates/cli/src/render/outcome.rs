@@ -15,12 +15,7 @@ pub(super) fn add_outcome(
         json.insert("message".into(), rejection.message.as_str().into());
     }
     let posting = |(posting, closing): (&Posting, Option<Decimal>)| {
-        let mut json = json!({
-            "account": posting.account.as_str(),
-            "currency": posting.currency.as_str(),
-            "amount": posting.amount.to_string(),
-            "balance": posting.balance.to_string(),
-        });
+        let mut json = posting_json(posting);
         if let Some(closing) = closing {
             json["closing_balance"] = closing.to_string().into();
         }
@@ -31,6 +26,15 @@ pub(super) fn add_outcome(
     if omitted > 0 {
         json.insert("omitted_postings".into(), omitted.into());
     }
+}
+
+pub(crate) fn posting_json(posting: &Posting) -> Value {
+    json!({
+        "account": posting.account.as_str(),
+        "currency": posting.currency.as_str(),
+        "amount": posting.amount.to_string(),
+        "balance": posting.balance.to_string(),
+    })
 }
 
 pub(super) fn outcome(rejection: Option<&Rejection>) -> &'static str {

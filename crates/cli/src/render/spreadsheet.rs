@@ -12,7 +12,8 @@ pub(crate) const HEADER: &str = "index,time,id,kind,outcome,account,currency,amo
 const CELL_BREAKS: [char; 5] = [';', '\t', '|', '\n', '\r'];
 const FORMULA_SIGNS: [char; 4] = ['=', '+', '-', '@'];
 
-pub(crate) fn rows(entry: &Entry) -> String {
+/// The rows for these `postings` of an entry.
+pub(crate) fn rows(entry: &Entry, postings: &[Posting]) -> String {
     let update = entry.update.as_ref();
     let (index, time, id) = (entry.index, rfc3339(entry.time), cell(entry.id.as_str()));
     let start =
@@ -21,9 +22,9 @@ pub(crate) fn rows(entry: &Entry) -> String {
     let row = |Posting { account, currency, amount, balance, .. }: &Posting| {
         format!("{start},{},{currency},{amount},{balance},{memo}\n", cell(account.as_str()))
     };
-    match entry.postings.is_empty() {
+    match postings.is_empty() {
         true => format!("{start},,,,,{memo}\n"),
-        false => entry.postings.iter().map(row).collect(),
+        false => postings.iter().map(row).collect(),
     }
 }
 

@@ -1,63 +1,115 @@
 //! The chart of accounts.
 
-use std::collections::BTreeMap;
-use std::hash::BuildHasher;
 use std::hint::black_box;
-use std::ops::{Bound, IndexMut};
 
-use foldhash::fast::RandomState;
-use indexmap::IndexMap;
-use indexmap::map::RawEntryApiV1;
+use foldhash::HashMap;
 use serde::de::{Error, SeqAccess, Visitor};
+use serde::ser::SerializeSeq;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use smallvec::SmallVec;
 
-use crate::{Account, AccountName, AccountNumber, Currency, Overdraft, Selection};
+use crate::rows::{Lacks, Row, RowKey, Table, Tag, encode};
+use crate::{Account, AccountName, AccountNumber, Currency, Overdraft};
 
 /// Every account, by name and by number. None is ever taken out.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Chart {
-    /// In the order of their numbers, so no result depends on the hasher's random seed.
-    all: IndexMap<AccountName, Account, RandomState>,
-    sorted: BTreeMap<AccountName, AccountNumber>,
+    by_name: Table<Account>,
+    /// The place in `by_name` of each account that is in memory.
+    places: HashMap<AccountNumber, u32>,
+    /// How many accounts have had their labels taken.
+    labelled: u64,
+}
+
+/// What it takes to spell out a posting to an account. It never changes.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Label {
+    pub(crate) name: AccountName,
+    pub(crate) currency: Currency,
+}
+
+impl Label {
+    pub(crate) fn of((name, account): (&AccountName, &Account)) -> Self {
+        Self { name: name.clone(), currency: account.currency().clone() }
+    }
+}
+
+impl Row for Account {
+    const TAG: Tag = Tag::Account;
+    type Key = AccountName;
 }
 
 impl Chart {
+    /// See [`Table::backed`].
+    pub(crate) fn backed(len: u64, capacity: Option<usize>) -> Self {
+        Self { by_name: Table::backed(len, capacity), places: HashMap::default(), labelled: len }
+    }
+
+    pub(crate) fn by_name(&self) -> &Table<Account> {
+        &self.by_name
+    }
+
     /// Adds an empty account, whose name must be new.
     pub(crate) fn open(&mut self, name: AccountName, currency: Currency, overdraft: Overdraft) {
         self.add(name, Account::empty(self.next_number(), currency, overdraft));
     }
 
     fn add(&mut self, name: AccountName, account: Account) {
-        self.sorted.insert(name.clone(), account.number());
-        self.all.insert(name, account);
+        self.places.insert(account.number(), self.by_name.set(name, account));
     }
 
     fn next_number(&self) -> AccountNumber {
-        AccountNumber(self.all.len() as u64)
+        AccountNumber(self.by_name.len())
     }
 
-    pub(crate) fn len(&self) -> usize {
-        self.all.len()
+    #[inline]
+    pub(crate) fn get(&self, name: &AccountName) -> Result<Option<&Account>, Lacks> {
+        self.by_name.get(name)
     }
 
-    pub(crate) fn get(&self, name: &str) -> Option<&Account> {
-        self.all.get(name)
+    /// The account with this name, which has to exist and to be in memory.
+    pub(crate) fn get_mut(&mut self, name: &AccountName) -> Option<&mut Account> {
+        self.by_name.change_at(self.by_name.place_of(name)?)
     }
 
-    pub(crate) fn get_mut(&mut self, name: &str) -> Option<&mut Account> {
-        self.all.get_mut(name)
+    /// Adds to `keys` those of these accounts that are not in memory, and may exist.
+    #[inline]
+    pub(crate) fn add_lacking<'a>(
+        &self,
+        names: impl Iterator<Item = &'a AccountName>,
+        keys: &mut Vec<RowKey>,
+    ) {
+        let lacking = names.filter(|&name| self.by_name.known(name).is_none());
+        lacking.for_each(|name| keys.push(RowKey::new(Tag::Account, name)));
     }
 
-    /// Brings these accounts into the processor's cache. Each of the three loops is so short that the
-    /// processor overlaps its reads from memory.
-    pub(crate) fn prefetch<'a>(&self, names: impl Iterator<Item = &'a AccountName>) {
-        let (mut hashes, mut places) = (SmallVec::<[_; 128]>::new(), SmallVec::<[_; 128]>::new());
-        names.for_each(|name| hashes.push(self.all.hasher().hash_one(name.as_str())));
-        for &hash in &hashes {
-            places.push(self.all.raw_entry_v1().index_from_hash(hash, |_| true).unwrap_or(0));
-        }
-        for (name, account) in places.iter().filter_map(|&place| self.all.get_index(place)) {
+    /// Asks for all of these accounts at once, unless they are in memory.
+    pub(crate) fn need<'a>(
+        &self,
+        names: impl Iterator<Item = &'a AccountName>,
+    ) -> Result<(), Lacks> {
+        let mut keys = Vec::new();
+        self.add_lacking(names, &mut keys);
+        if keys.is_empty() { Ok(()) } else { Err(Lacks(keys)) }
+    }
+
+    /// The same as [`need`](Self::need), by number.
+    pub(crate) fn need_numbered(
+        &self,
+        numbers: impl Iterator<Item = AccountNumber>,
+    ) -> Result<(), Lacks> {
+        let lacking = numbers.filter(|&number| self.lacks(number));
+        let keys = Vec::from_iter(lacking.map(|number| RowKey::new(Tag::Number, &number)));
+        if keys.is_empty() { Ok(()) } else { Err(Lacks(keys)) }
+    }
+
+    /// Whether there is an account with this number, which is not in memory.
+    pub(crate) fn lacks(&self, number: AccountNumber) -> bool {
+        number < self.next_number() && !self.places.contains_key(&number)
+    }
+
+    /// Brings these accounts into the processor's cache.
+    pub(crate) fn prefetch<'a>(&'a self, names: impl Iterator<Item = &'a AccountName>) {
+        for (name, account) in self.by_name.guess(names) {
             black_box((
                 name.as_str().len(),
                 account.minor_units,
@@ -67,48 +119,76 @@ impl Chart {
         }
     }
 
+    /// The account with this number, if it is in memory.
+    #[inline]
     pub(crate) fn numbered(&self, number: AccountNumber) -> Option<(&AccountName, &Account)> {
-        self.all.get_index(number.0.try_into().ok()?)
+        self.by_name.at(*self.places.get(&number)?)
     }
 
-    /// The number must be one that this chart gave out.
+    /// The account with this number, which has to be in memory.
+    #[inline]
     pub(crate) fn numbered_mut(&mut self, number: AccountNumber) -> &mut Account {
-        self.all.index_mut(number.0 as usize)
+        let place = self.places.get(&number).and_then(|&place| self.by_name.change_at(place));
+        place.expect("an operation has found each account that it posts to")
     }
 
-    pub(crate) fn accounts(&self) -> impl Iterator<Item = &Account> {
-        self.all.values()
+    /// See [`Table::load`].
+    pub(crate) fn load(&mut self, name: AccountName, account: Option<Account>) {
+        let place = self.by_name.load(name, account);
+        self.places.extend(self.by_name.at(place).map(|(_, account)| (account.number(), place)));
     }
 
-    /// The names that begin with `prefix`. This does not touch the accounts.
-    pub(crate) fn names_with(&self, prefix: &str) -> impl Iterator<Item = &AccountName> {
-        let names = self.sorted.range::<str, _>((Bound::Included(prefix), Bound::Unbounded));
-        names.map(|(name, _)| name).take_while(move |name| name.as_str().starts_with(prefix))
+    pub(crate) fn begin_backing(&mut self) {
+        self.by_name.begin_backing();
     }
 
-    /// The customers' open accounts that are in `selection`, in the byte order of their names.
-    pub(crate) fn selected(&self, selection: &Selection) -> impl Iterator<Item = &Account> {
-        let prefix = selection.prefix();
-        self.sorted_from(Bound::Included(prefix))
-            .take_while(move |(name, _)| name.as_str().starts_with(prefix))
-            .filter(|(name, account)| !name.is_counter_account() && !account.is_closed)
-            .map(|(_, account)| account)
-            .filter(|it| selection.currency().is_none_or(|code| code == it.currency().code()))
+    /// Shows `each` the accounts that have changed, and the labels of the new ones. See
+    /// [`Table::take_changes`].
+    pub(crate) fn take_changes(
+        &mut self,
+        most: &mut usize,
+        mut each: impl FnMut(&[u8], Option<&[u8]>),
+    ) {
+        let mut buffer = Vec::new();
+        self.by_name.take_changes(most, |name, account| {
+            let value = account.map(|account| encode(account, &mut buffer));
+            each(RowKey::new(Tag::Account, name).as_ref(), value);
+        });
+        for number in (self.labelled..self.by_name.len()).take(*most).map(AccountNumber) {
+            let label = self.numbered(number).map(|found| encode(&Label::of(found), &mut buffer));
+            each(RowKey::new(Tag::Number, &number).as_ref(), label);
+            (self.labelled, *most) = (self.labelled + 1, *most - 1);
+        }
     }
 
-    /// The accounts from `first` on, in the byte order of their names.
-    pub(crate) fn sorted_from(
-        &self,
-        first: Bound<&str>,
-    ) -> impl Iterator<Item = (&AccountName, &Account)> {
-        let numbers = self.sorted.range::<str, _>((first, Bound::Unbounded));
-        numbers.filter_map(|(_, &number)| self.numbered(number))
+    pub(crate) fn end_generation(&mut self) {
+        self.by_name.end_generation();
+    }
+
+    pub(crate) fn handle_saved(&mut self) {
+        self.by_name.handle_saved();
+    }
+
+    pub(crate) fn trim(&mut self) {
+        self.by_name.trim(|account| _ = self.places.remove(&account.number()));
     }
 }
 
+impl PartialEq for Chart {
+    fn eq(&self, other: &Self) -> bool {
+        self.by_name == other.by_name
+    }
+}
+
+impl Eq for Chart {}
+
+/// A chart that is all in memory has the form of a list, in the order of the numbers.
 impl Serialize for Chart {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(&self.all)
+        let mut list = serializer.serialize_seq(Some(self.places.len()))?;
+        let mut all = (0..self.by_name.len()).filter_map(|it| self.numbered(AccountNumber(it)));
+        all.try_for_each(|account| list.serialize_element(&account))?;
+        list.end()
     }
 }
 
@@ -127,7 +207,7 @@ impl<'de> Visitor<'de> for Chart {
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut accounts: A) -> Result<Self, A::Error> {
         while let Some((name, account)) = accounts.next_element::<(AccountName, Account)>()? {
-            if account.number() != self.next_number() || self.all.contains_key(&name) {
+            if account.number() != self.next_number() || self.by_name.place_of(&name).is_some() {
                 return Err(A::Error::custom("an account is out of place"));
             }
             self.add(name, account);

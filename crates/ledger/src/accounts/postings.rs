@@ -18,9 +18,9 @@ pub(crate) fn movement(payer: &Account, payee: &Account, units: i128) -> StoredO
 
 /// The postings for `changes`, which may name an account more than once. Funds are judged by where
 /// each account ends up, so their order does not matter.
-pub(crate) fn funded<'a>(
-    changes: impl IntoIterator<Item = Result<Change<'a>, Rejection>>,
-) -> StoredOutcome {
+pub(crate) fn funded<'a, E: From<Rejection>>(
+    changes: impl IntoIterator<Item = Result<Change<'a>, E>>,
+) -> Result<Effect<StoredPosting>, E> {
     let (mut effect, mut ends) = (Effect::default(), BTreeMap::new());
     for change in changes {
         let (name, account, units) = change?;
@@ -75,9 +75,27 @@ pub(crate) fn check_funds(
 pub(crate) fn unbalanced<'a>(
     all: impl Iterator<Item = (&'a CurrencyCode, i128)>,
 ) -> Option<&'a CurrencyCode> {
-    let mut sums = BTreeMap::<_, I256>::new();
-    for (code, units) in all {
-        *sums.entry(code).or_default() += I256::from(units);
+    let mut sums = Sums::default();
+    all.for_each(|(code, units)| sums.add(code, units));
+    sums.unbalanced()
+}
+
+/// A sum for each currency, which cannot overflow.
+pub(crate) struct Sums<C>(BTreeMap<C, I256>);
+
+impl<C> Default for Sums<C> {
+    fn default() -> Self {
+        Self(BTreeMap::new())
     }
-    sums.into_iter().find(|&(_, sum)| sum != I256::ZERO).map(|(code, _)| code)
+}
+
+impl<C: Ord> Sums<C> {
+    pub(crate) fn add(&mut self, currency: C, units: i128) {
+        *self.0.entry(currency).or_default() += I256::from(units);
+    }
+
+    /// The first currency whose sum is not zero.
+    pub(crate) fn unbalanced(self) -> Option<C> {
+        self.0.into_iter().find(|&(_, sum)| sum != I256::ZERO).map(|(currency, _)| currency)
+    }
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::name::Prefix;
-use crate::{CurrencyCode, Invalid};
+use crate::{Account, AccountName, CurrencyCode, Invalid};
 
 /// The accounts that have a currency, a name prefix, or both.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -32,6 +32,14 @@ impl Selection {
     /// What the names begin with, which may be nothing.
     pub fn prefix(&self) -> &str {
         self.prefix.as_str()
+    }
+
+    /// Whether it has this account, whose name begins with its prefix. It never has a closed account,
+    /// or one of the ledger's own.
+    pub(crate) fn admits(&self, name: &AccountName, account: &Account) -> bool {
+        !name.is_counter_account()
+            && !account.is_closed
+            && self.currency().is_none_or(|code| code == account.currency().code())
     }
 
     /// Whether there could be an account in both.

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use super::rules::{Context, Rules, Shown, ShownValue, text};
+use super::rules::{Applied, Context, Rules, Shown, ShownValue, text};
 use crate::accounts::postings::movement;
-use crate::{Amount, Hold, Invalid, Ledger, Operation, Rejection, StoredOutcome, UpdateId};
+use crate::{Amount, Hold, Invalid, Ledger, Operation, Rejection, UpdateId};
 
 operation! {
     /// Ends a hold by paying it.
@@ -26,13 +26,13 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
         let Hold { account, to, amount: all, currency, .. } = ledger.live_hold(self.hold)?;
         let (payer, payee) = (ledger.usable(account)?, ledger.usable(to)?);
         let part = self.amount.as_ref().map(|part| part.minor_units(payer.currency()));
         let units = part.unwrap_or(Ok(all.units()))?;
         if units > all.units() {
-            return Err(Rejection::ExceedsHold(*all, currency.clone()));
+            return Err(Rejection::ExceedsHold(*all, currency.clone()).into());
         }
         // The funds were checked when they were set aside.
         let effect = movement(payer, payee, units)?;

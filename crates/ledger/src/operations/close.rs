@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::rules::{Context, Rules, Shown, text};
-use crate::{AccountName, Effect, Invalid, Ledger, Operation, Rejection, StoredOutcome};
+use super::rules::{Applied, Context, Rules, Shown, text};
+use crate::{AccountName, Effect, Invalid, Ledger, Operation, Rejection};
 
 operation! {
     /// Closes an account that is empty and in no open hold. Its name and its history stay.
@@ -23,10 +23,10 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
         let account = ledger.customer(self.account)?;
         if account.minor_units != 0 || account.open_holds > 0 {
-            return Err(Rejection::AccountNotEmpty(self.account.clone()));
+            return Err(Rejection::AccountNotEmpty(self.account.clone()).into());
         }
         ledger.change(self.account, |account| account.is_closed = true);
         Ok(Effect::default())

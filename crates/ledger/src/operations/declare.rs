@@ -107,9 +107,9 @@ macro_rules! operations {
             }
 
             #[inline]
-            pub(crate) fn apply(&self, ledger: &mut Ledger, context: Context) -> StoredOutcome {
+            pub(crate) fn apply(&self, ledger: &mut Ledger, context: Context) -> Result<Begun, Stop> {
                 match self {
-                    $(Self::$kind { $($field),* } => $module::Fields { $($field),* }.apply(ledger, context),)*
+                    $(Self::$kind { $($field),* } => $module::Fields { $($field),* }.apply(ledger, context).map(Begun::from),)*
                 }
             }
 

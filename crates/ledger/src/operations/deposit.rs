@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use super::rules::{Context, Rules, Shown, ShownValue, text};
+use super::rules::{Applied, Context, Rules, Shown, ShownValue, text};
 use crate::accounts::postings::movement;
-use crate::{AccountName, Amount, Invalid, Ledger, Operation, StoredOutcome};
+use crate::{AccountName, Amount, Invalid, Ledger, Operation};
 
 operation! {
     /// Brings money into the ledger.
@@ -26,7 +26,7 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
         let payee = ledger.customer(self.account)?;
         let cash = ledger.counterparty((self.account, payee), None)?;
         ledger.post(movement(cash, payee, self.amount.minor_units(payee.currency())?)?)

@@ -3,11 +3,9 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::rules::{Context, Rules, Shown, ShownValue, millis, text};
+use super::rules::{Applied, Context, Rules, Shown, ShownValue, millis, text};
 use crate::accounts::postings::check_funds;
-use crate::{
-    AccountName, Amount, Effect, Freed, Hold, Invalid, Ledger, Operation, Rejection, StoredOutcome,
-};
+use crate::{AccountName, Amount, Effect, Hold, Invalid, Ledger, Operation, Rejection};
 
 operation! {
     /// Sets money aside.
@@ -44,7 +42,7 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, context: Context) -> StoredOutcome {
+    fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
         let payer = ledger.customer(self.account)?;
         ledger.counterparty((self.account, payer), self.to.as_ref())?;
         let currency = payer.currency();
@@ -85,15 +83,5 @@ impl fmt::Display for Fields<'_> {
         self.to.iter().try_for_each(|to| write!(f, " for {to}"))?;
         let span = self.expires_in.map(humantime::format_duration);
         span.iter().try_for_each(|span| write!(f, ", expiring in {span}"))
-    }
-}
-
-impl Ledger {
-    /// The money that was freed when the hold that `operation` made ended unpaid.
-    pub fn freed_from(&self, operation: &Operation) -> Option<Freed> {
-        let Operation::Hold { account, amount, .. } = operation else { return None };
-        let currency = self.account(account.as_str())?.currency();
-        let amount = currency.decimal(amount.minor_units(currency).ok()?);
-        Some(Freed::new(account.clone(), amount, currency.code().clone()))
     }
 }

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use super::rules::{Context, Rules, Shown, text};
+use super::rules::{Applied, Context, Rules, Shown, text};
 use crate::accounts::postings::movement;
-use crate::{AccountName, Invalid, Ledger, Operation, Rate, StoredOutcome};
+use crate::{AccountName, Invalid, Ledger, Operation, Rate};
 
 operation! {
     /// Pays a share of the balance as it stands at this place in the order, rounded half to even.
@@ -27,7 +27,7 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
         let account = ledger.customer(self.account)?;
         let source = ledger.usable(&AccountName::interest(account.currency().code()))?;
         ledger.post(movement(source, account, account.interest_at(*self.rate)?)?)

@@ -2,16 +2,20 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::ops::Bound::{Excluded, Included};
 
-use super::rules::{Context, Rules, Shown, text};
+use super::rules::{Context, Rules, Shown, Stop, text};
 use crate::accounts::postings::posting;
+use crate::rows::Backing;
+use crate::task::{Begun, Slice};
 use crate::{
-    AccountName, Effect, Invalid, Ledger, Operation, Period, Rate, Rejection, Selection,
-    StoredOutcome,
+    Account, AccountName, CurrencyCode, Invalid, Ledger, Operation, Period, Rate, Rejection,
+    Selection, StoredPosting,
 };
 
-/// Comparing this many selections takes about as long as paying one account.
-const SELECTIONS_PER_ACCOUNT: usize = 16;
+/// A first slice looks at this many accounts, and each further one at up to four times as many as
+/// the last. So an interest run over few accounts reads few others.
+const FIRST_PAGE: usize = 4;
 
 operation! {
     /// Pays interest on many accounts.
@@ -32,35 +36,13 @@ impl Operation {
     }
 }
 
-impl<'a> Rules<'a> for Fields<'a> {
+impl<'a> Rules<'a, Begun> for Fields<'a> {
     const MAY_BE_COSTLY: bool = true;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
-        let Self { period, accounts: selection, rate } = self;
-        let mut earlier = ledger.paid.get(period).into_iter().flatten();
-        if let Some(paid) = earlier.find(|paid| paid.overlaps(selection)) {
-            return Err(Rejection::PeriodPaid(period.clone(), paid.clone()));
-        }
-        let (mut effect, mut totals) = (Effect::default(), BTreeMap::<_, i128>::new());
-        for account in ledger.accounts.selected(selection) {
-            let units = account.interest_at(*rate)?;
-            let total = totals.entry(account.currency().code()).or_default();
-            *total = total.checked_sub(units).ok_or(Rejection::Overflow)?;
-            if units != 0 {
-                effect.postings.push(posting(account, account.minor_units, units)?);
-            }
-        }
-        if totals.is_empty() {
-            return Err(Rejection::NoneSelected(selection.clone()));
-        }
-        // Each currency's total comes first, and then the accounts' shares.
-        let sources = totals.into_iter().filter(|&(_, total)| total != 0).map(|(code, total)| {
-            let source = ledger.usable(&AccountName::interest(code))?;
-            posting(source, source.minor_units, total)
-        });
-        effect.postings.insert_many(0, sources.collect::<Result<Vec<_>, _>>()?);
-        ledger.paid.entry(period.clone()).or_default().push(selection.clone());
-        ledger.post(effect)
+    fn apply(self, _: &mut Ledger, _: Context) -> Result<Begun, Stop> {
+        let (period, selection) = (self.period.clone(), self.accounts.clone());
+        let (rate, pass) = (*self.rate, Pass::Period);
+        Ok(InterestRun { period, selection, rate, pass, last: None, page_size: FIRST_PAGE }.into())
     }
 
     fn shown(self) -> Shown<'a> {
@@ -82,26 +64,130 @@ impl fmt::Display for Fields<'_> {
     }
 }
 
-impl Ledger {
-    /// About how many accounts an interest run would have to look at, counted up to `most`. It is
-    /// compared with the period's earlier interest runs, and that work is counted too.
-    pub fn size_of_interest_run(
-        &self,
-        period: &Period,
-        selection: &Selection,
+/// An interest run that is being carried out.
+#[derive(Debug)]
+pub(crate) struct InterestRun {
+    period: Period,
+    selection: Selection,
+    rate: Rate,
+    pass: Pass,
+    /// The last name that this pass has looked at.
+    last: Option<AccountName>,
+    page_size: usize,
+}
+
+#[derive(Debug)]
+enum Pass {
+    /// It has yet to look at the period's earlier interest runs.
+    Period,
+    /// It has what the accounts so far would take from each currency's `@interest`.
+    Checking(Totals),
+    Posting,
+}
+
+type Totals = BTreeMap<CurrencyCode, i128>;
+
+impl InterestRun {
+    pub(crate) fn go_on<B: Backing>(
+        &mut self,
+        ledger: &mut Ledger,
+        backing: &B,
         most: usize,
-    ) -> usize {
-        let earlier = self.paid.get(period).map_or(&[][..], Vec::as_slice);
-        let size = match earlier.iter().position(|paid| paid.overlaps(selection)) {
-            Some(place) => place / SELECTIONS_PER_ACCOUNT,
-            None => {
-                let accounts = match selection.prefix() {
-                    "" => self.accounts.len(),
-                    prefix => self.accounts.names_with(prefix).take(most).count(),
-                };
-                earlier.len() / SELECTIONS_PER_ACCOUNT + accounts
+    ) -> Result<Slice, B::Error> {
+        let mut slice = Slice::default();
+        let went = match std::mem::replace(&mut self.pass, Pass::Posting) {
+            Pass::Period => {
+                self.pass = Pass::Checking(Totals::new());
+                ledger.with_rows(backing, |ledger| self.check_period(ledger, &mut slice))?
+            }
+            Pass::Checking(mut totals) => {
+                let accounts = self.next_page(ledger, backing, most, &mut slice)?;
+                let mut checked = accounts.iter().try_for_each(|(_, it)| self.add(it, &mut totals));
+                if self.last.is_some() {
+                    self.pass = Pass::Checking(totals);
+                } else if checked.is_ok() {
+                    let sources =
+                        ledger.with_rows(backing, |it| self.begin_posting(it, &totals))?;
+                    checked = sources.map(|sources| slice.postings = sources);
+                }
+                checked
+            }
+            Pass::Posting => {
+                for (name, account) in self.next_page(ledger, backing, most, &mut slice)? {
+                    let share = self.share_of(&account).map_err(|_| backing.wrong_row())?;
+                    if share.amount != 0 {
+                        ledger.accounts.load(name, Some(account));
+                        ledger.post_one(&share);
+                        slice.postings.push(share);
+                    }
+                }
+                slice.verdict = self.last.is_none().then_some(Ok(()));
+                Ok(())
             }
         };
-        size.min(most)
+        Ok(Slice { verdict: went.err().map(Err).or(slice.verdict), ..slice })
+    }
+
+    fn check_period(&self, ledger: &Ledger, slice: &mut Slice) -> Result<(), Stop> {
+        let Some(paid) = ledger.paid.get(&self.period)? else { return Ok(()) };
+        let earlier;
+        (earlier, slice.examined) = paid.overlap(&self.selection);
+        let paid =
+            |earlier: &Selection| Rejection::PeriodPaid(self.period.clone(), earlier.clone());
+        earlier.map_or(Ok(()), |earlier| Err(paid(earlier).into()))
+    }
+
+    /// The next of the selected accounts, in the order of their names. `last` is then `None` if the
+    /// pass is over.
+    fn next_page<B: Backing>(
+        &mut self,
+        ledger: &Ledger,
+        backing: &B,
+        most: usize,
+        slice: &mut Slice,
+    ) -> Result<Vec<(AccountName, Account)>, B::Error> {
+        let (prefix, size) = (self.selection.prefix(), self.page_size.min(most));
+        let first = self.last.as_ref().map_or(Included(prefix), |name| Excluded(name.as_str()));
+        let mut page = ledger.accounts.by_name().page(backing, first, size)?;
+        let is_within = |name: &AccountName| name.as_str().starts_with(prefix);
+        slice.examined = page.rows.len();
+        page.rows.retain(|(name, account)| is_within(name) && self.selection.admits(name, account));
+        self.last = page.next.filter(is_within);
+        self.page_size = if self.last.is_some() { size.saturating_mul(4) } else { FIRST_PAGE };
+        Ok(page.rows)
+    }
+
+    fn share_of(&self, account: &Account) -> Result<StoredPosting, Rejection> {
+        posting(account, account.minor_units, account.interest_at(self.rate)?)
+    }
+
+    fn add(&self, account: &Account, totals: &mut Totals) -> Result<(), Rejection> {
+        let total = totals.entry(account.currency().code().clone()).or_default();
+        *total = total.checked_sub(self.share_of(account)?.amount).ok_or(Rejection::Overflow)?;
+        Ok(())
+    }
+
+    /// Makes the last checks, and posts each currency's total. The accounts' shares follow those.
+    fn begin_posting(
+        &self,
+        ledger: &mut Ledger,
+        totals: &Totals,
+    ) -> Result<Vec<StoredPosting>, Stop> {
+        if totals.is_empty() {
+            return Err(Rejection::NoneSelected(self.selection.clone()).into());
+        }
+        let owed = totals.iter().filter(|&(_, &total)| total != 0);
+        let owed = Vec::from_iter(owed.map(|(code, &total)| (AccountName::interest(code), total)));
+        ledger.accounts.need(owed.iter().map(|(name, _)| name))?;
+        let mut paid = ledger.paid.get(&self.period)?.cloned().unwrap_or_default();
+        let sources = owed.iter().map(|(name, total)| {
+            let source = ledger.usable(name)?;
+            Ok(posting(source, source.minor_units, *total)?)
+        });
+        let sources = sources.collect::<Result<Vec<_>, Stop>>()?;
+        paid.0.push(self.selection.clone());
+        ledger.paid.set(self.period.clone(), paid);
+        sources.iter().for_each(|posting| ledger.post_one(posting));
+        Ok(sources)
     }
 }

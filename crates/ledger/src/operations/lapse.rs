@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::rules::{Context, Rules, Shown, text};
-use crate::{Effect, Invalid, Ledger, Operation, Rejection, StoredOutcome, UpdateId};
+use super::rules::{Applied, Context, Rules, Shown, text};
+use crate::{Effect, Invalid, Ledger, Operation, Rejection, UpdateId};
 
 operation! {
     /// Ends a request whose lease has run out. The replicas submit this themselves.
@@ -24,13 +24,13 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
         let id = self.request;
         let request =
             ledger.lock_request(id).ok_or_else(|| Rejection::NoLockRequest(id.clone()))?;
         // A renewal may have been ordered before this lapse.
         if ledger.now() < request.expires {
-            return Err(Rejection::LeaseRenewed(id.clone()));
+            return Err(Rejection::LeaseRenewed(id.clone()).into());
         }
         ledger.locks.remove(id);
         Ok(Effect::default())

@@ -4,8 +4,8 @@ use std::fmt;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::rules::{Context, Rules, Shown, millis, text};
-use crate::{Effect, Invalid, Ledger, LockName, LockRequest, Operation, Rejection, StoredOutcome};
+use super::rules::{Applied, Context, Rules, Shown, millis, text};
+use crate::{Effect, Invalid, Ledger, LockName, LockRequest, Operation, Rejection};
 
 const LEASES: RangeInclusive<Duration> = Duration::from_millis(100)..=Duration::from_hours(24);
 const MAX_REQUESTS_FOR_ONE: usize = 1024;
@@ -34,11 +34,11 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, context: Context) -> StoredOutcome {
+    fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
         if ledger.locks.queue_len(self.lock) >= MAX_REQUESTS_FOR_ONE
             || ledger.locks.len() >= MAX_REQUESTS
         {
-            return Err(Rejection::LockQueueFull(self.lock.clone()));
+            return Err(Rejection::LockQueueFull(self.lock.clone()).into());
         }
         let request = LockRequest {
             lock: self.lock.clone(),

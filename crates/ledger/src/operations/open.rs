@@ -2,10 +2,9 @@
 
 use std::fmt;
 
-use super::rules::{Context, Rules, Shown, ShownValue, text};
+use super::rules::{Applied, Context, Rules, Shown, ShownValue, text};
 use crate::{
     Account, AccountName, Currency, Effect, Invalid, Ledger, Operation, Overdraft, Rejection,
-    StoredOutcome,
 };
 
 operation! {
@@ -31,21 +30,21 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
         let (Self { account: name, currency, overdraft }, accounts) = (self, &mut ledger.accounts);
         if name.is_counter_account() {
-            return Err(Rejection::AccountNotAllowed(name.clone()));
+            return Err(Rejection::AccountNotAllowed(name.clone()).into());
         }
-        match accounts.get(name.as_str()).map(Account::is_closed) {
-            Some(true) => return Err(Rejection::AccountClosed(name.clone())),
-            Some(false) => return Err(Rejection::AccountExists(name.clone())),
+        match accounts.get(name)?.map(Account::is_closed) {
+            Some(true) => return Err(Rejection::AccountClosed(name.clone()).into()),
+            Some(false) => return Err(Rejection::AccountExists(name.clone()).into()),
             None => {}
         }
         let (cash, overdraft) =
             (AccountName::cash(currency.code()), overdraft.in_currency(currency)?);
-        match accounts.get(cash.as_str()).map(Account::currency) {
+        match accounts.get(&cash)?.map(Account::currency) {
             Some(known) if known != currency => {
-                return Err(Rejection::ScaleMismatch(known.clone()));
+                return Err(Rejection::ScaleMismatch(known.clone()).into());
             }
             Some(_) => {}
             // The first account in a currency brings the ledger's own two with it.

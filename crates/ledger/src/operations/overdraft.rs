@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::rules::{Context, Rules, Shown, text};
-use crate::{AccountName, Effect, Invalid, Ledger, Operation, Overdraft, Rejection, StoredOutcome};
+use super::rules::{Applied, Context, Rules, Shown, text};
+use crate::{AccountName, Effect, Invalid, Ledger, Operation, Overdraft, Rejection};
 
 operation! {
     /// Changes how far below zero an account may go.
@@ -26,11 +26,11 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
         let account = ledger.customer(self.account)?;
         let overdraft = self.overdraft.in_currency(account.currency())?;
         if !account.is_within(overdraft, account.minor_units, account.held_units) {
-            return Err(Rejection::OverdraftInUse(self.account.clone()));
+            return Err(Rejection::OverdraftInUse(self.account.clone()).into());
         }
         ledger.change(self.account, |account| account.overdraft = overdraft);
         Ok(Effect::default())

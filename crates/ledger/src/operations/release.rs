@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::rules::{Context, Rules, Shown, text};
-use crate::{Effect, Invalid, Ledger, Operation, StoredOutcome, UpdateId};
+use super::rules::{Applied, Context, Rules, Shown, text};
+use crate::{Effect, Invalid, Ledger, Operation, UpdateId};
 
 operation! {
     /// Ends a hold, and pays nothing.
@@ -23,7 +23,7 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
         ledger.live_hold(self.hold)?;
         ledger.end_hold(self.hold).map(|()| Effect::default())
     }

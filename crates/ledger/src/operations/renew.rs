@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::rules::{Context, Rules, Shown, text};
-use crate::{Effect, Invalid, Ledger, Operation, StoredOutcome, UpdateId};
+use super::rules::{Applied, Context, Rules, Shown, text};
+use crate::{Effect, Invalid, Ledger, Operation, UpdateId};
 
 operation! {
     /// Lets a request's lease begin again.
@@ -23,8 +23,9 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
-        ledger.locks.renew(self.request, ledger.now()).map(|()| Effect::default())
+    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
+        ledger.locks.renew(self.request, ledger.now())?;
+        Ok(Effect::default())
     }
 
     fn shown(self) -> Shown<'a> {

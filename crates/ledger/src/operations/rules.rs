@@ -3,16 +3,18 @@
 use std::fmt::Display;
 use std::time::Duration;
 
-use crate::{Amount, Invalid, Ledger, Leg, Memo, StoredOutcome, StoredPosting, UpdateId};
+use crate::rows::Lacks;
+use crate::{Amount, Effect, Invalid, Ledger, Leg, Memo, Rejection, StoredPosting, UpdateId};
 
 /// The rules of one kind of operation. Its `Display` puts it into words, on one line.
-pub(super) trait Rules<'a>: Display {
+/// A kind that may need a [task](crate::task) gives a `Begun` in place of its effect.
+pub(super) trait Rules<'a, Done = Effect<StoredPosting>>: Display {
     /// Whether a short update of this kind can ask for any number of postings.
     const MAY_BE_COSTLY: bool;
 
-    /// Checks the operation against `ledger`, and carries it out. It must make every check before
-    /// its first change, since a rejected operation changes nothing.
-    fn apply(self, ledger: &mut Ledger, context: Context) -> StoredOutcome;
+    /// Checks the operation against `ledger`, and carries it out. It must find every row and make
+    /// every check before its first change, since an operation that stops has to have changed nothing.
+    fn apply(self, ledger: &mut Ledger, context: Context) -> Result<Done, Stop>;
 
     /// Its fields as a line of the log shows them. The keys are those of the JSON output.
     fn shown(self) -> Shown<'a>;
@@ -29,11 +31,34 @@ pub(super) trait Rules<'a>: Display {
     }
 }
 
+/// What an operation did, or why it stopped.
+pub(crate) type Applied = Result<Effect<StoredPosting>, Stop>;
+
+/// Why an operation has changed nothing.
+#[derive(Debug)]
+pub(crate) enum Stop {
+    Rejected(Rejection),
+    /// It is tried again once the rows are in memory.
+    Lacks(Lacks),
+}
+
+impl From<Rejection> for Stop {
+    fn from(rejection: Rejection) -> Self {
+        Self::Rejected(rejection)
+    }
+}
+
+impl From<Lacks> for Stop {
+    fn from(lacks: Lacks) -> Self {
+        Self::Lacks(lacks)
+    }
+}
+
 /// What an operation may need beside its own fields and the ledger.
 pub(crate) struct Context<'a> {
     pub(crate) id: &'a UpdateId,
     pub(crate) memo: &'a Memo,
-    pub(crate) original: Original,
+    pub(crate) original: &'a Original,
 }
 
 /// What the history knows of the update that a reversal names. The ledger keeps no history itself.
@@ -47,6 +72,10 @@ pub enum Original {
     Reversed,
     /// It made these postings, and has not been reversed.
     Posted(Vec<StoredPosting>),
+    /// It has not been reversed, and has so many postings that the ledger's backing gives all but the
+    /// first part of them. No account is in two of them.
+    #[doc(hidden)]
+    InParts { first: Vec<StoredPosting>, entry: u64, parts: u64 },
 }
 
 pub(super) type Shown<'a> = Vec<(&'static str, ShownValue<'a>)>;

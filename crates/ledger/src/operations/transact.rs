@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use super::rules::{Context, Rules, Shown, ShownValue};
+use super::rules::{Applied, Context, Rules, Shown, ShownValue, Stop};
 use crate::accounts::postings::{funded, unbalanced};
-use crate::{Invalid, Ledger, Leg, Legs, Operation, Rejection, StoredOutcome};
+use crate::{Invalid, Ledger, Leg, Legs, Operation, Rejection};
 
 operation! {
     /// Makes several postings, which must cancel in each currency, as one.
@@ -24,17 +24,18 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
+        ledger.accounts.need(self.legs.iter().map(Leg::account))?;
         let change = |leg| {
             let account = ledger.customer(Leg::account(leg))?;
             Ok((leg.account(), account, leg.minor_units(account.currency())?))
         };
-        let changes = self.legs.iter().map(change).collect::<Result<Vec<_>, _>>()?;
+        let changes = self.legs.iter().map(change).collect::<Result<Vec<_>, Stop>>()?;
         let amounts = changes.iter().map(|(_, account, units)| (account.currency().code(), *units));
         if let Some(code) = unbalanced(amounts) {
-            return Err(Rejection::Unbalanced(code.clone()));
+            return Err(Rejection::Unbalanced(code.clone()).into());
         }
-        ledger.post(funded(changes.into_iter().map(Ok))?)
+        ledger.post(funded(changes.into_iter().map(Ok::<_, Rejection>))?)
     }
 
     fn shown(self) -> Shown<'a> {

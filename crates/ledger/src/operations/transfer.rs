@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::rules::{Context, Rules, Shown, ShownValue, text};
-use crate::{AccountName, Amount, Invalid, Ledger, Operation, StoredOutcome};
+use super::rules::{Applied, Context, Rules, Shown, ShownValue, text};
+use crate::{AccountName, Amount, Invalid, Ledger, Operation};
 
 operation! {
     /// Moves money between two accounts of one currency.
@@ -28,7 +28,7 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> StoredOutcome {
+    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
         ledger.pay(self.account, Some(self.to), self.amount)
     }
 

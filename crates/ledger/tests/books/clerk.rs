@@ -14,24 +14,33 @@ pub(crate) struct Clerk {
 }
 
 impl Clerk {
-    pub(crate) fn enter(&mut self, line: &str) -> Outcome {
+    /// The update that `line` would be next, and what it would undo.
+    pub(crate) fn prepare(&self, line: &str) -> (Update, Original) {
         let id = (self.history.len() + 1).to_string().parse().expect("a number");
-        let undone =
-            line.strip_prefix("reverse ").and_then(|id| id.parse::<usize>().ok()?.checked_sub(1));
-        let original = undone.and_then(|at| self.history.get(at).cloned()).unwrap_or_default();
+        let original = undone(line).and_then(|at| self.history.get(at).cloned());
         let (line, fence) = line
             .split_once(" under ")
             .map_or((line, None), |(line, fence)| (line, fence.parse().ok()));
         let update = Update::new(id, operation(line).expect(line)).with_fence(fence);
+        (update, original.unwrap_or_default())
+    }
+
+    pub(crate) fn enter(&mut self, line: &str) -> Outcome {
+        let (update, original) = self.prepare(line);
         let outcome = self.ledger.apply(&update, original);
         self.history.push(
             outcome.clone().map_or(Original::Missing, |it| Original::Posted(it.postings.to_vec())),
         );
-        if let (Some(at), Ok(_)) = (undone, &outcome) {
+        if let (Some(at), Ok(_)) = (undone(line), &outcome) {
             self.history[at] = Original::Reversed;
         }
         self.ledger.spell_out(outcome).expect("its accounts exist")
     }
+}
+
+/// The place in the history of what `line` reverses.
+fn undone(line: &str) -> Option<usize> {
+    line.strip_prefix("reverse ")?.parse::<usize>().ok()?.checked_sub(1)
 }
 
 impl Deref for Clerk {

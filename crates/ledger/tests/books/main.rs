@@ -1,5 +1,6 @@
 //! What the ledger does with money, and what it refuses.
 
+mod cached;
 mod clerk;
 mod holds;
 mod kinds;

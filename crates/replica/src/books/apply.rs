@@ -1,173 +1,165 @@
-//! Applying batches: each id once, in order, under a running digest.
+//! Applying batches, in order and under a running digest.
+//!
+//! A batch is applied in slices. Until the last is done, the books' index, digest and history show
+//! nothing of it, but the ledger does.
 
-use lockstep_ledger::{Effect, Operation, Original, Rejection, StoredOutcome, Update, UpdateId};
+use lockstep_clock::Vector;
+use lockstep_ledger::Time;
 use lockstep_order::{Batch, Orderer};
 use lockstep_store::{Error, Extent};
 
 use super::Books;
-use super::history::IdKey;
-use crate::format::codec;
+use super::enter::{EntryOrRepeat, NewEntries};
+use super::work::{BATCH_WORK, BYTES_PER_UPDATE};
 use crate::format::payload::{self, Updates};
 use crate::format::record::Digest;
-use crate::format::rows::{BatchRow, BlockRow, fenced_id, nth_outcome, wrong_row};
+use crate::format::rows::{BatchRow, BlockRow, wrong_row};
 
-// Work is counted in updates. These say how much else costs as much as one update.
-const BYTES_PER_UPDATE: u64 = 256;
-const POSTINGS_PER_UPDATE: u64 = 4;
-/// What a batch costs, apart from its updates and its bytes.
-const BATCH_WORK: u64 = 4;
-
-/// What came of one update of an applied batch.
-pub(crate) enum EntryOrRepeat {
-    /// It is the entry with this index.
-    Entry(u64, StoredOutcome),
-    /// Its id was taken already.
-    Repeat(Box<Update>),
-}
-
-/// The block that is being applied. Its outcomes are not in the history yet.
-struct OpenBlock {
-    first_index: u64,
-    outcomes: Vec<u8>,
+/// The batch that has left the queue, and is not wholly applied.
+pub(super) struct Applying {
+    batch: Batch,
+    updates: Updates,
+    /// Where it is in the log.
+    extent: Extent,
+    /// The batches that were applied before it.
+    applied_before: Vector,
+    time: Time,
+    /// How many of its updates are done.
+    done: usize,
+    entries: NewEntries,
 }
 
 impl Books {
-    /// Applies the head of the queue, if it is due, and shows `each` what came of its updates.
-    pub(crate) fn apply_next(
-        &mut self,
-        orderer: &mut Orderer,
-        each: impl FnMut(EntryOrRepeat),
-    ) -> Result<Option<Batch>, Error> {
-        let Some(batch) = orderer.poll_apply() else { return Ok(None) };
-        self.work += BATCH_WORK + batch.bytes().len() as u64 / BYTES_PER_UPDATE;
-        let (extent, updates) = self.queued.take(&batch).ok_or_else(|| wrong_row("a batch"))?;
-        self.apply_batch((&batch, &updates), extent, each)?;
-        Ok(Some(batch))
+    /// From now on, [`go_on`](Self::go_on) stops after each slice, and the head of the queue waits for
+    /// its prefetch.
+    pub(crate) fn apply_in_slices(&mut self) {
+        self.is_sliced = true;
     }
 
-    /// Applies a batch that stands at `extent` in the log.
-    fn apply_batch(
+    pub(crate) fn is_sliced(&self) -> bool {
+        self.is_sliced
+    }
+
+    pub(crate) fn is_mid_batch(&self) -> bool {
+        self.applying.is_some()
+    }
+
+    /// Whether it is in the middle of an interest run, or of the reversal of one.
+    pub(crate) fn is_in_task(&self) -> bool {
+        self.applying.as_ref().is_some_and(|applying| applying.entries.is_in_task())
+    }
+
+    /// The batch that it is in the middle of.
+    pub(crate) fn batch_in_hand(&self) -> Option<&Batch> {
+        self.applying.as_ref().map(|applying| &applying.batch)
+    }
+
+    /// The batches that are wholly applied.
+    pub(crate) fn applied<'a>(&'a self, orderer: &'a Orderer) -> &'a Vector {
+        self.applying.as_ref().map_or(orderer.applied().counts(), |it| &it.applied_before)
+    }
+
+    /// Takes the head of the queue, if it is due and nothing is in the way. What comes of its updates
+    /// is kept only if there are `results` to keep it in.
+    pub(crate) fn begin_batch(
         &mut self,
-        (batch, updates): (&Batch, &Updates),
-        extent: Extent,
-        mut each: impl FnMut(EntryOrRepeat),
+        orderer: &mut Orderer,
+        results: impl FnOnce(&Batch) -> Option<Vec<EntryOrRepeat>>,
     ) -> Result<(), Error> {
-        // Applying stops to wait for a checkpoint at twice the interval. Only a batch with very many
-        // postings gets this far beyond that, and has its history written out as it goes.
-        let most_unwritten = self.checkpoint_interval() * 9 / 4;
-        let (date, bytes) = payload::split(batch);
-        self.state.ledger.advance_to(date);
-        let (time, index_before) = (self.state.ledger.now(), self.state.index);
-        let mut hasher = blake3::Hasher::new();
+        if self.is_mid_batch() || orderer.queue().next().is_none() {
+            return Ok(());
+        }
+        if self.is_sliced && !self.is_head_prefetched(orderer) {
+            return Ok(());
+        }
+        let applied_before = orderer.applied().counts().clone();
+        let Some(batch) = orderer.poll_apply() else { return Ok(()) };
+        match self.is_sliced {
+            true => self.prefetch.forget(batch.stamp()),
+            false => self.prefetch_now(&batch)?,
+        }
+        self.work.add(BATCH_WORK + batch.bytes().len() as u64 / BYTES_PER_UPDATE);
+        let (extent, updates) = self.queued.take(&batch).ok_or_else(|| wrong_row("a batch"))?;
+
+        self.ledger.advance_to(payload::split(&batch).0);
+        let (time, mut hasher) = (self.ledger.now(), blake3::Hasher::new());
         hasher.update(&self.state.digest.0).update(batch.hash().as_bytes());
         hasher.update(&time.millis().to_le_bytes());
-
-        let mut open = OpenBlock { first_index: 0, outcomes: Vec::new() };
-        for (block, place) in updates.blocks() {
-            let keys = self.history.keys(block);
-            self.state.ledger.prefetch(block);
-
-            open.first_index = self.state.index + 1;
-            for (update, key) in block.iter().zip(keys) {
-                let (outcome, postings) = self.apply_once((update, key), &open, &mut hasher)?;
-                let work = 1 + postings / POSTINGS_PER_UPDATE;
-                self.work += work;
-                self.history.add_work(work, most_unwritten)?;
-                codec::put(&mut open.outcomes, &outcome);
-                each(match outcome {
-                    Some(outcome) => EntryOrRepeat::Entry(self.state.index, outcome),
-                    None => EntryOrRepeat::Repeat(update.clone().into()),
-                });
-            }
-            hasher.update(&open.outcomes);
-            if self.state.index >= open.first_index {
-                let (epoch, stamp, vector) = (batch.epoch(), batch.stamp(), batch.vector().clone());
-                let offset = batch.bytes().len() - bytes.len() + place.start;
-                let updates = extent.part(offset, &bytes[place]);
-                let row =
-                    BlockRow { first_index: open.first_index, time, epoch, stamp, vector, updates };
-                self.history.add_block(self.state.index, &row, &open.outcomes);
-            }
-            open.outcomes.clear();
-        }
-
-        // A batch of nothing but repeats leaves the digest alone, so that one index has one digest.
-        if self.state.index > index_before {
-            self.state.digest = Digest(hasher.finalize().into());
-        }
-        self.state.batches += 1;
-        let row =
-            BatchRow { batch: extent, index: self.state.index, time, digest: self.state.digest };
-        self.history.add_batch(self.state.batches, &row);
+        let entries = NewEntries::new(self.state.index, hasher, results(&batch));
+        let applying = Applying { batch, updates, extent, applied_before, time, done: 0, entries };
+        self.applying = Some(applying.into());
         Ok(())
     }
 
-    /// Applies an update unless its id is taken. Gives its outcome, or `None` for a repeat, and how
-    /// many postings had to be looked at.
-    fn apply_once(
-        &mut self,
-        (update, key): (&Update, IdKey),
-        open: &OpenBlock,
-        hasher: &mut blake3::Hasher,
-    ) -> Result<(Option<StoredOutcome>, u64), Error> {
-        if self.first_index_of(update, key)?.is_some() {
-            return Ok((None, 0));
+    /// Goes on with the batch in hand. Once that is wholly applied, this gives it and its results.
+    pub(crate) fn go_on(&mut self) -> Result<Option<(Batch, Vec<EntryOrRepeat>)>, Error> {
+        let Some(mut applying) = self.applying.take() else { return Ok(None) };
+        while !self.apply_slice(&mut applying)? {
+            if self.is_sliced {
+                self.applying = Some(applying);
+                return Ok(None);
+            }
+            self.write_if_overdue()?;
         }
-        let (reversal_id, original) = self.original(&update.operation, open)?;
-        let (state, history) = (&mut self.state, &mut self.history);
-        let examined = match (&update.operation, &original) {
-            (Operation::InterestRun { period, accounts, .. }, _) => {
-                state.ledger.size_of_interest_run(period, accounts, usize::MAX)
-            }
-            (_, Original::Posted(postings)) => postings.len(),
-            _ => 0,
-        };
-        let mut outcome = state.ledger.apply(update, original);
-        let postings = outcome.as_ref().map_or(0, Effect::total).max(examined as u64);
-        state.index += 1;
-        let substitute =
-            if matches!(outcome, Err(Rejection::FencedOut(_))) { fenced_id(update) } else { None };
-        history.add_id(substitute.as_ref().map_or(key, |id| history.key(id)), state.index);
-        state.last_id.clear();
-        state.last_id.push_str(substitute.as_ref().unwrap_or(&update.id).as_str());
-
-        if let Ok(effect) = &mut outcome {
-            if let Some(id) = &reversal_id {
-                history.add_id(history.key(id), state.index);
-            }
-            history.add_lines(state.index, update.operation.kind(), &effect.postings)?;
-            if let Some(posting) = effect.postings.first() {
-                state.last_line = Some((posting.account, state.index));
-            }
-            history.spill(state.index, effect, |row| _ = hasher.update(row));
-            if effect.omitted > 0 {
-                state.last_spill = Some(state.index);
-            }
-        }
-        Ok((Some(outcome), postings))
+        Ok(Some(self.finish_batch(*applying)))
     }
 
-    /// For a reversal: the second id that it takes if it is applied, and what it is to undo.
-    fn original(
-        &self,
-        operation: &Operation,
-        open: &OpenBlock,
-    ) -> Result<(Option<UpdateId>, Original), Error> {
-        let Operation::Reverse { of, .. } = operation else { return Ok(Default::default()) };
-        let Some(index) = self.index_of(of)? else { return Ok(Default::default()) };
-        if self.is_reversed(index)? {
-            return Ok((None, Original::Reversed));
+    /// Applies the head of the queue in one go, if it is due, and tells whether it was. This is for
+    /// books that are not [sliced](Self::apply_in_slices).
+    pub(crate) fn apply_next(&mut self, orderer: &mut Orderer) -> Result<bool, Error> {
+        self.write_if_overdue()?;
+        self.begin_batch(orderer, |_| None)?;
+        Ok(self.go_on()?.is_some())
+    }
+
+    /// Applies the rest of the batch in hand, and from now on each batch in one go. No write may be
+    /// under way.
+    pub(crate) fn stop_slicing(&mut self) -> Result<(), Error> {
+        (self.is_sliced, self.prefetch) = Default::default();
+        self.rows.handle_written(&mut self.ledger);
+        if self.rows.is_taking() {
+            self.write_rows()?;
         }
-        let outcome = match index.checked_sub(open.first_index) {
-            Some(place) => nth_outcome(&open.outcomes, place)?,
-            None => self.history.outcome(index)?,
-        };
-        let original = match outcome {
-            Ok(effect) => {
-                Original::Posted(self.history.postings((index, &effect), 0, usize::MAX)?)
+        self.go_on().map(drop)
+    }
+
+    /// Does one slice's work, and tells whether the batch is done.
+    fn apply_slice(&mut self, applying: &mut Applying) -> Result<bool, Error> {
+        let slice_end = self.work.total() + self.work.per_slice();
+        let Applying { batch, updates, extent, time, done, entries, .. } = applying;
+        while let Some((rest, place)) = updates.rest_of_block(*done) {
+            self.ledger.trim();
+            let keys = self.history.keys(rest);
+            self.ledger.prefetch(rest);
+            for (update, key) in rest.iter().zip(keys) {
+                if !self.enter((update, key), entries, slice_end)? {
+                    return Ok(false);
+                }
+                *done += 1;
             }
-            Err(_) => Original::Missing,
-        };
-        Ok((Some(UpdateId::of_reversal(index)), original))
+            entries.close_block(|indexes, outcomes| {
+                let (epoch, stamp, vector) = (batch.epoch(), batch.stamp(), batch.vector().clone());
+                let bytes = payload::split(batch).1;
+                let offset = batch.bytes().len() - bytes.len() + place.start;
+                let (first_index, updates) = (*indexes.start(), extent.part(offset, &bytes[place]));
+                let row = BlockRow { first_index, time: *time, epoch, stamp, vector, updates };
+                self.history.add_block(*indexes.end(), &row, outcomes);
+            });
+        }
+        Ok(true)
+    }
+
+    fn finish_batch(&mut self, applying: Applying) -> (Batch, Vec<EntryOrRepeat>) {
+        let Applying { batch, extent, time, entries, .. } = applying;
+        let ((index, hash, results), state) = (entries.finish(), &mut self.state);
+        // A batch of nothing but repeats leaves the digest alone, so that one index has one digest.
+        if index > state.index {
+            (state.index, state.digest) = (index, Digest(hash.into()));
+        }
+        state.batches += 1;
+        let row = BatchRow { batch: extent, index, time, digest: state.digest };
+        self.history.add_batch(state.batches, &row);
+        self.queued.handle_applied();
+        (batch, results)
     }
 }

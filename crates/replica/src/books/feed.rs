@@ -141,9 +141,7 @@ impl PendingFeed {
                                 Stage::Entered(entry.index, entry.outcome.err())
                             }
                             _ => Stage::Repeated({
-                                let key = books.history.key(&update.id);
-                                let first = books.first_index_of(&update, key)?;
-                                first.ok_or_else(|| wrong_row("an id"))?
+                                books.first_index_of(&update)?.ok_or_else(|| wrong_row("an id"))?
                             }),
                         }
                     }

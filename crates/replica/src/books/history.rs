@@ -1,8 +1,7 @@
 //! What has been applied, findable by id, by index, by account and by place in the order.
 //!
 //! Updates stay in the log. The tables say where they are, and have their outcomes.
-//! New rows gather in memory
-//! until a checkpoint moves them to the index. If one batch makes too many, they are moved at once.
+//! New rows gather in memory until a checkpoint moves them to the index.
 
 mod buffer;
 mod ids;
@@ -20,9 +19,11 @@ use lockstep_order::Batch;
 use lockstep_store::{Error, Extent, Index, Log, Table};
 use serde::de::DeserializeOwned;
 
+pub(super) use self::postings::Spill;
 pub(crate) use self::recent_ids::IdKey;
 use self::recent_ids::RecentIds;
 use self::recent_lines::RecentLines;
+use super::progress::Progress;
 use crate::NodeId;
 use crate::format::codec;
 use crate::format::rows::{BatchRow, BlockRow, IdHasher, nth_outcome, wrong_row};
@@ -35,31 +36,32 @@ pub(crate) struct RecentRows {
     batches: BTreeMap<[u8; 8], Bytes>,
     lines: RecentLines,
     postings: BTreeMap<[u8; 16], Bytes>,
-    /// The work that made these rows, counted in updates.
-    work: u64,
     /// This is locked while the rows are being written.
     is_written: Mutex<bool>,
 }
 
 impl RecentRows {
     /// Writes the rows, unless another thread has done so or is doing so.
-    pub(crate) fn write_to(&self, index: &dyn Index) -> Result<(), Error> {
+    pub(crate) fn write_to(&self, index: &dyn Index, progress: &Progress) -> Result<(), Error> {
         let mut is_written = self.is_written.lock().unwrap_or_else(PoisonError::into_inner);
         if *is_written {
             return Ok(());
         }
+        progress.note();
         self.ids.write_to(index)?;
         for (table, rows) in [(Table::Entries, &self.blocks), (Table::Batches, &self.batches)] {
+            progress.note();
             index.ingest(table, &mut rows.iter().map(|(key, row)| (&key[..], &row[..])))?;
         }
         let mut postings = self.postings.iter().map(|(key, row)| (&key[..], &row[..]));
         index.ingest(Table::Postings, &mut postings)?;
+        progress.note();
         self.lines.write_to(index).map(|()| *is_written = true)
     }
 
     fn clear(&mut self) {
-        let Self { ids, blocks, batches, lines, postings, work, is_written } = self;
-        (*work, *is_written) = Default::default();
+        let Self { ids, blocks, batches, lines, postings, is_written } = self;
+        *is_written = Default::default();
         ids.clear();
         blocks.clear();
         batches.clear();
@@ -100,18 +102,12 @@ impl History {
         self.recent.batches.insert(place.to_be_bytes(), codec::encode(row).into());
     }
 
-    /// Counts `work` towards the rows in memory, and writes them out once it comes to `most`.
-    pub(crate) fn add_work(&mut self, work: u64, most: u64) -> Result<(), Error> {
-        self.recent.work += work;
-        if self.recent.work >= most { self.flush() } else { Ok(()) }
-    }
-
     /// Writes all rows now, on this thread. The older rows go first, so the index never has a gap.
     #[cold]
-    fn flush(&mut self) -> Result<(), Error> {
-        self.being_written.write_to(&*self.index)?;
+    pub(super) fn flush(&mut self) -> Result<(), Error> {
+        self.being_written.write_to(&*self.index, &Progress::default())?;
         self.forget_written();
-        self.recent.write_to(&*self.index)?;
+        self.recent.write_to(&*self.index, &Progress::default())?;
         self.recent.clear();
         Ok(())
     }

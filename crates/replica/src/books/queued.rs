@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use lockstep_clock::Stamp;
+use lockstep_ledger::Update;
 use lockstep_order::{Batch, BatchHash, Orderer};
 use lockstep_store::{Extent, Position};
 
@@ -13,11 +14,13 @@ const KEPT_BYTES: usize = 1 << 20;
 
 #[derive(Default)]
 pub(crate) struct Queued {
-    /// Where each batch of the queue, and each withheld one, is in the log.
+    /// Where each batch of the queue, each withheld one, and the one in hand is in the log.
     extents: BTreeMap<Stamp, Extent>,
     /// The hash, the size and the updates of some batches. This saves decoding them twice.
     decoded: BTreeMap<Stamp, (BatchHash, usize, Updates)>,
     decoded_bytes: usize,
+    /// The batch that is being applied.
+    in_hand: Option<Stamp>,
 }
 
 impl Queued {
@@ -30,10 +33,23 @@ impl Queued {
     /// Keeps the batch's decoded updates, if there is room.
     pub(crate) fn keep(&mut self, batch: &Batch, updates: Updates) {
         if self.decoded_bytes < KEPT_BYTES {
-            let len = batch.bytes().len();
-            let replaced = self.decoded.insert(batch.stamp(), (batch.hash(), len, updates));
-            self.decoded_bytes = self.decoded_bytes + len - replaced.map_or(0, |(_, len, _)| len);
+            self.insert(batch, updates);
         }
+    }
+
+    /// The batch's updates, which are kept even if there is no room; none if it is malformed.
+    pub(super) fn updates(&mut self, batch: &Batch) -> &[Update] {
+        if self.decoded.get(&batch.stamp()).is_none_or(|(hash, ..)| *hash != batch.hash()) {
+            let Some(updates) = Updates::of(batch) else { return &[] };
+            self.insert(batch, updates);
+        }
+        self.decoded[&batch.stamp()].2.all()
+    }
+
+    fn insert(&mut self, batch: &Batch, updates: Updates) {
+        let len = batch.bytes().len();
+        let replaced = self.decoded.insert(batch.stamp(), (batch.hash(), len, updates));
+        self.decoded_bytes = self.decoded_bytes + len - replaced.map_or(0, |(_, len, _)| len);
     }
 
     /// Notes that `batch` ends at offset `end` of the frame at `frame`.
@@ -44,8 +60,12 @@ impl Queued {
 
     /// Forgets the batches that a new epoch has dropped from the queue, and those that are void.
     pub(crate) fn forget_dropped(&mut self, orderer: &Orderer) {
-        let kept: BTreeSet<_> =
-            orderer.queue().chain(orderer.withheld()).map(Batch::stamp).collect();
+        let kept: BTreeSet<_> = orderer
+            .queue()
+            .chain(orderer.withheld())
+            .map(Batch::stamp)
+            .chain(self.in_hand)
+            .collect();
         self.extents.retain(|stamp, _| kept.contains(stamp));
     }
 
@@ -62,12 +82,18 @@ impl Queued {
     /// The place and the updates of the batch that is applied next, or `None` if it is malformed.
     /// Any batch with a lower stamp will never be applied, so its updates are dropped.
     pub(super) fn take(&mut self, batch: &Batch) -> Option<(Extent, Updates)> {
-        let extent = self.extents.remove(&batch.stamp()).expect("a queued batch is in the log");
+        let extent = *self.extents.get(&batch.stamp()).expect("a queued batch is in the log");
+        self.in_hand = Some(batch.stamp());
         let passed = self.decoded.extract_if(..=batch.stamp(), |_, _| true);
         match passed.inspect(|(_, (_, len, _))| self.decoded_bytes -= len).last() {
             Some((_, (hash, _, updates))) if hash == batch.hash() => Some((extent, updates)),
             _ => Some((extent, Updates::of(batch)?)),
         }
+    }
+
+    /// Notes that the batch which was last taken is wholly applied.
+    pub(super) fn handle_applied(&mut self) {
+        self.in_hand.take().and_then(|stamp| self.extents.remove(&stamp));
     }
 }
 

@@ -1,8 +1,6 @@
 //! Reading entries back: their updates from the log, and their outcomes from the history.
 
-use lockstep_ledger::{
-    Freed, Operation, Outcome, Posting, StoredOutcome, StoredPosting, Update, UpdateId,
-};
+use lockstep_ledger::{Freed, Operation, Posting, StoredOutcome, StoredPosting, Update, UpdateId};
 use lockstep_store::{Error, Log};
 
 use super::receipt::PostingBudget;
@@ -53,7 +51,7 @@ impl<'a> EntryReader<'a> {
     pub(crate) fn at(&mut self, index: u64) -> Result<Entry, Error> {
         let books = self.books;
         let (block, (update, outcome)) = self.stored(index)?;
-        let (update, outcome) = (update.clone(), spell_out(books, outcome.clone())?);
+        let (update, outcome) = (update.clone(), books.view().spell_out(outcome.clone())?);
         let (&BlockRow { time, epoch, stamp, .. }, vector) = (block, block.vector.clone());
         let freed = match &update.operation {
             Operation::Release { hold, .. } | Operation::Expire { hold, .. } if outcome.is_ok() => {
@@ -69,7 +67,7 @@ impl<'a> EntryReader<'a> {
         let index = books.index_of(hold)?.ok_or_else(|| wrong_row("a hold"))?;
         let reader = self.for_holds.get_or_insert_with(|| Self::new(books, log).into());
         let (_, (update, _)) = reader.stored(index)?;
-        books.ledger().freed_from(&update.operation).ok_or_else(|| wrong_row("a hold"))
+        books.view().freed_from(&update.operation)?.ok_or_else(|| wrong_row("a hold"))
     }
 
     /// Up to `limit` entries, from `from` on, and fewer if they have many postings.
@@ -97,8 +95,7 @@ impl<'a> EntryReader<'a> {
     ) -> Result<Vec<Posting>, Error> {
         let Ok(effect) = self.books.history.outcome(index)? else { return Ok(Vec::new()) };
         let stored = self.books.history.postings((index, &effect), skip, limit)?;
-        let postings = stored.iter().map(|posting| self.books.ledger().posting(posting));
-        postings.collect::<Option<_>>().ok_or_else(|| wrong_row("a posting"))
+        self.books.view().postings(&stored)
     }
 
     /// The answers to `updates`, if all their ids are taken.
@@ -118,8 +115,7 @@ impl<'a> EntryReader<'a> {
     ) -> Result<Option<Vec<Receipt>>, Error> {
         let (books, mut firsts) = (self.books, Vec::new());
         for (place, update) in updates.iter().enumerate() {
-            let key = books.history.key(&update.id);
-            let Some(index) = books.first_index_of(update, key)? else { return Ok(None) };
+            let Some(index) = books.first_index_of(update)? else { return Ok(None) };
             firsts.push((index, place));
         }
         firsts.sort_unstable();
@@ -132,7 +128,7 @@ impl<'a> EntryReader<'a> {
             let outcome = first.has_content_of(&updates[place]).then(|| {
                 let mut outcome = outcome.clone();
                 budget.apply(&mut outcome);
-                spell_out(books, outcome)
+                books.view().spell_out(outcome)
             });
             receipts[place] = Receipt::repeat(index, outcome.transpose()?);
         }
@@ -151,7 +147,7 @@ impl<'a> EntryReader<'a> {
             receipts.push(match result {
                 EntryOrRepeat::Entry(index, mut outcome) => {
                     budget.apply(&mut outcome);
-                    Receipt::new(index, spell_out(self.books, outcome)?)
+                    Receipt::new(index, self.books.view().spell_out(outcome)?)
                 }
                 EntryOrRepeat::Repeat(update) => {
                     repeats.push(*update);
@@ -191,8 +187,4 @@ impl<'a> EntryReader<'a> {
         self.last_block = Some((block, entries.collect()));
         Ok(())
     }
-}
-
-fn spell_out(books: &Books, outcome: StoredOutcome) -> Result<Outcome, Error> {
-    books.ledger().spell_out(outcome).ok_or_else(|| wrong_row("a posting"))
 }

@@ -12,6 +12,8 @@ use crate::format::rows::StoredLine;
 
 /// A page ends after this many lines have been looked at, however few the filter has let through.
 const MAX_EXAMINED: usize = 10_000;
+/// Finding a row of lines counts as looking at this many.
+const LINES_PER_ROW: usize = 8;
 
 /// Which of an account's postings are wanted, and in which order.
 #[derive(Clone, Debug)]
@@ -72,7 +74,7 @@ impl Books {
         (account, filter): (&AccountName, &Filter),
         limit: usize,
     ) -> Result<Statement, Error> {
-        let Some(account) = self.number_of(account) else { return Ok(Statement::default()) };
+        let Some(account) = self.number_of(account)? else { return Ok(Statement::default()) };
         let before = filter.times.start().checked_sub(1).map(|time| self.index_at(time.into()));
         let mut first = (before.transpose()?.unwrap_or(0) + 1).max(*filter.indexes.start());
         let mut last = self.index_at((*filter.times.end()).into())?.min(*filter.indexes.end());
@@ -83,6 +85,7 @@ impl Books {
                 true => self.history.last_lines(account, first..=last)?.into_iter().rev().collect(),
                 false => self.history.first_lines(account, first..=last)?,
             };
+            examined += LINES_PER_ROW;
             match lines.last() {
                 Some(end) if filter.newest_first => last = end.index - 1,
                 Some(end) => first = end.index + 1,
@@ -108,18 +111,18 @@ impl Books {
 
     /// The account's balance just after entry `index`, in minor units.
     pub(crate) fn balance_at(&self, account: &AccountName, index: u64) -> Result<i128, Error> {
-        let Some(account) = self.number_of(account) else { return Ok(0) };
+        let Some(account) = self.number_of(account)? else { return Ok(0) };
         let lines = self.history.last_lines(account, 0..=index.min(self.state.index))?;
         Ok(lines.last().map_or(0, |line| line.balance))
     }
 
-    fn number_of(&self, account: &AccountName) -> Option<AccountNumber> {
-        self.state.ledger.account(account.as_str()).map(Account::number)
+    fn number_of(&self, account: &AccountName) -> Result<Option<AccountNumber>, Error> {
+        Ok(self.view().account(account.as_str())?.as_ref().map(Account::number))
     }
 
     /// The last entry whose time is not after `time`, or 0.
     pub(crate) fn index_at(&self, time: Time) -> Result<u64, Error> {
-        if time >= self.state.ledger.now() {
+        if time >= self.ledger.now() {
             return Ok(self.state.index);
         }
         let (mut low, mut high, mut index) = (1, self.state.batches, 0);

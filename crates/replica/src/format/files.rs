@@ -1,11 +1,12 @@
 //! The values in a data directory's sealed files.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use lockstep_clock::Vector;
-use lockstep_ledger::{AccountNumber, Ledger};
+use lockstep_ledger::AccountNumber;
+use lockstep_ledger::rows::Summary;
 use lockstep_order::{Batch, BatchHash, Frontier};
+use lockstep_store::tree::Manifest;
 use lockstep_store::{Damage, Position, Salt, sealed};
 use serde::{Deserialize, Serialize};
 
@@ -19,8 +20,13 @@ use super::version::Version;
 pub(crate) const IDENTITY: &str = "identity";
 /// It holds a `Vec<Vector>`, which begins with the [archive](super::cuts) of the identity's charter.
 pub(crate) const CUTS: &str = "cuts";
-/// It holds a [`Checkpoint`].
-pub(crate) const CHECKPOINT: &str = "checkpoint";
+/// The folder with the tables of the ledger's tree.
+pub(crate) const LEDGER: &str = "index/ledger";
+/// It holds a [`Checkpoint`]. It is in the folder of the ledger's tables, so that writing it makes
+/// their names durable too.
+pub(crate) const CHECKPOINT: &str = "index/ledger/checkpoint";
+/// Release 0.1.0 keeps a `Checkpoint<Ledger>` here.
+pub(crate) const OLD_CHECKPOINT: &str = "checkpoint";
 /// It holds a [`RepairNote`].
 pub(crate) const REPAIR: &str = "repair";
 /// It holds `()`, and makes the next start read the whole log.
@@ -82,9 +88,9 @@ pub(crate) fn salt(node: NodeId) -> Salt {
     Salt::new(node.get())
 }
 
-/// A copy of the ledger, and the place in the log from which to go on.
+/// The ledger at one index, and the place in the log from which to go on.
 #[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Checkpoint<'a> {
+pub(crate) struct Checkpoint<L = StoredLedger> {
     pub(crate) node: Option<NodeId>,
     /// Every batch before this frame was applied. It is never past the last frame, so a start always
     /// reads that frame, and notices if it is gone.
@@ -92,13 +98,27 @@ pub(crate) struct Checkpoint<'a> {
     /// The log was on disk up to here. After a clean stop, this is its end.
     pub(crate) log_end: Position,
     pub(crate) applied: Frontier,
-    pub(crate) state: Cow<'a, AppliedState>,
+    pub(crate) ledger: L,
+    pub(crate) state: AppliedState,
 }
 
-/// What applying the batches so far has led to, apart from the history.
+impl<L> Checkpoint<L> {
+    pub(crate) fn with_ledger<M>(self, ledger: M) -> Checkpoint<M> {
+        let Self { node, replay_from, log_end, applied, state, .. } = self;
+        Checkpoint { node, replay_from, log_end, applied, ledger, state }
+    }
+}
+
+/// A ledger whose rows are in a tree.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct StoredLedger {
+    pub(crate) summary: Summary,
+    pub(crate) manifest: Manifest,
+}
+
+/// What applying the batches so far has led to, apart from the ledger and the history.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct AppliedState {
-    pub(crate) ledger: Ledger,
     /// How many batches are applied.
     pub(crate) batches: u64,
     /// The index of the last entry.

@@ -95,6 +95,9 @@ pub(crate) struct Addition {
     pub(crate) is_intact: bool,
     /// Whether the sender has made a fresh start with no sign of a resume but the loss of its links.
     pub(crate) has_stayed_up: bool,
+    /// Whether the sender is in the middle of a batch, or waits for a job of its own. It is then at
+    /// work, even if nothing else in its reports changes.
+    pub(crate) is_busy: bool,
     /// The hashes that go with the report's ack.
     pub(crate) ack_hashes: Vec<BatchHash>,
 }
@@ -167,7 +170,9 @@ impl Message {
         match self {
             Self::Batch(batch) => std::slice::from_ref(batch),
             Self::Supply(supply) => &supply.batches,
-            _ => &[],
+            Self::Ack(_) | Self::HashedAck(..) | Self::Report(_) | Self::Fetch(_) => &[],
+            Self::Charter(_) | Self::FetchCuts(_) | Self::Cuts(..) => &[],
+            Self::Probe(_) | Self::Echo(_) => &[],
         }
     }
 }

@@ -63,11 +63,13 @@ impl Updates {
         &self.all
     }
 
-    /// Each block, and where it is among the bytes that [`split`] gives.
-    pub(crate) fn blocks(&self) -> impl Iterator<Item = (&[Update], Range<usize>)> {
-        let starts = [&0].into_iter().chain(&self.block_ends);
-        let places = starts.zip(&self.block_ends).map(|(&start, &end)| start..end);
-        self.all.chunks(BLOCK_LENGTH).zip(places)
+    /// The updates from the one at `place` to the end of its block, and where that whole block is among
+    /// the bytes that [`split`] gives.
+    pub(crate) fn rest_of_block(&self, place: usize) -> Option<(&[Update], Range<usize>)> {
+        let number = Some(place / BLOCK_LENGTH).filter(|_| place < self.all.len())?;
+        let start = number.checked_sub(1).map_or(0, |before| self.block_ends[before]);
+        let end = self.all.len().min((number + 1) * BLOCK_LENGTH);
+        Some((&self.all[place..end], start..self.block_ends[number]))
     }
 }
 
@@ -153,6 +155,12 @@ pub(crate) mod tests {
         let close =
             |n| Update::new(format!("{n}").parse().unwrap(), Operation::close("a").unwrap());
         numbers.map(close).collect()
+    }
+
+    impl Updates {
+        fn blocks(&self) -> impl Iterator<Item = (&[Update], Range<usize>)> {
+            (0..).step_by(BLOCK_LENGTH).map_while(|place| self.rest_of_block(place))
+        }
     }
 
     pub(crate) fn batch(payload: &[u8]) -> Batch {

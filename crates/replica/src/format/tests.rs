@@ -1,7 +1,6 @@
 //! Golden bytes. A line of `golden.txt` has a layout's name and its bytes, as a release wrote them.
 //! Add lines for new layouts, and never change one: data and peers of that release rely on it.
 
-use std::borrow::Cow;
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
@@ -16,7 +15,7 @@ use super::backup::{self, Item};
 use super::charter::Charter;
 use super::codec;
 use super::cuts::ArchiveId;
-use super::files::{AppliedState, Checkpoint, Identity, RepairNote};
+use super::files::{AppliedState, Checkpoint, Identity, RepairNote, StoredLedger};
 use super::message::{Addition, Contact, Fetch, Message, Report, RunId, Supply};
 use super::nodes::{Founding, NodeId, NodeInfo};
 use super::payload::Draft;
@@ -100,7 +99,6 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
         .collect();
     let last_line = Some((ledger.account("a").unwrap().number(), 4));
     let state = AppliedState {
-        ledger,
         batches: 1,
         index: 6,
         digest,
@@ -114,7 +112,8 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
         replay_from: position(20),
         log_end: position(30),
         applied: orderer.received().clone(),
-        state: Cow::Owned(state),
+        ledger: ledger.clone(),
+        state,
     };
     let identity = Identity {
         founding,
@@ -140,7 +139,12 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
     let items = [Item::Start(charter.clone()), Item::Batch(batch.clone()), Item::End(mark.clone())];
     (0..).zip(items).for_each(|(number, item)| item.put(&mut backup, number));
 
-    let of_version_2 = layouts_of_version_2(&identity, &batch, &report);
+    let mut of_version_2 = layouts_of_version_2(&identity, &batch, &report);
+    let mut rows = Vec::new();
+    ledger.begin_backing();
+    ledger.take_changes(usize::MAX, |key, value| codec::put(&mut rows, &(key, value)));
+    let stored = StoredLedger { summary: ledger.summary(), manifest: Default::default() };
+    of_version_2.extend([("ledger-rows", rows), ("ledger-summary", codec::encode(&stored))]);
     let of_version_1 = vec![
         ("batch", batch.bytes().to_vec()),
         ("frame", record::frame(mark, std::slice::from_ref(&batch)).0),
@@ -180,8 +184,13 @@ fn layouts_of_version_2(
 
     let mut draft = Draft::default();
     draft.append(updates().split_off(5));
-    let addition =
-        Addition { version, is_intact: true, has_stayed_up: false, ack_hashes: vec![batch.hash()] };
+    let addition = Addition {
+        version,
+        is_intact: true,
+        has_stayed_up: false,
+        is_busy: true,
+        ack_hashes: vec![batch.hash()],
+    };
     let report = Report { addition, ..report.clone() };
     let ack = Message::HashedAck(report.ack.clone().unwrap(), vec![batch.hash()]);
     let (voided, shared) = (vec![batch.hash()], charter.clone().into());

@@ -40,7 +40,7 @@ impl Membership {
             || self.is_withholding(context)
             || self.restart.is_unsure_of_epoch(context)
             || !context.is_whole()
-            || context.books.must_await_checkpoint()
+            || context.books.is_stuck()
     }
 
     pub(crate) fn hindrance(&self, context: Context) -> Option<Hindrance> {

@@ -14,6 +14,12 @@ use crate::format::message::{Fetch, Message, Supply};
 
 const SUPPLY_BYTES: usize = 1 << 20;
 const SUPPLY_BATCHES: usize = 2048;
+/// How much a replica that is busy applying may have in its queue, and still fetch more. A member gets
+/// more room, since a change of epoch waits until it has stored the whole cut.
+const FOLLOWER_BACKLOG_BYTES: usize = 2 * SUPPLY_BYTES;
+const MEMBER_BACKLOG_BYTES: usize = 32 * SUPPLY_BYTES;
+/// About how much memory a queued batch takes beside its bytes.
+const BATCH_OVERHEAD: usize = 512;
 /// How long a follower waits for an answer before it asks the next peer.
 const FOLLOWER_PATIENCE: Duration = Duration::from_secs(1);
 
@@ -33,15 +39,22 @@ impl Peers {
         self.fetcher.handle_tick(self.timing.tick, orderer.received().counts(), &offers);
     }
 
-    /// Asks one peer for the batches that are missing, if that is due.
-    pub(crate) fn fetch_gaps(&mut self, orderer: &Orderer) {
+    /// Asks one peer for the batches that are missing, if that is due. While the replica `has_backlog`
+    /// of batches to apply, it lets its queue grow only so far.
+    pub(crate) fn fetch_gaps(&mut self, orderer: &Orderer, has_backlog: bool) {
         // A member must ask again before it is taken for stalled. A follower's supplies are large.
-        let patience = match orderer.stance() {
-            Stance::Following => FOLLOWER_PATIENCE,
-            _ => self.timing.patience,
+        let (patience, most_bytes) = match orderer.stance() {
+            Stance::Following => (FOLLOWER_PATIENCE, FOLLOWER_BACKLOG_BYTES),
+            _ => (self.timing.patience, MEMBER_BACKLOG_BYTES),
+        };
+        let is_full = || {
+            let (count, bytes) =
+                (orderer.queue().count(), orderer.queue().map(|it| it.bytes().len()));
+            has_backlog && count * BATCH_OVERHEAD + bytes.sum::<usize>() >= most_bytes
         };
         let (received, applied) = (orderer.received().counts(), orderer.applied().counts());
         if self.fetcher.is_due()
+            && !is_full()
             && let Some(peer) = self.fetcher.poll(received, &offers(&self.all, orderer), patience)
         {
             self.send(
@@ -106,11 +119,12 @@ fn supply(
     let first_place = fetch.applied.total().saturating_add(1);
     let applied = (first_place..=books.state().batches)
         .map(|place| books.history().batch(log, place).map(|batch| (batch, true)));
+    let in_hand = books.batch_in_hand().map(|batch| Ok((batch.clone(), true)));
     let queued = orderer.queue().take_while(|_| with_queue).map(|batch| Ok((batch.clone(), false)));
 
     let mut supply = Supply { batches: Vec::new(), decided: fetch.applied, has_more: false };
     let mut bytes = 0;
-    for next in applied.chain(queued) {
+    for next in applied.chain(in_hand).chain(queued) {
         if bytes >= SUPPLY_BYTES || supply.batches.len() >= SUPPLY_BATCHES {
             supply.has_more = true;
             break;

@@ -11,9 +11,9 @@ use crate::format::message::{Contact, Contacts, Report};
 
 impl Peers {
     /// Lets a tick pass on each peer's record, and tells whether a link between two members is broken.
-    /// `is_behind` is about this replica.
-    pub(crate) fn watch(&mut self, orderer: &Orderer, is_behind: bool) -> bool {
-        self.watch_progress(orderer, is_behind);
+    /// `is_behind` and `is_in_task` are about this replica.
+    pub(crate) fn watch(&mut self, orderer: &Orderer, is_behind: bool, is_in_task: bool) -> bool {
+        self.watch_progress(orderer, is_behind || is_in_task);
         let own_contacts = self.contacts();
         let (contacts, members) = (self.contact_map(&own_contacts), self.charter.members());
         let is_broken = members.iter().any(|&a| members.iter().any(|&b| contacts.is_broken(a, b)));
@@ -40,13 +40,15 @@ impl Peers {
     }
 
     /// Judges each member that this replica waits for by what it gets done. A member can go on
-    /// reporting, and yet never acknowledge.
-    fn watch_progress(&mut self, orderer: &Orderer, is_behind: bool) {
+    /// reporting, and yet never acknowledge. Nobody is to blame while this replica `is_held_up` itself.
+    fn watch_progress(&mut self, orderer: &Orderer, is_held_up: bool) {
         for (&id, peer) in &mut self.all {
             let is_member = self.charter.members().contains(&id);
-            // A member that is silent, or says that it is behind, is judged by that instead.
+            // A member that is silent, or says that it is behind, is judged by that instead. One
+            // that is busy says that it is behind if its work hangs.
             let report = peer.fresh_report().filter(|report| {
-                !is_behind && !report.is_behind && is_awaited(orderer, (id, is_member), report)
+                let is_excused = is_held_up || report.is_behind || report.addition.is_busy;
+                !is_excused && is_awaited(orderer, (id, is_member), report)
             });
             let done = report.map(|report| (orderer.stance(), work_done(orderer, report)));
             // If this replica lacks one of the member's batches, the member may be waiting for it.

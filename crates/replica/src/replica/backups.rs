@@ -93,6 +93,7 @@ impl Replica {
         if !self.charter().is_founded() || self.settings.me.is_witness {
             return Err(Fault::Blank(self.storage.path()));
         }
+        self.books.stop_slicing()?;
         while self.storage.repair().is_some_and(Repair::has_more) {
             self.commit()?;
             self.checkpoint_if_due()?;
@@ -116,7 +117,7 @@ impl Replica {
         self.write()?;
         let all = self.received().clone();
         self.orderer.handle_decided(&all);
-        while self.books.apply_next(&mut self.orderer, drop)?.is_some() {}
+        while self.books.apply_next(&mut self.orderer)? {}
         self.checkpoint_if_due()
     }
 

@@ -113,7 +113,9 @@ impl Replica {
                 (&self.orderer, &self.books, self.storage.log()),
             )?,
             Message::Supply(supply) => self.peers.handle_supply(supply, &mut self.orderer)?,
-            _ => {}
+            // These are handled whatever their era.
+            Message::Charter(_) | Message::FetchCuts(_) | Message::Cuts(..) => {}
+            Message::Probe(_) | Message::Echo(_) => {}
         }
         Ok(())
     }
@@ -187,6 +189,7 @@ impl Replica {
             version: self.membership.identity().version,
             is_intact: self.membership.is_intact(),
             has_stayed_up: self.membership.has_stayed_up(self.context()),
+            is_busy: self.books.is_busy(),
             ack_hashes: ack.iter().flat_map(|ack| self.orderer.hashes_for(ack)).collect(),
         };
         OwnState {

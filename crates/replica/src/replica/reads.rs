@@ -1,7 +1,7 @@
 //! Reading from a replica.
 
 use lockstep_clock::Vector;
-use lockstep_ledger::{AccountName, Ledger, Posting, Time, UpdateId};
+use lockstep_ledger::{Account, AccountName, Hold, Ledger, Page, Posting, Time, UpdateId};
 
 use crate::{
     Entry, Event, Fault, Filter, PendingFeed, PendingUpdate, QueuedBatch, ReadPoint, Replica,
@@ -16,7 +16,7 @@ impl Replica {
 
     /// Whether the books show every update that any replica had applied at `point`.
     pub fn has_reached(&self, point: &ReadPoint) -> bool {
-        self.reads.has_reached(point, &self.orderer, &self.peers)
+        !self.is_mid_batch() && self.reads.has_reached(point, &self.orderer, &self.peers)
     }
 
     /// Whether no later epoch can have begun by `point`. Unlike [`has_reached`](Self::has_reached),
@@ -25,9 +25,36 @@ impl Replica {
         point.was_current(&self.peers)
     }
 
-    /// The accounts, as of the last entry.
+    /// Whether the ledger shows a part of a batch. That can be so only if the replica
+    /// [applies in slices](Self::apply_in_slices). The entries never show a part.
+    pub fn is_mid_batch(&self) -> bool {
+        self.books.is_mid_batch()
+    }
+
+    /// The ledger, as of the last entry. If [`Settings::cache_bytes`](crate::Settings::cache_bytes) is
+    /// set, it has the locks, the time and the counts, but only some accounts and holds. Read those
+    /// through [`account`](Self::account) and the two methods after it.
     pub fn ledger(&self) -> &Ledger {
         self.books.ledger()
+    }
+
+    /// The account with this name.
+    pub fn account(&self, name: &str) -> Result<Option<Account>, Fault> {
+        Ok(self.books.view().account(name)?)
+    }
+
+    /// Up to `limit` of the accounts whose names sort after `name`. `""` gives the first ones.
+    pub fn accounts_after(
+        &self,
+        name: &str,
+        limit: usize,
+    ) -> Result<Page<AccountName, Account>, Fault> {
+        Ok(self.books.view().accounts_after(name, limit)?)
+    }
+
+    /// Up to `limit` of the open holds whose ids sort after `id`. `""` gives the first ones.
+    pub fn holds_after(&self, id: &str, limit: usize) -> Result<Page<UpdateId, Hold>, Fault> {
+        Ok(self.books.view().holds_after(id, limit)?)
     }
 
     /// The index of the last entry.

@@ -23,9 +23,7 @@ impl Replica {
     /// call may be the first thing that the node hears after a resume.
     pub fn hear_from_stranger(&mut self, charter: Arc<Charter>) -> Result<(), Fault> {
         if self.version().guards_against_resumes() && charter.succeeds(self.newest_charter()) {
-            if !self.orderer.unsynced().is_empty() {
-                self.write()?;
-            }
+            self.write_unsynced()?;
             self.start_afresh();
         }
         self.hear_of_charter(charter)
@@ -80,7 +78,7 @@ impl Replica {
     /// Takes the next records that a repair has put aside. This replica's own batches among them are
     /// withheld, as they would have been at the start.
     pub(super) fn salvage(&mut self) -> Result<(), Fault> {
-        if self.books.must_await_checkpoint() || self.storage.repair().is_none() {
+        if self.has_backlog() || self.storage.repair().is_none() {
             return Ok(());
         }
         self.note_voided()?;
@@ -90,9 +88,7 @@ impl Replica {
         if let Some(repair) = self.storage.repair_mut() {
             repair.salvage(&mut self.orderer, self.membership.identity())?;
         }
-        if !self.orderer.unsynced().is_empty() {
-            self.write()?;
-        }
+        self.write_unsynced()?;
         self.withhold(sound);
         Ok(())
     }

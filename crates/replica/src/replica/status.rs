@@ -32,6 +32,8 @@ pub struct Status {
     pub queued: u64,
     /// See [`Ledger::lock_requests_ended`](lockstep_ledger::Ledger::lock_requests_ended).
     pub lock_requests_ended: u64,
+    /// Whether it is in the middle of an interest run over many accounts, or of the reversal of one.
+    pub is_in_long_update: bool,
     /// The nodes that it waits for, or would wait for if an update came.
     pub waiting_for: Vec<ReplicaId>,
     /// What else is in the way.
@@ -129,7 +131,8 @@ impl Replica {
             is_ready,
             batches: state.batches,
             queued: self.received().total() - state.batches + self.orderer.withheld().len() as u64,
-            lock_requests_ended: state.ledger.lock_requests_ended(),
+            lock_requests_ended: self.ledger().lock_requests_ended(),
+            is_in_long_update: self.books.is_in_task(),
             waiting_for: if role == Role::Removed { Vec::new() } else { self.waiting_for() },
             hindrance: if is_serving { None } else { self.membership.hindrance(context) },
             heard: self.peers.others().filter(|(_, it)| it.is_heard()).map(|(id, _)| id).collect(),

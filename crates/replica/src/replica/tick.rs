@@ -1,6 +1,6 @@
 //! What a replica does as time passes: watching its peers, marks, checkpoints and scrubbing.
 
-use crate::{CheckpointJob, Fault, Replica};
+use crate::{CheckpointJob, Fault, PrefetchJob, Prefetched, Replica};
 
 impl Replica {
     /// Lets one [`Settings::tick`](crate::Settings::tick) pass.
@@ -8,9 +8,10 @@ impl Replica {
         let (tick, is_quiet) = (self.settings.tick(), self.storage.begin_tick()?);
         self.submissions.handle_tick(self.head());
         self.reads.handle_tick();
+        self.books.handle_tick(tick);
 
         let is_behind = self.membership.is_behind(self.context());
-        let is_link_broken = self.peers.watch(&self.orderer, is_behind);
+        let is_link_broken = self.peers.watch(&self.orderer, is_behind, self.books.is_in_task());
         self.time.watch_lead(self.time_ahead());
         self.peers.watch_clocks(self.time.reading(), self.settings.skew_warning);
         self.with_membership(|membership, context| membership.handle_tick(is_link_broken, context));
@@ -30,18 +31,30 @@ impl Replica {
 
     /// A checkpoint that is due. Run it, then call [`handle_checkpointed`](Self::handle_checkpointed).
     pub fn poll_checkpoint(&mut self) -> Option<CheckpointJob> {
-        let is_due = self.books.is_checkpoint_due() && !self.storage.is_checkpointing();
+        let is_due = self.books.is_write_ready();
+        self.has_more_to_apply |= is_due && self.books.is_sliced();
         is_due.then(|| self.storage.begin_checkpoint(&self.orderer, &mut self.books))
     }
 
     /// Notes that the last [`CheckpointJob`] has succeeded.
     pub fn handle_checkpointed(&mut self) {
-        self.storage.handle_checkpointed();
-        self.books.handle_checkpointed();
+        self.books.handle_written();
+    }
+
+    /// Some reading that the next batches wait for. There is one job at a time, and none unless the
+    /// replica [applies in slices](Self::apply_in_slices).
+    pub fn poll_prefetch(&mut self) -> Option<PrefetchJob> {
+        self.books.poll_prefetch(&self.orderer)
+    }
+
+    /// Takes what the last [`PrefetchJob`] has read.
+    pub fn handle_prefetched(&mut self, fetched: Prefetched) -> Result<(), Fault> {
+        Ok(self.books.handle_prefetched(fetched)?)
     }
 
     /// Stops cleanly, recording where the log ends. No [`CheckpointJob`] may be under way.
     pub fn close(mut self) -> Result<(), Fault> {
+        self.books.stop_slicing()?;
         self.write_last_mark()?;
         self.storage.begin_checkpoint(&self.orderer, &mut self.books).run()
     }
@@ -51,7 +64,8 @@ impl Replica {
     /// by itself whether it has them all.
     fn write_last_mark(&mut self) -> Result<(), Fault> {
         let is_sole_member = self.charter().members().iter().eq([&self.settings.me.id]);
-        if self.storage.owes_mark(&self.books) && !(is_sole_member && self.head().is_some()) {
+        let has_more = self.head().is_some() || self.books.is_mid_batch();
+        if self.storage.owes_mark(&self.books) && !(is_sole_member && has_more) {
             self.write()?;
         }
         Ok(())

@@ -33,7 +33,12 @@ impl Backup {
     pub(crate) fn new(orderer: &Orderer, books: &Books, identity: &IdentityFile) -> Self {
         let cuts = identity.archive().chunks(CUTS_PER_PART).map(|cuts| Item::Cuts(cuts.to_vec()));
         // A withheld batch may have been confirmed too.
-        let mut queue: Vec<_> = orderer.queue().chain(orderer.withheld()).cloned().collect();
+        let mut queue: Vec<_> = orderer
+            .queue()
+            .chain(orderer.withheld())
+            .chain(books.batch_in_hand())
+            .cloned()
+            .collect();
         queue.sort_by_key(|batch| batch.stamp());
         let queue = queue.into_iter().map(Item::Batch);
         Self {

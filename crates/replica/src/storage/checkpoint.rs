@@ -1,33 +1,47 @@
-//! Checkpoints: a copy of the ledger, so that a restart need not replay the whole log.
+//! Checkpoints: the ledger at one index, so that a restart need not replay the whole log.
 
-use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
+use lockstep_ledger::Ledger;
 use lockstep_order::Orderer;
-use lockstep_store::{Disk, Error, Index, Position, sealed};
+use lockstep_store::tree::Changes;
+use lockstep_store::{Disk, Error, Position, sealed};
+use serde::de::DeserializeOwned;
 
-use crate::books::{Books, RecentRows};
-use crate::format::files::{CHECKPOINT, Checkpoint};
-use crate::{Fault, NodeId};
+use crate::books::{Books, BooksWrite};
+use crate::format::files::{CHECKPOINT, Checkpoint, OLD_CHECKPOINT, StoredLedger};
+use crate::{Fault, NodeId, Settings};
 
-impl Checkpoint<'_> {
-    /// The checkpoint of directory `node`, if it has one.
-    pub(crate) fn read(disk: &dyn Disk, node: NodeId) -> Result<Option<Self>, Error> {
-        match sealed::read::<Self>(disk, CHECKPOINT)? {
+impl<L: DeserializeOwned> Checkpoint<L> {
+    /// The checkpoint in the file `name` of directory `node`, if there is one.
+    pub(crate) fn read(disk: &dyn Disk, name: &str, node: NodeId) -> Result<Option<Self>, Error> {
+        match sealed::read::<Self>(disk, name)? {
             Some(checkpoint) if checkpoint.node != Some(node) => {
-                Err(Error::Unsealed(disk.path(CHECKPOINT)))
+                Err(Error::Unsealed(disk.path(name)))
             }
             found => Ok(found),
         }
     }
+}
 
-    /// Like [`read`](Self::read), but a damaged checkpoint is removed and counts as none.
-    pub(crate) fn load(disk: &dyn Disk, node: NodeId) -> Result<Option<Self>, Error> {
-        match Self::read(disk, node) {
+impl Checkpoint {
+    /// The checkpoint of directory `node`. One of release 0.1.0 is converted, and a damaged one is
+    /// removed and counts as none.
+    pub(crate) fn load(
+        disk: &Arc<dyn Disk>,
+        node: NodeId,
+        settings: &Settings,
+    ) -> Result<Option<Self>, Error> {
+        let found = match Checkpoint::read(&**disk, OLD_CHECKPOINT, node) {
+            Ok(Some(old)) => convert(disk, old, settings).map(Some),
+            Ok(None) => Self::read(&**disk, CHECKPOINT, node),
+            Err(error) => Err(error),
+        };
+        match found {
             Err(error @ Error::Unsealed(_)) => {
                 tracing::warn!("{error}; rebuilding it from the log");
-                Self::discard(disk).map(|()| None)
+                Self::discard(&**disk).map(|()| None)
             }
             found => found,
         }
@@ -35,40 +49,64 @@ impl Checkpoint<'_> {
 
     /// Makes the next start rebuild the books and the index from the log.
     pub(crate) fn discard(disk: &dyn Disk) -> Result<(), Error> {
-        sealed::remove(disk, CHECKPOINT)
+        [CHECKPOINT, OLD_CHECKPOINT].iter().try_for_each(|name| sealed::remove(disk, name))
     }
+}
+
+/// Writes the ledger of an old checkpoint as rows. The old file goes last, so a crash loses nothing.
+/// It has to go, because release 0.1.0 would otherwise start from it and leave the rows behind.
+fn convert(
+    disk: &Arc<dyn Disk>,
+    mut old: Checkpoint<Ledger>,
+    settings: &Settings,
+) -> Result<Checkpoint, Error> {
+    sealed::remove(&**disk, CHECKPOINT)?;
+    let (mut ledger, mut changes) = (std::mem::take(&mut old.ledger), Changes::default());
+    ledger.begin_backing();
+    ledger.take_changes(usize::MAX, |key, value| changes.set(key, value));
+    let summary = ledger.summary();
+    drop(ledger);
+    let (_, empty) = StoredLedger::default().open(disk.clone(), settings)?;
+    let manifest = empty.with(changes, &|| {})?.manifest().clone();
+    let new = old.with_ledger(StoredLedger { summary, manifest });
+    sealed::write(&**disk, CHECKPOINT, &sealed::encode(&new))?;
+    sealed::remove(&**disk, OLD_CHECKPOINT).map(|()| new)
 }
 
 /// The slow half of a checkpoint, which may run on another thread while the replica goes on.
 pub struct CheckpointJob {
     disk: Arc<dyn Disk>,
-    index: Arc<dyn Index>,
-    rows: Arc<RecentRows>,
-    file: Vec<u8>,
+    write: BooksWrite,
+    /// It lacks only its manifest. In the middle of a batch there is none, and the job only frees memory.
+    checkpoint: Option<Checkpoint>,
 }
 
 impl CheckpointJob {
-    /// Copies the books. The log must be on disk up to and including `last_frame`.
+    /// Takes what has changed in the books. The log must be on disk up to and including `last_frame`.
     pub(crate) fn new(
         disk: Arc<dyn Disk>,
         node: NodeId,
         (orderer, books): (&Orderer, &mut Books),
         last_frame: Range<Position>,
     ) -> Self {
-        let file = sealed::encode(&Checkpoint {
+        let checkpoint = (!books.is_mid_batch()).then(|| Checkpoint {
             node: Some(node),
             replay_from: books.queued().first_frame().unwrap_or(last_frame.start),
             log_end: last_frame.end,
             applied: orderer.applied().clone(),
-            state: Cow::Borrowed(books.state()),
+            ledger: StoredLedger { summary: books.ledger().summary(), ..Default::default() },
+            state: books.state().clone(),
         });
-        let (rows, index) = books.take_history();
-        Self { disk, index, rows, file }
+        Self { disk, write: books.begin_writing(), checkpoint }
     }
 
-    /// Writes the index's new rows, and then the checkpoint that relies on them.
+    /// Writes the new rows, and then the checkpoint that relies on them.
     pub fn run(self) -> Result<(), Fault> {
-        self.rows.write_to(&*self.index)?;
-        Ok(sealed::write(&*self.disk, CHECKPOINT, &self.file)?)
+        let Self { disk, write, checkpoint } = self;
+        Ok(write.run(|manifest| {
+            let Some(mut checkpoint) = checkpoint else { return Ok(()) };
+            checkpoint.ledger.manifest = manifest.clone();
+            sealed::write(&*disk, CHECKPOINT, &sealed::encode(&checkpoint))
+        })?)
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use lockstep_order::Orderer;
-use lockstep_store::{Damage, Disk, Frame, Index, Log, Scan};
+use lockstep_store::{Damage, Disk, Error, Frame, Log, Scan};
 
 use super::checkpoint::CheckpointJob;
 use super::identity::IdentityFile;
@@ -25,22 +25,22 @@ pub(crate) fn recover(
         // The index may have rows of the history that is being given up.
         Checkpoint::discard(&**disk)?;
     }
-    let checkpoint = match Checkpoint::load(&**disk, identity.node)? {
+    let checkpoint = match Checkpoint::load(disk, identity.node, settings)? {
         Some(checkpoint) => checkpoint,
         None => disk.remove_index().map(|()| Checkpoint::default())?,
     };
     let known_end = checkpoint.log_end;
     let mut scan = Scan::new(disk.clone(), salt(identity.node), checkpoint.replay_from)?;
     scan.check_segments()?;
-    let (mut orderer, mut books) =
-        restore(checkpoint, disk.clone().open_index()?, identity, settings);
+    let (mut orderer, mut books) = restore(checkpoint, disk.clone(), identity, settings)?;
     books.check_index()?;
     let mut previous = None;
     while let Some(frame) = scan.next_frame()? {
-        // A frame is begun only after a sync, so all frames before this one are on disk.
+        // A frame is begun only after a sync, so all frames before this one are on disk. A checkpoint
+        // that is merely due is left until after the start.
         if let Some(previous) = previous.replace(frame.position)
             && frame.position >= known_end
-            && books.is_checkpoint_due()
+            && books.must_await_checkpoint()
         {
             CheckpointJob::new(
                 disk.clone(),
@@ -49,7 +49,7 @@ pub(crate) fn recover(
                 previous..frame.position,
             )
             .run()?;
-            books.handle_checkpointed();
+            books.handle_written();
         }
         replay((&mut orderer, &mut books), identity, (&scan, &frame), |_, _| Ok(()))?;
     }
@@ -61,21 +61,23 @@ pub(crate) fn recover(
     Ok((orderer, books, log, scrub))
 }
 
-/// The orderer and the books as they were at `checkpoint`.
+/// The orderer and the books as they were at `checkpoint`. The books keep their files on `disk`.
 pub(crate) fn restore(
     checkpoint: Checkpoint,
-    index: Arc<dyn Index>,
+    disk: Arc<dyn Disk>,
     identity: &IdentityFile,
     settings: &Settings,
-) -> (Orderer, Books) {
+) -> Result<(Orderer, Books), Error> {
     let (epochs, is_seated) = (identity.epochs(), identity.is_seated());
     let mut orderer =
         Orderer::new(settings.me.id, epochs, is_seated, settings.ack_window, checkpoint.applied);
     if identity.is_frozen {
         orderer.freeze();
     }
-    let state = checkpoint.state.into_owned();
-    (orderer, Books::new(state, index, identity.node, settings.checkpoint_every))
+    Ok((
+        orderer,
+        Books::open(disk, (checkpoint.state, checkpoint.ledger), identity.node, settings)?,
+    ))
 }
 
 /// Does again what the replica had done when it wrote `frame`.
@@ -116,9 +118,7 @@ pub(crate) fn replay(
             Record::Batch(_) => return Err(damage("a batch comes before its causes")),
             Record::Mark(mark) => {
                 orderer.handle_decided(&mark.applied);
-                while books.state().batches < mark.applied.total()
-                    && books.apply_next(orderer, drop)?.is_some()
-                {
+                while books.state().batches < mark.applied.total() && books.apply_next(orderer)? {
                     after_each_batch(orderer, books)?;
                 }
                 if *orderer.applied().counts() != mark.applied {

@@ -53,7 +53,7 @@ fn cut_log(
     }
     let (end, earlier) = (damage.position, sealed::read::<RepairNote>(&**disk, REPAIR)?);
     let (mut owed, mut folders) = earlier.map(|note| (note.owed, note.folders)).unwrap_or_default();
-    let checkpoint = Checkpoint::load(&**disk, identity.node)?.unwrap_or_default();
+    let checkpoint = Checkpoint::load(disk, identity.node, settings)?.unwrap_or_default();
     owed.merge(checkpoint.applied.counts());
     let mut scan = Scan::new(disk.clone(), salt(identity.node), end)?;
     while let Some(frame) = scan.next_sound_frame()? {

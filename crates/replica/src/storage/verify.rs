@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
+use lockstep_ledger::Ledger;
 use lockstep_order::Orderer;
-use lockstep_store::{Disk, Position, Scan};
+use lockstep_store::tree::Tree;
+use lockstep_store::{Disk, Error, Position, Scan};
 
 use super::identity::IdentityFile;
 use super::{recovery, repair};
-use crate::books::Books;
-use crate::format::files::{Checkpoint, salt};
-use crate::{Digest, Fault, Settings};
+use crate::books::{Books, Stored};
+use crate::format::files::{CHECKPOINT, Checkpoint, OLD_CHECKPOINT, StoredLedger, salt};
+use crate::{Digest, Fault, NodeId, Settings};
 
 /// What a sound data directory holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,8 +30,8 @@ pub struct Verified {
 }
 
 /// Replays the whole log of `disk`, and writes nothing there. This checks every checksum, the causal
-/// and the total order, each origin's chain of hashes, each recorded digest, the checkpoint, and
-/// that every currency sums to zero. The ids go into an index on `scratch`.
+/// and the total order, each origin's chain of hashes, each recorded digest, each stored account
+/// and hold, and that every currency sums to zero. It builds its own books on `scratch`.
 pub fn verify(
     disk: &Arc<dyn Disk>,
     scratch: Arc<dyn Disk>,
@@ -40,35 +42,33 @@ pub fn verify(
     if let Some(damage) = repair::unfinished(&**disk)? {
         return Err(damage.into());
     }
-    let checkpoint = Checkpoint::read(&**disk, identity.node)?.unwrap_or_default();
+    let checkpoint = read_checkpoint(disk, identity.node, settings).map_err(unreadable)?;
     let check = |orderer: &Orderer, books: &Books| {
-        let state = books.state();
-        let is_due = state.batches == checkpoint.state.batches;
-        if is_due && (*state != *checkpoint.state || *orderer.applied() != checkpoint.applied) {
-            return Err(Fault::Unsound(format!(
-                "the checkpoint at index {} differs from the log",
-                state.index
-            )));
-        }
-        Ok(())
+        let is_due = books.state().batches == checkpoint.state.batches;
+        if is_due { compare(&checkpoint, orderer, books) } else { Ok(()) }
     };
 
     let mut scan = Scan::new(disk.clone(), salt(identity.node), Position::default())?;
     scan.check_segments()?;
     let (mut orderer, mut books) =
-        recovery::restore(Checkpoint::default(), scratch.open_index()?, &identity, settings);
+        recovery::restore(Checkpoint::default(), scratch, &identity, settings)?;
+    let mut summed_at = 0;
     while let Some(frame) = scan.next_frame()? {
         recovery::replay((&mut orderer, &mut books), &identity, (&scan, &frame), check)?;
-        if books.is_checkpoint_due() {
-            check_sums(&books)?;
-            let (rows, index) = books.take_history();
-            rows.write_to(&*index)?;
+        if books.is_write_due() {
+            // The sums take a pass over all accounts, so they are checked less often as those grow.
+            if books.work() - summed_at >= books.ledger().account_count() as u64 {
+                check_sums(&books)?;
+                summed_at = books.work();
+            }
+            books.begin_writing().run(|_| Ok(()))?;
+            books.handle_written();
         }
     }
     scan.check_end(checkpoint.log_end)?;
     // A checkpoint can be a little ahead of the last mark.
     orderer.handle_decided(checkpoint.applied.counts());
-    while books.apply_next(&mut orderer, drop)?.is_some() {
+    while books.apply_next(&mut orderer)? {
         check(&orderer, &books)?;
     }
     check_sums(&books)?;
@@ -77,15 +77,57 @@ pub fn verify(
     Ok(Verified {
         applied: state.index,
         digest: state.digest,
-        accounts: state.ledger.account_count() as u64,
+        accounts: books.ledger().account_count() as u64,
         queued: orderer.queue().count() as u64,
         log_bytes: scan.position().get(),
     })
 }
 
+/// A checkpoint of either release, with its ledger and the tree that backs it.
+type OpenCheckpoint = Checkpoint<(Ledger, Tree)>;
+
+fn read_checkpoint(
+    disk: &Arc<dyn Disk>,
+    node: NodeId,
+    settings: &Settings,
+) -> Result<OpenCheckpoint, Error> {
+    if let Some(mut old) = Checkpoint::<Ledger>::read(&**disk, OLD_CHECKPOINT, node)? {
+        let (_, empty) = StoredLedger::default().open(disk.clone(), settings)?;
+        let ledger = std::mem::take(&mut old.ledger);
+        return Ok(old.with_ledger((ledger, empty)));
+    }
+    let mut new: Checkpoint = Checkpoint::read(&**disk, CHECKPOINT, node)?.unwrap_or_default();
+    let opened = std::mem::take(&mut new.ledger).open(disk.clone(), settings)?;
+    Ok(new.with_ledger(opened))
+}
+
+/// Compares the checkpoint with the books that the log has led to.
+fn compare(checkpoint: &OpenCheckpoint, orderer: &Orderer, books: &Books) -> Result<(), Fault> {
+    let (ledger, tree) = &checkpoint.ledger;
+    let stored = ledger.view(Stored::new(tree, None));
+    let is_in_place =
+        *books.state() == checkpoint.state && *orderer.applied() == checkpoint.applied;
+    let difference = books.view().difference(&stored).map_err(unreadable)?;
+    match difference.or((!is_in_place).then(|| "its place in the order".into())) {
+        Some(what) => Err(Fault::Unsound(format!(
+            "the checkpoint at index {} differs from the log in {what}",
+            books.state().index
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// Tells damage to the stored accounts apart from a failure of the working files.
+fn unreadable(error: Error) -> Fault {
+    match error {
+        Error::Index(cause) => Fault::Unsound(format!("the stored accounts are damaged: {cause}")),
+        other => other.into(),
+    }
+}
+
 fn check_sums(books: &Books) -> Result<(), Fault> {
     let state = books.state();
-    match state.ledger.unbalanced_currency() {
+    match books.view().unbalanced_currency()? {
         Some(code) => {
             Err(Fault::Unsound(format!("at index {}, {code} does not sum to zero", state.index)))
         }

@@ -4,7 +4,8 @@
 //! posting to every account. Neither does a reversal, which goes through all postings of its
 //! original even if it is then rejected. Those two are counted here, before anything is stamped.
 
-use std::collections::BTreeSet;
+use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
 use lockstep_ledger::{AccountName, Kind, Operation, Update, UpdateId};
@@ -21,6 +22,9 @@ pub const MAX_POSTINGS_ASKED: usize = 1_000_000;
 
 /// A reversal has to read the block that has its original. This many bytes cost as much as a posting.
 const BYTES_PER_POSTING: usize = 64;
+
+/// How many accounts may be counted for one submission. A further interest run is taken to cover all.
+const MAX_COUNTED: usize = 65_536;
 
 /// A submission asks for more than [`MAX_POSTINGS_ASKED`], and none of it was taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -46,7 +50,9 @@ pub(super) fn postings_asked(
     }
     let mut estimate = Estimate::new(books);
     // A single costly update is never refused, so a rough count will do for it.
-    if costly > 1 {
+    if costly == 1 {
+        estimate.allowance = MAX_COUNTED / 64;
+    } else {
         gathering.updates().for_each(|update| estimate.note_opened(update));
         for queued in orderer.queue().chain(orderer.unsynced()).filter_map(Updates::of) {
             queued.all().iter().for_each(|update| estimate.note_opened(update));
@@ -72,12 +78,16 @@ struct Estimate<'a> {
     taken: BTreeSet<&'a UpdateId>,
     /// The ids of updates that are not applied yet, and whose reversal is charged in full.
     maybe_large: BTreeSet<&'a UpdateId>,
+    /// How many accounts begin with each prefix that has been counted.
+    counted: BTreeMap<&'a str, usize>,
+    /// How many more accounts may be counted.
+    allowance: usize,
 }
 
 impl<'a> Estimate<'a> {
     fn new(books: &'a Books) -> Self {
-        let (opened, taken, maybe_large) = Default::default();
-        Self { books, opened, taken, maybe_large }
+        let (opened, taken, maybe_large, counted) = Default::default();
+        Self { books, opened, taken, maybe_large, counted, allowance: MAX_COUNTED }
     }
 
     fn note_opened(&mut self, update: &Update) {
@@ -100,11 +110,16 @@ impl<'a> Estimate<'a> {
         self.maybe_large.insert(&update.id);
         match &update.operation {
             Operation::InterestRun { period, accounts, .. } => {
-                let (ledger, prefix) = (self.books.ledger(), accounts.prefix());
+                let (view, prefix) = (self.books.view(), accounts.prefix());
                 let new = self.opened.range::<str, _>((Bound::Included(prefix), Bound::Unbounded));
                 let new = new.take_while(|name| name.as_str().starts_with(prefix));
-                Ok(ledger.size_of_interest_run(period, accounts, MAX_POSTINGS_ASKED + 1)
-                    + new.count())
+                let size = view.size_of_interest_run((period, accounts), || {
+                    Ok(match self.counted.entry(prefix) {
+                        Entry::Occupied(known) => *known.get(),
+                        Entry::Vacant(new) => *new.insert(view.count(prefix, &mut self.allowance)?),
+                    })
+                })?;
+                Ok(size + new.count())
             }
             other => other.subject().map_or(Ok(0), |original| self.reversal(original)),
         }

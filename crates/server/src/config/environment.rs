@@ -11,6 +11,7 @@ pub(super) const KEYS: &[&str] = &[
     "start_grace",
     "min_copies",
     "ack_window",
+    "cache",
     "skew_warning",
     "simulated_delay",
     "max_connections",

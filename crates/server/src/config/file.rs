@@ -10,7 +10,7 @@ use lockstep_replica::MAX_REPLICAS;
 use serde::Deserialize;
 
 use super::nodes::{check_nodes, settings};
-use super::values::{WholeNumber, boolean, host_names};
+use super::values::{Size, WholeNumber, boolean, host_names};
 use super::{Config, ConfigError, Listen, NodeConfig, TlsFiles, check_name, environment, text};
 
 const FAILOVER: RangeInclusive<Duration> = Duration::from_millis(50)..=Duration::from_hours(24);
@@ -18,6 +18,7 @@ const FAILOVER: RangeInclusive<Duration> = Duration::from_millis(50)..=Duration:
 /// because release 0.1.0 refuses a file with an unknown key.
 pub(super) const RESTORED: &str = "restored-";
 const MAX_ACK_WINDOW: usize = 1024;
+const CACHE_BYTES: RangeInclusive<u64> = 1 << 20..=1 << 39;
 const DEFAULT_MAX_CONNECTIONS: usize = 1024;
 
 /// The file's keys, before they are checked.
@@ -35,6 +36,7 @@ struct ConfigFile {
     start_grace: Option<Duration>,
     min_copies: Option<WholeNumber>,
     ack_window: Option<WholeNumber>,
+    cache: Option<Size>,
     #[serde(default, with = "humantime_serde")]
     simulated_delay: Duration,
     max_connections: Option<WholeNumber>,
@@ -119,6 +121,12 @@ impl Config {
             settings.ack_window = NonZeroUsize::new(window as usize)
                 .filter(|window| window.get() <= MAX_ACK_WINDOW)
                 .ok_or(format!("ack_window must be from 1 to {MAX_ACK_WINDOW}"))?;
+        }
+        if let Some(Size(bytes)) = keys.cache {
+            if !CACHE_BYTES.contains(&bytes) {
+                return Err("cache must be from \"1MiB\" to \"512GiB\"".into());
+            }
+            settings.cache_bytes = Some(bytes);
         }
         settings.start_grace = keys.start_grace.unwrap_or(settings.start_grace);
         settings.skew_warning = keys.skew_warning.unwrap_or(settings.skew_warning);

@@ -7,6 +7,8 @@ use serde::Deserialize;
 use super::values::{WholeNumber, boolean};
 use super::{Address, check_name};
 
+const DEFAULT_CACHE_BYTES: u64 = 192 << 20;
+
 /// One node of a cluster, as the key `members` lists it. It is a replica or a witness.
 #[derive(Clone, Debug, Deserialize)]
 // Error messages call this table by the name that release 0.1.0 gave it.
@@ -30,7 +32,10 @@ impl NodeConfig {
 /// The default settings for the node `me` in a cluster of `nodes`.
 pub(super) fn settings(cluster: &str, nodes: &[NodeConfig], me: &NodeConfig) -> Settings {
     let info = |it: &NodeConfig| NodeInfo::new(ReplicaId::new(it.id), &it.name, it.witness);
-    Settings::new(Founding::new(cluster, nodes.iter().map(info).collect()), info(me))
+    let mut settings =
+        Settings::new(Founding::new(cluster, nodes.iter().map(info).collect()), info(me));
+    settings.cache_bytes = Some(DEFAULT_CACHE_BYTES);
+    settings
 }
 
 pub(super) fn check_nodes(nodes: &[NodeConfig]) -> Result<(), String> {

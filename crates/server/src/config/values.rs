@@ -1,5 +1,6 @@
 //! Strict readers for the values of keys, which may come from the file or from a variable.
 
+use bytesize::ByteSize;
 use serde::Deserialize;
 
 use super::Address;
@@ -20,6 +21,20 @@ impl TryFrom<String> for WholeNumber {
 
     fn try_from(text: String) -> Result<Self, String> {
         text.parse().map(Self).map_err(|_| format!("{text:?} is not a whole number from 0 up"))
+    }
+}
+
+/// An amount of memory, such as `"256MiB"`.
+#[derive(Deserialize)]
+#[serde(try_from = "String")]
+pub(super) struct Size(pub(super) u64);
+
+impl TryFrom<String> for Size {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let size = text.trim().parse().map(|size: ByteSize| Self(size.as_u64()));
+        size.map_err(|_| format!("{text:?} is not a size, such as \"256MiB\""))
     }
 }
 

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
-use std::thread::{self, JoinHandle};
 use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
@@ -14,11 +13,15 @@ use tokio::time::Instant;
 use super::answer::{Refusal, Reply};
 use super::handle::Engine;
 use super::input::{Input, Outbox, Query};
+use super::jobs::Jobs;
 use super::publisher::Publisher;
 use super::submission::Submitter;
 use crate::metrics::{Gauges, Metrics};
 
 const INBOX: usize = 1024;
+const MAX_HELD_READS: usize = 16_384;
+/// After applying for this long, the engine looks into its inbox before it goes on.
+const APPLY_FOR: Duration = Duration::from_millis(10);
 /// How long a stop waits for updates that are under way and for the next epoch. After a conflict,
 /// it is also how long the engine goes on telling its peers of the conflict.
 const DRAIN: Duration = Duration::from_secs(1);
@@ -28,23 +31,24 @@ type Meter = Box<dyn Fn(usize) + Send>;
 
 /// Gives a handle for `replica`, and the loop that serves it, to be run on a thread of its own.
 pub(crate) fn new(
-    replica: Replica,
+    mut replica: Replica,
     metrics: Arc<Metrics>,
 ) -> (Engine, impl FnOnce() -> Result<(), Fault> + Send) {
+    replica.apply_in_slices();
     let (sender, inbox) = mpsc::channel(INBOX);
     let publisher = Publisher::new(&replica);
     let engine = Engine::new(sender.clone(), &publisher, replica.name());
     let driver = Driver {
         replica,
         inbox,
-        to_self: sender.downgrade(),
+        jobs: Jobs::new(sender.downgrade()),
         publisher,
         outboxes: BTreeMap::new(),
         last_ticket: 0,
         unanswered: BTreeMap::new(),
         reads: VecDeque::new(),
         current_reads: VecDeque::new(),
-        checkpoint: None,
+        held_reads: VecDeque::new(),
         stop_by: None,
         metrics,
         head: (None, Instant::now()),
@@ -55,7 +59,7 @@ pub(crate) fn new(
 struct Driver {
     replica: Replica,
     inbox: mpsc::Receiver<Input>,
-    to_self: mpsc::WeakSender<Input>,
+    jobs: Jobs,
     publisher: Publisher,
     outboxes: BTreeMap<ReplicaId, (Outbox, Meter)>,
     last_ticket: u64,
@@ -64,7 +68,8 @@ struct Driver {
     reads: VecDeque<(ReadPoint, Query)>,
     /// Reads that wait to be sure of the current epoch. They become ready in order too.
     current_reads: VecDeque<(ReadPoint, Query)>,
-    checkpoint: Option<JoinHandle<Result<(), Fault>>>,
+    /// Reads that wait only for the end of the batch that is being applied.
+    held_reads: VecDeque<Query>,
     /// Once a stop has been asked for, the time at which the engine ends at the latest.
     stop_by: Option<Instant>,
     metrics: Arc<Metrics>,
@@ -114,13 +119,14 @@ impl Driver {
             for input in inputs.drain(..) {
                 self.handle(input)?;
             }
-            while self.replica.advance_a_step()? {
+            let until = Instant::now() + APPLY_FOR;
+            while self.replica.advance_a_step()? && Instant::now() < until {
                 self.flush()?;
             }
             self.flush()?;
             self.replica.commit()?;
             self.flush()?;
-            self.begin_checkpoint();
+            self.replica.poll_checkpoint().into_iter().for_each(|job| self.jobs.checkpoint(job));
 
             let is_done = || self.unanswered.is_empty() && !self.replica.is_leaving();
             if self.stop_by.is_some_and(|deadline| is_done() || Instant::now() >= deadline) {
@@ -158,7 +164,14 @@ impl Driver {
                 // A refusal has to break its series before the next submission is looked at.
                 self.answer();
             }
-            Input::Read(query) => (query.answer)(Ok(&self.replica))?,
+            Input::Read(query) if !self.replica.is_mid_batch() => {
+                (query.answer)(Ok(&self.replica))?
+            }
+            Input::Read(query) if self.held_reads.len() >= MAX_HELD_READS => {
+                (query.answer)(Err(Refusal::Full))?
+            }
+            Input::Read(query) => self.held_reads.push_back(query),
+            Input::ReadAnyTime(query) => (query.answer)(Ok(&self.replica))?,
             Input::LinearizableRead(query) => {
                 self.reads.push_back((self.replica.begin_read(), query))
             }
@@ -185,7 +198,10 @@ impl Driver {
             Input::Decision(charter) => self.replica.handle_charter(charter)?,
             Input::Amend(amendment, reply) => _ = reply.send(Ok(self.replica.amend(amendment))),
             Input::CheckpointEnded => self.end_checkpoint()?,
+            Input::Prefetched(Ok(fetched)) => self.replica.handle_prefetched(*fetched)?,
+            Input::Prefetched(Err(panic)) => std::panic::resume_unwind(panic),
             Input::Tick(_permit) => {
+                self.held_reads.retain(|query| query.interest.strong_count() > 0);
                 for reads in [&mut self.reads, &mut self.current_reads] {
                     reads.retain(|(_, query)| query.interest.strong_count() > 0);
                 }
@@ -234,6 +250,7 @@ impl Driver {
         while let Some((peer, message)) = self.replica.poll_message() {
             self.send(peer, message);
         }
+        self.replica.poll_prefetch().into_iter().for_each(|job| self.jobs.prefetch(job));
         if self.head.0 != self.replica.head() {
             self.head = (self.replica.head(), Instant::now());
         }
@@ -244,6 +261,9 @@ impl Driver {
             self.publisher.proposal.send_replace(Some(proposal));
         }
         self.answer();
+        while let Some(query) = self.held_reads.pop_front_if(|_| !self.replica.is_mid_batch()) {
+            (query.answer)(Ok(&self.replica))?;
+        }
         let is_member = self.reads.is_empty() || self.replica.takes_updates();
         while let Some((_, query)) =
             self.reads.pop_front_if(|(point, _)| !is_member || self.replica.has_reached(point))
@@ -279,22 +299,8 @@ impl Driver {
         Refusal::not_a_member(self.replica.name(), &self.publisher.status.borrow())
     }
 
-    fn begin_checkpoint(&mut self) {
-        if let Some(job) = self.replica.poll_checkpoint() {
-            let engine = self.to_self.clone();
-            self.checkpoint = Some(thread::spawn(move || {
-                let result = job.run();
-                if let Some(engine) = engine.upgrade() {
-                    let _ = engine.blocking_send(Input::CheckpointEnded);
-                }
-                result
-            }));
-        }
-    }
-
     fn end_checkpoint(&mut self) -> Result<(), Fault> {
-        if let Some(thread) = self.checkpoint.take() {
-            thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        if self.jobs.end_checkpoint()? {
             self.replica.handle_checkpointed();
         }
         Ok(())

@@ -30,6 +30,8 @@ pub(crate) enum Freshness {
     /// The read waits until the replica knows whether the cluster has gone on without it.
     CurrentEpoch,
     AfterIndex(u64),
+    /// The read looks at no account, hold or lock. So it need not wait for the end of a batch.
+    AnyTime,
 }
 
 impl Freshness {
@@ -178,7 +180,11 @@ impl Engine {
         freshness: Freshness,
         read_fn: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Refusal> {
-        let must_wait = !matches!(freshness, Freshness::AfterIndex(index) if index <= self.status.borrow().applied);
+        let must_wait = match freshness {
+            Freshness::Linearizable | Freshness::CurrentEpoch => true,
+            Freshness::AfterIndex(index) => index > self.status.borrow().applied,
+            Freshness::AnyTime => false,
+        };
         let permit =
             must_wait.then(|| self.reads.try_acquire()).transpose().map_err(|_| Refusal::Full)?;
         let interest = Arc::new(());
@@ -197,6 +203,7 @@ impl Engine {
         match freshness {
             Freshness::Linearizable => self.send(Input::LinearizableRead(query)).await?,
             Freshness::CurrentEpoch => self.send(Input::CurrentRead(query)).await?,
+            Freshness::AnyTime => self.send(Input::ReadAnyTime(query)).await?,
             Freshness::AfterIndex(index) => {
                 self.applied(index).await?;
                 self.send(Input::Read(query)).await?;

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use lockstep_clock::ReplicaId;
 use lockstep_ledger::Update;
 use lockstep_replica::{
-    Amendment, Charter, Denial, Detail, Fault, NodeId, Replica, RunId, Version,
+    Amendment, Charter, Denial, Detail, Fault, NodeId, Prefetched, Replica, RunId, Version,
 };
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio::time::Instant;
@@ -20,6 +20,8 @@ pub(crate) type Outbox = mpsc::Sender<(Instant, Bytes)>;
 pub(super) enum Input {
     Submit(Vec<Update>, Detail, Submitter),
     Read(Query),
+    /// A read that needs no account, hold or lock, and so may come in the middle of a batch.
+    ReadAnyTime(Query),
     LinearizableRead(Query),
     CurrentRead(Query),
     LinkFrom {
@@ -47,6 +49,7 @@ pub(super) enum Input {
     Decision(Arc<Charter>),
     Amend(Amendment, Reply<Result<bool, Denial>>),
     CheckpointEnded,
+    Prefetched(std::thread::Result<Box<Prefetched>>),
     /// A tick carries the only permit, so ticks cannot pile up. Otherwise an engine that was
     /// delayed would handle many ticks at once, and conclude that its peers had been silent.
     Tick(OwnedSemaphorePermit),

@@ -1,5 +1,6 @@
 //! Accounts and holds, as they are now.
 
+use lockstep_ledger::Hold;
 use lockstep_proto::pb;
 use lockstep_replica::Replica;
 
@@ -19,8 +20,7 @@ impl Service {
     ) -> Result<pb::GetAccountResponse, Error> {
         let name = account_name(&request.account)?;
         let read_fn = move |replica: &Replica| {
-            let account =
-                replica.ledger().account(name.as_str()).map(|account| (&name, account).into());
+            let account = replica.account(name.as_str())?.map(|account| (&name, &account).into());
             Ok(pb::GetAccountResponse { account, applied: replica.applied() })
         };
         let response = self.read(context, request.consistency, read_fn).await?;
@@ -37,17 +37,12 @@ impl Service {
     ) -> Result<pb::ListAccountsResponse, Error> {
         let size = page_size(request.page_size, MAX_ACCOUNTS);
         let read_fn = move |replica: &Replica| {
-            let mut rest = replica.ledger().accounts_after(&request.page_token);
-            let page: Vec<_> =
-                rest.by_ref().take(size).map(|(n, a)| (n.clone(), a.clone())).collect();
-            Ok((page, rest.next().is_some(), replica.applied()))
+            Ok((replica.accounts_after(&request.page_token, size)?, replica.applied()))
         };
-        let (page, has_more, applied) =
-            self.read_page(context, request.consistency, read_fn).await?;
-        let last = page.last().filter(|_| has_more);
+        let (page, applied) = self.read_page(context, request.consistency, read_fn).await?;
         Ok(pb::ListAccountsResponse {
-            next_page_token: last.map(|(name, _)| name.to_string()).unwrap_or_default(),
-            accounts: page.iter().map(|(name, account)| (name, account).into()).collect(),
+            next_page_token: page.next.map(|name| name.to_string()).unwrap_or_default(),
+            accounts: page.rows.iter().map(|(name, account)| (name, account).into()).collect(),
             applied,
         })
     }
@@ -61,23 +56,27 @@ impl Service {
             Some(&request.account).filter(|name| !name.is_empty()).map(|it| account_name(it));
         let (owner, size) = (owner.transpose()?, page_size(request.page_size, MAX_HOLDS));
         let read_fn = move |replica: &Replica| {
+            if let Some(owner) = &owner
+                && replica.account(owner.as_str())?.is_none()
+            {
+                return Ok(None);
+            }
             let mut page =
                 pb::ListHoldsResponse { applied: replica.applied(), ..Default::default() };
-            let mut rest = replica.ledger().holds_after(&request.page_token).zip(1..).peekable();
-            while let Some(((id, hold), examined)) = rest.next() {
-                if owner.as_ref().is_none_or(|owner| *owner == hold.account) {
-                    page.holds.push((id, hold).into());
-                }
-                if (page.holds.len() == size || examined == MAX_HOLDS_EXAMINED)
-                    && rest.peek().is_some()
-                {
-                    page.next_page_token = id.to_string();
-                    break;
+            let mut next = Some(request.page_token);
+            for _ in 0..MAX_HOLDS_EXAMINED / MAX_HOLDS {
+                let Some(after) = next.take_if(|_| page.holds.len() < size) else { break };
+                let examined = replica.holds_after(&after, MAX_HOLDS)?;
+                next = examined.next.map(|id| id.to_string());
+                let is_wanted = |hold: &Hold| owner.as_ref().is_none_or(|it| *it == hold.account);
+                let mut wanted = examined.rows.iter().filter(|(_, hold)| is_wanted(hold));
+                let room = size - page.holds.len();
+                page.holds.extend(wanted.by_ref().take(room).map(|(id, hold)| (id, hold).into()));
+                if wanted.next().is_some() {
+                    next = page.holds.last().map(|last| last.id.clone());
                 }
             }
-            Ok(owner
-                .is_none_or(|name| replica.ledger().account(name.as_str()).is_some())
-                .then_some(page))
+            Ok(Some(pb::ListHoldsResponse { next_page_token: next.unwrap_or_default(), ..page }))
         };
         let page = self.read_page(context, request.consistency, read_fn).await?;
         page.ok_or_else(|| no_account(&request.account))

@@ -42,6 +42,12 @@ impl Service {
 
     fn overdue(&self) -> Error {
         let (status, me) = (self.engine.status(), self.engine.name());
+        if status.is_in_long_update {
+            let message = format!(
+                "{me} is applying an interest run over many accounts, or the reversal of one"
+            );
+            return Error::new(ErrorKind::DeadlineExceeded, reason::NOT_APPLIED_YET, message);
+        }
         let names: Vec<_> = status.waiting_for.iter().map(|&id| status.charter.name(id)).collect();
         let links = self.peers.links();
         let described = status.waiting_for.iter().zip(&names).map(|(&id, name)| {

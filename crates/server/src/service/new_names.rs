@@ -1,8 +1,8 @@
 //! Refusing a new name that has invisible characters, and so may look like another name. A second
 //! account would get money that is meant for the first, and a second period would be paid again.
 
-use lockstep_ledger::{Invalid, Ledger, Operation, Update, check_visible, invisible_characters};
-use lockstep_replica::Replica;
+use lockstep_ledger::{Invalid, Operation, Update, check_visible, invisible_characters};
+use lockstep_replica::{Fault, Replica};
 
 use super::error::{Error, invalid};
 use crate::engine::{Engine, Freshness};
@@ -20,7 +20,7 @@ pub(super) async fn check(engine: &Engine, updates: &[Update]) -> Result<(), Err
     }
     let read_fn = move |replica: &Replica| {
         for (update, refusal) in doubts {
-            if !is_harmless(&update, replica.ledger()) && !replica.knows_id(&update.id)? {
+            if !is_harmless(&update, replica)? && !replica.knows_id(&update.id)? {
                 return Ok(Err(refusal));
             }
         }
@@ -40,18 +40,18 @@ pub(super) fn objection(update: &Update) -> Option<Invalid> {
 /// Programs open accounts under names as people write them, with no-break spaces and with marks for
 /// the direction of writing. Those characters do harm only if an account has the same name without
 /// them.
-fn is_harmless(update: &Update, ledger: &Ledger) -> bool {
-    let Operation::Open { account, .. } = &update.operation else { return false };
+fn is_harmless(update: &Update, replica: &Replica) -> Result<bool, Fault> {
+    let Operation::Open { account, .. } = &update.operation else { return Ok(false) };
     let (name, mut plain) = (account.as_str(), account.to_string());
-    if ledger.account(name).is_some() {
-        return true;
+    if replica.account(name)?.is_some() {
+        return Ok(true);
     }
     for (_, c) in invisible_characters(name) {
         plain = match c {
             _ if c.is_whitespace() => plain.replace(c, " "),
             '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => plain.replace(c, ""),
-            _ => return false,
+            _ => return Ok(false),
         };
     }
-    ledger.account(&plain).is_none()
+    Ok(replica.account(&plain)?.is_none())
 }

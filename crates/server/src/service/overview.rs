@@ -34,7 +34,6 @@ impl Service {
 impl Overview {
     fn of(replica: &Replica) -> Result<Self, Fault> {
         let ledger = replica.ledger();
-        let accounts = ledger.accounts_after("").take(FEW);
         let locks = ledger.locks_after("").take(FEW).filter_map(|lock| {
             let mut queue = ledger.lock_queue(lock.as_str());
             Some((queue.next()?.1.clone(), queue.count()))
@@ -43,7 +42,7 @@ impl Overview {
             charter: replica.charter().clone(),
             queue: replica.queue(FEW),
             entries: replica.entries(replica.applied().saturating_sub(FEW as u64) + 1, FEW)?,
-            accounts: accounts.map(|(name, account)| (name.clone(), account.clone())).collect(),
+            accounts: replica.accounts_after("", FEW)?.rows,
             account_count: ledger.account_count(),
             locks: locks.collect(),
         })

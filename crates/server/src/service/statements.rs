@@ -40,7 +40,7 @@ impl Service {
         };
         let (own, last) = (name.clone(), request.to_index.unwrap_or(u64::MAX));
         let read_fn = move |replica: &Replica| {
-            let Some(account) = replica.ledger().account(name.as_str()) else { return Ok(None) };
+            let Some(account) = replica.account(name.as_str())? else { return Ok(None) };
             let is_final =
                 has_passed(replica, (*filter.times.end()).into()) || last <= replica.applied();
             let page = replica.statement(&name, &filter, size)?;
@@ -86,7 +86,7 @@ impl Service {
         };
         let as_of = as_of.map_err(|error| invalid(&error, None))?;
         let read_fn = move |replica: &Replica| {
-            let Some(account) = replica.ledger().account(name.as_str()) else { return Ok(None) };
+            let Some(account) = replica.account(name.as_str())? else { return Ok(None) };
             let (index, is_final) = match as_of {
                 Moment::Index(index) => (index, true),
                 Moment::Time(time) => (replica.index_at(time)?, has_passed(replica, time)),

@@ -23,7 +23,7 @@ impl Service {
         _: pb::GetTraceRequest,
     ) -> Result<pb::GetTraceResponse, Error> {
         let read_fn = |replica: &Replica| Ok(replica.trace().cloned().collect::<Vec<_>>());
-        let events = self.engine.read(Freshness::STALE, read_fn).await?;
+        let events = self.engine.read(Freshness::AnyTime, read_fn).await?;
         Ok(pb::GetTraceResponse {
             steps: events.iter().map(|event| step(event, &self.engine.charter())).collect(),
         })

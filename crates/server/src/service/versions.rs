@@ -20,7 +20,7 @@ impl Service {
         let (from, settings) = (self.engine.charter().version(), &self.config.settings);
         if dry_run {
             self.await_silence(&Amendment::Upgrade).await;
-            let check = self.engine.read(Freshness::STALE, |it: &Replica| Ok(it.check_upgrade()));
+            let check = self.engine.read(Freshness::AnyTime, |it: &Replica| Ok(it.check_upgrade()));
             self.within(context.deadline, check).await?.map_err(|denied| denial(&denied))?;
         } else if from < settings.newest_version {
             self.amend(Amendment::Upgrade, context.deadline).await?;
@@ -32,7 +32,7 @@ impl Service {
 
     /// Waits until the other nodes have the new version too, so that the client may go on at any of them.
     async fn await_peers(&self) {
-        let ask = || self.engine.read(Freshness::STALE, |it| Ok(it.do_all_know_the_epoch()));
+        let ask = || self.engine.read(Freshness::AnyTime, |it| Ok(it.do_all_know_the_epoch()));
         while let Ok(false) = ask().await {
             sleep(self.config.settings.tick() / 10).await;
         }

@@ -13,6 +13,7 @@ pub(crate) enum Event {
     Tick(usize),
     Turn(usize),
     Checkpoint(usize),
+    Prefetch(usize),
     Dial(usize, usize),
     Arrive(Packet),
     /// A node's proposal reaches the register.

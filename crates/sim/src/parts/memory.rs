@@ -6,7 +6,7 @@
 use std::ops::Deref;
 use std::rc::Rc;
 
-use lockstep_replica::{CheckpointJob, Fault, NodeId, Replica, RunId, Settings};
+use lockstep_replica::{CheckpointJob, Fault, NodeId, PrefetchJob, Replica, RunId, Settings};
 
 use crate::disk::{Contents, SimDisk};
 
@@ -19,6 +19,7 @@ pub(crate) struct Memory {
 struct State {
     replica: Replica,
     checkpoint: Option<CheckpointJob>,
+    prefetch: Option<PrefetchJob>,
 }
 
 /// All that has made a replica what it is.
@@ -46,8 +47,11 @@ impl Memory {
             ids: (run, fresh),
             calls: Vec::new(),
         });
-        let replica = Replica::open(disk.shared(), settings.clone(), run, fresh)?;
-        Ok(Self { state: State { replica, checkpoint: None }, journal })
+        let mut replica = Replica::open(disk.shared(), settings.clone(), run, fresh)?;
+        if settings.cache_bytes.is_some() {
+            replica.apply_in_slices();
+        }
+        Ok(Self { state: State { replica, checkpoint: None, prefetch: None }, journal })
     }
 
     /// Makes the replica of `journal` again. It uses `disk`, whose contents are kept.
@@ -80,6 +84,22 @@ impl Memory {
         self.change(|state| {
             let Some(job) = state.checkpoint.take() else { return Ok(false) };
             job.run().map(|()| state.replica.handle_checkpointed()).map(|()| true)
+        })
+    }
+
+    /// Begins a prefetch if one is due, and tells whether it has.
+    pub(crate) fn begin_prefetch(&mut self) -> bool {
+        self.change(|state| {
+            let job = state.replica.poll_prefetch();
+            job.map(|job| state.prefetch = Some(job)).is_some()
+        })
+    }
+
+    /// Carries out the prefetch that has been begun, and tells whether there was one.
+    pub(crate) fn end_prefetch(&mut self) -> Result<bool, Fault> {
+        self.change(|state| {
+            let Some(job) = state.prefetch.take() else { return Ok(false) };
+            state.replica.handle_prefetched(job.run()).map(|()| true)
         })
     }
 

@@ -36,9 +36,8 @@ pub(crate) struct Node {
     pub(crate) loses_power: bool,
     /// Whether its files have been tampered with, so that it has cause to find damage.
     pub(crate) is_tampered: bool,
-    /// Whether a table of its ids has been tampered with. It may notice only when it reads that
-    /// page.
-    pub(crate) has_spoilt_ids: bool,
+    /// Whether a file of its index has been tampered with. It may notice only when it reads that part.
+    pub(crate) has_spoilt_index: bool,
     /// Whether a write has failed half-way, which may have left a torn frame.
     pub(crate) may_be_torn: bool,
     /// Whether its volume was replaced, and it has not been ready since.
@@ -204,6 +203,9 @@ impl Node {
             [1, 1, 2, 64].choose(rng).and_then(|&n| NonZeroUsize::new(n)).expect("a window");
         settings.segment_bytes = rng.random_range(500..8_000);
         settings.checkpoint_every = rng.random_range(20..400);
+        // The smallest cache holds two accounts and no hold. With none, it is run as 0.1.0's callers do.
+        let caches = [None, Some(1 << 10), Some(2 << 10), Some(4 << 10), Some(16 << 10)];
+        settings.cache_bytes = caches.choose(rng).copied().flatten();
         settings.kept_cuts = rng.random_range(1..=MOST_KEPT_CUTS);
         if control == Some(Control::NoGrace) {
             settings.start_grace = Duration::ZERO;
@@ -218,7 +220,7 @@ impl Node {
             process: None,
             loses_power: false,
             is_tampered: false,
-            has_spoilt_ids: false,
+            has_spoilt_index: false,
             may_be_torn: false,
             is_put_back: false,
             has_started_damaged: false,

@@ -7,6 +7,7 @@ use lockstep_ledger::{Fence, Update, UpdateId};
 use lockstep_replica::{Entry, EventKind, Fault, Replica};
 
 use crate::History;
+use crate::accounts::{accounts, check_accounts};
 
 /// The result of a check. An error describes the guarantee that was broken.
 pub(crate) type Checked<T = ()> = Result<T, String>;
@@ -91,14 +92,15 @@ impl Observer {
                 None => self.see_new(entry),
             }
         }
+        if replica.is_mid_batch() {
+            return Ok(());
+        }
         let ledger = replica.ledger();
         let requests = ledger.locks_after("").flat_map(|lock| ledger.lock_queue(lock.as_str()));
         let queues = requests
             .map(|(id, it)| (it.lock.to_string(), id.to_string(), it.fence.map(Fence::get)));
         self.history.see_locks(replica.applied(), queues.collect());
-        if ledger.unbalanced_currency().is_some() {
-            self.note(Err("money is not conserved".into()));
-        }
+        self.note(check_accounts(replica)?);
         Ok(())
     }
 
@@ -125,11 +127,12 @@ impl Observer {
         self.log.push(entry);
     }
 
-    pub(crate) fn see_read(&mut self, span: (u64, u64), replica: &Replica) {
+    pub(crate) fn see_read(&mut self, span: (u64, u64), replica: &Replica) -> Result<(), Fault> {
         let customers =
-            replica.ledger().accounts_after("").filter(|(name, _)| !name.is_counter_account());
+            accounts(replica)?.into_iter().filter(|(name, _)| !name.is_counter_account());
         let balances = customers
             .map(|(name, it)| (name.to_string(), (it.balance().units(), it.held().units())));
         self.history.read(span, replica.applied(), balances.collect());
+        Ok(())
     }
 }

@@ -5,8 +5,9 @@ use lockstep_replica::{Charter, Entry, Replica, Role, Status, verify};
 
 use super::World;
 use crate::LogEntry;
+use crate::accounts::check_accounts;
 use crate::batch_id::BatchId;
-use crate::disk::SimDisk;
+use crate::disk::{CHECKPOINT, SimDisk};
 use crate::parts::node::Node;
 use crate::parts::observer::Checked;
 use crate::parts::setup::TICK;
@@ -58,8 +59,6 @@ impl World {
                 && has_all
                 && Some(status.charter) == self.register.latest
         };
-        let will_expire =
-            |replica: &Replica| replica.ledger().expiries(u64::MAX.into()).next().is_some();
         let kept = self.kept_nodes();
         self.clients.unanswered.is_empty()
             && self.setup.to_add.is_empty()
@@ -67,19 +66,20 @@ impl World {
             && !kept.is_empty()
             && kept.into_iter().all(|at| {
                 process(at).is_some_and(|process| {
-                    is_done(process.replica.status()) && !will_expire(&process.replica)
+                    is_done(process.replica.status()) && !process.replica.ledger().will_expire()
                 })
             })
     }
 
-    /// Reads the whole log at each replica whose ids were spoilt, since it may not have come across
-    /// that yet. Tells whether one has now, and so is being repaired.
-    pub(crate) fn find_spoilt_ids(&mut self) -> Checked<bool> {
+    /// Reads all that the final checks will read, at each replica whose index was spoilt. It may not have
+    /// come across that yet. Tells whether one has now, and so is being repaired.
+    pub(crate) fn find_spoilt_index(&mut self) -> Checked<bool> {
+        let read = |replica: &Replica| {
+            replica.entries(1, usize::MAX)?;
+            check_accounts(replica).and(check_statements(replica, &self.observer.log))
+        };
         let fault = |(at, node): (usize, &Node)| {
-            Some((
-                at,
-                node.replica().filter(|_| node.has_spoilt_ids)?.entries(1, usize::MAX).err()?,
-            ))
+            Some((at, read(node.replica().filter(|_| node.has_spoilt_index)?).err()?))
         };
         let found = self.nodes.iter().enumerate().find_map(fault);
         found.map_or(Ok(false), |(at, fault)| self.fail(at, fault).map(|()| true))
@@ -101,11 +101,11 @@ impl World {
                     replica.applied()
                 ));
             }
-            self.observer
-                .see(replica, 1)
-                .map_err(|fault| format!("replica {at} cannot read its log: {fault}"))?;
-            self.observer.see_read((self.now, self.now), replica);
+            let unreadable = |fault| format!("replica {at} cannot read its books: {fault}");
+            self.observer.see(replica, 1).map_err(unreadable)?;
+            self.observer.see_read((self.now, self.now), replica).map_err(unreadable)?;
             check_statements(replica, &self.observer.log)
+                .map_err(unreadable)?
                 .map_err(|wrong| format!("replica {at}: {wrong}"))?;
             digests.push(replica.status().digest);
 
@@ -113,7 +113,15 @@ impl World {
             let node = &self.nodes[at];
             let mut settings = node.settings.clone();
             settings.newest_version = self.register.version();
-            let verified = verify(&node.disk.shared(), SimDisk::default().shared(), &settings);
+            let verify = || verify(&node.disk.shared(), SimDisk::default().shared(), &settings);
+            let mut verified = verify();
+            // It alone reads every row, and so may be the first to find a spoilt one.
+            if node.has_spoilt_index
+                && verified.as_ref().is_err_and(|it| it.to_string().contains("are damaged"))
+            {
+                node.disk.contents().files.remove(CHECKPOINT);
+                verified = verify();
+            }
             digests.push(
                 verified.map_err(|fault| format!("replica {at} does not verify: {fault}"))?.digest,
             );

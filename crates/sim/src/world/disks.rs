@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand::seq::IndexedRandom;
 
 use super::World;
-use crate::disk::Contents;
+use crate::disk::{CHECKPOINT, Contents};
 use crate::parts::node::{Input, Snapshot};
 use crate::parts::observer::Checked;
 
@@ -15,21 +15,24 @@ impl World {
         self.kill(at, false);
         let node = &mut self.nodes[at];
         let mut disk = node.disk.contents();
-        let ids: Vec<_> =
+        let files: Vec<_> =
             disk.files.keys().filter(|name| name.starts_with("index/")).cloned().collect();
-        match self.rng.random_range(0..6) {
-            4 => ids.choose(&mut self.rng).into_iter().for_each(|it| _ = disk.files.remove(it)),
-            5 => {
-                let file = ids.choose(&mut self.rng).and_then(|name| disk.files.get_mut(name));
-                let flip =
-                    |bytes: &mut Vec<u8>| bytes.iter_mut().skip(20).take(1).for_each(|it| *it ^= 1);
+        match self.rng.random_range(0..8) {
+            4 => files.choose(&mut self.rng).into_iter().for_each(|it| _ = disk.files.remove(it)),
+            5..8 => {
+                let file = files.choose(&mut self.rng).and_then(|name| disk.files.get_mut(name));
+                let place = self.rng.random::<u32>() as usize;
+                let flip = |bytes: &mut Vec<u8>| {
+                    let place = place % bytes.len().max(1);
+                    bytes.get_mut(place).into_iter().for_each(|byte| *byte ^= 1);
+                };
                 file.into_iter().for_each(|file| file.tamper(flip));
-                node.has_spoilt_ids = true;
+                node.has_spoilt_index = true;
             }
-            0 => _ = disk.files.remove("checkpoint"),
+            0 => _ = disk.files.remove(CHECKPOINT),
             1 => disk
                 .files
-                .get_mut("checkpoint")
+                .get_mut(CHECKPOINT)
                 .into_iter()
                 .for_each(|file| file.tamper(|bytes| bytes[20] ^= 1)),
             _ => {

@@ -168,7 +168,7 @@ impl World {
                     node.settings.accept_loss_at = Some(damage.position.get());
                 }
                 Err(fault)
-                    if fault.is_repairable() && (node.is_tampered || node.has_spoilt_ids) =>
+                    if fault.is_repairable() && (node.is_tampered || node.has_spoilt_index) =>
                 {
                     _ = Replica::repair(&node.disk.shared(), &node.settings, fault);
                 }

@@ -47,13 +47,42 @@ impl World {
             return Ok(());
         };
         match process.replica.end_checkpoint() {
-            Err(fault) => return self.fail(at, fault),
+            Err(fault) => {
+                self.count("deaths in a checkpoint");
+                return self.fail(at, fault);
+            }
             Ok(true) => {}
             Ok(false) => return Ok(()),
         }
         self.count("checkpoints");
         self.wake(at);
         Ok(())
+    }
+
+    pub(crate) fn prefetch(&mut self, at: usize) -> Checked {
+        match self.nodes[at].process.as_mut().map(|process| process.replica.end_prefetch()) {
+            Some(Err(fault)) => return self.fail(at, fault),
+            Some(Ok(true)) => {}
+            Some(Ok(false)) | None => return Ok(()),
+        }
+        self.count("prefetches");
+        self.wake(at);
+        Ok(())
+    }
+
+    /// Schedules the end of a job. Most are quick, since a tiny cache waits for very many.
+    pub(crate) fn end_job_soon(&mut self, end: Event) {
+        let longest = if self.rng.random_ratio(1, 10) { 200 } else { 4 };
+        self.within(longest, end);
+    }
+
+    /// Now and then, makes the disk fail at one of the writes of the checkpoint that has been begun.
+    pub(crate) fn maybe_fail_in_checkpoint(&mut self, at: usize) {
+        if !self.is_calm() && self.rng.random_ratio(1, 200) {
+            let node = &mut self.nodes[at];
+            node.disk.contents().changes_before_failure.get_or_insert(self.rng.random_range(0..40));
+            node.loses_power = self.rng.random();
+        }
     }
 
     pub(crate) fn stop_cleanly(&mut self, at: usize) -> Checked {
@@ -108,15 +137,15 @@ impl World {
         if let Fault::BeyondRepair { damage } = &fault {
             return self.accept_loss(at, damage.position.get());
         }
-        let is_of_ids = node.has_spoilt_ids && matches!(fault, Fault::Store(Error::Index(_)));
-        if !(is_of_ids || fault.is_repairable() && node.is_tampered) {
+        let is_of_index = node.has_spoilt_index && matches!(fault, Fault::Store(Error::Index(_)));
+        if !(is_of_index || fault.is_repairable() && node.is_tampered) {
             return Err(format!("replica {at} stopped: {fault}"));
         }
         if let Err(fault) = Replica::repair(&node.disk.shared(), &node.settings, fault) {
             return self.fail(at, fault);
         }
-        self.count(if is_of_ids {
-            "bad ids found while running"
+        self.count(if is_of_index {
+            "bad indexes found while running"
         } else {
             "damage found while running"
         });

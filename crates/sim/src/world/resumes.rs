@@ -107,6 +107,7 @@ impl World {
 
         self.break_links(at);
         self.within(200, Event::Checkpoint(at));
+        self.within(200, Event::Prefetch(at));
         self.wake(at);
         if self.rng.random_ratio(2, 3) {
             self.act_as_client_at(at);

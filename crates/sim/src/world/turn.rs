@@ -67,7 +67,17 @@ impl World {
             self.count("history written in mid-batch");
         }
         if process.replica.begin_checkpoint() {
-            self.within(200, Event::Checkpoint(at));
+            if process.replica.is_mid_batch() {
+                self.count("accounts written in mid-batch");
+            }
+            self.end_job_soon(Event::Checkpoint(at));
+            self.maybe_fail_in_checkpoint(at);
+        }
+        if process.replica.begin_prefetch() {
+            self.end_job_soon(Event::Prefetch(at));
+        }
+        if process.replica.status().is_in_long_update {
+            self.count("turns that end within an interest run");
         }
         let replica = &mut process.replica;
         let (has_work, proposal) = (replica.has_work(), replica.act(Replica::poll_proposal));
@@ -172,7 +182,13 @@ impl World {
                 }
             }
         }
-        process.replica.act(Replica::advance)?;
+        // The daemon takes as many steps as fit into a few milliseconds.
+        for _ in 0..self.rng.random_range(1..40) {
+            if !process.replica.act(Replica::advance_a_step)? {
+                break;
+            }
+            self.flush(at, process)?;
+        }
         self.flush(at, process)?;
         process.replica.act(Replica::commit)?;
         self.flush(at, process)
@@ -209,7 +225,7 @@ impl World {
             }
         }
         for (_, began) in process.reads.extract_if(.., |(point, _)| replica.has_reached(point)) {
-            self.observer.see_read((began, self.now), replica);
+            self.observer.see_read((began, self.now), replica)?;
             self.count("linearizable reads");
         }
         Ok(())

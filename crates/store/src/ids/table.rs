@@ -3,16 +3,16 @@
 //! Each key has a *home* page, which follows from its value, so the file needs no index. If a row's
 //! home is full, the row goes on the next page that has room.
 
-use std::io::{self, ErrorKind};
+use std::io;
 use std::ops::ControlFlow;
 
-use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::filter::{Block, Filter};
 use super::trie_node::{MAX_DEPTH, TrieNode};
 use crate::disk::failed;
+use crate::error::{as_index_damage, wrong};
+use crate::filter::{Block, Filter};
 use crate::{Disk, Error, Fingerprint, IdRow, Rank};
 
 pub(super) const FOLDER: &str = "index/ids";
@@ -52,7 +52,7 @@ impl TableInfo {
     }
 
     fn home(&self, key: Fingerprint) -> u64 {
-        self.node.part_of(key, self.rows.div_ceil(HOME_ROWS))
+        self.node.spread(key).part(self.rows.div_ceil(HOME_ROWS))
     }
 
     fn page_checksum(&self, number: u64, content: &[u8]) -> [u8; 8] {
@@ -60,7 +60,7 @@ impl TableInfo {
     }
 
     fn unreadable(&self, disk: &dyn Disk, source: io::Error) -> Error {
-        classify(failed(disk, "read", &self.name())(source))
+        as_index_damage(failed(disk, "read", &self.name())(source))
     }
 }
 
@@ -80,7 +80,7 @@ impl IdTable {
         highest: Rank,
     ) -> Result<Self, Error> {
         *serial += 1;
-        let filter = Filter::of(node, rows);
+        let filter = Filter::of(rows.iter().map(|&(key, _)| node.spread(key)));
         let (encoded, count, highest) =
             (filter.encode(), rows.len() as u64, highest.bytes.to_vec());
         let checksum = xxh3_64(&encoded);
@@ -131,7 +131,7 @@ impl IdTable {
     }
 
     pub(super) fn block(&self, key: Fingerprint) -> &Block {
-        self.filter.as_ref().map_or(&Block::FULL, |filter| filter.block(self.info.node, key))
+        self.filter.as_ref().map_or(&Block::FULL, |filter| filter.block(self.info.node.spread(key)))
     }
 
     pub(super) fn get(&self, disk: &dyn Disk, key: Fingerprint) -> Result<Option<u64>, Error> {
@@ -205,22 +205,4 @@ fn page(info: &TableInfo, rows: &[IdRow]) -> [u8; PAGE_BYTES] {
 fn decode(row: &Row) -> IdRow {
     let word = |at: usize| u64::from_le_bytes(row.as_chunks().0[at]);
     (Fingerprint { low: word(0), high: word(1) }, word(2))
-}
-
-fn wrong(what: &str) -> io::Error {
-    io::Error::new(ErrorKind::InvalidData, format!("{what} is wrong"))
-}
-
-/// Turns the error for a missing, short, wrong or unreadable file into [`Error::Index`], which tells
-/// the caller to rebuild the index.
-pub(super) fn classify(error: Error) -> Error {
-    use ErrorKind::{InvalidData, NotFound, UnexpectedEof};
-    let is_damage = match &error {
-        Error::Io { source, .. } => {
-            matches!(source.kind(), NotFound | UnexpectedEof | InvalidData)
-                || Errno::from_io_error(source) == Some(Errno::IO)
-        }
-        other => matches!(other, Error::Unsealed(_)),
-    };
-    if is_damage { Error::Index(error.to_string()) } else { error }
 }

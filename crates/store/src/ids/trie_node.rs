@@ -31,9 +31,8 @@ impl TrieNode {
         Fingerprint { high, low: 0 }
     }
 
-    /// Divides this node's range into `parts` equal parts, and tells which of them has `key`.
-    pub(super) fn part_of(self, key: Fingerprint, parts: u64) -> u64 {
-        let rest = key.high << (u32::from(self.depth) * BITS_PER_LEVEL);
-        ((u128::from(rest) * u128::from(parts)) >> 64) as u64
+    /// `key` without this node's prefix. That spreads the node's keys evenly over all fingerprints.
+    pub(super) fn spread(self, key: Fingerprint) -> Fingerprint {
+        Fingerprint { high: key.high << (u32::from(self.depth) * BITS_PER_LEVEL), ..key }
     }
 }

@@ -7,7 +7,7 @@ use hdrhistogram::Histogram;
 use lockstep_client::Receipt;
 use serde_json::{Value, json};
 
-use super::workload::{ACCOUNTS, Transfer};
+use super::workload::Transfer;
 
 const MILLION: u64 = 1_000_000;
 
@@ -26,7 +26,8 @@ pub(super) struct Measurements {
 }
 
 impl Measurements {
-    pub(super) fn new() -> Self {
+    /// Begins to measure, from these `balances`.
+    pub(super) fn new(balances: Vec<i128>) -> Self {
         Self {
             began: Instant::now(),
             elapsed: Duration::ZERO,
@@ -34,7 +35,7 @@ impl Measurements {
             rejected: 0,
             latencies: Histogram::new(3).expect("three digits are allowed"),
             millions: vec![Default::default()],
-            balances: vec![0; ACCOUNTS],
+            balances,
         }
     }
 

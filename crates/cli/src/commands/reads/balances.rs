@@ -12,7 +12,7 @@ use crate::output::{Output, note};
 use crate::parse::times;
 use crate::render::account;
 use crate::render::statement::NOT_FINAL;
-use crate::render::text::table;
+use crate::render::text::PagedTable;
 use crate::render::time::rfc3339;
 
 #[derive(Args)]
@@ -54,18 +54,16 @@ pub(super) async fn accounts(
     output: Output,
 ) -> Result<(), Failure> {
     let mut rows = vec![account::HEADING.map(String::from).to_vec()];
-    let (mut next, mut span) = (None::<String>, None);
+    let (mut table, mut next, mut span) = (PagedTable::new(&[1, 2, 4]), None::<String>, None);
     loop {
         let page = client.accounts(next.as_deref(), consistency).await.map_err(suggest_stale)?;
         span.get_or_insert((page.applied, 0)).1 = page.applied;
         consistency = Consistency::AfterIndex(page.applied);
-        for account in &page.accounts {
-            if output.is_json {
-                output.line(account::json(account))?;
-            } else {
-                rows.push(account::row(account));
-            }
+        match output.is_json {
+            true => output.lines(page.accounts.iter().map(account::json))?,
+            false => rows.extend(page.accounts.iter().map(account::row)),
         }
+        write_rows(&mut table, &mut rows, output)?;
         next = page.next;
         if next.is_none() {
             break;
@@ -76,7 +74,7 @@ pub(super) async fn accounts(
             "note: the ledger went from index {first} to {last} while it was being listed"
         ));
     }
-    output.unless_json(table(rows, &[1, 2, 4]))
+    Ok(())
 }
 
 pub(super) async fn holds(
@@ -87,6 +85,7 @@ pub(super) async fn holds(
 ) -> Result<(), Failure> {
     let mut rows =
         vec![["ID", "ACCOUNT", "TO", "AMOUNT", "CURRENCY", "EXPIRES"].map(String::from).to_vec()];
+    let mut table = PagedTable::new(&[3]);
     let mut page = client.holds(account, None, consistency).await.map_err(suggest_stale)?;
     loop {
         for OpenHold { id, account, to, amount, currency, expires, .. } in &page.holds {
@@ -103,8 +102,19 @@ pub(super) async fn holds(
                 rows.push([id, account, to, &amount, currency, expires].map(String::from).to_vec());
             }
         }
-        let Some(next) = page.next else { break };
+        // The heading waits for the first rows, which decide its widths.
+        if !page.holds.is_empty() || page.next.is_none() {
+            write_rows(&mut table, &mut rows, output)?;
+        }
+        let Some(next) = page.next else { return Ok(()) };
         page = client.holds(account, Some(&next), Consistency::AfterIndex(page.applied)).await?;
     }
-    output.unless_json(table(rows, &[3]))
+}
+
+fn write_rows(
+    table: &mut PagedTable,
+    rows: &mut Vec<Vec<String>>,
+    output: Output,
+) -> Result<(), Failure> {
+    if rows.is_empty() { Ok(()) } else { output.unless_json(table.page(rows.drain(..))) }
 }

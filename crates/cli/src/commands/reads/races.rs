@@ -2,10 +2,11 @@
 //! the log finds them, and a second pass prints them.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::future::ready;
 use std::pin::pin;
 
 use futures::TryStreamExt;
-use lockstep_client::{AccountName, Client, Consistency, Entry, Operation, UpdateId};
+use lockstep_client::{AccountName, Client, Consistency, Entry, Operation, Posting, UpdateId};
 
 use crate::failure::Failure;
 use crate::fetch;
@@ -29,9 +30,12 @@ pub(super) async fn list(
     let account = client.account(account, Consistency::Stale).await?;
     let (mut races, mut holds) = (Races::default(), BTreeSet::new());
     let mut entries = pin!(fetch::entries(client, from..=u64::MAX, Consistency::Stale).await?);
-    while let Some(mut next) = entries.try_next().await? {
-        fetch::remaining_postings(client, &mut next).await?;
-        if concerns(&next, &account.name, &mut holds) {
+    while let Some(next) = entries.try_next().await? {
+        let has_account =
+            |page: Vec<Posting>| ready(page.iter().any(|it| it.account == account.name));
+        if concerns(&next, &account.name, &mut holds)
+            || fetch::omitted_postings(client, &next).try_any(has_account).await?
+        {
             races.add(next.index, &next.origin, &next.vector);
         }
     }

@@ -30,6 +30,7 @@ impl History {
                 if self.recent.lines.is_full() { self.flush() } else { Ok(()) }
             };
         match postings {
+            [] => Ok(()),
             [debit, credit] if debit.account != credit.account => {
                 postings.iter().try_for_each(|posting| add(posting, posting))
             }

@@ -7,22 +7,58 @@ use super::{History, decode};
 use crate::format::codec;
 use crate::format::rows::{POSTINGS_PER_PART, wide_key};
 
+/// The postings of an entry that is being made. The first part stays in its effect.
+pub(crate) struct Spill {
+    index: u64,
+    effect: Effect<StoredPosting>,
+    /// The further part that is being filled.
+    part: Vec<StoredPosting>,
+}
+
+impl Spill {
+    pub(crate) fn new(index: u64) -> Self {
+        Self { index, effect: Effect::default(), part: Vec::new() }
+    }
+}
+
 impl History {
-    /// Moves the postings beyond the first part out of `effect`, and shows each row to `hash`.
+    /// Adds an entry's next postings. Each further part that is full becomes a row, which `hash` sees.
     pub(crate) fn spill(
         &mut self,
-        index: u64,
-        effect: &mut Effect<StoredPosting>,
+        spill: &mut Spill,
+        postings: &[StoredPosting],
         mut hash: impl FnMut(&[u8]),
     ) {
-        let Some(mut rest) = effect.split_off(POSTINGS_PER_PART) else { return };
-        let parts =
-            std::iter::repeat_with(|| rest.by_ref().take(POSTINGS_PER_PART).collect::<Vec<_>>());
-        for (part, postings) in (1..).zip(parts.take_while(|postings| !postings.is_empty())) {
-            let row = codec::encode(&postings);
-            hash(&row);
-            self.recent.postings.insert(wide_key(index, part), row.into());
+        let room = POSTINGS_PER_PART - spill.effect.postings.len();
+        let (first, further) = postings.split_at(room.min(postings.len()));
+        spill.effect.postings.extend_from_slice(first);
+        for &posting in further {
+            spill.part.push(posting);
+            if spill.part.len() == POSTINGS_PER_PART {
+                self.add_part(spill, &mut hash);
+            }
         }
+    }
+
+    /// Makes a row of the last part too, and gives the entry's effect.
+    pub(crate) fn end_spill(
+        &mut self,
+        mut spill: Spill,
+        hash: impl FnOnce(&[u8]),
+    ) -> Effect<StoredPosting> {
+        if !spill.part.is_empty() {
+            self.add_part(&mut spill, hash);
+        }
+        spill.effect
+    }
+
+    fn add_part(&mut self, spill: &mut Spill, hash: impl FnOnce(&[u8])) {
+        let (number, row) =
+            (spill.effect.total() / POSTINGS_PER_PART as u64, codec::encode(&spill.part));
+        hash(&row);
+        self.recent.postings.insert(wide_key(spill.index, number), row.into());
+        spill.effect.omitted += spill.part.len() as u64;
+        spill.part.clear();
     }
 
     /// Up to `limit` of the postings of entry `index`, whose effect this is, after the first `skip`.

@@ -3,6 +3,7 @@
 use std::iter;
 use std::ops::RangeInclusive;
 
+use foldhash::HashMap;
 use lockstep_ledger::AccountNumber;
 use lockstep_store::{Error, Index, Table};
 
@@ -24,13 +25,16 @@ pub(super) const WHAT: &str = "an account's postings";
 pub(super) struct RecentLines {
     bytes: Vec<u8>,
     links: Vec<Link>,
-    /// For each account, one more than the place of its last link; 0 if it has none.
-    lasts: Vec<u32>,
+    /// The accounts that have a line here, each with one more than the place of its last link.
+    lasts: Vec<(AccountNumber, u32)>,
+    /// The place of each of those accounts in `lasts`.
+    owners: HashMap<AccountNumber, u32>,
 }
 
 struct Link {
-    account: AccountNumber,
-    /// As in `lasts`, for the account's line before this one.
+    /// The place of its account in `lasts`.
+    owner: u32,
+    /// One more than the place of the account's link before this one; 0 if there is none.
     previous: u32,
     /// Where the line begins in `bytes`.
     start: u32,
@@ -40,16 +44,18 @@ impl RecentLines {
     pub(super) fn clear(&mut self) {
         empty(&mut self.bytes);
         empty(&mut self.links);
-        self.lasts.clear();
+        empty(&mut self.lasts);
+        self.owners.clear();
     }
 
     pub(super) fn add(&mut self, account: AccountNumber, line: &StoredLine) {
-        let number = account.get() as usize;
-        if number >= self.lasts.len() {
-            self.lasts.resize(number + 1, 0);
-        }
-        let previous = std::mem::replace(&mut self.lasts[number], self.links.len() as u32 + 1);
-        self.links.push(Link { account, previous, start: self.bytes.len() as u32 });
+        let owner = *self.owners.entry(account).or_insert_with(|| {
+            self.lasts.push((account, 0));
+            self.lasts.len() as u32 - 1
+        });
+        let last = &mut self.lasts[owner as usize].1;
+        let previous = std::mem::replace(last, self.links.len() as u32 + 1);
+        self.links.push(Link { owner, previous, start: self.bytes.len() as u32 });
         codec::put(&mut self.bytes, line);
     }
 
@@ -78,7 +84,7 @@ impl RecentLines {
         let place = move |after: u32| {
             (after as usize).checked_sub(1).filter(|&at| at >= start && start < end)
         };
-        let last = self.lasts.get(account.get() as usize).copied().and_then(place);
+        let last = self.owners.get(&account).and_then(|&owner| place(self.lasts[owner as usize].1));
         let places = iter::successors(last, move |&at| place(self.links[at].previous));
         places.skip_while(move |&at| at >= end).map(|at| &self.links[at])
     }
@@ -106,17 +112,21 @@ impl RecentLines {
     /// Sorts the lines by account with a counting sort, and cuts them into rows.
     pub(super) fn write_to(&self, index: &dyn Index) -> Result<(), Error> {
         let lines =
-            || (0..).zip(&self.links).map(|(at, link)| (at, link.account, self.encoded(at)));
+            || (0..).zip(&self.links).map(|(at, link)| (at, link.owner as usize, self.encoded(at)));
         let mut open = vec![0..0; self.lasts.len()];
-        lines().for_each(|(_, account, line)| open[account.get() as usize].end += line.len());
-        open.iter_mut().fold(0, |start, row| start + std::mem::replace(row, start..start).end);
+        lines().for_each(|(_, owner, line)| open[owner].end += line.len());
+        let mut owners = Vec::from_iter(self.lasts.iter().map(|&(account, _)| account).zip(0..));
+        owners.sort_unstable();
+        owners.into_iter().fold(0, |start, (_, owner): (_, usize)| {
+            start + std::mem::replace(&mut open[owner], start..start).end
+        });
 
         let (mut sorted, mut rows) = (vec![0; self.bytes.len()], Vec::new());
-        for (place, account, mut line) in lines() {
-            let row = &mut open[account.get() as usize];
+        for (place, owner, mut line) in lines() {
+            let (row, (account, last_place)) = (&mut open[owner], self.lasts[owner]);
             sorted[row.end..][..line.len()].copy_from_slice(line);
             row.end += line.len();
-            if row.len() >= ROW_BYTES || self.lasts[account.get() as usize] as usize == place + 1 {
+            if row.len() >= ROW_BYTES || last_place as usize == place + 1 {
                 let last: StoredLine = codec::take(&mut line).ok_or_else(|| wrong_row(WHAT))?;
                 rows.push((key(account, last.index), std::mem::replace(row, row.end..row.end)));
             }

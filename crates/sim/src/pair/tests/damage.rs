@@ -82,7 +82,7 @@ fn flip_at_a_sole_member(place: impl Fn(usize) -> (usize, usize)) -> Result<[Rep
         let last = bytes.iter().rposition(|&byte| byte != 0).unwrap();
         bytes[last - from_end] ^= 1;
     });
-    disk.files.remove("checkpoint");
+    disk.files.remove(crate::disk::CHECKPOINT);
     drop(disk);
 
     let mut pair = [0, 1].map(|at| open_with_failover(&disks[at], at));

@@ -1,0 +1,125 @@
+//! The keys of rows. Their bytes sort as the keys themselves do.
+
+use std::hash::Hash;
+
+use smallvec::SmallVec;
+
+use crate::{AccountName, AccountNumber, Period, Time, UpdateId};
+
+/// The first byte of a key, which tells the kind of its row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub(crate) enum Tag {
+    /// An account, by its name.
+    Account = b'a',
+    /// The id of a hold that expires, by its end and its serial number.
+    End = b'e',
+    /// An open hold, by its id.
+    Hold = b'h',
+    /// An account's name and currency, by its number.
+    Number = b'n',
+    /// The selections that interest runs have paid, by their period.
+    Paid = b'p',
+}
+
+/// The key of a row, as it is stored.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RowKey(SmallVec<[u8; 32]>);
+
+/// These rows are not in memory, and may exist.
+#[derive(Debug)]
+pub(crate) struct Lacks(pub(crate) Vec<RowKey>);
+
+impl RowKey {
+    pub(crate) fn new(tag: Tag, key: &(impl KeyBytes + ?Sized)) -> Self {
+        let mut row_key = Self(SmallVec::new());
+        row_key.0.push(tag as u8);
+        key.append_to(&mut row_key);
+        row_key
+    }
+
+    /// Sorts `keys`, and leaves each only once.
+    pub fn sort(keys: &mut Vec<Self>) {
+        keys.sort_unstable_by(|a, b| a.0[..].cmp(&b.0[..]));
+        keys.dedup();
+    }
+
+    /// Whether its row may name further rows.
+    pub fn leads_on(&self) -> bool {
+        [Tag::Hold, Tag::Number].iter().any(|tag| tag.strip(&self.0).is_some())
+    }
+}
+
+impl AsRef<[u8]> for RowKey {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl Tag {
+    /// The rest of `key`, if it has this tag.
+    pub(crate) fn strip(self, key: &[u8]) -> Option<&[u8]> {
+        key.strip_prefix(&[self as u8])
+    }
+}
+
+/// A key, or its borrowed form.
+pub(crate) trait KeyBytes: Ord + Hash {
+    fn append_to(&self, key: &mut RowKey);
+}
+
+pub(crate) trait Key: KeyBytes + Clone {
+    fn read(bytes: &[u8]) -> Option<Self>;
+
+    /// About how much memory it takes beyond its own size.
+    fn extra_bytes(&self) -> usize {
+        0
+    }
+}
+
+impl KeyBytes for str {
+    fn append_to(&self, key: &mut RowKey) {
+        key.0.extend_from_slice(self.as_bytes());
+    }
+}
+
+macro_rules! text_keys {
+    ($($name:ty),*) => {$(
+        impl KeyBytes for $name {
+            fn append_to(&self, key: &mut RowKey) {
+                self.as_str().append_to(key);
+            }
+        }
+
+        impl Key for $name {
+            fn read(bytes: &[u8]) -> Option<Self> {
+                Self::without_normalising(str::from_utf8(bytes).ok()?).ok()
+            }
+
+            fn extra_bytes(&self) -> usize {
+                self.heap_bytes()
+            }
+        }
+    )*};
+}
+
+text_keys!(AccountName, Period, UpdateId);
+
+impl KeyBytes for AccountNumber {
+    fn append_to(&self, key: &mut RowKey) {
+        key.0.extend_from_slice(&self.0.to_be_bytes());
+    }
+}
+
+impl KeyBytes for (Time, u64) {
+    fn append_to(&self, key: &mut RowKey) {
+        key.0.extend_from_slice([self.0.millis(), self.1].map(u64::to_be_bytes).as_flattened());
+    }
+}
+
+impl Key for (Time, u64) {
+    fn read(bytes: &[u8]) -> Option<Self> {
+        let both = u128::from_be_bytes(bytes.try_into().ok()?);
+        Some((Time::from((both >> 64) as u64), both as u64))
+    }
+}

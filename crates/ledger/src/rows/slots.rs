@@ -1,0 +1,108 @@
+//! A hash map in which each entry keeps its place for as long as it is there.
+
+use std::borrow::Borrow;
+use std::hash::{BuildHasher, Hash};
+use std::ops::{Index, IndexMut};
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+use smallvec::SmallVec;
+
+/// The places are given out in a fixed order, so nothing depends on the hasher's random seed.
+#[derive(Clone, Debug)]
+pub(super) struct Slots<K, V> {
+    all: Vec<Option<(K, V)>>,
+    free: Vec<u32>,
+    /// Each place has its key's hash beside it, so this can grow without reading the entries.
+    places: HashTable<(u32, u32)>,
+    hasher: RandomState,
+}
+
+impl<K: Eq + Hash, V> Slots<K, V> {
+    /// Asks for room for `count` entries, which takes no memory until it is used. Growing later would
+    /// copy them all.
+    pub(super) fn with_room(count: usize) -> Self {
+        let mut all = Vec::new();
+        let _ = all.try_reserve_exact(count);
+        Self { all, free: Vec::new(), places: HashTable::new(), hasher: RandomState::default() }
+    }
+
+    #[inline]
+    pub(super) fn find<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> Option<u32>
+    where
+        K: Borrow<Q>,
+    {
+        let hash = self.hash(key);
+        let is_it = |&(place, its): &(u32, u32)| its == hash && self[place].0.borrow() == key;
+        self.places.find(widen(hash), is_it).map(|&(place, _)| place)
+    }
+
+    /// Probably the places of `keys`. Each loop is so short that the processor overlaps its reads.
+    pub(super) fn guess<'a>(&self, keys: impl Iterator<Item = &'a K>) -> SmallVec<[u32; 128]>
+    where
+        K: 'a,
+    {
+        let mut found = SmallVec::new();
+        keys.for_each(|key| found.push(self.hash(key)));
+        for hash in &mut found {
+            *hash = self.places.find(widen(*hash), |_| true).map_or(0, |&(place, _)| place);
+        }
+        found
+    }
+
+    /// Adds an entry, whose key must be new.
+    pub(super) fn insert(&mut self, key: K, value: V) -> u32 {
+        let hash = self.hash(&key);
+        let place = self.free.pop().unwrap_or_else(|| {
+            self.all.push(None);
+            self.end() - 1
+        });
+        self.all[place as usize] = Some((key, value));
+        self.places.insert_unique(widen(hash), (place, hash), |&(_, hash)| widen(hash));
+        place
+    }
+
+    pub(super) fn remove(&mut self, place: u32) -> Option<(K, V)> {
+        let (key, value) = self.all[place as usize].take()?;
+        let hash = widen(self.hash(&key));
+        self.places.find_entry(hash, |&(its, _)| its == place).ok()?.remove();
+        self.free.push(place);
+        Some((key, value))
+    }
+
+    pub(super) fn get(&self, place: u32) -> Option<&(K, V)> {
+        self.all.get(place as usize)?.as_ref()
+    }
+
+    /// One more than the highest place.
+    pub(super) fn end(&self) -> u32 {
+        self.all.len() as u32
+    }
+
+    #[inline]
+    fn hash(&self, key: &(impl Hash + ?Sized)) -> u32 {
+        self.hasher.hash_one(key) as u32
+    }
+}
+
+/// The hash table uses both the highest and the lowest bits of a hash.
+#[inline]
+fn widen(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+impl<K, V> Index<u32> for Slots<K, V> {
+    type Output = (K, V);
+
+    #[inline]
+    fn index(&self, place: u32) -> &(K, V) {
+        self.all[place as usize].as_ref().expect("the place is in use")
+    }
+}
+
+impl<K, V> IndexMut<u32> for Slots<K, V> {
+    #[inline]
+    fn index_mut(&mut self, place: u32) -> &mut (K, V) {
+        self.all[place as usize].as_mut().expect("the place is in use")
+    }
+}

@@ -1,0 +1,299 @@
+//! The rows of one kind that are in memory.
+
+use std::borrow::Borrow;
+use std::collections::BTreeSet;
+use std::mem::take;
+
+use super::slots::Slots;
+use super::{Key, KeyBytes, Lacks, Row, RowKey};
+
+/// About how much memory it takes to find a row, by its key and in their order.
+const OVERHEAD_BYTES: usize = 64;
+
+/// How much of a cache is taken up by changes that have not been handed over for saving.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Pressure {
+    /// Less than a quarter.
+    Low,
+    /// They should be saved.
+    Due,
+    /// Half or more. Nothing more should be applied until they have been handed over.
+    Full,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Table<R: Row> {
+    slots: Slots<R::Key, Slot<R>>,
+    /// How many rows there are, and how many of them are in memory.
+    len: u64,
+    resident: u64,
+    /// The keys that the backing may lack: the newer ones, and those that are being saved. A table
+    /// with no capacity has all of its keys in the first set.
+    added: [BTreeSet<R::Key>; 2],
+
+    /// The number of the next handover of changes. It is 0 if there is no backing.
+    generation: u32,
+    /// The last generation that the backing has.
+    saved: u32,
+    /// The places that have changed in this generation.
+    changed: Vec<u32>,
+
+    capacity: Option<usize>,
+    bytes: usize,
+    /// The part of `bytes` that has changed in this generation, and the part that is being saved.
+    unsaved_bytes: [usize; 2],
+    /// The place at which the search for a row to drop goes on.
+    hand: u32,
+}
+
+#[derive(Clone, Debug)]
+struct Slot<R> {
+    /// `None` if it is known that there is no such row.
+    row: Option<R>,
+    changed_in: u32,
+    bytes: u32,
+}
+
+/// A table with no backing.
+impl<R: Row> Default for Table<R> {
+    fn default() -> Self {
+        Self { generation: 0, ..Self::backed(0, None) }
+    }
+}
+
+impl<R: Row> Table<R> {
+    const SLOT_BYTES: usize = size_of::<(R::Key, Slot<R>)>() + OVERHEAD_BYTES;
+
+    /// A table whose backing has `len` rows. With no `capacity`, they must all be loaded at once.
+    pub(crate) fn backed(len: u64, capacity: Option<usize>) -> Self {
+        Self {
+            slots: Slots::with_room(capacity.map_or(0, |bytes| bytes / Self::SLOT_BYTES * 3 / 2)),
+            len,
+            resident: 0,
+            added: Default::default(),
+            generation: 1,
+            saved: 0,
+            changed: Vec::new(),
+            capacity,
+            bytes: 0,
+            unsaved_bytes: [0; 2],
+            hand: 0,
+        }
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// Whether every row is in memory at the moment.
+    pub(crate) fn is_complete(&self) -> bool {
+        self.resident == self.len
+    }
+
+    pub(super) fn keeps_all(&self) -> bool {
+        self.capacity.is_none()
+    }
+
+    pub(super) fn added(&self) -> &[BTreeSet<R::Key>; 2] {
+        &self.added
+    }
+
+    /// The row with this key, or `None` if there is none.
+    #[inline]
+    pub(crate) fn get<Q: KeyBytes + ?Sized>(&self, key: &Q) -> Result<Option<&R>, Lacks>
+    where
+        R::Key: Borrow<Q>,
+    {
+        self.known(key).ok_or_else(|| Lacks(vec![RowKey::new(R::TAG, key)]))
+    }
+
+    /// The same as [`get`](Self::get), with `None` if that cannot be told from memory.
+    #[inline]
+    pub(crate) fn known<Q: KeyBytes + ?Sized>(&self, key: &Q) -> Option<Option<&R>>
+    where
+        R::Key: Borrow<Q>,
+    {
+        match self.slots.find(key) {
+            Some(place) => Some(self.slots[place].1.row.as_ref()),
+            None => self.is_complete().then_some(None),
+        }
+    }
+
+    /// The key and the row at a place, if it has one.
+    #[inline]
+    pub(crate) fn at(&self, place: u32) -> Option<(&R::Key, &R)> {
+        self.slots.get(place).and_then(|(key, slot)| Some((key, slot.row.as_ref()?)))
+    }
+
+    /// See [`Slots::guess`].
+    pub(crate) fn guess<'a>(
+        &'a self,
+        keys: impl Iterator<Item = &'a R::Key>,
+    ) -> impl Iterator<Item = (&'a R::Key, &'a R)> {
+        self.slots.guess(keys).into_iter().filter_map(|place| self.at(place))
+    }
+
+    /// The row at a place, in order to change it in a way that leaves its size alone.
+    #[inline]
+    pub(crate) fn change_at(&mut self, place: u32) -> Option<&mut R> {
+        self.note_change(place);
+        self.slots[place].1.row.as_mut()
+    }
+
+    /// Adds or replaces a row, and gives its place. If the row is not in memory, it must be new.
+    pub(crate) fn set(&mut self, key: R::Key, row: R) -> u32 {
+        let (place, old) = self.replace(key.clone(), Some(row));
+        if old.is_none() {
+            (self.len, self.resident) = (self.len + 1, self.resident + 1);
+            self.added[0].insert(key);
+        }
+        place
+    }
+
+    /// Removes a row. If it is not in memory, it must exist.
+    pub(crate) fn remove(&mut self, key: &R::Key) {
+        let was_resident = match self.known(key) {
+            Some(None) => return,
+            known => known.is_some(),
+        };
+        (self.len, self.resident) = (self.len - 1, self.resident - u64::from(was_resident));
+        self.added[0].remove(key);
+        let (place, _) = self.replace(key.clone(), None);
+        if self.generation == 0 {
+            self.drop_slot(place);
+        }
+    }
+
+    /// Notes what the backing has for `key`, unless the memory knows better. Gives the row's place.
+    pub(crate) fn load(&mut self, key: R::Key, row: Option<R>) -> u32 {
+        self.slots.find(&key).unwrap_or_else(|| {
+            self.resident += u64::from(row.is_some());
+            if self.keeps_all() && row.is_some() {
+                self.added[0].insert(key.clone());
+            }
+            self.add_slot(key, row)
+        })
+    }
+
+    /// Gives a table that has had no backing an empty one, so that every row counts as changed.
+    pub(crate) fn begin_backing(&mut self) {
+        self.generation = 1;
+        for place in 0..self.slots.end() {
+            if self.at(place).is_some() {
+                self.note_change(place);
+            }
+        }
+    }
+
+    /// Shows `each` some of the rows that have changed, and takes their number off `most`. Nothing may
+    /// be changed from then until [`end_generation`](Self::end_generation).
+    pub(crate) fn take_changes(
+        &mut self,
+        most: &mut usize,
+        mut each: impl FnMut(&R::Key, Option<&R>),
+    ) {
+        let places = self.changed.split_off(self.changed.len().saturating_sub(*most));
+        *most -= places.len();
+        for place in places {
+            let (key, Slot { row, .. }) = &self.slots[place];
+            each(key, row.as_ref());
+            if row.is_none() && self.keeps_all() {
+                self.drop_slot(place);
+            }
+        }
+    }
+
+    /// Notes that all changes have been taken. Their rows stay in memory until they are
+    /// [saved](Self::handle_saved), which must happen before the next call.
+    pub(crate) fn end_generation(&mut self) {
+        debug_assert!(self.changed.is_empty(), "every change has been taken");
+        if !self.keeps_all() {
+            self.added[1] = take(&mut self.added[0]);
+        }
+        self.unsaved_bytes = [0, self.unsaved_bytes[0]];
+        self.generation += 1;
+    }
+
+    pub(crate) fn handle_saved(&mut self) {
+        (self.saved, self.unsaved_bytes[1]) = (self.generation - 1, 0);
+        self.added[1].clear();
+    }
+
+    pub(crate) fn pressure(&self) -> Pressure {
+        match self.capacity {
+            Some(capacity) if self.unsaved_bytes[0] > capacity / 2 => Pressure::Full,
+            Some(capacity) if self.unsaved_bytes[0] > capacity / 4 => Pressure::Due,
+            _ => Pressure::Low,
+        }
+    }
+
+    /// Drops rows until the table is within its capacity, and shows each to `dropped`. It goes round
+    /// the places, and passes over the unsaved rows. So a row that is often changed stays.
+    pub(crate) fn trim(&mut self, mut dropped: impl FnMut(&R)) {
+        let Some(capacity) = self.capacity else { return };
+        // With few rows left that may be dropped, finding the next one would take long.
+        let limit = capacity.max(self.unsaved_bytes.iter().sum::<usize>() + capacity / 8);
+        while self.bytes > limit {
+            self.hand = (self.hand + 1) % self.slots.end();
+            if self.slots.get(self.hand).is_some_and(|(_, slot)| slot.changed_in <= self.saved)
+                && let Some(row) = self.drop_slot(self.hand)
+            {
+                self.resident -= 1;
+                dropped(&row);
+            }
+        }
+    }
+
+    /// Puts a changed row under `key`. Gives its place, and the row that was in memory before.
+    fn replace(&mut self, key: R::Key, row: Option<R>) -> (u32, Option<R>) {
+        let place = self.slots.find(&key).unwrap_or_else(|| self.add_slot(key, None));
+        self.note_change(place);
+        let (key, slot) = &mut self.slots[place];
+        let bytes = Self::weigh(key, row.as_ref());
+        for sum in [&mut self.bytes, &mut self.unsaved_bytes[0]] {
+            *sum = (*sum + bytes as usize).saturating_sub(slot.bytes as usize);
+        }
+        slot.bytes = bytes;
+        (place, std::mem::replace(&mut slot.row, row))
+    }
+
+    #[inline]
+    fn note_change(&mut self, place: u32) {
+        let slot = &mut self.slots[place].1;
+        if slot.changed_in != self.generation {
+            if slot.changed_in > self.saved {
+                self.unsaved_bytes[1] -= slot.bytes as usize;
+            }
+            self.unsaved_bytes[0] += slot.bytes as usize;
+            slot.changed_in = self.generation;
+            self.changed.push(place);
+        }
+    }
+
+    fn add_slot(&mut self, key: R::Key, row: Option<R>) -> u32 {
+        let bytes = Self::weigh(&key, row.as_ref());
+        self.bytes += bytes as usize;
+        self.slots.insert(key, Slot { row, changed_in: 0, bytes })
+    }
+
+    fn drop_slot(&mut self, place: u32) -> Option<R> {
+        let (_, slot) = self.slots.remove(place)?;
+        self.bytes -= slot.bytes as usize;
+        slot.row
+    }
+
+    fn weigh(key: &R::Key, row: Option<&R>) -> u32 {
+        let bytes = Self::SLOT_BYTES + key.extra_bytes() + row.map_or(0, R::extra_bytes);
+        bytes.try_into().unwrap_or(u32::MAX)
+    }
+
+    /// The place of the row with this key, if that is in memory.
+    #[inline]
+    pub(crate) fn place_of<Q: KeyBytes + ?Sized>(&self, key: &Q) -> Option<u32>
+    where
+        R::Key: Borrow<Q>,
+    {
+        self.slots.find(key)
+    }
+}

@@ -1,0 +1,111 @@
+//! Operations that may post to any number of accounts, and so are carried out in slices.
+//!
+//! A task goes through its accounts twice. The first pass only checks, and so the task can still be
+//! rejected. The second pass posts, and cannot fail. Nothing else may be applied in between.
+
+use crate::operations::{Context, InterestRun, Reversal};
+use crate::rows::{Backing, NoBacking};
+use crate::{Effect, Ledger, Original, Rejection, StoredOutcome, StoredPosting, Update};
+
+/// How many accounts [`Ledger::apply`] looks at in one slice.
+const SLICE_ACCOUNTS: usize = 1024;
+
+/// What came of [beginning](Ledger::begin) an update.
+#[allow(clippy::exhaustive_enums)]
+#[derive(Debug)]
+pub enum Begun {
+    /// It is over.
+    Done(StoredOutcome),
+    /// It has yet to be carried out.
+    Task(Box<Task>),
+}
+
+/// An update that is being applied.
+#[derive(Debug)]
+pub struct Task(Work);
+
+#[derive(Debug)]
+enum Work {
+    InterestRun(InterestRun),
+    Reversal(Reversal),
+}
+
+/// What one slice of a [`Task`] has done.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Slice {
+    /// About how many accounts it has looked at.
+    pub examined: usize,
+    /// The task's next postings. No account is in two postings of one task.
+    pub postings: Vec<StoredPosting>,
+    /// Set once the task is over. A task that is rejected has made no posting.
+    pub verdict: Option<Result<(), Rejection>>,
+}
+
+impl Task {
+    /// Goes on for about this many `accounts`.
+    pub fn go_on<B: Backing>(
+        &mut self,
+        ledger: &mut Ledger,
+        backing: &B,
+        accounts: usize,
+    ) -> Result<Slice, B::Error> {
+        match &mut self.0 {
+            Work::InterestRun(run) => run.go_on(ledger, backing, accounts),
+            Work::Reversal(reversal) => reversal.go_on(ledger, backing),
+        }
+    }
+}
+
+impl Ledger {
+    /// Applies `update`, or gives the task that will.
+    #[doc(hidden)]
+    #[inline]
+    pub fn begin<B: Backing>(
+        &mut self,
+        backing: &B,
+        update: &Update,
+        original: &Original,
+    ) -> Result<Begun, B::Error> {
+        let begun = self.with_rows(backing, |ledger| {
+            update.fence.map(|fence| ledger.locks.check_fence(fence, ledger.now)).transpose()?;
+            update.operation.apply(ledger, Context { id: &update.id, memo: &update.memo, original })
+        })?;
+        Ok(begun.unwrap_or_else(|rejection| Begun::Done(Err(rejection))))
+    }
+
+    /// Applies `update` whole, or rejects it and changes nothing. Only a reversal uses `original`.
+    pub fn apply(&mut self, update: &Update, original: Original) -> StoredOutcome {
+        let mut task = match self.begin(&NoBacking, update, &original) {
+            Ok(Begun::Done(outcome)) => return outcome,
+            Ok(Begun::Task(task)) => task,
+        };
+        let mut effect = Effect::default();
+        loop {
+            let Ok(slice) = task.go_on(self, &NoBacking, SLICE_ACCOUNTS);
+            effect.postings.extend(slice.postings);
+            if let Some(verdict) = slice.verdict {
+                return verdict.map(|()| effect);
+            }
+        }
+    }
+}
+
+impl From<Effect<StoredPosting>> for Begun {
+    #[inline]
+    fn from(effect: Effect<StoredPosting>) -> Self {
+        Self::Done(Ok(effect))
+    }
+}
+
+impl From<InterestRun> for Begun {
+    fn from(run: InterestRun) -> Self {
+        Self::Task(Task(Work::InterestRun(run)).into())
+    }
+}
+
+impl From<Reversal> for Begun {
+    fn from(reversal: Reversal) -> Self {
+        Self::Task(Task(Work::Reversal(reversal)).into())
+    }
+}

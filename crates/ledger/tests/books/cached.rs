@@ -1,0 +1,219 @@
+//! A ledger with a tiny cache gives the same results as one that is all in memory.
+
+use std::collections::BTreeMap;
+
+use lockstep_ledger::rows::{Backing, Begun, Pressure, RowKey, RowVisitor, Summary};
+use lockstep_ledger::{Effect, Ledger, Original, StoredOutcome, StoredPosting, Time, Update};
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use crate::any_line;
+use crate::clerk::{Clerk, operation};
+
+/// An original with more postings than this is reversed in parts, unless it has an account twice.
+const PART: usize = 2;
+
+/// Rows in a map, which never forgets that a key was removed.
+#[derive(Default)]
+struct Rows {
+    stored: BTreeMap<Vec<u8>, Option<Vec<u8>>>,
+    original: Vec<StoredPosting>,
+}
+
+impl Backing for &Rows {
+    type Error = &'static str;
+
+    fn get_many(
+        &self,
+        keys: &[RowKey],
+        found: &mut dyn FnMut(usize, &[u8]),
+    ) -> Result<(), Self::Error> {
+        assert!(keys.iter().map(AsRef::as_ref).is_sorted());
+        for (place, key) in keys.iter().enumerate() {
+            self.stored.get(key.as_ref()).into_iter().flatten().for_each(|it| found(place, it));
+        }
+        Ok(())
+    }
+
+    fn scan(&self, first: &[u8], each: &mut RowVisitor) -> Result<(), Self::Error> {
+        self.stored.range(first.to_vec()..).all(|(key, value)| each(key, value.as_deref()));
+        Ok(())
+    }
+
+    fn postings(&self, _: u64, part: u64) -> Result<Vec<StoredPosting>, Self::Error> {
+        Ok(self.original.chunks(PART).nth(part as usize).ok_or("no such part")?.to_vec())
+    }
+
+    fn wrong_row(&self) -> Self::Error {
+        "a wrong row"
+    }
+}
+
+struct Cached {
+    ledger: Ledger,
+    rows: Rows,
+    being_saved: Option<Vec<(Vec<u8>, Option<Vec<u8>>)>>,
+}
+
+impl Cached {
+    fn new(cache_bytes: Option<usize>) -> Self {
+        let rows = Rows::default();
+        let ledger = Ledger::backed(Summary::default(), &&rows, cache_bytes).expect("no rows");
+        Self { ledger, rows, being_saved: None }
+    }
+
+    /// Ends the save that is under way, or else begins one.
+    fn go_on_saving(&mut self) {
+        if let Some(changes) = self.being_saved.take() {
+            self.rows.stored.extend(changes);
+            return self.ledger.handle_saved();
+        }
+        let changes = self.being_saved.insert(Vec::new());
+        while self.ledger.take_changes(2, |key, it| changes.push((key.into(), it.map(Into::into))))
+        {
+        }
+        self.ledger.end_generation();
+    }
+
+    fn restart(&mut self, cache_bytes: Option<usize>) {
+        (0..2 + usize::from(self.being_saved.is_some())).for_each(|_| self.go_on_saving());
+        self.ledger =
+            Ledger::backed(self.ledger.summary(), &&self.rows, cache_bytes).expect("sound");
+    }
+
+    fn apply(&mut self, update: &Update, mut original: Original) -> StoredOutcome {
+        if let Original::Posted(all) = &original
+            && all.len() > PART
+            && all.iter().all(|one| all.iter().filter(|it| it.account == one.account).count() == 1)
+        {
+            let (first, parts) = (all[..PART].to_vec(), all.len().div_ceil(PART) as u64);
+            self.rows.original = all.clone();
+            original = Original::InParts { first, entry: 0, parts };
+        }
+        self.ledger.trim();
+        let mut task = match self.ledger.begin(&&self.rows, update, &original).expect("sound") {
+            Begun::Done(outcome) => return outcome,
+            Begun::Task(task) => task,
+        };
+        let mut effect = Effect::default();
+        loop {
+            self.go_on_saving();
+            self.ledger.trim();
+            let slice = task.go_on(&mut self.ledger, &&self.rows, 1).expect("sound");
+            effect.postings.extend(slice.postings);
+            if let Some(verdict) = slice.verdict {
+                assert!(verdict.is_ok() || effect.postings.is_empty());
+                return verdict.map(|()| effect);
+            }
+        }
+    }
+}
+
+/// Applies `line` to both ledgers, and gives the outcome, which has to be the same.
+fn enter(clerk: &mut Clerk, cached: &mut Cached, line: &str) -> Result<(), String> {
+    let (update, original) = clerk.prepare(line);
+    let outcome = cached.apply(&update, original);
+    let expected = clerk.enter(line);
+    assert_eq!(cached.ledger.view(&cached.rows).spell_out(outcome), Ok(expected.clone()), "{line}");
+    expected.map(drop).map_err(|rejection| rejection.to_string())
+}
+
+fn line() -> impl Strategy<Value = String> {
+    prop_oneof![
+        6 => any_line(),
+        1 => "hold [ab] [1-9] for [1-9]0",
+        1 => "(expire [1-7]?[0-9]|run [1-9] -?[1-9]0% (USD -|- a))",
+    ]
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn no_verdict_or_read_depends_on_the_cache(
+        cache_bytes in prop::option::weighted(0.9, 0..3000usize),
+        steps in vec((line(), 0..10u8, 1..4usize), 0..80),
+    ) {
+        let (mut clerk, mut cached, empty) = (Clerk::default(), Cached::new(cache_bytes), Rows::default());
+        for ((line, what, limit), now) in steps.into_iter().zip(0..) {
+            clerk.ledger.advance_to(Time::from(now));
+            cached.ledger.advance_to(Time::from(now));
+            let _ = enter(&mut clerk, &mut cached, &line);
+            match what {
+                0 => cached.restart(cache_bytes),
+                1..5 => cached.go_on_saving(),
+                _ => {}
+            }
+            cached.ledger.trim();
+            let due = cached.ledger.poll_expiries(&&cached.rows, Time::from(now), 99).unwrap();
+            prop_assert_eq!(due, Vec::from_iter(clerk.expiries(Time::from(now))));
+
+            let view = cached.ledger.view(&cached.rows);
+            prop_assert_eq!(clerk.view(&empty).difference(&view), Ok(None));
+            let page = view.accounts_after("a", limit).unwrap();
+            let listed = page.rows.iter().map(|(name, account)| (name, account));
+            prop_assert!(listed.eq(clerk.accounts_after("a").take(limit)));
+            prop_assert_eq!(page.next.is_some(), clerk.accounts_after("a").count() > limit);
+        }
+    }
+}
+
+#[test]
+fn a_reversal_in_parts_names_the_same_cause_as_a_whole_one() {
+    let (mut clerk, mut cached) = (Clerk::default(), Cached::new(Some(0)));
+    let mut enter = |line: &str| enter(&mut clerk, &mut cached, line);
+    for name in ["e", "d", "c", "b", "a"] {
+        enter(&format!("open {name} USD")).and(enter(&format!("deposit {name} 100"))).unwrap();
+    }
+    enter("run may 1% USD -").unwrap();
+    enter("withdraw e 101").and(enter("withdraw b 101")).unwrap();
+    assert!(enter("reverse 11").unwrap_err().starts_with("insufficient funds: b"));
+    enter("close e").unwrap();
+    assert_eq!(enter("reverse 11").unwrap_err(), "account e is closed");
+    enter("run june 1% USD -").and(enter("reverse 17")).and(enter("reverse 18")).unwrap();
+}
+
+#[test]
+fn the_cache_keeps_to_its_size_and_asks_for_its_changes_to_be_saved() {
+    let (mut cached, mut highest) = (Cached::new(Some(32 << 10)), Pressure::Low);
+    for number in 0..2000 {
+        let open = operation(&format!("open a{number} USD")).unwrap();
+        cached.apply(&Update::new("id".parse().unwrap(), open), Original::Missing).unwrap();
+        highest = highest.max(cached.ledger.pressure());
+        if cached.ledger.pressure() == Pressure::Full {
+            (0..2).for_each(|_| cached.go_on_saving());
+        }
+    }
+    let in_memory =
+        (0..2000).filter(|it| cached.ledger.account(&format!("a{it}")).is_some()).count();
+    assert_eq!((highest, cached.ledger.account_count()), (Pressure::Full, 2002));
+    assert!((50..100).contains(&in_memory), "{in_memory}");
+}
+
+#[test]
+fn a_comparison_names_each_kind_of_row_that_is_wrong() {
+    let (mut clerk, mut cached) = (Clerk::default(), Cached::new(Some(0)));
+    for line in ["open a USD", "deposit a 100", "hold a 5 for 9", "run may 1% USD -"] {
+        enter(&mut clerk, &mut cached, line).unwrap();
+    }
+    cached.restart(Some(0));
+    let (sound, empty) = (cached.rows.stored.clone(), Rows::default());
+    let mut named = Vec::new();
+    for key in sound.keys() {
+        cached.rows.stored = sound.clone();
+        cached.rows.stored.remove(key);
+        named.push(clerk.view(&empty).difference(&cached.ledger.view(&cached.rows)));
+    }
+    let names = [
+        "account @cash:USD",
+        "account @interest:USD",
+        "account a",
+        "the ends of the holds",
+        "hold 3",
+    ];
+    let expected = names.map(|it| Ok(Some(it.to_owned()))).into_iter();
+    let expected =
+        expected.chain(vec![Err("a wrong row"); 3]).chain([Ok(Some("period may".into()))]);
+    assert_eq!(named, Vec::from_iter(expected));
+}

@@ -1,0 +1,213 @@
+//! Making one update an entry, unless its id is taken.
+
+use std::ops::RangeInclusive;
+
+use lockstep_ledger::rows::{Begun, Task};
+use lockstep_ledger::{
+    Effect, Operation, Original, Rejection, StoredOutcome, StoredPosting, Update, UpdateId,
+};
+use lockstep_store::Error;
+
+use super::Books;
+use super::history::{IdKey, Spill};
+use super::rows::Stored;
+use super::work::{LOOKUP_WORK, POSTINGS_PER_UPDATE};
+use crate::format::codec;
+use crate::format::rows::{POSTINGS_PER_PART, fenced_id, nth_outcome};
+
+/// What came of one update of an applied batch.
+pub(crate) enum EntryOrRepeat {
+    /// It is the entry with this index.
+    Entry(u64, StoredOutcome),
+    /// Its id was taken already.
+    Repeat(Box<Update>),
+}
+
+/// What a batch has led to so far.
+pub(super) struct NewEntries {
+    /// The index of the last entry.
+    index: u64,
+    hasher: blake3::Hasher,
+    /// The first index of the block that is being applied, and its outcomes. They are not in the
+    /// history yet.
+    first_index: u64,
+    outcomes: Vec<u8>,
+    task: Option<OpenTask>,
+    results: Option<Vec<EntryOrRepeat>>,
+}
+
+/// The next entry, while its task is being carried out.
+struct OpenTask {
+    task: Box<Task>,
+    postings: Spill,
+    reversal_id: Option<UpdateId>,
+}
+
+impl NewEntries {
+    pub(super) fn new(
+        index: u64,
+        hasher: blake3::Hasher,
+        results: Option<Vec<EntryOrRepeat>>,
+    ) -> Self {
+        Self { index, hasher, first_index: index + 1, outcomes: Vec::new(), task: None, results }
+    }
+
+    pub(super) fn is_in_task(&self) -> bool {
+        self.task.is_some()
+    }
+
+    /// Ends a block. If it has made any entries, `keep` gets their indexes and the block's outcomes.
+    pub(super) fn close_block(&mut self, keep: impl FnOnce(RangeInclusive<u64>, &[u8])) {
+        self.hasher.update(&self.outcomes);
+        if self.index >= self.first_index {
+            keep(self.first_index..=self.index, &self.outcomes);
+        }
+        self.first_index = self.index + 1;
+        self.outcomes.clear();
+    }
+
+    /// The last index, the hash of it all, and the results if they were kept.
+    pub(super) fn finish(self) -> (u64, blake3::Hash, Vec<EntryOrRepeat>) {
+        (self.index, self.hasher.finalize(), self.results.unwrap_or_default())
+    }
+
+    #[inline]
+    fn push(&mut self, update: &Update, outcome: Option<StoredOutcome>) {
+        codec::put(&mut self.outcomes, &outcome);
+        if let Some(results) = &mut self.results {
+            results.push(match outcome {
+                Some(outcome) => EntryOrRepeat::Entry(self.index, outcome),
+                None => EntryOrRepeat::Repeat(update.clone().into()),
+            });
+        }
+    }
+}
+
+impl Books {
+    /// Applies an update, and tells whether it is done. It stops once the work has come to `slice_end`,
+    /// and must then be given the same update again.
+    #[inline]
+    pub(super) fn enter(
+        &mut self,
+        (update, key): (&Update, IdKey),
+        entries: &mut NewEntries,
+        slice_end: u64,
+    ) -> Result<bool, Error> {
+        if entries.is_in_task() {
+            return self.go_on_with_task((update, key), entries, slice_end);
+        }
+        if self.work.total() >= slice_end {
+            return Ok(false);
+        }
+        self.work.add(1);
+        if self.first_index_up_to(entries.index, (update, key))?.is_some() {
+            entries.push(update, None);
+            return Ok(true);
+        }
+        let (reversal_id, original) = self.original(&update.operation, entries)?;
+        let stored = Stored::new(self.rows.tree(), None);
+        let begun = self.ledger.begin(&stored, update, &original)?;
+        self.work.add(LOOKUP_WORK * stored.lookups());
+        match begun {
+            Begun::Done(outcome) => {
+                let postings = outcome.as_ref().map_or(&[][..], |effect| &effect.postings);
+                let undone = if let Original::Posted(all) = &original { all.len() } else { 0 };
+                self.work.add(postings.len().max(undone) as u64 / POSTINGS_PER_UPDATE);
+                self.history.add_lines(entries.index + 1, update.operation.kind(), postings)?;
+                self.record((update, key), (outcome, reversal_id), entries);
+                Ok(true)
+            }
+            Begun::Task(task) => {
+                let postings = Spill::new(entries.index + 1);
+                entries.task = Some(OpenTask { task, postings, reversal_id });
+                self.go_on_with_task((update, key), entries, slice_end)
+            }
+        }
+    }
+
+    #[cold]
+    fn go_on_with_task(
+        &mut self,
+        (update, key): (&Update, IdKey),
+        entries: &mut NewEntries,
+        slice_end: u64,
+    ) -> Result<bool, Error> {
+        while let Some(mut open) = entries.task.take_if(|_| self.work.total() < slice_end) {
+            self.ledger.trim();
+            let stored = Stored::new(self.rows.tree(), Some(&self.history));
+            let slice = open.task.go_on(&mut self.ledger, &stored, self.work.rows_at_once())?;
+            let examined = (slice.examined as u64).div_ceil(POSTINGS_PER_UPDATE).max(1);
+            self.work
+                .add(examined.max(slice.postings.len() as u64) + LOOKUP_WORK * stored.lookups());
+
+            self.history.add_lines(entries.index + 1, update.operation.kind(), &slice.postings)?;
+            let mut hash = |row: &[u8]| _ = entries.hasher.update(row);
+            self.history.spill(&mut open.postings, &slice.postings, &mut hash);
+            if let Some(verdict) = slice.verdict {
+                let effect = self.history.end_spill(open.postings, hash);
+                self.record((update, key), (verdict.map(|()| effect), open.reversal_id), entries);
+                return Ok(true);
+            }
+            entries.task = Some(open);
+        }
+        Ok(false)
+    }
+
+    /// Makes the next entry, whose postings are in the history already.
+    #[inline]
+    fn record(
+        &mut self,
+        (update, key): (&Update, IdKey),
+        (outcome, reversal_id): (StoredOutcome, Option<UpdateId>),
+        entries: &mut NewEntries,
+    ) {
+        entries.index += 1;
+        let (state, history, index) = (&mut self.state, &mut self.history, entries.index);
+        let substitute =
+            if matches!(outcome, Err(Rejection::FencedOut(_))) { fenced_id(update) } else { None };
+        history.add_id(substitute.as_ref().map_or(key, |id| history.key(id)), index);
+        state.last_id.clear();
+        state.last_id.push_str(substitute.as_ref().unwrap_or(&update.id).as_str());
+
+        if let Ok(effect) = &outcome {
+            if let Some(id) = &reversal_id {
+                history.add_id(history.key(id), index);
+            }
+            if let Some(posting) = effect.postings.first() {
+                state.last_line = Some((posting.account, index));
+            }
+            if effect.omitted > 0 {
+                state.last_spill = Some(index);
+            }
+        }
+        entries.push(update, Some(outcome));
+    }
+
+    /// For a reversal: the second id that it takes if it is applied, and what it is to undo.
+    #[inline]
+    fn original(
+        &self,
+        operation: &Operation,
+        entries: &NewEntries,
+    ) -> Result<(Option<UpdateId>, Original), Error> {
+        let Operation::Reverse { of, .. } = operation else { return Ok(Default::default()) };
+        let index_of = |id| self.index_up_to(entries.index, self.history.key(id));
+        let Some(entry) = index_of(of)? else { return Ok(Default::default()) };
+        let reversal_id = UpdateId::of_reversal(entry);
+        if index_of(&reversal_id)?.is_some() {
+            return Ok((None, Original::Reversed));
+        }
+        let outcome = match entry.checked_sub(entries.first_index) {
+            Some(place) => nth_outcome(&entries.outcomes, place)?,
+            None => self.history.outcome(entry)?,
+        };
+        let original = outcome.map_or(Original::Missing, |effect: Effect<StoredPosting>| {
+            let parts = effect.total().div_ceil(POSTINGS_PER_PART as u64);
+            match effect.postings.into_vec() {
+                all if parts <= 1 => Original::Posted(all),
+                first => Original::InParts { first, entry, parts },
+            }
+        });
+        Ok((Some(reversal_id), original))
+    }
+}

@@ -1,0 +1,197 @@
+//! Reading the accounts and holds that queued batches name, before those batches are applied.
+//!
+//! This only saves time. Whatever is missing when an update is applied is read then.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use lockstep_clock::Stamp;
+use lockstep_ledger::rows::RowKey;
+use lockstep_order::{Batch, Orderer};
+use lockstep_store::Error;
+use lockstep_store::tree::Tree;
+
+use super::Books;
+use super::progress::Progress;
+use super::work::LOOKUP_WORK;
+use crate::format::rows::wrong_row;
+
+/// It looks this far into the queue: at so many batches, or up to the one that reaches so many bytes.
+const BATCHES_AHEAD: usize = 64;
+const BYTES_AHEAD: usize = 1 << 20;
+/// A job notes its progress after this many rows.
+const ROWS_AT_ONCE: usize = 8192;
+
+#[derive(Default)]
+pub(super) struct Prefetch {
+    /// The queued batches that need no further prefetch.
+    ready: BTreeSet<Stamp>,
+    /// The batches whose holds have been read. They get one more job, for the holds' accounts.
+    begun: BTreeSet<Stamp>,
+    /// The batches that the current job is for, until its rows are loaded.
+    under_way: Vec<Stamp>,
+    /// That job, until the driver takes it.
+    job: Option<PrefetchJob>,
+    /// What it has read, until that is loaded.
+    arrived: Option<Loading>,
+    holds_up_write: bool,
+}
+
+/// Some reading that may run on another thread while the replica goes on.
+pub struct PrefetchJob {
+    tree: Tree,
+    keys: Vec<RowKey>,
+    progress: Progress,
+}
+
+/// What a [`PrefetchJob`] has read.
+pub struct Prefetched {
+    result: Result<Loading, Error>,
+}
+
+struct Loading {
+    keys: Vec<RowKey>,
+    /// For each key that has a value, where that is in `bytes`.
+    values: Vec<Option<Range<usize>>>,
+    bytes: Vec<u8>,
+    /// How many of the rows are in the ledger.
+    loaded: usize,
+}
+
+impl PrefetchJob {
+    /// Reads the rows. Give the result to [`handle_prefetched`](crate::Replica::handle_prefetched).
+    pub fn run(self) -> Prefetched {
+        let Self { tree, mut keys, progress } = self;
+        RowKey::sort(&mut keys);
+        let (mut values, mut bytes) = (vec![None; keys.len()], Vec::new());
+        let mut chunks = keys.chunks(ROWS_AT_ONCE).zip(values.chunks_mut(ROWS_AT_ONCE));
+        let result = chunks.try_for_each(|(keys, values)| {
+            progress.note();
+            tree.get_many(keys, |place, value| {
+                values[place] = Some(bytes.len()..bytes.len() + value.len());
+                bytes.extend_from_slice(value);
+                progress.note();
+            })
+        });
+        Prefetched { result: result.map(|()| Loading { keys, values, bytes, loaded: 0 }) }
+    }
+}
+
+impl Prefetch {
+    pub(super) fn is_under_way(&self) -> bool {
+        !self.under_way.is_empty()
+    }
+
+    /// Tells whether a job is under way, and if so has its end go over to the tree that was just
+    /// written. Going over sooner would let rows be dropped that are newer than what the job reads.
+    pub(super) fn hold_up_write(&mut self) -> bool {
+        self.holds_up_write = self.is_under_way();
+        self.holds_up_write
+    }
+
+    /// Forgets the batches up to this stamp.
+    pub(super) fn forget(&mut self, stamp: Stamp) {
+        for stamps in [&mut self.ready, &mut self.begun] {
+            stamps.extract_if(..=stamp, |_| true).for_each(drop);
+        }
+    }
+}
+
+impl Books {
+    /// Whether the head of the queue need not wait for a prefetch. If the first batches lack more than
+    /// a few rows, this plans a job for them.
+    pub(super) fn is_head_prefetched(&mut self, orderer: &Orderer) -> bool {
+        if !self.ledger.lacks_any() {
+            return true;
+        }
+        if !self.prefetch.is_under_way() {
+            self.plan_prefetch(orderer);
+        }
+        orderer.queue().next().is_none_or(|head| self.prefetch.ready.contains(&head.stamp()))
+    }
+
+    pub(crate) fn poll_prefetch(&mut self, orderer: &Orderer) -> Option<PrefetchJob> {
+        if self.is_sliced {
+            self.is_head_prefetched(orderer);
+        }
+        self.prefetch.job.take()
+    }
+
+    pub(crate) fn handle_prefetched(&mut self, fetched: Prefetched) -> Result<(), Error> {
+        self.prefetch.arrived = Some(fetched.result?).filter(|_| self.prefetch.is_under_way());
+        Ok(())
+    }
+
+    /// Loads a slice of what the last job has read, and tells whether there was any.
+    pub(super) fn load_prefetched(&mut self) -> Result<bool, Error> {
+        let Some(mut loading) = self.prefetch.arrived.take() else { return Ok(false) };
+        self.watchdog.progress().note();
+        self.load(&mut loading, self.work.rows_at_once())?;
+        if loading.loaded < loading.keys.len() {
+            self.prefetch.arrived = Some(loading);
+            return Ok(true);
+        }
+        let leads_on = loading.keys.iter().any(RowKey::leads_on);
+        for stamp in std::mem::take(&mut self.prefetch.under_way) {
+            if !leads_on || !self.prefetch.begun.insert(stamp) {
+                self.prefetch.ready.insert(stamp);
+            }
+        }
+        if std::mem::take(&mut self.prefetch.holds_up_write) {
+            self.rows.handle_written(&mut self.ledger);
+        }
+        Ok(true)
+    }
+
+    /// Reads on this thread what `batch` lacks. That is quicker than one row at a time.
+    pub(super) fn prefetch_now(&mut self, batch: &Batch) -> Result<(), Error> {
+        if !self.ledger.lacks_any() {
+            return Ok(());
+        }
+        let keys = self.lacking([batch]);
+        self.load(&mut self.prefetch_job(keys).run().result?, usize::MAX)
+    }
+
+    fn plan_prefetch(&mut self, orderer: &Orderer) {
+        let mut bytes = 0;
+        let has_room = |batch: &&Batch| {
+            bytes += batch.bytes().len();
+            bytes - batch.bytes().len() < BYTES_AHEAD
+        };
+        let ahead = orderer.queue().take(BATCHES_AHEAD).take_while(has_room);
+        let batches = Vec::from_iter(ahead.filter(|it| !self.prefetch.ready.contains(&it.stamp())));
+        let (keys, stamps) = (self.lacking(batches.clone()), batches.into_iter().map(Batch::stamp));
+        if keys.len() <= self.work.rows_read_in_place() {
+            self.prefetch.ready.extend(stamps);
+        } else {
+            self.prefetch.under_way = stamps.collect();
+            self.prefetch.job = Some(self.prefetch_job(keys));
+        }
+    }
+
+    fn lacking<'a>(&mut self, batches: impl IntoIterator<Item = &'a Batch>) -> Vec<RowKey> {
+        let mut keys = Vec::new();
+        for batch in batches {
+            self.ledger.lacking(self.queued.updates(batch), &mut keys);
+        }
+        keys
+    }
+
+    fn prefetch_job(&self, keys: Vec<RowKey>) -> PrefetchJob {
+        let tree = self.rows.tree().clone();
+        PrefetchJob { tree, keys, progress: self.watchdog.progress() }
+    }
+
+    /// Gives up to `most` further rows to the ledger.
+    fn load(&mut self, loading: &mut Loading, most: usize) -> Result<(), Error> {
+        let Loading { keys, values, bytes, loaded } = loading;
+        self.ledger.trim();
+        for (key, at) in keys.iter().zip(&*values).skip(*loaded).take(most) {
+            let value = at.clone().map(|at| &bytes[at]);
+            self.ledger.load(key, value).ok_or_else(|| wrong_row("an account or a hold"))?;
+            self.work.add(LOOKUP_WORK);
+            *loaded += 1;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,71 @@
+//! The threads that do the replica's slow work with the disk, while the engine goes on.
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::{self, JoinHandle};
+
+use lockstep_replica::{CheckpointJob, Fault, PrefetchJob};
+use tokio::sync::mpsc::WeakSender;
+
+use super::input::Input;
+
+/// When processor time is short, the engine gets about three times as much of it as a checkpoint. It
+/// then reports in time, and the checkpoint catches up once the engine has to wait for it.
+const CHECKPOINT_NICENESS: i32 = 5;
+
+/// The replica has at most one job of each kind under way. The end of each comes back as an input.
+pub(super) struct Jobs {
+    engine: WeakSender<Input>,
+    checkpoint: Option<JoinHandle<Result<(), Fault>>>,
+    /// The way to the thread for prefetches, once there has been one. That thread ends with the engine.
+    prefetches: Option<SyncSender<PrefetchJob>>,
+}
+
+impl Jobs {
+    pub(super) fn new(engine: WeakSender<Input>) -> Self {
+        Self { engine, checkpoint: None, prefetches: None }
+    }
+
+    pub(super) fn checkpoint(&mut self, job: CheckpointJob) {
+        let engine = self.engine.clone();
+        self.checkpoint = Some(spawn("checkpoint", move || {
+            let _ = rustix::process::nice(CHECKPOINT_NICENESS);
+            let result = catch_unwind(AssertUnwindSafe(|| job.run()));
+            tell(&engine, Input::CheckpointEnded);
+            result.unwrap_or_else(|panic| resume_unwind(panic))
+        }));
+    }
+
+    /// Waits for the checkpoint that is under way, and tells whether there was one.
+    pub(super) fn end_checkpoint(&mut self) -> Result<bool, Fault> {
+        let Some(thread) = self.checkpoint.take() else { return Ok(false) };
+        thread.join().unwrap_or_else(|panic| resume_unwind(panic)).map(|()| true)
+    }
+
+    pub(super) fn prefetch(&mut self, job: PrefetchJob) {
+        let prefetches = self.prefetches.get_or_insert_with(|| {
+            let ((sender, jobs), engine) = (sync_channel::<PrefetchJob>(1), self.engine.clone());
+            spawn("prefetch", move || {
+                for job in jobs {
+                    let fetched = catch_unwind(AssertUnwindSafe(|| job.run().into()));
+                    tell(&engine, Input::Prefetched(fetched));
+                }
+            });
+            sender
+        });
+        let _ = prefetches.send(job);
+    }
+}
+
+fn spawn<T: Send + 'static>(
+    name: &str,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> JoinHandle<T> {
+    thread::Builder::new().name(name.into()).spawn(work).expect("the system allows one more thread")
+}
+
+fn tell(engine: &WeakSender<Input>, input: Input) {
+    if let Some(engine) = engine.upgrade() {
+        let _ = engine.blocking_send(input);
+    }
+}
