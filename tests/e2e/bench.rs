@@ -22,3 +22,15 @@ fn each_way_of_sending_counts_what_the_ledger_applied() {
     let is_hot = |line: &Value| line["to"].as_str().unwrap().ends_with(":0000");
     assert_eq!(last.iter().filter(|line| is_hot(line)).count(), 100);
 }
+
+#[test]
+fn a_named_benchmark_goes_on_with_its_accounts() {
+    let cluster = Cluster::start(&["sf"]);
+    let bench = |flags: &str| cluster["sf"].run(&format!("bench --name x --transfers 500 {flags}"));
+    bench("--accounts 30 --holds 4").ok();
+    bench("--accounts 40").ok();
+    assert_eq!(cluster["sf"].status()["applied"], 40 + 4 + 1000);
+    let accounts = cluster["sf"].run("accounts --json").lines();
+    assert_eq!(accounts.iter().filter(|it| it["balance"] != "0.00").count(), 40);
+    bench("--accounts 20").fails(1, "give another --name");
+}

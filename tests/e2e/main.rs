@@ -3,6 +3,7 @@
 // A test's helpers may fail it as freely as the test itself.
 #![allow(clippy::unwrap_used)]
 
+mod accounts;
 mod answers;
 mod api;
 mod backups;

@@ -173,12 +173,16 @@ fn a_lost_or_damaged_checkpoint_or_index_is_rebuilt() {
         }
     }
     let (mut cluster, log) = stopped(&["sf"]);
-    let harms: [fn(&Path); 8] = [
+    let harms: [fn(&Path); 12] = [
         |data| fs::remove_file(data.join("index/ledger/checkpoint")).unwrap(),
         |data| edit(&data.join("index/ledger/checkpoint"), |bytes| bytes[100] ^= 1),
         |data| fs::remove_dir_all(data.join("index")).unwrap(),
         |data| fs::remove_dir_all(data.join("index/history/keyspaces/1")).unwrap(),
         |data| fs::remove_dir_all(data.join("index/ids")).unwrap(),
+        |data| fs::remove_dir_all(data.join("index/lines")).unwrap(),
+        |data| edit(&data.join("index/lines/1"), |bytes| bytes[5] ^= 1),
+        |data| fs::remove_file(data.join("index/ledger/1")).unwrap(),
+        |data| edit(&data.join("index/ledger/1"), |bytes| bytes.truncate(9)),
         |data| edit(&data.join("index/ids/manifest"), |bytes| bytes[14] ^= 1),
         |data| edit(&data.join("index/ids/1"), |bytes| bytes[20] ^= 1),
         |data| spoil_every_file(&data.join("index")),
@@ -270,6 +274,9 @@ fn data_stored_in_format_1_opens_whole() {
     }
     cluster.start_all();
     assert_whole(&cluster);
+    for node in &cluster.nodes {
+        assert!(!node.logged().contains("rebuilding") && !node.data().join("checkpoint").exists());
+    }
 
     let mut restored =
         Cluster::set_up(&["sf", "ny"], lockstep().arg("restore").arg(root.join("backup")));

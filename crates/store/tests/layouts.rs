@@ -53,7 +53,7 @@ const TREE_TABLE: &str = "
     01 0c 54 8f81e398a4a28c8f14 0105 05616c696365";
 /// One layer of one table: its number, its first and last key, the size of its blocks, and the span of
 /// its list. Then the layer's start and its number of sources, and the last table's number.
-const TREE_MANIFEST: &str = "";
+const TREE_MANIFEST: &str = "01 01 01 02616c 05616c696365 0c 6014e2f38b82c9868fab1a 00 00 01";
 
 #[track_caller]
 fn assert_bytes(found: &[u8], expected: &str) {

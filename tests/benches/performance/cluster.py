@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import subprocess
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -24,6 +25,8 @@ class Cluster:
         self.ports = {f"r{number}": new_port() for number in range(1, replicas + 1)}
         self.names = list(self.ports)
         self.pids: dict[str, int] = {}
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._highest_mib = 0.0
         self._profile = ["--profile=clients/admin/profile.toml"] if tls else []
         sites = [f"--replica={name}={HOST}:{port}" for name, port in self.ports.items()]
         box.run(binary, "init", ".", *sites, *(["--tls"] if tls else []))
@@ -33,12 +36,29 @@ class Cluster:
 
     def start(self) -> "Cluster":
         for name in self.names:
-            self.pids[name] = self.box.start(
-                self.binary, "serve", "--config", self.config(name)
-            ).pid
+            self.start_one(name)
         for name in self.names:
             await_true(f"{name} is ready", lambda: self.ask(name, "status")["ready"])
         return self
+
+    def start_one(self, name: str) -> None:
+        self._processes[name] = self.box.start(self.binary, "serve", "--config", self.config(name))
+        self.pids[name] = self._processes[name].pid
+
+    def kill(self, name: str) -> None:
+        self.highest_mib()
+        self._processes[name].kill()
+        self._processes[name].wait()
+        del self.pids[name]
+
+    def restart_with(self, setting: str) -> None:
+        for name in self.names:
+            self.kill(name)
+            self.config(name).write_text(f"{setting}\n{self.config(name).read_text()}")
+        self.start()
+
+    def epoch(self) -> int:
+        return max(int(self.ask(name, "status")["epoch"]) for name in self.names)
 
     def ask(self, name: str, *words: str) -> Any:
         endpoint = f"--endpoint={HOST}:{self.ports[name]}"
@@ -58,6 +78,11 @@ class Cluster:
     def peak_mib(self, name: str) -> float:
         status = Path(f"/proc/{self.pids[name]}/status").read_text()
         return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+    def highest_mib(self) -> float:
+        """The highest peak of any replica, in any of its runs."""
+        self._highest_mib = max([self._highest_mib, *map(self.peak_mib, self.pids)])
+        return self._highest_mib
 
     def cpu_seconds(self, name: str) -> float:
         return _cpu_seconds(Path(f"/proc/{self.pids[name]}"))

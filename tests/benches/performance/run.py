@@ -11,11 +11,13 @@ from pathlib import Path
 
 import alone
 import comparisons
+import scale
 from rounds import Plan
 
 ROOT = Path(__file__).resolve().parents[3]
 # A disk can stay slow for a while after the long runs, so they come last.
 PARTS = ["singles", "cost", "idle", "replicas", "tls", "distance", "load", "growth", "batches"]
+PARTS += ["scale"]
 
 
 def arguments() -> argparse.Namespace:
@@ -44,6 +46,8 @@ def arguments() -> argparse.Namespace:
     add("--rounds", type=int, default=3, choices=range(1, 100), metavar="N")
     add("--seconds", type=int, default=3, help="the length of a run that is timed")
     add("--transfers", type=int, default=2_000_000, help="the length of a run in batches")
+    add("--accounts", type=int, default=10_000_000, help="the size of the large ledger")
+    add("--soak", type=int, default=600, help="the seconds of full load on the large ledger")
     add("--plot", type=Path, default=ROOT / "target/latency.svg", help="where the plot goes")
     return parser.parse_args()
 
@@ -61,6 +65,9 @@ def main() -> None:
         "tls": lambda: alone.tls(plan),
         "distance": lambda: alone.distance(plan),
         "load": lambda: alone.load(plan, given.plot),
+        "scale": lambda: scale.run(
+            plan, given.tigerbeetle, given.accounts, given.transfers, given.soak
+        ),
     }
     for name in given.parts or PARTS:
         parts[name]()

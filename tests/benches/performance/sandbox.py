@@ -32,9 +32,9 @@ def new_port() -> int:
     return next(_ports)
 
 
-def await_true(what: str, condition: Callable[[], object]) -> None:
-    """Waits for up to a minute. A condition that fails to connect or to run counts as false."""
-    deadline = time.monotonic() + 60
+def await_true(what: str, condition: Callable[[], object], seconds: int = 60) -> None:
+    """Waits for up to `seconds`. A condition that fails to connect or to run counts as false."""
+    deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         try:
             if condition():

@@ -10,12 +10,17 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::rows::{Lacks, Row, RowKey, Table, Tag, encode};
 use crate::{Account, AccountName, AccountNumber, Currency, Overdraft};
 
+const HINTS: usize = 1 << 15;
+
 /// Every account, by name and by number. None is ever taken out.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Chart {
     by_name: Table<Account>,
     /// The place in `by_name` of each account that is in memory.
     places: HashMap<AccountNumber, u32>,
+    /// Some of `places` again, by the last bits of the numbers; any may be out of date. When few of the
+    /// cached accounts are in use, these fit into the processor's cache, and `places` does not.
+    hints: Vec<u32>,
     /// How many accounts have had their labels taken.
     labelled: u64,
 }
@@ -41,7 +46,8 @@ impl Row for Account {
 impl Chart {
     /// See [`Table::backed`].
     pub(crate) fn backed(len: u64, capacity: Option<usize>) -> Self {
-        Self { by_name: Table::backed(len, capacity), places: HashMap::default(), labelled: len }
+        let (by_name, hints) = (Table::backed(len, capacity), vec![0; HINTS]);
+        Self { by_name, places: HashMap::default(), hints, labelled: len }
     }
 
     pub(crate) fn by_name(&self) -> &Table<Account> {
@@ -122,14 +128,25 @@ impl Chart {
     /// The account with this number, if it is in memory.
     #[inline]
     pub(crate) fn numbered(&self, number: AccountNumber) -> Option<(&AccountName, &Account)> {
-        self.by_name.at(*self.places.get(&number)?)
+        self.by_name.at(self.place_of(number)?)
     }
 
     /// The account with this number, which has to be in memory.
     #[inline]
     pub(crate) fn numbered_mut(&mut self, number: AccountNumber) -> &mut Account {
-        let place = self.places.get(&number).and_then(|&place| self.by_name.change_at(place));
+        let place = self.place_of(number).and_then(|place| {
+            self.hints.get_mut(number.0 as usize % HINTS).into_iter().for_each(|it| *it = place);
+            self.by_name.change_at(place)
+        });
         place.expect("an operation has found each account that it posts to")
+    }
+
+    #[inline]
+    fn place_of(&self, number: AccountNumber) -> Option<u32> {
+        let is_right =
+            |&&place: &&u32| self.by_name.at(place).is_some_and(|it| it.1.number() == number);
+        let hint = self.hints.get(number.0 as usize % HINTS).filter(is_right);
+        hint.or_else(|| self.places.get(&number)).copied()
     }
 
     /// See [`Table::load`].

@@ -61,6 +61,8 @@ impl<R: Row> Table<R> {
             rows.sort_by(|(a, _), (b, _)| a.cmp(b));
             rows.dedup_by(|(a, _), (b, _)| a == b);
         }
+        // This brings the hash table into the processor's cache for all keys at once.
+        self.guess(rows.iter().map(|(key, _)| key)).next();
         let next = rows.get(limit).map(|_| rows[limit - 1].0.clone());
         let current = rows.into_iter().take(limit).filter_map(|(key, stored)| {
             let row = self.known::<R::Key>(&key).map_or(stored, Option::<&R>::cloned)?;

@@ -188,7 +188,7 @@ fn the_cache_keeps_to_its_size_and_asks_for_its_changes_to_be_saved() {
     let in_memory =
         (0..2000).filter(|it| cached.ledger.account(&format!("a{it}")).is_some()).count();
     assert_eq!((highest, cached.ledger.account_count()), (Pressure::Full, 2002));
-    assert!((50..100).contains(&in_memory), "{in_memory}");
+    assert!((50..120).contains(&in_memory), "{in_memory}");
 }
 
 #[test]

@@ -107,7 +107,10 @@ impl Books {
         let (reversal_id, original) = self.original(&update.operation, entries)?;
         let stored = Stored::new(self.rows.tree(), None);
         let begun = self.ledger.begin(&stored, update, &original)?;
-        self.work.add(LOOKUP_WORK * stored.lookups());
+        if stored.lookups() > 0 {
+            self.work.add(LOOKUP_WORK * stored.lookups());
+            self.prefetch.handle_miss();
+        }
         match begun {
             Begun::Done(outcome) => {
                 let postings = outcome.as_ref().map_or(&[][..], |effect| &effect.postings);

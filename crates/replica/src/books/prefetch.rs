@@ -19,6 +19,8 @@ use crate::format::rows::wrong_row;
 /// It looks this far into the queue: at so many batches, or up to the one that reaches so many bytes.
 const BATCHES_AHEAD: usize = 64;
 const BYTES_AHEAD: usize = 1 << 20;
+/// While nothing has been lacking, it looks at only this many updates of a batch.
+const SAMPLE: usize = 64;
 /// A job notes its progress after this many rows.
 const ROWS_AT_ONCE: usize = 8192;
 
@@ -35,6 +37,8 @@ pub(super) struct Prefetch {
     /// What it has read, until that is loaded.
     arrived: Option<Loading>,
     holds_up_write: bool,
+    /// Whether no row has been lacking since the last batch that was looked at in full.
+    is_all_cached: bool,
 }
 
 /// Some reading that may run on another thread while the replica goes on.
@@ -87,6 +91,11 @@ impl Prefetch {
     pub(super) fn hold_up_write(&mut self) -> bool {
         self.holds_up_write = self.is_under_way();
         self.holds_up_write
+    }
+
+    /// Notes that an update has had to read a row itself.
+    pub(super) fn handle_miss(&mut self) {
+        self.is_all_cached = false;
     }
 
     /// Forgets the batches up to this stamp.
@@ -172,7 +181,13 @@ impl Books {
     fn lacking<'a>(&mut self, batches: impl IntoIterator<Item = &'a Batch>) -> Vec<RowKey> {
         let mut keys = Vec::new();
         for batch in batches {
-            self.ledger.lacking(self.queued.updates(batch), &mut keys);
+            let updates = self.queued.updates(batch);
+            let (sample, rest) = updates.split_at(SAMPLE.min(updates.len()));
+            self.ledger.lacking(sample, &mut keys);
+            if !(self.prefetch.is_all_cached && keys.is_empty()) {
+                self.ledger.lacking(rest, &mut keys);
+                self.prefetch.is_all_cached = keys.is_empty();
+            }
         }
         keys
     }

@@ -31,6 +31,7 @@ fn what_init_writes_is_read_back() {
     assert_eq!(config.settings.me.id, ReplicaId::new(2));
     assert_eq!((config.settings.failover, config.settings.min_copies), (None, 1));
     assert_eq!(config.settings.ack_window.get(), 1);
+    assert_eq!(config.settings.cache_bytes, Some(192 << 20));
     assert_eq!(config.data_dir, Path::new("/etc/ny/data"));
     assert_eq!(config.listen.http.to_string(), "[::]:7102");
     assert_eq!(config.nodes[1].peer.to_string(), "ny.example.com:7101");
@@ -48,6 +49,7 @@ fn the_environment_overrides_the_file() {
         ("LOCKSTEP_ACK_WINDOW", "8"),
         ("LOCKSTEP_FAILOVER", "300ms"),
         ("LOCKSTEP_JOIN", "true"),
+        ("LOCKSTEP_CACHE", "2 GiB"),
         ("LOCKSTEP_ALLOWED_HOSTS", "a.example, B.example"),
         ("LOCKSTEP_LISTEN__CLIENT", "[::1]:9"),
         ("LOCKSTEP_DATA_DIR", "/var/lib/lockstep"),
@@ -56,6 +58,7 @@ fn the_environment_overrides_the_file() {
     ];
     let config = parse(&sample(), &variables).unwrap();
     assert_eq!(config.settings.ack_window.get(), 8);
+    assert_eq!(config.settings.cache_bytes, Some(2 << 30));
     assert_eq!(config.allowed_hosts, ["a.example", "b.example"]);
     assert_eq!(
         (config.settings.failover, config.settings.joins),
@@ -84,6 +87,9 @@ fn a_wrong_file_is_refused_with_the_cause() {
         ("# ack_window = 1", "ack_window = 1.5", "not a whole number"),
         ("# failover = \"1s\"", "failover = 300", "a duration"),
         ("# failover = \"1s\"", "failover = \"0s\"", "from 50ms to 24h"),
+        ("join = false", "cache = 256", "from \"1MiB\" to"),
+        ("join = false", "cache = \"9999999 PiB\"", "from \"1MiB\" to"),
+        ("join = false", "cache = \"much\"", "not a size"),
         ("# min_copies = 1", "min_copies = 0", "from 1 to 9"),
         ("join = false", "allowed_hosts = [\"http://a\"]", "not a bare host name"),
         ("join = false", "join = 2", "not true or false"),

@@ -9,9 +9,10 @@ use tokio::sync::mpsc::WeakSender;
 
 use super::input::Input;
 
-/// When processor time is short, the engine gets about three times as much of it as a checkpoint. It
-/// then reports in time, and the checkpoint catches up once the engine has to wait for it.
-const CHECKPOINT_NICENESS: i32 = 5;
+/// When processor time is short, the engine gets most of it, and so still reports in time. A job
+/// catches up once the engine has to wait for it.
+const CHECKPOINT_NICENESS: i32 = 10;
+const PREFETCH_NICENESS: i32 = 5;
 
 /// The replica has at most one job of each kind under way. The end of each comes back as an input.
 pub(super) struct Jobs {
@@ -46,6 +47,7 @@ impl Jobs {
         let prefetches = self.prefetches.get_or_insert_with(|| {
             let ((sender, jobs), engine) = (sync_channel::<PrefetchJob>(1), self.engine.clone());
             spawn("prefetch", move || {
+                let _ = rustix::process::nice(PREFETCH_NICENESS);
                 for job in jobs {
                     let fetched = catch_unwind(AssertUnwindSafe(|| job.run().into()));
                     tell(&engine, Input::Prefetched(fetched));

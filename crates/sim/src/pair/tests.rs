@@ -1,5 +1,6 @@
 //! Faults that are too specific for the simulator to meet by chance.
 
+mod cache;
 mod clocks;
 mod damage;
 mod large_batches;

@@ -44,8 +44,10 @@ impl RecentLines {
     pub(super) fn clear(&mut self) {
         empty(&mut self.bytes);
         empty(&mut self.links);
-        empty(&mut self.lasts);
+        // A table with far too much room would be spread over more memory than the processor caches.
         self.owners.clear();
+        self.owners.shrink_to(2 * self.lasts.len());
+        empty(&mut self.lasts);
     }
 
     pub(super) fn add(&mut self, account: AccountNumber, line: &StoredLine) {
