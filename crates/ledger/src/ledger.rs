@@ -24,6 +24,7 @@ pub struct Ledger {
     pub(crate) holds: Holds,
     pub(crate) locks: Locks,
     /// For each period, the accounts that interest runs have paid.
+    #[serde(with = "crate::paid")]
     pub(crate) paid: Table<Paid>,
     pub(crate) now: Time,
 }
@@ -62,7 +63,8 @@ impl Ledger {
         most: usize,
     ) -> usize {
         let view = self.view(NoBacking);
-        let count = || view.count(selection.prefix(), &mut { most });
+        let count =
+            || Ok(view.count(selection.prefix(), &mut { most })?.unwrap_or(self.account_count()));
         let Ok(size) = view.size_of_interest_run((period, selection), count);
         size.min(most)
     }

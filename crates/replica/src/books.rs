@@ -1,6 +1,7 @@
 //! The books: the ledger and its history. A running replica and a replay change them by the same steps.
 
 mod apply;
+mod applying;
 mod enter;
 mod entry;
 mod feed;
@@ -23,12 +24,12 @@ use lockstep_order::Orderer;
 use lockstep_store::tree::Tree;
 use lockstep_store::{Disk, Error};
 
-use self::apply::Applying;
-pub(crate) use self::enter::EntryOrRepeat;
+use self::applying::Applying;
+pub(crate) use self::applying::EntryOrRepeat;
 pub use self::entry::{Entry, Relation};
 pub use self::feed::{PendingFeed, PendingUpdate, QueuedBatch, Stage};
 use self::history::{History, IdKey};
-use self::prefetch::Prefetch;
+use self::prefetch::{Parts, Prefetch};
 pub use self::prefetch::{PrefetchJob, Prefetched};
 use self::progress::Watchdog;
 use self::queued::Queued;
@@ -112,6 +113,22 @@ impl Books {
     /// How much has been applied in this run, counted in updates.
     pub(crate) fn work(&self) -> u64 {
         self.work.total()
+    }
+
+    pub(crate) fn poll_prefetch(&mut self, orderer: &Orderer) -> Option<PrefetchJob> {
+        if self.is_sliced {
+            self.with_prefetch(|prefetch, parts| prefetch.is_head_ready(orderer, parts));
+        }
+        self.prefetch.poll_job()
+    }
+
+    pub(crate) fn handle_prefetched(&mut self, fetched: Prefetched) -> Result<(), Error> {
+        self.prefetch.handle_fetched(fetched)
+    }
+
+    fn with_prefetch<T>(&mut self, act: impl FnOnce(&mut Prefetch, &mut Parts) -> T) -> T {
+        let Self { prefetch, ledger, queued, rows, work, watchdog, .. } = self;
+        act(prefetch, &mut Parts { ledger, queued, rows, work, watchdog })
     }
 
     pub(crate) fn mark(&self, orderer: &Orderer) -> Mark {

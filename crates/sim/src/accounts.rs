@@ -3,8 +3,6 @@
 use lockstep_ledger::{Account, AccountName, Hold, Page, UpdateId};
 use lockstep_replica::{Fault, Replica};
 
-use crate::parts::observer::Checked;
-
 const PAGE: usize = 3;
 
 pub(crate) fn accounts(replica: &Replica) -> Result<Vec<(AccountName, Account)>, Fault> {
@@ -12,7 +10,7 @@ pub(crate) fn accounts(replica: &Replica) -> Result<Vec<(AccountName, Account)>,
 }
 
 /// Checks that money is conserved, and that each account holds what its open holds add up to.
-pub(crate) fn check_accounts(replica: &Replica) -> Result<Checked, Fault> {
+pub(crate) fn check_accounts(replica: &Replica) -> Result<Result<(), String>, Fault> {
     let accounts = accounts(replica)?;
     let holds = all(|after| replica.holds_after(after.map_or("", UpdateId::as_str), PAGE))?;
     if accounts.len() != replica.ledger().account_count() {

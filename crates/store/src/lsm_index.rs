@@ -21,7 +21,7 @@ const FOLDER: &str = "index/history";
 pub(crate) const LOCK_FILE: &str = "index/history/lock";
 const LINES_FOLDER: &str = "index/lines";
 const CACHE_BYTES: u64 = 16 << 20;
-const OPEN_FILES: usize = 128;
+const OPEN_FILES: usize = 64;
 /// Look-ups wait while a compaction syncs its last table and removes the old ones. With larger
 /// tables, that can last long enough for a replica to be left out.
 const TABLE_BYTES: u64 = 8 << 20;

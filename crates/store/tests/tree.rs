@@ -115,7 +115,7 @@ proptest! {
             for (low, high) in ranges.iter().map(|(a, b)| (a.min(b), a.max(b))) {
                 let within = map.range::<Vec<u8>, _>(low..=high).map(|(_, value)| &value[..]);
                 let ends = [rows.first(low..=high).unwrap(), rows.last(low..=high).unwrap()];
-                prop_assert_eq!(ends.each_ref().map(Option::as_deref), [within.clone().next(), within.last()]);
+                prop_assert_eq!(ends.each_ref().map(Option::as_deref), [within.clone().next(), within.clone().next_back()]);
             }
         }
     }

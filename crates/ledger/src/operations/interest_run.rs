@@ -6,6 +6,7 @@ use std::ops::Bound::{Excluded, Included};
 
 use super::rules::{Context, Rules, Shown, Stop, text};
 use crate::accounts::postings::posting;
+use crate::paid::PaidKey;
 use crate::rows::Backing;
 use crate::task::{Begun, Slice};
 use crate::{
@@ -42,7 +43,15 @@ impl<'a> Rules<'a, Begun> for Fields<'a> {
     fn apply(self, _: &mut Ledger, _: Context) -> Result<Begun, Stop> {
         let (period, selection) = (self.period.clone(), self.accounts.clone());
         let (rate, pass) = (*self.rate, Pass::Period);
-        Ok(InterestRun { period, selection, rate, pass, last: None, page_size: FIRST_PAGE }.into())
+        Ok(InterestRun {
+            paid_key: (period, 0),
+            selection,
+            rate,
+            pass,
+            last: None,
+            page_size: FIRST_PAGE,
+        }
+        .into())
     }
 
     fn shown(self) -> Shown<'a> {
@@ -67,7 +76,8 @@ impl fmt::Display for Fields<'_> {
 /// An interest run that is being carried out.
 #[derive(Debug)]
 pub(crate) struct InterestRun {
-    period: Period,
+    /// Its period, and the first part of that which it has not found to be full.
+    paid_key: PaidKey,
     selection: Selection,
     rate: Rate,
     pass: Pass,
@@ -97,8 +107,12 @@ impl InterestRun {
         let mut slice = Slice::default();
         let went = match std::mem::replace(&mut self.pass, Pass::Posting) {
             Pass::Period => {
-                self.pass = Pass::Checking(Totals::new());
-                ledger.with_rows(backing, |ledger| self.check_period(ledger, &mut slice))?
+                let has_more = ledger.with_rows(backing, |it| self.check_period(it, &mut slice))?;
+                match has_more {
+                    Ok(true) => (self.pass, self.paid_key.1) = (Pass::Period, self.paid_key.1 + 1),
+                    _ => self.pass = Pass::Checking(Totals::new()),
+                }
+                has_more.map(drop)
             }
             Pass::Checking(mut totals) => {
                 let accounts = self.next_page(ledger, backing, most, &mut slice)?;
@@ -128,13 +142,15 @@ impl InterestRun {
         Ok(Slice { verdict: went.err().map(Err).or(slice.verdict), ..slice })
     }
 
-    fn check_period(&self, ledger: &Ledger, slice: &mut Slice) -> Result<(), Stop> {
-        let Some(paid) = ledger.paid.get(&self.period)? else { return Ok(()) };
+    /// Looks at one part of the period's earlier interest runs, and tells whether there may be another.
+    fn check_period(&self, ledger: &Ledger, slice: &mut Slice) -> Result<bool, Stop> {
+        let Some(paid) = ledger.paid.get(&self.paid_key)? else { return Ok(false) };
         let earlier;
         (earlier, slice.examined) = paid.overlap(&self.selection);
-        let paid =
-            |earlier: &Selection| Rejection::PeriodPaid(self.period.clone(), earlier.clone());
-        earlier.map_or(Ok(()), |earlier| Err(paid(earlier).into()))
+        match earlier {
+            Some(it) => Err(Rejection::PeriodPaid(self.paid_key.0.clone(), it.clone()).into()),
+            None => Ok(paid.is_full()),
+        }
     }
 
     /// The next of the selected accounts, in the order of their names. `last` is then `None` if the
@@ -179,14 +195,14 @@ impl InterestRun {
         let owed = totals.iter().filter(|&(_, &total)| total != 0);
         let owed = Vec::from_iter(owed.map(|(code, &total)| (AccountName::interest(code), total)));
         ledger.accounts.need(owed.iter().map(|(name, _)| name))?;
-        let mut paid = ledger.paid.get(&self.period)?.cloned().unwrap_or_default();
+        let mut paid = ledger.paid.get(&self.paid_key)?.cloned().unwrap_or_default();
         let sources = owed.iter().map(|(name, total)| {
             let source = ledger.usable(name)?;
             Ok(posting(source, source.minor_units, *total)?)
         });
         let sources = sources.collect::<Result<Vec<_>, Stop>>()?;
         paid.0.push(self.selection.clone());
-        ledger.paid.set(self.period.clone(), paid);
+        ledger.paid.set(self.paid_key.clone(), paid);
         sources.iter().for_each(|posting| ledger.post_one(posting));
         Ok(sources)
     }

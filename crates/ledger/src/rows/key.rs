@@ -18,7 +18,7 @@ pub(crate) enum Tag {
     Hold = b'h',
     /// An account's name and currency, by its number.
     Number = b'n',
-    /// The selections that interest runs have paid, by their period.
+    /// The selections that interest runs have paid, by their period and their part.
     Paid = b'p',
 }
 
@@ -104,6 +104,26 @@ macro_rules! text_keys {
 }
 
 text_keys!(AccountName, Period, UpdateId);
+
+/// A period has no control character, so the zero after it keeps the keys in order.
+impl KeyBytes for (Period, u32) {
+    fn append_to(&self, key: &mut RowKey) {
+        self.0.append_to(key);
+        key.0.push(0);
+        key.0.extend_from_slice(&self.1.to_be_bytes());
+    }
+}
+
+impl Key for (Period, u32) {
+    fn read(bytes: &[u8]) -> Option<Self> {
+        let (period, &part) = bytes.split_last_chunk()?;
+        Some((Period::read(period.strip_suffix(&[0])?)?, u32::from_be_bytes(part)))
+    }
+
+    fn extra_bytes(&self) -> usize {
+        self.0.extra_bytes()
+    }
+}
 
 impl KeyBytes for AccountNumber {
     fn append_to(&self, key: &mut RowKey) {

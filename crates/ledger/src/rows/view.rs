@@ -91,17 +91,21 @@ impl<B: Backing> View<'_, B> {
         (period, selection): (&Period, &Selection),
         count: impl FnOnce() -> Result<usize, B::Error>,
     ) -> Result<usize, B::Error> {
-        let work = |paid: &Paid| {
-            let (overlapping, size) = paid.overlap(selection);
-            (overlapping.is_some(), size)
+        let look = |paid: &Paid| {
+            let (overlapping, work) = paid.overlap(selection);
+            (overlapping.is_some(), work, paid.is_full())
         };
-        let earlier = match self.ledger.paid.known(period) {
-            Some(known) => known.map(work),
-            None => self.row(&self.ledger.paid, period)?.as_ref().map(work),
-        };
-        match earlier.unwrap_or_default() {
-            (true, size) => Ok(size),
-            (false, size) => Ok(size + count()?),
+        let (mut key, mut size) = ((period.clone(), 0), 0);
+        loop {
+            let found = match self.ledger.paid.known(&key) {
+                Some(known) => known.map(look),
+                None => self.row(&self.ledger.paid, &key)?.as_ref().map(look),
+            };
+            match found.unwrap_or_default() {
+                (true, work, _) => return Ok(size + work),
+                (false, work, false) => return Ok(size + work + count()?),
+                (false, work, true) => (size, key.1) = (size + work, key.1 + 1),
+            }
         }
     }
 
@@ -124,7 +128,7 @@ impl<B: Backing> View<'_, B> {
         if let Some(id) = self.first_unlike(other, |it| &it.holds.open)? {
             return Ok(Some(format!("hold {id}")));
         }
-        if let Some(period) = self.first_unlike(other, |it| &it.paid)? {
+        if let Some((period, _)) = self.first_unlike(other, |it| &it.paid)? {
             return Ok(Some(format!("period {period}")));
         }
         let first_end = other.rows(&theirs.holds.ends).next().transpose()?;
@@ -146,9 +150,9 @@ impl<B: Backing> View<'_, B> {
         Ok((!is_alike).then(|| "the locks, the time or a count".into()))
     }
 
-    /// How many names begin with `prefix`. It takes those off `allowance`, and if that runs out, it gives
-    /// the number of all accounts.
-    pub fn count(&self, prefix: &str, allowance: &mut usize) -> Result<usize, B::Error> {
+    /// How many names begin with `prefix`. It takes those off `allowance`, and gives `None` if that runs
+    /// out, or if the prefix is empty.
+    pub fn count(&self, prefix: &str, allowance: &mut usize) -> Result<Option<usize>, B::Error> {
         let (mut count, mut last) = (0, None::<AccountName>);
         while *allowance > 0 && !prefix.is_empty() {
             let first = last.as_ref().map_or(Included(prefix), |name| Excluded(name.as_str()));
@@ -158,10 +162,10 @@ impl<B: Backing> View<'_, B> {
             (count, *allowance) = (count + within, allowance.saturating_sub(within));
             last = page.next.filter(|_| within == page.rows.len());
             if last.is_none() {
-                return Ok(count);
+                return Ok(Some(count));
             }
         }
-        Ok(self.ledger.account_count())
+        Ok(None)
     }
 
     fn row<R: Row, Q: KeyBytes + ?Sized>(

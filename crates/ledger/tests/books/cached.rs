@@ -14,10 +14,12 @@ use crate::clerk::{Clerk, operation};
 /// An original with more postings than this is reversed in parts, unless it has an account twice.
 const PART: usize = 2;
 
+type Map = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
+
 /// Rows in a map, which never forgets that a key was removed.
 #[derive(Default)]
 struct Rows {
-    stored: BTreeMap<Vec<u8>, Option<Vec<u8>>>,
+    stored: Map,
     original: Vec<StoredPosting>,
 }
 
@@ -53,7 +55,7 @@ impl Backing for &Rows {
 struct Cached {
     ledger: Ledger,
     rows: Rows,
-    being_saved: Option<Vec<(Vec<u8>, Option<Vec<u8>>)>>,
+    being_saved: Option<Map>,
 }
 
 impl Cached {
@@ -69,10 +71,11 @@ impl Cached {
             self.rows.stored.extend(changes);
             return self.ledger.handle_saved();
         }
-        let changes = self.being_saved.insert(Vec::new());
-        while self.ledger.take_changes(2, |key, it| changes.push((key.into(), it.map(Into::into))))
-        {
-        }
+        let changes = self.being_saved.insert(Map::new());
+        while self
+            .ledger
+            .take_changes(2, |key, it| _ = changes.insert(key.into(), it.map(Into::into)))
+        {}
         self.ledger.end_generation();
     }
 
@@ -216,4 +219,22 @@ fn a_comparison_names_each_kind_of_row_that_is_wrong() {
     let expected =
         expected.chain(vec![Err("a wrong row"); 3]).chain([Ok(Some("period may".into()))]);
     assert_eq!(named, Vec::from_iter(expected));
+}
+
+#[test]
+fn a_period_with_many_interest_runs_is_paid_once_and_changes_little_each_time() {
+    let (mut clerk, mut cached) = (Clerk::default(), Cached::new(Some(0)));
+    for number in 100..300 {
+        for line in [format!("open a{number} USD"), format!("run may 1% - a{number}")] {
+            enter(&mut clerk, &mut cached, &line).unwrap();
+        }
+    }
+    cached.restart(Some(0));
+    assert!(cached.rows.stored.values().flatten().all(|row| row.len() < 500));
+    for (prefix, first) in [("a100", "a100"), ("a2", "a200"), ("a2999", "a299")] {
+        let rejection = enter(&mut clerk, &mut cached, &format!("run may 1% - {prefix}"));
+        assert!(rejection.unwrap_err().ends_with(&format!("begin with {first:?}")));
+    }
+    let stored = postcard::to_stdvec(&clerk.ledger).unwrap();
+    assert_eq!(postcard::from_bytes(&stored), Ok(clerk.ledger));
 }

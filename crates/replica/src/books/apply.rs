@@ -4,30 +4,15 @@
 //! nothing of it, but the ledger does.
 
 use lockstep_clock::Vector;
-use lockstep_ledger::Time;
 use lockstep_order::{Batch, Orderer};
-use lockstep_store::{Error, Extent};
+use lockstep_store::Error;
 
 use super::Books;
-use super::enter::{EntryOrRepeat, NewEntries};
+use super::applying::{Applying, EntryOrRepeat, NewEntries};
 use super::work::{BATCH_WORK, BYTES_PER_UPDATE};
-use crate::format::payload::{self, Updates};
+use crate::format::payload;
 use crate::format::record::Digest;
 use crate::format::rows::{BatchRow, BlockRow, wrong_row};
-
-/// The batch that has left the queue, and is not wholly applied.
-pub(super) struct Applying {
-    batch: Batch,
-    updates: Updates,
-    /// Where it is in the log.
-    extent: Extent,
-    /// The batches that were applied before it.
-    applied_before: Vector,
-    time: Time,
-    /// How many of its updates are done.
-    done: usize,
-    entries: NewEntries,
-}
 
 impl Books {
     /// From now on, [`go_on`](Self::go_on) stops after each slice, and the head of the queue waits for
@@ -69,14 +54,14 @@ impl Books {
         if self.is_mid_batch() || orderer.queue().next().is_none() {
             return Ok(());
         }
-        if self.is_sliced && !self.is_head_prefetched(orderer) {
+        if self.is_sliced && !self.with_prefetch(|it, parts| it.is_head_ready(orderer, parts)) {
             return Ok(());
         }
         let applied_before = orderer.applied().counts().clone();
         let Some(batch) = orderer.poll_apply() else { return Ok(()) };
         match self.is_sliced {
             true => self.prefetch.forget(batch.stamp()),
-            false => self.prefetch_now(&batch)?,
+            false => self.with_prefetch(|it, parts| it.read_now(&batch, parts))?,
         }
         self.work.add(BATCH_WORK + batch.bytes().len() as u64 / BYTES_PER_UPDATE);
         let (extent, updates) = self.queued.take(&batch).ok_or_else(|| wrong_row("a batch"))?;

@@ -1,87 +1,17 @@
 //! Making one update an entry, unless its id is taken.
 
-use std::ops::RangeInclusive;
-
-use lockstep_ledger::rows::{Begun, Task};
+use lockstep_ledger::rows::Begun;
 use lockstep_ledger::{
     Effect, Operation, Original, Rejection, StoredOutcome, StoredPosting, Update, UpdateId,
 };
 use lockstep_store::Error;
 
 use super::Books;
+use super::applying::{NewEntries, OpenTask};
 use super::history::{IdKey, Spill};
 use super::rows::Stored;
 use super::work::{LOOKUP_WORK, POSTINGS_PER_UPDATE};
-use crate::format::codec;
 use crate::format::rows::{POSTINGS_PER_PART, fenced_id, nth_outcome};
-
-/// What came of one update of an applied batch.
-pub(crate) enum EntryOrRepeat {
-    /// It is the entry with this index.
-    Entry(u64, StoredOutcome),
-    /// Its id was taken already.
-    Repeat(Box<Update>),
-}
-
-/// What a batch has led to so far.
-pub(super) struct NewEntries {
-    /// The index of the last entry.
-    index: u64,
-    hasher: blake3::Hasher,
-    /// The first index of the block that is being applied, and its outcomes. They are not in the
-    /// history yet.
-    first_index: u64,
-    outcomes: Vec<u8>,
-    task: Option<OpenTask>,
-    results: Option<Vec<EntryOrRepeat>>,
-}
-
-/// The next entry, while its task is being carried out.
-struct OpenTask {
-    task: Box<Task>,
-    postings: Spill,
-    reversal_id: Option<UpdateId>,
-}
-
-impl NewEntries {
-    pub(super) fn new(
-        index: u64,
-        hasher: blake3::Hasher,
-        results: Option<Vec<EntryOrRepeat>>,
-    ) -> Self {
-        Self { index, hasher, first_index: index + 1, outcomes: Vec::new(), task: None, results }
-    }
-
-    pub(super) fn is_in_task(&self) -> bool {
-        self.task.is_some()
-    }
-
-    /// Ends a block. If it has made any entries, `keep` gets their indexes and the block's outcomes.
-    pub(super) fn close_block(&mut self, keep: impl FnOnce(RangeInclusive<u64>, &[u8])) {
-        self.hasher.update(&self.outcomes);
-        if self.index >= self.first_index {
-            keep(self.first_index..=self.index, &self.outcomes);
-        }
-        self.first_index = self.index + 1;
-        self.outcomes.clear();
-    }
-
-    /// The last index, the hash of it all, and the results if they were kept.
-    pub(super) fn finish(self) -> (u64, blake3::Hash, Vec<EntryOrRepeat>) {
-        (self.index, self.hasher.finalize(), self.results.unwrap_or_default())
-    }
-
-    #[inline]
-    fn push(&mut self, update: &Update, outcome: Option<StoredOutcome>) {
-        codec::put(&mut self.outcomes, &outcome);
-        if let Some(results) = &mut self.results {
-            results.push(match outcome {
-                Some(outcome) => EntryOrRepeat::Entry(self.index, outcome),
-                None => EntryOrRepeat::Repeat(update.clone().into()),
-            });
-        }
-    }
-}
 
 impl Books {
     /// Applies an update, and tells whether it is done. It stops once the work has come to `slice_end`,

@@ -98,7 +98,9 @@ impl History {
         self.recent.blocks.insert(last_index.to_be_bytes(), row.into());
     }
 
+    /// Adds the row of a batch. Its statement lines can be read from then on.
     pub(crate) fn add_batch(&mut self, place: u64, row: &BatchRow) {
+        self.recent.lines.link_the_rest();
         self.recent.batches.insert(place.to_be_bytes(), codec::encode(row).into());
     }
 
@@ -107,6 +109,7 @@ impl History {
     pub(super) fn flush(&mut self) -> Result<(), Error> {
         self.being_written.write_to(&*self.index, &Progress::default())?;
         self.forget_written();
+        self.recent.lines.link_the_rest();
         self.recent.write_to(&*self.index, &Progress::default())?;
         self.recent.clear();
         Ok(())
@@ -116,6 +119,7 @@ impl History {
     /// or until the next ones are handed over.
     pub(crate) fn begin_writing(&mut self) -> (Arc<RecentRows>, Arc<dyn Index>) {
         self.forget_written();
+        self.recent.lines.link_the_rest();
         let emptied = Arc::into_inner(std::mem::take(&mut self.being_written)).unwrap_or_default();
         self.being_written = Arc::new(std::mem::replace(&mut self.recent, emptied));
         (self.being_written.clone(), self.index.clone())

@@ -6,14 +6,16 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use lockstep_clock::Stamp;
+use lockstep_ledger::Ledger;
 use lockstep_ledger::rows::RowKey;
 use lockstep_order::{Batch, Orderer};
 use lockstep_store::Error;
 use lockstep_store::tree::Tree;
 
-use super::Books;
-use super::progress::Progress;
-use super::work::LOOKUP_WORK;
+use super::progress::{Progress, Watchdog};
+use super::queued::Queued;
+use super::rows::Rows;
+use super::work::{LOOKUP_WORK, Work};
 use crate::format::rows::wrong_row;
 
 /// It looks this far into the queue: at so many batches, or up to the one that reaches so many bytes.
@@ -39,6 +41,15 @@ pub(super) struct Prefetch {
     holds_up_write: bool,
     /// Whether no row has been lacking since the last batch that was looked at in full.
     is_all_cached: bool,
+}
+
+/// The other parts of the books, as far as a prefetch needs them.
+pub(super) struct Parts<'a> {
+    pub(super) ledger: &'a mut Ledger,
+    pub(super) queued: &'a mut Queued,
+    pub(super) rows: &'a mut Rows,
+    pub(super) work: &'a mut Work,
+    pub(super) watchdog: &'a Watchdog,
 }
 
 /// Some reading that may run on another thread while the replica goes on.
@@ -104,95 +115,98 @@ impl Prefetch {
             stamps.extract_if(..=stamp, |_| true).for_each(drop);
         }
     }
-}
 
-impl Books {
     /// Whether the head of the queue need not wait for a prefetch. If the first batches lack more than
     /// a few rows, this plans a job for them.
-    pub(super) fn is_head_prefetched(&mut self, orderer: &Orderer) -> bool {
-        if !self.ledger.lacks_any() {
+    pub(super) fn is_head_ready(&mut self, orderer: &Orderer, books: &mut Parts) -> bool {
+        if !books.ledger.lacks_any() {
             return true;
         }
-        if !self.prefetch.is_under_way() {
-            self.plan_prefetch(orderer);
+        if !self.is_under_way() {
+            self.plan(orderer, books);
         }
-        orderer.queue().next().is_none_or(|head| self.prefetch.ready.contains(&head.stamp()))
+        orderer.queue().next().is_none_or(|head| self.ready.contains(&head.stamp()))
     }
 
-    pub(crate) fn poll_prefetch(&mut self, orderer: &Orderer) -> Option<PrefetchJob> {
-        if self.is_sliced {
-            self.is_head_prefetched(orderer);
-        }
-        self.prefetch.job.take()
+    pub(super) fn poll_job(&mut self) -> Option<PrefetchJob> {
+        self.job.take()
     }
 
-    pub(crate) fn handle_prefetched(&mut self, fetched: Prefetched) -> Result<(), Error> {
-        self.prefetch.arrived = Some(fetched.result?).filter(|_| self.prefetch.is_under_way());
+    pub(super) fn handle_fetched(&mut self, fetched: Prefetched) -> Result<(), Error> {
+        self.arrived = Some(fetched.result?).filter(|_| self.is_under_way());
         Ok(())
     }
 
     /// Loads a slice of what the last job has read, and tells whether there was any.
-    pub(super) fn load_prefetched(&mut self) -> Result<bool, Error> {
-        let Some(mut loading) = self.prefetch.arrived.take() else { return Ok(false) };
-        self.watchdog.progress().note();
-        self.load(&mut loading, self.work.rows_at_once())?;
+    pub(super) fn load_some(&mut self, books: &mut Parts) -> Result<bool, Error> {
+        let Some(mut loading) = self.arrived.take() else { return Ok(false) };
+        books.watchdog.progress().note();
+        books.load(&mut loading, books.work.rows_at_once())?;
         if loading.loaded < loading.keys.len() {
-            self.prefetch.arrived = Some(loading);
+            self.arrived = Some(loading);
             return Ok(true);
         }
         let leads_on = loading.keys.iter().any(RowKey::leads_on);
-        for stamp in std::mem::take(&mut self.prefetch.under_way) {
-            if !leads_on || !self.prefetch.begun.insert(stamp) {
-                self.prefetch.ready.insert(stamp);
+        for stamp in std::mem::take(&mut self.under_way) {
+            if !leads_on || !self.begun.insert(stamp) {
+                self.ready.insert(stamp);
             }
         }
-        if std::mem::take(&mut self.prefetch.holds_up_write) {
-            self.rows.handle_written(&mut self.ledger);
+        if std::mem::take(&mut self.holds_up_write) {
+            books.rows.handle_written(books.ledger);
         }
         Ok(true)
     }
 
     /// Reads on this thread what `batch` lacks. That is quicker than one row at a time.
-    pub(super) fn prefetch_now(&mut self, batch: &Batch) -> Result<(), Error> {
-        if !self.ledger.lacks_any() {
+    pub(super) fn read_now(&mut self, batch: &Batch, books: &mut Parts) -> Result<(), Error> {
+        if !books.ledger.lacks_any() {
             return Ok(());
         }
-        let keys = self.lacking([batch]);
-        self.load(&mut self.prefetch_job(keys).run().result?, usize::MAX)
+        let keys = self.lacking([batch], books);
+        let mut loading = books.job(keys).run().result?;
+        books.load(&mut loading, usize::MAX)
     }
 
-    fn plan_prefetch(&mut self, orderer: &Orderer) {
+    fn plan(&mut self, orderer: &Orderer, books: &mut Parts) {
         let mut bytes = 0;
         let has_room = |batch: &&Batch| {
             bytes += batch.bytes().len();
             bytes - batch.bytes().len() < BYTES_AHEAD
         };
         let ahead = orderer.queue().take(BATCHES_AHEAD).take_while(has_room);
-        let batches = Vec::from_iter(ahead.filter(|it| !self.prefetch.ready.contains(&it.stamp())));
-        let (keys, stamps) = (self.lacking(batches.clone()), batches.into_iter().map(Batch::stamp));
-        if keys.len() <= self.work.rows_read_in_place() {
-            self.prefetch.ready.extend(stamps);
+        let batches = Vec::from_iter(ahead.filter(|it| !self.ready.contains(&it.stamp())));
+        let (keys, stamps) =
+            (self.lacking(batches.clone(), books), batches.into_iter().map(Batch::stamp));
+        if keys.len() <= books.work.rows_read_in_place() {
+            self.ready.extend(stamps);
         } else {
-            self.prefetch.under_way = stamps.collect();
-            self.prefetch.job = Some(self.prefetch_job(keys));
+            self.under_way = stamps.collect();
+            self.job = Some(books.job(keys));
         }
     }
 
-    fn lacking<'a>(&mut self, batches: impl IntoIterator<Item = &'a Batch>) -> Vec<RowKey> {
+    fn lacking<'a>(
+        &mut self,
+        batches: impl IntoIterator<Item = &'a Batch>,
+        books: &mut Parts,
+    ) -> Vec<RowKey> {
         let mut keys = Vec::new();
         for batch in batches {
-            let updates = self.queued.updates(batch);
+            let updates = books.queued.updates(batch);
             let (sample, rest) = updates.split_at(SAMPLE.min(updates.len()));
-            self.ledger.lacking(sample, &mut keys);
-            if !(self.prefetch.is_all_cached && keys.is_empty()) {
-                self.ledger.lacking(rest, &mut keys);
-                self.prefetch.is_all_cached = keys.is_empty();
+            books.ledger.lacking(sample, &mut keys);
+            if !(self.is_all_cached && keys.is_empty()) {
+                books.ledger.lacking(rest, &mut keys);
+                self.is_all_cached = keys.is_empty();
             }
         }
         keys
     }
+}
 
-    fn prefetch_job(&self, keys: Vec<RowKey>) -> PrefetchJob {
+impl Parts<'_> {
+    fn job(&self, keys: Vec<RowKey>) -> PrefetchJob {
         let tree = self.rows.tree().clone();
         PrefetchJob { tree, keys, progress: self.watchdog.progress() }
     }

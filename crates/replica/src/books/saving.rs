@@ -12,6 +12,7 @@ use lockstep_store::{Error, Index};
 
 use super::Books;
 use super::history::RecentRows;
+use super::prefetch::Prefetch;
 use super::progress::Progress;
 use super::rows::RowsWrite;
 
@@ -58,7 +59,7 @@ impl Books {
     /// Does a slice of the work that comes before applying, and tells whether there was any. That is
     /// loading prefetched rows, and taking the changes for a write.
     pub(crate) fn prepare(&mut self) -> Result<bool, Error> {
-        if self.load_prefetched()? {
+        if self.with_prefetch(Prefetch::load_some)? {
             return Ok(true);
         }
         let must_take = self.is_write_due() && !self.is_write_ready();

@@ -4,7 +4,6 @@
 //! posting to every account. Neither does a reversal, which goes through all postings of its
 //! original even if it is then rejected. Those two are counted here, before anything is stamped.
 
-use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
@@ -23,7 +22,7 @@ pub const MAX_POSTINGS_ASKED: usize = 1_000_000;
 /// A reversal has to read the block that has its original. This many bytes cost as much as a posting.
 const BYTES_PER_POSTING: usize = 64;
 
-/// How many accounts may be counted for one submission. A further interest run is taken to cover all.
+/// How many accounts may be counted for one submission. That takes a few milliseconds.
 const MAX_COUNTED: usize = 65_536;
 
 /// A submission asks for more than [`MAX_POSTINGS_ASKED`], and none of it was taken.
@@ -80,14 +79,17 @@ struct Estimate<'a> {
     maybe_large: BTreeSet<&'a UpdateId>,
     /// How many accounts begin with each prefix that has been counted.
     counted: BTreeMap<&'a str, usize>,
+    /// The latest prefixes that could not be counted. None begins with another, so they share no
+    /// account, and one charge for all accounts covers them together.
+    uncounted: BTreeSet<&'a str>,
     /// How many more accounts may be counted.
     allowance: usize,
 }
 
 impl<'a> Estimate<'a> {
     fn new(books: &'a Books) -> Self {
-        let (opened, taken, maybe_large, counted) = Default::default();
-        Self { books, opened, taken, maybe_large, counted, allowance: MAX_COUNTED }
+        let (opened, taken, maybe_large, counted, uncounted) = Default::default();
+        Self { books, opened, taken, maybe_large, counted, uncounted, allowance: MAX_COUNTED }
     }
 
     fn note_opened(&mut self, update: &Update) {
@@ -113,16 +115,24 @@ impl<'a> Estimate<'a> {
                 let (view, prefix) = (self.books.view(), accounts.prefix());
                 let new = self.opened.range::<str, _>((Bound::Included(prefix), Bound::Unbounded));
                 let new = new.take_while(|name| name.as_str().starts_with(prefix));
-                let size = view.size_of_interest_run((period, accounts), || {
-                    Ok(match self.counted.entry(prefix) {
-                        Entry::Occupied(known) => *known.get(),
-                        Entry::Vacant(new) => *new.insert(view.count(prefix, &mut self.allowance)?),
-                    })
-                })?;
-                Ok(size + new.count())
+                let new = new.count();
+                Ok(new + view.size_of_interest_run((period, accounts), || self.count(prefix))?)
             }
             other => other.subject().map_or(Ok(0), |original| self.reversal(original)),
         }
+    }
+
+    /// How many accounts an interest run with this prefix is charged for.
+    fn count(&mut self, prefix: &'a str) -> Result<usize, Error> {
+        if let Some(&count) = self.counted.get(prefix) {
+            return Ok(count);
+        }
+        if let Some(count) = self.books.view().count(prefix, &mut self.allowance)? {
+            self.counted.insert(prefix, count);
+            return Ok(count);
+        }
+        let is_covered = add_disjoint(&mut self.uncounted, prefix);
+        Ok(if is_covered { 0 } else { self.books.ledger().account_count() })
     }
 
     fn reversal(&mut self, original: &'a UpdateId) -> Result<usize, Error> {
@@ -138,5 +148,30 @@ impl<'a> Estimate<'a> {
             None if self.maybe_large.insert(original) => 0,
             None => self.books.ledger().account_count() + self.opened.len(),
         })
+    }
+}
+
+/// Adds `prefix`, and tells whether it has joined others. If it shares names with one, it replaces all.
+fn add_disjoint<'a>(prefixes: &mut BTreeSet<&'a str>, prefix: &'a str) -> bool {
+    let (before, after) = (prefixes.range(..prefix).next_back(), prefixes.range(prefix..).next());
+    if before.is_some_and(|it| prefix.starts_with(it))
+        || after.is_some_and(|it| it.starts_with(prefix))
+    {
+        prefixes.clear();
+    }
+    prefixes.insert(prefix);
+    prefixes.len() > 1
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn prefixes_share_a_charge_only_while_they_share_no_name() {
+        let mut prefixes = BTreeSet::new();
+        let joined = ["ab", "b", "ac", "a", "b", "b", "c", "cd", "", "x"]
+            .map(|it| add_disjoint(&mut prefixes, it));
+        assert_eq!(joined, [false, true, true, false, true, false, true, false, false, false]);
     }
 }

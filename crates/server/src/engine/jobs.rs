@@ -9,10 +9,9 @@ use tokio::sync::mpsc::WeakSender;
 
 use super::input::Input;
 
-/// When processor time is short, the engine gets most of it, and so still reports in time. A job
-/// catches up once the engine has to wait for it.
-const CHECKPOINT_NICENESS: i32 = 10;
-const PREFETCH_NICENESS: i32 = 5;
+/// When processor time is short, the engine gets three times as much of it as a job, and so still
+/// reports in time. With a much higher value, other programs on the machine would starve the jobs.
+const NICENESS: i32 = 5;
 
 /// The replica has at most one job of each kind under way. The end of each comes back as an input.
 pub(super) struct Jobs {
@@ -30,7 +29,6 @@ impl Jobs {
     pub(super) fn checkpoint(&mut self, job: CheckpointJob) {
         let engine = self.engine.clone();
         self.checkpoint = Some(spawn("checkpoint", move || {
-            let _ = rustix::process::nice(CHECKPOINT_NICENESS);
             let result = catch_unwind(AssertUnwindSafe(|| job.run()));
             tell(&engine, Input::CheckpointEnded);
             result.unwrap_or_else(|panic| resume_unwind(panic))
@@ -47,7 +45,6 @@ impl Jobs {
         let prefetches = self.prefetches.get_or_insert_with(|| {
             let ((sender, jobs), engine) = (sync_channel::<PrefetchJob>(1), self.engine.clone());
             spawn("prefetch", move || {
-                let _ = rustix::process::nice(PREFETCH_NICENESS);
                 for job in jobs {
                     let fetched = catch_unwind(AssertUnwindSafe(|| job.run().into()));
                     tell(&engine, Input::Prefetched(fetched));
@@ -63,6 +60,10 @@ fn spawn<T: Send + 'static>(
     name: &str,
     work: impl FnOnce() -> T + Send + 'static,
 ) -> JoinHandle<T> {
+    let work = || {
+        let _ = rustix::process::nice(NICENESS);
+        work()
+    };
     thread::Builder::new().name(name.into()).spawn(work).expect("the system allows one more thread")
 }
 

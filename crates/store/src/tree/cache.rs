@@ -13,7 +13,7 @@ use quick_cache::{OptionsBuilder, Weighter};
 use super::table::{self, Folder, List, Section, Span, TableInfo};
 use crate::{Error, File};
 
-const OPEN_FILES: u64 = 128;
+const OPEN_FILES: u64 = 96;
 /// About the size of a full section's index.
 const SECTION_BYTES: u64 = 8 << 10;
 /// About how much more memory a section's index takes than its bytes in the file.

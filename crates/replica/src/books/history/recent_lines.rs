@@ -15,6 +15,7 @@ use crate::format::rows::{StoredLine, wide_key, wrong_row};
 const ROW_BYTES: usize = 2048;
 /// How many lines are given at a time.
 const RECENT_LINES: usize = 1024;
+const LINKED_AT_ONCE: usize = 1024;
 /// Offsets into the lines have 32 bits, so the lines are written out long before those would wrap.
 const MAX_BYTES: usize = 1 << 30;
 pub(super) const WHAT: &str = "an account's postings";
@@ -25,14 +26,22 @@ pub(super) const WHAT: &str = "an account's postings";
 pub(super) struct RecentLines {
     bytes: Vec<u8>,
     links: Vec<Link>,
-    /// The accounts that have a line here, each with one more than the place of its last link.
-    lasts: Vec<(AccountNumber, u32)>,
-    /// The place of each of those accounts in `lasts`.
-    owners: HashMap<AccountNumber, u32>,
+    /// The account and the start of each further line, which has no link yet and cannot be found.
+    unlinked: Vec<(AccountNumber, u32)>,
+    /// The accounts that have a link.
+    owners: HashMap<AccountNumber, Owner>,
+}
+
+#[derive(Clone, Copy)]
+struct Owner {
+    /// How many other accounts had a link before it did.
+    number: u32,
+    /// One more than the place of its last link.
+    last: u32,
 }
 
 struct Link {
-    /// The place of its account in `lasts`.
+    /// The number of its [`Owner`].
     owner: u32,
     /// One more than the place of the account's link before this one; 0 if there is none.
     previous: u32,
@@ -45,20 +54,27 @@ impl RecentLines {
         empty(&mut self.bytes);
         empty(&mut self.links);
         // A table with far too much room would be spread over more memory than the processor caches.
+        let count = self.owners.len();
         self.owners.clear();
-        self.owners.shrink_to(2 * self.lasts.len());
-        empty(&mut self.lasts);
+        self.owners.shrink_to(count + count / 4);
     }
 
     pub(super) fn add(&mut self, account: AccountNumber, line: &StoredLine) {
-        let owner = *self.owners.entry(account).or_insert_with(|| {
-            self.lasts.push((account, 0));
-            self.lasts.len() as u32 - 1
-        });
-        let last = &mut self.lasts[owner as usize].1;
-        let previous = std::mem::replace(last, self.links.len() as u32 + 1);
-        self.links.push(Link { owner, previous, start: self.bytes.len() as u32 });
+        self.unlinked.push((account, self.bytes.len() as u32));
         codec::put(&mut self.bytes, line);
+        if self.unlinked.len() >= LINKED_AT_ONCE {
+            self.link_the_rest();
+        }
+    }
+
+    /// Makes every line findable. The loop is so short that the processor overlaps its reads.
+    pub(super) fn link_the_rest(&mut self) {
+        for (account, start) in self.unlinked.drain(..) {
+            let number = self.owners.len() as u32;
+            let owner = self.owners.entry(account).or_insert(Owner { number, last: 0 });
+            let previous = std::mem::replace(&mut owner.last, self.links.len() as u32 + 1);
+            self.links.push(Link { owner: owner.number, previous, start });
+        }
     }
 
     pub(super) fn is_full(&self) -> bool {
@@ -86,7 +102,7 @@ impl RecentLines {
         let place = move |after: u32| {
             (after as usize).checked_sub(1).filter(|&at| at >= start && start < end)
         };
-        let last = self.owners.get(&account).and_then(|&owner| place(self.lasts[owner as usize].1));
+        let last = self.owners.get(&account).and_then(|owner| place(owner.last));
         let places = iter::successors(last, move |&at| place(self.links[at].previous));
         places.skip_while(move |&at| at >= end).map(|at| &self.links[at])
     }
@@ -111,24 +127,25 @@ impl RecentLines {
         links.into_iter().rev().filter_map(|link| self.line(link)).collect()
     }
 
-    /// Sorts the lines by account with a counting sort, and cuts them into rows.
+    /// Sorts the lines by account with a counting sort, and cuts them into rows. All must be linked.
     pub(super) fn write_to(&self, index: &dyn Index) -> Result<(), Error> {
         let lines =
             || (0..).zip(&self.links).map(|(at, link)| (at, link.owner as usize, self.encoded(at)));
-        let mut open = vec![0..0; self.lasts.len()];
+        let mut open = vec![0..0; self.owners.len()];
         lines().for_each(|(_, owner, line)| open[owner].end += line.len());
-        let mut owners = Vec::from_iter(self.lasts.iter().map(|&(account, _)| account).zip(0..));
-        owners.sort_unstable();
-        owners.into_iter().fold(0, |start, (_, owner): (_, usize)| {
-            start + std::mem::replace(&mut open[owner], start..start).end
+        let mut owners = Vec::from_iter(self.owners.iter().map(|(&account, &it)| (account, it)));
+        owners.sort_unstable_by_key(|&(account, _)| account);
+        owners.iter().fold(0, |start, (_, owner)| {
+            start + std::mem::replace(&mut open[owner.number as usize], start..start).end
         });
+        owners.sort_unstable_by_key(|(_, owner)| owner.number);
 
         let (mut sorted, mut rows) = (vec![0; self.bytes.len()], Vec::new());
         for (place, owner, mut line) in lines() {
-            let (row, (account, last_place)) = (&mut open[owner], self.lasts[owner]);
+            let (row, (account, Owner { last, .. })) = (&mut open[owner], owners[owner]);
             sorted[row.end..][..line.len()].copy_from_slice(line);
             row.end += line.len();
-            if row.len() >= ROW_BYTES || last_place as usize == place + 1 {
+            if row.len() >= ROW_BYTES || last as usize == place + 1 {
                 let last: StoredLine = codec::take(&mut line).ok_or_else(|| wrong_row(WHAT))?;
                 rows.push((key(account, last.index), std::mem::replace(row, row.end..row.end)));
             }
@@ -168,6 +185,7 @@ mod tests {
                 recent.add(number(account), &StoredLine { index, kind: Kind::Deposit, amount: 1, balance: 1 });
                 expected.extend((account == asked && (from..=to).contains(&index)).then_some(index));
             }
+            recent.link_the_rest();
             let indexes = |lines: Vec<StoredLine>| Vec::from_iter(lines.iter().map(|line| line.index));
             let (most, span) = (expected.len().min(RECENT_LINES), from..=to);
             prop_assert_eq!(indexes(recent.first(number(asked), &span)), &expected[..most]);
