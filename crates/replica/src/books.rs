@@ -67,7 +67,7 @@ impl Books {
         node: NodeId,
         settings: &Settings,
     ) -> Result<Self, Error> {
-        let history = History::new(disk.clone().open_index()?, node);
+        let history = History::new(disk.clone().open_index()?, node, stored.highest_ids.clone());
         let (ledger, tree) = stored.open(disk, settings)?;
         Ok(Self {
             state,

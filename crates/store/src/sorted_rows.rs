@@ -1,7 +1,7 @@
 //! A [`Tree`] with a manifest file of its own, for a table of the index whose keys come in no order.
 //!
 //! A leveled LSM tree rewrites such rows a dozen times or more, whenever it sees fit. This rewrites them
-//! about five times, and only ever in proportion to what is being added.
+//! a few times, and only ever in proportion to what is being added.
 
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
@@ -11,6 +11,9 @@ use bytes::Bytes;
 use crate::error::as_index_damage;
 use crate::tree::{Changes, Tree};
 use crate::{Disk, Error, Row, sealed};
+
+/// These rows are written far more often than they are read.
+const LAYERS_MERGED: usize = 8;
 
 /// Rows that are never removed. One thread may add while others read.
 pub struct SortedRows {
@@ -31,7 +34,12 @@ impl SortedRows {
         let manifest_name = format!("{folder}/manifest");
         let manifest = sealed::read(&*disk, &manifest_name).map_err(as_index_damage)?;
         let tree = Tree::open((disk.clone(), folder), manifest.unwrap_or_default(), cache_bytes)?;
-        Ok(Self { disk, manifest_name, tree: tree.into(), adding: Mutex::default() })
+        Ok(Self {
+            disk,
+            manifest_name,
+            tree: tree.merging(LAYERS_MERGED).into(),
+            adding: Mutex::default(),
+        })
     }
 
     /// The value of the first row in `keys`.

@@ -52,6 +52,7 @@ pub struct Tree {
     manifest: Arc<Manifest>,
     cache: Arc<Cache>,
     shape: Shape,
+    least_merged: usize,
 }
 
 impl Tree {
@@ -68,7 +69,13 @@ impl Tree {
         manifest.tables().try_for_each(|table| table.open(&folder).map(drop))?;
         let (cache, shape) =
             (Cache::new(folder, cache_bytes).into(), Shape::for_cache(cache_bytes));
-        Ok(Self { manifest: manifest.into(), cache, shape })
+        Ok(Self { manifest: manifest.into(), cache, shape, least_merged: 4 })
+    }
+
+    /// The same tree, which merges at least this many `layers` at a time, and not four. With more, a row
+    /// is written less often, but a read has more layers to look at.
+    pub(crate) fn merging(self, layers: usize) -> Self {
+        Self { least_merged: layers, ..self }
     }
 
     /// What it takes to open this tree again.
@@ -112,7 +119,7 @@ impl Tree {
 
         let step_bytes = self.shape.least_step_bytes.max(2 * table.block_bytes);
         layers.insert(0, Layer::of(table));
-        merge::begin_due(&mut layers);
+        merge::begin_due(&mut layers, self.least_merged);
         merge::step_all(&self.cache, &mut layers, step_bytes, &mut begin_table)?;
         Ok(Self { manifest: Manifest { layers, serial }.into(), ..self.clone() })
     }

@@ -80,14 +80,15 @@ def compare(plan: Plan, small: Cluster, large: Cluster, transfers: int) -> None:
             "Restart, in ms": 1000 * restart(cluster, f"{FEW} --seconds 3"),
         }
 
-    found = interleave(plan.rounds, {it: partial(measure, it) for it in (small, large)})
+    runs = {"small": partial(measure, small), "large": partial(measure, large)}
+    found = interleave(plan.rounds, runs)
 
     def row(what: str) -> list[str]:
-        few, many = ([figures[what] for figures in found[it]] for it in (small, large))
+        few, many = ([figures[what] for figures in found[it]] for it in runs)
         return [what, spread(few), spread(many), f"{median(many) / median(few):.2f}"]
 
     heads = ["Load on 10,000 accounts", "Small ledger", "Large ledger", "Ratio"]
-    table(heads, map(row, found[small][0]))
+    table(heads, map(row, found["small"][0]))
 
 
 def restart(cluster: Cluster, load: str) -> float:

@@ -26,6 +26,7 @@ use self::recent_lines::RecentLines;
 use super::progress::Progress;
 use crate::NodeId;
 use crate::format::codec;
+use crate::format::highest_ids::HighestIds;
 use crate::format::rows::{BatchRow, BlockRow, IdHasher, nth_outcome, wrong_row};
 
 /// Rows that are not in the index yet.
@@ -75,6 +76,7 @@ impl RecentRows {
 pub(crate) struct History {
     index: Arc<dyn Index>,
     id_hasher: IdHasher,
+    highest_ids: HighestIds,
     /// The rows that a checkpoint is writing, which are older than `recent`.
     being_written: Arc<RecentRows>,
     recent: RecentRows,
@@ -83,10 +85,11 @@ pub(crate) struct History {
 }
 
 impl History {
-    pub(crate) fn new(index: Arc<dyn Index>, node: NodeId) -> Self {
+    pub(crate) fn new(index: Arc<dyn Index>, node: NodeId, highest_ids: HighestIds) -> Self {
         Self {
             index,
             id_hasher: IdHasher::new(node),
+            highest_ids,
             being_written: Arc::default(),
             recent: RecentRows::default(),
             generation: 0,

@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::charter::Charter;
 use super::codec;
+use super::highest_ids::HighestIds;
 use super::nodes::{Founding, NodeId, NodeInfo};
 use super::record::Digest;
 use super::version::Version;
@@ -109,11 +110,12 @@ impl<L> Checkpoint<L> {
     }
 }
 
-/// A ledger whose rows are in a tree.
+/// A ledger whose rows are in a tree, and what else release 0.1.0 has no place for.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct StoredLedger {
     pub(crate) summary: Summary,
     pub(crate) manifest: Manifest,
+    pub(crate) highest_ids: HighestIds,
 }
 
 /// What applying the batches so far has led to, apart from the ledger and the history.

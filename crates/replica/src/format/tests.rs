@@ -143,7 +143,8 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
     let mut rows = Vec::new();
     ledger.begin_backing();
     ledger.take_changes(usize::MAX, |key, value| codec::put(&mut rows, &(key, value)));
-    let stored = StoredLedger { summary: ledger.summary(), manifest: Default::default() };
+    let mut stored = StoredLedger { summary: ledger.summary(), ..Default::default() };
+    stored.highest_ids.add(&fenced.id);
     of_version_2.extend([("ledger-rows", rows), ("ledger-summary", codec::encode(&stored))]);
     let of_version_1 = vec![
         ("batch", batch.bytes().to_vec()),

@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use lockstep_ledger::Ledger;
 use lockstep_order::Orderer;
-use lockstep_store::tree::Changes;
+use lockstep_store::tree::{Changes, Manifest};
 use lockstep_store::{Disk, Error, Position, sealed};
 use serde::de::DeserializeOwned;
 
 use crate::books::{Books, BooksWrite};
 use crate::format::files::{CHECKPOINT, Checkpoint, OLD_CHECKPOINT, StoredLedger};
+use crate::format::highest_ids::HighestIds;
 use crate::{Fault, NodeId, Settings};
 
 impl<L: DeserializeOwned> Checkpoint<L> {
@@ -68,7 +69,7 @@ fn convert(
     drop(ledger);
     let (_, empty) = StoredLedger::default().open(disk.clone(), settings)?;
     let manifest = empty.with(changes, &|| {})?.manifest().clone();
-    let new = old.with_ledger(StoredLedger { summary, manifest });
+    let new = old.with_ledger(StoredLedger { summary, manifest, highest_ids: HighestIds::UNKNOWN });
     sealed::write(&**disk, CHECKPOINT, &sealed::encode(&new))?;
     sealed::remove(&**disk, OLD_CHECKPOINT).map(|()| new)
 }
@@ -94,7 +95,11 @@ impl CheckpointJob {
             replay_from: books.queued().first_frame().unwrap_or(last_frame.start),
             log_end: last_frame.end,
             applied: orderer.applied().clone(),
-            ledger: StoredLedger { summary: books.ledger().summary(), ..Default::default() },
+            ledger: StoredLedger {
+                summary: books.ledger().summary(),
+                manifest: Manifest::default(),
+                highest_ids: books.history().highest_ids().clone(),
+            },
             state: books.state().clone(),
         });
         Self { disk, write: books.begin_writing(), checkpoint }

@@ -11,6 +11,7 @@ use super::identity::IdentityFile;
 use super::{recovery, repair};
 use crate::books::{Books, Stored};
 use crate::format::files::{CHECKPOINT, Checkpoint, OLD_CHECKPOINT, StoredLedger, salt};
+use crate::format::highest_ids::HighestIds;
 use crate::{Digest, Fault, NodeId, Settings};
 
 /// What a sound data directory holds.
@@ -84,7 +85,7 @@ pub fn verify(
 }
 
 /// A checkpoint of either release, with its ledger and the tree that backs it.
-type OpenCheckpoint = Checkpoint<(Ledger, Tree)>;
+type OpenCheckpoint = Checkpoint<(Ledger, Tree, HighestIds)>;
 
 fn read_checkpoint(
     disk: &Arc<dyn Disk>,
@@ -94,21 +95,23 @@ fn read_checkpoint(
     if let Some(mut old) = Checkpoint::<Ledger>::read(&**disk, OLD_CHECKPOINT, node)? {
         let (_, empty) = StoredLedger::default().open(disk.clone(), settings)?;
         let ledger = std::mem::take(&mut old.ledger);
-        return Ok(old.with_ledger((ledger, empty)));
+        return Ok(old.with_ledger((ledger, empty, HighestIds::UNKNOWN)));
     }
     let mut new: Checkpoint = Checkpoint::read(&**disk, CHECKPOINT, node)?.unwrap_or_default();
-    let opened = std::mem::take(&mut new.ledger).open(disk.clone(), settings)?;
-    Ok(new.with_ledger(opened))
+    let highest_ids = new.ledger.highest_ids.clone();
+    let (ledger, tree) = std::mem::take(&mut new.ledger).open(disk.clone(), settings)?;
+    Ok(new.with_ledger((ledger, tree, highest_ids)))
 }
 
 /// Compares the checkpoint with the books that the log has led to.
 fn compare(checkpoint: &OpenCheckpoint, orderer: &Orderer, books: &Books) -> Result<(), Fault> {
-    let (ledger, tree) = &checkpoint.ledger;
+    let (ledger, tree, highest_ids) = &checkpoint.ledger;
     let stored = ledger.view(Stored::new(tree, None));
-    let is_in_place =
-        *books.state() == checkpoint.state && *orderer.applied() == checkpoint.applied;
+    let is_in_place = *books.state() == checkpoint.state
+        && *orderer.applied() == checkpoint.applied
+        && [books.history().highest_ids(), &HighestIds::UNKNOWN].contains(&highest_ids);
     let difference = books.view().difference(&stored).map_err(unreadable)?;
-    match difference.or((!is_in_place).then(|| "its place in the order".into())) {
+    match difference.or((!is_in_place).then(|| "its place in the order or its ids".into())) {
         Some(what) => Err(Fault::Unsound(format!(
             "the checkpoint at index {} differs from the log in {what}",
             books.state().index

@@ -10,13 +10,9 @@ use super::layer::Layer;
 use super::writer::TableWriter;
 use crate::Error;
 
-/// A merge takes at least this many layers. With more, a row is written less often, but a look-up has
-/// more filters to ask.
-const LEAST_SOURCES: usize = 4;
-
-/// Begins a merge wherever enough layers follow one another, of which none is much larger than the
+/// Begins a merge wherever `least_sources` layers follow one another, of which none is much larger than the
 /// newer ones together.
-pub(super) fn begin_due(layers: &mut Vec<Layer>) {
+pub(super) fn begin_due(layers: &mut Vec<Layer>, least_sources: usize) {
     let mut at = 0;
     while let Some(newest) = layers.get(at) {
         let mut bytes = newest.bytes();
@@ -26,7 +22,7 @@ pub(super) fn begin_due(layers: &mut Vec<Layer>) {
             is_small && layer.sources == 0
         };
         let sources = 1 + layers[at + 1..].iter().take_while(fits).count();
-        if newest.sources == 0 && sources >= LEAST_SOURCES {
+        if newest.sources == 0 && sources >= least_sources {
             layers.insert(at, Layer { sources, ..Layer::default() });
         }
         at += 1 + layers[at].sources;

@@ -24,7 +24,7 @@ impl Shape {
         Self {
             block_bytes: (bytes / 64).clamp(32, 2048) as usize,
             section_blocks: (bytes / 4096).clamp(2, 64) as usize,
-            least_step_bytes: (bytes / 16).min(2 << 20),
+            least_step_bytes: (bytes / 16).min(1 << 20),
         }
     }
 }
