@@ -45,6 +45,10 @@ impl Books {
         self.pressure() >= needed && !self.rows.is_being_written()
     }
 
+    pub(crate) fn is_being_written(&self) -> bool {
+        self.rows.is_being_written()
+    }
+
     /// Whether a write is due, and beginning it would be quick.
     pub(crate) fn is_write_ready(&self) -> bool {
         self.is_write_due() && (!self.is_sliced || self.rows.has_taken_all())

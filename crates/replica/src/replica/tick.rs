@@ -56,6 +56,10 @@ impl Replica {
     pub fn close(mut self) -> Result<(), Fault> {
         self.books.stop_slicing()?;
         self.write_last_mark()?;
+        // If a job was dropped without being run, a further checkpoint would lack that job's rows.
+        if self.books.is_being_written() {
+            return Ok(());
+        }
         self.storage.begin_checkpoint(&self.orderer, &mut self.books).run()
     }
 

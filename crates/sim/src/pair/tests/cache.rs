@@ -144,3 +144,22 @@ fn verify_names_a_stored_account_that_the_log_does_not_lead_to() {
     let wrong = verify(&ours.shared(), SimDisk::default().shared(), &settings(0)).unwrap_err();
     assert!(wrong.to_string().ends_with("differs from the log in account @cash:USD"), "{wrong}");
 }
+
+#[test]
+fn a_checkpoint_that_is_dropped_loses_nothing() {
+    let disks = Default::default();
+    let mut pair = funded(&disks, "100");
+    submit_all(&mut pair[0], "more", (0..40).map(|number| deposit(&format!("a{number:03}"))));
+    talk_and_work(&mut pair, 2, 1);
+    let [_, mut second] = pair;
+    let is_due = |_| {
+        second.advance().unwrap();
+        let fetched = second.poll_prefetch().map(|job| job.run());
+        fetched.into_iter().for_each(|it| second.handle_prefetched(it).unwrap());
+        second.poll_checkpoint().is_some()
+    };
+    assert!((0..20).any(is_due));
+    second.close().unwrap();
+    let verified = verify(&disks[1].shared(), SimDisk::default().shared(), &settings(1));
+    assert_eq!(verified.unwrap().applied, 2 * ACCOUNTS + 40);
+}
