@@ -1,7 +1,6 @@
 """A ledger of millions of accounts, beside one of 10,000."""
 
 import shutil
-import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -101,8 +100,8 @@ def restart(cluster: Cluster, load: str) -> float:
         cluster.kill("r2")
         began = time.monotonic()
         cluster.start_one("r2")
-        read = [cluster.binary, f"--endpoint={HOST}:{cluster.ports['r2']}", "locks", "--timeout=60s"]
-        subprocess.run(read, check=True, capture_output=True)
+        endpoint = f"--endpoint={HOST}:{cluster.ports['r2']}"
+        cluster.box.run(cluster.binary, endpoint, "--timeout=60s", "locks")
         took = time.monotonic() - began
         loading.result()
     return took
