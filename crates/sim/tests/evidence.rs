@@ -87,16 +87,16 @@ fn a_seed_replays_exactly() {
 fn the_simulator_catches_its_negative_controls() {
     // Some flaws show in few seeds, so their search begins at a seed that showed it last time.
     for (control, first_seed, harm) in [
-        (Control::AckBeforeSync, 69, "two orders"),
+        (Control::AckBeforeSync, 1068, "two orders"),
         (Control::NoIdCheck, 0, "applied twice"),
         (Control::CutNotHeld, 0, "applied before every member had it"),
         (Control::WhyByStamp, 0, "wrong why"),
         (Control::FeedReversed, 0, "a feed dropped this, or showed its effect first"),
         (Control::NoFence, 0, "wrong outcome"),
         (Control::AllClocksFast, 0, "time ran ahead"),
-        (Control::RestartKeepsEpoch, 1209, "replica"),
-        (Control::NoGrace, 94, "an epoch was decided twice"),
-        (Control::ResumeInVersion1, 0, "two orders"),
+        (Control::RestartKeepsEpoch, 1512, "replica"),
+        (Control::NoGrace, 1385, "an epoch was decided twice"),
+        (Control::ResumeInVersion1, 66, "two orders"),
         (Control::UpgradeUnprepared, 0, "an old release could still open"),
     ] {
         let shows_it = |&seed: &u64| {

@@ -149,17 +149,22 @@ fn verify_names_a_stored_account_that_the_log_does_not_lead_to() {
 fn a_checkpoint_that_is_dropped_loses_nothing() {
     let disks = Default::default();
     let mut pair = funded(&disks, "100");
-    submit_all(&mut pair[0], "more", (0..40).map(|number| deposit(&format!("a{number:03}"))));
+    submit_all(&mut pair[0], "more", (0..100).map(|number| deposit(&format!("a{number:03}"))));
     talk_and_work(&mut pair, 2, 1);
     let [_, mut second] = pair;
-    let is_due = |_| {
+    let drops_a_job = |_| {
         second.advance().unwrap();
         let fetched = second.poll_prefetch().map(|job| job.run());
         fetched.into_iter().for_each(|it| second.handle_prefetched(it).unwrap());
-        second.poll_checkpoint().is_some()
+        match second.poll_checkpoint() {
+            Some(_) if second.is_mid_batch() => return true,
+            Some(job) => job.run().map(|()| second.handle_checkpointed()).unwrap(),
+            None => {}
+        }
+        false
     };
-    assert!((0..20).any(is_due));
+    assert!((0..20).any(drops_a_job));
     second.close().unwrap();
     let verified = verify(&disks[1].shared(), SimDisk::default().shared(), &settings(1));
-    assert_eq!(verified.unwrap().applied, 2 * ACCOUNTS + 40);
+    assert_eq!(verified.unwrap().applied, 2 * ACCOUNTS + 100);
 }
