@@ -1,7 +1,7 @@
 //! The highest id of each length that has been taken.
 //!
 //! Many clients make their ids in rising order. Such an id is known to be new with no look at the index,
-//! whatever ids of other lengths there are, such as those of an import.
+//! whatever ids of other lengths there are. A higher id of the same length still spoils this.
 
 use lockstep_ledger::UpdateId;
 use serde::{Deserialize, Serialize};
