@@ -29,6 +29,12 @@ pub enum Error {
     /// The register that decides epochs cannot go on.
     #[error("the register has failed: {0}")]
     Register(String),
+    /// The register has decided twice, because votes were lost.
+    #[error(
+        "there are two histories: the register's leader contradicts what this node has seen decided. \
+         This node stops, and keeps all that it has. Choose one, as \"Two histories\" in the manual says"
+    )]
+    TwoRegisters,
     /// A part of the daemon that should never fail has failed.
     #[error("internal error: {0}")]
     Internal(String),
@@ -60,7 +66,8 @@ impl Error {
 
     /// Whether stored data is wrong.
     pub fn is_damage(&self) -> bool {
-        matches!(self, Self::Replica(fault) if fault.is_damage())
+        matches!(self, Self::TwoRegisters)
+            || matches!(self, Self::Replica(fault) if fault.is_damage())
     }
 }
 

@@ -5,6 +5,7 @@
 //! machine causes no elections. And once the replicas have noticed that a leader is dead, the
 //! register needs no timeout of its own to replace it.
 
+mod conflict;
 mod consulting;
 mod format;
 mod leading;
@@ -19,7 +20,7 @@ use std::time::Duration;
 use lockstep_clock::ReplicaId;
 use lockstep_replica::{Charter, NodeId, Settings};
 use openraft::{Raft, SnapshotPolicy};
-use tokio::sync::{Mutex, watch};
+use tokio::sync::{Mutex, Notify, watch};
 use tokio::time::{sleep, timeout};
 
 use self::format::{Call, Reply, Types, Value};
@@ -51,6 +52,9 @@ pub(crate) struct Register {
     electing: Mutex<u64>,
     /// Locked during a change of voters, so that calls which arrive together share one change.
     settling: Mutex<()>,
+    /// Locked during a leader's call, so that no other one comes between its check and its effect.
+    following: Mutex<()>,
+    conflict: Notify,
 }
 
 impl Register {
@@ -82,7 +86,7 @@ impl Register {
         let (machine, decided) = Machine::new(store.clone()).await;
         let raft = Raft::new(node.get(), config.into(), network.clone(), store, machine).await;
         let raft = raft.map_err(|error| Error::Register(error.to_string()))?;
-        let (electing, settling) = Default::default();
+        let (electing, settling, following, conflict) = Default::default();
         Ok(Arc::new(Self {
             raft,
             id: settings.me.id,
@@ -93,6 +97,8 @@ impl Register {
             patience,
             electing,
             settling,
+            following,
+            conflict,
         }))
     }
 
@@ -110,6 +116,7 @@ impl Register {
         };
         tokio::select! {
             error = failure => error,
+            error = self.conflict() => error,
             never = tasks => never,
         }
     }

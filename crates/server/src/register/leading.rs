@@ -40,6 +40,11 @@ impl Register {
         if !matches!(call, Call::Poll) {
             self.engine.grace_over().await.map_err(|_| "it is stopping")?;
         }
+        let mut _following = None;
+        if matches!(call, Call::Append(_) | Call::Snapshot(..)) {
+            _following = Some(self.following.lock().await);
+            self.check_for_conflict(&call).await?;
+        }
         Ok(match call {
             Call::Append(request) => {
                 Reply::Appended(self.raft.append_entries(request).await.map_err(text)?)
