@@ -1,19 +1,25 @@
-//! The highest id of each length that has been taken.
+//! The highest id of each *family* that has been taken. A family is the ids with one length and one
+//! first byte.
 //!
 //! Many clients make their ids in rising order. Such an id is known to be new with no look at the index,
-//! whatever ids of other lengths there are. A higher id of the same length still spoils this.
+//! whatever ids of other families there are. A higher id of the same family still spoils this.
+
+use std::collections::BTreeMap;
 
 use lockstep_ledger::UpdateId;
 use serde::{Deserialize, Serialize};
 
+/// The length of an id, and its first byte.
+type Family = (u16, u8);
+
 /// The ledger's own ids are left out, so that they spoil this for nobody.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct HighestIds(Option<Vec<String>>);
+pub(crate) struct HighestIds(Option<BTreeMap<Family, String>>);
 
 /// The highest ids of a history that has none.
 impl Default for HighestIds {
     fn default() -> Self {
-        Self(Some(Vec::new()))
+        Self(Some(BTreeMap::new()))
     }
 }
 
@@ -23,19 +29,25 @@ impl HighestIds {
 
     #[inline]
     pub(crate) fn add(&mut self, id: &UpdateId) {
-        let (is_highest, text) = (self.is_surely_new(id), id.as_str());
-        if let Some(by_length) = self.0.as_mut().filter(|_| is_highest) {
-            by_length.resize(by_length.len().max(text.len() + 1), String::new());
-            text.clone_into(&mut by_length[text.len()]);
+        if let Some(all) = self.0.as_mut().filter(|_| !id.is_reserved()) {
+            let highest = all.entry(family(id)).or_default();
+            if **highest < *id.as_str() {
+                id.as_str().clone_into(highest);
+            }
         }
     }
 
     #[inline]
     pub(crate) fn is_surely_new(&self, id: &UpdateId) -> bool {
         let is_above =
-            |all: &Vec<String>| all.get(id.as_str().len()).is_none_or(|it| **it < *id.as_str());
+            |all: &BTreeMap<_, String>| all.get(&family(id)).is_none_or(|it| **it < *id.as_str());
         !id.is_reserved() && self.0.as_ref().is_some_and(is_above)
     }
+}
+
+#[inline]
+fn family(id: &UpdateId) -> Family {
+    (id.as_str().len() as u16, id.as_str().bytes().next().unwrap_or(0))
 }
 
 #[cfg(test)]
@@ -43,19 +55,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_an_id_above_all_of_its_length_is_surely_new() {
+    fn only_an_id_above_all_of_its_family_is_surely_new() {
         let ids = |texts: [&str; 4]| texts.map(|text| text.parse::<UpdateId>().unwrap());
         let (mut known, mut unknown) = (HighestIds::default(), HighestIds::UNKNOWN);
-        for id in ids(["k5", "k3", "zzzzzz", "@zz"]) {
+        for id in ids(["k5", "k3", "import", "@zz"]) {
             known.add(&id);
             unknown.add(&id);
         }
         assert_eq!(
-            ids(["k6", "a", "000", "aaaaaaa"]).map(|id| known.is_surely_new(&id)),
+            ids(["k6", "a0", "k00", "019abc"]).map(|id| known.is_surely_new(&id)),
             [true; 4]
         );
         assert_eq!(
-            ids(["k5", "k4", "aaaaaa", "@zzz"]).map(|id| known.is_surely_new(&id)),
+            ids(["k5", "k4", "iaaaaa", "@zzz"]).map(|id| known.is_surely_new(&id)),
             [false; 4]
         );
         assert!(!unknown.is_surely_new(&"k6".parse().unwrap()));
