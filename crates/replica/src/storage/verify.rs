@@ -58,7 +58,7 @@ pub fn verify(
         recovery::replay((&mut orderer, &mut books), &identity, (&scan, &frame), check)?;
         if books.is_write_due() {
             // The sums take a pass over all accounts, so they are checked less often as those grow.
-            if books.work() - summed_at >= books.ledger().account_count() as u64 {
+            if books.work() - summed_at >= books.ledger().size() as u64 / 4 {
                 check_sums(&books)?;
                 summed_at = books.work();
             }
@@ -110,7 +110,9 @@ fn compare(checkpoint: &OpenCheckpoint, orderer: &Orderer, books: &Books) -> Res
     let is_in_place = *books.state() == checkpoint.state
         && *orderer.applied() == checkpoint.applied
         && [books.history().highest_ids(), &HighestIds::UNKNOWN].contains(&highest_ids);
-    let difference = books.view().difference(&stored).map_err(unreadable)?;
+    // An error may also be one of the working files. Reading the stored rows alone tells which it is.
+    let blame = |error| stored.difference(&stored).map_or_else(unreadable, |_| Fault::from(error));
+    let difference = books.view().difference(&stored).map_err(blame)?;
     match difference.or((!is_in_place).then(|| "its place in the order or its ids".into())) {
         Some(what) => Err(Fault::Unsound(format!(
             "the checkpoint at index {} differs from the log in {what}",
