@@ -130,7 +130,7 @@ impl Holds {
         time: Time,
     ) -> Result<Vec<(UpdateId, UpdateId)>, B::Error> {
         let mut limit = 16;
-        while self.ends.len() > 0 && self.first_end.0 <= time && limit <= ENDS_AT_ONCE {
+        while self.ends.len() > 0 && self.first_end.0 <= time {
             let mut page = self.ends.page(backing, Included(&self.first_end), limit)?;
             let first = page.rows.first().map(|&(end, _)| end);
             self.first_end = first.or(page.next).unwrap_or(self.first_end);

@@ -95,7 +95,7 @@ impl Chart {
     ) -> Result<(), Lacks> {
         let mut keys = Vec::new();
         self.add_lacking(names, &mut keys);
-        if keys.is_empty() { Ok(()) } else { Err(Lacks(keys)) }
+        Lacks::unless_empty(keys)
     }
 
     /// The same as [`need`](Self::need), by number.
@@ -104,8 +104,7 @@ impl Chart {
         numbers: impl Iterator<Item = AccountNumber>,
     ) -> Result<(), Lacks> {
         let lacking = numbers.filter(|&number| self.lacks(number));
-        let keys = Vec::from_iter(lacking.map(|number| RowKey::new(Tag::Number, &number)));
-        if keys.is_empty() { Ok(()) } else { Err(Lacks(keys)) }
+        Lacks::unless_empty(lacking.map(|number| RowKey::new(Tag::Number, &number)).collect())
     }
 
     /// Whether there is an account with this number, which is not in memory.
@@ -166,11 +165,8 @@ impl Chart {
         most: &mut usize,
         mut each: impl FnMut(&[u8], Option<&[u8]>),
     ) {
+        self.by_name.take_changes(most, &mut each);
         let mut buffer = Vec::new();
-        self.by_name.take_changes(most, |name, account| {
-            let value = account.map(|account| encode(account, &mut buffer));
-            each(RowKey::new(Tag::Account, name).as_ref(), value);
-        });
         for number in (self.labelled..self.by_name.len()).take(*most).map(AccountNumber) {
             let label = self.numbered(number).map(|found| encode(&Label::of(found), &mut buffer));
             each(RowKey::new(Tag::Number, &number).as_ref(), label);

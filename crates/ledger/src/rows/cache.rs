@@ -5,7 +5,7 @@ use std::ops::Bound;
 use serde::{Deserialize, Serialize};
 
 use super::pages::stored;
-use super::{Backing, Pressure, Row, RowKey, Table, encode};
+use super::{Backing, Pressure, Row, Table};
 use crate::accounts::Chart;
 use crate::holds::{HoldCounts, Holds};
 use crate::locks::Locks;
@@ -85,9 +85,9 @@ impl Ledger {
         mut each: impl FnMut(&[u8], Option<&[u8]>),
     ) -> bool {
         self.accounts.take_changes(&mut most, &mut each);
-        take_changes(&mut self.holds.open, &mut most, &mut each);
-        take_changes(&mut self.holds.ends, &mut most, &mut each);
-        take_changes(&mut self.paid, &mut most, &mut each);
+        self.holds.open.take_changes(&mut most, &mut each);
+        self.holds.ends.take_changes(&mut most, &mut each);
+        self.paid.take_changes(&mut most, &mut each);
         most == 0
     }
 
@@ -117,7 +117,8 @@ impl Ledger {
         self.accounts.by_name().pressure().max(of_holds).max(self.paid.pressure())
     }
 
-    /// Drops saved rows until the cache is within its size. Nothing else drops any.
+    /// Drops saved rows while the cache is over its size, but not many more than were added since the
+    /// last call. Nothing else drops any.
     #[doc(hidden)]
     pub fn trim(&mut self) {
         self.accounts.trim();
@@ -125,17 +126,6 @@ impl Ledger {
         self.holds.ends.trim(|_| {});
         self.paid.trim(|_| {});
     }
-}
-
-fn take_changes<R: Row>(
-    table: &mut Table<R>,
-    most: &mut usize,
-    mut each: impl FnMut(&[u8], Option<&[u8]>),
-) {
-    let mut buffer = Vec::new();
-    table.take_changes(most, |key, row| {
-        each(RowKey::new(R::TAG, key).as_ref(), row.map(|row| encode(row, &mut buffer)));
-    });
 }
 
 fn load_all<R: Row, B: Backing>(

@@ -30,6 +30,12 @@ pub struct RowKey(SmallVec<[u8; 32]>);
 #[derive(Debug)]
 pub(crate) struct Lacks(pub(crate) Vec<RowKey>);
 
+impl Lacks {
+    pub(crate) fn unless_empty(keys: Vec<RowKey>) -> Result<(), Self> {
+        if keys.is_empty() { Ok(()) } else { Err(Self(keys)) }
+    }
+}
+
 impl RowKey {
     pub(crate) fn new(tag: Tag, key: &(impl KeyBytes + ?Sized)) -> Self {
         let mut row_key = Self(SmallVec::new());
@@ -46,7 +52,7 @@ impl RowKey {
 
     /// Whether its row may name further rows.
     pub fn leads_on(&self) -> bool {
-        [Tag::Hold, Tag::Number].iter().any(|tag| tag.strip(&self.0).is_some())
+        Tag::Hold.strip(&self.0).is_some()
     }
 }
 

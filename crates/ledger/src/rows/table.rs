@@ -5,10 +5,16 @@ use std::collections::BTreeSet;
 use std::mem::take;
 
 use super::slots::Slots;
-use super::{Key, KeyBytes, Lacks, Row, RowKey};
+use super::{Key, KeyBytes, Lacks, Row, RowKey, encode};
 
 /// About how much memory it takes to find a row, by its key and in their order.
 const OVERHEAD_BYTES: usize = 64;
+/// The work of trimming is counted in places that are looked at. Dropping a row costs this much more.
+const DROP_WORK: usize = 8;
+/// The work that a trim may always do, and what it may add for each row since the last trim. The second
+/// is enough to keep up, even when only one row in nine can be dropped.
+const LEAST_TRIM_WORK: usize = 1024;
+const TRIM_WORK_PER_ROW: usize = 20;
 
 /// How much of a cache is taken up by changes that have not been handed over for saving.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,6 +51,8 @@ pub(crate) struct Table<R: Row> {
     unsaved_bytes: [usize; 2],
     /// The place at which the search for a row to drop goes on.
     hand: u32,
+    /// What `bytes` was after the last trim.
+    trimmed_bytes: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -79,6 +87,7 @@ impl<R: Row> Table<R> {
             bytes: 0,
             unsaved_bytes: [0; 2],
             hand: 0,
+            trimmed_bytes: 0,
         }
     }
 
@@ -186,18 +195,20 @@ impl<R: Row> Table<R> {
         }
     }
 
-    /// Shows `each` some of the rows that have changed, and takes their number off `most`. Nothing may
+    /// Shows `each` some of the changed rows as they are stored, and takes their number off `most`. Nothing may
     /// be changed from then until [`end_generation`](Self::end_generation).
     pub(crate) fn take_changes(
         &mut self,
         most: &mut usize,
-        mut each: impl FnMut(&R::Key, Option<&R>),
+        mut each: impl FnMut(&[u8], Option<&[u8]>),
     ) {
+        let mut buffer = Vec::new();
         let places = self.changed.split_off(self.changed.len().saturating_sub(*most));
         *most -= places.len();
         for place in places {
             let (key, Slot { row, .. }) = &self.slots[place];
-            each(key, row.as_ref());
+            let value = row.as_ref().map(|row| encode(row, &mut buffer));
+            each(RowKey::new(R::TAG, key).as_ref(), value);
             if row.is_none() && self.keeps_all() {
                 self.drop_slot(place);
             }
@@ -228,21 +239,29 @@ impl<R: Row> Table<R> {
         }
     }
 
-    /// Drops rows until the table is within its capacity, and shows each to `dropped`. It goes round
+    /// Drops rows while the table is over its capacity, and shows each to `dropped`. It goes round
     /// the places, and passes over the unsaved rows. So a row that is often changed stays.
+    ///
+    /// Its work follows what was added since the last call. So when a save frees many rows at once,
+    /// they are dropped over many calls.
     pub(crate) fn trim(&mut self, mut dropped: impl FnMut(&R)) {
         let Some(capacity) = self.capacity else { return };
         // With few rows left that may be dropped, finding the next one would take long.
         let limit = capacity.max(self.unsaved_bytes.iter().sum::<usize>() + capacity / 8);
-        while self.bytes > limit {
+        let added = self.bytes.saturating_sub(self.trimmed_bytes).div_ceil(Self::SLOT_BYTES);
+        let mut work_left = LEAST_TRIM_WORK + added * TRIM_WORK_PER_ROW;
+        while self.bytes > limit && work_left > 0 {
+            work_left -= 1;
             self.hand = (self.hand + 1) % self.slots.end();
             if self.slots.get(self.hand).is_some_and(|(_, slot)| slot.changed_in <= self.saved)
                 && let Some(row) = self.drop_slot(self.hand)
             {
                 self.resident -= 1;
+                work_left = work_left.saturating_sub(DROP_WORK);
                 dropped(&row);
             }
         }
+        self.trimmed_bytes = self.bytes;
     }
 
     /// Puts a changed row under `key`. Gives its place, and the row that was in memory before.
@@ -295,5 +314,37 @@ impl<R: Row> Table<R> {
         R::Key: Borrow<Q>,
     {
         self.slots.find(key)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Time, UpdateId};
+
+    #[test]
+    fn a_trim_drops_few_rows_after_a_save_and_still_keeps_the_table_to_its_size() {
+        const ROWS: usize = 40_000;
+        const SLICE: usize = 100;
+        let capacity = ROWS * Table::<UpdateId>::SLOT_BYTES;
+        let (mut table, id) = (Table::backed(0, Some(capacity)), UpdateId::of_expiry(1));
+        let (mut most_dropped, mut most_bytes) = (0, 0);
+        for serial in 0..5 * ROWS {
+            table.set((Time::default(), serial as u64), id.clone());
+            if serial % SLICE == 0 {
+                let mut dropped = 0;
+                table.trim(|_| dropped += 1);
+                (most_dropped, most_bytes) =
+                    (most_dropped.max(dropped), most_bytes.max(table.bytes));
+            }
+            // Each save ends only when the next one can wait no longer.
+            if table.pressure() == Pressure::Full {
+                table.handle_saved();
+                table.take_changes(&mut { usize::MAX }, |_, _| {});
+                table.end_generation();
+            }
+        }
+        assert!((SLICE..=4 * SLICE).contains(&most_dropped), "{most_dropped}");
+        assert!((capacity..capacity * 5 / 4).contains(&most_bytes), "{most_bytes} of {capacity}");
     }
 }
