@@ -296,7 +296,7 @@ impl Index for SimIndex {
 
     fn ingest(&self, table: Table, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), Error> {
         if table == Table::Lines {
-            return self.lines.add(rows);
+            return self.lines.add(rows, &|| {});
         }
         let rows: Vec<_> =
             rows.map(|(key, row)| (key.to_vec(), Bytes::copy_from_slice(row))).collect();

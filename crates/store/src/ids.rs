@@ -22,6 +22,7 @@ use self::table::{FOLDER, IdTable, TableInfo};
 use self::trie_node::{CHILDREN, MAX_DEPTH, TrieNode};
 use crate::disk::remove_all_but;
 use crate::error::as_index_damage;
+use crate::filter::Block;
 use crate::{Disk, Error, Fingerprint, IdRow, Rank, sealed};
 
 const MANIFEST: &str = "index/ids/manifest";
@@ -90,11 +91,18 @@ impl Ids {
         Ok(Self { disk, split_rows, trie: trie.into(), serial })
     }
 
+    /// Reads the filters that no look-up has needed yet. One that cannot be read is left to the next
+    /// look-up, which reports that.
+    pub(crate) fn load_filters(&self) {
+        let trie = self.trie.read().unwrap_or_else(PoisonError::into_inner).clone();
+        trie.nodes.values().flatten().for_each(|table| _ = table.filter(&*self.disk));
+    }
+
     /// The entry index that was last added for the id with this fingerprint and this `rank`.
     pub fn get(&self, key: Fingerprint, rank: Rank) -> Result<Option<u64>, Error> {
         let trie = self.trie.read().unwrap_or_else(PoisonError::into_inner);
         for table in trie.tables(key, rank) {
-            if table.block(key).may_have(key)
+            if table.block(&*self.disk, key)?.may_have(key)
                 && let Some(index) = table.get(&*self.disk, key)?
             {
                 return Ok(Some(index));
@@ -109,7 +117,10 @@ impl Ids {
         let trie = self.trie.read().unwrap_or_else(PoisonError::into_inner);
         let (mut blocks, mut found) = (Vec::with_capacity(8 * ids.len()), vec![false; ids.len()]);
         for (at, &(key, rank)) in ids.iter().enumerate() {
-            trie.tables(key, rank).for_each(|table| blocks.push((at, table.block(key))));
+            // A filter that cannot be read passes the id on to `get`, which reports the damage.
+            for table in trie.tables(key, rank) {
+                blocks.push((at, table.block(&*self.disk, key).unwrap_or(&Block::FULL)));
+            }
         }
         blocks.iter().for_each(|(_, block)| block.prefetch());
         blocks.into_iter().for_each(|(at, block)| found[at] |= block.may_have(ids[at].0));

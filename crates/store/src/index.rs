@@ -45,4 +45,15 @@ pub trait Index: Send + Sync {
 
     /// Adds or replaces rows, all or none, durably. Their keys must be in ascending order.
     fn ingest(&self, table: Table, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), Error>;
+
+    /// The same as [`ingest`](Self::ingest). If that takes long, it calls `progress` again and again.
+    fn ingest_with_progress(
+        &self,
+        table: Table,
+        rows: &mut dyn Iterator<Item = Row<'_>>,
+        progress: &dyn Fn(),
+    ) -> Result<(), Error> {
+        progress();
+        self.ingest(table, rows)
+    }
 }

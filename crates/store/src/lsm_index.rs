@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::thread::{self, JoinHandle};
 use std::{fs, io};
 
 use bytes::Bytes;
@@ -42,7 +43,9 @@ const MOVED_BYTES: usize = 16 << 20;
 /// table files, so they never pass through fjall's journal. Damage to that journal can drop writes
 /// silently.
 pub(crate) struct LsmIndex {
-    ids: Ids,
+    ids: Arc<Ids>,
+    /// The thread that reads the filters of the ids, so that a start need not wait for them.
+    loading: Option<JoinHandle<()>>,
     lines: SortedRows,
     path: PathBuf,
     keyspaces: BTreeMap<Table, Keyspace>,
@@ -52,7 +55,7 @@ pub(crate) struct LsmIndex {
 impl LsmIndex {
     pub(crate) fn open(disk: Arc<dyn Disk>) -> Result<Self, Error> {
         let lines = SortedRows::open(disk.clone(), LINES_FOLDER, CACHE_BYTES)?;
-        let (path, ids) = (disk.path(FOLDER), Ids::open(disk, SPLIT_IDS)?);
+        let (path, ids) = (disk.path(FOLDER), Arc::new(Ids::open(disk, SPLIT_IDS)?));
         check_manifests(&path).map_err(|error| classify(&path, "open", error.into()))?;
         // Partitioned block indexes are loaded through the cache, so memory does not grow with the
         // tables.
@@ -68,7 +71,7 @@ impl LsmIndex {
                 .index_block_partitioning_policy(PartitioningPolicy::all(true))
                 .index_block_pinning_policy(PinningPolicy::all(true))
         };
-        let index = call_fjall(&path, "open", || {
+        let mut index = call_fjall(&path, "open", || {
             let database = Database::builder(&path)
                 .cache_size(CACHE_BYTES)
                 .max_cached_files(Some(OPEN_FILES))
@@ -82,11 +85,13 @@ impl LsmIndex {
             let keyspaces =
                 names.map(|(table, name)| Ok((table, database.keyspace(name, options)?)));
             let keyspaces = keyspaces.into_iter().collect::<fjall::Result<_>>()?;
-            Ok(Self { ids, lines, path: path.clone(), keyspaces, database })
+            Ok(Self { ids, loading: None, lines, path: path.clone(), keyspaces, database })
         })?;
         if index.database.keyspace_exists(OLD_LINES) {
             index.move_old_lines(options)?;
         }
+        let (ids, thread) = (index.ids.clone(), thread::Builder::new().name("filters".into()));
+        index.loading = thread.spawn(move || ids.load_filters()).ok();
         Ok(index)
     }
 
@@ -107,10 +112,17 @@ impl LsmIndex {
             if rows.is_empty() {
                 break;
             }
-            self.lines.add(&mut rows.iter().map(|(key, value)| (&key[..], &value[..])))?;
+            self.lines.add(&mut rows.iter().map(|(key, value)| (&key[..], &value[..])), &|| {})?;
         }
         drop(rest);
         call_fjall(&self.path, "write", || self.database.delete_keyspace(old))
+    }
+}
+
+/// The thread shares the directory, whose lock has to end with its last user.
+impl Drop for LsmIndex {
+    fn drop(&mut self) {
+        let _ = self.loading.take().map(JoinHandle::join);
     }
 }
 
@@ -143,7 +155,19 @@ impl Index for LsmIndex {
     }
 
     fn ingest(&self, table: Table, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), Error> {
-        let Some(keyspace) = self.keyspaces.get(&table) else { return self.lines.add(rows) };
+        self.ingest_with_progress(table, rows, &|| {})
+    }
+
+    fn ingest_with_progress(
+        &self,
+        table: Table,
+        rows: &mut dyn Iterator<Item = Row<'_>>,
+        progress: &dyn Fn(),
+    ) -> Result<(), Error> {
+        progress();
+        let Some(keyspace) = self.keyspaces.get(&table) else {
+            return self.lines.add(rows, progress);
+        };
         call_fjall(&self.path, "write", || {
             // Nothing is buffered. This call is here to report a failed background compaction.
             self.database.persist(PersistMode::Buffer)?;

@@ -56,13 +56,17 @@ impl SortedRows {
         }
     }
 
-    /// Adds or replaces rows, all or none, durably.
-    pub fn add(&self, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), Error> {
+    /// Adds or replaces rows, all or none, durably. It calls `progress` again and again.
+    pub fn add(
+        &self,
+        rows: &mut dyn Iterator<Item = Row<'_>>,
+        progress: &dyn Fn(),
+    ) -> Result<(), Error> {
         let _adding = self.adding.lock().unwrap_or_else(PoisonError::into_inner);
         let mut changes = Changes::default();
         rows.for_each(|(key, value)| changes.set(key, Some(value)));
         let before = self.tree.read().unwrap_or_else(PoisonError::into_inner).clone();
-        let after = before.with(changes, &|| {})?;
+        let after = before.with(changes, progress)?;
         if after.manifest() == before.manifest() {
             return Ok(());
         }

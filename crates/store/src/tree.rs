@@ -5,7 +5,7 @@
 //! gives a new tree with one more layer, and leaves the old tree as it was. Nothing counts until the
 //! caller has stored the new tree's [`Manifest`], so rows can be written ahead of a checkpoint.
 //!
-//! Layers of like size are merged. Each write moves every merge on by about twice its own size, so no
+//! Layers of like size are merged. Each write moves every merge on by about twice its own cost, so no
 //! write ever costs as much as a whole layer.
 
 mod block;
@@ -27,6 +27,7 @@ use self::cache::Cache;
 pub use self::changes::Changes;
 pub use self::cursor::Cursor;
 use self::layer::Layer;
+use self::merge::Pace;
 use self::table::{Folder, TableInfo};
 use self::writer::{Shape, TableWriter};
 use crate::disk::remove_all_but;
@@ -114,13 +115,14 @@ impl Tree {
         };
         let mut writer = begin_table();
         changes.sorted().try_for_each(|(key, value)| writer.add(key, value))?;
+        let rows = changes.len();
         drop(changes);
         let Some(table) = writer.finish()? else { return Ok(self.clone()) };
 
-        let step_bytes = self.shape.least_step_bytes.max(2 * table.block_bytes);
+        let pace = Pace::for_write(rows, table.block_bytes, self.shape.least_step_bytes);
         layers.insert(0, Layer::of(table));
         merge::begin_due(&mut layers, self.least_merged);
-        merge::step_all(&self.cache, &mut layers, step_bytes, &mut begin_table)?;
+        merge::step_all(&self.cache, &mut layers, pace, &mut begin_table)?;
         Ok(Self { manifest: Manifest { layers, serial }.into(), ..self.clone() })
     }
 

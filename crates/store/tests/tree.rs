@@ -110,7 +110,7 @@ proptest! {
         let (store, mut map) = (Store::new(), Map::new());
         for (new, ranges) in writes {
             let rows = SortedRows::open(store.disk.clone(), "tree", TINY).unwrap();
-            rows.add(&mut new.iter().map(|(key, value)| (&key[..], &value[..]))).unwrap();
+            rows.add(&mut new.iter().map(|(key, value)| (&key[..], &value[..])), &|| {}).unwrap();
             map.extend(new);
             for (low, high) in ranges.iter().map(|(a, b)| (a.min(b), a.max(b))) {
                 let within = map.range::<Vec<u8>, _>(low..=high).map(|(_, value)| &value[..]);

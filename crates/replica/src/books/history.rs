@@ -16,7 +16,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use bytes::Bytes;
 use lockstep_ledger::StoredOutcome;
 use lockstep_order::Batch;
-use lockstep_store::{Error, Extent, Index, Log, Table};
+use lockstep_store::{Error, Extent, Index, Log, Row, Table};
 use serde::de::DeserializeOwned;
 
 pub(super) use self::postings::Spill;
@@ -50,14 +50,15 @@ impl RecentRows {
         }
         progress.note();
         self.ids.write_to(index)?;
+        let ingest = |table, rows: &mut dyn Iterator<Item = Row<'_>>| {
+            index.ingest_with_progress(table, rows, &|| progress.note())
+        };
         for (table, rows) in [(Table::Entries, &self.blocks), (Table::Batches, &self.batches)] {
-            progress.note();
-            index.ingest(table, &mut rows.iter().map(|(key, row)| (&key[..], &row[..])))?;
+            ingest(table, &mut rows.iter().map(|(key, row)| (&key[..], &row[..])))?;
         }
         let mut postings = self.postings.iter().map(|(key, row)| (&key[..], &row[..]));
-        index.ingest(Table::Postings, &mut postings)?;
-        progress.note();
-        self.lines.write_to(index).map(|()| *is_written = true)
+        ingest(Table::Postings, &mut postings)?;
+        self.lines.write_with(|rows| ingest(Table::Lines, rows)).map(|()| *is_written = true)
     }
 
     fn clear(&mut self) {

@@ -5,6 +5,7 @@
 
 use std::io;
 use std::ops::ControlFlow;
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
@@ -51,6 +52,10 @@ impl TableInfo {
         Rank::of_bytes(&self.highest)
     }
 
+    fn filter_start(&self) -> u64 {
+        self.pages.saturating_mul(PAGE_BYTES as u64)
+    }
+
     fn home(&self, key: Fingerprint) -> u64 {
         self.node.spread(key).part(self.rows.div_ceil(HOME_ROWS))
     }
@@ -66,7 +71,8 @@ impl TableInfo {
 
 pub(super) struct IdTable {
     pub(super) info: TableInfo,
-    filter: Option<Filter>,
+    /// It is read from the file when it is first needed.
+    filter: OnceLock<Filter>,
 }
 
 impl IdTable {
@@ -105,33 +111,44 @@ impl IdTable {
             file.sync()
         };
         write().map_err(failed(disk, "write", &name))?;
-        Ok(Self { filter: (node.depth <= MAX_FILTERED_DEPTH).then_some(filter), info })
+        let filter = if node.depth <= MAX_FILTERED_DEPTH { filter.into() } else { OnceLock::new() };
+        Ok(Self { filter, info })
     }
 
+    /// Checks the size of the file, and reads none of it.
     pub(super) fn open(disk: &dyn Disk, info: TableInfo) -> Result<Self, Error> {
-        let read = || {
-            let file = disk.open(&info.name())?;
-            let (start, len) =
-                (info.pages.saturating_mul(PAGE_BYTES as u64), Filter::size(info.rows));
-            if file.size()?.checked_sub(start) != Some(len)
-                || len == 0
-                || info.node.depth > MAX_DEPTH
-            {
-                return Err(wrong("its size"));
-            }
-            if info.node.depth > MAX_FILTERED_DEPTH {
-                return Ok(None);
-            }
-            let mut bytes = vec![0; len as usize];
-            file.read_at(start, &mut bytes)?;
-            let filter = (xxh3_64(&bytes) == info.checksum).then(|| Filter::decode(&bytes));
-            filter.map(Some).ok_or_else(|| wrong("its filter"))
+        let check = || {
+            let filter_len = disk.open(&info.name())?.size()?.checked_sub(info.filter_start());
+            let is_whole = filter_len == Some(Filter::size(info.rows)) && info.rows > 0;
+            if is_whole && info.node.depth <= MAX_DEPTH { Ok(()) } else { Err(wrong("its size")) }
         };
-        Ok(Self { filter: read().map_err(|error| info.unreadable(disk, error))?, info })
+        check().map_err(|error| info.unreadable(disk, error))?;
+        Ok(Self { filter: OnceLock::new(), info })
     }
 
-    pub(super) fn block(&self, key: Fingerprint) -> &Block {
-        self.filter.as_ref().map_or(&Block::FULL, |filter| filter.block(self.info.node.spread(key)))
+    /// The block of the filter that answers for `key`.
+    #[inline]
+    pub(super) fn block(&self, disk: &dyn Disk, key: Fingerprint) -> Result<&Block, Error> {
+        let filter = self.filter(disk)?;
+        Ok(filter.map_or(&Block::FULL, |filter| filter.block(self.info.node.spread(key))))
+    }
+
+    /// The filter, unless it stays on disk.
+    #[inline]
+    pub(super) fn filter(&self, disk: &dyn Disk) -> Result<Option<&Filter>, Error> {
+        if self.filter.get().is_none() && self.info.node.depth <= MAX_FILTERED_DEPTH {
+            let read = self.read_filter(disk).map_err(|error| self.info.unreadable(disk, error))?;
+            self.filter.get_or_init(|| read);
+        }
+        Ok(self.filter.get())
+    }
+
+    #[cold]
+    fn read_filter(&self, disk: &dyn Disk) -> io::Result<Filter> {
+        let mut bytes = vec![0; Filter::size(self.info.rows) as usize];
+        disk.open(&self.info.name())?.read_at(self.info.filter_start(), &mut bytes)?;
+        let filter = (xxh3_64(&bytes) == self.info.checksum).then(|| Filter::decode(&bytes));
+        filter.ok_or_else(|| wrong("its filter"))
     }
 
     pub(super) fn get(&self, disk: &dyn Disk, key: Fingerprint) -> Result<Option<u64>, Error> {

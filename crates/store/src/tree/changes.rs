@@ -25,6 +25,10 @@ impl Changes {
         self.rows.push(Change { key: start..start + key.len(), value_len });
     }
 
+    pub(super) fn len(&self) -> u64 {
+        self.rows.len() as u64
+    }
+
     pub(super) fn sorted(&mut self) -> impl Iterator<Item = (&[u8], Option<&[u8]>)> {
         let bytes = &self.bytes;
         self.rows.sort_unstable_by(|a, b| bytes[a.key.clone()].cmp(&bytes[b.key.clone()]));

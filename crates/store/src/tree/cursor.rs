@@ -17,6 +17,7 @@ pub struct Cursor<'a> {
     layers: Vec<LayerCursor<'a>>,
     /// The places in `layers` of those that are at the lowest key.
     lowest: Vec<usize>,
+    rows_passed: u64,
     bytes_passed: u64,
 }
 
@@ -24,7 +25,7 @@ impl<'a> Cursor<'a> {
     pub(super) fn new(cache: &'a Cache, layers: &'a [Layer], key: &[u8]) -> Result<Self, Error> {
         let layers = layers.iter().map(|layer| LayerCursor::new(cache, layer, key).transpose());
         let layers = layers.flatten().collect::<Result<_, _>>()?;
-        let mut cursor = Self { layers, lowest: Vec::new(), bytes_passed: 0 };
+        let mut cursor = Self { layers, lowest: Vec::new(), rows_passed: 0, bytes_passed: 0 };
         cursor.find_lowest();
         Ok(cursor)
     }
@@ -38,6 +39,7 @@ impl<'a> Cursor<'a> {
     /// Moves on to the next key.
     pub fn advance(&mut self) -> Result<(), Error> {
         for &place in self.lowest.iter().rev() {
+            self.rows_passed += 1;
             self.bytes_passed += self.layers[place].row_bytes as u64;
             if !self.layers[place].advance()? {
                 self.layers.remove(place);
@@ -47,9 +49,9 @@ impl<'a> Cursor<'a> {
         Ok(())
     }
 
-    /// The size of the rows that it has passed, in all layers.
-    pub(super) fn bytes_passed(&self) -> u64 {
-        self.bytes_passed
+    /// The number and the size of the rows that it has passed, in all layers.
+    pub(super) fn passed(&self) -> (u64, u64) {
+        (self.rows_passed, self.bytes_passed)
     }
 
     fn find_lowest(&mut self) {

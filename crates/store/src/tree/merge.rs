@@ -10,6 +10,27 @@ use super::layer::Layer;
 use super::writer::TableWriter;
 use crate::Error;
 
+/// Moving a row costs about as much processor time as moving this many bytes.
+const ROW_COST: u64 = 128;
+
+/// How far each merge moves on during one write.
+#[derive(Clone, Copy)]
+pub(super) struct Pace {
+    cost: u64,
+    least_bytes: u64,
+}
+
+impl Pace {
+    /// Twice the cost of a write of so many `rows` and `bytes`, and at least `least_bytes`.
+    pub(super) fn for_write(rows: u64, bytes: u64, least_bytes: u64) -> Self {
+        Self { cost: 2 * (bytes + rows * ROW_COST), least_bytes }
+    }
+
+    fn is_reached(self, (rows, bytes): (u64, u64)) -> bool {
+        bytes >= self.least_bytes && bytes + rows * ROW_COST >= self.cost
+    }
+}
+
 /// Begins a merge wherever `least_sources` layers follow one another, of which none is much larger than the
 /// newer ones together.
 pub(super) fn begin_due(layers: &mut Vec<Layer>, least_sources: usize) {
@@ -29,16 +50,16 @@ pub(super) fn begin_due(layers: &mut Vec<Layer>, least_sources: usize) {
     }
 }
 
-/// Moves each merge past about `bytes` of its sources.
+/// Moves each merge on by one step.
 pub(super) fn step_all<'a>(
     cache: &Cache,
     layers: &mut Vec<Layer>,
-    bytes: u64,
+    pace: Pace,
     mut begin_table: impl FnMut() -> TableWriter<'a>,
 ) -> Result<(), Error> {
     for at in (0..layers.len()).rev() {
         if layers[at].sources > 0 {
-            step(cache, (layers, at), bytes, begin_table())?;
+            step(cache, (layers, at), pace, begin_table())?;
         }
     }
     Ok(())
@@ -47,14 +68,14 @@ pub(super) fn step_all<'a>(
 fn step(
     cache: &Cache,
     (layers, at): (&mut Vec<Layer>, usize),
-    bytes: u64,
+    pace: Pace,
     mut writer: TableWriter,
 ) -> Result<(), Error> {
     let sources = at + 1..at + 1 + layers[at].sources;
     // A removal has to stay on record only while an older layer may have the key.
     let keeps_removals = sources.end < layers.len();
     let mut cursor = Cursor::new(cache, &layers[sources.clone()], &[])?;
-    while let Some((key, value)) = cursor.row().filter(|_| cursor.bytes_passed() < bytes) {
+    while let Some((key, value)) = cursor.row().filter(|_| !pace.is_reached(cursor.passed())) {
         if value.is_some() || keeps_removals {
             writer.add(key, value)?;
         }

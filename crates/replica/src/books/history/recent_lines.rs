@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use foldhash::HashMap;
 use lockstep_ledger::AccountNumber;
-use lockstep_store::{Error, Index, Table};
+use lockstep_store::{Error, Row};
 
 use super::buffer::empty;
 use crate::format::codec;
@@ -128,7 +128,10 @@ impl RecentLines {
     }
 
     /// Sorts the lines by account with a counting sort, and cuts them into rows. All must be linked.
-    pub(super) fn write_to(&self, index: &dyn Index) -> Result<(), Error> {
+    pub(super) fn write_with(
+        &self,
+        write: impl FnOnce(&mut dyn Iterator<Item = Row<'_>>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
         let lines =
             || (0..).zip(&self.links).map(|(at, link)| (at, link.owner as usize, self.encoded(at)));
         let mut open = vec![0..0; self.owners.len()];
@@ -151,10 +154,7 @@ impl RecentLines {
             }
         }
         rows.sort_unstable_by_key(|(_, row)| row.start);
-        index.ingest(
-            Table::Lines,
-            &mut rows.iter().map(|(key, row)| (&key[..], &sorted[row.clone()])),
-        )
+        write(&mut rows.iter().map(|(key, row)| (&key[..], &sorted[row.clone()])))
     }
 }
 
