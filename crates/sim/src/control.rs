@@ -26,4 +26,6 @@ pub enum Control {
     ResumeInVersion1,
     /// The version is raised before the nodes have raised their directories.
     UpgradeUnprepared,
+    /// A replica gets the rows that its previous prefetch has read, which may be out of date.
+    StalePrefetch,
 }

@@ -6,7 +6,9 @@
 use std::ops::Deref;
 use std::rc::Rc;
 
-use lockstep_replica::{CheckpointJob, Fault, NodeId, PrefetchJob, Replica, RunId, Settings};
+use lockstep_replica::{
+    CheckpointJob, Fault, NodeId, PrefetchJob, Prefetched, Replica, RunId, Settings,
+};
 
 use crate::disk::{Contents, SimDisk};
 
@@ -101,6 +103,17 @@ impl Memory {
             let Some(job) = state.prefetch.take() else { return Ok(false) };
             state.replica.handle_prefetched(job.run()).map(|()| true)
         })
+    }
+
+    /// A negative control: the same, but the replica gets what is in `earlier`, which then keeps what
+    /// this job has read.
+    pub(crate) fn end_prefetch_with(
+        &mut self,
+        earlier: &mut Option<Prefetched>,
+    ) -> Result<bool, Fault> {
+        let State { replica, prefetch, .. } = &mut self.state;
+        let stale = prefetch.take().and_then(|job| earlier.replace(job.run()));
+        stale.map_or(Ok(false), |stale| replica.handle_prefetched(stale).map(|()| true))
     }
 
     pub(crate) fn close(self) -> Result<(), Fault> {

@@ -9,7 +9,8 @@ use lockstep_clock::{ReplicaId, Vector};
 use lockstep_ledger::Update;
 use lockstep_order::{Batch, Epoch};
 use lockstep_replica::{
-    Amendment, Charter, NodeId, ReadPoint, Replica, RunId, Settings, Status, Ticket, Version,
+    Amendment, Charter, NodeId, Prefetched, ReadPoint, Replica, RunId, Settings, Status, Ticket,
+    Version,
 };
 use lockstep_store::{Position, Salt, Scan, sealed};
 use rand::seq::IndexedRandom;
@@ -60,6 +61,8 @@ pub(crate) struct Node {
     pub(crate) is_off_until: u64,
     /// Whether it has stopped over a conflict, and waits for an operator.
     pub(crate) has_halted: bool,
+    /// For a negative control: what its last prefetch has read.
+    pub(crate) last_prefetched: Option<Prefetched>,
 }
 
 pub(crate) struct Process {
@@ -234,6 +237,7 @@ impl Node {
             paused_until: 0,
             is_off_until: 0,
             has_halted: false,
+            last_prefetched: None,
         }
     }
 

@@ -6,6 +6,7 @@ use lockstep_store::Error;
 use rand::RngExt;
 
 use super::World;
+use crate::Control;
 use crate::parts::event::Event;
 use crate::parts::memory::Memory;
 use crate::parts::node::{Node, Process};
@@ -60,7 +61,12 @@ impl World {
     }
 
     pub(crate) fn prefetch(&mut self, at: usize) -> Checked {
-        match self.nodes[at].process.as_mut().map(|process| process.replica.end_prefetch()) {
+        let Node { process, last_prefetched, .. } = &mut self.nodes[at];
+        let end = |process: &mut Process| match self.control {
+            Some(Control::StalePrefetch) => process.replica.end_prefetch_with(last_prefetched),
+            _ => process.replica.end_prefetch(),
+        };
+        match process.as_mut().map(end) {
             Some(Err(fault)) => return self.fail(at, fault),
             Some(Ok(true)) => {}
             Some(Ok(false)) | None => return Ok(()),
