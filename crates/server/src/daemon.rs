@@ -166,7 +166,7 @@ impl Daemon {
         );
 
         let (node, links) = (replica.node(), Links::default());
-        let (engine, drive) = engine::new(replica, metrics.clone());
+        let (engine, drive) = engine::new(replica, config.settings.failover, metrics.clone());
         let clients_of_peers = links.clients();
         let register = Register::start(
             store.clone(),

@@ -32,6 +32,7 @@ type Meter = Box<dyn Fn(usize) + Send>;
 /// Gives a handle for `replica`, and the loop that serves it, to be run on a thread of its own.
 pub(crate) fn new(
     mut replica: Replica,
+    failover: Option<Duration>,
     metrics: Arc<Metrics>,
 ) -> (Engine, impl FnOnce() -> Result<(), Fault> + Send) {
     replica.apply_in_slices();
@@ -50,6 +51,7 @@ pub(crate) fn new(
         current_reads: VecDeque::new(),
         held_reads: VecDeque::new(),
         stop_by: None,
+        failover,
         metrics,
         head: (None, Instant::now()),
     };
@@ -72,6 +74,7 @@ struct Driver {
     held_reads: VecDeque<Query>,
     /// Once a stop has been asked for, the time at which the engine ends at the latest.
     stop_by: Option<Instant>,
+    failover: Option<Duration>,
     metrics: Arc<Metrics>,
     /// The head of the queue, and since when it has stood there.
     head: (Option<Stamp>, Instant),
@@ -115,7 +118,8 @@ impl Driver {
         let began = Instant::now();
         loop {
             let wall = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-            self.replica.handle_time(Reading::new(wall, began.elapsed()));
+            let turn_began = Instant::now();
+            self.replica.handle_time(Reading::new(wall, turn_began - began));
             for input in inputs.drain(..) {
                 self.handle(input)?;
             }
@@ -124,9 +128,12 @@ impl Driver {
                 self.flush()?;
             }
             self.flush()?;
+            let commit_began = Instant::now();
             self.replica.commit()?;
+            let commit = commit_began.elapsed();
             self.flush()?;
             self.replica.poll_checkpoint().into_iter().for_each(|job| self.jobs.checkpoint(job));
+            self.warn_if_slow(turn_began.elapsed(), commit);
 
             let is_done = || self.unanswered.is_empty() && !self.replica.is_leaving();
             if self.stop_by.is_some_and(|deadline| is_done() || Instant::now() >= deadline) {
@@ -138,6 +145,18 @@ impl Driver {
             {
                 return Ok(());
             }
+        }
+    }
+
+    /// Tells the operator why the others may have left this replica out.
+    fn warn_if_slow(&self, turn: Duration, commit: Duration) {
+        if self.failover.is_some_and(|failover| turn > failover) {
+            tracing::warn!(
+                "this replica stood still for {} ms, which is longer than failover; \
+                 writing its log took {} ms of that",
+                turn.as_millis(),
+                commit.as_millis()
+            );
         }
     }
 

@@ -1,8 +1,8 @@
 //! The threads that do the replica's slow work with the disk, while the engine goes on.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::mpsc::{SyncSender, sync_channel};
-use std::thread::{self, JoinHandle};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::thread;
 
 use lockstep_replica::{CheckpointJob, Fault, PrefetchJob};
 use tokio::sync::mpsc::WeakSender;
@@ -16,7 +16,9 @@ const NICENESS: i32 = 5;
 /// The replica has at most one job of each kind under way. The end of each comes back as an input.
 pub(super) struct Jobs {
     engine: WeakSender<Input>,
-    checkpoint: Option<JoinHandle<Result<(), Fault>>>,
+    /// Where the result of the checkpoint arrives. Joining its thread instead would make the engine wait
+    /// until that thread gets a core again.
+    checkpoint: Option<Receiver<thread::Result<Result<(), Fault>>>>,
     /// The way to the thread for prefetches, once there has been one. That thread ends with the engine.
     prefetches: Option<SyncSender<PrefetchJob>>,
 }
@@ -27,18 +29,19 @@ impl Jobs {
     }
 
     pub(super) fn checkpoint(&mut self, job: CheckpointJob) {
-        let engine = self.engine.clone();
-        self.checkpoint = Some(spawn("checkpoint", move || {
-            let result = catch_unwind(AssertUnwindSafe(|| job.run()));
+        let ((sender, result), engine) = (sync_channel(1), self.engine.clone());
+        self.checkpoint = Some(result);
+        spawn("checkpoint", move || {
+            let _ = sender.send(catch_unwind(AssertUnwindSafe(|| job.run())));
             tell(&engine, Input::CheckpointEnded);
-            result.unwrap_or_else(|panic| resume_unwind(panic))
-        }));
+        });
     }
 
     /// Waits for the checkpoint that is under way, and tells whether there was one.
     pub(super) fn end_checkpoint(&mut self) -> Result<bool, Fault> {
-        let Some(thread) = self.checkpoint.take() else { return Ok(false) };
-        thread.join().unwrap_or_else(|panic| resume_unwind(panic)).map(|()| true)
+        let Some(result) = self.checkpoint.take() else { return Ok(false) };
+        let result = result.recv().expect("a checkpoint's thread always sends its result");
+        result.unwrap_or_else(|panic| resume_unwind(panic)).map(|()| true)
     }
 
     pub(super) fn prefetch(&mut self, job: PrefetchJob) {
@@ -56,15 +59,15 @@ impl Jobs {
     }
 }
 
-fn spawn<T: Send + 'static>(
-    name: &str,
-    work: impl FnOnce() -> T + Send + 'static,
-) -> JoinHandle<T> {
+fn spawn(name: &str, work: impl FnOnce() + Send + 'static) {
     let work = || {
         let _ = rustix::process::nice(NICENESS);
-        work()
+        work();
     };
-    thread::Builder::new().name(name.into()).spawn(work).expect("the system allows one more thread")
+    thread::Builder::new()
+        .name(name.into())
+        .spawn(work)
+        .expect("the system allows one more thread");
 }
 
 fn tell(engine: &WeakSender<Input>, input: Input) {
