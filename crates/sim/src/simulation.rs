@@ -44,7 +44,8 @@ impl World {
         if self.setup.has_old_release && self.control != Some(Control::ResumeInVersion1) {
             self.within(STORM / 5, Event::ChangeVersion);
         }
-        if self.conditions.has_resumes {
+        // Stale prefetches are not in the journal from which a resume makes its replica.
+        if self.conditions.has_resumes && self.control != Some(Control::StalePrefetch) {
             self.within(STORM / 2, Event::Suspend);
         }
         self.after(STORM, Event::Calm);

@@ -98,7 +98,7 @@ fn the_simulator_catches_its_negative_controls() {
         (Control::NoGrace, 1385, "an epoch was decided twice"),
         (Control::ResumeInVersion1, 66, "two orders"),
         (Control::UpgradeUnprepared, 0, "an old release could still open"),
-        (Control::StalePrefetch, 0, "wrong outcome"),
+        (Control::StalePrefetch, 41, "money is not conserved"),
     ] {
         let shows_it = |&seed: &u64| {
             simulate(seed, Some(control), false).is_err_and(|violation| violation.starts_with(harm))
