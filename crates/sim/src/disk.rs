@@ -47,6 +47,8 @@ pub(crate) struct Contents {
     pub(crate) last_index: u64,
     /// How often rows have been added to a table.
     pub(crate) ingestions: u64,
+    /// How many ids have been screened.
+    pub(crate) ids_screened: usize,
 }
 
 #[derive(Clone, Default)]
@@ -265,6 +267,7 @@ impl Index for SimIndex {
     }
 
     fn screen_ids(&self, ids: &[(Fingerprint, Rank)]) -> Vec<bool> {
+        self.disk.contents().ids_screened += ids.len();
         self.ids.screen(ids)
     }
 

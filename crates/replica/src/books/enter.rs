@@ -13,6 +13,9 @@ use super::rows::Stored;
 use super::work::{LOOKUP_WORK, POSTINGS_PER_UPDATE};
 use crate::format::rows::{POSTINGS_PER_PART, fenced_id, nth_outcome};
 
+/// A reversal looks up its original's id, its own second id, and the original's outcome.
+const READS_FOR_REVERSAL: u64 = 3;
+
 impl Books {
     /// Applies an update, and tells whether it is done. It stops once the work has come to `slice_end`,
     /// and must then be given the same update again.
@@ -30,15 +33,22 @@ impl Books {
             return Ok(false);
         }
         self.work.add(1);
+        if self.history.may_be_stored(&key) {
+            self.work.add_waits(1);
+        }
         if self.first_index_up_to(entries.index, (update, key))?.is_some() {
             entries.push(update, None);
             return Ok(true);
         }
         let (reversal_id, original) = self.original(&update.operation, entries)?;
+        if matches!(update.operation, Operation::Reverse { .. }) {
+            self.work.add_waits(READS_FOR_REVERSAL);
+        }
         let stored = Stored::new(self.rows.tree(), None);
         let begun = self.ledger.begin(&stored, update, &original)?;
         if stored.lookups() > 0 {
             self.work.add(LOOKUP_WORK * stored.lookups());
+            self.work.add_waits(stored.lookups());
             self.prefetch.handle_miss();
         }
         match begun {

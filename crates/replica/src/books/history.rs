@@ -78,6 +78,10 @@ pub(crate) struct History {
     index: Arc<dyn Index>,
     id_hasher: IdHasher,
     highest_ids: HighestIds,
+    /// The same for the ids that are no longer in memory, and for those together with `being_written`.
+    /// So an id that has been overtaken by a few later ones needs no look at the index either.
+    highest_stored: HighestIds,
+    highest_handed_over: HighestIds,
     /// The rows that a checkpoint is writing, which are older than `recent`.
     being_written: Arc<RecentRows>,
     recent: RecentRows,
@@ -90,6 +94,8 @@ impl History {
         Self {
             index,
             id_hasher: IdHasher::new(node),
+            highest_stored: highest_ids.clone(),
+            highest_handed_over: highest_ids.clone(),
             highest_ids,
             being_written: Arc::default(),
             recent: RecentRows::default(),
@@ -112,10 +118,11 @@ impl History {
     #[cold]
     pub(super) fn flush(&mut self) -> Result<(), Error> {
         self.being_written.write_to(&*self.index, &Progress::default())?;
-        self.forget_written();
         self.recent.lines.link_the_rest();
         self.recent.write_to(&*self.index, &Progress::default())?;
         self.recent.clear();
+        self.highest_handed_over.clone_from(&self.highest_ids);
+        self.forget_written();
         Ok(())
     }
 
@@ -123,6 +130,7 @@ impl History {
     /// or until the next ones are handed over.
     pub(crate) fn begin_writing(&mut self) -> (Arc<RecentRows>, Arc<dyn Index>) {
         self.forget_written();
+        self.highest_handed_over.clone_from(&self.highest_ids);
         self.recent.lines.link_the_rest();
         let emptied = Arc::into_inner(std::mem::take(&mut self.being_written)).unwrap_or_default();
         self.being_written = Arc::new(std::mem::replace(&mut self.recent, emptied));
@@ -133,6 +141,7 @@ impl History {
     /// it from the kernel again would cost more than filling it.
     pub(crate) fn forget_written(&mut self) {
         self.generation = self.generation.wrapping_add(1);
+        self.highest_stored.clone_from(&self.highest_handed_over);
         match Arc::get_mut(&mut self.being_written) {
             Some(written) => written.clear(),
             None => self.being_written = Arc::default(),

@@ -14,6 +14,8 @@ pub(super) const LOOKUP_WORK: u64 = 1;
 /// A slice takes a few milliseconds. It is shorter only if checkpoints are very frequent, as in tests.
 const SLICE_WORK: u64 = 2048;
 const LEAST_SLICES_PER_CHECKPOINT: u64 = 16;
+/// A slice also ends once it has waited for the disk about this often.
+const READS_PER_SLICE: u64 = 64;
 
 pub(super) struct Work {
     checkpoint_every: u64,
@@ -34,6 +36,15 @@ impl Work {
 
     pub(super) fn add(&mut self, work: u64) {
         self.total += work;
+    }
+
+    /// Counts reads for which applying has waited. They bring the end of the slice nearer, but not the
+    /// next checkpoint: smaller checkpoints would make more tables to read from.
+    pub(super) fn add_waits(&mut self, reads: u64) {
+        let work = reads * (self.per_slice() / READS_PER_SLICE);
+        for count in [&mut self.total, &mut self.at_checkpoint, &mut self.at_write] {
+            *count += work;
+        }
     }
 
     pub(super) fn per_slice(&self) -> u64 {

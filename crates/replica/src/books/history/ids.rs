@@ -25,9 +25,11 @@ impl History {
     /// The keys for a block of updates. They are checked against the index together, which is quicker.
     pub(crate) fn keys<'a>(&mut self, block: &'a [Update]) -> Vec<IdKey<'a>> {
         self.recent.ids.place_the_rest();
-        let mut keys = Vec::from_iter(block.iter().map(|update| self.key(&update.id)));
-        let doubtful = keys.iter_mut().filter(|key| !self.highest_ids.is_surely_new(key.id));
-        let doubtful = Vec::from_iter(doubtful);
+        let mut keys = Vec::from_iter(block.iter().map(|Update { id, .. }| IdKey {
+            not_stored_in: self.highest_stored.is_surely_new(id).then_some(self.generation),
+            ..self.key(id)
+        }));
+        let doubtful = Vec::from_iter(keys.iter_mut().filter(|key| self.may_be_stored(key)));
         if !doubtful.is_empty() {
             let ids = Vec::from_iter(doubtful.iter().map(|key| (key.fingerprint, rank(key.id))));
             for (key, may_be_stored) in doubtful.into_iter().zip(self.index.screen_ids(&ids)) {
@@ -38,14 +40,17 @@ impl History {
         keys
     }
 
+    /// Whether looking this id up may take a read of the disk.
+    pub(crate) fn may_be_stored(&self, key: &IdKey) -> bool {
+        key.not_stored_in != Some(self.generation)
+    }
+
     pub(crate) fn index_of(&self, key: IdKey) -> Result<Option<u64>, Error> {
         if self.highest_ids.is_surely_new(key.id) {
             return Ok(None);
         }
         match self.in_memory().find_map(|rows| rows.ids.get(key)) {
-            None if key.not_stored_in != Some(self.generation) => {
-                self.index.get_id(key.fingerprint, rank(key.id))
-            }
+            None if self.may_be_stored(&key) => self.index.get_id(key.fingerprint, rank(key.id)),
             found => Ok(found),
         }
     }

@@ -32,6 +32,41 @@ fn a_replica_with_much_to_apply_stops_to_speak_after_each_large_batch() {
     assert_eq!(steps, [(true, 4096), (true, 8192), (false, 8192)]);
 }
 
+/// Submits deposits under these ids at the first replica. Tells in how many turns it was in the middle
+/// of their batch.
+fn turns_in_batch(pair: &mut [Replica; 2], ids: std::ops::Range<u32>) -> usize {
+    let updates = ids.map(|id| Action::Deposit("a", 1).update(&format!("k{id:05}"))).collect();
+    pair[0].submit(Ticket::new(1), updates, Detail::Brief).unwrap();
+    let is_mid_batch = |_: &u32| talk(pair, 1).map(|()| pair[0].is_mid_batch()).unwrap();
+    (0..30).filter(is_mid_batch).count()
+}
+
+#[test]
+fn an_overtaken_id_needs_no_index_and_ids_that_are_read_from_disk_shorten_the_slices() {
+    let disks = [SimDisk::default(), SimDisk::default()];
+    let open = |at: usize| {
+        let mut settings = settings(at);
+        settings.checkpoint_every = 100_000;
+        let (node, run) = (NodeId::new(NODE), RunId::new(RUN));
+        let mut replica = Replica::open(disks[at].shared(), settings, run, node).unwrap();
+        replica.apply_in_slices();
+        replica.handle_link_from(IDS[1 - at], node, run);
+        replica
+    };
+    let mut pair = [0, 1].map(open);
+    talk_until_ready(&mut pair).unwrap();
+    turns_in_batch(&mut pair, 0..1000);
+    pair.into_iter().for_each(|replica| replica.close().unwrap());
+
+    let mut pair = [0, 1].map(open);
+    talk_until_ready(&mut pair).unwrap();
+    assert_eq!([2000..3000, 1000..2000].map(|ids| turns_in_batch(&mut pair, ids)), [0, 0]);
+    assert_eq!(disks[0].contents().ids_screened, 0);
+    // Only the last id is new. Without the reads, the batch would take two slices.
+    assert!(turns_in_batch(&mut pair, 0..3001) >= 5);
+    assert_eq!(pair.each_ref().map(Replica::applied), [3001; 2]);
+}
+
 #[test]
 fn history_that_is_written_in_the_middle_of_a_batch_reads_the_same() {
     let disks = [SimDisk::default(), SimDisk::default()];
