@@ -51,7 +51,10 @@ def run(plan: Plan, tiger: Path | None, accounts: int, transfers: int, soak: int
             result = f"{report['per_second']:,} a second; {large.epoch() - epoch} new epochs"
             note(f"{soak // 2} s of full load on {what} accounts, with failover", result)
         note("Peak MiB, over all of this", f"{large.highest_mib():.0f}")
-        note("A wiped replica under full load", catch_up(large))
+        note("A replica that was away, under full load", catch_up(large, is_wiped=False))
+        note("A wiped replica under full load", catch_up(large, is_wiped=True))
+        log = (large.box.folder / "servers.log").read_text().splitlines()
+        print(*(line for line in log if "stood still" in line), sep="\n", file=sys.stderr)
     if tiger:
         theirs = tigerbeetle.measure(tiger, "ordered", transfers // 2, 4, accounts)
         note("TigerBeetle, with the load on all accounts", f"{theirs.per_second:,.0f} a second")
@@ -107,10 +110,13 @@ def restart(cluster: Cluster, load: str) -> float:
     return took
 
 
-def catch_up(cluster: Cluster) -> str:
-    """Wipes a replica, and compares how fast it applies with how fast the others do."""
+def catch_up(cluster: Cluster, is_wiped: bool) -> str:
+    """Lets a replica fall behind, and compares how fast it then applies with how fast the others do."""
     cluster.kill("r3")
-    shutil.rmtree(cluster.box.folder / "r3" / "data")
+    if is_wiped:
+        shutil.rmtree(cluster.box.folder / "r3" / "data")
+    else:
+        cluster.bench(f"{FEW} --seconds {CATCH_UP_SECONDS}")
     cluster.start_one("r3")
     await_true("r3 is catching up", lambda: cluster.ask("r3", "status")["applied"])
     before, began = cluster.ask("r3", "status")["applied"], time.monotonic()
