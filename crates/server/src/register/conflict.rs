@@ -36,7 +36,8 @@ impl Register {
     }
 }
 
-/// Whether a leader that this voter would follow has an entry of a later term at a committed index.
+/// Whether a leader that this voter would follow names an entry that cannot be in one log with
+/// `committed`. In one log, the terms never fall as the indexes rise.
 fn contradicts(call: &Call, own_vote: Vote<u64>, committed: LogId<u64>) -> bool {
     let (vote, named) = match call {
         Call::Append(request) => {
@@ -47,7 +48,8 @@ fn contradicts(call: &Call, own_vote: Vote<u64>, committed: LogId<u64>) -> bool 
         Call::Snapshot(vote, meta, _) => (*vote, Vec::from_iter(meta.last_log_id)),
         _ => return false,
     };
-    vote >= own_vote && named.into_iter().any(|id| id.index <= committed.index && id > committed)
+    let is_misplaced = |id: LogId<u64>| id.cmp(&committed) != id.index.cmp(&committed.index);
+    vote >= own_vote && named.into_iter().any(is_misplaced)
 }
 
 #[cfg(test)]
@@ -77,11 +79,15 @@ mod tests {
     }
 
     #[test]
-    fn only_a_later_term_at_a_committed_index_from_a_current_leader_is_a_conflict() {
+    fn only_a_current_leaders_entry_that_does_not_fit_the_committed_one_is_a_conflict() {
         for (named, own_term, is_conflict) in [
             (id(6, 7), 5, true),
             (id(5, 3), 6, true),
+            (id(3, 7), 5, true),
+            (id(3, 9), 5, true),
             (id(6, 8), 5, false),
+            (id(4, 8), 5, false),
+            (id(4, 6), 5, false),
             (id(4, 7), 5, false),
             (id(3, 2), 5, false),
             // A replaced leader may have entries that were never committed.
