@@ -125,7 +125,9 @@ fn compare(checkpoint: &OpenCheckpoint, orderer: &Orderer, books: &Books) -> Res
 /// Tells damage to the stored accounts apart from a failure of the working files.
 fn unreadable(error: Error) -> Fault {
     match error {
-        Error::Index(cause) => Fault::Unsound(format!("the stored accounts are damaged: {cause}")),
+        Error::Index(cause) => Fault::Unsound(format!(
+            "the stored accounts are damaged: {cause}; delete index/, and the next start rebuilds it"
+        )),
         other => other.into(),
     }
 }
