@@ -173,7 +173,10 @@ impl Replica {
         self.peers.adopt(charter);
         self.time.begin_epoch();
         // Any batch that a damaged log had acknowledged is in the cut, and the start waits for that.
-        self.finish_repair_if_whole()?;
+        // But a member that lacks some of the cut may have put it aside, and the cut counts on that copy.
+        if !self.membership.is_rolled_back() {
+            self.finish_repair_if_whole()?;
+        }
 
         // Before a resume, this node may have told the waiting clients that it gave their updates up.
         let may_wait = self.takes_updates() && !self.membership.may_have_been_here(self.context());

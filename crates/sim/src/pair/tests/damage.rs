@@ -172,3 +172,43 @@ fn a_lone_replica_builds_nothing_on_damage_that_it_has_found() {
             && ids.into_iter().eq((0..kept).chain([29]).map(|id| id.to_string()))
     );
 }
+
+#[test]
+fn a_repair_goes_on_in_an_epoch_whose_cut_has_batches_that_were_put_aside() {
+    let disks = [SimDisk::default(), SimDisk::default()];
+    let mut pair = open_pair(&disks);
+    talk_until_ready(&mut pair).unwrap();
+    // The first replica stores three batches. Only the first of them is decided.
+    for id in ["before", "spoilt-id", "after"] {
+        let update = Action::Deposit("a", 1).update(id);
+        pair[0].submit(Ticket::new(1), vec![update], Detail::Brief).unwrap();
+        talk_with_loss(&mut pair, 3, |from, _| from == 1).unwrap();
+    }
+
+    // After a restart, the next epoch is proposed. Before it begins, the second batch is damaged.
+    let mut pair = open_pair(&disks);
+    let proposes = |from: usize| {
+        for message in turn(&mut pair[from]).unwrap() {
+            pair[1 - from].handle_message(IDS[from], RunId::new(RUN), &message).unwrap();
+        }
+        let (proposal, current) = (pair[from].poll_proposal()?, pair[from].charter().clone());
+        pair[from].handle_charter(current.clone()).unwrap();
+        proposal.succeeds(&current).then_some(proposal)
+    };
+    let next = [0, 1].repeat(40).into_iter().find_map(proposes).unwrap();
+    assert_eq!(pair[0].applied(), 1);
+    for file in disks[0].contents().files.values_mut() {
+        file.tamper(|bytes| {
+            let found = bytes.windows(9).position(|it| it == b"spoilt-id");
+            found.into_iter().for_each(|at| bytes[at] ^= 1);
+        });
+    }
+
+    let mut pair = open_pair(&disks);
+    turn(&mut pair[0]).unwrap();
+    pair.iter_mut().for_each(|replica| replica.handle_charter(next.clone()).unwrap());
+    let is_under_repair = || disks[0].contents().files.contains_key("repair");
+    assert!(is_under_repair());
+    talk_until_ready(&mut pair).unwrap();
+    assert_eq!((pair.each_ref().map(Replica::applied), is_under_repair()), ([3, 3], false));
+}
