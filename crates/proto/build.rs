@@ -20,6 +20,8 @@ fn generate(root: &str, out: &Path) -> Result<(), Box<dyn Error>> {
     fs::write(out.join("api.bin"), api.encode_to_vec())?;
     for files in [api, peer] {
         let builder = tonic_prost_build::configure().codec_path("crate::codec::Codec");
+        // Few receipts have one, and each would be half as large again with it.
+        let builder = builder.boxed("Receipt.accrual").boxed("Entry.accrual");
         builder.out_dir(out).bytes(".").btree_map(".").compile_fds(files)?;
     }
     Ok(())

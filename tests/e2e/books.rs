@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use crate::harness::{Cluster, Exit, Node, eventually};
 
-fn bank(sites: &[&str], lines: &[&str]) -> Cluster {
+pub(crate) fn bank(sites: &[&str], lines: &[&str]) -> Cluster {
     let cluster = Cluster::start(sites);
     lines.iter().for_each(|line| _ = cluster.nodes[0].run(line).ok());
     cluster
@@ -32,7 +32,7 @@ fn race(cluster: &Cluster, times: usize, line: &str) -> Vec<Value> {
     receipts.filter_map(|receipt| receipt.get("reason").cloned()).collect()
 }
 
-fn column(node: &Node, line: &str, key: &str) -> Value {
+pub(crate) fn column(node: &Node, line: &str, key: &str) -> Value {
     node.run(&format!("{line} --json")).lines().iter().map(|line| line[key].clone()).collect()
 }
 

@@ -4,7 +4,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use lockstep_client::{Client, Consistency, ErrorKind};
 use lockstep_sim::{Action, History, Workload};
@@ -68,7 +68,8 @@ impl Observed {
 
     /// Gives up on some updates that time out, and tries others again at any replica.
     async fn use_ledger(self: Arc<Self>, clients: Vec<Client>, seed: u64) {
-        let (mut rng, mut workload) = (ChaCha8Rng::seed_from_u64(seed), Workload::default());
+        let (mut rng, mut workload) =
+            (ChaCha8Rng::seed_from_u64(seed), Workload::with_dates(SystemTime::now()));
         for number in (0..).take_while(|_| !self.is_over.load(Ordering::Relaxed)) {
             if rng.random_ratio(1, 4) {
                 self.read(clients.choose(&mut rng).unwrap()).await;

@@ -18,6 +18,7 @@ mod failover;
 mod harness;
 mod histories;
 mod import;
+mod interest;
 mod limits;
 mod links;
 mod locks;

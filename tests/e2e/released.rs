@@ -2,6 +2,9 @@
 
 use std::process::Command;
 
+use lockstep_client::{Consistency, Date, StatementFilter};
+use tokio::runtime::Runtime;
+
 use crate::harness::{Background, Cluster, Exit, Node, lockstep, released};
 
 const SITES: [&str; 3] = ["sf", "ny", "ldn"];
@@ -131,6 +134,50 @@ fn after_an_upgrade_the_release_is_refused_by_name_and_its_client_still_works() 
     }
     assert_eq!(old_client("balance a").ok(), "5.00 USD\n");
     assert_eq!(cluster.agreed_log().len(), 2);
+}
+
+#[test]
+#[ignore = "needs RELEASED_BINARY"]
+fn the_release_never_drops_a_date_and_its_client_reads_a_ledger_that_has_dates() {
+    let mut cluster = Cluster::init(&["sf"]);
+    cluster["sf"].binary = released;
+    cluster.start_all();
+    cluster["sf"].run("open a --currency USD").ok();
+    cluster["sf"].run("deposit a 1").ok();
+    let lines = [
+        "deposit a 365 --date 2024-01-01",
+        "plan p --from 2024-01-01 --rate 100%",
+        "enrol p --from 2024-01-01 a",
+        "accrue p --through 2024-01-02 --dry-run",
+        "accrue p --through 2024-01-02",
+        "balance a --on 2024-01-01",
+        "explain a",
+        "plans",
+        "calendar",
+    ];
+    lines.iter().for_each(|line| _ = cluster["sf"].run(line).fails(1, "`lockstep upgrade`"));
+    let entry = cluster["sf"].run("statement a --kind deposit,interest --json").json();
+    assert_eq!(entry["date"], entry["time"].as_str().unwrap()[..10]);
+    let mut filter = StatementFilter::default();
+    filter.to_date = Some(Date::MIN);
+    let filtered = Runtime::new().unwrap().block_on(async {
+        cluster["sf"].client().statement("a", &filter, None, Consistency::Stale).await
+    });
+    assert_eq!(filtered.unwrap_err().reason(), Some("NEEDS_UPGRADE"));
+
+    cluster["sf"].stop();
+    cluster["sf"].binary = lockstep;
+    cluster.start_all();
+    cluster["sf"].run("upgrade").ok();
+    lines.iter().for_each(|line| _ = cluster["sf"].run(line).ok());
+    let old_client = |line: &str| {
+        Exit::of(released().args(line.split(' ')).args(["--endpoint", &cluster["sf"].endpoint]))
+    };
+    assert_eq!(old_client("balance a").ok(), "368.00 USD\n");
+    let amounts =
+        old_client("statement a --json").lines().into_iter().map(|it| it["amount"].clone());
+    assert_eq!(Vec::from_iter(amounts), ["1.00", "365.00", "2.00"]);
+    assert_eq!(old_client("log --json").lines().len(), 6);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::process::Stdio;
+use std::time::SystemTime;
 
 use futures::future::join_all;
 use lockstep_client::{Client, Consistency};
@@ -20,7 +21,8 @@ async fn race(cluster: &Cluster, each: usize) -> History {
     let history = RefCell::new(History::default());
     let clients = cluster.nodes.iter().flat_map(|node| vec![node.client(); 4]);
     let writers = clients.zip(0..).map(async |(client, seed)| {
-        let (mut rng, mut workload) = (ChaCha8Rng::seed_from_u64(seed), Workload::default());
+        let (mut rng, mut workload) =
+            (ChaCha8Rng::seed_from_u64(seed), Workload::with_dates(SystemTime::now()));
         for id in (0..each).map(|number| format!("{seed}-{number}")) {
             let action = workload.next(&mut rng, &id);
             let receipt = client.submit(&action.update(&id)).await.unwrap();

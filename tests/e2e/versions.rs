@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use lockstep_client::Date;
 use lockstep_store::sealed;
 use serde_json::json;
 
@@ -69,6 +70,36 @@ fn an_upgrade_needs_every_node_and_keeps_both_versions_history() {
     cluster.start_all();
     await_version(&cluster, 2);
     assert_eq!(cluster.agreed_log().last().unwrap()["kind"], "deposit");
+}
+
+#[test]
+fn dates_and_plans_need_the_upgrade_and_then_cover_the_entries_of_version_1() {
+    let cluster = of_version_1(&["sf"], &[]);
+    let sf = &cluster["sf"];
+    for line in [
+        "deposit bob 1 --date 2024-01-01",
+        "plan p --from 2024-01-01 --rate 1%",
+        "accrue p --through 2024-01-01",
+    ] {
+        sf.run(line).fails(1, "`lockstep upgrade`");
+    }
+    let first = sf.run("statement bob --json").lines().remove(0);
+    let day: Date = first["time"].as_str().unwrap()[..10].parse().unwrap();
+    assert_eq!(first["date"], day.to_string());
+    let on =
+        |day: Date| sf.run(&format!("balance bob --on {day} --json")).json()["balance"].clone();
+    assert_eq!([on(day.previous()), on(day)], [json!("0.00"), sf.balance("bob")]);
+
+    let again = "interest-run 1% --period again --currency USD";
+    sf.run(&format!("{again} --id first")).ok();
+    sf.run("reverse first --id back").ok();
+    sf.run(again).fails(1, "paid already");
+    sf.run("upgrade").ok();
+    sf.run(again).ok();
+    let index = &sf.run("lookup first --json").json()["index"];
+    for name in ["back".into(), format!("@reversal:{index}")] {
+        sf.run(&format!("reverse {name}")).fails(1, "paid already");
+    }
 }
 
 #[test]

@@ -30,12 +30,23 @@ for file in "$@"; do at sf import "$file"; done
         at sf interest-run 0.5% --period june --currency "$currency"
     done
     at sf reverse may-KWD
+    at sf deposit a 700 --date 2024-01-15
+    at sf transfer a a:b 200 --date 2024-01-01
+    at sf deposit a:b 30 --date 2199-01-01
+    at sf plan savings --from 2024-01-01 --rate 5% --overdraft-rate 12%
+    at sf enrol savings --from 2024-01-01 --prefix a
+    at sf accrue savings --through 2024-01-31
 } >/dev/null
 
 at sf export --format hledger >"$work/books.journal"
 hledger -f "$work/books.journal" check ordereddates
 at sf accounts --json >"$work/ours.jsonl"
 hledger -f "$work/books.journal" balance --flat --no-total --output-format csv >"$work/theirs.csv"
+python3 "$(dirname "$0")/same_balances.py" "$work/ours.jsonl" "$work/theirs.csv"
+
+# The second date of a transaction is its value date.
+for name in a a:b @cash:KWD @interest:KWD; do at sf balance "$name" --on 2024-01-31 --json; done >"$work/ours.jsonl"
+hledger -f "$work/books.journal" balance --date2 --end 2024-02-01 --flat --no-total --output-format csv KWD '^a$' '^a:b$' >"$work/theirs.csv"
 python3 "$(dirname "$0")/same_balances.py" "$work/ours.jsonl" "$work/theirs.csv"
 
 # hledger must notice a balance assertion that is off by the smallest unit.

@@ -1,6 +1,7 @@
 //! The command line, and the choice of the command to run. Each module below has the arguments of
 //! one command or family of commands, and carries it out.
 
+mod accrue;
 mod backup;
 mod bench;
 mod demo;
@@ -11,6 +12,7 @@ mod init;
 mod lock;
 mod manual;
 mod members;
+mod plans;
 mod reads;
 mod security;
 mod serve;
@@ -58,6 +60,10 @@ pub(crate) enum Command {
     Serve(serve::Serve),
     #[command(flatten)]
     Update(updates::Command),
+    #[command(flatten)]
+    Plans(plans::Command),
+    /// Post the interest that the accounts of a plan have earned through a day
+    Accrue(accrue::Accrue),
     /// Submit the rows of a CSV file, in order
     Import(import::Import),
     #[command(flatten)]
@@ -119,6 +125,8 @@ pub(crate) async fn run(Arguments { command, connection, json }: Arguments) -> R
         Command::Init(init) => init.run(output),
         Command::Serve(serve) => serve.run().await,
         Command::Update(update) => update.run(&client()?, output).await,
+        Command::Plans(change) => change.run(&client()?, output).await,
+        Command::Accrue(accrue) => accrue.run(&client()?, output).await,
         Command::Read(read) => read.run(&client()?, output).await,
         Command::Import(import) => import.run(&connection, output).await,
         Command::Export(export) => export.run(&client()?, output).await,
@@ -135,5 +143,19 @@ pub(crate) async fn run(Arguments { command, connection, json }: Arguments) -> R
         Command::Restore(restore) => restore.run(output),
         Command::Bench(bench) => bench.run(client()?, output).await,
         Command::Status(status) => status.run(&client()?, output).await,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use lockstep_client::Kind;
+
+    use super::*;
+
+    #[test]
+    fn every_kind_has_a_command_unless_a_program_submits_it() {
+        let without = Kind::ALL.iter().filter(|kind| !Command::has_subcommand(kind.as_str()));
+        // `lockstep lock` submits renewals, and the replicas submit the others.
+        assert_eq!(Vec::from_iter(without), [&Kind::Expire, &Kind::Renew, &Kind::Lapse]);
     }
 }

@@ -10,6 +10,7 @@
 
 mod cell_boundaries;
 pub(crate) mod counts;
+mod dates;
 mod decoding;
 mod derived_ids;
 pub(crate) mod duplicate_ids;

@@ -6,7 +6,7 @@ use std::io::{self, ErrorKind, IsTerminal, Write};
 use serde_json::Value;
 
 use crate::failure::Failure;
-use crate::render::text::printable;
+use crate::render::text::{PagedTable, printable};
 
 /// Standard output, and whether the user asked for JSON.
 #[derive(Clone, Copy)]
@@ -54,6 +54,37 @@ impl Output {
             ErrorKind::BrokenPipe => Failure::OutputClosed,
             _ => Failure::Unavailable(format!("cannot write the result: {error}")),
         })
+    }
+}
+
+/// A table or JSON Lines, written a page at a time. The heading comes with the first row.
+pub(crate) struct List<'a> {
+    heading: &'a [&'a str],
+    table: PagedTable<'a>,
+    is_empty: bool,
+}
+
+impl<'a> List<'a> {
+    pub(crate) fn new(heading: &'a [&'a str], numeric: &'a [usize]) -> Self {
+        Self { heading, table: PagedTable::new(numeric), is_empty: true }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.is_empty
+    }
+
+    pub(crate) fn write<T>(
+        &mut self,
+        items: &[T],
+        (row, json): (impl Fn(&T) -> Vec<String>, impl Fn(&T) -> Value),
+        output: Output,
+    ) -> Result<(), Failure> {
+        let heading = self.is_empty.then(|| self.heading.iter().map(ToString::to_string).collect());
+        self.is_empty &= items.is_empty();
+        match output.is_json || items.is_empty() {
+            true => output.lines(items.iter().map(json)),
+            false => output.line(self.table.page(heading.into_iter().chain(items.iter().map(row)))),
+        }
     }
 }
 

@@ -1,8 +1,10 @@
 //! Text, tables and JSON for what the commands show. Nothing here calls the cluster or writes output.
 
 pub(crate) mod account;
+pub(crate) mod accrual;
 pub(crate) mod comparison;
 pub(crate) mod entry;
+pub(crate) mod interest;
 pub(crate) mod journal;
 pub(crate) mod outcome;
 pub(crate) mod receipt;

@@ -1,6 +1,6 @@
 //! Reading accounts and their balances.
 
-use lockstep_ledger::{AccountName, Currency, Decimal, Invalid, Overdraft};
+use lockstep_ledger::{AccountName, Accrued, Currency, Decimal, Invalid, Overdraft};
 use lockstep_proto::pb;
 
 use crate::{Client, Consistency, Error};
@@ -24,6 +24,9 @@ pub struct Account {
     pub closed: bool,
     /// How far below zero it may go.
     pub overdraft: Overdraft,
+    /// The interest that it has earned and that is not posted, if it is or has been in a plan. Only
+    /// [`Client::account`] gives this.
+    pub accrued: Option<Accrued>,
     /// The index of the last entry that the balance reflects.
     pub applied: u64,
 }
@@ -46,6 +49,7 @@ impl Account {
                 closed: account.closed,
                 currency,
                 overdraft,
+                accrued: None,
                 applied,
             })
         };
@@ -86,7 +90,9 @@ impl Client {
         let response = self
             .call(request, |at, request| async { at.ledger().get_account(request).await })
             .await?;
-        Account::from_wire(&response.account.unwrap_or_default(), response.applied)
+        let accrued = response.accrued.as_ref().map(Accrued::try_from).transpose();
+        let account = Account::from_wire(&response.account.unwrap_or_default(), response.applied)?;
+        Ok(Account { accrued: accrued.map_err(Error::unexpected)?, ..account })
     }
 
     /// Reads a page of accounts, sorted by name. `page` is `None` for the first page, or else the

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use lockstep_ledger::{Freed, Invalid, Posting, Update, UpdateId};
-use lockstep_proto::pb;
+use lockstep_ledger::{AccrualPage, Date, Freed, Invalid, Posting, Update, UpdateId};
 use lockstep_proto::pb::entry_key::Key;
 use lockstep_proto::time::{self, Timestamp};
+use lockstep_proto::{optional, pb};
 
-use crate::outcome::postings_from_wire;
+use crate::outcome::{accrual_from_wire, postings_from_wire};
 use crate::{Client, Consistency, Error, Rejection};
 
 /// An update at its place in the log.
@@ -29,6 +29,8 @@ pub struct Entry {
     pub omitted_postings: u64,
     /// The time at which its origin stamped it, or the time of the previous entry if that is later.
     pub time: SystemTime,
+    /// Its value date.
+    pub date: Date,
     /// The replica that stamped the update.
     pub origin: String,
     /// The Lamport time of its batch.
@@ -40,6 +42,8 @@ pub struct Entry {
     /// The money that an applied release or expiry freed. A replica of release 0.1.0 does not give
     /// this.
     pub freed: Option<Freed>,
+    /// Set in a page of an accrual that was applied.
+    pub accrual: Option<Box<AccrualPage>>,
 }
 
 /// Names an entry.
@@ -139,7 +143,8 @@ impl Client {
 impl Entry {
     pub(crate) fn from_wire(entry: pb::Entry) -> Result<Self, Error> {
         let outcome = entry.outcome();
-        let update = entry.update.unwrap_or_default();
+        let (update, time) =
+            (entry.update.unwrap_or_default(), time_from_wire(entry.time.unwrap_or_default())?);
         Ok(Self {
             index: entry.index,
             id: update.id.parse().map_err(Error::unexpected)?,
@@ -147,7 +152,9 @@ impl Entry {
             rejection: Rejection::from_outcome(outcome, entry.rejection)?,
             postings: postings_from_wire(&entry.postings)?,
             omitted_postings: entry.omitted_postings,
-            time: time_from_wire(entry.time.unwrap_or_default())?,
+            time,
+            date: date_from_wire(&entry.date, time)?,
+            accrual: accrual_from_wire(entry.accrual.as_deref())?,
             origin: entry.origin,
             lamport: entry.lamport,
             vector: entry.vector,
@@ -170,4 +177,9 @@ fn freed(pb::Freed { account, amount, currency }: pb::Freed) -> Result<Freed, In
 
 pub(crate) fn time_from_wire(time: Timestamp) -> Result<SystemTime, Error> {
     time::read("time", time).map_err(Error::unexpected)
+}
+
+/// Release 0.1.0 gives no value date, and each of its entries has the day of its `time` in UTC.
+pub(crate) fn date_from_wire(date: &str, time: SystemTime) -> Result<Date, Error> {
+    Ok(optional(date).map_err(Error::unexpected)?.unwrap_or_else(|| Date::in_utc(time.into())))
 }

@@ -23,7 +23,7 @@ pub enum ErrorKind {
     /// There is no such account, entry or request for a lock.
     NotFound,
     /// A change of nodes or of a lock is not possible in the current state, the cluster's version is
-    /// too low for the request, or every endpoint belongs to another cluster. Nothing was done.
+    /// too low for the request, a dry run would be rejected, or every endpoint belongs to another cluster. Nothing was done.
     Refused,
     /// The client has not proved who it is, or lacks the role. Nothing was submitted.
     Denied,
@@ -137,6 +137,18 @@ impl Error {
             format!("no answer within {}: {}", humantime::format_duration(timeout), self.message);
         Self { message, ..self }
     }
+}
+
+/// The refusal of a read that the node's release does not know.
+pub(crate) fn too_old() -> Status {
+    let message = "the node runs a release that knows no value dates or plans; install a later one at \
+                   every node, and run `lockstep upgrade`";
+    reason::status(Code::FailedPrecondition, reason::NEEDS_UPGRADE, message.into(), &[])
+}
+
+/// The answer to a call that release 0.1.0 lacks.
+pub(crate) fn unless_too_old<T>(answer: Result<T, Status>) -> Result<T, Status> {
+    answer.map_err(|status| if status.code() == Code::Unimplemented { too_old() } else { status })
 }
 
 impl From<Invalid> for Error {

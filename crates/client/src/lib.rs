@@ -34,6 +34,7 @@
 //! this API. Items that are hidden from these docs are not part of it either.
 
 mod account;
+mod accrual;
 mod backup;
 mod causality;
 mod client;
@@ -47,6 +48,7 @@ mod feed;
 mod headers;
 mod holds;
 mod id;
+mod interest;
 mod lease;
 mod locks;
 mod members;
@@ -58,6 +60,7 @@ mod statement;
 mod upgrade;
 
 pub use account::{Account, AccountPage};
+pub use accrual::AccrualPreview;
 pub use causality::{Comparison, PendingUpdate, Relation, Stage};
 pub use client::Client;
 pub use cluster::{Peer, PeerClock, Status, Step, StepKind};
@@ -67,11 +70,14 @@ pub use entry::{Entry, EntryKey, EntryPage, PostingPage};
 pub use error::{Error, ErrorKind};
 pub use holds::{HoldPage, OpenHold};
 pub use id::new_id;
+pub use interest::{Calendar, ExplanationPage, PlanPage, PlanTerms};
 pub use lease::Lease;
 pub use locks::{LockPage, LockRequest};
 pub use lockstep_ledger::{
-    AccountName, Amount, Currency, CurrencyCode, Decimal, Fence, Freed, Invalid, Kind, Leg, Legs,
-    LockName, Memo, Operation, Overdraft, Period, Posting, Rate, Selection, Update, UpdateId,
+    AccountName, AccrualLine, AccrualPage, Accrued, Amount, Compounding, Currency, CurrencyCode,
+    Date, DayCount, Decimal, Fence, Freed, InterestSpan, Invalid, Kind, Leg, Legs, LockName, Memo,
+    Operation, Overdraft, Period, PlanName, Posting, Rate, Scope, Selection, Terms, Tier, Update,
+    UpdateId, ZoneName,
 };
 pub use members::{Membership, Node, Role};
 pub use outcome::Rejection;

@@ -1,6 +1,6 @@
 //! The outcome of an update, as both receipts and entries have it: postings, or a rejection.
 
-use lockstep_ledger::Posting;
+use lockstep_ledger::{AccrualPage, Posting};
 use lockstep_proto::pb;
 
 use crate::Error;
@@ -31,6 +31,12 @@ impl Rejection {
             _ => Err(Error::unexpected("an update is neither applied nor rejected")),
         }
     }
+}
+
+pub(crate) fn accrual_from_wire(
+    page: Option<&pb::AccrualPage>,
+) -> Result<Option<Box<AccrualPage>>, Error> {
+    page.map(|page| page.try_into().map(Box::new).map_err(Error::unexpected)).transpose()
 }
 
 pub(crate) fn postings_from_wire(postings: &[pb::Posting]) -> Result<Vec<Posting>, Error> {

@@ -1,9 +1,9 @@
 //! Submitting updates, and what came of them.
 
-use lockstep_ledger::{Posting, Update, UpdateId};
+use lockstep_ledger::{AccrualPage, Posting, Update, UpdateId};
 use lockstep_proto::{pb, reason};
 
-use crate::outcome::postings_from_wire;
+use crate::outcome::{accrual_from_wire, postings_from_wire};
 use crate::{Client, Error, Rejection};
 
 /// The final answer to one update.
@@ -26,6 +26,8 @@ pub struct Receipt {
     pub repeated: bool,
     /// Whether a pipeline sent the update more than once, after a failure.
     pub was_sent_again: bool,
+    /// Set if a page of an accrual was applied.
+    pub accrual: Option<Box<AccrualPage>>,
 }
 
 impl Client {
@@ -66,6 +68,7 @@ impl Receipt {
             omitted_postings: receipt.omitted_postings,
             repeated: receipt.repeated,
             was_sent_again: false,
+            accrual: accrual_from_wire(receipt.accrual.as_deref())?,
             rejection: Rejection::from_outcome(receipt.outcome(), receipt.rejection)?,
         })
     }

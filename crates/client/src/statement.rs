@@ -2,11 +2,12 @@
 
 use std::time::SystemTime;
 
-use lockstep_ledger::{CurrencyCode, Decimal, Kind, Update, UpdateId};
-use lockstep_proto::pb;
+use lockstep_ledger::{CurrencyCode, Date, Decimal, Kind, Update, UpdateId};
 use lockstep_proto::pb::get_past_balance_request;
+use lockstep_proto::{pb, text};
 
-use crate::entry::time_from_wire;
+use crate::entry::{date_from_wire, time_from_wire};
+use crate::error::too_old;
 use crate::{Client, Consistency, Error};
 
 /// Which way money went.
@@ -32,6 +33,10 @@ pub struct StatementFilter {
     pub from_time: Option<SystemTime>,
     /// The latest time to include.
     pub to_time: Option<SystemTime>,
+    /// The earliest value date to include. The lines still come in the order of their entries.
+    pub from_date: Option<Date>,
+    /// The latest value date to include.
+    pub to_date: Option<Date>,
     /// The kinds of entry to include. An empty list includes all kinds.
     pub kinds: Vec<Kind>,
     /// Only credits, or only debits.
@@ -50,6 +55,8 @@ pub struct StatementLine {
     pub index: u64,
     /// Its time.
     pub time: SystemTime,
+    /// Its value date.
+    pub date: Date,
     /// Its update's id.
     pub id: UpdateId,
     /// Its update, unless that is of a kind that is newer than this client.
@@ -87,6 +94,8 @@ pub enum AsOf {
     Index(u64),
     /// Just after the last entry so far whose time is not later than this time.
     Time(SystemTime),
+    /// At the end of this day, by value date: with all postings so far that are not dated later.
+    Date(Date),
 }
 
 /// An account's posted balance as it once was.
@@ -100,7 +109,7 @@ pub struct PastBalance {
     /// The index of the last entry that the balance reflects.
     pub index: u64,
     /// Whether the balance can no longer change. A balance as of a time is final once the ledger's
-    /// time has passed that time. A replica of release 0.1.0 does not give this.
+    /// time has passed that time, and one by value date once that day is closed. A replica of release 0.1.0 does not give this.
     pub is_final: Option<bool>,
 }
 
@@ -125,6 +134,8 @@ impl Client {
             to_index: filter.to_index,
             from_time: filter.from_time.map(Into::into),
             to_time: filter.to_time.map(Into::into),
+            from_date: text(filter.from_date),
+            to_date: text(filter.to_date),
             kinds: filter.kinds.iter().map(Kind::to_string).collect(),
             side: side.into(),
             newest_first: filter.newest_first,
@@ -133,7 +144,14 @@ impl Client {
             consistency: consistency.to_wire(),
         };
         let page = self
-            .call(request, |at, request| async { at.ledger().get_statement(request).await })
+            .call(request, |at, request| async {
+                let answer = at.ledger().get_statement(request).await?;
+                let pb::GetStatementResponse { from_date, to_date, .. } = answer.get_ref();
+                let has_dates = [from_date, to_date].map(|date| !date.is_empty());
+                let is_filtered =
+                    has_dates == [filter.from_date, filter.to_date].map(|it| it.is_some());
+                if is_filtered { Ok(answer) } else { Err(too_old()) }
+            })
             .await?;
         Ok(StatementPage {
             lines: page.lines.into_iter().map(line_from_wire).collect::<Result<_, _>>()?,
@@ -154,14 +172,21 @@ impl Client {
         let as_of = Some(match as_of {
             AsOf::Index(index) => get_past_balance_request::AsOf::Index(index),
             AsOf::Time(time) => get_past_balance_request::AsOf::Time(time.into()),
+            AsOf::Date(date) => get_past_balance_request::AsOf::Date(date.to_string()),
         });
         let request = || pb::GetPastBalanceRequest {
             account: account.into(),
-            as_of,
+            as_of: as_of.clone(),
             consistency: consistency.to_wire(),
         };
+        // This client always names a moment, so a node that finds none does not know value dates.
+        let explain = |status: tonic::Status| {
+            if status.message().starts_with(r#"as_of "" is missing"#) { too_old() } else { status }
+        };
         let past = self
-            .call(request, |at, request| async { at.ledger().get_past_balance(request).await })
+            .call(request, |at, request| async {
+                at.ledger().get_past_balance(request).await.map_err(explain)
+            })
             .await?;
         Ok(PastBalance {
             balance: past.balance.parse().map_err(Error::unexpected)?,
@@ -173,10 +198,12 @@ impl Client {
 }
 
 fn line_from_wire(line: pb::StatementLine) -> Result<StatementLine, Error> {
-    let update = line.update.unwrap_or_default();
+    let (update, time) =
+        (line.update.unwrap_or_default(), time_from_wire(line.time.unwrap_or_default())?);
     Ok(StatementLine {
         index: line.index,
-        time: time_from_wire(line.time.unwrap_or_default())?,
+        time,
+        date: date_from_wire(&line.date, time)?,
         id: update.id.parse().map_err(Error::unexpected)?,
         update: Update::try_from(&update).ok(),
         amount: line.amount.parse().map_err(Error::unexpected)?,

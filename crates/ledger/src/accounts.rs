@@ -5,10 +5,12 @@ mod chart;
 mod legs;
 mod overdraft;
 pub(crate) mod postings;
+mod scan;
 mod selection;
 
 pub use account::{Account, AccountNumber};
 pub(crate) use chart::{Chart, Label};
 pub use legs::{Leg, Legs, MAX_LEGS};
 pub use overdraft::Overdraft;
+pub(crate) use scan::PrefixScan;
 pub use selection::Selection;

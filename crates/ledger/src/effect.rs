@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use crate::{AccountName, AccountNumber, Currency, CurrencyCode, Decimal, MAX_LEGS, Rejection};
+use crate::{
+    AccountName, AccountNumber, AccrualPage, Currency, CurrencyCode, Decimal, MAX_LEGS, Rejection,
+};
 
 /// What an operation did, or why it did nothing.
 pub type Outcome<P = Posting> = Result<Effect<P>, Rejection>;
@@ -19,11 +21,14 @@ pub struct Effect<P = Posting> {
     pub postings: SmallVec<[P; 2]>,
     /// How many more have been [split off](Self::split_off).
     pub omitted: u64,
+    /// Set in a page of an accrual. It is no part of the released serde form, and is stored beside it.
+    #[serde(skip, default = "Option::default")]
+    pub page: Option<Box<AccrualPage>>,
 }
 
 impl<P> Default for Effect<P> {
     fn default() -> Self {
-        Self { postings: SmallVec::new(), omitted: 0 }
+        Self { postings: SmallVec::new(), omitted: 0, page: None }
     }
 }
 
@@ -82,7 +87,7 @@ impl Posting {
     /// For each of an entry's `postings`: its account's balance after the whole entry, or `None` if
     /// that is the posting's own `balance`.
     pub fn closing_balances(postings: &[Self]) -> impl Iterator<Item = Option<Decimal>> {
-        // Only an interest run or its reversal has more postings than that, and no account twice.
+        // Only a task has more postings than that, and no account twice.
         let later = |at| postings.get(at + 1..).filter(|_| postings.len() <= MAX_LEGS);
         postings.iter().enumerate().map(move |(at, posting)| {
             let last = later(at)?.iter().rfind(|other| other.account == posting.account)?;

@@ -100,7 +100,7 @@ pub(crate) struct HoldCounts {
     open: u64,
     ends: u64,
     granted: u64,
-    first_end: End,
+    pub(crate) first_end: End,
 }
 
 impl Holds {

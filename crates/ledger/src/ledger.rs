@@ -1,32 +1,59 @@
 //! The ledger's state, and how it is read. The operations that change it are in `operations/`.
 
 mod steps;
+mod whole;
 
 use std::ops::Bound::Excluded;
-
-use serde::{Deserialize, Serialize};
 
 use crate::accounts::Chart;
 use crate::accounts::postings::unbalanced;
 use crate::holds::Holds;
+use crate::interest::Plans;
 use crate::locks::Locks;
-use crate::paid::Paid;
+use crate::movements::MonthRow;
+use crate::paid::{Paid, Payment};
 use crate::rows::{Backing, NoBacking, Table};
 use crate::{
-    Account, AccountName, CurrencyCode, Freed, Hold, LockName, LockRequest, Operation, Outcome,
-    Period, Posting, Selection, StoredOutcome, StoredPosting, Time, Update, UpdateId,
+    Account, AccountName, Calendar, CurrencyCode, Date, Freed, Hold, LockName, LockRequest,
+    Operation, Outcome, Period, Posting, Selection, StoredOutcome, StoredPosting, Time, Update,
+    UpdateId,
 };
 
-/// Every account and its balance, the open holds, the locks, and the periods that have been paid.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+/// Every account and its balance, the open holds, the locks, the plans, and the periods that have been paid.
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Ledger {
     pub(crate) accounts: Chart,
+    /// The accounts' older movements.
+    pub(crate) months: Table<MonthRow>,
     pub(crate) holds: Holds,
     pub(crate) locks: Locks,
+    pub(crate) plans: Plans,
     /// For each period, the accounts that interest runs have paid.
-    #[serde(with = "crate::paid")]
     pub(crate) paid: Table<Paid>,
+    pub(crate) payments: Table<Payment>,
     pub(crate) now: Time,
+    pub(crate) calendar: Calendar,
+    /// Whether updates are judged as in cluster version 1.
+    pub(crate) has_first_rules: bool,
+}
+
+impl Default for Ledger {
+    fn default() -> Self {
+        let (accounts, months, holds, locks, plans, paid, payments, now, calendar) =
+            Default::default();
+        Self {
+            accounts,
+            months,
+            holds,
+            locks,
+            plans,
+            paid,
+            payments,
+            now,
+            calendar,
+            has_first_rules: true,
+        }
+    }
 }
 
 impl Ledger {
@@ -65,7 +92,7 @@ impl Ledger {
         let view = self.view(NoBacking);
         let count =
             || Ok(view.count(selection.prefix(), &mut { most })?.unwrap_or(self.account_count()));
-        let Ok(size) = view.size_of_interest_run((period, selection), count);
+        let Ok(size) = view.size_of_interest_run((period, selection), false, count);
         size.min(most)
     }
 
@@ -97,9 +124,25 @@ impl Ledger {
         self.locks.due(time).map(|(id, request)| Update::new(id, Operation::Lapse { request }))
     }
 
-    /// Moves the ledger's time on to `time`, unless it is later already.
+    /// Moves the ledger's time on to `time`, unless it is later already. Today is then its day in UTC.
+    ///
+    /// The next updates get the verdicts of release 0.1.0, in which an interest run's period stays paid
+    /// even if the run is reversed. For today's rules, call [`advance_to_day`](Self::advance_to_day).
     pub fn advance_to(&mut self, time: Time) {
-        self.now = self.now.max(time);
+        self.advance_to_day(time, None);
+        self.has_first_rules = true;
+    }
+
+    /// Moves the ledger's time on to `time`, unless it is later already. `today` is its day in the
+    /// [ledger's time zone](Calendar::zone); `None` stands for its day in UTC.
+    pub fn advance_to_day(&mut self, time: Time, today: Option<Date>) {
+        (self.now, self.has_first_rules) = (self.now.max(time), false);
+        self.calendar = self.calendar.on(today.unwrap_or_else(|| Date::in_utc(self.now)));
+    }
+
+    /// Which day it is, and which days are closed.
+    pub fn calendar(&self) -> &Calendar {
+        &self.calendar
     }
 
     /// The time at which updates are being applied.

@@ -109,6 +109,20 @@ checked_text!(
 );
 
 checked_text!(
+    /// A plan's name, under the same rules as an account's.
+    PlanName,
+    normalised,
+    |text| check_name("plan", text)
+);
+
+checked_text!(
+    /// The name of a time zone, such as `Europe/Prague`.
+    ZoneName,
+    Cow::Borrowed,
+    |text| check_name("zone", text)
+);
+
+checked_text!(
     /// The beginning of some accounts' names.
     Prefix,
     normalised,
@@ -162,6 +176,11 @@ impl AccountName {
             return Err(Invalid::new("to", to.as_str(), "is the payer, which cannot pay itself"));
         }
         Ok(to)
+    }
+
+    /// What sorts before every name. No account has it.
+    pub(crate) fn lowest() -> Self {
+        Self(SmolStr::default())
     }
 
     /// Where deposits come from and withdrawals go.

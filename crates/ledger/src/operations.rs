@@ -7,9 +7,12 @@ mod declare;
 mod names;
 mod rules;
 
+mod accrue;
 mod capture;
 mod close;
+mod close_period;
 mod deposit;
+mod enrol;
 mod expire;
 mod hold;
 mod interest;
@@ -18,11 +21,14 @@ mod lapse;
 mod lock;
 mod open;
 mod overdraft;
+mod plan;
 mod release;
 mod renew;
 mod reverse;
+mod time_zone;
 mod transact;
 mod transfer;
+mod unenrol;
 mod unlock;
 mod withdraw;
 
@@ -40,14 +46,15 @@ pub use self::rules::{Original, ShownValue};
 use self::rules::{Rules, Shown};
 use crate::task::Begun;
 use crate::{
-    AccountName, Amount, Currency, Invalid, Ledger, Leg, Legs, LockName, Overdraft, Period, Rate,
-    Selection, UpdateId,
+    AccountName, Amount, Currency, Date, Invalid, Ledger, Leg, Legs, LockName, Overdraft, Period,
+    PlanName, Rate, Scope, Selection, Terms, UpdateId, ZoneName,
 };
 
 // A kind is stored as its place in this list, so a new one goes at the end.
 operations! {[
     open deposit withdraw transfer interest transact hold capture release expire reverse
     interest_run overdraft close lock renew unlock lapse
+    plan enrol unenrol accrue close_period time_zone
 ]}
 
 impl Operation {

@@ -1,13 +1,13 @@
 //! What interest runs have paid. A period's selections are kept in parts, so that no row grows large.
 
-use std::collections::BTreeMap;
+use serde::{Deserialize, Serialize};
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use crate::operations::Stop;
+use crate::rows::{Row, Tag};
+use crate::task::Slice;
+use crate::{Ledger, Period, Rejection, Selection, UpdateId};
 
-use crate::rows::{Row, Table, Tag};
-use crate::{Period, Selection};
-
-const SELECTIONS_PER_PART: usize = 64;
+pub(crate) const SELECTIONS_PER_PART: usize = u64::BITS as usize;
 /// Comparing this many selections takes about as long as paying one account.
 const SELECTIONS_PER_ACCOUNT: usize = 16;
 
@@ -16,20 +16,30 @@ pub(crate) type PaidKey = (Period, u32);
 
 /// The selections of some of a period's interest runs, in their order.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(transparent)]
-pub(crate) struct Paid(pub(crate) Vec<Selection>);
+pub(crate) struct Paid {
+    pub(crate) selections: Vec<Selection>,
+    /// A bit for each of them that stands reversed.
+    pub(crate) reversed: u64,
+}
 
 impl Paid {
     /// The first selection that may share an account with `selection`, and how much work it was to
     /// look for one, counted in accounts.
-    pub(crate) fn overlap(&self, selection: &Selection) -> (Option<&Selection>, usize) {
-        let place = self.0.iter().position(|paid| paid.overlaps(selection)).unwrap_or(self.0.len());
-        (self.0.get(place), place / SELECTIONS_PER_ACCOUNT)
+    pub(crate) fn overlap(
+        &self,
+        selection: &Selection,
+        counts_reversed: bool,
+    ) -> (Option<&Selection>, usize) {
+        let counts = |place: usize| counts_reversed || self.reversed >> place & 1 == 0;
+        let mut all = self.selections.iter().enumerate();
+        let place = all.position(|(place, paid)| counts(place) && paid.overlaps(selection));
+        let place = place.unwrap_or(self.selections.len());
+        (self.selections.get(place), place / SELECTIONS_PER_ACCOUNT)
     }
 
     /// Whether further selections are in the next part.
     pub(crate) fn is_full(&self) -> bool {
-        self.0.len() >= SELECTIONS_PER_PART
+        self.selections.len() >= SELECTIONS_PER_PART
     }
 }
 
@@ -38,23 +48,55 @@ impl Row for Paid {
     type Key = PaidKey;
 
     fn extra_bytes(&self) -> usize {
-        self.0.iter().map(|it| size_of::<Selection>() + it.prefix().len()).sum()
+        self.selections.iter().map(|it| size_of::<Selection>() + it.prefix().len()).sum()
     }
 }
 
-/// A table that is all in memory has the form of a map from each period to all of its selections.
-pub(crate) fn serialize<S: Serializer>(table: &Table<Paid>, to: S) -> Result<S::Ok, S::Error> {
-    let mut periods = BTreeMap::<_, Vec<_>>::new();
-    table.all().for_each(|((period, _), part)| periods.entry(period).or_default().extend(&part.0));
-    periods.serialize(to)
+/// What one entry has done to a period. The entry is an interest run, or one in a chain of reversals
+/// that begins with an interest run. The row is kept under the entry's id.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Payment {
+    /// Where the interest run's selection is.
+    pub(crate) key: PaidKey,
+    pub(crate) place: u8,
+    /// Whether the entry has paid the interest, or taken it back.
+    pub(crate) is_paid: bool,
 }
 
-pub(crate) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Table<Paid>, D::Error> {
-    let mut table = Table::default();
-    for (period, selections) in BTreeMap::<Period, Vec<Selection>>::deserialize(from)? {
-        for (number, part) in (0..).zip(selections.chunks(SELECTIONS_PER_PART)) {
-            table.set((period.clone(), number), Paid(part.into()));
+impl Row for Payment {
+    const TAG: Tag = Tag::Payment;
+    type Key = UpdateId;
+}
+
+impl Ledger {
+    /// Notes a payment under each id that its entry has.
+    pub(crate) fn note_payment(&mut self, ids: &[UpdateId], payment: &Payment, mut paid: Paid) {
+        paid.reversed &= !(1 << payment.place);
+        paid.reversed |= u64::from(!payment.is_paid) << payment.place;
+        self.paid.set(payment.key.clone(), paid);
+        ids.iter().for_each(|id| _ = self.payments.set(id.clone(), payment.clone()));
+    }
+}
+
+/// A search of a period's interest runs for one that may have paid some of the same accounts.
+#[derive(Debug)]
+pub(crate) struct PeriodCheck {
+    /// The period, and the first part of it that has not been found to be full.
+    pub(crate) key: PaidKey,
+    pub(crate) selection: Selection,
+    pub(crate) counts_reversed: bool,
+}
+
+impl PeriodCheck {
+    /// Looks at one part, and tells whether there may be another.
+    pub(crate) fn go_on(&mut self, ledger: &Ledger, slice: &mut Slice) -> Result<bool, Stop> {
+        let Some(paid) = ledger.paid.get(&self.key)? else { return Ok(false) };
+        let earlier;
+        (earlier, slice.examined) = paid.overlap(&self.selection, self.counts_reversed);
+        if let Some(earlier) = earlier {
+            return Err(Rejection::PeriodPaid(self.key.0.clone(), earlier.clone()).into());
         }
+        self.key.1 += u32::from(paid.is_full());
+        Ok(paid.is_full())
     }
-    Ok(table)
 }

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AccountName, Currency, CurrencyCode, Decimal, Fence, LockName, Overdraft, Period, Selection,
-    UpdateId,
+    AccountName, Currency, CurrencyCode, Date, Decimal, Fence, LockName, Overdraft, Period,
+    PlanName, Scope, Selection, UpdateId,
 };
 
 /// Why the ledger, as it stood, could not take an operation.
@@ -88,6 +88,29 @@ pub enum Rejection {
     /// A renewal was ordered before the lapse.
     #[error("the lease of {0} was renewed in time")]
     LeaseRenewed(UpdateId),
+    /// The first date is in the closed period, which ends with the second.
+    #[error("{0} is in a closed period: all days through {1} are closed")]
+    PeriodClosed(Date, Date),
+    /// The first date is today or later. The second is today.
+    #[error("{0} has not ended: today is {1} in the ledger's time zone")]
+    DayNotEnded(Date, Date),
+    /// The plan was never given terms.
+    #[error("there is no plan {0}")]
+    NoSuchPlan(PlanName),
+    /// The account to be closed is owed interest or owes some, or was last accrued too long ago to tell.
+    #[error("account {0} has interest that is not settled: accrue its plans, and then empty it")]
+    InterestUnsettled(AccountName),
+    /// The update is a page of an accrual.
+    #[error(
+        "{0} is an accrual, which cannot be reversed: correct the terms or the entries, and accrue again"
+    )]
+    NotReversible(UpdateId),
+    /// The plan has as many terms as it may.
+    #[error("plan {0} has too many terms: move its accounts to a new plan")]
+    TooManyTerms(PlanName),
+    /// The account has as many enrolments as it may, or the plan or the ledger has as many prefixes.
+    #[error("there is no room for another enrolment of {0}")]
+    TooManyEnrolments(Scope),
 }
 
 fn on_top(overdraft: &Overdraft) -> String {
@@ -121,6 +144,13 @@ impl Rejection {
             Self::NoLockRequest(_) => "NO_LOCK_REQUEST",
             Self::LockQueueFull(_) => "LOCK_QUEUE_FULL",
             Self::LeaseRenewed(_) => "LEASE_RENEWED",
+            Self::PeriodClosed(..) => "PERIOD_CLOSED",
+            Self::DayNotEnded(..) => "DAY_NOT_ENDED",
+            Self::NoSuchPlan(_) => "NO_SUCH_PLAN",
+            Self::InterestUnsettled(_) => "INTEREST_UNSETTLED",
+            Self::NotReversible(_) => "NOT_REVERSIBLE",
+            Self::TooManyTerms(_) => "TOO_MANY_TERMS",
+            Self::TooManyEnrolments(_) => "TOO_MANY_ENROLMENTS",
         }
     }
 }

@@ -26,7 +26,7 @@ pub use self::key::RowKey;
 pub(crate) use self::key::{Key, KeyBytes, Lacks, Tag};
 pub use self::pages::Page;
 pub use self::table::Pressure;
-pub(crate) use self::table::Table;
+pub(crate) use self::table::{AnyTable, Table};
 pub use self::view::View;
 use crate::StoredPosting;
 pub use crate::task::{Begun, Slice, Task};
@@ -53,6 +53,30 @@ pub trait Backing {
 
     /// The error for a row that is malformed, or that has to be there and is not.
     fn wrong_row(&self) -> Self::Error;
+}
+
+impl<B: Backing> Backing for &B {
+    type Error = B::Error;
+
+    fn get_many(
+        &self,
+        keys: &[RowKey],
+        found: &mut dyn FnMut(usize, &[u8]),
+    ) -> Result<(), B::Error> {
+        B::get_many(self, keys, found)
+    }
+
+    fn scan(&self, first: &[u8], each: &mut RowVisitor) -> Result<(), B::Error> {
+        B::scan(self, first, each)
+    }
+
+    fn postings(&self, entry: u64, part: u64) -> Result<Vec<StoredPosting>, B::Error> {
+        B::postings(self, entry, part)
+    }
+
+    fn wrong_row(&self) -> B::Error {
+        B::wrong_row(self)
+    }
 }
 
 /// Takes a key and its value, and tells whether to go on.
@@ -90,9 +114,24 @@ pub(crate) trait Row: Clone + Serialize + DeserializeOwned {
     fn extra_bytes(&self) -> usize {
         0
     }
+
+    /// Encodes the row in place of what `buffer` had.
+    fn encode<'a>(&self, buffer: &'a mut Vec<u8>) -> &'a [u8] {
+        encode(self, buffer)
+    }
+
+    fn decode(bytes: &[u8]) -> Option<Self> {
+        decode(bytes)
+    }
 }
 
-fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+/// A stored key and its value as a row, unless they are of another kind or malformed.
+pub(crate) fn read_row<R: Row>(key: &[u8], value: Option<&[u8]>) -> Option<(R::Key, Option<R>)> {
+    let key = R::Key::read(R::TAG.strip(key)?)?;
+    Some((key, value.map_or(Some(None), |value| R::decode(value).map(Some))?))
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
     postcard::from_bytes(bytes).ok()
 }
 

@@ -1,11 +1,16 @@
-//! Operations that may post to any number of accounts, and so are carried out in slices.
+//! Operations that read rows which they cannot name beforehand, and so need the ledger's backing.
 //!
-//! A task goes through its accounts twice. The first pass only checks, and so the task can still be
+//! A page of an accrual and the closing of an account are one slice each. An interest run or a reversal may
+//! post to any number of accounts, and goes through them twice. The first pass only checks, and so the task can still be
 //! rejected. The second pass posts, and cannot fail. Nothing else may be applied in between.
 
+use crate::interest::{Accrual, Settlement};
 use crate::operations::{Context, InterestRun, Reversal};
 use crate::rows::{Backing, NoBacking};
-use crate::{Effect, Ledger, Original, Rejection, StoredOutcome, StoredPosting, Update};
+use crate::{
+    AccrualPage, Effect, Ledger, Original, Rejection, StoredOutcome, StoredPosting, Update,
+    UpdateId,
+};
 
 /// How many accounts [`Ledger::apply`] looks at in one slice.
 const SLICE_ACCOUNTS: usize = 1024;
@@ -25,9 +30,11 @@ pub enum Begun {
 pub struct Task(Work);
 
 #[derive(Debug)]
-enum Work {
+pub(crate) enum Work {
     InterestRun(InterestRun),
     Reversal(Reversal),
+    Accrual(Accrual),
+    Settlement(Settlement),
 }
 
 /// What one slice of a [`Task`] has done.
@@ -40,6 +47,8 @@ pub struct Slice {
     pub postings: Vec<StoredPosting>,
     /// Set once the task is over. A task that is rejected has made no posting.
     pub verdict: Option<Result<(), Rejection>>,
+    /// Set by a page of an accrual, and then has the value date of the postings.
+    pub page: Option<Box<AccrualPage>>,
 }
 
 impl Task {
@@ -50,15 +59,19 @@ impl Task {
         backing: &B,
         accounts: usize,
     ) -> Result<Slice, B::Error> {
-        match &mut self.0 {
+        let slice = match &mut self.0 {
             Work::InterestRun(run) => run.go_on(ledger, backing, accounts),
             Work::Reversal(reversal) => reversal.go_on(ledger, backing),
-        }
+            Work::Accrual(accrual) => accrual.run(ledger, backing),
+            Work::Settlement(settlement) => settlement.run(ledger, backing),
+        }?;
+        ledger.file_movements(backing).map(|()| slice)
     }
 }
 
 impl Ledger {
-    /// Applies `update`, or gives the task that will.
+    /// Applies `update`, or gives the task that will. A reversal may have a `second_id`, by which a
+    /// later reversal can name it too.
     #[doc(hidden)]
     #[inline]
     pub fn begin<B: Backing>(
@@ -66,17 +79,22 @@ impl Ledger {
         backing: &B,
         update: &Update,
         original: &Original,
+        second_id: Option<&UpdateId>,
     ) -> Result<Begun, B::Error> {
         let begun = self.with_rows(backing, |ledger| {
             update.fence.map(|fence| ledger.locks.check_fence(fence, ledger.now)).transpose()?;
-            update.operation.apply(ledger, Context { id: &update.id, memo: &update.memo, original })
+            update.date().map(|date| ledger.calendar.check_open(date)).transpose()?;
+            let (id, memo, date) =
+                (&update.id, &update.memo, update.date().unwrap_or(ledger.calendar.today()));
+            update.operation.apply(ledger, Context { id, memo, date, original, second_id })
         })?;
+        self.file_movements(backing)?;
         Ok(begun.unwrap_or_else(|rejection| Begun::Done(Err(rejection))))
     }
 
     /// Applies `update` whole, or rejects it and changes nothing. Only a reversal uses `original`.
     pub fn apply(&mut self, update: &Update, original: Original) -> StoredOutcome {
-        let mut task = match self.begin(&NoBacking, update, &original) {
+        let mut task = match self.begin(&NoBacking, update, &original, None) {
             Ok(Begun::Done(outcome)) => return outcome,
             Ok(Begun::Task(task)) => task,
         };
@@ -85,7 +103,7 @@ impl Ledger {
             let Ok(slice) = task.go_on(self, &NoBacking, SLICE_ACCOUNTS);
             effect.postings.extend(slice.postings);
             if let Some(verdict) = slice.verdict {
-                return verdict.map(|()| effect);
+                return verdict.map(|()| Effect { page: slice.page, ..effect });
             }
         }
     }
@@ -98,14 +116,8 @@ impl From<Effect<StoredPosting>> for Begun {
     }
 }
 
-impl From<InterestRun> for Begun {
-    fn from(run: InterestRun) -> Self {
-        Self::Task(Task(Work::InterestRun(run)).into())
-    }
-}
-
-impl From<Reversal> for Begun {
-    fn from(reversal: Reversal) -> Self {
-        Self::Task(Task(Work::Reversal(reversal)).into())
+impl From<Work> for Begun {
+    fn from(work: Work) -> Self {
+        Self::Task(Task(work).into())
     }
 }

@@ -1,10 +1,25 @@
 //! Conversions between the ledger's types and the messages.
 
+mod interest;
 mod update;
+
+use std::str::FromStr;
 
 use lockstep_ledger::{Account, AccountName, Hold, Invalid, Posting, Rejection, UpdateId};
 
 use crate::{pb, time};
+
+/// Reads a field in which empty text stands for nothing.
+#[doc(hidden)]
+pub fn optional<T: FromStr>(text: &str) -> Result<Option<T>, T::Err> {
+    (!text.is_empty()).then(|| text.parse()).transpose()
+}
+
+/// Writes such a field.
+#[doc(hidden)]
+pub fn text(value: Option<impl ToString>) -> String {
+    value.map(|value| value.to_string()).unwrap_or_default()
+}
 
 impl From<&Posting> for pb::Posting {
     fn from(posting: &Posting) -> Self {

@@ -45,6 +45,10 @@ pub const CHANGE_REFUSED: &str = "CHANGE_REFUSED";
 pub const CANNOT_CHANGE_NOW: &str = "CANNOT_CHANGE_NOW";
 /// The request needs a later cluster version, and nothing of it was taken. The metadata has `version`.
 pub const NEEDS_UPGRADE: &str = "NEEDS_UPGRADE";
+/// The update that a dry run stands for would be rejected. The metadata has that reason as `rejection`.
+pub const WOULD_BE_REJECTED: &str = "WOULD_BE_REJECTED";
+/// A sum that a read has to give is beyond 128 bits, or would be too much work.
+pub const OUT_OF_RANGE: &str = "OUT_OF_RANGE";
 /// The replica is stopping.
 pub const STOPPING: &str = "STOPPING";
 /// In a receipt: the id belongs to an update with other content.

@@ -17,7 +17,7 @@
 //! | `submit` | the clients' updates, until they are answered |
 //! | `peers` | what is known of the other nodes, and the messages for them |
 //! | `reads` | the rounds that linearizable reads wait for |
-//! | `time` | the date for batches, and the expiries that are due |
+//! | `time` | the time and the day for batches, and the expiries that are due |
 //! | `membership` | this node's promises about epochs, and the ending of the current one |
 
 mod books;
@@ -52,4 +52,5 @@ pub use replica::{PeerStatus, Replica, Status};
 pub use settings::Settings;
 pub use storage::{Backup, BackupReader, CheckpointJob, Verified, verify};
 pub use submit::{MAX_POSTINGS_ASKED, Ticket, TooMuchWork};
+pub use time::is_known_zone;
 pub use trace::{Event, EventKind};

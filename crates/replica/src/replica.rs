@@ -5,6 +5,7 @@
 
 mod backups;
 mod epochs;
+mod interest;
 mod messages;
 mod reads;
 mod resumes;
@@ -22,6 +23,7 @@ use lockstep_store::Disk;
 pub use self::status::{PeerStatus, Status};
 use crate::books::{Books, EntryReader};
 use crate::format::message::Message;
+use crate::format::payload::Head;
 use crate::membership::{Context, Membership};
 use crate::peers::Peers;
 use crate::reads::ReadRounds;
@@ -103,6 +105,7 @@ impl Replica {
             trace,
             has_more_to_apply: false,
         };
+        replica.time.follow_zone(replica.books.ledger());
         replica.withhold(0);
         Ok(replica)
     }
@@ -221,6 +224,7 @@ impl Replica {
         self.note_voided()?;
         let Some((batch, results)) = self.books.go_on()? else { return Ok(false) };
         self.trace.batch(EventKind::Applied, &batch);
+        self.time.follow_zone(self.books.ledger());
         let reader = EntryReader::new(&self.books, self.storage.log());
         self.submissions.handle_applied(results, reader)?;
         Ok(true)
@@ -287,10 +291,11 @@ impl Replica {
     }
 
     fn stamp(&mut self) {
-        let head = (self.version(), self.time.date());
-        if self.can_stamp()
-            && let Some((batch, updates)) = self.submissions.stamp(&mut self.orderer, head)
-        {
+        if !self.can_stamp() {
+            return;
+        }
+        let head = Head { version: self.version(), time: self.time.date(), day: self.time.day() };
+        if let Some((batch, updates)) = self.submissions.stamp(&mut self.orderer, head) {
             self.trace.batch(EventKind::Stamped, batch);
             self.books.queued().keep(batch, updates);
         }

@@ -6,7 +6,7 @@ mod work;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use lockstep_clock::Stamp;
-use lockstep_ledger::{Time, Update};
+use lockstep_ledger::Update;
 use lockstep_order::{Batch, Orderer};
 use lockstep_store::Error;
 
@@ -14,8 +14,8 @@ pub use self::gathering::Ticket;
 use self::gathering::{Gathering, Share};
 pub use self::work::{MAX_POSTINGS_ASKED, TooMuchWork};
 use crate::books::{Books, EntryOrRepeat, EntryReader};
-use crate::format::payload::Updates;
-use crate::{Detail, Receipt, Version};
+use crate::format::payload::{Head, Updates};
+use crate::{Detail, Receipt};
 
 /// While the cluster waits, a replica stores one more batch on each tick, up to this many.
 const STALLED_BATCHES: usize = 32;
@@ -74,14 +74,14 @@ impl Submissions {
         !self.gathering.is_empty() && self.stamped.len() <= limit
     }
 
-    /// Makes the first updates that have gathered a batch with this `date`. Gives that batch, and its
+    /// Makes the first updates that have gathered a batch with this `head`. Gives that batch, and its
     /// updates as they were before they were encoded.
     pub(crate) fn stamp<'a>(
         &mut self,
         orderer: &'a mut Orderer,
-        (version, date): (Version, Time),
+        head: Head,
     ) -> Option<(&'a Batch, Updates)> {
-        let stamp = orderer.stamp(self.gathering.first()?.finish(version, date))?;
+        let stamp = orderer.stamp(self.gathering.first()?.finish(head))?;
         let (draft, shares) = self.gathering.pop_first()?;
         self.stamped.insert(stamp, shares);
         self.is_stalled = false;

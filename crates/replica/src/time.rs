@@ -4,14 +4,17 @@
 //! the middle two if their number is even. So one clock that is ahead never moves the ledger on.
 
 mod drift;
+mod zone;
 
 use std::time::Duration;
 
 use lockstep_clock::{Offset, Reading};
-use lockstep_ledger::{Ledger, Time, Update};
+use lockstep_ledger::{Date, Ledger, Time, Update};
 use lockstep_store::Error;
 
 use self::drift::Drift;
+use self::zone::Zone;
+pub use self::zone::is_known_zone;
 use crate::Settings;
 use crate::books::Books;
 use crate::peers::Peers;
@@ -31,6 +34,7 @@ pub(crate) struct Timekeeper {
     /// The date for the next batch.
     date: Time,
     drift: Drift,
+    zone: Zone,
     /// Whether expiries that this replica has submitted are unanswered.
     is_expiring: bool,
     /// Whether the log has warned that the ledger's time is ahead of the clocks.
@@ -76,6 +80,22 @@ impl Timekeeper {
 
     pub(crate) fn date(&self) -> Time {
         self.date
+    }
+
+    /// Notes the ledger's time zone, which a batch may have changed.
+    pub(crate) fn follow_zone(&mut self, ledger: &Ledger) {
+        self.zone.follow(ledger.calendar().zone());
+    }
+
+    /// The day of the next batch in the ledger's time zone, if that has been set.
+    pub(crate) fn day(&self) -> Option<Date> {
+        self.zone.day(self.date)
+    }
+
+    /// The day in the ledger's time zone, even at a replica that stamps no batches just now.
+    pub(crate) fn today(&self, ledger: &Ledger, peers: &Peers) -> Date {
+        let time = self.cluster_time(peers).max(ledger.now());
+        self.zone.day(time).unwrap_or_else(|| Date::in_utc(time))
     }
 
     /// How far the cluster's time is ahead of this node's clock, in microseconds.

@@ -20,6 +20,7 @@ mod deadline;
 mod entries;
 mod error;
 mod identity;
+mod interest;
 mod locks;
 mod membership;
 mod methods;

@@ -1,10 +1,16 @@
 //! What simulated clients ask for. Amounts are in cents.
 
-use std::time::Duration;
+mod interest;
 
-use lockstep_ledger::{Currency, Fence, Invalid, Leg, Operation, Selection, Update};
+use std::time::{Duration, SystemTime};
+
+use jiff::civil::Date as Day;
+use lockstep_ledger::{Currency, Fence, Invalid, Leg, Operation, Selection, Time, Update};
 use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
+
+pub use self::interest::{InterestAction, Terms};
+use self::interest::{any_day, date};
 
 /// Only the last account is ever closed, so that a long test does not end with nothing to do.
 const ACCOUNTS: [&str; 5] = ["a", "ab", "b", "c", "d"];
@@ -50,6 +56,10 @@ pub enum Action {
     Unlock(String),
     /// Does something under a fencing token.
     Fenced(u64, Box<Action>),
+    /// Posts something with a value date.
+    Dated(Day, Box<Action>),
+    /// Changes a plan or the calendar, or accrues.
+    OfInterest(InterestAction),
 }
 
 /// Makes up actions on a few accounts. Many will be rejected, and the order nearly always matters.
@@ -60,9 +70,21 @@ pub struct Workload {
     payments: Vec<String>,
     requests: Vec<String>,
     fence: u64,
+    /// The day around which its dates lie, unless it keeps to what cluster version 1 allows.
+    today: Option<Day>,
 }
 
 impl Workload {
+    /// A workload that also has value dates, plans and accruals, for a cluster whose clocks show `time`.
+    pub fn with_dates(time: SystemTime) -> Self {
+        Self { today: Some(day_in_utc(Time::from(time).millis())), ..Self::default() }
+    }
+
+    /// Lets the next actions have dates around the day of this millisecond, or have none.
+    pub(crate) fn use_dates(&mut self, millis: Option<u64>) {
+        self.today = millis.map(day_in_utc);
+    }
+
     /// Notes a token that has been granted. Fenced actions use the latest token, or that plus or
     /// minus one.
     pub(crate) fn see_fence(&mut self, fence: u64) {
@@ -107,6 +129,15 @@ impl Workload {
             _ if rng.random_bool(0.5) => Action::Overdraft(one, cents / 2),
             _ => Action::Close(ACCOUNTS[ACCOUNTS.len() - 1]),
         };
+        let action = match self.today {
+            Some(today) if self.count > 8 && rng.random_ratio(2, 5) => {
+                Action::OfInterest(InterestAction::random(rng, today))
+            }
+            Some(today) if action.takes_date() && rng.random_ratio(2, 3) => {
+                Action::Dated(any_day(rng, today), action.into())
+            }
+            _ => action,
+        };
         let memory = match action {
             Action::Open(..) | Action::Renew(_) | Action::Unlock(_) => return action,
             Action::Lock(..) => &mut self.requests,
@@ -124,13 +155,17 @@ impl Action {
     pub fn update(&self, id: &str) -> Update {
         let build = || Ok::<_, Invalid>(Update::new(id.parse()?, self.operation()?));
         let fence = if let Self::Fenced(fence, _) = self { Fence::new(*fence) } else { None };
-        build().expect("a valid action").with_fence(fence)
+        let day = if let Self::Dated(day, _) = self { Some(*day) } else { None };
+        let dated = || build()?.with_date(day.map(date).transpose()?);
+        dated().expect("a valid action").with_fence(fence)
+    }
+
+    fn takes_date(&self) -> bool {
+        !matches!(self, Self::Fenced(..)) && self.operation().is_ok_and(|it| it.kind().takes_date())
     }
 
     fn operation(&self) -> Result<Operation, Invalid> {
-        let text = |n: &i128| {
-            format!("{}{}.{:02}", if *n < 0 { "-" } else { "" }, n.abs() / 100, n.abs() % 100)
-        };
+        let text = |hundredths: &i128| decimal(*hundredths);
         let (amount, percent) =
             (|cents| text(cents).parse(), |rate| format!("{}%", text(rate)).parse());
         match self {
@@ -163,7 +198,17 @@ impl Action {
             Self::Lock(lock, lease) => Operation::lock(lock, Duration::from_millis(*lease)),
             Self::Renew(request) => Operation::renew(request),
             Self::Unlock(request) => Operation::unlock(request),
-            Self::Fenced(_, action) => action.operation(),
+            Self::Fenced(_, action) | Self::Dated(_, action) => action.operation(),
+            Self::OfInterest(action) => action.operation(),
         }
     }
+}
+
+fn decimal(hundredths: i128) -> String {
+    let sign = if hundredths < 0 { "-" } else { "" };
+    format!("{sign}{}.{:02}", hundredths.abs() / 100, hundredths.abs() % 100)
+}
+
+pub(crate) fn day_in_utc(millis: u64) -> Day {
+    Day::constant(1970, 1, 1) + jiff::Span::new().days((millis / 86_400_000) as i64)
 }

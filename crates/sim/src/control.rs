@@ -28,4 +28,6 @@ pub enum Control {
     UpgradeUnprepared,
     /// A replica gets the rows that its previous prefetch has read, which may be out of date.
     StalePrefetch,
+    /// Every plan counts its days by `act/360`, whatever its client has asked for.
+    WrongDayCount,
 }

@@ -6,23 +6,47 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::model::{Model, Queues};
-use crate::{Action, Balances};
+use jiff::civil::Date as Day;
+
+use crate::action::day_in_utc;
+use crate::model::{Model, Moment, Queues};
+use crate::{Action, Balances, InterestAction};
 
 /// The fields of an entry that the check needs.
 #[derive(Clone, Copy, Debug)]
 pub struct LogEntry<'a> {
     id: &'a str,
     is_applied: bool,
-    millis: u64,
+    moment: Moment,
     ended: Option<&'a str>,
 }
 
 impl<'a> LogEntry<'a> {
-    /// The entry `id`, at this time. If it is an expiry or a lapse, `ended` is the id of the hold or
-    /// the lock request that it ends.
-    pub fn new(id: &'a str, is_applied: bool, millis: u64, ended: Option<&'a str>) -> Self {
-        Self { id, is_applied, millis, ended }
+    /// The entry `id`, at this time and with this value date. If it is an expiry or a lapse, `ended` is
+    /// the id of the hold or the lock request that it ends.
+    pub fn new(
+        id: &'a str,
+        is_applied: bool,
+        (millis, date): (u64, &str),
+        ended: Option<&'a str>,
+    ) -> Self {
+        let moment = Moment { millis, day: date.parse().expect("a date"), is_version_1: false };
+        Self { id, is_applied, moment, ended }
+    }
+
+    /// The same entry, judged by the rules of cluster version 1 or by today's.
+    pub(crate) fn in_version_1(self, is_version_1: bool) -> Self {
+        Self { moment: Moment { is_version_1, ..self.moment }, ..self }
+    }
+}
+
+/// Whether an entry may have this value date. Without one of its own, it has today's in some time zone.
+fn is_right_date(action: &Action, Moment { millis, day, is_version_1 }: Moment) -> bool {
+    let is_near = |today: Day| (day - today).get_days().abs() <= i32::from(!is_version_1);
+    match action {
+        Action::Dated(given, _) => day == *given,
+        Action::OfInterest(InterestAction::Accrue(_, through, _)) if day >= *through => true,
+        _ => is_near(day_in_utc(millis)),
     }
 }
 
@@ -114,8 +138,8 @@ impl History {
                     model.locks
                 ));
             }
-            let Some(LogEntry { id, is_applied, millis, ended }) = log.next() else { break };
-            if millis < std::mem::replace(&mut now, millis) {
+            let Some(LogEntry { id, is_applied, moment, ended }) = log.next() else { break };
+            if moment.millis < std::mem::replace(&mut now, moment.millis) {
                 return Err(format!("time ran backwards: {id}"));
             }
             if let Some(ended) = ended {
@@ -133,7 +157,10 @@ impl History {
             let Some(write) = unseen.remove(id) else {
                 return Err(format!("applied twice, or never submitted: {id}"));
             };
-            if model.apply(id, &write.action, now) != is_applied {
+            if !is_right_date(&write.action, moment) {
+                return Err(format!("wrong date: {id}, {:?}, has {}", write.action, moment.day));
+            }
+            if model.apply(id, &write.action, moment) != is_applied {
                 return Err(format!("wrong outcome: {id}, {:?}", write.action));
             }
             for &(time, told_index, told_applied) in &write.answers {
@@ -163,14 +190,15 @@ mod tests {
     const LOG: [LogEntry; 2] = [entry("open", true), entry("pay", true)];
 
     const fn entry(id: &str, is_applied: bool) -> LogEntry<'_> {
-        LogEntry { id, is_applied, millis: 100, ended: None }
+        let moment = Moment { millis: 100, day: Day::constant(1970, 1, 1), is_version_1: false };
+        LogEntry { id, is_applied, moment, ended: None }
     }
 
     /// A hold of 20 ms is granted at 100, and is ended at `millis`.
     fn with_expiry(millis: u64) -> Result<(), String> {
         let mut history = history();
         history.submitted(60, "hold", Action::Hold("a", None, 5, Some(20)));
-        let expiry = LogEntry::new("@expire:1", true, millis, Some("hold"));
+        let expiry = LogEntry::new("@expire:1", true, (millis, "1970-01-01"), Some("hold"));
         history.check([LOG[0], LOG[1], entry("hold", true), expiry])
     }
 
@@ -234,6 +262,10 @@ mod tests {
             (
                 history().check([LOG[0], entry("unknown", true), LOG[1]]),
                 "confirmed and then changed",
+            ),
+            (
+                history().check([LOG[0], LogEntry::new("pay", true, (100, "1970-01-03"), None)]),
+                "wrong date",
             ),
             (with_expiry(119), "wrong expiry"),
             (with_expiry(99), "time ran backwards"),

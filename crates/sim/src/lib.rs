@@ -23,7 +23,7 @@ mod simulation;
 mod statements;
 mod world;
 
-pub use action::{Action, Workload};
+pub use action::{Action, InterestAction, Terms, Workload};
 pub use control::Control;
 pub use history::{History, LogEntry};
 pub use model::Balances;

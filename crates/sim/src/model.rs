@@ -2,13 +2,18 @@
 //!
 //! It is slow and plain, and has no accounts for the outside world.
 
+mod interest;
 mod locks;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
+use jiff::civil::Date as Day;
+
+use self::interest::Interest;
 use self::locks::Locks;
 pub(crate) use self::locks::Queues;
-use crate::Action;
+use crate::action::day_in_utc;
+use crate::{Action, InterestAction};
 
 type Name = &'static str;
 type Changes = Vec<(Name, i128)>;
@@ -31,23 +36,42 @@ struct Hold {
     end: Option<u64>,
 }
 
+/// When an action is carried out.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Moment {
+    pub(crate) millis: u64,
+    /// The value date that the log gives it.
+    pub(crate) day: Day,
+    pub(crate) is_version_1: bool,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Model {
     accounts: BTreeMap<Name, Account>,
     holds: BTreeMap<String, Hold>,
     /// What each update posted to customers, until it is reversed.
     reversible: BTreeMap<String, Changes>,
-    paid_periods: BTreeSet<(u64, Name)>,
+    /// Each interest run's period and prefix, and whether it stands paid.
+    runs: Vec<(u64, Name, bool)>,
+    /// For each interest run and each reversal in a chain from one: the place of that run.
+    chains: BTreeMap<String, usize>,
+    interest: Interest,
+    closed_through: Option<Day>,
     pub(crate) locks: Locks,
 }
 
 impl Model {
-    /// Carries out `action` at millisecond `time` if it can, and tells whether it did.
-    pub(crate) fn apply(&mut self, id: &str, action: &Action, time: u64) -> bool {
-        let changes = self.attempt(id, action, time);
-        self.reversible
-            .extend(changes.clone().filter(|it| !it.is_empty()).map(|it| (id.into(), it)));
-        changes.is_some()
+    /// Carries out `action` if it can, and tells whether it did.
+    pub(crate) fn apply(&mut self, id: &str, action: &Action, moment: Moment) -> bool {
+        if let Action::OfInterest(action) = action {
+            return self.attempt_of_interest(action, day_in_utc(moment.millis)).is_some();
+        }
+        let Some(changes) = self.attempt(id, action, moment) else { return false };
+        self.interest
+            .postings
+            .extend(changes.iter().map(|&(name, cents)| (name, moment.day, cents, None)));
+        self.reversible.extend((!changes.is_empty()).then(|| (id.into(), changes)));
+        true
     }
 
     /// Ends a hold, and tells whether it was open. Gives `None` if the hold has not run out yet.
@@ -65,7 +89,47 @@ impl Model {
             .collect()
     }
 
-    fn attempt(&mut self, id: &str, action: &Action, time: u64) -> Option<Changes> {
+    fn attempt_of_interest(&mut self, action: &InterestAction, today: Day) -> Option<()> {
+        let is_open = |day| (self.closed_through < Some(day)).then_some(());
+        match *action {
+            InterestAction::Plan(plan, day, ref terms) => {
+                is_open(day)?;
+                self.interest.terms.entry(plan).or_default().push((day, terms.clone()));
+            }
+            InterestAction::Enrol(plan, day, name, is_prefix) => {
+                is_open(day)?;
+                plan.is_none_or(|plan| self.interest.terms.contains_key(plan)).then_some(())?;
+                (is_prefix || self.account_if_open(name).is_some()).then_some(())?;
+                self.interest.enrolments.push((plan, day, name, is_prefix));
+            }
+            InterestAction::Accrue(plan, day, after) => {
+                is_open(day).filter(|()| day < today && self.interest.terms.contains_key(plan))?;
+                let open =
+                    self.accounts.iter().filter(|&(&name, it)| !it.is_closed && Some(name) > after);
+                let names = Vec::from_iter(open.map(|(&name, _)| name));
+                let changes = self.interest.accrue(plan, day, &names);
+                self.post(changes)?;
+            }
+            InterestAction::ClosePeriod(day) => {
+                (day < today).then_some(())?;
+                self.closed_through = self.closed_through.max(Some(day));
+            }
+            InterestAction::TimeZone(_) => {}
+        }
+        Some(())
+    }
+
+    /// Whether an interest run for the period may have paid some accounts with this prefix.
+    fn is_paid(&self, period: u64, prefix: Name, counts_reversed: bool) -> bool {
+        self.runs.iter().any(|&(its, other, is_paid)| {
+            its == period
+                && (is_paid || counts_reversed)
+                && other.bytes().zip(prefix.bytes()).all(|(a, b)| a == b)
+        })
+    }
+
+    fn attempt(&mut self, id: &str, action: &Action, moment: Moment) -> Option<Changes> {
+        let time = moment.millis;
         let live = |hold: &str| {
             self.holds.get(hold).copied().filter(|it| it.end.is_none_or(|end| time < end))
         };
@@ -86,6 +150,7 @@ impl Model {
                 let is_in_hold =
                     self.holds.values().any(|it| it.from == name || it.to == Some(name));
                 (self.account_if_open(name)?.balance == 0 && !is_in_hold).then_some(())?;
+                self.interest.is_settled(name, moment.day).then_some(())?;
                 self.accounts.get_mut(name)?.is_closed = true;
                 done
             }
@@ -95,8 +160,19 @@ impl Model {
             Action::Transact(ref legs) if legs.iter().map(|leg| leg.1).sum::<i128>() != 0 => None,
             Action::Transact(ref legs) => self.spend(legs.clone()),
             Action::Reverse(ref of) => {
+                let run = self.chains.get(of).map(|&place| (place, self.runs[place]));
+                let is_barred = |(_, (period, prefix, is_paid)): (_, (_, _, bool))| {
+                    !is_paid && self.is_paid(period, prefix, false)
+                };
+                (!run.is_some_and(is_barred)).then_some(())?;
                 let opposite = self.reversible.get(of)?.iter().map(|&(name, cents)| (name, -cents));
-                self.spend(opposite.collect()).inspect(|_| _ = self.reversible.remove(of))
+                let changes = self.spend(opposite.collect())?;
+                self.reversible.remove(of);
+                if let Some((place, (.., is_paid))) = run {
+                    self.runs[place].2 = !is_paid;
+                    self.chains.insert(id.into(), place);
+                }
+                Some(changes)
             }
             Action::Hold(from, to, cents, lifetime) => {
                 self.account_if_open(to.unwrap_or(from))?;
@@ -119,22 +195,25 @@ impl Model {
             Action::Renew(ref id) => done.filter(|_| self.locks.renew(id, time)),
             Action::Unlock(ref id) => done.filter(|_| self.locks.end(id, time, false)),
             Action::Fenced(token, _) if !self.locks.is_valid_token(token, time) => None,
-            Action::Fenced(_, ref action) => self.attempt(id, action, time),
+            Action::Dated(day, _) if self.closed_through >= Some(day) => None,
+            Action::Fenced(_, ref action) | Action::Dated(_, ref action) => {
+                self.attempt(id, action, moment)
+            }
+            Action::OfInterest(_) => None,
             Action::Interest(name, rate) => {
                 self.post(vec![(name, interest(self.account_if_open(name)?.balance, rate))])
             }
             Action::InterestRun(period, prefix, rate) => {
-                let is_rival = |&(paid, other): &(u64, Name)| {
-                    paid == period && other.bytes().zip(prefix.bytes()).all(|(a, b)| a == b)
-                };
                 let chosen = self
                     .accounts
                     .iter()
                     .filter(|(name, it)| name.starts_with(prefix) && !it.is_closed);
                 let shares: Changes =
                     chosen.map(|(&name, it)| (name, interest(it.balance, rate))).collect();
-                (!shares.is_empty() && !self.paid_periods.iter().any(is_rival)).then_some(())?;
-                self.paid_periods.insert((period, prefix));
+                (!shares.is_empty() && !self.is_paid(period, prefix, moment.is_version_1))
+                    .then_some(())?;
+                self.chains.insert(id.into(), self.runs.len());
+                self.runs.push((period, prefix, true));
                 self.post(shares.into_iter().filter(|share| share.1 != 0).collect())
             }
         }

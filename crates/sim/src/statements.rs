@@ -1,6 +1,6 @@
 //! Checks statements and past balances against a plain walk through the log.
 
-use lockstep_ledger::AccountName;
+use lockstep_ledger::{AccountName, Date, Decimal};
 use lockstep_replica::{Entry, Fault, Filter, Replica};
 
 use crate::accounts::accounts;
@@ -14,7 +14,7 @@ const PAGE: usize = 7;
 pub(crate) fn check_statements(replica: &Replica, log: &[Entry]) -> Result<Checked, Fault> {
     let Some(middle) = log.get(log.len() / 2) else { return Ok(Ok(())) };
     let by_then = log.partition_point(|entry| entry.time <= middle.time) as u64;
-    for (name, _) in &accounts(replica)? {
+    for (name, account) in &accounts(replica)? {
         let lines: Vec<_> = log.iter().filter_map(|entry| line(entry, name)).collect();
         let early: Vec<_> = lines.iter().copied().filter(|line| line.0 <= by_then).rev().collect();
         let expected = (early.first().map_or(0, |line| line.2), lines, early);
@@ -28,6 +28,17 @@ pub(crate) fn check_statements(replica: &Replica, log: &[Entry]) -> Result<Check
         );
         if found != expected {
             return Ok(Err(format!("wrong statement of {name}: {found:?}, and not {expected:?}")));
+        }
+
+        let by_then = log.iter().filter(|entry| entry.date <= middle.date);
+        let lines: Vec<_> = by_then.filter_map(|entry| line(entry, name)).collect();
+        let expected = (Some(lines.iter().map(|line| line.1).sum()), lines);
+        let mut by_date = Filter::default();
+        by_date.dates = Date::MIN..=middle.date;
+        let balance = replica.balance_on((name, account), middle.date)?;
+        let found = (balance.map(Decimal::units), pages(replica, name, by_date)?);
+        if found != expected {
+            return Ok(Err(format!("wrong dates of {name}: {found:?}, and not {expected:?}")));
         }
     }
     Ok(Ok(()))

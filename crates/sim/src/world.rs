@@ -83,7 +83,10 @@ impl World {
             control,
             setup,
             network: Network::default(),
-            clients: Clients::default(),
+            clients: Clients {
+                use_dates: seed % 3 == 1 || control == Some(Control::WrongDayCount),
+                ..Clients::default()
+            },
             observer: Observer::default(),
             losses: Losses::default(),
             tally: BTreeMap::new(),

@@ -69,6 +69,12 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
         "downgrades tried",
         "refusals by an old release",
         "archives sent",
+        "accruals that raced with another",
+        "accruals that raced with new terms",
+        "accruals that raced with a back-dated deposit",
+        "PERIOD_CLOSED",
+        "DAY_NOT_ENDED",
+        "NOT_REVERSIBLE",
     ];
     for what in troubles.into_iter().chain(Kind::ALL.iter().map(|kind| kind.as_str())) {
         assert!(total.get(what).is_some_and(|&times| times >= 5), "too few {what}: {total:?}");
@@ -99,6 +105,7 @@ fn the_simulator_catches_its_negative_controls() {
         (Control::ResumeInVersion1, 66, "two orders"),
         (Control::UpgradeUnprepared, 0, "an old release could still open"),
         (Control::StalePrefetch, 41, "money is not conserved"),
+        (Control::WrongDayCount, 0, "wrong balance"),
     ] {
         let shows_it = |&seed: &u64| {
             simulate(seed, Some(control), false).is_err_and(|violation| violation.starts_with(harm))

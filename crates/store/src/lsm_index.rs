@@ -34,11 +34,6 @@ const SPLIT_IDS: u64 = 400_000;
 /// With less free disk space than this, a compaction may have failed for lack of space.
 const ROOM_TO_COMPACT: u64 = 256 << 20;
 
-/// The keyspace in which release 0.1.0 keeps [`Table::Lines`].
-const OLD_LINES: &str = "lines";
-/// How much of that keyspace is moved at a time.
-const MOVED_BYTES: usize = 16 << 20;
-
 /// An [`Index`] with a fjall keyspace for each table but [`Table::Lines`]. Rows are ingested as finished
 /// table files, so they never pass through fjall's journal. Damage to that journal can drop writes
 /// silently.
@@ -87,35 +82,9 @@ impl LsmIndex {
             let keyspaces = keyspaces.into_iter().collect::<fjall::Result<_>>()?;
             Ok(Self { ids, loading: None, lines, path: path.clone(), keyspaces, database })
         })?;
-        if index.database.keyspace_exists(OLD_LINES) {
-            index.move_old_lines(options)?;
-        }
         let (ids, thread) = (index.ids.clone(), thread::Builder::new().name("filters".into()));
         index.loading = thread.spawn(move || ids.load_filters()).ok();
         Ok(index)
-    }
-
-    /// Copies the old keyspace of lines, and then deletes it. After a crash this begins again.
-    fn move_old_lines(&self, options: impl FnOnce() -> KeyspaceCreateOptions) -> Result<(), Error> {
-        let old = call_fjall(&self.path, "open", || self.database.keyspace(OLD_LINES, options))?;
-        let mut rest = call_fjall(&self.path, "read", || Ok(old.iter()))?;
-        loop {
-            let (mut rows, mut bytes) = (Vec::new(), 0);
-            while bytes < MOVED_BYTES
-                && let Some((key, value)) = call_fjall(&self.path, "read", || {
-                    rest.next().map(fjall::Guard::into_inner).transpose()
-                })?
-            {
-                bytes += key.len() + value.len();
-                rows.push((key, value));
-            }
-            if rows.is_empty() {
-                break;
-            }
-            self.lines.add(&mut rows.iter().map(|(key, value)| (&key[..], &value[..])), &|| {})?;
-        }
-        drop(rest);
-        call_fjall(&self.path, "write", || self.database.delete_keyspace(old))
     }
 }
 

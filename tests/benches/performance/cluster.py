@@ -76,8 +76,14 @@ class Cluster:
         return sum(map(float, re.findall(pattern, text, re.MULTILINE)))
 
     def peak_mib(self, name: str) -> float:
+        return self._mib(name, "VmHWM:")
+
+    def resident_mib(self, name: str) -> float:
+        return self._mib(name, "VmRSS:")
+
+    def _mib(self, name: str, key: str) -> float:
         status = Path(f"/proc/{self.pids[name]}/status").read_text()
-        return int(status.split("VmHWM:")[1].split()[0]) / 1024
+        return int(status.split(key)[1].split()[0]) / 1024
 
     def highest_mib(self) -> float:
         """The highest peak of any replica, in any of its runs."""

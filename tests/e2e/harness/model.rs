@@ -13,7 +13,7 @@ pub(crate) fn logged(line: &Value) -> LogEntry<'_> {
     LogEntry::new(
         line["id"].as_str().unwrap(),
         line["outcome"] == "applied",
-        Time::from(time).millis(),
+        (Time::from(time).millis(), line["date"].as_str().unwrap()),
         ended,
     )
 }

@@ -1,6 +1,7 @@
-//! The commands that read balances, locks and the log.
+//! The commands that read balances, interest, locks and the log.
 
 mod balances;
+mod interest;
 mod locks;
 mod log;
 mod races;
@@ -8,7 +9,7 @@ mod statement;
 mod why;
 
 use clap::Subcommand;
-use lockstep_client::{Client, UpdateId};
+use lockstep_client::{Client, PlanName, UpdateId};
 
 use crate::failure::Failure;
 use crate::options::{Freshness, suggest_stale};
@@ -33,6 +34,20 @@ pub(crate) enum Command {
     },
     /// List an account's postings, each with the balance after it
     Statement(statement::Statement),
+    /// Show how an account has earned its interest, as a table of days, balances and rates
+    Explain(interest::Explain),
+    /// List the plans of interest and their terms
+    Plans {
+        /// Only this plan
+        plan: Option<PlanName>,
+        #[command(flatten)]
+        freshness: Freshness,
+    },
+    /// Show the ledger's day and time zone, and which days are closed
+    Calendar {
+        #[command(flatten)]
+        freshness: Freshness,
+    },
     /// List the updates that a replica has applied or rejected, in their order
     Log(log::Log),
     /// Tell whether one update happened before another, after it, or concurrently
@@ -63,6 +78,13 @@ impl Command {
                 balances::holds(client, account.as_deref(), freshness.consistency(), output).await
             }
             Self::Statement(statement) => statement.run(client, output).await,
+            Self::Explain(explain) => explain.run(client, output).await,
+            Self::Plans { plan, freshness } => {
+                interest::plans(client, plan, freshness.consistency(), output).await
+            }
+            Self::Calendar { freshness } => {
+                interest::calendar(client, freshness.consistency(), output).await
+            }
             Self::Log(log) => log.run(client, output).await,
             Self::Why(why) => why.run(client, output).await,
             Self::Locks { name, freshness } => {

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use clap::{ArgGroup, Args, Subcommand};
 use lockstep_client::{
-    Amount, Client, Currency, Invalid, Leg, Operation, Selection, Update, new_id,
+    Amount, Client, Currency, Invalid, Leg, Operation, Receipt, Selection, Update,
 };
 
 use crate::failure::Failure;
-use crate::options::FenceOptions;
+use crate::options::{FenceOptions, PostingOptions, UpdateOptions};
 use crate::output::Output;
 use crate::parse::numbers::number_argument;
 use crate::parse::times::positive_duration;
@@ -39,7 +39,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         amount: AmountArguments,
         #[command(flatten)]
-        options: UpdateOptions,
+        options: PostingOptions,
     },
     /// Take money out of an account
     Withdraw {
@@ -47,7 +47,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         amount: AmountArguments,
         #[command(flatten)]
-        options: UpdateOptions,
+        options: PostingOptions,
     },
     /// Move money from one account to another
     Transfer {
@@ -56,7 +56,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         amount: AmountArguments,
         #[command(flatten)]
-        options: UpdateOptions,
+        options: PostingOptions,
     },
     /// Pay interest on an account's balance
     Interest {
@@ -65,7 +65,7 @@ pub(crate) enum Command {
         #[arg(allow_hyphen_values = true, value_parser = number_argument)]
         rate: String,
         #[command(flatten)]
-        options: UpdateOptions,
+        options: PostingOptions,
     },
     /// Pay interest on all accounts of a currency or a name prefix, once for a period
     #[command(group = ArgGroup::new("accounts").required(true).multiple(true))]
@@ -83,7 +83,7 @@ pub(crate) enum Command {
         #[arg(long, value_name = "TEXT", group = "accounts")]
         prefix: Option<String>,
         #[command(flatten)]
-        options: UpdateOptions,
+        options: PostingOptions,
     },
     /// Make several postings, all or none
     Transact {
@@ -91,7 +91,7 @@ pub(crate) enum Command {
         #[arg(value_name = "ACCOUNT=AMOUNT", required = true, value_parser = leg)]
         legs: Vec<Leg>,
         #[command(flatten)]
-        options: UpdateOptions,
+        options: PostingOptions,
     },
     /// Set money aside. The update's id names the hold
     Hold {
@@ -115,7 +115,7 @@ pub(crate) enum Command {
         #[arg(allow_negative_numbers = true, value_parser = number_argument)]
         amount: Option<String>,
         #[command(flatten)]
-        options: UpdateOptions,
+        options: PostingOptions,
     },
     /// Free a hold
     Release {
@@ -130,7 +130,7 @@ pub(crate) enum Command {
         #[arg(value_name = "ID")]
         of: String,
         #[command(flatten)]
-        options: UpdateOptions,
+        options: PostingOptions,
     },
     /// Change how far below zero an account may go
     Overdraft {
@@ -172,93 +172,81 @@ impl AmountArguments {
     }
 }
 
-#[derive(Args)]
-pub(crate) struct UpdateOptions {
-    /// The idempotency key: an id takes effect once [default: a new one]
-    #[arg(long, value_name = "KEY")]
-    id: Option<String>,
-    /// A note to keep with the update
-    #[arg(long, value_name = "TEXT")]
-    memo: Option<String>,
-    #[command(flatten)]
-    fencing: FenceOptions,
-}
-
 impl Command {
     pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
-        let (update, fencing) = self.update()?;
-        let client = fencing.pin_history(client.clone())?;
-        let rerun = |state: &str| {
-            let id = shell_word(update.id.as_str());
-            format!(
-                "The update {state} To find out without applying it twice, run it again with\n--id {id}"
-            )
-        };
-        let interrupt = stop_signal()?;
-        let answer = tokio::select! {
-            answer = client.submit(&update) => answer.map_err(Failure::from),
-            () = interrupt => Err(Failure::Unavailable("interrupted".into())),
-        };
-        let receipt =
-            answer.map_err(|failure| failure.advise(|| rerun("may still be applied.")))?;
-        match &receipt.rejection {
-            None => output
-                .either(receipt::json(&receipt), receipt::applied_text(&update, &receipt))
-                .map_err(|failure| failure.advise(|| rerun("has a result."))),
-            Some(rejection) => {
-                if output.is_json {
-                    // The exit status has to say "refused" even if nobody reads this.
-                    let _ = output.line(receipt::json(&receipt));
-                }
-                Err(Failure::Refused(receipt::rejected_text(&receipt, rejection)))
-            }
-        }
-    }
-
-    fn update(self) -> Result<(Update, FenceOptions), Invalid> {
         let (operation, options) = match self {
             Self::Open { account, currency, scale, overdraft, options } => {
                 (Operation::open(&account, Currency::new(&currency, scale)?, &overdraft)?, options)
             }
             Self::Deposit { account, amount, options } => {
-                (Operation::deposit(&account, amount.parse()?)?, options)
+                (Operation::deposit(&account, amount.parse()?)?, options.into())
             }
             Self::Withdraw { account, amount, options } => {
-                (Operation::withdraw(&account, amount.parse()?)?, options)
+                (Operation::withdraw(&account, amount.parse()?)?, options.into())
             }
             Self::Transfer { from, to, amount, options } => {
-                (Operation::transfer(&from, &to, amount.parse()?)?, options)
+                (Operation::transfer(&from, &to, amount.parse()?)?, options.into())
             }
             Self::Interest { account, rate, options } => {
-                (Operation::interest(&account, rate.parse()?)?, options)
+                (Operation::interest(&account, rate.parse()?)?, options.into())
             }
             Self::InterestRun { rate, period, currency, prefix, options } => {
                 let accounts =
                     Selection::new(&currency.unwrap_or_default(), &prefix.unwrap_or_default())?;
-                (Operation::interest_run(&period, accounts, rate.parse()?)?, options)
+                (Operation::interest_run(&period, accounts, rate.parse()?)?, options.into())
             }
-            Self::Transact { legs, options } => (Operation::transact(legs)?, options),
+            Self::Transact { legs, options } => (Operation::transact(legs)?, options.into()),
             Self::Hold { account, amount, to, expires_in, options } => {
                 (Operation::hold(&account, to.as_deref(), amount.parse()?, expires_in)?, options)
             }
-            Self::Capture { hold, amount, options } => {
-                (Operation::capture(&hold, amount.map(|part| part.parse()).transpose()?)?, options)
-            }
+            Self::Capture { hold, amount, options } => (
+                Operation::capture(&hold, amount.map(|part| part.parse()).transpose()?)?,
+                options.into(),
+            ),
             Self::Release { hold, options } => (Operation::release(&hold)?, options),
-            Self::Reverse { of, options } => (Operation::reverse(&of)?, options),
+            Self::Reverse { of, options } => (Operation::reverse(&of)?, options.into()),
             Self::Overdraft { account, limit, options } => {
                 (Operation::overdraft(&account, &limit)?, options)
             }
             Self::Close { account, options } => (Operation::close(&account)?, options),
             Self::Unlock { request, options } => (Operation::unlock(&request)?, options),
         };
-        let id = options.id.map_or_else(|| Ok(new_id()), |id| id.parse())?;
-        let memo = options.memo.unwrap_or_default().parse()?;
-        Ok((
-            Update::new(id, operation).with_memo(memo).with_fence(options.fencing.fence),
-            options.fencing,
-        ))
+        submit(options.update(operation)?, client, output).await
     }
+}
+
+/// Submits one update, and shows its receipt.
+pub(super) async fn submit(
+    (update, fencing): (Update, FenceOptions),
+    client: &Client,
+    output: Output,
+) -> Result<(), Failure> {
+    let client = fencing.pin_history(client.clone())?;
+    let rerun = |state: &str| {
+        let id = shell_word(update.id.as_str());
+        format!(
+            "The update {state} To find out without applying it twice, run it again with\n--id {id}"
+        )
+    };
+    let interrupt = stop_signal()?;
+    let answer = tokio::select! {
+        answer = client.submit(&update) => answer.map_err(Failure::from),
+        () = interrupt => Err(Failure::Unavailable("interrupted".into())),
+    };
+    let receipt = answer.map_err(|failure| failure.advise(|| rerun("may still be applied.")))?;
+    fail_if_rejected(&receipt, output)?;
+    output
+        .either(receipt::json(&receipt), receipt::applied_text(&update, &receipt))
+        .map_err(|failure| failure.advise(|| rerun("has a result.")))
+}
+
+pub(super) fn fail_if_rejected(receipt: &Receipt, output: Output) -> Result<(), Failure> {
+    let Some(rejection) = &receipt.rejection else { return Ok(()) };
+    if output.is_json {
+        // The exit status has to say "refused" even if nobody reads this.
+        let _ = output.line(receipt::json(receipt));
+    }
+    Err(Failure::Refused(receipt::rejected_text(receipt, rejection)))
 }
 
 /// Parses `ACCOUNT=AMOUNT`. The amount may end in a currency's code.
@@ -266,21 +254,4 @@ fn leg(text: &str) -> Result<Leg, String> {
     let (account, money) = text.rsplit_once('=').ok_or("it must be ACCOUNT=AMOUNT")?;
     let (amount, currency) = money.split_at(money.find(char::is_alphabetic).unwrap_or(money.len()));
     Leg::new(account, &number_argument(amount)?, currency).map_err(|invalid| invalid.to_string())
-}
-
-#[cfg(test)]
-mod tests {
-    use lockstep_client::Kind;
-
-    use super::*;
-
-    #[test]
-    fn every_kind_has_a_command_unless_a_program_submits_it() {
-        let without = Kind::ALL.iter().filter(|kind| !Command::has_subcommand(kind.as_str()));
-        // `lockstep lock` submits two of these, and the replicas submit the others.
-        assert_eq!(
-            Vec::from_iter(without),
-            [&Kind::Expire, &Kind::Lock, &Kind::Renew, &Kind::Lapse]
-        );
-    }
 }

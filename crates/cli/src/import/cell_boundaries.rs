@@ -58,7 +58,7 @@ fn number_split_by_comma(sheet: &Sheet, record: &Record) -> Option<String> {
     };
     // The cell before a number is checked too: if that cell is split, its second half is read as
     // the number.
-    let is_free_text = |&at: &usize| header.names[at] == "memo" || header.is_extra(at);
+    let is_free_text = |&at: &usize| header.position("memo") == Some(at) || header.is_extra(at);
     let numbers = NUMBER_COLUMNS.iter().filter_map(|column| header.position(column));
     let starts = numbers.flat_map(|at| [Some(at), at.checked_sub(1).filter(is_free_text)]);
     let mut starts = starts.flatten().filter(may_be_cut).peekable();

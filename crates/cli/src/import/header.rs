@@ -7,6 +7,8 @@ use super::records::RecordReader;
 
 const COLUMNS: [&str; 9] =
     ["id", "kind", "account", "to", "amount", "currency", "scale", "overdraft", "memo"];
+/// The field for the value date. No column is taken for it unless `--map` says so.
+pub(super) const DATE: &str = "date";
 pub(super) const KINDS: [&str; 5] = ["open", "deposit", "withdraw", "transfer", "interest"];
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// The header must be within this many lines, and this many bytes, of the start of the file.
@@ -24,6 +26,35 @@ pub(crate) struct Header {
     pub(crate) extra: Vec<ExtraColumn>,
     /// The position of each of the [`COLUMNS`], if the file has that column.
     positions: [Option<usize>; COLUMNS.len()],
+    /// The position of the value dates. Derived ids count them as an extra column, so that a file has the
+    /// same ids with and without that mapping, and is never posted twice.
+    pub(super) date: Option<usize>,
+}
+
+/// One `--map FIELD=COLUMN`. The column's name is in lower case.
+#[derive(Clone)]
+pub(super) struct Mapping {
+    field: &'static str,
+    column: String,
+}
+
+impl Mapping {
+    pub(super) fn parse(text: &str) -> Result<Self, String> {
+        let (field, column) =
+            text.split_once('=').ok_or("it must be FIELD=COLUMN, such as date=booked")?;
+        let fields = || COLUMNS.into_iter().chain([DATE]);
+        let field = fields().find(|it| it.eq_ignore_ascii_case(field.trim()));
+        let field = field.ok_or_else(|| {
+            format!("the field is none of {}", Vec::from_iter(fields()).join(", "))
+        })?;
+        Ok(Self { field, column: column.trim().to_lowercase() })
+    }
+}
+
+/// The name of the column that has `field`, unless that is the value date and is not mapped.
+fn column_of<'a>(field: &'a str, mapped: &'a [Mapping]) -> Option<&'a str> {
+    let mapping = mapped.iter().find(|mapping| mapping.field == field);
+    mapping.map(|mapping| &*mapping.column).or((field != DATE).then_some(field))
 }
 
 pub(crate) struct ExtraColumn {
@@ -35,7 +66,18 @@ pub(crate) struct ExtraColumn {
 impl Header {
     /// Finds the header, which is the first line that has the columns `kind` and `account`.
     /// `ignored` has the names from `--ignore-column`.
-    pub(super) fn find(file: impl BufRead, ignored: &[String]) -> Result<Self, String> {
+    pub(super) fn find(
+        file: impl BufRead,
+        ignored: &[String],
+        mapped: &[Mapping],
+    ) -> Result<Self, String> {
+        if let Some(twice) =
+            mapped.iter().find(|it| column_of(it.field, mapped) != Some(&it.column))
+        {
+            return Err(format!("--map gives two columns for {}", twice.field));
+        }
+        let [kind, account] =
+            ["kind", "account"].map(|field| column_of(field, mapped).unwrap_or(field));
         let mut bytes = 0;
         for (line, text) in (1..=MAX_LINES).zip(file.take(MAX_BYTES).lines().map_while(Result::ok))
         {
@@ -45,39 +87,53 @@ impl Header {
                     RecordReader::new(text.as_bytes(), delimiter, line).read().ok().flatten();
                 let cells = record.map(|record| record.cells).unwrap_or_default();
                 let names: Vec<_> = cells.iter().map(|cell| cell.to_lowercase()).collect();
-                if names.iter().any(|name| name == "kind")
-                    && names.iter().any(|name| name == "account")
+                if names.iter().any(|name| name == kind) && names.iter().any(|name| name == account)
                 {
                     let (extra, positions) = Default::default();
-                    let header = Self { line, bytes, delimiter, names, extra, positions };
+                    let header =
+                        Self { line, bytes, delimiter, names, extra, positions, date: None };
                     return header
-                        .checked(ignored)
+                        .checked(ignored, mapped)
                         .map_err(|problem| format!("line {line}: {problem}"));
                 }
                 if names.len() > 2 && names.iter().any(|name| KINDS.contains(&name.as_str())) {
                     return Err(format!(
-                        "line {line} is a row, but no header with the columns kind and account is above it"
+                        "line {line} is a row, but no header with the columns {kind} and {account} is above it"
                     ));
                 }
             }
         }
         Err(format!(
-            "there is no header with the columns kind and account; the others are {}",
+            "there is no header with the columns {kind} and {account}; the others are {}",
             COLUMNS.join(", ")
         ))
     }
 
-    fn checked(mut self, ignored: &[String]) -> Result<Self, String> {
+    fn checked(mut self, ignored: &[String], mapped: &[Mapping]) -> Result<Self, String> {
         let ignored: BTreeSet<_> = ignored.iter().map(|name| name.trim().to_lowercase()).collect();
         for (position, name) in self.names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
             let is_ignored = ignored.contains(name);
-            match COLUMNS.iter().position(|column| column == name).filter(|_| !is_ignored) {
-                None => self.extra.push(ExtraColumn { position, is_ignored }),
-                Some(column) if self.positions[column].is_none() => {
-                    self.positions[column] = Some(position)
+            let fields =
+                COLUMNS.into_iter().zip(&mut self.positions).chain([(DATE, &mut self.date)]);
+            let mut is_used = false;
+            for (_, found) in
+                fields.filter(|(field, _)| !is_ignored && column_of(field, mapped) == Some(name))
+            {
+                if found.replace(position).is_some() {
+                    return Err(format!("there are two columns named {name}"));
                 }
-                Some(_) => return Err(format!("there are two columns named {name}")),
+                is_used = true;
             }
+            self.extra.extend((!is_used).then_some(ExtraColumn { position, is_ignored }));
+        }
+        let is_missing = |it: &&Mapping| {
+            !self.names.contains(&it.column) || it.column.is_empty() || ignored.contains(&it.column)
+        };
+        if let Some(Mapping { field, column }) = mapped.iter().find(is_missing) {
+            return Err(format!(
+                "there is no column {column:?} for {field}; the columns are {:?}",
+                self.names
+            ));
         }
         let is_absent =
             |column: &&str| self.position(column).is_none() && !ignored.contains(*column);

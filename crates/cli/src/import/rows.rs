@@ -3,6 +3,7 @@
 use lockstep_client::{Amount, Currency, Invalid, Operation, Update, UpdateId};
 use unicode_normalization::UnicodeNormalization;
 
+use super::dates;
 use super::header::KINDS;
 use super::notation::without_spare_zeros;
 use super::records::Record;
@@ -62,7 +63,14 @@ impl<'a> Row<'a> {
                     "begins with @, which marks the ledger's own ids",
                 ));
             }
-            Ok(Update::new(id, self.operation()?).with_memo(self.cell("memo").parse()?))
+            let update = Update::new(id, self.operation()?).with_memo(self.cell("memo").parse()?);
+            // An account has no first date, so the date of a row that opens one is passed over.
+            let position = self.sheet.header.date.filter(|_| update.operation.kind().takes_date());
+            let cell = position.map(|at| self.record.cells.get(at).map_or("", String::as_str));
+            update.with_date(
+                cell.map(|cell| dates::read(cell, self.sheet.date_format.as_deref()))
+                    .transpose()?,
+            )
         };
         read().map_err(|invalid| at_line(self.record, &invalid))
     }

@@ -9,7 +9,7 @@ use clap::Args;
 use encoding_rs::Encoding;
 
 use super::decoding;
-use super::header::Header;
+use super::header::{Header, Mapping};
 use super::notation::{self, MarkEvidence};
 use super::records::{Record, RecordReader};
 use crate::parse::numbers::DecimalMark;
@@ -25,6 +25,12 @@ pub(crate) struct ReadOptions {
     /// What stands before the decimals, if the file's numbers do not show it
     #[arg(long, value_name = "MARK")]
     pub(super) decimal: Option<DecimalMark>,
+    /// Read a field from a column of another name. Only `--map date=COLUMN` gives the rows value dates
+    #[arg(long = "map", value_name = "FIELD=COLUMN", value_parser = Mapping::parse)]
+    pub(super) mapped: Vec<Mapping>,
+    /// How the value dates are written, such as %d.%m.%Y [default: with the year first]
+    #[arg(long, value_name = "FORMAT")]
+    pub(super) date_format: Option<String>,
     /// Pass over a column, though it looks like one that counts
     #[arg(long = "ignore-column", value_name = "NAME")]
     pub(super) ignored: Vec<String>,
@@ -42,6 +48,7 @@ pub(crate) struct Sheet {
     pub(super) is_ascii: bool,
     pub(super) trusts_commas: bool,
     pub(super) trusts_quotes: bool,
+    pub(super) date_format: Option<String>,
     decimal: Option<DecimalMark>,
     evidence: OnceLock<MarkEvidence>,
 }
@@ -50,13 +57,21 @@ impl Sheet {
     pub(crate) fn open(source: impl Read, options: &ReadOptions) -> Result<Self, String> {
         let (copy, is_ascii) = decoding::copy(source, options.encoding)?;
         let copy = Arc::new(copy);
-        let header = Header::find(BufReader::new(CopyReader(copy.clone(), 0)), &options.ignored)?;
+        let header = Header::find(
+            BufReader::new(CopyReader(copy.clone(), 0)),
+            &options.ignored,
+            &options.mapped,
+        )?;
+        if options.date_format.is_some() && header.date.is_none() {
+            return Err("--date-format needs --map date=COLUMN".into());
+        }
         Ok(Self {
             copy,
             header,
             is_ascii,
             trusts_commas: options.trust_commas,
             trusts_quotes: options.trust_quotes,
+            date_format: options.date_format.clone(),
             decimal: options.decimal,
             evidence: OnceLock::new(),
         })

@@ -1,6 +1,6 @@
 //! An account, as text, as a row of a table and as JSON.
 
-use lockstep_client::Account;
+use lockstep_client::{Account, Accrued};
 use serde_json::{Value, json};
 
 pub(crate) const HEADING: [&str; 5] = ["ACCOUNT", "BALANCE", "AVAILABLE", "CURRENCY", "OVERDRAFT"];
@@ -12,7 +12,13 @@ pub(crate) fn text(account: &Account) -> String {
         0 => String::new(),
         _ => format!(" posted, {held} held, {} available", available(account)),
     };
-    format!("{balance} {currency}{remark}")
+    let accrued = account.accrued.as_ref().map(|Accrued { plan, through, amount, .. }| {
+        let amount =
+            amount.map_or("an unknown sum".into(), |amount| format!("{amount} {currency}"));
+        let plan = plan.as_ref().map_or("no plan".into(), |plan| format!("plan {plan}"));
+        format!("\n{amount} has accrued through {through} and is not yet posted (now in {plan})")
+    });
+    format!("{balance} {currency}{remark}{}", accrued.unwrap_or_default())
 }
 
 pub(crate) fn row(account: &Account) -> Vec<String> {
@@ -38,6 +44,11 @@ pub(crate) fn json(account: &Account) -> Value {
     });
     if let Some(exact) = account.exact_available() {
         json["exact_available"] = exact.into();
+    }
+    if let Some(Accrued { plan, through, amount, .. }) = &account.accrued {
+        json["plan"] = plan.as_ref().map(ToString::to_string).into();
+        json["accrued"] = amount.map(|amount| amount.to_string()).into();
+        json["accrued_through"] = through.to_string().into();
     }
     json
 }

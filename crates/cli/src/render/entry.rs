@@ -45,8 +45,16 @@ pub(crate) fn json(entry: &Entry) -> Value {
         let freed = freed.into_iter().chain([("currency", currency.to_string())]);
         json.extend(freed.map(|(key, text)| (key.into(), text.into())));
     }
+    if let Some(page) = &entry.accrual {
+        json.insert("accounts".into(), page.accounts.into());
+        let names = [("next", &page.next), ("passed_over", &page.too_large)].into_iter();
+        json.extend(
+            names.filter_map(|(key, name)| Some((key.into(), name.as_ref()?.as_str().into()))),
+        );
+    }
     add_outcome(&mut json, entry.rejection.as_ref(), (&entry.postings, entry.omitted_postings));
     json.insert("time".into(), rfc3339(entry.time).into());
+    json.insert("date".into(), entry.date.to_string().into());
     json.insert("origin".into(), entry.origin.as_str().into());
     json.insert("lamport".into(), entry.lamport.into());
     json.insert("vector".into(), json!(entry.vector));

@@ -21,8 +21,14 @@ pub(crate) fn transaction(entry: &Entry) -> String {
         "" => String::new(),
         memo => format!(" | {}", escape(memo, |_, c| c == ';')),
     };
-    let heading =
-        format!("\n{date} ({}) {}{note}  ; id:{id}, time:{time}\n", entry.index, kind(update));
+    // hledger checks the balances in the order of the first dates, so the value date has to be the second.
+    let value_date =
+        Some(format!("={}", entry.date)).filter(|it| it[1..] != *date).unwrap_or_default();
+    let heading = format!(
+        "\n{date}{value_date} ({}) {}{note}  ; id:{id}, time:{time}\n",
+        entry.index,
+        kind(update)
+    );
     heading + &postings(&entry.postings)
 }
 

@@ -9,7 +9,8 @@ use super::text::counted;
 pub(crate) fn applied_text(update: &Update, receipt: &Receipt) -> String {
     let (state, verb) =
         if receipt.repeated { ("already applied", "had") } else { ("applied", "has") };
-    let mut text = format!("{state}: {} ({})", update.operation, index_and_id(receipt));
+    let dated = update.date().map(|date| format!(", dated {date}")).unwrap_or_default();
+    let mut text = format!("{state}: {}{dated} ({})", update.operation, index_and_id(receipt));
     let is_summary = update.operation.kind() == Kind::InterestRun || receipt.omitted_postings > 0;
     let closing_balances = Posting::closing_balances(&receipt.postings);
     for (Posting { account, amount, balance, currency, .. }, closing) in
@@ -42,7 +43,7 @@ pub(crate) fn rejected_text(receipt: &Receipt, rejection: &Rejection) -> String 
     format!("{rejection}\n{consequence}")
 }
 
-fn index_and_id(receipt: &Receipt) -> String {
+pub(super) fn index_and_id(receipt: &Receipt) -> String {
     format!("index {}, id {}", receipt.index, receipt.id)
 }
 

@@ -6,7 +6,8 @@ use super::outcome::outcome;
 use super::time::rfc3339;
 use super::update::{kind, memo};
 
-pub(crate) const HEADER: &str = "index,time,id,kind,outcome,account,currency,amount,balance,memo\n";
+pub(crate) const HEADER: &str =
+    "index,time,id,kind,outcome,account,currency,amount,balance,memo,date\n";
 /// A spreadsheet that expects a delimiter other than the comma begins a new cell after one of these
 /// characters, even within quotes.
 const CELL_BREAKS: [char; 5] = [';', '\t', '|', '\n', '\r'];
@@ -18,12 +19,12 @@ pub(crate) fn rows(entry: &Entry, postings: &[Posting]) -> String {
     let (index, time, id) = (entry.index, rfc3339(entry.time), cell(entry.id.as_str()));
     let start =
         format!("{index},{time},{id},{},{}", kind(update), outcome(entry.rejection.as_ref()));
-    let memo = cell(memo(update));
+    let end = format!("{},{}", cell(memo(update)), entry.date);
     let row = |Posting { account, currency, amount, balance, .. }: &Posting| {
-        format!("{start},{},{currency},{amount},{balance},{memo}\n", cell(account.as_str()))
+        format!("{start},{},{currency},{amount},{balance},{end}\n", cell(account.as_str()))
     };
     match postings.is_empty() {
-        true => format!("{start},,,,,{memo}\n"),
+        true => format!("{start},,,,,{end}\n"),
         false => postings.iter().map(row).collect(),
     }
 }

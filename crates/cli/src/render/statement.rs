@@ -12,14 +12,14 @@ pub(crate) const NOT_FINAL: &str = "note: this is not final. No entry is later t
     still fall within it.";
 
 pub(crate) fn heading(currency: &CurrencyCode) -> String {
-    columns("INDEX", "TIME", ["AMOUNT", &format!("BALANCE {currency}")], "ID", "UPDATE")
+    columns("INDEX", ["TIME", "DATE"], ["AMOUNT", &format!("BALANCE {currency}")], "ID", "UPDATE")
 }
 
 pub(crate) fn json_and_text(line: &StatementLine, currency: &CurrencyCode) -> (Value, String) {
-    let (time, update) = (rfc3339(line.time), line.update.as_ref());
+    let (time, date, update) = (rfc3339(line.time), line.date.to_string(), line.update.as_ref());
     let [amount, balance] = [line.amount, line.balance].map(|sum| sum.to_string());
     let mut json = json!({
-        "index": line.index, "time": time, "id": line.id.as_str(), "kind": update::kind(update),
+        "index": line.index, "time": time, "date": date, "id": line.id.as_str(), "kind": update::kind(update),
         "amount": amount, "balance": balance, "currency": currency.as_str(),
         "description": update.map(|update| update.operation.to_string()), "memo": update::memo(update),
     });
@@ -29,15 +29,15 @@ pub(crate) fn json_and_text(line: &StatementLine, currency: &CurrencyCode) -> (V
         description += &format!(" (net of {})", legs.join(", "));
         json["legs"] = legs.into();
     }
-    (json, columns(line.index, &time, [&amount, &balance], line.id.as_str(), &description))
+    (json, columns(line.index, [&time, &date], [&amount, &balance], line.id.as_str(), &description))
 }
 
 fn columns(
     index: impl Display,
-    time: &str,
+    [time, date]: [&str; 2],
     [amount, balance]: [&str; 2],
     id: &str,
     update: &str,
 ) -> String {
-    format!("{index:>7}  {time:<24}  {amount:>14}  {balance:>14}  {id:<36}  {update}")
+    format!("{index:>7}  {time:<24}  {date:<10}  {amount:>14}  {balance:>14}  {id:<36}  {update}")
 }

@@ -8,6 +8,7 @@ use lockstep_client::{CurrencyCode, Decimal, Leg, Posting, Update};
 use lockstep_ledger::{ShownValue, Time};
 use serde_json::{Map, Value};
 
+use super::interest::terms_fields;
 use super::time::rfc3339;
 
 pub(crate) fn kind(update: Option<&Update>) -> &'static str {
@@ -38,6 +39,7 @@ pub(super) fn add_update(
             json.extend(fields.into_iter().map(|(key, value)| (key.into(), value)));
         }
         json.insert("memo".into(), update.memo.as_str().into());
+        json.extend(update.date().map(|date| ("date".into(), date.to_string().into())));
         json.extend(update.fence.map(|fence| ("fence".into(), fence.get().into())));
     }
 }
@@ -69,6 +71,7 @@ fn field(
             };
             vec![(key, legs.iter().map(leg).collect())]
         }
+        ShownValue::Terms(terms) => terms_fields(terms),
         ShownValue::TimeAfter(span) => Vec::from_iter(
             time.map(|time| text(key, &rfc3339(Time::from(time).after(span).into()))),
         ),

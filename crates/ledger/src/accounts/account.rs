@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::movements::AccountDates;
 use crate::{Currency, Decimal, Overdraft, Rate, Rejection};
 
 /// How many accounts were opened before this one. It is the same at every replica.
@@ -27,6 +28,9 @@ pub struct Account {
     /// How many open holds have it as their payer or their payee.
     pub(crate) open_holds: u64,
     pub(crate) is_closed: bool,
+    /// This follows the other fields in the account's row. It is no part of the released serde form.
+    #[serde(skip)]
+    pub(crate) dates: AccountDates,
 }
 
 impl Account {
@@ -39,6 +43,7 @@ impl Account {
             held_units: 0,
             open_holds: 0,
             is_closed: false,
+            dates: AccountDates::default(),
         }
     }
 

@@ -7,8 +7,9 @@ use serde::de::{Error, SeqAccess, Visitor};
 use serde::ser::SerializeSeq;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::rows::{Lacks, Row, RowKey, Table, Tag, encode};
-use crate::{Account, AccountName, AccountNumber, Currency, Overdraft};
+use crate::movements::Dating;
+use crate::rows::{AnyTable, Lacks, Pressure, Row, RowKey, Table, Tag, decode, encode, read_row};
+use crate::{Account, AccountName, AccountNumber, Currency, Overdraft, StoredPosting};
 
 const HINTS: usize = 1 << 15;
 
@@ -23,6 +24,8 @@ pub(crate) struct Chart {
     hints: Vec<u32>,
     /// How many accounts have had their labels taken.
     labelled: u64,
+    /// The accounts whose movements have to be filed. It is empty between operations.
+    pub(crate) to_file: Vec<AccountName>,
 }
 
 /// What it takes to spell out a posting to an account. It never changes.
@@ -41,13 +44,27 @@ impl Label {
 impl Row for Account {
     const TAG: Tag = Tag::Account;
     type Key = AccountName;
+
+    fn extra_bytes(&self) -> usize {
+        self.dates.extra_bytes()
+    }
+
+    fn encode<'a>(&self, buffer: &'a mut Vec<u8>) -> &'a [u8] {
+        encode(&(self, &self.dates), buffer)
+    }
+
+    fn decode(bytes: &[u8]) -> Option<Self> {
+        let (mut account, dates): (Self, _) = decode(bytes)?;
+        account.dates = dates;
+        Some(account)
+    }
 }
 
 impl Chart {
     /// See [`Table::backed`].
     pub(crate) fn backed(len: u64, capacity: Option<usize>) -> Self {
         let (by_name, hints) = (Table::backed(len, capacity), vec![0; HINTS]);
-        Self { by_name, places: HashMap::default(), hints, labelled: len }
+        Self { by_name, places: HashMap::default(), hints, labelled: len, to_file: Vec::new() }
     }
 
     pub(crate) fn by_name(&self) -> &Table<Account> {
@@ -120,6 +137,7 @@ impl Chart {
                 account.minor_units,
                 account.number(),
                 account.is_closed,
+                account.dates.has_run(),
             ));
         }
     }
@@ -130,14 +148,50 @@ impl Chart {
         self.by_name.at(self.place_of(number)?)
     }
 
-    /// The account with this number, which has to be in memory.
+    /// Gives an account the balance of `posting`. Balances change nowhere but here and in
+    /// [`begin_run`](Self::begin_run).
     #[inline]
-    pub(crate) fn numbered_mut(&mut self, number: AccountNumber) -> &mut Account {
-        let place = self.place_of(number).and_then(|place| {
-            self.hints.get_mut(number.0 as usize % HINTS).into_iter().for_each(|it| *it = place);
-            self.by_name.change_at(place)
+    pub(crate) fn post(&mut self, posting: &StoredPosting, dating: Dating) {
+        let place = self.place_to_post(posting.account);
+        match self.by_name.change_at(place).filter(|account| account.dates.is_in_run(dating)) {
+            Some(account) => account.minor_units = posting.balance,
+            None => self.begin_run(posting, dating, |_| {}),
+        }
+    }
+
+    /// Makes `posting` the first of a new run, and `then` changes its account further.
+    #[inline(never)]
+    pub(crate) fn begin_run(
+        &mut self,
+        posting: &StoredPosting,
+        dating: Dating,
+        then: impl FnOnce(&mut Account),
+    ) {
+        let place = self.place_to_post(posting.account);
+        let must_be_filed = self.by_name.resize_at(place, |account| {
+            account.begin_run(dating, posting.balance);
+            then(account);
+            account.dates.must_be_filed()
         });
-        place.expect("an operation has found each account that it posts to")
+        self.to_file
+            .extend(self.by_name.at(place).filter(|_| must_be_filed).map(|it| it.0.clone()));
+    }
+
+    /// See [`Table::resize`].
+    pub(crate) fn resize<T>(
+        &mut self,
+        name: &AccountName,
+        change: impl FnOnce(&mut Account) -> T,
+    ) -> T {
+        self.by_name.resize(name, change)
+    }
+
+    #[inline]
+    fn place_to_post(&mut self, number: AccountNumber) -> u32 {
+        let place =
+            self.place_of(number).expect("an operation has found each account that it posts to");
+        self.hints.get_mut(number.0 as usize % HINTS).into_iter().for_each(|it| *it = place);
+        place
     }
 
     #[inline]
@@ -153,19 +207,20 @@ impl Chart {
         let place = self.by_name.load(name, account);
         self.places.extend(self.by_name.at(place).map(|(_, account)| (account.number(), place)));
     }
+}
 
-    pub(crate) fn begin_backing(&mut self) {
-        self.by_name.begin_backing();
+impl AnyTable for Chart {
+    fn is_complete(&self) -> bool {
+        self.by_name.is_complete()
     }
 
-    /// Shows `each` the accounts that have changed, and the labels of the new ones. See
-    /// [`Table::take_changes`].
-    pub(crate) fn take_changes(
-        &mut self,
-        most: &mut usize,
-        mut each: impl FnMut(&[u8], Option<&[u8]>),
-    ) {
-        self.by_name.take_changes(most, &mut each);
+    fn load_bytes(&mut self, key: &[u8], value: Option<&[u8]>) -> Option<()> {
+        read_row(key, value).map(|(name, account)| self.load(name, account))
+    }
+
+    /// The labels of the new accounts follow the accounts that have changed.
+    fn take_changes(&mut self, most: &mut usize, each: &mut dyn FnMut(&[u8], Option<&[u8]>)) {
+        self.by_name.take_changes(most, each);
         let mut buffer = Vec::new();
         for number in (self.labelled..self.by_name.len()).take(*most).map(AccountNumber) {
             let label = self.numbered(number).map(|found| encode(&Label::of(found), &mut buffer));
@@ -174,16 +229,20 @@ impl Chart {
         }
     }
 
-    pub(crate) fn end_generation(&mut self) {
+    fn end_generation(&mut self) {
         self.by_name.end_generation();
     }
 
-    pub(crate) fn handle_saved(&mut self) {
+    fn handle_saved(&mut self) {
         self.by_name.handle_saved();
     }
 
-    pub(crate) fn trim(&mut self) {
-        self.by_name.trim(|account| _ = self.places.remove(&account.number()));
+    fn pressure(&self) -> Pressure {
+        self.by_name.pressure()
+    }
+
+    fn trim(&mut self) {
+        self.by_name.trim_with(|account| _ = self.places.remove(&account.number()));
     }
 }
 

@@ -13,7 +13,7 @@ pub(crate) type Change<'a> = (&'a AccountName, &'a Account, i128);
 pub(crate) fn movement(payer: &Account, payee: &Account, units: i128) -> StoredOutcome {
     let debit = posting(payer, payer.minor_units, units.checked_neg().ok_or(Rejection::Overflow)?)?;
     let credit = posting(payee, payee.minor_units, units)?;
-    Ok(Effect { postings: [debit, credit].into(), omitted: 0 })
+    Ok(Effect { postings: [debit, credit].into(), omitted: 0, page: None })
 }
 
 /// The postings for `changes`, which may name an account more than once. Funds are judged by where

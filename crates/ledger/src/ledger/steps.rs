@@ -1,9 +1,10 @@
 //! The checks and changes that several operations share.
 
 use crate::accounts::postings::{check_funds, movement};
+use crate::interest::PlanNumber;
 use crate::operations::{Applied, Stop};
 use crate::{
-    Account, AccountName, Amount, Effect, Hold, Ledger, Rejection, StoredPosting, UpdateId,
+    Account, AccountName, Amount, Date, Effect, Hold, Ledger, Rejection, StoredPosting, UpdateId,
 };
 
 impl Ledger {
@@ -48,25 +49,26 @@ impl Ledger {
         from: &AccountName,
         to: Option<&AccountName>,
         amount: &Amount,
+        date: Date,
     ) -> Applied {
         let payer = self.customer(from)?;
         let payee = self.counterparty((from, payer), to)?;
         let units = amount.minor_units(payer.currency())?;
         check_funds(from, payer, payer.minor_units.saturating_sub(units), payer.held_units)?;
-        self.post(movement(payer, payee, units)?)
+        self.post(movement(payer, payee, units)?, date)
     }
 
-    /// Gives each account the balance of its last posting. Balances change nowhere else. This cannot
+    /// Gives each account the balance of its last posting, under this value date. This cannot
     /// fail, so it is an operation's last step.
-    pub(crate) fn post(&mut self, effect: Effect<StoredPosting>) -> Applied {
-        effect.postings.iter().for_each(|posting| self.post_one(posting));
+    pub(crate) fn post(&mut self, effect: Effect<StoredPosting>, date: Date) -> Applied {
+        effect.postings.iter().for_each(|posting| self.post_one(posting, date));
         Ok(effect)
     }
 
     /// The same as [`post`](Self::post), for one posting of a task.
     #[inline]
-    pub(crate) fn post_one(&mut self, posting: &StoredPosting) {
-        self.accounts.numbered_mut(posting.account).minor_units = posting.balance;
+    pub(crate) fn post_one(&mut self, posting: &StoredPosting, date: Date) {
+        self.accounts.post(posting, (date, PlanNumber::NONE));
     }
 
     /// Changes an account that the operation has already found.

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use ethnum::I256;
 use serde::{Deserialize, Serialize};
 use smol_str::{SmolStr, StrExt};
 
@@ -107,6 +108,11 @@ impl Currency {
             return Err(Rejection::TooManyPlaces(self.clone()));
         }
         value.units_at(self.scale).ok_or(Rejection::Overflow)
+    }
+
+    /// The same as [`decimal`](Self::decimal), unless the number is beyond 128 bits.
+    pub(crate) fn narrow(&self, minor_units: I256) -> Option<Decimal> {
+        minor_units.try_into().ok().filter(|&units| units != i128::MIN).map(|it| self.decimal(it))
     }
 
     /// This many minor units, as a number with the currency's decimal places.

@@ -3,12 +3,15 @@
 use std::fmt;
 use std::str::FromStr;
 
+use ethnum::I256;
 use serde::{Deserialize, Serialize};
 
 use crate::Invalid;
 
 /// The most decimal places that any number or currency may have.
 pub(crate) const MAX_PLACES: u8 = 18;
+/// How many *fine units* make a minor unit. Interest is kept in them until it is posted.
+pub(crate) const FINE: u128 = 10u128.pow(MAX_PLACES as u32);
 
 /// An exact decimal number, which keeps the places that it was written with.
 ///
@@ -23,7 +26,7 @@ pub struct Decimal {
 }
 
 impl Decimal {
-    pub(crate) fn new(units: i128, places: u8) -> Self {
+    pub(crate) const fn new(units: i128, places: u8) -> Self {
         debug_assert!(places <= MAX_PLACES);
         Self { units, places }
     }
@@ -53,6 +56,12 @@ impl Decimal {
             0 => Some(self.units),
             padding => self.units.checked_mul(10i128.checked_pow(padding.into())?),
         }
+    }
+
+    /// The number in the fine units of a currency with this `scale`, which is always exact.
+    pub(crate) fn fine_units(self, scale: u8) -> I256 {
+        let padding = 10u128.pow((MAX_PLACES + scale - self.places).into());
+        I256::from(self.units).wrapping_mul(padding.into())
     }
 
     /// Reads `text`; an error calls it `field`.

@@ -1,12 +1,12 @@
 //! Percentages.
 
-use std::cmp::Ordering;
 use std::fmt;
 use std::str::FromStr;
 
 use ethnum::I256;
 use serde::{Deserialize, Serialize};
 
+use super::divide_half_even;
 use crate::{Decimal, Invalid};
 
 /// An exact percentage, from -100% up. It is written with its % sign: `1.25%`.
@@ -15,18 +15,27 @@ use crate::{Decimal, Invalid};
 pub struct Rate(Decimal);
 
 impl Rate {
+    pub(crate) const ZERO: Self = Self(Decimal::new(0, 0));
+
     /// This share of `balance`, rounded half to even, or `None` if that is beyond 128 bits.
     pub(crate) fn of(self, balance: i128) -> Option<i128> {
         // Two 128-bit factors cannot overflow 256 bits.
         let product = I256::from(balance) * I256::from(self.0.units());
-        let whole = I256::from(hundred_percent(self.0));
-        let (floor, remainder) = (product.div_euclid(whole), product.rem_euclid(whole));
-        let rounded = match (remainder + remainder).cmp(&whole) {
-            Ordering::Less => floor,
-            Ordering::Equal => floor + (floor & I256::ONE),
-            Ordering::Greater => floor + I256::ONE,
+        divide_half_even(product, hundred_percent(self.0).unsigned_abs()).try_into().ok()
+    }
+
+    /// The number before its % sign.
+    pub(crate) fn percent(self) -> Decimal {
+        self.0
+    }
+
+    /// That number in units of so many decimal `places`, if that is exact and fits.
+    pub(crate) fn in_places(self, places: u8) -> Option<i128> {
+        let Some(spare) = self.0.places().checked_sub(places) else {
+            return self.0.units_at(places);
         };
-        rounded.try_into().ok()
+        let (units, step) = (self.0.units(), 10i128.pow(spare.into()));
+        (units % step == 0).then_some(units / step)
     }
 }
 

@@ -25,8 +25,9 @@ impl Operation {
 
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
+    const POSTS: bool = true;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
+    fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
         let Hold { account, to, amount: all, currency, .. } = ledger.live_hold(self.hold)?;
         let (payer, payee) = (ledger.usable(account)?, ledger.usable(to)?);
         let part = self.amount.as_ref().map(|part| part.minor_units(payer.currency()));
@@ -37,7 +38,7 @@ impl<'a> Rules<'a> for Fields<'a> {
         // The funds were checked when they were set aside.
         let effect = movement(payer, payee, units)?;
         ledger.end_hold(self.hold)?;
-        ledger.post(effect)
+        ledger.post(effect, context.date)
     }
 
     fn shown(self) -> Shown<'a> {

@@ -2,11 +2,14 @@
 
 use std::fmt;
 
-use super::rules::{Applied, Context, Rules, Shown, text};
+use super::rules::{Context, Rules, Shown, Stop, text};
+use crate::interest::Settlement;
+use crate::task::{Begun, Work};
 use crate::{AccountName, Effect, Invalid, Ledger, Operation, Rejection};
 
 operation! {
-    /// Closes an account that is empty and in no open hold. Its name and its history stay.
+    /// Closes an account that is empty, is in no open hold, and has no interest unsettled. Its name and
+    /// its history stay.
     Close = "close" {
         /// The account.
         account: AccountName,
@@ -20,16 +23,19 @@ impl Operation {
     }
 }
 
-impl<'a> Rules<'a> for Fields<'a> {
+impl<'a> Rules<'a, Begun> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
+    fn apply(self, ledger: &mut Ledger, _: Context) -> Result<Begun, Stop> {
         let account = ledger.customer(self.account)?;
         if account.minor_units != 0 || account.open_holds > 0 {
             return Err(Rejection::AccountNotEmpty(self.account.clone()).into());
         }
+        if ledger.has_plan(self.account, account) {
+            return Ok(Work::Settlement(Settlement(self.account.clone())).into());
+        }
         ledger.change(self.account, |account| account.is_closed = true);
-        Ok(Effect::default())
+        Ok(Effect::default().into())
     }
 
     fn shown(self) -> Shown<'a> {

@@ -70,6 +70,11 @@ macro_rules! operations {
             pub fn may_be_costly(self) -> bool {
                 match self { $(Self::$kind => $module::Fields::MAY_BE_COSTLY,)* }
             }
+
+            /// Whether an update of this kind may be given a value date.
+            pub fn takes_date(self) -> bool {
+                match self { $(Self::$kind => $module::Fields::POSTS,)* }
+            }
         }
 
         impl Operation {

@@ -25,11 +25,13 @@ impl Operation {
 
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
+    const POSTS: bool = true;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
+    fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
         let payee = ledger.customer(self.account)?;
         let cash = ledger.counterparty((self.account, payee), None)?;
-        ledger.post(movement(cash, payee, self.amount.minor_units(payee.currency())?)?)
+        ledger
+            .post(movement(cash, payee, self.amount.minor_units(payee.currency())?)?, context.date)
     }
 
     fn shown(self) -> Shown<'a> {

@@ -26,11 +26,12 @@ impl Operation {
 
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
+    const POSTS: bool = true;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
+    fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
         let account = ledger.customer(self.account)?;
         let source = ledger.usable(&AccountName::interest(account.currency().code()))?;
-        ledger.post(movement(source, account, account.interest_at(*self.rate)?)?)
+        ledger.post(movement(source, account, account.interest_at(*self.rate)?)?, context.date)
     }
 
     fn shown(self) -> Shown<'a> {

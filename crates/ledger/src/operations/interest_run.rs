@@ -2,21 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::ops::Bound::{Excluded, Included};
 
 use super::rules::{Context, Rules, Shown, Stop, text};
+use crate::accounts::PrefixScan;
 use crate::accounts::postings::posting;
-use crate::paid::PaidKey;
-use crate::rows::Backing;
-use crate::task::{Begun, Slice};
+use crate::paid::{Payment, PeriodCheck};
+use crate::rows::{Backing, View};
+use crate::task::{Begun, Slice, Work};
 use crate::{
-    Account, AccountName, CurrencyCode, Invalid, Ledger, Operation, Period, Rate, Rejection,
-    Selection, StoredPosting,
+    Account, AccountName, CurrencyCode, Date, Invalid, Ledger, Operation, Period, Rate, Rejection,
+    Selection, StoredPosting, UpdateId,
 };
-
-/// A first slice looks at this many accounts, and each further one at up to four times as many as
-/// the last. So an interest run over few accounts reads few others.
-const FIRST_PAGE: usize = 4;
 
 operation! {
     /// Pays interest on many accounts.
@@ -39,19 +35,14 @@ impl Operation {
 
 impl<'a> Rules<'a, Begun> for Fields<'a> {
     const MAY_BE_COSTLY: bool = true;
+    const POSTS: bool = true;
 
-    fn apply(self, _: &mut Ledger, _: Context) -> Result<Begun, Stop> {
-        let (period, selection) = (self.period.clone(), self.accounts.clone());
-        let (rate, pass) = (*self.rate, Pass::Period);
-        Ok(InterestRun {
-            paid_key: (period, 0),
-            selection,
-            rate,
-            pass,
-            last: None,
-            page_size: FIRST_PAGE,
-        }
-        .into())
+    fn apply(self, ledger: &mut Ledger, context: Context) -> Result<Begun, Stop> {
+        let (key, selection) = ((self.period.clone(), 0), self.accounts.clone());
+        let period = PeriodCheck { key, selection, counts_reversed: ledger.has_first_rules };
+        let (id, date, scan) = (context.id.clone(), context.date, PrefixScan::default());
+        let run = InterestRun { id, date, period, rate: *self.rate, pass: Pass::Period, scan };
+        Ok(Work::InterestRun(run).into())
     }
 
     fn shown(self) -> Shown<'a> {
@@ -76,14 +67,13 @@ impl fmt::Display for Fields<'_> {
 /// An interest run that is being carried out.
 #[derive(Debug)]
 pub(crate) struct InterestRun {
-    /// Its period, and the first part of that which it has not found to be full.
-    paid_key: PaidKey,
-    selection: Selection,
+    id: UpdateId,
+    date: Date,
+    period: PeriodCheck,
     rate: Rate,
     pass: Pass,
-    /// The last name that this pass has looked at.
-    last: Option<AccountName>,
-    page_size: usize,
+    /// How far this pass has come.
+    scan: PrefixScan,
 }
 
 #[derive(Debug)]
@@ -107,17 +97,16 @@ impl InterestRun {
         let mut slice = Slice::default();
         let went = match std::mem::replace(&mut self.pass, Pass::Posting) {
             Pass::Period => {
-                let has_more = ledger.with_rows(backing, |it| self.check_period(it, &mut slice))?;
-                match has_more {
-                    Ok(true) => (self.pass, self.paid_key.1) = (Pass::Period, self.paid_key.1 + 1),
-                    _ => self.pass = Pass::Checking(Totals::new()),
-                }
+                let has_more = ledger.with_rows(backing, |it| self.period.go_on(it, &mut slice))?;
+                self.pass =
+                    if has_more == Ok(true) { Pass::Period } else { Pass::Checking(Totals::new()) };
                 has_more.map(drop)
             }
             Pass::Checking(mut totals) => {
-                let accounts = self.next_page(ledger, backing, most, &mut slice)?;
+                let (accounts, is_last) =
+                    self.next_page(&ledger.view(backing), most, &mut slice)?;
                 let mut checked = accounts.iter().try_for_each(|(_, it)| self.add(it, &mut totals));
-                if self.last.is_some() {
+                if !is_last {
                     self.pass = Pass::Checking(totals);
                 } else if checked.is_ok() {
                     let sources =
@@ -127,50 +116,40 @@ impl InterestRun {
                 checked
             }
             Pass::Posting => {
-                for (name, account) in self.next_page(ledger, backing, most, &mut slice)? {
+                let (accounts, is_last) =
+                    self.next_page(&ledger.view(backing), most, &mut slice)?;
+                for (name, account) in accounts {
                     let share = self.share_of(&account).map_err(|_| backing.wrong_row())?;
                     if share.amount != 0 {
                         ledger.accounts.load(name, Some(account));
-                        ledger.post_one(&share);
+                        ledger.post_one(&share, self.date);
                         slice.postings.push(share);
                     }
                 }
-                slice.verdict = self.last.is_none().then_some(Ok(()));
+                slice.verdict = is_last.then_some(Ok(()));
                 Ok(())
             }
         };
         Ok(Slice { verdict: went.err().map(Err).or(slice.verdict), ..slice })
     }
 
-    /// Looks at one part of the period's earlier interest runs, and tells whether there may be another.
-    fn check_period(&self, ledger: &Ledger, slice: &mut Slice) -> Result<bool, Stop> {
-        let Some(paid) = ledger.paid.get(&self.paid_key)? else { return Ok(false) };
-        let earlier;
-        (earlier, slice.examined) = paid.overlap(&self.selection);
-        match earlier {
-            Some(it) => Err(Rejection::PeriodPaid(self.paid_key.0.clone(), it.clone()).into()),
-            None => Ok(paid.is_full()),
-        }
-    }
-
-    /// The next of the selected accounts, in the order of their names. `last` is then `None` if the
-    /// pass is over.
+    /// The next of the selected accounts, in the order of their names, and whether they are the last of
+    /// this pass.
     fn next_page<B: Backing>(
         &mut self,
-        ledger: &Ledger,
-        backing: &B,
+        view: &View<B>,
         most: usize,
         slice: &mut Slice,
-    ) -> Result<Vec<(AccountName, Account)>, B::Error> {
-        let (prefix, size) = (self.selection.prefix(), self.page_size.min(most));
-        let first = self.last.as_ref().map_or(Included(prefix), |name| Excluded(name.as_str()));
-        let mut page = ledger.accounts.by_name().page(backing, first, size)?;
-        let is_within = |name: &AccountName| name.as_str().starts_with(prefix);
-        slice.examined = page.rows.len();
-        page.rows.retain(|(name, account)| is_within(name) && self.selection.admits(name, account));
-        self.last = page.next.filter(is_within);
-        self.page_size = if self.last.is_some() { size.saturating_mul(4) } else { FIRST_PAGE };
-        Ok(page.rows)
+    ) -> Result<(Vec<(AccountName, Account)>, bool), B::Error> {
+        let selection = &self.period.selection;
+        let mut accounts = self.scan.next_page(view, selection.prefix(), most)?;
+        slice.examined = accounts.len();
+        accounts.retain(|(name, account)| selection.admits(name, account));
+        let is_last = self.scan.is_over();
+        if is_last {
+            self.scan = PrefixScan::default();
+        }
+        Ok((accounts, is_last))
     }
 
     fn share_of(&self, account: &Account) -> Result<StoredPosting, Rejection> {
@@ -190,20 +169,25 @@ impl InterestRun {
         totals: &Totals,
     ) -> Result<Vec<StoredPosting>, Stop> {
         if totals.is_empty() {
-            return Err(Rejection::NoneSelected(self.selection.clone()).into());
+            return Err(Rejection::NoneSelected(self.period.selection.clone()).into());
         }
         let owed = totals.iter().filter(|&(_, &total)| total != 0);
         let owed = Vec::from_iter(owed.map(|(code, &total)| (AccountName::interest(code), total)));
         ledger.accounts.need(owed.iter().map(|(name, _)| name))?;
-        let mut paid = ledger.paid.get(&self.paid_key)?.cloned().unwrap_or_default();
+        let mut paid = ledger.paid.get(&self.period.key)?.cloned().unwrap_or_default();
         let sources = owed.iter().map(|(name, total)| {
             let source = ledger.usable(name)?;
             Ok(posting(source, source.minor_units, *total)?)
         });
         let sources = sources.collect::<Result<Vec<_>, Stop>>()?;
-        paid.0.push(self.selection.clone());
-        ledger.paid.set(self.paid_key.clone(), paid);
-        sources.iter().for_each(|posting| ledger.post_one(posting));
+        let (key, place) = (self.period.key.clone(), paid.selections.len() as u8);
+        paid.selections.push(self.period.selection.clone());
+        ledger.note_payment(
+            std::slice::from_ref(&self.id),
+            &Payment { key, place, is_paid: true },
+            paid,
+        );
+        sources.iter().for_each(|posting| ledger.post_one(posting, self.date));
         Ok(sources)
     }
 }

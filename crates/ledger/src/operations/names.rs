@@ -5,8 +5,8 @@ use std::time::Duration;
 use smallvec::SmallVec;
 
 use crate::{
-    AccountName, Amount, Currency, Leg, Legs, LockName, Overdraft, Period, Rate, Selection,
-    UpdateId,
+    AccountName, Amount, Currency, Date, Leg, Legs, LockName, Overdraft, Period, PlanName, Rate,
+    Scope, Selection, Terms, UpdateId, ZoneName,
 };
 
 /// About how much memory a leg and its posting take, apart from the account's name.
@@ -43,6 +43,7 @@ pub(super) trait FieldType {
 
 impl FieldType for Amount {}
 impl FieldType for Currency {}
+impl FieldType for Date {}
 impl FieldType for Duration {}
 impl FieldType for Overdraft {}
 impl FieldType for Rate {}
@@ -72,15 +73,28 @@ impl FieldType for UpdateId {
     }
 }
 
-impl FieldType for LockName {
+macro_rules! other_text {
+    ($($name:ty),*) => {$(
+        impl FieldType for $name {
+            fn add_to(&self, names: &mut Names) {
+                names.other_bytes += self.as_str().len();
+            }
+        }
+    )*};
+}
+
+other_text!(LockName, Period, PlanName, ZoneName);
+
+impl FieldType for Terms {
     fn add_to(&self, names: &mut Names) {
-        names.other_bytes += self.as_str().len();
+        names.other_bytes += size_of_val(self.tiers());
     }
 }
 
-impl FieldType for Period {
-    fn add_to(&self, names: &mut Names) {
-        names.other_bytes += self.as_str().len();
+impl FieldType for Scope {
+    fn add_to<'a>(&'a self, names: &mut Names<'a>) {
+        names.accounts.extend(self.account());
+        names.other_bytes += self.prefix().map_or(0, str::len);
     }
 }
 

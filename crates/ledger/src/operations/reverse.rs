@@ -4,10 +4,11 @@ use std::fmt;
 
 use super::rules::{Applied, Context, Rules, Shown, Stop, text};
 use crate::accounts::postings::funded;
+use crate::paid::{Payment, PeriodCheck};
 use crate::rows::Backing;
-use crate::task::{Begun, Slice};
+use crate::task::{Begun, Slice, Work};
 use crate::{
-    AccountName, Invalid, Ledger, Operation, Original, Rejection, StoredPosting, UpdateId,
+    AccountName, Date, Invalid, Ledger, Operation, Original, Rejection, StoredPosting, UpdateId,
 };
 
 operation! {
@@ -27,22 +28,40 @@ impl Operation {
 
 impl<'a> Rules<'a, Begun> for Fields<'a> {
     const MAY_BE_COSTLY: bool = true;
+    const POSTS: bool = true;
 
     fn apply(self, ledger: &mut Ledger, context: Context) -> Result<Begun, Stop> {
-        let of = self.of;
-        match *context.original {
-            Original::Posted(ref postings) if !postings.is_empty() => {
-                Ok(ledger.post(opposite(ledger, of, postings)?)?.into())
-            }
-            Original::InParts { ref first, entry, parts } => {
-                let (of, first, pass) = (of.clone(), first.clone(), Pass::Checking(None));
-                Ok(Reversal { of, first, entry, parts, next_part: 0, pass }.into())
-            }
-            Original::Reversed => Err(Rejection::AlreadyReversed(of.clone()).into()),
+        let (of, date) = (self.of.clone(), context.date);
+        let (first, entry, parts) = match *context.original {
+            Original::Posted(ref postings) if !postings.is_empty() => (postings, 0, 1),
+            Original::InParts { ref first, entry, parts } => (first, entry, parts),
+            Original::Reversed => return Err(Rejection::AlreadyReversed(of).into()),
+            Original::Accrual => return Err(Rejection::NotReversible(of).into()),
             Original::Posted(_) | Original::Missing => {
-                Err(Rejection::NothingToReverse(of.clone()).into())
+                return Err(Rejection::NothingToReverse(of).into());
             }
+        };
+        let payment =
+            ledger.payments.get(&of)?.map(|it| Payment { is_paid: !it.is_paid, ..it.clone() });
+        if parts == 1 && payment.is_none() {
+            return Ok(ledger.post(opposite(ledger, &of, first)?, date)?.into());
         }
+        let mut pass = Pass::Checking(None);
+        if let Some(Payment { key, place, is_paid: true }) = &payment {
+            let selection =
+                ledger.paid.get(key)?.and_then(|paid| paid.selections.get(usize::from(*place)));
+            let selection =
+                selection.ok_or_else(|| Rejection::NothingToReverse(of.clone()))?.clone();
+            pass = Pass::Period(PeriodCheck {
+                key: (key.0.clone(), 0),
+                selection,
+                counts_reversed: false,
+            });
+        }
+        let ids = [context.id].into_iter().chain(context.second_id).cloned().collect();
+        let (first, payment) = (first.clone(), payment.map(|payment| (ids, payment)));
+        Ok(Work::Reversal(Reversal { of, date, first, entry, parts, next_part: 0, pass, payment })
+            .into())
     }
 
     fn shown(self) -> Shown<'a> {
@@ -67,19 +86,24 @@ fn opposite(ledger: &Ledger, of: &UpdateId, postings: &[StoredPosting]) -> Appli
     }))
 }
 
-/// A reversal that takes its original's postings one part at a time.
+/// A reversal that takes its original's postings one part at a time, or that frees or pays a period.
 #[derive(Debug)]
 pub(crate) struct Reversal {
     of: UpdateId,
+    date: Date,
     first: Vec<StoredPosting>,
     entry: u64,
     parts: u64,
     next_part: u64,
     pass: Pass,
+    /// The ids of its entry, and what it does to the period of an interest run.
+    payment: Option<(Vec<UpdateId>, Payment)>,
 }
 
 #[derive(Debug)]
 enum Pass {
+    /// It would pay a period again, and has yet to see that no other interest run has done so.
+    Period(PeriodCheck),
     /// It has the lowest name so far whose account lacks the funds, and the rejection for that. Any
     /// other rejection takes precedence, as it does among the postings of one part.
     Checking(Option<(AccountName, Rejection)>),
@@ -92,6 +116,14 @@ impl Reversal {
         ledger: &mut Ledger,
         backing: &B,
     ) -> Result<Slice, B::Error> {
+        if let Pass::Period(period) = &mut self.pass {
+            let mut slice = Slice::default();
+            let has_more = ledger.with_rows(backing, |it| period.go_on(it, &mut slice))?;
+            if has_more == Ok(false) {
+                self.pass = Pass::Checking(None);
+            }
+            return Ok(Slice { verdict: has_more.err().map(Err), ..slice });
+        }
         let original = match self.next_part {
             0 => self.first.clone(),
             part => backing.postings(self.entry, part)?,
@@ -103,7 +135,16 @@ impl Reversal {
 
         let Pass::Checking(short) = &mut self.pass else {
             slice.postings = checked.map_err(|_| backing.wrong_row())?.postings.into_vec();
-            slice.postings.iter().for_each(|posting| ledger.post_one(posting));
+            slice.postings.iter().for_each(|posting| ledger.post_one(posting, self.date));
+            if let Some((ids, payment)) = self.payment.take() {
+                let paid =
+                    ledger.with_rows(backing, |it| Ok(it.paid.get(&payment.key)?.cloned()))?;
+                ledger.note_payment(
+                    &ids,
+                    &payment,
+                    paid.ok().flatten().ok_or_else(|| backing.wrong_row())?,
+                );
+            }
             return Ok(Slice { verdict: is_last.then_some(Ok(())), ..slice });
         };
         if let Err(rejection) = checked {

@@ -4,13 +4,17 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use crate::rows::Lacks;
-use crate::{Amount, Effect, Invalid, Ledger, Leg, Memo, Rejection, StoredPosting, UpdateId};
+use crate::{
+    Amount, Date, Effect, Invalid, Ledger, Leg, Memo, Rejection, StoredPosting, Terms, UpdateId,
+};
 
 /// The rules of one kind of operation. Its `Display` puts it into words, on one line.
 /// A kind that may need a [task](crate::task) gives a `Begun` in place of its effect.
 pub(super) trait Rules<'a, Done = Effect<StoredPosting>>: Display {
     /// Whether a short update of this kind can ask for any number of postings.
     const MAY_BE_COSTLY: bool;
+    /// Whether an update of this kind may be given a value date for its postings.
+    const POSTS: bool = false;
 
     /// Checks the operation against `ledger`, and carries it out. It must find every row and make
     /// every check before its first change, since an operation that stops has to have changed nothing.
@@ -58,7 +62,11 @@ impl From<Lacks> for Stop {
 pub(crate) struct Context<'a> {
     pub(crate) id: &'a UpdateId,
     pub(crate) memo: &'a Memo,
+    /// The value date of its postings.
+    pub(crate) date: Date,
     pub(crate) original: &'a Original,
+    /// The second id that a reversal takes if it is applied.
+    pub(crate) second_id: Option<&'a UpdateId>,
 }
 
 /// What the history knows of the update that a reversal names. The ledger keeps no history itself.
@@ -76,6 +84,8 @@ pub enum Original {
     /// first part of them. No account is in two of them.
     #[doc(hidden)]
     InParts { first: Vec<StoredPosting>, entry: u64, parts: u64 },
+    /// It is a page of an accrual, which cannot be reversed.
+    Accrual,
 }
 
 pub(super) type Shown<'a> = Vec<(&'static str, ShownValue<'a>)>;
@@ -90,6 +100,8 @@ pub enum ShownValue<'a> {
     /// An amount as the client wrote it, if it wrote one. An entry shows what was posted instead.
     Amount(Option<&'a Amount>),
     Legs(&'a [Leg]),
+    /// A plan's terms, whose parts stand under keys of their own.
+    Terms(&'a Terms),
     /// The moment that is this long after the entry's time.
     TimeAfter(Duration),
 }

@@ -23,8 +23,9 @@ impl Operation {
 
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
+    const POSTS: bool = true;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
+    fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
         ledger.accounts.need(self.legs.iter().map(Leg::account))?;
         let change = |leg| {
             let account = ledger.customer(Leg::account(leg))?;
@@ -35,7 +36,7 @@ impl<'a> Rules<'a> for Fields<'a> {
         if let Some(code) = unbalanced(amounts) {
             return Err(Rejection::Unbalanced(code.clone()).into());
         }
-        ledger.post(funded(changes.into_iter().map(Ok::<_, Rejection>))?)
+        ledger.post(funded(changes.into_iter().map(Ok::<_, Rejection>))?, context.date)
     }
 
     fn shown(self) -> Shown<'a> {

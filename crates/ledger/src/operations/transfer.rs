@@ -27,9 +27,10 @@ impl Operation {
 
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
+    const POSTS: bool = true;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
-        ledger.pay(self.account, Some(self.to), self.amount)
+    fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
+        ledger.pay(self.account, Some(self.to), self.amount, context.date)
     }
 
     fn shown(self) -> Shown<'a> {

@@ -1,18 +1,13 @@
 //! A ledger as a cache: how it begins, how its changes are saved, and how it stays small.
 
-use std::ops::Bound;
-
 use serde::{Deserialize, Serialize};
 
-use super::pages::stored;
-use super::{Backing, Pressure, Row, Table};
+use super::{AnyTable, Backing, Pressure, Table, Tag};
 use crate::accounts::Chart;
 use crate::holds::{HoldCounts, Holds};
+use crate::interest::{PlanSummary, Plans};
 use crate::locks::Locks;
-use crate::{Ledger, Time};
-
-/// How many rows are read at a time when all are loaded.
-const ROWS_AT_ONCE: usize = 4096;
+use crate::{Calendar, Ledger, Time};
 
 /// All of a ledger that is not in rows. Its size is bounded.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,8 +15,34 @@ pub struct Summary {
     accounts: u64,
     holds: HoldCounts,
     periods: u64,
+    payments: u64,
+    months: u64,
+    plans: PlanSummary,
     locks: Locks,
+    calendar: Calendar,
     now: Time,
+}
+
+impl Summary {
+    /// Whether both are of the same ledger. Where a search for expiries has stopped does not count.
+    pub(super) fn is_like(&self, mut other: Self) -> bool {
+        other.holds.first_end = self.holds.first_end;
+        *self == other
+    }
+}
+
+/// Lists every table of a ledger, borrowed in the given way.
+macro_rules! tables {
+    ($ledger:ident, $($borrow:tt)+) => {[
+        $($borrow)+ $ledger.accounts,
+        $($borrow)+ $ledger.holds.open,
+        $($borrow)+ $ledger.holds.ends,
+        $($borrow)+ $ledger.paid,
+        $($borrow)+ $ledger.payments,
+        $($borrow)+ $ledger.months,
+        $($borrow)+ $ledger.plans.by_name,
+        $($borrow)+ $ledger.plans.enrolled,
+    ]};
 }
 
 impl Ledger {
@@ -33,36 +54,32 @@ impl Ledger {
         backing: &B,
         cache_bytes: Option<usize>,
     ) -> Result<Self, B::Error> {
-        let Summary { accounts, holds, periods, locks, now } = summary;
-        let share = |sixteenths| cache_bytes.map(|bytes| bytes / 16 * sixteenths);
+        let Summary { accounts, holds, periods, payments, months, plans, locks, calendar, now } =
+            summary;
+        let share = |sixty_fourths| cache_bytes.map(|bytes| bytes / 64 * sixty_fourths);
         let mut ledger = Self {
-            accounts: Chart::backed(accounts, share(11)),
-            holds: Holds::backed(holds, share(3), share(1)),
-            paid: Table::backed(periods, share(1)),
+            accounts: Chart::backed(accounts, share(38)),
+            holds: Holds::backed(holds, share(9), share(3)),
+            paid: Table::backed(periods, share(2)),
+            payments: Table::backed(payments, share(1)),
+            months: Table::backed(months, share(8)),
+            plans: Plans::backed(plans, share(1), share(2)),
             locks,
+            calendar,
             now,
+            ..Self::default()
         };
+        let mut is_sound = true;
         if cache_bytes.is_none() {
-            let Self { accounts, holds, paid, .. } = &mut ledger;
-            load_all(backing, |name, account| accounts.load(name, account))?;
-            load_all(backing, |id, hold| _ = holds.open.load(id, hold))?;
-            load_all(backing, |end, id| _ = holds.ends.load(end, id))?;
-            load_all(backing, |period, selections| _ = paid.load(period, selections))?;
-            let are_holds_complete = holds.open.is_complete() && holds.ends.is_complete();
-            if !(accounts.by_name().is_complete() && are_holds_complete && paid.is_complete()) {
-                return Err(backing.wrong_row());
-            }
+            backing.scan(&[], &mut |key, value| {
+                if value.is_some() && Tag::Number.strip(key).is_none() {
+                    is_sound = ledger.load_bytes(key, value).is_some();
+                }
+                is_sound
+            })?;
+            is_sound &= ledger.tables().iter().all(|table| table.is_complete());
         }
-        Ok(ledger)
-    }
-
-    /// Gives a ledger that has had no backing an empty one, so that every row counts as changed.
-    #[doc(hidden)]
-    pub fn begin_backing(&mut self) {
-        self.accounts.begin_backing();
-        self.holds.open.begin_backing();
-        self.holds.ends.begin_backing();
-        self.paid.begin_backing();
+        if is_sound { Ok(ledger) } else { Err(backing.wrong_row()) }
     }
 
     #[doc(hidden)]
@@ -71,7 +88,11 @@ impl Ledger {
             accounts: self.accounts.by_name().len(),
             holds: self.holds.counts(),
             periods: self.paid.len(),
+            payments: self.payments.len(),
+            months: self.months.len(),
+            plans: self.plans.summary(),
             locks: self.locks.clone(),
+            calendar: self.calendar.clone(),
             now: self.now,
         }
     }
@@ -84,10 +105,7 @@ impl Ledger {
         mut most: usize,
         mut each: impl FnMut(&[u8], Option<&[u8]>),
     ) -> bool {
-        self.accounts.take_changes(&mut most, &mut each);
-        self.holds.open.take_changes(&mut most, &mut each);
-        self.holds.ends.take_changes(&mut most, &mut each);
-        self.paid.take_changes(&mut most, &mut each);
+        self.tables_mut().into_iter().for_each(|table| table.take_changes(&mut most, &mut each));
         most == 0
     }
 
@@ -95,48 +113,40 @@ impl Ledger {
     /// [`handle_saved`](Self::handle_saved) before the next time.
     #[doc(hidden)]
     pub fn end_generation(&mut self) {
-        self.accounts.end_generation();
-        self.holds.open.end_generation();
-        self.holds.ends.end_generation();
-        self.paid.end_generation();
+        self.tables_mut().into_iter().for_each(AnyTable::end_generation);
     }
 
     /// Notes that the backing has, from now on, the changes that were last taken.
     #[doc(hidden)]
     pub fn handle_saved(&mut self) {
-        self.accounts.handle_saved();
-        self.holds.open.handle_saved();
-        self.holds.ends.handle_saved();
-        self.paid.handle_saved();
+        self.tables_mut().into_iter().for_each(AnyTable::handle_saved);
     }
 
     /// How urgent it is to [take the changes](Self::take_changes).
     #[doc(hidden)]
     pub fn pressure(&self) -> Pressure {
-        let of_holds = self.holds.open.pressure().max(self.holds.ends.pressure());
-        self.accounts.by_name().pressure().max(of_holds).max(self.paid.pressure())
+        self.tables().map(AnyTable::pressure).into_iter().fold(Pressure::Low, Pressure::max)
     }
 
     /// Drops saved rows while the cache is over its size, but not many more than were added since the
     /// last call. Nothing else drops any.
     #[doc(hidden)]
     pub fn trim(&mut self) {
-        self.accounts.trim();
-        self.holds.open.trim(|_| {});
-        self.holds.ends.trim(|_| {});
-        self.paid.trim(|_| {});
+        self.tables_mut().into_iter().for_each(AnyTable::trim);
     }
-}
 
-fn load_all<R: Row, B: Backing>(
-    backing: &B,
-    mut load: impl FnMut(R::Key, Option<R>),
-) -> Result<(), B::Error> {
-    let mut first = Bound::Unbounded;
-    loop {
-        let rows = stored::<R, B, R::Key>(backing, first.as_ref(), ROWS_AT_ONCE)?;
-        let Some((last, _)) = rows.last() else { return Ok(()) };
-        first = Bound::Excluded(last.clone());
-        rows.into_iter().filter(|(_, row)| row.is_some()).for_each(|(key, row)| load(key, row));
+    /// See [`Ledger::load`].
+    pub(super) fn load_bytes(&mut self, key: &[u8], value: Option<&[u8]>) -> Option<()> {
+        self.tables_mut().into_iter().find_map(|table| table.load_bytes(key, value))
+    }
+
+    #[inline]
+    fn tables(&self) -> [&dyn AnyTable; 8] {
+        tables!(self, &)
+    }
+
+    #[inline]
+    fn tables_mut(&mut self) -> [&mut dyn AnyTable; 8] {
+        tables!(self, &mut)
     }
 }

@@ -4,7 +4,8 @@ use std::hash::Hash;
 
 use smallvec::SmallVec;
 
-use crate::{AccountName, AccountNumber, Period, Time, UpdateId};
+use crate::calendar::Month;
+use crate::{AccountName, AccountNumber, Period, PlanName, Time, UpdateId};
 
 /// The first byte of a key, which tells the kind of its row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,10 +17,18 @@ pub(crate) enum Tag {
     End = b'e',
     /// An open hold, by its id.
     Hold = b'h',
+    /// Nothing, by a plan and an account that has been enrolled in it by name.
+    Enrolled = b'i',
+    /// A plan, by its name.
+    Plan = b'l',
+    /// An account's movements, by its name and their month.
+    Month = b'm',
     /// An account's name and currency, by its number.
     Number = b'n',
     /// The selections that interest runs have paid, by their period and their part.
     Paid = b'p',
+    /// What an interest run or a reversal of one has done to its period, by its id.
+    Payment = b'r',
 }
 
 /// The key of a row, as it is stored.
@@ -109,25 +118,56 @@ macro_rules! text_keys {
     )*};
 }
 
-text_keys!(AccountName, Period, UpdateId);
+text_keys!(AccountName, Period, PlanName, UpdateId);
 
-/// A period has no control character, so the zero after it keeps the keys in order.
-impl KeyBytes for (Period, u32) {
+/// A key of two parts, of which the first is a name. A name has no control character, so the zero after
+/// it keeps the keys in order.
+macro_rules! named_keys {
+    ($(($name:ty, $rest:ty)),*) => {$(
+        impl KeyBytes for ($name, $rest) {
+            fn append_to(&self, key: &mut RowKey) {
+                self.0.append_to(key);
+                key.0.push(0);
+                self.1.append_to(key);
+            }
+        }
+
+        impl Key for ($name, $rest) {
+            fn read(bytes: &[u8]) -> Option<Self> {
+                let end = bytes.iter().position(|&byte| byte == 0)?;
+                Key::read(&bytes[..end]).zip(Key::read(&bytes[end + 1..]))
+            }
+
+            fn extra_bytes(&self) -> usize {
+                self.0.extra_bytes() + self.1.extra_bytes()
+            }
+        }
+    )*};
+}
+
+named_keys!((Period, u32), (AccountName, Month), (PlanName, AccountName));
+
+impl KeyBytes for u32 {
     fn append_to(&self, key: &mut RowKey) {
-        self.0.append_to(key);
-        key.0.push(0);
-        key.0.extend_from_slice(&self.1.to_be_bytes());
+        key.0.extend_from_slice(&self.to_be_bytes());
     }
 }
 
-impl Key for (Period, u32) {
+impl Key for u32 {
     fn read(bytes: &[u8]) -> Option<Self> {
-        let (period, &part) = bytes.split_last_chunk()?;
-        Some((Period::read(period.strip_suffix(&[0])?)?, u32::from_be_bytes(part)))
+        bytes.try_into().ok().map(Self::from_be_bytes)
     }
+}
 
-    fn extra_bytes(&self) -> usize {
-        self.0.extra_bytes()
+impl KeyBytes for Month {
+    fn append_to(&self, key: &mut RowKey) {
+        key.0.extend_from_slice(&self.0.to_be_bytes());
+    }
+}
+
+impl Key for Month {
+    fn read(bytes: &[u8]) -> Option<Self> {
+        bytes.try_into().ok().map(u16::from_be_bytes).map(Self)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Bringing rows into memory: ahead of time, or when an operation finds that it lacks them.
 
-use super::{Backing, Key, Lacks, Row, RowKey, Tag, decode};
+use super::{AnyTable, Backing, Lacks, RowKey, Tag, decode};
 use crate::accounts::Label;
 use crate::operations::Stop;
 use crate::{Kind, Ledger, Rejection, Update};
@@ -37,15 +37,15 @@ impl Ledger {
     /// [`handle_saved`](Self::handle_saved). Gives `None` if that is malformed.
     #[doc(hidden)]
     pub fn load(&mut self, key: &RowKey, value: Option<&[u8]>) -> Option<()> {
-        let Self { accounts, holds, paid, .. } = self;
-        let row = (key.as_ref(), value);
-        load(row, |name, account| accounts.load(name, account))
-            .or_else(|| load(row, |id, hold| _ = holds.open.load(id, hold)))
-            .or_else(|| load(row, |period, selections| _ = paid.load(period, selections)))
+        self.load_bytes(key.as_ref(), value)
     }
 
     /// Reads these rows, and [loads](Self::load) them. For an account's number, that is the account.
-    fn fetch<B: Backing>(&mut self, backing: &B, mut keys: Vec<RowKey>) -> Result<(), B::Error> {
+    pub(crate) fn fetch<B: Backing>(
+        &mut self,
+        backing: &B,
+        mut keys: Vec<RowKey>,
+    ) -> Result<(), B::Error> {
         let is_number = |key: &mut RowKey| Tag::Number.strip(key.as_ref()).is_some();
         let mut numbers = Vec::from_iter(keys.extract_if(.., is_number));
         RowKey::sort(&mut numbers);
@@ -91,14 +91,4 @@ pub(super) fn labels<B: Backing>(backing: &B, numbers: &[RowKey]) -> Result<Vec<
         backing.get_many(numbers, &mut |place, value| labels[place] = decode(value))?;
     }
     labels.into_iter().collect::<Option<_>>().ok_or_else(|| backing.wrong_row())
-}
-
-/// Gives a row to `keep`, unless it is of another kind or malformed.
-fn load<R: Row>(
-    (key, value): (&[u8], Option<&[u8]>),
-    keep: impl FnOnce(R::Key, Option<R>),
-) -> Option<()> {
-    let key = R::Key::read(R::TAG.strip(key)?)?;
-    keep(key, value.map_or(Some(None), |value| decode(value).map(Some))?);
-    Some(())
 }

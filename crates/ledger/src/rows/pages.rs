@@ -7,7 +7,7 @@ use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Backing, Key, KeyBytes, Row, RowKey, Table, decode};
+use super::{Backing, KeyBytes, Row, RowKey, Table, read_row};
 
 /// Some rows that follow one another.
 #[derive(Clone, Debug)]
@@ -75,7 +75,7 @@ impl<R: Row> Table<R> {
 type StoredRows<R> = Vec<(<R as Row>::Key, Option<R>)>;
 
 /// Up to `most` of the backing's rows of one kind, from `first` on.
-pub(super) fn stored<R: Row, B: Backing, Q: KeyBytes + ?Sized>(
+fn stored<R: Row, B: Backing, Q: KeyBytes + ?Sized>(
     backing: &B,
     first: Bound<&Q>,
     most: usize,
@@ -89,8 +89,10 @@ pub(super) fn stored<R: Row, B: Backing, Q: KeyBytes + ?Sized>(
         if matches!(first, Excluded(_)) && key == start.as_ref() {
             return true;
         }
-        let Some(key) = R::TAG.strip(key) else { return false };
-        let row = R::Key::read(key).zip(value.map_or(Some(None), |value| decode(value).map(Some)));
+        if R::TAG.strip(key).is_none() {
+            return false;
+        }
+        let row = read_row(key, value);
         is_sound = row.is_some();
         rows.extend(row);
         is_sound && rows.len() < most

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::mem::take;
 
 use super::slots::Slots;
-use super::{Key, KeyBytes, Lacks, Row, RowKey, encode};
+use super::{Key, KeyBytes, Lacks, Row, RowKey, read_row};
 
 /// About how much memory it takes to find a row, by its key and in their order.
 const OVERHEAD_BYTES: usize = 64;
@@ -26,6 +26,30 @@ pub enum Pressure {
     Due,
     /// Half or more. Nothing more should be applied until they have been handed over.
     Full,
+}
+
+/// What the cache does with a table, whatever its kind of row.
+pub(crate) trait AnyTable {
+    /// Whether every row is in memory at the moment.
+    fn is_complete(&self) -> bool;
+
+    /// [Loads](Table::load) a stored row, unless it is of another kind or malformed.
+    fn load_bytes(&mut self, key: &[u8], value: Option<&[u8]>) -> Option<()>;
+
+    /// Shows `each` some of the changed rows as they are stored, and takes their number off `most`. Nothing may
+    /// be changed from then until [`end_generation`](Self::end_generation).
+    fn take_changes(&mut self, most: &mut usize, each: &mut dyn FnMut(&[u8], Option<&[u8]>));
+
+    /// Notes that all changes have been taken. Their rows stay in memory until they are
+    /// [saved](Self::handle_saved), which must happen before the next call.
+    fn end_generation(&mut self);
+
+    fn handle_saved(&mut self);
+
+    fn pressure(&self) -> Pressure;
+
+    /// See [`Table::trim_with`].
+    fn trim(&mut self);
 }
 
 #[derive(Clone, Debug)]
@@ -95,11 +119,6 @@ impl<R: Row> Table<R> {
         self.len
     }
 
-    /// Whether every row is in memory at the moment.
-    pub(crate) fn is_complete(&self) -> bool {
-        self.resident == self.len
-    }
-
     pub(super) fn keeps_all(&self) -> bool {
         self.capacity.is_none()
     }
@@ -150,6 +169,18 @@ impl<R: Row> Table<R> {
         self.slots[place].1.row.as_mut()
     }
 
+    /// Changes the row at a place in any way.
+    pub(crate) fn resize_at<T>(&mut self, place: u32, change: impl FnOnce(&mut R) -> T) -> T {
+        let result = change(self.change_at(place).expect("the place has a row"));
+        self.weigh_again(place);
+        result
+    }
+
+    /// Changes the row with this key, which has to exist and to be in memory.
+    pub(crate) fn resize<T>(&mut self, key: &R::Key, change: impl FnOnce(&mut R) -> T) -> T {
+        self.resize_at(self.place_of(key).expect("the row is in memory"), change)
+    }
+
     /// Adds or replaces a row, and gives its place. If the row is not in memory, it must be new.
     pub(crate) fn set(&mut self, key: R::Key, row: R) -> u32 {
         let (place, old) = self.replace(key.clone(), Some(row));
@@ -185,66 +216,12 @@ impl<R: Row> Table<R> {
         })
     }
 
-    /// Gives a table that has had no backing an empty one, so that every row counts as changed.
-    pub(crate) fn begin_backing(&mut self) {
-        self.generation = 1;
-        for place in 0..self.slots.end() {
-            if self.at(place).is_some() {
-                self.note_change(place);
-            }
-        }
-    }
-
-    /// Shows `each` some of the changed rows as they are stored, and takes their number off `most`. Nothing may
-    /// be changed from then until [`end_generation`](Self::end_generation).
-    pub(crate) fn take_changes(
-        &mut self,
-        most: &mut usize,
-        mut each: impl FnMut(&[u8], Option<&[u8]>),
-    ) {
-        let mut buffer = Vec::new();
-        let places = self.changed.split_off(self.changed.len().saturating_sub(*most));
-        *most -= places.len();
-        for place in places {
-            let (key, Slot { row, .. }) = &self.slots[place];
-            let value = row.as_ref().map(|row| encode(row, &mut buffer));
-            each(RowKey::new(R::TAG, key).as_ref(), value);
-            if row.is_none() && self.keeps_all() {
-                self.drop_slot(place);
-            }
-        }
-    }
-
-    /// Notes that all changes have been taken. Their rows stay in memory until they are
-    /// [saved](Self::handle_saved), which must happen before the next call.
-    pub(crate) fn end_generation(&mut self) {
-        debug_assert!(self.changed.is_empty(), "every change has been taken");
-        if !self.keeps_all() {
-            self.added[1] = take(&mut self.added[0]);
-        }
-        self.unsaved_bytes = [0, self.unsaved_bytes[0]];
-        self.generation += 1;
-    }
-
-    pub(crate) fn handle_saved(&mut self) {
-        (self.saved, self.unsaved_bytes[1]) = (self.generation - 1, 0);
-        self.added[1].clear();
-    }
-
-    pub(crate) fn pressure(&self) -> Pressure {
-        match self.capacity {
-            Some(capacity) if self.unsaved_bytes[0] > capacity / 2 => Pressure::Full,
-            Some(capacity) if self.unsaved_bytes[0] > capacity / 4 => Pressure::Due,
-            _ => Pressure::Low,
-        }
-    }
-
     /// Drops rows while the table is over its capacity, and shows each to `dropped`. It goes round
     /// the places, and passes over the unsaved rows. So a row that is often changed stays.
     ///
     /// Its work follows what was added since the last call. So when a save frees many rows at once,
     /// they are dropped over many calls.
-    pub(crate) fn trim(&mut self, mut dropped: impl FnMut(&R)) {
+    pub(crate) fn trim_with(&mut self, mut dropped: impl FnMut(&R)) {
         let Some(capacity) = self.capacity else { return };
         // With few rows left that may be dropped, finding the next one would take long.
         let limit = capacity.max(self.unsaved_bytes.iter().sum::<usize>() + capacity / 8);
@@ -268,13 +245,19 @@ impl<R: Row> Table<R> {
     fn replace(&mut self, key: R::Key, row: Option<R>) -> (u32, Option<R>) {
         let place = self.slots.find(&key).unwrap_or_else(|| self.add_slot(key, None));
         self.note_change(place);
+        let old = std::mem::replace(&mut self.slots[place].1.row, row);
+        self.weigh_again(place);
+        (place, old)
+    }
+
+    /// Notes the size of a row that has changed in this generation.
+    fn weigh_again(&mut self, place: u32) {
         let (key, slot) = &mut self.slots[place];
-        let bytes = Self::weigh(key, row.as_ref());
+        let bytes = Self::weigh(key, slot.row.as_ref());
         for sum in [&mut self.bytes, &mut self.unsaved_bytes[0]] {
             *sum = (*sum + bytes as usize).saturating_sub(slot.bytes as usize);
         }
         slot.bytes = bytes;
-        (place, std::mem::replace(&mut slot.row, row))
     }
 
     #[inline]
@@ -317,6 +300,56 @@ impl<R: Row> Table<R> {
     }
 }
 
+impl<R: Row> AnyTable for Table<R> {
+    fn is_complete(&self) -> bool {
+        self.resident == self.len
+    }
+
+    fn load_bytes(&mut self, key: &[u8], value: Option<&[u8]>) -> Option<()> {
+        read_row(key, value).map(|(key, row)| _ = self.load(key, row))
+    }
+
+    fn take_changes(&mut self, most: &mut usize, each: &mut dyn FnMut(&[u8], Option<&[u8]>)) {
+        let mut buffer = Vec::new();
+        let places = self.changed.split_off(self.changed.len().saturating_sub(*most));
+        *most -= places.len();
+        for place in places {
+            let (key, Slot { row, .. }) = &self.slots[place];
+            let value = row.as_ref().map(|row| row.encode(&mut buffer));
+            each(RowKey::new(R::TAG, key).as_ref(), value);
+            if row.is_none() && self.keeps_all() {
+                self.drop_slot(place);
+            }
+        }
+    }
+
+    fn end_generation(&mut self) {
+        debug_assert!(self.changed.is_empty(), "every change has been taken");
+        if !self.keeps_all() {
+            self.added[1] = take(&mut self.added[0]);
+        }
+        self.unsaved_bytes = [0, self.unsaved_bytes[0]];
+        self.generation += 1;
+    }
+
+    fn handle_saved(&mut self) {
+        (self.saved, self.unsaved_bytes[1]) = (self.generation - 1, 0);
+        self.added[1].clear();
+    }
+
+    fn pressure(&self) -> Pressure {
+        match self.capacity {
+            Some(capacity) if self.unsaved_bytes[0] > capacity / 2 => Pressure::Full,
+            Some(capacity) if self.unsaved_bytes[0] > capacity / 4 => Pressure::Due,
+            _ => Pressure::Low,
+        }
+    }
+
+    fn trim(&mut self) {
+        self.trim_with(|_| {});
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -333,14 +366,14 @@ mod tests {
             table.set((Time::default(), serial as u64), id.clone());
             if serial % SLICE == 0 {
                 let mut dropped = 0;
-                table.trim(|_| dropped += 1);
+                table.trim_with(|_| dropped += 1);
                 (most_dropped, most_bytes) =
                     (most_dropped.max(dropped), most_bytes.max(table.bytes));
             }
             // Each save ends only when the next one can wait no longer.
             if table.pressure() == Pressure::Full {
                 table.handle_saved();
-                table.take_changes(&mut { usize::MAX }, |_, _| {});
+                table.take_changes(&mut { usize::MAX }, &mut |_, _| {});
                 table.end_generation();
             }
         }

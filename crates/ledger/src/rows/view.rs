@@ -1,13 +1,13 @@
 //! Reading a ledger together with its backing. Nothing that is read here enters the cache.
 
-use std::borrow::Borrow;
+use std::borrow::{Borrow, Cow};
 use std::collections::BTreeMap;
-use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::ops::Bound::{self, Excluded, Unbounded};
 
 use super::loading::labels;
-use super::{Backing, KeyBytes, Page, Row, RowKey, Table, Tag, decode};
-use crate::accounts::Label;
+use super::{Backing, KeyBytes, Page, Row, RowKey, Table, Tag};
 use crate::accounts::postings::Sums;
+use crate::accounts::{Label, PrefixScan};
 use crate::paid::Paid;
 use crate::{
     Account, AccountName, AccountNumber, CurrencyCode, Effect, Freed, Hold, Ledger, Operation,
@@ -19,8 +19,8 @@ const PAGE: usize = 1024;
 
 /// A ledger as it is now, whichever of its rows are in memory.
 pub struct View<'a, B> {
-    ledger: &'a Ledger,
-    backing: B,
+    pub(crate) ledger: &'a Ledger,
+    pub(crate) backing: B,
 }
 
 impl Ledger {
@@ -33,7 +33,7 @@ impl Ledger {
 impl<B: Backing> View<'_, B> {
     /// The account with this name.
     pub fn account(&self, name: &str) -> Result<Option<Account>, B::Error> {
-        self.row(self.ledger.accounts.by_name(), name)
+        Ok(self.row(self.ledger.accounts.by_name(), name)?.map(Cow::into_owned))
     }
 
     /// Up to `limit` of the accounts whose names sort after `name`.
@@ -58,7 +58,7 @@ impl<B: Backing> View<'_, B> {
 
     /// See [`Ledger::spell_out`].
     pub fn spell_out(&self, outcome: StoredOutcome) -> Result<Outcome, B::Error> {
-        let Effect { postings, omitted } = match outcome {
+        let Effect { postings, omitted, page } = match outcome {
             Ok(effect) => effect,
             Err(rejection) => return Ok(Err(rejection)),
         };
@@ -72,7 +72,7 @@ impl<B: Backing> View<'_, B> {
             }
             all => self.postings(all)?.into(),
         };
-        Ok(Ok(Effect { postings, omitted }))
+        Ok(Ok(Effect { postings, omitted, page }))
     }
 
     /// See [`Ledger::freed_from`].
@@ -85,23 +85,21 @@ impl<B: Backing> View<'_, B> {
         }))
     }
 
-    /// See [`Ledger::size_of_interest_run`]. `count` tells how many accounts have the prefix.
+    /// See [`Ledger::size_of_interest_run`]. `count` tells how many accounts have the prefix. If
+    /// `may_be_freed`, a reversal may yet make room for the interest run.
     pub fn size_of_interest_run(
         &self,
         (period, selection): (&Period, &Selection),
+        may_be_freed: bool,
         count: impl FnOnce() -> Result<usize, B::Error>,
     ) -> Result<usize, B::Error> {
         let look = |paid: &Paid| {
-            let (overlapping, work) = paid.overlap(selection);
-            (overlapping.is_some(), work, paid.is_full())
+            let (overlapping, work) = paid.overlap(selection, false);
+            (overlapping.is_some() && !may_be_freed, work, paid.is_full())
         };
         let (mut key, mut size) = ((period.clone(), 0), 0);
         loop {
-            let found = match self.ledger.paid.known(&key) {
-                Some(known) => known.map(look),
-                None => self.row(&self.ledger.paid, &key)?.as_ref().map(look),
-            };
-            match found.unwrap_or_default() {
+            match self.row(&self.ledger.paid, &key)?.as_deref().map(look).unwrap_or_default() {
                 (true, work, _) => return Ok(size + work),
                 (false, work, false) => return Ok(size + work + count()?),
                 (false, work, true) => (size, key.1) = (size + work, key.1 + 1),
@@ -131,6 +129,18 @@ impl<B: Backing> View<'_, B> {
         if let Some((period, _)) = self.first_unlike(other, |it| &it.paid)? {
             return Ok(Some(format!("period {period}")));
         }
+        if let Some(id) = self.first_unlike(other, |it| &it.payments)? {
+            return Ok(Some(format!("the period that {id} has paid or freed")));
+        }
+        if let Some((name, month)) = self.first_unlike(other, |it| &it.months)? {
+            return Ok(Some(format!("the month from {} of account {name}", month.day(1))));
+        }
+        if let Some(name) = self.first_unlike(other, |it| &it.plans.by_name)? {
+            return Ok(Some(format!("plan {name}")));
+        }
+        if let Some((plan, name)) = self.first_unlike(other, |it| &it.plans.enrolled)? {
+            return Ok(Some(format!("the enrolment of {name} in plan {plan}")));
+        }
         let first_end = other.rows(&theirs.holds.ends).next().transpose()?;
         if self.first_unlike(other, |it| &it.holds.ends)?.is_some()
             || first_end.is_some_and(|(end, _)| end < theirs.holds.first_end)
@@ -143,46 +153,62 @@ impl<B: Backing> View<'_, B> {
                 return Ok(Some("the numbers of the accounts".into()));
             }
         }
-        let rest = |it: &Ledger| (it.size(), it.holds.ends.len(), it.paid.len(), it.now);
-        let is_alike = rest(ours) == rest(theirs)
-            && ours.holds.next_serial() == theirs.holds.next_serial()
-            && ours.locks == theirs.locks;
-        Ok((!is_alike).then(|| "the locks, the time or a count".into()))
+        let is_alike = ours.summary().is_like(theirs.summary());
+        Ok((!is_alike)
+            .then(|| "the locks, the calendar, the enrolments by prefix or a count".into()))
     }
 
     /// How many names begin with `prefix`. It takes those off `allowance`, and gives `None` if that runs
     /// out, or if the prefix is empty.
     pub fn count(&self, prefix: &str, allowance: &mut usize) -> Result<Option<usize>, B::Error> {
-        let (mut count, mut last) = (0, None::<AccountName>);
+        let (mut count, mut scan) = (0, PrefixScan::default());
         while *allowance > 0 && !prefix.is_empty() {
-            let first = last.as_ref().map_or(Included(prefix), |name| Excluded(name.as_str()));
-            let limit = count.clamp(4, PAGE);
-            let page = self.ledger.accounts.by_name().page(&self.backing, first, limit)?;
-            let within = page.rows.partition_point(|(name, _)| name.as_str().starts_with(prefix));
+            let within = scan.next_page(self, prefix, PAGE)?.len();
             (count, *allowance) = (count + within, allowance.saturating_sub(within));
-            last = page.next.filter(|_| within == page.rows.len());
-            if last.is_none() {
+            if scan.is_over() {
                 return Ok(Some(count));
             }
         }
         Ok(None)
     }
 
-    fn row<R: Row, Q: KeyBytes + ?Sized>(
+    pub(crate) fn row<'t, R: Row, Q: KeyBytes + ?Sized>(
         &self,
-        table: &Table<R>,
+        table: &'t Table<R>,
         key: &Q,
-    ) -> Result<Option<R>, B::Error>
+    ) -> Result<Option<Cow<'t, R>>, B::Error>
     where
         R::Key: Borrow<Q>,
     {
-        if let Some(known) = table.known(key) {
-            return Ok(known.cloned());
+        Ok(self.many(table, [key])?.pop().flatten())
+    }
+
+    /// The row for each of `keys`, which must rise. Those that are not in memory are read together.
+    pub(crate) fn many<'t, 'k, R: Row, Q: KeyBytes + ?Sized + 'k>(
+        &self,
+        table: &'t Table<R>,
+        keys: impl IntoIterator<Item = &'k Q>,
+    ) -> Result<Vec<Option<Cow<'t, R>>>, B::Error>
+    where
+        R::Key: Borrow<Q>,
+    {
+        let (mut rows, mut places, mut lacking) = (Vec::new(), Vec::new(), Vec::new());
+        for key in keys {
+            let known = table.known(key);
+            if known.is_none() {
+                places.push(rows.len());
+                lacking.push(RowKey::new(R::TAG, key));
+            }
+            rows.push(known.flatten().map(Cow::Borrowed));
         }
-        let mut found = Some(None);
-        let keys = [RowKey::new(R::TAG, key)];
-        self.backing.get_many(&keys, &mut |_, value| found = decode(value).map(Some))?;
-        found.ok_or_else(|| self.backing.wrong_row())
+        let mut is_sound = true;
+        if !lacking.is_empty() {
+            self.backing.get_many(&lacking, &mut |at, value| {
+                rows[places[at]] = R::decode(value).map(Cow::Owned);
+                is_sound &= rows[places[at]].is_some();
+            })?;
+        }
+        if is_sound { Ok(rows) } else { Err(self.backing.wrong_row()) }
     }
 
     /// Every row of `table`, read a page at a time.

@@ -10,6 +10,7 @@ use proptest::test_runner::RngSeed;
 
 use crate::any_line;
 use crate::clerk::{Clerk, operation};
+use crate::interest::any_change;
 
 /// An original with more postings than this is reversed in parts, unless it has an account twice.
 const PART: usize = 2;
@@ -18,7 +19,7 @@ type Map = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 
 /// Rows in a map, which never forgets that a key was removed.
 #[derive(Default)]
-struct Rows {
+pub(crate) struct Rows {
     stored: Map,
     original: Vec<StoredPosting>,
 }
@@ -95,7 +96,8 @@ impl Cached {
             original = Original::InParts { first, entry: 0, parts };
         }
         self.ledger.trim();
-        let mut task = match self.ledger.begin(&&self.rows, update, &original).expect("sound") {
+        let mut task = match self.ledger.begin(&&self.rows, update, &original, None).expect("sound")
+        {
             Begun::Done(outcome) => return outcome,
             Begun::Task(task) => task,
         };
@@ -105,6 +107,7 @@ impl Cached {
             self.ledger.trim();
             let slice = task.go_on(&mut self.ledger, &&self.rows, 1).expect("sound");
             effect.postings.extend(slice.postings);
+            effect.page = slice.page;
             if let Some(verdict) = slice.verdict {
                 assert!(verdict.is_ok() || effect.postings.is_empty());
                 return verdict.map(|()| effect);
@@ -162,6 +165,35 @@ proptest! {
     }
 }
 
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 64, ..Default::default() })]
+
+    #[test]
+    fn no_accrual_or_value_date_depends_on_the_cache(
+        cache_bytes in prop::option::weighted(0.9, 0..9000usize),
+        steps in vec((prop_oneof![12 => any_change(), 1 => "run may 1% USD -|reverse [1-9][0-9]|close ab"], 0..10u8), 0..80),
+    ) {
+        let (mut clerk, mut cached, empty) = (Clerk::default(), Cached::new(cache_bytes), Rows::default());
+        let start = ["open a USD unlimited", "open ab USD unlimited", "plan p 2022-01-01 5%", "enrol p a 2022-03-01"];
+        let (today, day) = ("2025-06-01".parse().unwrap(), "2023-03-15".parse().unwrap());
+        for (line, what) in start.map(|line| (line.into(), 0)).into_iter().chain(steps) {
+            [&mut clerk.ledger, &mut cached.ledger].into_iter().for_each(|it| it.advance_to_day(Time::from(0), Some(today)));
+            let _ = enter(&mut clerk, &mut cached, &line);
+            match what {
+                0 => cached.restart(cache_bytes),
+                1..5 => cached.go_on_saving(),
+                _ => {}
+            }
+            cached.ledger.trim();
+            let (whole, view) = (clerk.view(&empty), cached.ledger.view(&cached.rows));
+            prop_assert_eq!(whole.difference(&view), Ok(None));
+            let account = clerk.accounts_after("@z").next().unwrap();
+            prop_assert_eq!(whole.balance_on(account, day), view.balance_on(account, day));
+            prop_assert_eq!(whole.accrued(account, today), view.accrued(account, today));
+        }
+    }
+}
+
 #[test]
 fn a_reversal_in_parts_names_the_same_cause_as_a_whole_one() {
     let (mut clerk, mut cached) = (Clerk::default(), Cached::new(Some(0)));
@@ -197,7 +229,16 @@ fn the_cache_keeps_to_its_size_and_asks_for_its_changes_to_be_saved() {
 #[test]
 fn a_comparison_names_each_kind_of_row_that_is_wrong() {
     let (mut clerk, mut cached) = (Clerk::default(), Cached::new(Some(0)));
-    for line in ["open a USD", "deposit a 100", "hold a 5 for 9", "run may 1% USD -"] {
+    let days = (1..=9).map(|day| format!("deposit a 1 on 1969-12-0{day}"));
+    let lines = [
+        "open a USD",
+        "deposit a 100",
+        "hold a 5 for 9",
+        "run may 1% USD -",
+        "plan p 1970-01-01 1%",
+        "enrol p a 1970-01-01",
+    ];
+    for line in &Vec::from_iter(lines.map(String::from).into_iter().chain(days)) {
         enter(&mut clerk, &mut cached, line).unwrap();
     }
     cached.restart(Some(0));
@@ -214,10 +255,16 @@ fn a_comparison_names_each_kind_of_row_that_is_wrong() {
         "account a",
         "the ends of the holds",
         "hold 3",
+        "the enrolment of a in plan p",
+        "plan p",
+        "the month from 1969-12-01 of account @cash:USD",
+        "the month from 1970-01-01 of account @cash:USD",
+        "the month from 1969-12-01 of account a",
+        "the month from 1970-01-01 of account a",
     ];
-    let expected = names.map(|it| Ok(Some(it.to_owned()))).into_iter();
-    let expected =
-        expected.chain(vec![Err("a wrong row"); 3]).chain([Ok(Some("period may".into()))]);
+    let named_so = |name: &str| Ok(Some(name.to_owned()));
+    let last = ["period may", "the period that 4 has paid or freed"].map(named_so);
+    let expected = names.map(named_so).into_iter().chain(vec![Err("a wrong row"); 3]).chain(last);
     assert_eq!(named, Vec::from_iter(expected));
 }
 

@@ -4,7 +4,8 @@ use std::ops::Deref;
 use std::time::Duration;
 
 use lockstep_ledger::{
-    Amount, Currency, Invalid, Ledger, Leg, Operation, Original, Outcome, Selection, Update,
+    Amount, Currency, Invalid, Ledger, Leg, Operation, Original, Outcome, Scope, Selection, Terms,
+    Update,
 };
 
 #[derive(Clone, Default)]
@@ -21,16 +22,25 @@ impl Clerk {
         let (line, fence) = line
             .split_once(" under ")
             .map_or((line, None), |(line, fence)| (line, fence.parse().ok()));
+        let (line, date) =
+            line.split_once(" on ").map_or((line, None), |(line, date)| (line, date.parse().ok()));
         let update = Update::new(id, operation(line).expect(line)).with_fence(fence);
-        (update, original.unwrap_or_default())
+        (update.with_date(date).expect(line), original.unwrap_or_default())
+    }
+
+    /// Goes on to this day, under today's rules.
+    pub(crate) fn begin_day(&mut self, day: &str) {
+        self.ledger.advance_to_day(self.ledger.now(), Some(day.parse().expect(day)));
     }
 
     pub(crate) fn enter(&mut self, line: &str) -> Outcome {
         let (update, original) = self.prepare(line);
         let outcome = self.ledger.apply(&update, original);
-        self.history.push(
-            outcome.clone().map_or(Original::Missing, |it| Original::Posted(it.postings.to_vec())),
-        );
+        self.history.push(match &outcome {
+            Ok(effect) if effect.page.is_some() => Original::Accrual,
+            Ok(effect) => Original::Posted(effect.postings.to_vec()),
+            Err(_) => Original::Missing,
+        });
         if let (Some(at), Ok(_)) = (undone(line), &outcome) {
             self.history[at] = Original::Reversed;
         }
@@ -40,7 +50,7 @@ impl Clerk {
 
 /// The place in the history of what `line` reverses.
 fn undone(line: &str) -> Option<usize> {
-    line.strip_prefix("reverse ")?.parse::<usize>().ok()?.checked_sub(1)
+    line.strip_prefix("reverse ")?.split(' ').next()?.parse::<usize>().ok()?.checked_sub(1)
 }
 
 impl Deref for Clerk {
@@ -94,12 +104,50 @@ pub(crate) fn operation(line: &str) -> Result<Operation, Invalid> {
         ["renew", request] => Operation::renew(request),
         ["unlock", request] => Operation::unlock(request),
         ["lapse", request] => Operation::lapse(request),
+        ["plan", plan, from, rate, ref more @ ..] => {
+            Operation::plan(plan, from.parse()?, terms(rate, more)?)
+        }
+        ["enrol", plan, accounts, from] => Operation::enrol(plan, from.parse()?, scope(accounts)?),
+        ["unenrol", accounts, from] => Ok(Operation::unenrol(from.parse()?, scope(accounts)?)),
+        ["accrue", plan, through, ref after @ ..] => {
+            Operation::accrue(plan, through.parse()?, after.first().copied())
+        }
+        ["close-period", through] => Ok(Operation::close_period(through.parse()?)),
+        ["time-zone", zone] => Operation::time_zone(zone),
         _ => panic!("no such operation: {line}"),
     }
 }
 
+fn terms(rate: &str, more: &[&str]) -> Result<Terms, Invalid> {
+    let (mut terms, mut tiers) = (Terms::new(rate.parse()?)?, Vec::new());
+    for word in more.iter().filter(|&&word| word != "banded") {
+        match word.split_once('=') {
+            Some(("overdraft", rate)) => terms = terms.with_overdraft_rate(rate.parse()?)?,
+            Some(_) => tiers.push(word.parse()?),
+            None if word.contains('/') => terms = terms.with_day_count(word.parse()?),
+            None => terms = terms.with_compounding(word.parse()?),
+        }
+    }
+    terms.with_tiers(tiers, more.contains(&"banded"))
+}
+
+/// An account, or a prefix with a `*` after it.
+fn scope(text: &str) -> Result<Scope, Invalid> {
+    text.strip_suffix('*').map_or_else(|| Scope::of_account(text), Scope::of_prefix)
+}
+
+/// Books that have only ever been told the time, and so have the rules of release 0.1.0.
 pub(crate) fn books(lines: &[&str]) -> Clerk {
+    with_lines(Clerk::default(), lines)
+}
+
+pub(crate) fn books_on(today: &str, lines: &[&str]) -> Clerk {
     let mut clerk = Clerk::default();
+    clerk.begin_day(today);
+    with_lines(clerk, lines)
+}
+
+fn with_lines(mut clerk: Clerk, lines: &[&str]) -> Clerk {
     lines.iter().for_each(|line| _ = clerk.enter(line).expect(line));
     clerk
 }

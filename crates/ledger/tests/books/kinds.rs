@@ -4,7 +4,9 @@
 
 use std::collections::BTreeSet;
 
-use lockstep_ledger::{Currency, Fence, Kind, Operation, Rejection, Selection, ShownValue, Update};
+use lockstep_ledger::{
+    Currency, Date, Fence, Kind, Operation, Rejection, Scope, Selection, ShownValue, Update,
+};
 
 use crate::clerk::operation;
 
@@ -48,6 +50,34 @@ const OPERATIONS: &[(&str, &str, &str)] = &[
     ("renew r", "renew the lease of r", "request=r"),
     ("unlock r", "release lock request r", "request=r"),
     ("lapse r", "lapse of lock request r", "request=r"),
+    (
+        "plan p 2024-01-01 5% overdraft=9% 100=6% banded act/360 daily",
+        "plan p from 2024-01-01: 5% a year, 6% on the part above 100, 9% on an overdraft, act/360, compounded daily",
+        "plan=p from=2024-01-01 terms=5%",
+    ),
+    (
+        "plan p 2024-01-01 -1% 100=6% 30e/360 yearly",
+        "plan p from 2024-01-01: -1% a year, 6% above 100, 30e/360, compounded yearly",
+        "plan=p from=2024-01-01 terms=-1%",
+    ),
+    (
+        "enrol p a 2024-01-02",
+        "enrol a in plan p from 2024-01-02",
+        "plan=p from=2024-01-02 account=a",
+    ),
+    (
+        "unenrol s* 2024-01-03",
+        "unenrol the accounts that begin with \"s\" from 2024-01-03",
+        "from=2024-01-03 prefix=s",
+    ),
+    ("accrue p 2024-01-31", "accrue plan p through 2024-01-31", "plan=p through=2024-01-31"),
+    (
+        "accrue p 2024-01-31 a",
+        "accrue plan p through 2024-01-31, after account a",
+        "plan=p through=2024-01-31 after=a",
+    ),
+    ("close-period 2023-12-31", "close the period through 2023-12-31", "through=2023-12-31"),
+    ("time-zone Asia/Tokyo", "set the time zone to Asia/Tokyo", "zone=Asia/Tokyo"),
 ];
 
 fn update(line: &str) -> Update {
@@ -65,6 +95,7 @@ fn every_kind_has_its_name_its_words_and_its_fields() {
         ShownValue::Legs(legs) => {
             format!("{key}={:?}", Vec::from_iter(legs.iter().map(|leg| leg.amount().units())))
         }
+        ShownValue::Terms(terms) => format!("{key}={}", terms.rate()),
         ShownValue::TimeAfter(span) => format!("{key}=+{span:?}"),
     };
     let mut kinds = BTreeSet::new();
@@ -113,6 +144,13 @@ fn every_kind_and_every_rejection_has_its_released_bytes() {
         Rejection::NoLockRequest(id()),
         Rejection::LockQueueFull("job".parse().unwrap()),
         Rejection::LeaseRenewed(id()),
+        Rejection::PeriodClosed(Date::MIN, Date::MAX),
+        Rejection::DayNotEnded(Date::MAX, Date::MIN),
+        Rejection::NoSuchPlan("p".parse().unwrap()),
+        Rejection::InterestUnsettled(a()),
+        Rejection::NotReversible(id()),
+        Rejection::TooManyTerms("p".parse().unwrap()),
+        Rejection::TooManyEnrolments(Scope::of_prefix("s").unwrap()),
     ];
     let mut stored = Vec::new();
     for (line, ..) in OPERATIONS {
@@ -121,14 +159,20 @@ fn every_kind_and_every_rejection_has_its_released_bytes() {
         assert_eq!(postcard::from_bytes(&bytes), Ok(update));
         stored.push(format!("{line}: {}", hex::encode(bytes)));
     }
+    for fence in [None, Fence::new(7)] {
+        let update = update("withdraw a 2").with_fence(fence).with_date(Some(Date::MAX)).unwrap();
+        let bytes = postcard::to_stdvec(&update).unwrap();
+        stored.push(format!("{update}: {}", hex::encode(&bytes)));
+        assert_eq!(postcard::from_bytes(&bytes), Ok(update));
+    }
     for rejection in rejections {
         let bytes = postcard::to_stdvec(&rejection).unwrap();
         stored.push(format!("{}: {}", rejection.reason(), hex::encode(bytes)));
     }
     let golden = Vec::from_iter(include_str!("golden.txt").lines());
-    for line in &stored {
-        assert!(golden.contains(&line.as_str()), "golden.txt lacks the line\n{line}");
-    }
+    let lacking =
+        Vec::from_iter(stored.iter().map(String::as_str).filter(|it| !golden.contains(it)));
+    assert!(lacking.is_empty(), "golden.txt lacks these lines:\n{}", lacking.join("\n"));
     assert_eq!(stored.len(), golden.len(), "a line of golden.txt is not checked");
 }
 
@@ -150,16 +194,18 @@ fn an_operation_tells_what_it_names_and_about_how_large_it_is() {
         assert_eq!(update.extra_bytes(), "id".len() + "memo".len() + bytes, "{line}");
     }
     let costly = Kind::ALL.iter().filter(|kind| kind.may_be_costly());
-    assert!(costly.eq(&[Kind::Reverse, Kind::InterestRun]));
+    assert!(costly.eq(&[Kind::Reverse, Kind::InterestRun, Kind::Accrue]));
 }
 
 #[test]
-fn the_content_of_an_update_is_its_operation_and_its_memo() {
+fn the_content_of_an_update_is_its_operation_its_memo_and_its_date() {
     let plain = update("close a");
     let (fenced, noted) =
         (plain.clone().with_fence(Fence::new(7)), plain.clone().with_memo("m\n".parse().unwrap()));
     assert!(plain.has_content_of(&fenced));
     assert!(!plain.has_content_of(&noted) && !plain.has_content_of(&update("close b")));
+    let dated = update("withdraw a 2").with_date(Some(Date::MIN)).unwrap();
+    assert!(!dated.has_content_of(&update("withdraw a 2")));
     assert_eq!(
         [fenced.to_string(), noted.to_string()],
         ["close a, under fence 7", "close a \"m\\n\""]
@@ -177,5 +223,8 @@ fn a_client_may_not_submit_an_expiry_or_a_scale_that_iso_4217_no_longer_has() {
 
     let names =
         operations().filter_map(|it| it.new_name().map(|(key, name)| format!("{key}={name}")));
-    assert_eq!(Vec::from_iter(names), ["account=a", "account=a", "period=may", "period=may"]);
+    assert_eq!(
+        Vec::from_iter(names),
+        ["account=a", "account=a", "period=may", "period=may", "plan=p", "plan=p"]
+    );
 }

@@ -2,7 +2,9 @@
 
 mod cached;
 mod clerk;
+mod dates;
 mod holds;
+mod interest;
 mod kinds;
 mod locks;
 mod postings;

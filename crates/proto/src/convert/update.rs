@@ -1,10 +1,13 @@
 //! An update as a message, and back. Both matches are exhaustive, so no kind can be forgotten.
 
 use lockstep_ledger::{
-    AccountName, Amount, Currency, Fence, Invalid, Leg, Operation, OperationView as View,
-    Selection, Update,
+    AccountName, Amount, Currency, Date, Fence, Invalid, Leg, Operation, OperationView as View,
+    Selection, Terms, Update,
 };
 
+use super::interest::read_scope;
+use super::text;
+use crate::pb::dated::Operation as DatedWire;
 use crate::pb::update::Operation as Wire;
 use crate::{pb, time};
 
@@ -13,80 +16,124 @@ impl TryFrom<&pb::Update> for Update {
 
     fn try_from(update: &pb::Update) -> Result<Self, Invalid> {
         let id = update.id.parse()?;
-        let operation = match &update.operation {
-            Some(Wire::Open(pb::Open { account, currency, scale, overdraft })) => {
-                // A given scale is not checked against ISO 4217 here, since an old entry has to read
-                // the same after a revision of that standard.
-                let currency = match scale {
-                    Some(scale) => Currency::with_scale(currency.parse()?, *scale),
-                    None => Currency::new(currency, None),
-                };
-                Operation::open(account, currency?, overdraft)
-            }
-            Some(Wire::Deposit(pb::Deposit { account, amount, currency })) => {
-                Operation::deposit(account, Amount::parse(amount, currency)?)
-            }
-            Some(Wire::Withdraw(pb::Withdraw { account, amount, currency })) => {
-                Operation::withdraw(account, Amount::parse(amount, currency)?)
-            }
-            Some(Wire::Transfer(pb::Transfer { account, to, amount, currency })) => {
-                Operation::transfer(account, to, Amount::parse(amount, currency)?)
-            }
-            Some(Wire::Interest(interest)) => {
-                Operation::interest(&interest.account, interest.rate.parse()?)
-            }
-            Some(Wire::Transact(pb::Transact { legs })) => {
-                let legs =
-                    legs.iter().map(|leg| Leg::new(&leg.account, &leg.amount, &leg.currency));
-                Operation::transact(legs.collect::<Result<Vec<_>, _>>()?)
-            }
-            Some(Wire::Hold(pb::Hold { account, to, amount, currency, expires_in })) => {
-                let to = Some(&**to).filter(|to| !to.is_empty());
-                let span = expires_in.map(|span| time::read_span("expires_in", span));
-                Operation::hold(account, to, Amount::parse(amount, currency)?, span.transpose()?)
-            }
-            Some(Wire::Capture(pb::Capture { hold, amount, currency })) => {
-                let is_part = !amount.is_empty() || !currency.is_empty();
-                Operation::capture(
-                    hold,
-                    is_part.then(|| Amount::parse(amount, currency)).transpose()?,
-                )
-            }
-            Some(Wire::Release(pb::Release { hold })) => Operation::release(hold),
-            Some(Wire::Expire(pb::Expire { hold })) => Operation::expire(hold),
-            Some(Wire::Reverse(pb::Reverse { of })) => Operation::reverse(of),
-            Some(Wire::InterestRun(pb::InterestRun { period, rate, currency, prefix })) => {
-                Operation::interest_run(period, Selection::new(currency, prefix)?, rate.parse()?)
-            }
-            Some(Wire::Overdraft(pb::Overdraft { account, overdraft })) => {
-                Operation::overdraft(account, overdraft)
-            }
-            Some(Wire::Close(pb::Close { account })) => Operation::close(account),
-            Some(Wire::Lock(pb::Lock { lock, lease })) => {
-                Operation::lock(lock, time::read_span("lease", lease.unwrap_or_default())?)
-            }
-            Some(Wire::Renew(pb::Renew { request })) => Operation::renew(request),
-            Some(Wire::Unlock(pb::Unlock { request })) => Operation::unlock(request),
-            Some(Wire::Lapse(pb::Lapse { request })) => Operation::lapse(request),
-            None => Err(Invalid::new("operation", "", "is missing, or is of a later release")),
-        }?;
-        Ok(Self::new(id, operation)
+        let undated = Self::new(id, read(update.operation.as_ref())?)
             .with_memo(update.memo.parse()?)
-            .with_fence(Fence::new(update.fence)))
+            .with_fence(Fence::new(update.fence));
+        match &update.operation {
+            Some(Wire::Dated(dated)) => undated.with_date(Some(dated.date.parse()?)),
+            _ => Ok(undated),
+        }
     }
 }
 
-/// Empty text stands for nothing.
-fn text(value: Option<impl ToString>) -> String {
-    value.map(|value| value.to_string()).unwrap_or_default()
+#[inline]
+fn read(operation: Option<&Wire>) -> Result<Operation, Invalid> {
+    match operation {
+        Some(Wire::Open(pb::Open { account, currency, scale, overdraft })) => {
+            // A given scale is not checked against ISO 4217 here, since an old entry has to read
+            // the same after a revision of that standard.
+            let currency = match scale {
+                Some(scale) => Currency::with_scale(currency.parse()?, *scale),
+                None => Currency::new(currency, None),
+            };
+            Operation::open(account, currency?, overdraft)
+        }
+        Some(Wire::Deposit(pb::Deposit { account, amount, currency })) => {
+            Operation::deposit(account, Amount::parse(amount, currency)?)
+        }
+        Some(Wire::Withdraw(pb::Withdraw { account, amount, currency })) => {
+            Operation::withdraw(account, Amount::parse(amount, currency)?)
+        }
+        Some(Wire::Transfer(pb::Transfer { account, to, amount, currency })) => {
+            Operation::transfer(account, to, Amount::parse(amount, currency)?)
+        }
+        Some(Wire::Interest(interest)) => {
+            Operation::interest(&interest.account, interest.rate.parse()?)
+        }
+        Some(Wire::Transact(pb::Transact { legs })) => {
+            let legs = legs.iter().map(|leg| Leg::new(&leg.account, &leg.amount, &leg.currency));
+            Operation::transact(legs.collect::<Result<Vec<_>, _>>()?)
+        }
+        Some(Wire::Hold(pb::Hold { account, to, amount, currency, expires_in })) => {
+            let to = Some(&**to).filter(|to| !to.is_empty());
+            let span = expires_in.map(|span| time::read_span("expires_in", span));
+            Operation::hold(account, to, Amount::parse(amount, currency)?, span.transpose()?)
+        }
+        Some(Wire::Capture(pb::Capture { hold, amount, currency })) => {
+            let is_part = !amount.is_empty() || !currency.is_empty();
+            Operation::capture(hold, is_part.then(|| Amount::parse(amount, currency)).transpose()?)
+        }
+        Some(Wire::Release(pb::Release { hold })) => Operation::release(hold),
+        Some(Wire::Expire(pb::Expire { hold })) => Operation::expire(hold),
+        Some(Wire::Reverse(pb::Reverse { of })) => Operation::reverse(of),
+        Some(Wire::InterestRun(pb::InterestRun { period, rate, currency, prefix })) => {
+            Operation::interest_run(period, Selection::new(currency, prefix)?, rate.parse()?)
+        }
+        Some(Wire::Overdraft(pb::Overdraft { account, overdraft })) => {
+            Operation::overdraft(account, overdraft)
+        }
+        Some(Wire::Close(pb::Close { account })) => Operation::close(account),
+        Some(Wire::Lock(pb::Lock { lock, lease })) => {
+            Operation::lock(lock, time::read_span("lease", lease.unwrap_or_default())?)
+        }
+        Some(Wire::Renew(pb::Renew { request })) => Operation::renew(request),
+        Some(Wire::Unlock(pb::Unlock { request })) => Operation::unlock(request),
+        Some(Wire::Lapse(pb::Lapse { request })) => Operation::lapse(request),
+        Some(Wire::Dated(dated)) => read(dated.operation.clone().map(undated).as_ref()),
+        Some(Wire::Plan(pb::Plan { plan, from_date, terms })) => {
+            let terms = Terms::try_from(terms.as_ref().unwrap_or(&pb::Terms::default()))?;
+            Operation::plan(plan, Date::parse("from_date", from_date)?, terms)
+        }
+        Some(Wire::Enrol(pb::Enrol { plan, from_date, scope })) => Operation::enrol(
+            plan,
+            Date::parse("from_date", from_date)?,
+            read_scope(scope.as_ref())?,
+        ),
+        Some(Wire::Unenrol(pb::Unenrol { from_date, scope })) => Ok(Operation::unenrol(
+            Date::parse("from_date", from_date)?,
+            read_scope(scope.as_ref())?,
+        )),
+        Some(Wire::Accrue(pb::Accrue { plan, through, after })) => {
+            let after = Some(&**after).filter(|name| !name.is_empty());
+            Operation::accrue(plan, Date::parse("through", through)?, after)
+        }
+        Some(Wire::ClosePeriod(pb::ClosePeriod { through })) => {
+            Date::parse("through", through).map(Operation::close_period)
+        }
+        Some(Wire::TimeZone(pb::TimeZone { zone })) => Operation::time_zone(zone),
+        None => Err(Invalid::new("operation", "", "is missing, or is of a later release")),
+    }
 }
+
+/// Converts between the operations of `Dated` and the same ones of `Update`.
+macro_rules! dated_kinds {
+    ($($kind:ident)*) => {
+        fn undated(operation: DatedWire) -> Wire {
+            match operation { $(DatedWire::$kind(fields) => Wire::$kind(fields),)* }
+        }
+
+        /// A kind that takes no date is left out, so that a replica refuses the update.
+        fn dated(date: Date, operation: Wire) -> Wire {
+            let operation = match operation {
+                $(Wire::$kind(fields) => Some(DatedWire::$kind(fields)),)*
+                _ => None,
+            };
+            Wire::Dated(pb::Dated { date: date.to_string(), operation })
+        }
+    };
+}
+
+dated_kinds!(Deposit Withdraw Transfer Interest Transact Capture Reverse InterestRun);
 
 impl From<&Update> for pb::Update {
     fn from(update: &Update) -> Self {
         Self {
             id: update.id.as_str().into(),
             memo: update.memo.as_str().into(),
-            operation: Some(wire(&update.operation)),
+            operation: Some(match update.date() {
+                Some(date) => dated(date, wire(&update.operation)),
+                None => wire(&update.operation),
+            }),
             fence: update.fence.map_or(0, Fence::get),
         }
     }
@@ -157,6 +204,28 @@ fn wire(operation: &Operation) -> Wire {
         View::Renew { request } => Wire::Renew(pb::Renew { request: request.to_string() }),
         View::Unlock { request } => Wire::Unlock(pb::Unlock { request: request.to_string() }),
         View::Lapse { request } => Wire::Lapse(pb::Lapse { request: request.to_string() }),
+        View::Plan { plan, from, terms } => Wire::Plan(pb::Plan {
+            plan: plan.to_string(),
+            from_date: from.to_string(),
+            terms: Some(terms.into()),
+        }),
+        View::Enrol { plan, from, accounts } => Wire::Enrol(pb::Enrol {
+            plan: plan.to_string(),
+            from_date: from.to_string(),
+            scope: Some(accounts.into()),
+        }),
+        View::Unenrol { from, accounts } => {
+            Wire::Unenrol(pb::Unenrol { from_date: from.to_string(), scope: Some(accounts.into()) })
+        }
+        View::Accrue { plan, through, after } => Wire::Accrue(pb::Accrue {
+            plan: plan.to_string(),
+            through: through.to_string(),
+            after: text(after.as_ref()),
+        }),
+        View::ClosePeriod { through } => {
+            Wire::ClosePeriod(pb::ClosePeriod { through: through.to_string() })
+        }
+        View::TimeZone { zone } => Wire::TimeZone(pb::TimeZone { zone: zone.to_string() }),
     }
 }
 
@@ -170,6 +239,12 @@ mod tests {
     use proptest::test_runner::{RngSeed, TestRunner};
 
     use super::*;
+    use crate::pb::scope::Accounts;
+
+    /// A day at the end of February, which may not exist.
+    fn day(number: Option<u32>) -> String {
+        format!("2024-02-{}", 27 + number.unwrap_or(0))
+    }
 
     fn any_operation() -> impl Strategy<Value = Wire> {
         let parts = ("[ab@]", "-?[0-9]{0,3}\\.?[0-9]{0,3}", "(USD|jpy|PTS|)");
@@ -212,6 +287,34 @@ mod tests {
                 14 => Wire::Unlock(pb::Unlock { request: account }),
                 15 => Wire::Expire(pb::Expire { hold: account }),
                 16 => Wire::Lapse(pb::Lapse { request: account }),
+                17 => {
+                    let tiers = (0..scale.unwrap_or(0))
+                        .map(|n| pb::Tier { above: (n + 1).to_string(), rate: "2%".into() });
+                    let terms = Some(pb::Terms {
+                        rate: format!("{amount}%"),
+                        overdraft_rate: text(scale.map(|n| format!("{n}%"))),
+                        tiers: tiers.collect(),
+                        banded: scale == Some(2),
+                        day_count: ["", "act/act", "30E/360"]
+                            [currency.len() % 2 + usize::from(account == "a")]
+                        .into(),
+                        compounding: if currency.is_empty() { "daily" } else { "" }.into(),
+                    });
+                    Wire::Plan(pb::Plan { plan: account, from_date: day(scale), terms })
+                }
+                18 => {
+                    let scope = Some(pb::Scope { accounts: Some(Accounts::Prefix(currency)) });
+                    Wire::Enrol(pb::Enrol { plan: account, from_date: day(scale), scope })
+                }
+                19 => {
+                    let scope = Some(pb::Scope { accounts: Some(Accounts::Account(account)) });
+                    Wire::Unenrol(pb::Unenrol { from_date: day(scale), scope })
+                }
+                20 => {
+                    Wire::Accrue(pb::Accrue { plan: account, through: day(scale), after: currency })
+                }
+                21 => Wire::ClosePeriod(pb::ClosePeriod { through: day(scale) }),
+                22 => Wire::TimeZone(pb::TimeZone { zone: currency }),
                 _ => Wire::Interest(pb::Interest { account, rate: format!("{amount}%") }),
             },
         )
@@ -219,7 +322,8 @@ mod tests {
 
     #[test]
     fn an_error_names_the_field_as_the_message_has_it() {
-        let names = "account to amount currency overdraft rate hold of period prefix lock request";
+        let names = "account to amount currency overdraft rate hold of period prefix lock request \
+            plan through after zone";
         for bad in names.split(' ') {
             let spoilt = std::cell::Cell::new(false);
             let text = |field: &str, good: &str| {
@@ -258,6 +362,9 @@ mod tests {
             check!(Lock(lease: second) { lock: "l" });
             check!(Renew { request: "r" });
             check!(Unlock { request: "r" });
+            check!(Accrue { plan: "p", through: "2024-01-31", after: "a" });
+            check!(ClosePeriod { through: "2024-01-31" });
+            check!(TimeZone { zone: "UTC" });
         }
         assert_eq!(Currency::new("USD", Some(3)).unwrap_err().field(), "scale");
     }
@@ -273,12 +380,16 @@ mod tests {
     #[test]
     fn every_kind_is_accepted_and_means_the_same_after_a_round_trip() {
         let config =
-            ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 2000, ..Default::default() };
+            ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 4000, ..Default::default() };
         let accepted = RefCell::new(BTreeSet::new());
-        let round_trip = |(operation, memo, fence)| {
+        let round_trip = |(mut operation, memo, fence, is_dated)| {
+            if is_dated {
+                operation = dated(Date::MIN, operation);
+            }
             let sent = pb::Update { id: "id".into(), memo, operation: Some(operation), fence };
             if let Ok(update) = Update::try_from(&sent) {
-                accepted.borrow_mut().insert(update.operation.kind());
+                accepted.borrow_mut().insert((is_dated, update.operation.kind()));
+                prop_assert_eq!(update.date(), is_dated.then_some(Date::MIN));
                 prop_assert_eq!(
                     (update.memo.as_str(), update.fence),
                     (&*sent.memo, Fence::new(fence))
@@ -287,7 +398,13 @@ mod tests {
             }
             Ok(())
         };
-        TestRunner::new(config).run(&(any_operation(), ".{0,9}", 0..3u64), round_trip).unwrap();
-        assert_eq!(Vec::from_iter(accepted.take()), Kind::ALL);
+        TestRunner::new(config)
+            .run(&(any_operation(), ".{0,9}", 0..3u64, any::<bool>()), round_trip)
+            .unwrap();
+        let dated = Kind::ALL.iter().filter(|kind| kind.takes_date()).map(|&kind| (true, kind));
+        assert_eq!(
+            accepted.take(),
+            Kind::ALL.iter().map(|&kind| (false, kind)).chain(dated).collect()
+        );
     }
 }

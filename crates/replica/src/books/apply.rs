@@ -66,7 +66,12 @@ impl Books {
         self.work.add(BATCH_WORK + batch.bytes().len() as u64 / BYTES_PER_UPDATE);
         let (extent, updates) = self.queued.take(&batch).ok_or_else(|| wrong_row("a batch"))?;
 
-        self.ledger.advance_to(payload::split(&batch).0);
+        match payload::split(&batch).0 {
+            head if head.version.frees_reversed_periods() => {
+                self.ledger.advance_to_day(head.time, head.day)
+            }
+            head => self.ledger.advance_to(head.time),
+        }
         let (time, mut hasher) = (self.ledger.now(), blake3::Hasher::new());
         hasher.update(&self.state.digest.0).update(batch.hash().as_bytes());
         hasher.update(&time.millis().to_le_bytes());
@@ -127,7 +132,8 @@ impl Books {
                 let bytes = payload::split(batch).1;
                 let offset = batch.bytes().len() - bytes.len() + place.start;
                 let (first_index, updates) = (*indexes.start(), extent.part(offset, &bytes[place]));
-                let row = BlockRow { first_index, time: *time, epoch, stamp, vector, updates };
+                let (time, today) = (*time, self.ledger.calendar().today());
+                let row = BlockRow { first_index, time, epoch, stamp, vector, updates, today };
                 self.history.add_block(*indexes.end(), &row, outcomes);
             });
         }

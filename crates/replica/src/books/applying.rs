@@ -9,8 +9,8 @@ use lockstep_order::Batch;
 use lockstep_store::Extent;
 
 use super::history::Spill;
-use crate::format::codec;
 use crate::format::payload::Updates;
+use crate::format::rows::put_outcome;
 
 /// The batch that has left the queue, and is not wholly applied.
 pub(super) struct Applying {
@@ -84,7 +84,7 @@ impl NewEntries {
 
     #[inline]
     pub(super) fn push(&mut self, update: &Update, outcome: Option<StoredOutcome>) {
-        codec::put(&mut self.outcomes, &outcome);
+        put_outcome(&mut self.outcomes, outcome.as_ref());
         if let Some(results) = &mut self.results {
             results.push(match outcome {
                 Some(outcome) => EntryOrRepeat::Entry(self.index, outcome),

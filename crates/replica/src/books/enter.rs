@@ -2,7 +2,8 @@
 
 use lockstep_ledger::rows::Begun;
 use lockstep_ledger::{
-    Effect, Operation, Original, Rejection, StoredOutcome, StoredPosting, Update, UpdateId,
+    AccrualPage, Effect, Operation, Original, Rejection, StoredOutcome, StoredPosting, Update,
+    UpdateId,
 };
 use lockstep_store::Error;
 
@@ -11,7 +12,7 @@ use super::applying::{NewEntries, OpenTask};
 use super::history::{IdKey, Spill};
 use super::rows::Stored;
 use super::work::{LOOKUP_WORK, POSTINGS_PER_UPDATE};
-use crate::format::rows::{POSTINGS_PER_PART, fenced_id, nth_outcome};
+use crate::format::rows::{POSTINGS_PER_PART, fenced_id, nth_outcome, value_date};
 
 /// A reversal looks up its original's id, its own second id, and the original's outcome.
 const READS_FOR_REVERSAL: u64 = 3;
@@ -45,7 +46,7 @@ impl Books {
             self.work.add_waits(READS_FOR_REVERSAL);
         }
         let stored = Stored::new(self.rows.tree(), None);
-        let begun = self.ledger.begin(&stored, update, &original)?;
+        let begun = self.ledger.begin(&stored, update, &original, reversal_id.as_ref())?;
         if stored.lookups() > 0 {
             self.work.add(LOOKUP_WORK * stored.lookups());
             self.work.add_waits(stored.lookups());
@@ -56,7 +57,7 @@ impl Books {
                 let postings = outcome.as_ref().map_or(&[][..], |effect| &effect.postings);
                 let undone = if let Original::Posted(all) = &original { all.len() } else { 0 };
                 self.work.add(postings.len().max(undone) as u64 / POSTINGS_PER_UPDATE);
-                self.history.add_lines(entries.index + 1, update.operation.kind(), postings)?;
+                self.add_lines((update, None), entries, postings)?;
                 self.record((update, key), (outcome, reversal_id), entries);
                 Ok(true)
             }
@@ -83,17 +84,30 @@ impl Books {
             self.work
                 .add(examined.max(slice.postings.len() as u64) + LOOKUP_WORK * stored.lookups());
 
-            self.history.add_lines(entries.index + 1, update.operation.kind(), &slice.postings)?;
+            self.add_lines((update, slice.page.as_deref()), entries, &slice.postings)?;
             let mut hash = |row: &[u8]| _ = entries.hasher.update(row);
             self.history.spill(&mut open.postings, &slice.postings, &mut hash);
             if let Some(verdict) = slice.verdict {
-                let effect = self.history.end_spill(open.postings, hash);
+                let mut effect = self.history.end_spill(open.postings, hash);
+                effect.page = slice.page;
                 self.record((update, key), (verdict.map(|()| effect), open.reversal_id), entries);
                 return Ok(true);
             }
             entries.task = Some(open);
         }
         Ok(false)
+    }
+
+    /// Adds statement lines for the next entry.
+    #[inline]
+    fn add_lines(
+        &mut self,
+        (update, page): (&Update, Option<&AccrualPage>),
+        entries: &NewEntries,
+        postings: &[StoredPosting],
+    ) -> Result<(), Error> {
+        let date = value_date(update, page, self.ledger.calendar().today());
+        self.history.add_lines(entries.index + 1, (update.operation.kind(), date), postings)
     }
 
     /// Makes the next entry, whose postings are in the history already.
@@ -147,6 +161,7 @@ impl Books {
         let original = outcome.map_or(Original::Missing, |effect: Effect<StoredPosting>| {
             let parts = effect.total().div_ceil(POSTINGS_PER_PART as u64);
             match effect.postings.into_vec() {
+                _ if effect.page.is_some() => Original::Accrual,
                 all if parts <= 1 => Original::Posted(all),
                 first => Original::InParts { first, entry, parts },
             }

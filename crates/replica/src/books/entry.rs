@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use lockstep_clock::{Stamp, Vector};
-use lockstep_ledger::{Freed, Outcome, Posting, Time, Update};
+use lockstep_ledger::{Date, Freed, Outcome, Posting, Time, Update};
 use lockstep_order::Epoch;
 
 /// An update at its place in the order.
@@ -18,6 +18,8 @@ pub struct Entry {
     pub outcome: Outcome,
     /// The ledger's time: the latest date of any batch up to its own.
     pub time: Time,
+    /// Its value date.
+    pub date: Date,
     /// The epoch of its batch.
     pub epoch: Epoch,
     /// The stamp of its batch.

@@ -27,7 +27,7 @@ use super::progress::Progress;
 use crate::NodeId;
 use crate::format::codec;
 use crate::format::highest_ids::HighestIds;
-use crate::format::rows::{BatchRow, BlockRow, IdHasher, nth_outcome, wrong_row};
+use crate::format::rows::{BatchRow, BlockRow, IdHasher, nth_outcome, take_outcome, wrong_row};
 
 /// Rows that are not in the index yet.
 #[derive(Default)]
@@ -178,7 +178,9 @@ impl History {
         index: u64,
     ) -> Result<(BlockRow, Vec<Option<StoredOutcome>>), Error> {
         let (block, outcomes) = self.block_row(index)?;
-        Ok((block, codec::all(&outcomes).ok_or_else(|| wrong_row("an entry"))?))
+        let mut rest = &outcomes[..];
+        let all = std::iter::from_fn(|| (!rest.is_empty()).then(|| take_outcome(&mut rest)));
+        Ok((block, all.collect::<Option<_>>().ok_or_else(|| wrong_row("an entry"))?))
     }
 
     /// The same block, with its outcomes still encoded.

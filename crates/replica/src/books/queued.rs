@@ -99,8 +99,6 @@ impl Queued {
 
 #[cfg(test)]
 mod tests {
-    use lockstep_ledger::Time;
-
     use super::*;
     use crate::format::payload::Draft;
     use crate::format::payload::tests::{batch, updates};
@@ -110,7 +108,7 @@ mod tests {
         let [dropped, kept] = [0..1, 1..3].map(|numbers| {
             let mut draft = Draft::default();
             draft.append(updates(numbers));
-            batch(draft.finish(Default::default(), Time::default()))
+            batch(draft.finish(Default::default()))
         });
         let mut queued = Queued::default();
         queued.locate(&kept, Position::default(), kept.bytes().len());

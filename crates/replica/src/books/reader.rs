@@ -6,7 +6,7 @@ use lockstep_store::{Error, Log};
 use super::receipt::PostingBudget;
 use super::{Books, Detail, Entry, EntryOrRepeat, Receipt};
 use crate::format::codec;
-use crate::format::rows::{BlockRow, wrong_row};
+use crate::format::rows::{BlockRow, value_date, wrong_row};
 
 /// The most that the entries of a page may [weigh](Entry::weight) on average.
 pub(super) const PAGE_WEIGHT: usize = 8;
@@ -52,14 +52,16 @@ impl<'a> EntryReader<'a> {
         let books = self.books;
         let (block, (update, outcome)) = self.stored(index)?;
         let (update, outcome) = (update.clone(), books.view().spell_out(outcome.clone())?);
-        let (&BlockRow { time, epoch, stamp, .. }, vector) = (block, block.vector.clone());
+        let (&BlockRow { time, epoch, stamp, today, .. }, vector) = (block, block.vector.clone());
         let freed = match &update.operation {
             Operation::Release { hold, .. } | Operation::Expire { hold, .. } if outcome.is_ok() => {
                 Some(self.freed_from(hold)?.into())
             }
             _ => None,
         };
-        Ok(Entry { index, update, outcome, time, epoch, stamp, vector, freed })
+        let date =
+            value_date(&update, outcome.as_ref().ok().and_then(|it| it.page.as_deref()), today);
+        Ok(Entry { index, update, outcome, time, date, epoch, stamp, vector, freed })
     }
 
     fn freed_from(&mut self, hold: &UpdateId) -> Result<Freed, Error> {

@@ -1,4 +1,4 @@
-//! The ledger's rows on disk: its accounts, holds and paid periods.
+//! The ledger's rows on disk: its accounts and their movements, holds, plans and paid periods.
 
 use std::cell::Cell;
 use std::sync::{Arc, OnceLock};
@@ -141,6 +141,6 @@ impl Backing for Stored<'_> {
     }
 
     fn wrong_row(&self) -> Error {
-        wrong_row("an account, a hold or a period")
+        wrong_row("an account, a hold, a plan or a period")
     }
 }

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::ops::RangeInclusive;
 
-use lockstep_ledger::{Account, AccountName, AccountNumber, Kind, Time};
+use lockstep_ledger::{Account, AccountName, AccountNumber, Date, Kind, Time};
 use lockstep_store::{Error, Log};
 
 use super::reader::{EntryReader, PAGE_WEIGHT};
@@ -23,6 +23,8 @@ pub struct Filter {
     pub indexes: RangeInclusive<u64>,
     /// Their times, in milliseconds.
     pub times: RangeInclusive<u64>,
+    /// Their value dates.
+    pub dates: RangeInclusive<Date>,
     /// Their kinds. An empty list lets every kind through.
     pub kinds: Vec<Kind>,
     /// How the amount must compare with zero.
@@ -33,14 +35,15 @@ pub struct Filter {
 
 impl Default for Filter {
     fn default() -> Self {
-        let (indexes, times) = (0..=u64::MAX, 0..=u64::MAX);
-        Self { indexes, times, kinds: Vec::new(), sign: None, newest_first: false }
+        let (indexes, times, dates) = (0..=u64::MAX, 0..=u64::MAX, Date::MIN..=Date::MAX);
+        Self { indexes, times, dates, kinds: Vec::new(), sign: None, newest_first: false }
     }
 }
 
 impl Filter {
     fn admits(&self, line: &StoredLine) -> bool {
         (self.kinds.is_empty() || self.kinds.contains(&line.kind))
+            && self.dates.contains(&line.date)
             && self.sign.is_none_or(|sign| line.amount.cmp(&0) == sign)
     }
 }

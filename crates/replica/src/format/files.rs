@@ -116,6 +116,8 @@ pub(crate) struct StoredLedger {
     pub(crate) summary: Summary,
     pub(crate) manifest: Manifest,
     pub(crate) highest_ids: HighestIds,
+    /// What was applied at a checkpoint of release 0.1.0 that this one has replaced.
+    pub(crate) once_applied: Vector,
 }
 
 /// What applying the batches so far has led to, apart from the ledger and the history.

@@ -13,24 +13,14 @@ use serde::{Deserialize, Serialize};
 type Family = (u16, u8);
 
 /// The ledger's own ids are left out, so that they spoil this for nobody.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct HighestIds(Option<BTreeMap<Family, String>>);
-
-/// The highest ids of a history that has none.
-impl Default for HighestIds {
-    fn default() -> Self {
-        Self(Some(BTreeMap::new()))
-    }
-}
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct HighestIds(BTreeMap<Family, String>);
 
 impl HighestIds {
-    /// For a history that was begun by release 0.1.0, which keeps no such record.
-    pub(crate) const UNKNOWN: Self = Self(None);
-
     #[inline]
     pub(crate) fn add(&mut self, id: &UpdateId) {
-        if let Some(all) = self.0.as_mut().filter(|_| !id.is_reserved()) {
-            let highest = all.entry(family(id)).or_default();
+        if !id.is_reserved() {
+            let highest = self.0.entry(family(id)).or_default();
             if **highest < *id.as_str() {
                 id.as_str().clone_into(highest);
             }
@@ -39,9 +29,7 @@ impl HighestIds {
 
     #[inline]
     pub(crate) fn is_surely_new(&self, id: &UpdateId) -> bool {
-        let is_above =
-            |all: &BTreeMap<_, String>| all.get(&family(id)).is_none_or(|it| **it < *id.as_str());
-        !id.is_reserved() && self.0.as_ref().is_some_and(is_above)
+        !id.is_reserved() && self.0.get(&family(id)).is_none_or(|it| **it < *id.as_str())
     }
 }
 
@@ -57,10 +45,9 @@ mod tests {
     #[test]
     fn only_an_id_above_all_of_its_family_is_surely_new() {
         let ids = |texts: [&str; 4]| texts.map(|text| text.parse::<UpdateId>().unwrap());
-        let (mut known, mut unknown) = (HighestIds::default(), HighestIds::UNKNOWN);
+        let mut known = HighestIds::default();
         for id in ids(["k5", "k3", "import", "@zz"]) {
             known.add(&id);
-            unknown.add(&id);
         }
         assert_eq!(
             ids(["k6", "a0", "k00", "019abc"]).map(|id| known.is_surely_new(&id)),
@@ -70,6 +57,5 @@ mod tests {
             ids(["k5", "k4", "iaaaaa", "@zzz"]).map(|id| known.is_surely_new(&id)),
             [false; 4]
         );
-        assert!(!unknown.is_surely_new(&"k6".parse().unwrap()));
     }
 }

@@ -9,7 +9,7 @@
 
 use std::ops::Range;
 
-use lockstep_ledger::{Time, Update};
+use lockstep_ledger::{Date, Time, Update};
 use lockstep_order::Batch;
 use serde::{Deserialize, Serialize};
 
@@ -20,17 +20,28 @@ use super::version::Version;
 const TIME_BITS: u32 = 56;
 const MAX_TIME: u64 = (1 << TIME_BITS) - 1;
 /// The size of the head that a [`Draft`] leaves room for.
-const HEAD_ROOM: usize = 9;
+const HEAD_ROOM: usize = 13;
 /// A batch's updates are indexed in blocks of this many, so that finding one costs the same however
 /// large its batch was.
 const BLOCK_LENGTH: usize = 64;
 /// A transfer whose id is a UUID takes between this many bytes and about twice as many.
 const TRANSFER_BYTES: usize = 56;
 
-/// Something that the origin adds to a batch, and that is no part of any update's content. There is
-/// no kind of note yet, so every list of them is empty.
+/// Something that the origin adds to a batch, and that is no part of any update's content.
 #[derive(Debug, Serialize, Deserialize)]
-enum Note {}
+enum Note {
+    /// The day of the batch's time in the ledger's time zone. A batch has none while no zone is set.
+    Day(Date),
+}
+
+/// What a payload has before its updates.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Head {
+    pub(crate) version: Version,
+    pub(crate) time: Time,
+    /// See [`Note::Day`]. Version 1 has no room for it.
+    pub(crate) day: Option<Date>,
+}
 
 /// A payload's updates, decoded.
 #[derive(Debug, Default)]
@@ -43,7 +54,7 @@ pub(crate) struct Updates {
 impl Updates {
     /// `None` if this release cannot read the payload, or its version does not allow an update.
     pub(crate) fn of(batch: &Batch) -> Option<Self> {
-        let (bytes, version) = (after_head(batch)?, version(batch));
+        let (Head { version, .. }, bytes) = read_head(batch)?;
         let (mut updates, mut rest) = (Self::default(), bytes);
         updates.all.reserve(rest.len() / TRANSFER_BYTES);
         while !rest.is_empty() {
@@ -78,21 +89,24 @@ pub(crate) fn version(batch: &Batch) -> Version {
     Version::new((first_word(batch) >> TIME_BITS) as u32)
 }
 
-/// The time, and the bytes of the updates, of a batch that is known to be well formed.
-pub(crate) fn split(batch: &Batch) -> (Time, &[u8]) {
-    ((first_word(batch) & MAX_TIME).into(), after_head(batch).unwrap_or_default())
+/// The head, and the bytes of the updates, of a batch that is known to be well formed.
+pub(crate) fn split(batch: &Batch) -> (Head, &[u8]) {
+    read_head(batch).unwrap_or_default()
 }
 
 fn first_word(batch: &Batch) -> u64 {
     batch.payload().first_chunk().map_or(0, |&word| u64::from_le_bytes(word))
 }
 
-fn after_head(batch: &Batch) -> Option<&[u8]> {
+fn read_head(batch: &Batch) -> Option<(Head, &[u8])> {
     let (version, mut rest) = (version(batch), batch.payload().get(size_of::<u64>()..)?);
+    let mut head = Head { version, time: (first_word(batch) & MAX_TIME).into(), day: None };
     if version.has_batch_notes() {
-        codec::take::<Vec<Note>>(&mut rest)?;
+        codec::take::<Vec<Note>>(&mut rest)?
+            .into_iter()
+            .for_each(|Note::Day(day)| head.day = Some(day));
     }
-    (version <= Version::NEWEST).then_some(rest)
+    (version <= Version::NEWEST).then_some((head, rest))
 }
 
 /// A payload that is being filled. Its version is not known until it is stamped.
@@ -126,13 +140,13 @@ impl Draft {
         self.bytes.len()
     }
 
-    /// The payload for an epoch of this `version`, with `time` as its date.
-    pub(crate) fn finish(&mut self, version: Version, time: Time) -> &[u8] {
+    /// The payload with this head.
+    pub(crate) fn finish(&mut self, Head { version, time, day }: Head) -> &[u8] {
         let named = if version.has_batch_notes() { version.get() } else { 0 };
         let word = u64::from(named) << TIME_BITS | time.millis().min(MAX_TIME);
         let mut head = word.to_le_bytes().to_vec();
         if version.has_batch_notes() {
-            codec::put(&mut head, &Vec::<Note>::new());
+            codec::put(&mut head, &day.map(Note::Day).as_slice());
         }
         let payload = &mut self.bytes[HEAD_ROOM - head.len()..];
         payload[..head.len()].copy_from_slice(&head);
@@ -173,9 +187,11 @@ pub(crate) mod tests {
     fn a_payload_with_a_later_version_or_an_unknown_note_is_not_read() {
         let mut draft = Draft::default();
         draft.append(updates(0..1));
-        let sound = draft.finish(Version::NEWEST, Time::from(7)).to_vec();
+        let sound = draft
+            .finish(Head { version: Version::NEWEST, time: Time::from(7), day: Some(Date::MAX) })
+            .to_vec();
         assert!(Updates::of(&batch(&sound)).is_some());
-        for place in [7, 8] {
+        for place in [7, 9] {
             let mut later = sound.clone();
             later[place] += 1;
             assert!(Updates::of(&batch(&later)).is_none());
@@ -186,11 +202,13 @@ pub(crate) mod tests {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
         #[test]
-        fn an_origin_and_its_peers_see_the_same_blocks(sizes in vec(0..100usize, 1..5), number in 1..=2u32) {
+        fn an_origin_and_its_peers_see_the_same_blocks(sizes in vec(0..100usize, 1..5), number in 1..=2u32, has_day: bool) {
             let mut draft = Draft::default();
             sizes.iter().for_each(|&size| draft.append(updates(0..size)));
-            let sent = batch(draft.finish(Version::new(number), Time::from(7)));
-            prop_assert_eq!((version(&sent).get(), split(&sent).0), (number, Time::from(7)));
+            let day = Some(Date::MAX).filter(|_| has_day && number > 1);
+            let head = Head { version: Version::new(number), time: Time::from(7), day };
+            let sent = batch(draft.finish(head));
+            prop_assert_eq!((version(&sent).get(), split(&sent).0), (number, head));
             let received = Updates::of(&sent).unwrap();
             prop_assert!(received.blocks().eq(draft.updates.blocks()));
             prop_assert_eq!(received.blocks().count(), sizes.iter().sum::<usize>().div_ceil(BLOCK_LENGTH));

@@ -1,7 +1,10 @@
 //! The rows of the index, and their keys.
 
 use lockstep_clock::{Stamp, Vector};
-use lockstep_ledger::{Kind, MAX_LEGS, StoredOutcome, Time, Update, UpdateId};
+use lockstep_ledger::{
+    AccrualPage, Date, Effect, Kind, MAX_LEGS, Rejection, StoredOutcome, StoredPosting, Time,
+    Update, UpdateId,
+};
 use lockstep_order::Epoch;
 use lockstep_store::{Error, Extent, Fingerprint};
 use serde::{Deserialize, Serialize};
@@ -13,8 +16,8 @@ use super::record::Digest;
 /// An entry's own row has its first this many postings, and so has each further part.
 pub(crate) const POSTINGS_PER_PART: usize = MAX_LEGS;
 
-/// The row for a block of updates, under the index of its last entry. It is followed by an
-/// `Option<StoredOutcome>` for each update, which is `None` for a repeated id.
+/// The row for a block of updates, under the index of its last entry. It is followed by
+/// [each update's outcome](put_outcome).
 #[derive(Serialize, Deserialize)]
 pub(crate) struct BlockRow {
     pub(crate) first_index: u64,
@@ -24,6 +27,8 @@ pub(crate) struct BlockRow {
     pub(crate) vector: Vector,
     /// Where the block's updates are in the log.
     pub(crate) updates: Extent,
+    /// The value date of those that have none of their own.
+    pub(crate) today: Date,
 }
 
 /// The row for an applied batch, under its place in the order.
@@ -44,11 +49,50 @@ pub(crate) struct StoredLine {
     pub(crate) kind: Kind,
     pub(crate) amount: i128,
     pub(crate) balance: i128,
+    pub(crate) date: Date,
+}
+
+/// An outcome as it is stored and hashed. The first two variants have the bytes of a `Result`.
+#[derive(Serialize, Deserialize)]
+enum OutcomeForm<E, R, P> {
+    Applied(E),
+    Rejected(R),
+    Accrued(E, P),
+}
+
+/// Appends an update's outcome, or `None` for a repeated id.
+#[inline]
+pub(crate) fn put_outcome(bytes: &mut Vec<u8>, outcome: Option<&StoredOutcome>) {
+    let form = outcome.map(|outcome| match outcome {
+        Ok(effect @ Effect { page: Some(page), .. }) => OutcomeForm::Accrued(effect, page),
+        Ok(effect) => OutcomeForm::Applied(effect),
+        Err(rejection) => OutcomeForm::Rejected(rejection),
+    });
+    codec::put(bytes, &form);
+}
+
+/// Takes what [`put_outcome`] has appended; `None` if it is malformed.
+pub(crate) fn take_outcome(bytes: &mut &[u8]) -> Option<Option<StoredOutcome>> {
+    type Form = OutcomeForm<Effect<StoredPosting>, Rejection, Box<AccrualPage>>;
+    Some(codec::take::<Option<Form>>(bytes)?.map(|form| match form {
+        Form::Applied(effect) => Ok(effect),
+        Form::Rejected(rejection) => Err(rejection),
+        Form::Accrued(mut effect, page) => {
+            effect.page = Some(page);
+            Ok(effect)
+        }
+    }))
+}
+
+/// An entry's value date: that of its page of an accrual, or its update's own, or else `today`.
+#[inline]
+pub(crate) fn value_date(update: &Update, page: Option<&AccrualPage>, today: Date) -> Date {
+    page.map(|page| page.date).or(update.date()).unwrap_or(today)
 }
 
 /// The outcome of the entry at `place` among a block's encoded outcomes. Later ones are not decoded.
 pub(crate) fn nth_outcome(mut outcomes: &[u8], place: u64) -> Result<StoredOutcome, Error> {
-    let all = std::iter::from_fn(|| codec::take::<Option<StoredOutcome>>(&mut outcomes));
+    let all = std::iter::from_fn(|| take_outcome(&mut outcomes));
     all.flatten().nth(place as usize).ok_or_else(|| wrong_row("an entry"))
 }
 

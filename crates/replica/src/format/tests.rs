@@ -5,8 +5,10 @@ use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use lockstep_clock::{Reading, RemoteClock, ReplicaId, Vector};
+use lockstep_ledger::rows::{Backing, RowKey, RowVisitor};
 use lockstep_ledger::{
-    Currency, Fence, Kind, Ledger, Operation, Original, Selection, StoredOutcome, Time, Update,
+    AccrualPage, Currency, Date, Fence, Kind, Ledger, Operation, Original, Scope, Selection,
+    StoredOutcome, StoredPosting, Terms, Time, Update,
 };
 use lockstep_order::{Batch, Epochs, Frontier, Orderer};
 use lockstep_store::{Extent, Position, sealed};
@@ -18,9 +20,9 @@ use super::cuts::ArchiveId;
 use super::files::{AppliedState, Checkpoint, Identity, RepairNote, StoredLedger};
 use super::message::{Addition, Contact, Fetch, Message, Report, RunId, Supply};
 use super::nodes::{Founding, NodeId, NodeInfo};
-use super::payload::Draft;
+use super::payload::{Draft, Head};
 use super::record::{self, Digest, Mark};
-use super::rows::{BatchRow, BlockRow, IdHasher, StoredLine, fenced_id, wide_key};
+use super::rows::{BatchRow, BlockRow, IdHasher, StoredLine, fenced_id, put_outcome, wide_key};
 use super::version::Version;
 
 const SF: ReplicaId = ReplicaId::new(1);
@@ -55,7 +57,7 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
     let window = NonZeroUsize::MIN;
     let mut orderer = Orderer::new(SF, first.epochs(&[]), true, window, Frontier::default());
     assert!(orderer.start());
-    orderer.stamp(draft.finish(Version::FIRST, time));
+    orderer.stamp(draft.finish(Head { version: Version::FIRST, time, day: None }));
     let batch = orderer.unsynced()[0].clone();
     orderer.handle_synced();
     let (ack, vector, digest) = (orderer.ack().unwrap(), batch.vector().clone(), Digest([9; 32]));
@@ -90,31 +92,14 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
     let fetch = Fetch { received: vector.clone(), applied: Default::default() };
     let supply = Supply { batches: vec![batch.clone()], decided: vector.clone(), has_more: true };
 
-    let mut ledger = Ledger::default();
+    let mut ledger = Ledger::backed(Default::default(), &NoRows, None).unwrap();
     ledger.advance_to(time);
     let outcomes: Vec<Option<StoredOutcome>> = updates()
         .iter()
         .map(|update| Some(ledger.apply(update, Original::Missing)))
         .chain([None])
         .collect();
-    let last_line = Some((ledger.account("a").unwrap().number(), 4));
-    let state = AppliedState {
-        batches: 1,
-        index: 6,
-        digest,
-        last_id: "k6".into(),
-        last_line,
-        last_spill: Some(5),
-    };
     let position = |at: u8| codec::take::<Position>(&mut &[at][..]).unwrap();
-    let checkpoint = Checkpoint {
-        node: Some(node),
-        replay_from: position(20),
-        log_end: position(30),
-        applied: orderer.received().clone(),
-        ledger: ledger.clone(),
-        state,
-    };
     let identity = Identity {
         founding,
         me,
@@ -130,8 +115,6 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
 
     let extent = Extent::new(position(20), 3, batch.bytes());
     let (epoch, stamp) = (charter.epoch(), batch.stamp());
-    let block = BlockRow { first_index: 7, time, epoch, stamp, vector, updates: extent };
-    let line = StoredLine { index: 2, kind: Kind::Deposit, amount: -3, balance: 4 };
     let fenced = updates().remove(0).with_fence(Fence::new(5));
     let fingerprint = IdHasher::new(node).fingerprint(&fenced.id);
 
@@ -140,12 +123,14 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
     (0..).zip(items).for_each(|(number, item)| item.put(&mut backup, number));
 
     let mut of_version_2 = layouts_of_version_2(&identity, &batch, &report);
-    let mut rows = Vec::new();
-    ledger.begin_backing();
-    ledger.take_changes(usize::MAX, |key, value| codec::put(&mut rows, &(key, value)));
-    let mut stored = StoredLedger { summary: ledger.summary(), ..Default::default() };
-    stored.highest_ids.add(&fenced.id);
-    of_version_2.extend([("ledger-rows", rows), ("ledger-summary", codec::encode(&stored))]);
+    let today = Date::new(2024, 1, 15).unwrap();
+    of_version_2.extend(layouts_of_the_books(ledger, today));
+    // A row of the index begins with its released fields, and has a date after them.
+    let undated = |row: Vec<u8>| row.strip_suffix(&codec::encode(&today)[..]).unwrap().to_vec();
+    let block = BlockRow { first_index: 7, time, epoch, stamp, vector, updates: extent, today };
+    let line = StoredLine { index: 2, kind: Kind::Deposit, amount: -3, balance: 4, date: today };
+    let mut outcome_bytes = Vec::new();
+    outcomes.iter().for_each(|outcome| put_outcome(&mut outcome_bytes, outcome.as_ref()));
     let of_version_1 = vec![
         ("batch", batch.bytes().to_vec()),
         ("frame", record::frame(mark, std::slice::from_ref(&batch)).0),
@@ -156,18 +141,70 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
         ("message-supply", message(Message::Supply(supply))),
         ("message-charter", message(Message::Charter(charter.clone().into()))),
         ("file-identity", identity.seal()),
-        ("file-checkpoint", sealed::encode(&checkpoint)),
         ("file-repair", sealed::encode(&note)),
-        ("row-block", codec::encode(&block)),
-        ("row-block-outcomes", outcomes.iter().flat_map(codec::encode).collect()),
+        ("row-block", undated(codec::encode(&block))),
+        ("row-block-outcomes", outcome_bytes),
         ("row-batch", codec::encode(&BatchRow { batch: extent, index: 6, time, digest })),
-        ("row-line", codec::encode(&line)),
+        ("row-line", undated(codec::encode(&line))),
         ("row-key", wide_key(1, 2).to_vec()),
         ("id-fingerprint", fingerprint.short().to_le_bytes().to_vec()),
         ("id-fenced", codec::encode(&fenced_id(&fenced))),
         ("backup", backup),
     ];
     [of_version_1, of_version_2].concat()
+}
+
+/// The backing of a ledger that begins empty.
+struct NoRows;
+
+impl Backing for NoRows {
+    type Error = ();
+
+    fn get_many(&self, _: &[RowKey], _: &mut dyn FnMut(usize, &[u8])) -> Result<(), ()> {
+        Ok(())
+    }
+
+    fn scan(&self, _: &[u8], _: &mut RowVisitor) -> Result<(), ()> {
+        Ok(())
+    }
+
+    fn postings(&self, _: u64, _: u64) -> Result<Vec<StoredPosting>, ()> {
+        Err(())
+    }
+
+    fn wrong_row(&self) {}
+}
+
+/// The rows and the summary of `ledger` once it also has plans, and the outcome of a page of an accrual.
+fn layouts_of_the_books(mut ledger: Ledger, today: Date) -> Vec<(&'static str, Vec<u8>)> {
+    let (first, terms) =
+        (Date::new(2023, 12, 30).unwrap(), Terms::new("50%".parse().unwrap()).unwrap());
+    let operations = [
+        Operation::time_zone("UTC"),
+        Operation::plan("p", first, terms),
+        Operation::enrol("p", first, Scope::of_prefix("b").unwrap()),
+        Operation::enrol("p", first, Scope::of_account("a").unwrap()),
+        Ok(Operation::close_period(first)),
+        Operation::accrue("p", today.previous(), None),
+    ];
+    ledger.advance_to_day(Time::from(2000), Some(today));
+    let mut apply = |operation: Result<_, _>| {
+        ledger.apply(&Update::new("k".parse().unwrap(), operation.unwrap()), Original::Missing)
+    };
+    let mut accrued = operations.map(&mut apply).map(Result::unwrap).last().unwrap().clone();
+    let names = ["n", "t"].map(|name| name.parse().ok());
+    accrued.page = Some(AccrualPage::new(today, 3, names).into());
+
+    let (mut rows, mut outcome) = (Vec::new(), Vec::new());
+    put_outcome(&mut outcome, Some(&Ok(accrued)));
+    ledger.take_changes(usize::MAX, |key, value| codec::put(&mut rows, &(key, value)));
+    let mut stored = StoredLedger { summary: ledger.summary(), ..Default::default() };
+    stored.highest_ids.add(&"k1".parse().unwrap());
+    vec![
+        ("ledger-rows", rows),
+        ("ledger-summary", codec::encode(&stored)),
+        ("2-outcome-accrual", outcome),
+    ]
 }
 
 /// The layouts that version 2 adds, made from values of version 1.
@@ -185,6 +222,7 @@ fn layouts_of_version_2(
 
     let mut draft = Draft::default();
     draft.append(updates().split_off(5));
+    let head = Head { version, time: Time::from(1000), day: None };
     let addition = Addition {
         version,
         is_intact: true,
@@ -199,7 +237,8 @@ fn layouts_of_version_2(
     let mut backup = backup::header(version);
     Item::Cuts(archive.clone()).put(&mut backup, 1);
     vec![
-        ("2-payload", draft.finish(version, Time::from(1000)).to_vec()),
+        ("2-payload", draft.finish(head).to_vec()),
+        ("2-payload-day", draft.finish(Head { day: Some(Date::MAX), ..head }).to_vec()),
         ("2-charter-raising", codec::encode(&raising)),
         ("2-charter", codec::encode(&charter)),
         ("2-message-report", message(Message::Report(report.into()))),
@@ -240,6 +279,26 @@ fn a_charter_of_any_version_reads_back_and_stays_small() {
 fn version_1_allows_exactly_the_kinds_of_release_0_1_0() {
     assert_eq!(Kind::ALL.iter().position(|&kind| kind == Kind::Lapse), Some(17));
     assert!(updates().iter().all(|update| Version::needed_for(update) == Version::FIRST));
+    let dated = updates().remove(1).with_date(Some(Date::MIN)).unwrap();
+    let closing = Update::new(dated.id.clone(), Operation::close_period(Date::MIN));
+    assert_eq!([dated, closing].map(|it| Version::needed_for(&it).get()), [2, 2]);
+}
+
+#[test]
+fn a_checkpoint_of_release_0_1_0_still_reads() {
+    let mut lines = include_str!("golden.txt").lines();
+    let bytes = hex::decode(lines.find_map(|line| line.strip_prefix("file-checkpoint ")).unwrap());
+    let Checkpoint { node, replay_from, log_end, applied, mut ledger, state } =
+        sealed::decode::<Checkpoint<Ledger>>(&bytes.unwrap()).unwrap();
+    assert_eq!((node, replay_from.get(), log_end.get()), (Some(NodeId::new(NODE)), 20, 30));
+    let account = ledger.account("a").unwrap();
+    let (digest, last_id, last_line) = (Digest([9; 32]), "k6".into(), Some((account.number(), 4)));
+    let expected =
+        AppliedState { batches: 1, index: 6, digest, last_id, last_line, last_spill: Some(5) };
+    assert_eq!((state, applied.counts().total()), (expected, 1));
+    assert_eq!([account.balance(), account.held()].map(|it| it.to_string()), ["1010.00", "7.00"]);
+    assert_eq!((ledger.size(), ledger.now().millis()), (5, 1000));
+    assert_eq!(ledger.apply(&updates()[3], Original::Missing).unwrap_err().reason(), "PERIOD_PAID");
 }
 
 #[test]
@@ -248,5 +307,6 @@ fn each_layout_has_its_released_bytes() {
     let lines = layouts.iter().map(|(name, bytes)| format!("{name} {}", hex::encode(bytes)));
     let lacking: Vec<_> = lines.filter(|line| !golden.lines().any(|it| it == line)).collect();
     assert!(lacking.is_empty(), "golden.txt lacks these lines:\n{}", lacking.join("\n"));
-    assert_eq!(layouts.len(), golden.lines().count());
+    // The other line is the checkpoint of release 0.1.0, which is only ever read.
+    assert_eq!(layouts.len() + 1, golden.lines().count());
 }

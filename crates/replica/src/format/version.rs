@@ -31,7 +31,7 @@ impl Version {
     /// The first version in which a batch may have this update.
     pub fn needed_for(update: &Update) -> Self {
         // Kinds are only ever added at the end.
-        match update.operation.kind() <= Kind::Lapse {
+        match update.operation.kind() <= Kind::Lapse && update.date().is_none() {
             true => Self::FIRST,
             false => Self::SECOND,
         }
@@ -39,6 +39,11 @@ impl Version {
 
     /// Whether a batch names its version, and has room for notes.
     pub(crate) fn has_batch_notes(self) -> bool {
+        self >= Self::SECOND
+    }
+
+    /// Whether an interest run that has been reversed leaves its period unpaid.
+    pub(crate) fn frees_reversed_periods(self) -> bool {
         self >= Self::SECOND
     }
 

@@ -3,16 +3,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use lockstep_ledger::Ledger;
-use lockstep_order::Orderer;
-use lockstep_store::tree::{Changes, Manifest};
+use lockstep_clock::Vector;
+use lockstep_order::{Frontier, Orderer};
+use lockstep_store::tree::Manifest;
 use lockstep_store::{Disk, Error, Position, sealed};
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use crate::books::{Books, BooksWrite};
 use crate::format::files::{CHECKPOINT, Checkpoint, OLD_CHECKPOINT, StoredLedger};
-use crate::format::highest_ids::HighestIds;
-use crate::{Fault, NodeId, Settings};
+use crate::{Fault, NodeId};
 
 impl<L: DeserializeOwned> Checkpoint<L> {
     /// The checkpoint in the file `name` of directory `node`, if there is one.
@@ -27,22 +27,19 @@ impl<L: DeserializeOwned> Checkpoint<L> {
 }
 
 impl Checkpoint {
-    /// The checkpoint of directory `node`. One of release 0.1.0 is converted, and a damaged one is
+    /// The checkpoint of directory `node`. One of release 0.1.0 is replaced, and a damaged one is
     /// removed and counts as none.
-    pub(crate) fn load(
-        disk: &Arc<dyn Disk>,
-        node: NodeId,
-        settings: &Settings,
-    ) -> Result<Option<Self>, Error> {
-        let found = match Checkpoint::read(&**disk, OLD_CHECKPOINT, node) {
-            Ok(Some(old)) => convert(disk, old, settings).map(Some),
-            Ok(None) => Self::read(&**disk, CHECKPOINT, node),
+    pub(crate) fn load(disk: &dyn Disk, node: NodeId) -> Result<Option<Self>, Error> {
+        let found = match sealed::read::<OldHead>(disk, OLD_CHECKPOINT) {
+            Ok(Some(old)) if old.node == Some(node) => replace_old(disk, old).map(Some),
+            Ok(Some(_)) => Err(Error::Unsealed(disk.path(OLD_CHECKPOINT))),
+            Ok(None) => Self::read(disk, CHECKPOINT, node),
             Err(error) => Err(error),
         };
         match found {
             Err(error @ Error::Unsealed(_)) => {
                 tracing::warn!("{error}; rebuilding it from the log");
-                Self::discard(&**disk).map(|()| None)
+                Self::discard(disk).map(|()| None)
             }
             found => found,
         }
@@ -54,24 +51,29 @@ impl Checkpoint {
     }
 }
 
-/// Writes the ledger of an old checkpoint as rows. The old file goes last, so a crash loses nothing.
-/// It has to go, because release 0.1.0 would otherwise start from it and leave the rows behind.
-fn convert(
-    disk: &Arc<dyn Disk>,
-    mut old: Checkpoint<Ledger>,
-    settings: &Settings,
-) -> Result<Checkpoint, Error> {
-    sealed::remove(&**disk, CHECKPOINT)?;
-    let (mut ledger, mut changes) = (std::mem::take(&mut old.ledger), Changes::default());
-    ledger.begin_backing();
-    ledger.take_changes(usize::MAX, |key, value| changes.set(key, value));
-    let summary = ledger.summary();
-    drop(ledger);
-    let (_, empty) = StoredLedger::default().open(disk.clone(), settings)?;
-    let manifest = empty.with(changes, &|| {})?.manifest().clone();
-    let new = old.with_ledger(StoredLedger { summary, manifest, highest_ids: HighestIds::UNKNOWN });
-    sealed::write(&**disk, CHECKPOINT, &sealed::encode(&new))?;
-    sealed::remove(&**disk, OLD_CHECKPOINT).map(|()| new)
+/// The first fields of a checkpoint of release 0.1.0.
+#[derive(Deserialize)]
+struct OldHead {
+    node: Option<NodeId>,
+    _replay_from: Position,
+    log_end: Position,
+    applied: Frontier,
+}
+
+/// Replaces an old checkpoint with one from before the first entry. An old one has no value dates, so
+/// only a replay of the whole log can give the accounts theirs. What it says of the log is kept.
+///
+/// The old file goes last, so a crash loses nothing. It has to go, because release 0.1.0 would otherwise
+/// start from it with an index that is not its own.
+fn replace_old(disk: &dyn Disk, old: OldHead) -> Result<Checkpoint, Error> {
+    tracing::info!(
+        "replaying the whole log once, to give the accounts of release 0.1.0 their value dates"
+    );
+    disk.remove_index()?;
+    let ledger = StoredLedger { once_applied: old.applied.counts().clone(), ..Default::default() };
+    let new = Checkpoint { node: old.node, log_end: old.log_end, ledger, ..Default::default() };
+    sealed::write(disk, CHECKPOINT, &sealed::encode(&new))?;
+    sealed::remove(disk, OLD_CHECKPOINT).map(|()| new)
 }
 
 /// The slow half of a checkpoint, which may run on another thread while the replica goes on.
@@ -99,6 +101,7 @@ impl CheckpointJob {
                 summary: books.ledger().summary(),
                 manifest: Manifest::default(),
                 highest_ids: books.history().highest_ids().clone(),
+                once_applied: Vector::default(),
             },
             state: books.state().clone(),
         });

@@ -25,7 +25,7 @@ pub(crate) fn recover(
         // The index may have rows of the history that is being given up.
         Checkpoint::discard(&**disk)?;
     }
-    let checkpoint = match Checkpoint::load(disk, identity.node, settings)? {
+    let checkpoint = match Checkpoint::load(&**disk, identity.node)? {
         Some(checkpoint) => checkpoint,
         None => disk.remove_index().map(|()| Checkpoint::default())?,
     };

@@ -53,8 +53,9 @@ fn cut_log(
     }
     let (end, earlier) = (damage.position, sealed::read::<RepairNote>(&**disk, REPAIR)?);
     let (mut owed, mut folders) = earlier.map(|note| (note.owed, note.folders)).unwrap_or_default();
-    let checkpoint = Checkpoint::load(disk, identity.node, settings)?.unwrap_or_default();
+    let checkpoint = Checkpoint::load(&**disk, identity.node)?.unwrap_or_default();
     owed.merge(checkpoint.applied.counts());
+    owed.merge(&checkpoint.ledger.once_applied);
     let mut scan = Scan::new(disk.clone(), salt(identity.node), end)?;
     while let Some(frame) = scan.next_sound_frame()? {
         for (record, _) in record::of_frame(&frame.body).unwrap_or_default() {

@@ -10,7 +10,7 @@ use lockstep_store::{Disk, Error, Position, Scan};
 use super::identity::IdentityFile;
 use super::{recovery, repair};
 use crate::books::{Books, Stored};
-use crate::format::files::{CHECKPOINT, Checkpoint, OLD_CHECKPOINT, StoredLedger, salt};
+use crate::format::files::{CHECKPOINT, Checkpoint, OLD_CHECKPOINT, salt};
 use crate::format::highest_ids::HighestIds;
 use crate::{Digest, Fault, NodeId, Settings};
 
@@ -31,8 +31,8 @@ pub struct Verified {
 }
 
 /// Replays the whole log of `disk`, and writes nothing there. This checks every checksum, the causal
-/// and the total order, each origin's chain of hashes, each recorded digest, each stored account
-/// and hold, and that every currency sums to zero. It builds its own books on `scratch`.
+/// and the total order, each origin's chain of hashes, each recorded digest, each stored account,
+/// hold and plan, and that every currency sums to zero. It builds its own books on `scratch`.
 pub fn verify(
     disk: &Arc<dyn Disk>,
     scratch: Arc<dyn Disk>,
@@ -84,35 +84,37 @@ pub fn verify(
     })
 }
 
-/// A checkpoint of either release, with its ledger and the tree that backs it.
-type OpenCheckpoint = Checkpoint<(Ledger, Tree, HighestIds)>;
+/// A checkpoint with its ledger, and the tree that backs that. This release never uses the ledger in a
+/// checkpoint of release 0.1.0, and so leaves it out.
+type OpenCheckpoint = Checkpoint<Option<(Ledger, Tree, HighestIds)>>;
 
 fn read_checkpoint(
     disk: &Arc<dyn Disk>,
     node: NodeId,
     settings: &Settings,
 ) -> Result<OpenCheckpoint, Error> {
-    if let Some(mut old) = Checkpoint::<Ledger>::read(&**disk, OLD_CHECKPOINT, node)? {
-        let (_, empty) = StoredLedger::default().open(disk.clone(), settings)?;
-        let ledger = std::mem::take(&mut old.ledger);
-        return Ok(old.with_ledger((ledger, empty, HighestIds::UNKNOWN)));
+    if let Some(old) = Checkpoint::<Ledger>::read(&**disk, OLD_CHECKPOINT, node)? {
+        return Ok(old.with_ledger(None));
     }
     let mut new: Checkpoint = Checkpoint::read(&**disk, CHECKPOINT, node)?.unwrap_or_default();
     let highest_ids = new.ledger.highest_ids.clone();
     let (ledger, tree) = std::mem::take(&mut new.ledger).open(disk.clone(), settings)?;
-    Ok(new.with_ledger((ledger, tree, highest_ids)))
+    Ok(new.with_ledger(Some((ledger, tree, highest_ids))))
 }
 
 /// Compares the checkpoint with the books that the log has led to.
 fn compare(checkpoint: &OpenCheckpoint, orderer: &Orderer, books: &Books) -> Result<(), Fault> {
-    let (ledger, tree, highest_ids) = &checkpoint.ledger;
-    let stored = ledger.view(Stored::new(tree, None));
-    let is_in_place = *books.state() == checkpoint.state
-        && *orderer.applied() == checkpoint.applied
-        && [books.history().highest_ids(), &HighestIds::UNKNOWN].contains(&highest_ids);
-    // An error may also be one of the working files. Reading the stored rows alone tells which it is.
-    let blame = |error| stored.difference(&stored).map_or_else(unreadable, |_| Fault::from(error));
-    let difference = books.view().difference(&stored).map_err(blame)?;
+    let mut is_in_place =
+        *books.state() == checkpoint.state && *orderer.applied() == checkpoint.applied;
+    let mut difference = None;
+    if let Some((ledger, tree, highest_ids)) = &checkpoint.ledger {
+        let stored = ledger.view(Stored::new(tree, None));
+        // An error may also be one of the working files. Reading the stored rows alone tells which it is.
+        let blame =
+            |error| stored.difference(&stored).map_or_else(unreadable, |_| Fault::from(error));
+        difference = books.view().difference(&stored).map_err(blame)?;
+        is_in_place &= books.history().highest_ids() == highest_ids;
+    }
     match difference.or((!is_in_place).then(|| "its place in the order or its ids".into())) {
         Some(what) => Err(Fault::Unsound(format!(
             "the checkpoint at index {} differs from the log in {what}",

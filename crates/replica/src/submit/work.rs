@@ -2,7 +2,7 @@
 //!
 //! Most updates cost about as much as they are long. An interest run does not: a few bytes ask for a
 //! posting to every account. Neither does a reversal, which goes through all postings of its
-//! original even if it is then rejected. Those two are counted here, before anything is stamped.
+//! original even if it is then rejected, nor a page of an accrual. Those are counted here, before anything is stamped.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
@@ -22,13 +22,16 @@ pub const MAX_POSTINGS_ASKED: usize = 1_000_000;
 /// A reversal has to read the block that has its original. This many bytes cost as much as a posting.
 const BYTES_PER_POSTING: usize = 64;
 
+/// What a page of an accrual is charged. It has up to a quarter as many postings, and more work for each.
+const ACCRUAL_POSTINGS: usize = 4096;
+
 /// How many accounts may be counted for one submission. That takes a few milliseconds.
 const MAX_COUNTED: usize = 65_536;
 
 /// A submission asks for more than [`MAX_POSTINGS_ASKED`], and none of it was taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error(
-    "the interest runs and reversals in the request ask for over {MAX_POSTINGS_ASKED} postings \
+    "the interest runs, accruals and reversals in the request ask for over {MAX_POSTINGS_ASKED} postings \
      beside the largest of them; send at most the first {fitting} updates, and then the rest"
 )]
 #[non_exhaustive]
@@ -52,9 +55,9 @@ pub(super) fn postings_asked(
     if costly == 1 {
         estimate.allowance = MAX_COUNTED / 64;
     } else {
-        gathering.updates().for_each(|update| estimate.note_opened(update));
+        gathering.updates().for_each(|update| estimate.note_ahead(update));
         for queued in orderer.queue().chain(orderer.unsynced()).filter_map(Updates::of) {
-            queued.all().iter().for_each(|update| estimate.note_opened(update));
+            queued.all().iter().for_each(|update| estimate.note_ahead(update));
         }
     }
     let (mut total, mut largest) = (0, 0);
@@ -73,6 +76,8 @@ struct Estimate<'a> {
     books: &'a Books,
     /// The accounts that are about to be opened.
     opened: BTreeSet<AccountName>,
+    /// Whether a reversal is about to be applied, which may free a period that is paid.
+    may_free: bool,
     /// The ids that are sure to be taken. An update that is fenced out leaves its id free.
     taken: BTreeSet<&'a UpdateId>,
     /// The ids of updates that are not applied yet, and whose reversal is charged in full.
@@ -88,13 +93,25 @@ struct Estimate<'a> {
 
 impl<'a> Estimate<'a> {
     fn new(books: &'a Books) -> Self {
-        let (opened, taken, maybe_large, counted, uncounted) = Default::default();
-        Self { books, opened, taken, maybe_large, counted, uncounted, allowance: MAX_COUNTED }
+        let (opened, may_free, taken, maybe_large, counted, uncounted) = Default::default();
+        Self {
+            books,
+            opened,
+            may_free,
+            taken,
+            maybe_large,
+            counted,
+            uncounted,
+            allowance: MAX_COUNTED,
+        }
     }
 
-    fn note_opened(&mut self, update: &Update) {
-        if update.operation.kind() == Kind::Open {
-            self.opened.extend(update.operation.accounts().cloned());
+    /// Notes an update that is applied before those that are still to be added.
+    fn note_ahead(&mut self, update: &Update) {
+        match update.operation.kind() {
+            Kind::Open => self.opened.extend(update.operation.accounts().cloned()),
+            Kind::Reverse => self.may_free = true,
+            _ => {}
         }
     }
 
@@ -102,7 +119,7 @@ impl<'a> Estimate<'a> {
     fn add(&mut self, update: &'a Update) -> Result<usize, Error> {
         let is_repeat = self.taken.contains(&update.id);
         self.taken.extend(update.fence.is_none().then_some(&update.id));
-        self.note_opened(update);
+        self.note_ahead(update);
         if is_repeat
             || !update.operation.kind().may_be_costly()
             || self.books.index_of(&update.id)?.is_some()
@@ -115,9 +132,13 @@ impl<'a> Estimate<'a> {
                 let (view, prefix) = (self.books.view(), accounts.prefix());
                 let new = self.opened.range::<str, _>((Bound::Included(prefix), Bound::Unbounded));
                 let new = new.take_while(|name| name.as_str().starts_with(prefix));
-                let new = new.count();
-                Ok(new + view.size_of_interest_run((period, accounts), || self.count(prefix))?)
+                let (new, may_free) = (new.count(), self.may_free);
+                Ok(new
+                    + view.size_of_interest_run((period, accounts), may_free, || {
+                        self.count(prefix)
+                    })?)
             }
+            Operation::Accrue { .. } => Ok(ACCRUAL_POSTINGS),
             other => other.subject().map_or(Ok(0), |original| self.reversal(original)),
         }
     }

@@ -30,7 +30,7 @@ struct List {
     items: Vec<()>,
 }
 
-/// A request for updates, with nothing kept but the lengths of its transactions.
+/// A request for updates, with nothing kept but the lengths of its lists.
 #[derive(Message)]
 struct Outline {
     #[prost(message, repeated, tag = "1")]
@@ -41,6 +41,38 @@ struct Outline {
 struct UpdateOutline {
     #[prost(message, optional, tag = "8")]
     transact: Option<List>,
+    #[prost(message, optional, tag = "22")]
+    dated: Option<DatedOutline>,
+    #[prost(message, optional, tag = "23")]
+    plan: Option<PlanOutline>,
+}
+
+#[derive(Message)]
+struct DatedOutline {
+    #[prost(message, optional, tag = "8")]
+    transact: Option<List>,
+}
+
+#[derive(Message)]
+struct PlanOutline {
+    #[prost(message, optional, tag = "3")]
+    terms: Option<TermsOutline>,
+}
+
+#[derive(Message)]
+struct TermsOutline {
+    #[prost(message, repeated, tag = "3")]
+    tiers: Vec<()>,
+}
+
+impl UpdateOutline {
+    /// How many legs it has. A tier counts as a leg.
+    fn legs(&self) -> usize {
+        let transactions =
+            self.transact.iter().chain(self.dated.iter().flat_map(|it| &it.transact));
+        let tiers = self.plan.iter().flat_map(|plan| &plan.terms).map(|terms| terms.tiers.len());
+        transactions.map(|it| it.items.len()).chain(tiers).sum()
+    }
 }
 
 /// Wraps a request's body, so that tonic gets only whole messages that are within the limits.
@@ -136,7 +168,7 @@ fn count_items(message: &[u8]) -> Result<usize, Error> {
     let updates = List::decode(message).map_err(Error::malformed)?.items.len();
     request_limits::check_updates(updates)?;
     let outline = Outline::decode(message).map_err(Error::malformed)?.updates;
-    let legs = outline.iter().flat_map(|update| &update.transact).map(|it| it.items.len()).sum();
+    let legs = outline.iter().map(UpdateOutline::legs).sum();
     request_limits::check_legs(legs)?;
     Ok(updates + legs)
 }
@@ -169,7 +201,7 @@ mod tests {
 
     /// Another list would have to be added to [`UpdateOutline`], or it would escape the limits.
     #[test]
-    fn the_legs_are_the_only_list_in_an_update() {
+    fn legs_and_tiers_are_the_only_lists_in_an_update() {
         use prost_types::field_descriptor_proto::Label;
         let api = prost_types::FileDescriptorSet::decode(pb::DESCRIPTORS).unwrap();
         let messages = Vec::from_iter(api.file.iter().flat_map(|file| &file.message_type));
@@ -180,7 +212,8 @@ mod tests {
                 lists.extend((field.label() == Label::Repeated).then(|| (name, field.name())));
             }
         }
-        assert_eq!(lists, [("Transact", "legs")]);
+        // A transaction is reached twice: by itself, and in `Dated`.
+        assert_eq!(lists, [("Terms", "tiers"), ("Transact", "legs"), ("Transact", "legs")]);
     }
 
     #[test]
@@ -223,6 +256,21 @@ mod tests {
         };
         assert_eq!(count_items(&request(15_000).encode_to_vec()).unwrap(), 30_002);
         assert!(count_items(&request(15_001).encode_to_vec()).is_err());
+
+        let transact =
+            pb::dated::Operation::Transact(pb::Transact { legs: vec![pb::Leg::default(); 3] });
+        let terms = Some(pb::Terms { tiers: vec![pb::Tier::default(); 5], ..Default::default() });
+        let updates = [
+            pb::update::Operation::Dated(pb::Dated {
+                date: String::new(),
+                operation: Some(transact),
+            }),
+            pb::update::Operation::Plan(pb::Plan { terms, ..Default::default() }),
+        ];
+        let updates =
+            updates.map(|it| pb::Update { operation: Some(it), ..Default::default() }).into();
+        let request = pb::SubmitBatchRequest { updates, omit_postings: false };
+        assert_eq!(count_items(&request.encode_to_vec()).unwrap(), 2 + 3 + 5);
     }
 
     proptest! {

@@ -58,6 +58,10 @@ forward! {
         compare_entries(CompareEntriesRequest) -> CompareEntriesResponse;
         await_lock(AwaitLockRequest) -> AwaitLockResponse;
         list_locks(ListLocksRequest) -> ListLocksResponse;
+        get_calendar(GetCalendarRequest) -> GetCalendarResponse;
+        list_plans(ListPlansRequest) -> ListPlansResponse;
+        preview_accrual(PreviewAccrualRequest) -> PreviewAccrualResponse;
+        explain_interest(ExplainInterestRequest) -> ExplainInterestResponse;
     }
     streaming {
         watch_entries(WatchEntriesRequest) -> WatchEntriesStream of WatchEntriesResponse;

@@ -19,15 +19,25 @@ impl Service {
         request: pb::GetAccountRequest,
     ) -> Result<pb::GetAccountResponse, Error> {
         let name = account_name(&request.account)?;
+        let own = name.clone();
         let read_fn = move |replica: &Replica| {
-            let account = replica.account(name.as_str())?.map(|account| (&name, &account).into());
-            Ok(pb::GetAccountResponse { account, applied: replica.applied() })
+            let Some(account) = replica.account(own.as_str())? else { return Ok(None) };
+            Ok(Some((replica.ledger().has_plan(&own, &account), account, replica.applied())))
         };
-        let response = self.read(context, request.consistency, read_fn).await?;
-        if response.account.is_none() {
-            return Err(no_account(&request.account));
+        let found = self.read(context, request.consistency, read_fn).await?;
+        let (has_plan, account, applied) = found.ok_or_else(|| no_account(&request.account))?;
+        if !has_plan {
+            let account = Some((&name, &account).into());
+            return Ok(pb::GetAccountResponse { account, applied, accrued: None });
         }
-        Ok(response)
+        // Working out interest can take as long as making a page, so it waits for a turn as pages do.
+        let read_fn = move |replica: &Replica| {
+            let account = replica.account(name.as_str())?.unwrap_or(account);
+            let accrued = replica.accrued((&name, &account))?.as_ref().map(Into::into);
+            let account = Some((&name, &account).into());
+            Ok(pb::GetAccountResponse { account, applied: replica.applied(), accrued })
+        };
+        self.page(&context.usage, read_fn).await
     }
 
     pub(crate) async fn list_accounts(

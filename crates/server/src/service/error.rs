@@ -1,7 +1,7 @@
 //! Why a call failed, and the errors that several calls give.
 
-use lockstep_ledger::{AccountName, Invalid};
-use lockstep_proto::reason;
+use lockstep_ledger::{AccountName, Date, Invalid};
+use lockstep_proto::{optional, reason};
 
 use crate::engine::Refusal;
 use crate::security::AccessDenied;
@@ -128,6 +128,15 @@ pub(super) fn invalid(invalid: &Invalid, position: Option<usize>) -> Error {
 
 pub(super) fn account_name(text: &str) -> Result<AccountName, Error> {
     text.parse().map_err(|error| invalid(&error, None))
+}
+
+/// Reads a date, unless its field is empty.
+pub(super) fn optional_date(field: &'static str, text: &str) -> Result<Option<Date>, Error> {
+    optional(text).map_err(|error: Invalid| invalid(&error.in_field(field), None))
+}
+
+pub(super) fn out_of_range(message: &str) -> Error {
+    Error::new(ErrorKind::FailedPrecondition, reason::OUT_OF_RANGE, message.into())
 }
 
 pub(super) fn no_account(name: &str) -> Error {

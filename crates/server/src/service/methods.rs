@@ -33,6 +33,10 @@ pub(crate) const LEDGER_METHODS: &[Method] = &[
     method("WatchPending", Read, Feeds),
     method("AwaitLock", Read, Feeds),
     method("ListLocks", Read, Reads),
+    method("GetCalendar", Read, Reads),
+    method("ListPlans", Read, Reads),
+    method("PreviewAccrual", Read, Reads),
+    method("ExplainInterest", Read, Reads),
 ];
 
 pub(crate) const CLUSTER_METHODS: &[Method] = &[

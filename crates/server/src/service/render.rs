@@ -27,6 +27,7 @@ pub(super) fn receipt(id: String, receipt: &Receipt) -> pb::Receipt {
         rejection,
         repeated,
         omitted_postings,
+        accrual: receipt.outcome.as_ref().and_then(accrual),
     }
 }
 
@@ -44,6 +45,8 @@ pub(super) fn entry(entry: &Entry, names: &Charter) -> pb::Entry {
         epoch: entry.epoch.get(),
         omitted_postings: omitted(&entry.outcome),
         time: Some(time::write(entry.time)),
+        date: entry.date.to_string(),
+        accrual: accrual(&entry.outcome),
         freed: entry.freed.as_ref().map(|freed| pb::Freed {
             account: freed.account.to_string(),
             amount: freed.amount.to_string(),
@@ -83,6 +86,10 @@ pub(super) fn postings(postings: &[Posting], are_all: bool) -> Vec<pb::Posting> 
         ..posting.into()
     };
     postings.iter().zip(Posting::closing_balances(postings)).map(wire).collect()
+}
+
+fn accrual(outcome: &Outcome) -> Option<Box<pb::AccrualPage>> {
+    outcome.as_ref().ok()?.page.as_deref().map(|page| Box::new(page.into()))
 }
 
 fn omitted(outcome: &Outcome) -> u64 {

@@ -3,12 +3,12 @@
 use std::cmp::Ordering;
 use std::time::SystemTime;
 
-use lockstep_ledger::{AccountName, Invalid, Time};
+use lockstep_ledger::{AccountName, Date, Invalid, Time};
 use lockstep_proto::pb::get_past_balance_request::AsOf;
-use lockstep_proto::{pb, time};
+use lockstep_proto::{pb, text, time};
 use lockstep_replica::{Entry, Filter, Replica, StatementLine};
 
-use super::error::{account_name, invalid, no_account};
+use super::error::{account_name, invalid, no_account, optional_date, out_of_range};
 use super::pages::page_size;
 use super::{Context, Error, Service};
 
@@ -23,6 +23,8 @@ impl Service {
     ) -> Result<pb::GetStatementResponse, Error> {
         let name = account_name(&request.account)?;
         let mut filter = filter(&request).map_err(|error| invalid(&error, None))?;
+        filter.dates = optional_date("from_date", &request.from_date)?.unwrap_or(Date::MIN)
+            ..=optional_date("to_date", &request.to_date)?.unwrap_or(Date::MAX);
         let fingerprint = fingerprint(&name, &filter);
         if !request.page_token.is_empty() {
             let next = resume_at(&request.page_token, &fingerprint)
@@ -57,6 +59,7 @@ impl Service {
                 amount: currency.decimal(*amount).to_string(),
                 balance: currency.decimal(*balance).to_string(),
                 legs: legs(entry, &own),
+                date: entry.date.to_string(),
             };
         Ok(pb::GetStatementResponse {
             lines: page.lines.iter().map(line).collect(),
@@ -67,6 +70,8 @@ impl Service {
             currency: currency.to_string(),
             applied,
             is_final: request.to_time.map(|_| is_final),
+            from_date: request.from_date,
+            to_date: request.to_date,
         })
     }
 
@@ -82,25 +87,40 @@ impl Service {
                 Ok(Moment::Index(index))
             }
             Some(AsOf::Time(at)) => time::read("time", at).map(|at| Moment::Time(at.into())),
-            None => Err(Invalid::new("as_of", "", "is missing: give an index or a time")),
+            Some(AsOf::Date(date)) => date.parse().map(Moment::Date),
+            None => Err(Invalid::new("as_of", "", "is missing: give an index, a time or a date")),
         };
         let as_of = as_of.map_err(|error| invalid(&error, None))?;
         let read_fn = move |replica: &Replica| {
             let Some(account) = replica.account(name.as_str())? else { return Ok(None) };
-            let (index, is_final) = match as_of {
-                Moment::Index(index) => (index, true),
-                Moment::Time(time) => (replica.index_at(time)?, has_passed(replica, time)),
+            let at = |index| {
+                replica.balance_at(&name, index).map(|it| Some(account.currency().decimal(it)))
             };
-            let balance = account.currency().decimal(replica.balance_at(&name, index)?).to_string();
-            Ok(Some(pb::GetPastBalanceResponse {
-                balance,
-                currency: account.currency().to_string(),
-                index,
-                is_final: Some(is_final),
-            }))
+            let (balance, index, is_final) = match as_of {
+                Moment::Index(index) => (at(index)?, index, true),
+                Moment::Time(time) => {
+                    let index = replica.index_at(time)?;
+                    (at(index)?, index, has_passed(replica, time))
+                }
+                Moment::Date(date) => {
+                    let is_closed = replica.ledger().calendar().closed_through() >= Some(date);
+                    (replica.balance_on((&name, &account), date)?, replica.applied(), is_closed)
+                }
+            };
+            Ok(Some((balance, account.currency().to_string(), index, is_final)))
         };
         let found = self.read_page(context, request.consistency, read_fn).await?;
-        found.ok_or_else(|| no_account(&request.account))
+        let (balance, currency, index, is_final) =
+            found.ok_or_else(|| no_account(&request.account))?;
+        let balance =
+            balance.ok_or_else(|| out_of_range("the balance on that day is beyond 128 bits"))?;
+        Ok(pb::GetPastBalanceResponse {
+            balance: balance.to_string(),
+            currency,
+            index,
+            is_final: Some(is_final),
+            date: text(if let Moment::Date(date) = as_of { Some(date) } else { None }),
+        })
     }
 }
 
@@ -117,9 +137,11 @@ fn legs(entry: &Entry, account: &AccountName) -> Vec<String> {
     own.clone().nth(1).map_or(Vec::new(), |_| own.map(|it| it.amount.to_string()).collect())
 }
 
+#[derive(Clone, Copy)]
 enum Moment {
     Index(u64),
     Time(Time),
+    Date(Date),
 }
 
 fn filter(request: &pb::GetStatementRequest) -> Result<Filter, Invalid> {
@@ -149,14 +171,18 @@ fn filter(request: &pb::GetStatementRequest) -> Result<Filter, Invalid> {
 /// A short hash of the account and the filters. A page token includes it, so that a client cannot
 /// continue a statement with other filters.
 fn fingerprint(name: &AccountName, filter: &Filter) -> String {
-    let Filter { indexes, times, kinds, sign, newest_first, .. } = filter;
+    let Filter { indexes, times, dates, kinds, sign, newest_first, .. } = filter;
     let (kinds, sign): (Vec<_>, _) =
         (kinds.iter().map(|it| it.as_str()).collect(), sign.map(|it| it as i8));
-    let all = format!(
+    let mut all = format!(
         "{indexes:?} {times:?} {} {} {newest_first} {name}",
         kinds.join(","),
         sign.unwrap_or(0)
     );
+    // Without dates, the hash is that of release 0.1.0, whose nodes may get the token too.
+    if *dates != Filter::default().dates {
+        all += &format!("\n{dates:?}");
+    }
     hex::encode(&ring::digest::digest(&ring::digest::SHA256, all.as_bytes()).as_ref()[..4])
 }
 

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use futures::stream::Peekable;
 use futures::{FutureExt, Stream, StreamExt, TryStreamExt, future};
-use lockstep_ledger::{Invalid, Update};
+use lockstep_ledger::{Invalid, Operation, Update};
 use lockstep_proto::{MAX_UPDATES_PER_REQUEST, pb};
-use lockstep_replica::{Detail, Receipt};
+use lockstep_replica::{Detail, Receipt, is_known_zone};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::error::invalid;
@@ -94,6 +94,12 @@ fn check(update: &pb::Update) -> Result<Update, Invalid> {
     if update.id.is_reserved() {
         let problem = "begins with @, which marks the ledger's own ids";
         return Err(Invalid::new("id", update.id.as_str(), problem));
+    }
+    if let Operation::TimeZone { zone, .. } = &update.operation
+        && !is_known_zone(zone)
+    {
+        let problem = "is no time zone: give a name from the IANA database, such as Europe/Prague";
+        return Err(Invalid::new("zone", zone.as_str(), problem));
     }
     update.operation.check_from_client()?;
     Ok(update)

@@ -11,6 +11,8 @@ pub(crate) struct Clients {
     /// How many updates have been made up. Each one's id is its number.
     pub(crate) updates: u64,
     pub(crate) workload: Workload,
+    /// Whether they use value dates and plans, once the cluster's version allows.
+    pub(crate) use_dates: bool,
     pub(crate) unanswered: BTreeSet<u64>,
     pub(crate) submissions: u64,
     /// The ids in each submission. The flag is set if it reuses a taken id for another operation.

@@ -12,8 +12,8 @@ use super::setup::Setup;
 use crate::Control;
 
 const HOUR: u64 = 3_600_000;
-/// The true time at which a simulation begins.
-const NOON: u64 = 12 * HOUR;
+/// The true time at which a simulation begins: 20 January, so that dates reach into the year before.
+pub(crate) const NOON: u64 = (19 * 24 + 12) * HOUR;
 const SKEW: u64 = 150;
 /// How far a good clock may be set either way.
 const STEP: u64 = 1_500;

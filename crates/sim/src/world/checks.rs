@@ -1,7 +1,7 @@
 //! The checks that look at the whole cluster, during a simulation and at its end.
 
-use lockstep_ledger::UpdateId;
-use lockstep_replica::{Charter, Entry, Replica, Role, Status, verify};
+use lockstep_ledger::{Kind, UpdateId};
+use lockstep_replica::{Charter, Entry, Relation, Replica, Role, Status, Version, verify};
 
 use super::World;
 use crate::LogEntry;
@@ -12,6 +12,9 @@ use crate::parts::node::Node;
 use crate::parts::observer::Checked;
 use crate::parts::setup::TICK;
 use crate::statements::check_statements;
+
+const NOTABLE_REASONS: [&str; 4] =
+    ["FENCED_OUT", "PERIOD_CLOSED", "DAY_NOT_ENDED", "NOT_REVERSIBLE"];
 
 impl World {
     /// Checks that each entry after the first `seen` is at every member of its epoch, or of the
@@ -135,28 +138,52 @@ impl World {
             (Ok(_), None) => Some(entry.update.operation.kind().as_str()),
             (Ok(_), Some(_)) => Some("updates under a fence"),
             (Err(rejection), _) => {
-                Some(rejection.reason()).filter(|&reason| reason == "FENCED_OUT")
+                Some(rejection.reason()).filter(|it| NOTABLE_REASONS.contains(it))
             }
         };
         for what in self.observer.log.iter().filter_map(notable).collect::<Vec<_>>() {
             self.count(what);
         }
+        self.count_races_of_accruals();
         self.causality.check(&self.observer.log, &mut self.tally)?;
         self.check_history()
     }
 
     pub(crate) fn check_history(&self) -> Checked {
         self.observer.check_no_violation()?;
-        self.observer.history.check(self.observer.log.iter().map(
-            |Entry { update, outcome, time, .. }| {
+        let dates = Vec::from_iter(self.observer.log.iter().map(|entry| entry.date.to_string()));
+        self.observer.history.check(self.observer.log.iter().zip(&dates).map(
+            |(Entry { update, outcome, time, epoch, .. }, date)| {
                 let ended = update.operation.subject().filter(|_| update.id.is_reserved());
-                LogEntry::new(
-                    update.id.as_str(),
-                    outcome.is_ok(),
-                    time.millis(),
-                    ended.map(UpdateId::as_str),
-                )
+                let charter = self.register.values.range(..=epoch).next_back();
+                let (id, ended) = (update.id.as_str(), ended.map(UpdateId::as_str));
+                LogEntry::new(id, outcome.is_ok(), (time.millis(), date), ended)
+                    .in_version_1(charter.is_none_or(|(_, (it, _))| it.version() == Version::FIRST))
             },
         ))
+    }
+
+    /// Counts the accruals that have posted, and were concurrent with something that changes interest.
+    fn count_races_of_accruals(&mut self) {
+        let log = &self.observer.log;
+        let has_posted = |entry: &&Entry| {
+            entry.outcome.as_ref().is_ok_and(|it| it.page.is_some() && !it.postings.is_empty())
+        };
+        let mut races = Vec::new();
+        for accrual in log.iter().filter(has_posted) {
+            let is_rival =
+                |it: &&Entry| it.outcome.is_ok() && it.relation_to(accrual) == Relation::Concurrent;
+            races.extend(log.iter().filter(is_rival).filter_map(|rival| {
+                match rival.update.operation.kind() {
+                    Kind::Accrue => Some("accruals that raced with another"),
+                    Kind::Plan => Some("accruals that raced with new terms"),
+                    Kind::Deposit if rival.date <= accrual.date => {
+                        Some("accruals that raced with a back-dated deposit")
+                    }
+                    _ => None,
+                }
+            }));
+        }
+        races.into_iter().for_each(|what| self.count(what));
     }
 }

@@ -1,9 +1,11 @@
 //! Clients that write, read, and retry at any node under the same id.
 
-use lockstep_replica::{Receipt, Replica, Ticket};
+use lockstep_ledger::{DayCount, Operation};
+use lockstep_replica::{Receipt, Replica, Ticket, Version};
 use rand::RngExt;
 
 use super::World;
+use crate::parts::clocks::NOON;
 use crate::parts::event::Event;
 use crate::parts::node::{self, Input};
 use crate::{Action, Control};
@@ -59,6 +61,8 @@ impl World {
         let id = self.clients.updates;
         self.clients.updates += 1;
         self.clients.unanswered.insert(id);
+        let has_dates = self.clients.use_dates && self.register.version() > Version::FIRST;
+        self.clients.workload.use_dates(has_dates.then_some(NOON));
         let action = self.clients.workload.next(&mut self.rng, &id.to_string());
         self.observer.history.submitted(self.now, &id.to_string(), action);
         id
@@ -67,9 +71,16 @@ impl World {
     fn submit(&mut self, at: usize, ids: Vec<u64>, is_reuse: bool) {
         let update = |id: &u64| {
             let action = self.observer.history.action(&id.to_string()).expect("a known id");
-            let update =
+            let mut update =
                 if is_reuse { &Action::Deposit("z", 1) } else { action }.update(&id.to_string());
-            if self.control == Some(Control::NoFence) { update.with_fence(None) } else { update }
+            match (self.control, &mut update.operation) {
+                (Some(Control::NoFence), _) => update.fence = None,
+                (Some(Control::WrongDayCount), Operation::Plan { terms, .. }) => {
+                    *terms = terms.clone().with_day_count(DayCount::Actual360);
+                }
+                _ => {}
+            }
+            update
         };
         let updates: Vec<_> = ids.iter().map(update).collect();
         if let Some(replica) = self.nodes[at].replica() {

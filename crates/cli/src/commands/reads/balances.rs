@@ -3,7 +3,7 @@
 use std::time::SystemTime;
 
 use clap::Args;
-use lockstep_client::{AsOf, Client, Consistency, OpenHold, PastBalance};
+use lockstep_client::{AsOf, Client, Consistency, Date, OpenHold, PastBalance};
 use serde_json::json;
 
 use crate::failure::Failure;
@@ -24,6 +24,9 @@ pub(crate) struct Balance {
     /// As it was at this time, or at the end of this day in UTC
     #[arg(long, value_name = "TIME", value_parser = times::latest)]
     at_time: Option<SystemTime>,
+    /// By value date: with all postings that are dated on this day or before it
+    #[arg(long, value_name = "DATE", conflicts_with_all = ["at_index", "at_time"])]
+    on: Option<Date>,
     #[command(flatten)]
     freshness: Freshness,
 }
@@ -31,14 +34,18 @@ pub(crate) struct Balance {
 impl Balance {
     pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
         let (name, consistency) = (&self.account, self.freshness.consistency());
-        if let Some(as_of) = self.at_index.map(AsOf::Index).or(self.at_time.map(AsOf::Time)) {
+        let as_of = self.at_index.map(AsOf::Index).or(self.at_time.map(AsOf::Time));
+        if let Some(as_of) = as_of.or(self.on.map(AsOf::Date)) {
             let PastBalance { balance, currency, index, is_final, .. } =
                 client.past_balance(name, as_of, consistency).await.map_err(suggest_stale)?;
-            if is_final == Some(false) {
+            if is_final == Some(false) && self.on.is_none() {
                 note(NOT_FINAL);
             }
             let mut json = json!({ "account": name, "currency": currency.as_str(), "balance": balance.to_string(), "index": index });
-            if self.at_time.is_some() {
+            if let Some(date) = self.on {
+                json["date"] = date.to_string().into();
+            }
+            if self.at_index.is_none() {
                 json["final"] = is_final.into();
             }
             return output.either(json, format_args!("{balance} {currency}"));

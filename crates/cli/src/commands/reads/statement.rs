@@ -3,13 +3,18 @@
 use std::time::SystemTime;
 
 use clap::Args;
-use lockstep_client::{Client, Consistency, Kind, Side, StatementFilter};
+use lockstep_client::{
+    AsOf, Client, Consistency, Date, Decimal, Kind, Side, StatementFilter, StatementLine,
+};
 
 use crate::failure::Failure;
 use crate::options::{Freshness, suggest_stale};
 use crate::output::{Output, note};
 use crate::parse::times;
 use crate::render::statement::{NOT_FINAL, heading, json_and_text};
+
+/// The flags that have no meaning in a statement by value date.
+const BY_ORDER: [&str; 5] = ["from", "to", "since", "until", "limit"];
 
 #[derive(Args)]
 pub(crate) struct Statement {
@@ -26,7 +31,16 @@ pub(crate) struct Statement {
     /// Up to this time, or to the end of this day in UTC
     #[arg(long, value_name = "TIME", value_parser = times::latest)]
     until: Option<SystemTime>,
-    /// Only entries of these kinds. `interest` includes interest runs
+    /// Sort by value date, and show the balances by value date
+    #[arg(long, conflicts_with_all = BY_ORDER)]
+    by_date: bool,
+    /// The first value date to show. It implies --by-date
+    #[arg(long, value_name = "DATE", conflicts_with_all = BY_ORDER)]
+    from_date: Option<Date>,
+    /// The last value date to show. It implies --by-date
+    #[arg(long, value_name = "DATE", conflicts_with_all = BY_ORDER)]
+    to_date: Option<Date>,
+    /// Only entries of these kinds. `interest` includes interest runs and accruals
     #[arg(long, value_name = "KIND,...", value_delimiter = ',')]
     kind: Vec<Kind>,
     /// Only money that came in
@@ -51,9 +65,16 @@ impl Statement {
         (filter.from_index, filter.to_index) = (self.from, self.to);
         (filter.from_time, filter.to_time) = (self.since, self.until);
         filter.side = self.credits.then_some(Side::Credit).or(self.debits.then_some(Side::Debit));
-        (filter.kinds, filter.newest_first) = (self.kind, self.newest_first);
+        (filter.kinds, filter.newest_first) = (self.kind.clone(), self.newest_first);
         if filter.kinds.contains(&Kind::Interest) {
             filter.kinds.push(Kind::InterestRun);
+            // Release 0.1.0 would refuse a kind that it does not know.
+            if client.status().await?.cluster_version > 1 {
+                filter.kinds.push(Kind::Accrue);
+            }
+        }
+        if self.by_date || self.from_date.or(self.to_date).is_some() {
+            return self.run_by_date(client, &filter, output).await;
         }
         let mut left = self.limit.unwrap_or(u64::MAX);
         filter.page_size = Some(left.saturating_add(1).try_into().unwrap_or(u32::MAX));
@@ -88,4 +109,60 @@ impl Statement {
                 .await?;
         }
     }
+
+    /// Reads all lines of the days, since those that `shown` leaves out count towards the balances too.
+    async fn run_by_date(
+        &self,
+        client: &Client,
+        shown: &StatementFilter,
+        output: Output,
+    ) -> Result<(), Failure> {
+        let last_day = AsOf::Date(self.to_date.unwrap_or(Date::MAX));
+        let closing =
+            client.past_balance(&self.account, last_day, self.freshness.consistency()).await;
+        let closing = closing.map_err(suggest_stale)?;
+        let mut filter = StatementFilter::default();
+        (filter.from_date, filter.to_date) = (self.from_date, self.to_date);
+        (filter.to_index, filter.page_size) = (Some(closing.index), Some(u32::MAX));
+        let (mut lines, mut next) = (Vec::new(), None::<String>);
+        loop {
+            let consistency = Consistency::AfterIndex(closing.index);
+            let mut page =
+                client.statement(&self.account, &filter, next.as_deref(), consistency).await?;
+            lines.append(&mut page.lines);
+            next = page.next;
+            if next.is_none() {
+                break;
+            }
+        }
+        sort_by_date(&mut lines, closing.balance)
+            .ok_or_else(|| Failure::Refused("a balance by value date is beyond 128 bits".into()))?;
+        lines.retain(|line| is_shown(line, shown));
+        if self.newest_first {
+            lines.reverse();
+        }
+        output.unless_json(heading(&closing.currency))?;
+        lines
+            .iter()
+            .map(|line| json_and_text(line, &closing.currency))
+            .try_for_each(|(json, text)| output.either(json, text))
+    }
+}
+
+/// Sorts `lines` by value date, and gives each its balance by value date. The last has `closing`.
+fn sort_by_date(lines: &mut [StatementLine], closing: Decimal) -> Option<()> {
+    lines.sort_by_key(|line| (line.date, line.index));
+    let mut units = Some(closing.units());
+    for line in lines.iter_mut().rev() {
+        line.balance = Decimal::try_from((units?, closing.places())).ok()?;
+        units = units?.checked_sub(line.amount.units());
+    }
+    Some(())
+}
+
+fn is_shown(line: &StatementLine, filter: &StatementFilter) -> bool {
+    let kind = line.update.as_ref().map(|update| update.operation.kind());
+    let sign = filter.side.map(|side| if side == Side::Credit { 1 } else { -1 });
+    (filter.kinds.is_empty() || kind.is_some_and(|kind| filter.kinds.contains(&kind)))
+        && sign.is_none_or(|sign| line.amount.units().signum() == sign)
 }

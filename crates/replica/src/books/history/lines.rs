@@ -7,7 +7,7 @@ use std::iter;
 use std::ops::RangeInclusive;
 
 use bytes::Bytes;
-use lockstep_ledger::{AccountNumber, Kind, StoredPosting};
+use lockstep_ledger::{AccountNumber, Date, Kind, StoredPosting};
 use lockstep_store::{Error, Table};
 
 use super::History;
@@ -20,13 +20,13 @@ impl History {
     pub(crate) fn add_lines(
         &mut self,
         index: u64,
-        kind: Kind,
+        (kind, date): (Kind, Date),
         postings: &[StoredPosting],
     ) -> Result<(), Error> {
         let mut add =
             |first: &StoredPosting, &StoredPosting { account, balance, .. }: &StoredPosting| {
                 let amount = balance - (first.balance - first.amount);
-                self.recent.lines.add(account, &StoredLine { index, kind, amount, balance });
+                self.recent.lines.add(account, &StoredLine { index, kind, amount, balance, date });
                 if self.recent.lines.is_full() { self.flush() } else { Ok(()) }
             };
         match postings {

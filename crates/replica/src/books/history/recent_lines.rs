@@ -182,7 +182,7 @@ mod tests {
             let number = |account: u8| codec::take(&mut &[account][..]).unwrap();
             let (mut recent, mut expected) = (RecentLines::default(), Vec::new());
             for (index, account) in (1..).zip(accounts) {
-                recent.add(number(account), &StoredLine { index, kind: Kind::Deposit, amount: 1, balance: 1 });
+                recent.add(number(account), &StoredLine { index, kind: Kind::Deposit, amount: 1, balance: 1, date: Default::default() });
                 expected.extend((account == asked && (from..=to).contains(&index)).then_some(index));
             }
             recent.link_the_rest();
