@@ -52,14 +52,16 @@ fn a_replica_with_a_small_cache_shows_the_same_books_as_one_that_has_room_for_al
         "interest-run 1% --period may --currency USD --id may",
         "capture h3",
         "release h1400",
-        "reverse may",
+        "reverse may --id back",
         "interest-run 2% --period june --prefix a10",
     ] {
         cluster["ny"].run(line).ok();
     }
     cluster["ny"].kill();
     cluster.start_all();
-    cluster["ny"].run("interest-run 1% --period may --prefix a5").fails(1, "paid already");
+    cluster["ny"].run("interest-run 1% --period june --prefix a1").fails(1, "paid already");
+    cluster["ny"].run("interest-run 0% --period may --prefix a5").ok();
+    cluster["ny"].run("reverse back").fails(1, "paid already");
 
     let reads = ["accounts", "holds --json", "holds a14", "statement a21", "export --format jsonl"];
     let [accounts, holds, of_one, _, export] = reads.map(|line| {

@@ -61,6 +61,7 @@ fn json_has_the_promised_fields() {
             "index": 3, "id": "rent", "kind": "transfer", "outcome": "applied", "memo": "june",
             "account": "bob", "to": "alice", "amount": "7.00", "currency": "USD",
             "postings": receipt["postings"], "time": log[0]["time"].as_str().unwrap(),
+            "date": log[0]["time"].as_str().unwrap()[..10],
             "origin": "sf", "lamport": 3, "vector": { "sf": 3 }, "epoch": 1,
         })]
     );

@@ -72,6 +72,8 @@ pub struct Workload {
     fence: u64,
     /// The day around which its dates lie, unless it keeps to what cluster version 1 allows.
     today: Option<Day>,
+    /// How many actions it has made up that could have had dates.
+    dated: u64,
 }
 
 impl Workload {
@@ -129,15 +131,19 @@ impl Workload {
             _ if rng.random_bool(0.5) => Action::Overdraft(one, cents / 2),
             _ => Action::Close(ACCOUNTS[ACCOUNTS.len() - 1]),
         };
-        let action = match self.today {
-            Some(today) if self.count > 8 && rng.random_ratio(2, 5) => {
-                Action::OfInterest(InterestAction::random(rng, today))
-            }
-            Some(today) if action.takes_date() && rng.random_ratio(2, 3) => {
-                Action::Dated(any_day(rng, today), action.into())
-            }
-            _ => action,
+        let action = match self.today.filter(|_| self.count > 8) {
+            None => action,
+            Some(today) => match rng.random_range(0..6) {
+                _ if let Some(first) = InterestAction::opening(self.dated, today) => {
+                    Action::OfInterest(first)
+                }
+                0..2 => Action::OfInterest(InterestAction::random(rng, today)),
+                2 => Action::Dated(any_day(rng, today), Action::Deposit(one, cents).into()),
+                3 | 4 if action.takes_date() => Action::Dated(any_day(rng, today), action.into()),
+                _ => action,
+            },
         };
+        self.dated += u64::from(self.today.is_some() && self.count > 8);
         let memory = match action {
             Action::Open(..) | Action::Renew(_) | Action::Unlock(_) => return action,
             Action::Lock(..) => &mut self.requests,

@@ -100,23 +100,26 @@ impl Walk<'_> {
                 Some(day.whole_month().next().day(1)),
             ];
             let end = changes.into_iter().flatten().fold(days.end, Date::min);
+            let principal = sums.principal.get().wrapping_mul(FINE.into());
             while day < end {
-                day = step(day..end, (schedule.as_ref(), is_in_plan), sums, &mut each)?;
+                day = step(day..end, principal, (schedule.as_ref(), is_in_plan), sums, &mut each)?;
             }
         }
         Ok(())
     }
 }
 
-/// Takes the first of `days`, or all if the balance stays the same. Gives the day after the step.
+/// Takes the first of `days`, or all if the balance stays the same. Gives the day after the step. The
+/// `principal` is in fine units.
 #[inline]
 fn step(
     mut days: Range<Date>,
+    principal: I256,
     (schedule, is_in_plan): (Option<&Schedule>, bool),
     sums: &mut Sums,
     each: &mut impl FnMut(Step),
 ) -> Result<Date, TooLarge> {
-    let balance = sums.principal.get().wrapping_mul(FINE.into()) + sums.joined.get();
+    let balance = principal + sums.joined.get();
     let (earning, before) = (schedule.filter(|_| is_in_plan), *sums);
     if earning.is_some() && balance.abs() >= MAX_BALANCE {
         return Err(TooLarge);

@@ -48,6 +48,14 @@ pub(super) fn any_day(rng: &mut impl Rng, today: Day) -> Day {
 }
 
 impl InterestAction {
+    /// The first actions of a workload, by their number. With them, most accruals have something to post.
+    pub(super) fn opening(number: u64, today: Day) -> Option<Self> {
+        let (day, day_count, compounding) = (today - DAYS_BACK.days(), "act/365", "daily");
+        let terms = Terms { rate: 2000, overdraft_rate: 3000, tier: None, day_count, compounding };
+        let enrol = |prefix| Self::Enrol(Some(PLANS[0]), day, prefix, true);
+        [Self::Plan(PLANS[0], day, terms), enrol("a"), enrol("b")].into_iter().nth(number as usize)
+    }
+
     pub(super) fn random(rng: &mut impl Rng, today: Day) -> Self {
         let mut pick = |all: &[&'static str]| *all.choose(rng).expect("a choice");
         let (plan, name, prefix) = (pick(&PLANS), pick(&ACCOUNTS), pick(&["a", "ab", "b", "d"]));
