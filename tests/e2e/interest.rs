@@ -102,14 +102,16 @@ fn an_accrual_can_be_previewed_explained_and_corrected() {
     let ny = &cluster["ny"];
     ny.run("withdraw a 1305.42").ok();
     ny.run("close a").fails(1, "interest that is not settled");
-    let totals = &ny.run("accrue savings --through 2024-01-02 --json").json()["totals"];
-    assert_eq!(*totals, json!([{ "currency": "USD", "amount": "16.25" }]));
+    let accrual = ny.run("accrue savings --through 2024-01-02 --json");
+    assert!(accrual.stderr.contains("their postings go up to 2024-01-31"), "{accrual:?}");
+    assert_eq!(accrual.json()["totals"], json!([{ "currency": "USD", "amount": "16.25" }]));
     assert_eq!(
         column(ny, "statement a --kind interest", "date"),
         json!(["2024-01-31", "2024-01-31"])
     );
     ny.run("withdraw a 16.25").ok();
     ny.run("close a").ok();
+    assert!(ny.run("explain a").stderr.contains("the account is closed"));
     cluster.agreed_log();
 }
 
@@ -196,6 +198,8 @@ fn bad_input_is_refused_or_rejected_by_name() {
         ("plan p --from 2024-01-01 --rate 5% --day-count 30/360", 2, "is none of"),
         ("plan p\u{200b} --from 2024-01-01 --rate 5%", 2, "invisible"),
         ("enrol savings --from 2024-01-01", 2, "--prefix"),
+        ("explain a --from 2024-02-01 --to 2024-01-01", 2, "is after the last"),
+        ("statement a --from-date 2024-02-01 --to-date 2024-01-01", 2, "is after the last"),
         ("time-zone Mars/Olympus", 2, "is no time zone"),
         ("enrol nothing --from 2024-01-01 a", 1, "there is no plan nothing"),
         ("plans nothing", 1, "there is no plan nothing"),

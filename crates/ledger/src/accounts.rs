@@ -12,5 +12,5 @@ pub use account::{Account, AccountNumber};
 pub(crate) use chart::{Chart, Label};
 pub use legs::{Leg, Legs, MAX_LEGS};
 pub use overdraft::Overdraft;
-pub(crate) use scan::PrefixScan;
+pub(crate) use scan::{Named, PrefixScan};
 pub use selection::Selection;

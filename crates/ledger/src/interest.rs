@@ -23,7 +23,7 @@ mod unposted;
 mod walk;
 
 pub(crate) use self::accrual::Accrual;
-pub use self::accrual::{AccrualLine, AccrualPage};
+pub use self::accrual::{AccrualLine, AccrualPage, Preview};
 pub use self::conventions::{Compounding, DayCount};
 pub(crate) use self::earnings::AccountInterest;
 pub use self::enrolment::Scope;

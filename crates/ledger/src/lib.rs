@@ -51,7 +51,7 @@ pub use fence::Fence;
 pub use holds::{Freed, Hold};
 pub use interest::{
     AccrualLine, AccrualPage, Accrued, Compounding, DayCount, Explanation, InterestSpan, MAX_TIERS,
-    PlanTerms, Scope, Terms, Tier,
+    PlanTerms, Preview, Scope, Terms, Tier,
 };
 pub use invalid::Invalid;
 pub use invisible::{check_visible, invisible_characters};

@@ -98,7 +98,10 @@ pub enum Rejection {
     #[error("there is no plan {0}")]
     NoSuchPlan(PlanName),
     /// The account to be closed is owed interest or owes some, or was last accrued too long ago to tell.
-    #[error("account {0} has interest that is not settled: accrue its plans, and then empty it")]
+    #[error(
+        "account {0} has interest that is not settled: accrue its plans through yesterday and \
+         empty it; if it has postings with future dates, unenrol it too"
+    )]
     InterestUnsettled(AccountName),
     /// The update is a page of an accrual.
     #[error(

@@ -26,7 +26,7 @@ pub use self::key::RowKey;
 pub(crate) use self::key::{Key, KeyBytes, Lacks, Tag};
 pub use self::pages::Page;
 pub use self::table::Pressure;
-pub(crate) use self::table::{AnyTable, Table};
+pub(crate) use self::table::{AnyTable, ChangeVisitor, Table};
 pub use self::view::View;
 use crate::StoredPosting;
 pub use crate::task::{Begun, Slice, Task};

@@ -1,6 +1,7 @@
 //! What simulated clients ask for. Amounts are in cents.
 
 mod interest;
+mod values;
 
 use std::time::{Duration, SystemTime};
 
@@ -11,9 +12,9 @@ use rand::{Rng, RngExt};
 
 pub use self::interest::{InterestAction, Terms};
 use self::interest::{any_day, date};
+pub(crate) use self::values::day_in_utc;
+use self::values::{ACCOUNTS, decimal};
 
-/// Only the last account is ever closed, so that a long test does not end with nothing to do.
-const ACCOUNTS: [&str; 5] = ["a", "ab", "b", "c", "d"];
 /// How many of its latest holds, payments and requests a client remembers, to refer to them later.
 const MEMORY: usize = 4;
 
@@ -208,13 +209,4 @@ impl Action {
             Self::OfInterest(action) => action.operation(),
         }
     }
-}
-
-fn decimal(hundredths: i128) -> String {
-    let sign = if hundredths < 0 { "-" } else { "" };
-    format!("{sign}{}.{:02}", hundredths.abs() / 100, hundredths.abs() % 100)
-}
-
-pub(crate) fn day_in_utc(millis: u64) -> Day {
-    Day::constant(1970, 1, 1) + jiff::Span::new().days((millis / 86_400_000) as i64)
 }

@@ -9,13 +9,12 @@ use std::collections::BTreeMap;
 
 use jiff::civil::Date as Day;
 
-use self::interest::Interest;
+use self::interest::{Interest, Name};
 use self::locks::Locks;
 pub(crate) use self::locks::Queues;
 use crate::action::day_in_utc;
 use crate::{Action, InterestAction};
 
-type Name = &'static str;
 type Changes = Vec<(Name, i128)>;
 
 /// Each customer's balance, and how much of it is held.

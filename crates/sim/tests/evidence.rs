@@ -100,11 +100,11 @@ fn the_simulator_catches_its_negative_controls() {
         (Control::FeedReversed, 0, "a feed dropped this, or showed its effect first"),
         (Control::NoFence, 0, "wrong outcome"),
         (Control::AllClocksFast, 0, "time ran ahead"),
-        (Control::RestartKeepsEpoch, 1512, "replica"),
-        (Control::NoGrace, 1385, "an epoch was decided twice"),
-        (Control::ResumeInVersion1, 66, "two orders"),
+        (Control::RestartKeepsEpoch, 1578, "replica"),
+        (Control::NoGrace, 4308, "an epoch was decided twice"),
+        (Control::ResumeInVersion1, 70, "two orders"),
         (Control::UpgradeUnprepared, 0, "an old release could still open"),
-        (Control::StalePrefetch, 41, "money is not conserved"),
+        (Control::StalePrefetch, 42, "money is not conserved"),
         (Control::WrongDayCount, 0, "wrong balance"),
     ] {
         let shows_it = |&seed: &u64| {

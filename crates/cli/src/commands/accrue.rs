@@ -17,10 +17,11 @@ use crate::signals::stop_signal;
 #[derive(Args)]
 pub(crate) struct Accrue {
     plan: String,
-    /// The last day that earns, which must have ended. The postings are dated on it
+    /// The last day that earns, which must have ended. An account that has been accrued through a later
+    /// day is brought up to date through that day instead
     #[arg(long, value_name = "DATE")]
     through: Date,
-    /// List what each account would get, and post nothing
+    /// List what each account would get, and post nothing. This does not look whether --id is in use
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
@@ -56,6 +57,7 @@ impl Accrue {
             }
             output.either(totals.json(&plan, through), totals.text(&first))?;
         }
+        totals.later_than(through).into_iter().for_each(note);
         totals.too_large().map_or(Ok(()), |message| Err(Failure::Refused(message)))
     }
 }

@@ -103,6 +103,9 @@ impl Import {
             let more = if named.len() < header.extra.len() { " and more" } else { "" };
             note(format_args!("note: passing over the columns {named:?}{more}"));
         }
+        if header.date.is_none() && named.iter().any(|name| *name == "date") {
+            note("note: to give the rows value dates, add --map date=date");
+        }
         if let Some(DuplicateId { line, first_line, .. }) = summary.first_copy {
             note(format_args!(
                 "note: line {line} is a copy of line {first_line}, with the same id; such rows count once"

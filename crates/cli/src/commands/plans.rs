@@ -25,6 +25,9 @@ pub(crate) enum Command {
         options: UpdateOptions,
     },
     /// Put accounts in a plan from a day on, or move them to it
+    #[command(
+        override_usage = "lockstep enrol [OPTIONS] <PLAN> --from <DATE> <ACCOUNT|--prefix <TEXT>>"
+    )]
     Enrol {
         plan: String,
         /// The first day that earns in the plan

@@ -4,7 +4,7 @@ use jiff::fmt::strtime::BrokenDownTime;
 use lockstep_client::{Date, Invalid};
 
 const SEPARATORS: [char; 3] = ['-', '/', '.'];
-const NO_FORMAT: &str = "does not begin with its year, as 2024-01-31 does; say how it is written, as in \
+const NO_FORMAT: &str = "is not a date in the form 2024-01-31; say how it is written, as in \
                          --date-format '%d.%m.%Y' or --date-format '%m/%d/%Y'";
 
 /// A year, a month and a day.
@@ -19,8 +19,9 @@ pub(super) fn read(cell: &str, format: Option<&str>) -> Result<Date, Invalid> {
     }
     let ((year, month, day), rest) = match format {
         None => year_first(cell).ok_or_else(|| invalid(NO_FORMAT.into()))?,
-        Some(format) => in_format(cell, format)
-            .map_err(|error| invalid(format!("cannot be read as {format:?}: {error}")))?,
+        Some(format) => in_format(cell, format).ok_or_else(|| {
+            invalid(format!("cannot be read as {format:?}, or is no day of the calendar"))
+        })?,
     };
     if !can_be_passed_over(rest) {
         return Err(invalid(format!("goes on with {rest:?}, which may put it on another day")));
@@ -40,10 +41,10 @@ fn year_first(cell: &str) -> Option<(Numbers, &str)> {
     Some(((year.parse().ok()?, month.parse().ok()?, day.parse().ok()?), rest))
 }
 
-fn in_format<'a>(cell: &'a str, format: &str) -> Result<(Numbers, &'a str), jiff::Error> {
-    let (parts, length) = BrokenDownTime::parse_prefix(format, cell)?;
-    let date = parts.to_date()?;
-    Ok((
+fn in_format<'a>(cell: &'a str, format: &str) -> Option<(Numbers, &'a str)> {
+    let (parts, length) = BrokenDownTime::parse_prefix(format, cell).ok()?;
+    let date = parts.to_date().ok()?;
+    Some((
         (date.year().into(), date.month() as u8, date.day() as u8),
         cell.get(length..).unwrap_or(cell),
     ))

@@ -28,7 +28,7 @@ pub(crate) struct Header {
     positions: [Option<usize>; COLUMNS.len()],
     /// The position of the value dates. Derived ids count them as an extra column, so that a file has the
     /// same ids with and without that mapping, and is never posted twice.
-    pub(super) date: Option<usize>,
+    pub(crate) date: Option<usize>,
 }
 
 /// One `--map FIELD=COLUMN`. The column's name is in lower case.

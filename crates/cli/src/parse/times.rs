@@ -5,6 +5,9 @@ use std::time::{Duration, SystemTime};
 use jiff::civil::{Time, date};
 use jiff::fmt::temporal::Pieces;
 use jiff::tz::Offset;
+use lockstep_client::Date;
+
+use crate::failure::Failure;
 
 /// Parses a time. A date alone means the start of that day.
 pub(crate) fn earliest(text: &str) -> Result<SystemTime, String> {
@@ -14,6 +17,16 @@ pub(crate) fn earliest(text: &str) -> Result<SystemTime, String> {
 /// Parses a time. A date alone means the end of that day.
 pub(crate) fn latest(text: &str) -> Result<SystemTime, String> {
     parse(text, Time::MAX)
+}
+
+/// Checks that a range of days does not end before it begins.
+pub(crate) fn check_order(first: Option<Date>, last: Option<Date>) -> Result<(), Failure> {
+    match first.zip(last).filter(|(first, last)| first > last) {
+        Some((first, last)) => {
+            Err(Failure::Usage(format!("the first day, {first}, is after the last, {last}")))
+        }
+        None => Ok(()),
+    }
 }
 
 pub(crate) fn positive_duration(text: &str) -> Result<Duration, String> {

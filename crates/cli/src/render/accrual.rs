@@ -25,6 +25,8 @@ pub(crate) struct AccrualTotals {
     changed: u64,
     /// What the accounts have got in each currency, unless that is beyond 128 bits.
     sums: BTreeMap<CurrencyCode, Option<Decimal>>,
+    /// The latest value date of any page.
+    latest_date: Option<Date>,
     /// The first accounts that were passed over, and the number of all.
     too_large: (Vec<AccountName>, u64),
 }
@@ -53,6 +55,7 @@ impl AccrualTotals {
 
     fn add_page(&mut self, page: &AccrualPage) {
         (self.pages, self.accounts) = (self.pages + 1, self.accounts + u64::from(page.accounts));
+        self.latest_date = self.latest_date.max(Some(page.date));
         let (names, count) = &mut self.too_large;
         names.extend(page.too_large.clone().filter(|_| names.len() < MAX_NAMED));
         *count += u64::from(page.too_large.is_some());
@@ -72,6 +75,15 @@ impl AccrualTotals {
 
     pub(crate) fn dry_text(&self) -> String {
         format!("{}. Nothing was posted.", self.counts("would get a posting"))
+    }
+
+    /// What to say if some postings are dated after the day that was asked for.
+    pub(crate) fn later_than(&self, through: Date) -> Option<String> {
+        self.latest_date.filter(|&date| date > through).map(|date| {
+            format!(
+                "note: some accounts had been accrued further, and their postings go up to {date}"
+            )
+        })
     }
 
     /// What to say of the earlier pages when one is rejected.

@@ -8,7 +8,9 @@ use serde::ser::SerializeSeq;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::movements::Dating;
-use crate::rows::{AnyTable, Lacks, Pressure, Row, RowKey, Table, Tag, decode, encode, read_row};
+use crate::rows::{
+    AnyTable, ChangeVisitor, Lacks, Pressure, Row, RowKey, Table, Tag, decode, encode, read_row,
+};
 use crate::{Account, AccountName, AccountNumber, Currency, Overdraft, StoredPosting};
 
 const HINTS: usize = 1 << 15;
@@ -219,7 +221,7 @@ impl AnyTable for Chart {
     }
 
     /// The labels of the new accounts follow the accounts that have changed.
-    fn take_changes(&mut self, most: &mut usize, each: &mut dyn FnMut(&[u8], Option<&[u8]>)) {
+    fn take_changes(&mut self, most: &mut usize, each: &mut ChangeVisitor) {
         self.by_name.take_changes(most, each);
         let mut buffer = Vec::new();
         for number in (self.labelled..self.by_name.len()).take(*most).map(AccountNumber) {

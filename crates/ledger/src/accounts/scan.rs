@@ -9,6 +9,9 @@ use crate::{Account, AccountName};
 /// last. So a scan over few accounts reads few others.
 const FIRST_PAGE: usize = 4;
 
+/// An account with its name.
+pub(crate) type Named = (AccountName, Account);
+
 /// How far a scan has come.
 #[derive(Debug)]
 pub(crate) struct PrefixScan {
@@ -46,7 +49,7 @@ impl PrefixScan {
         view: &View<B>,
         prefix: &str,
         most: usize,
-    ) -> Result<Vec<(AccountName, Account)>, B::Error> {
+    ) -> Result<Vec<Named>, B::Error> {
         let size = self.page_size.min(most);
         let first = self.last.as_ref().map_or(Included(prefix), |name| Excluded(name.as_str()));
         let mut page = view.ledger.accounts.by_name().page(&view.backing, first, size)?;

@@ -12,14 +12,13 @@ use super::calculation::{Calculation, Failure, MonthRows};
 use super::earnings::Earnings;
 use super::plans::Plan;
 use super::{PlanNumber, Sums};
-use crate::accounts::PrefixScan;
 use crate::accounts::postings::posting;
+use crate::accounts::{Named, PrefixScan};
 use crate::movements::MonthRow;
 use crate::rows::{Backing, View};
 use crate::task::Slice;
 use crate::{
-    Account, AccountName, Calendar, CurrencyCode, Date, Decimal, Ledger, PlanName, Rejection,
-    StoredPosting,
+    AccountName, Calendar, CurrencyCode, Date, Decimal, Ledger, PlanName, Rejection, StoredPosting,
 };
 
 /// A page looks at this many accounts at most. It also ends with the account that brings it to this
@@ -73,6 +72,10 @@ impl AccrualLine {
     }
 }
 
+/// What a page of an accrual would do and would post, or why it would be rejected.
+#[doc(hidden)]
+pub type Preview = Result<(AccrualPage, Vec<AccrualLine>), Rejection>;
+
 /// The request for one page.
 #[derive(Debug)]
 pub(crate) struct Accrual {
@@ -80,8 +83,6 @@ pub(crate) struct Accrual {
     pub(crate) through: Date,
     pub(crate) after: Option<AccountName>,
 }
-
-type Named = (AccountName, Account);
 
 /// A page that has been worked out.
 struct Draft {
@@ -147,7 +148,7 @@ impl<B: Backing> View<'_, B> {
         &self,
         (plan, through, after): (PlanName, Date, Option<AccountName>),
         calendar: &Calendar,
-    ) -> Result<Result<(AccrualPage, Vec<AccrualLine>), Rejection>, B::Error> {
+    ) -> Result<Preview, B::Error> {
         let line = |((name, account), change): (Named, Option<Change>)| {
             let (currency, units) = (account.currency(), change?.posting.amount);
             (units != 0)

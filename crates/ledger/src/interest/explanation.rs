@@ -3,7 +3,7 @@
 use ethnum::I256;
 
 use super::calculation::Calculation;
-use super::unposted::{PLAN_WORK, READ_WORK};
+use super::unposted::READ_WORK;
 use super::walk::Step;
 use crate::calendar::Month;
 use crate::money::{MAX_PLACES, divide_half_even};
@@ -88,7 +88,7 @@ impl<B: Backing> View<'_, B> {
             let plan = self.plan(plan_name)?;
             let calculation =
                 Calculation::new((name, account), &timeline, (plan_name, &plan), (first, through));
-            work += PLAN_WORK + calculation.work();
+            work += calculation.work();
             let scale = account.currency().scale();
             let add = |step: Step| {
                 spans.extend(

@@ -76,7 +76,10 @@ impl Terms {
         for tier in &tiers {
             check_rate("tier", tier.rate)?;
             if tier.above.fine_units(0) <= below.fine_units(0) {
-                let problem = format!("is out of order: its amount must be above {below}");
+                let problem = match below.units() {
+                    0 => "must have an amount above zero".into(),
+                    _ => format!("is out of order: its amount must be above {below}"),
+                };
                 return Err(Invalid::new("tier", &tier.to_string(), problem));
             }
             below = tier.above;

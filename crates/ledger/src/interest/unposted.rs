@@ -12,11 +12,9 @@ use crate::task::Slice;
 use crate::{Account, AccountName, Date, Decimal, Ledger, PlanName, Rejection};
 
 /// The most [work](Calculation::work) for one read, which is enough for three plans over the whole
-/// calendar. The most for closing an account is about seventeen years of one plan.
+/// calendar. The most for closing an account is about ten years.
 pub(super) const READ_WORK: usize = 450_000;
-const CLOSE_WORK: usize = 8192;
-/// The work of finding a plan.
-pub(super) const PLAN_WORK: usize = 256;
+const CLOSE_WORK: usize = 4096;
 
 /// The interest that an account has earned, and that no accrual has posted.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -73,6 +71,25 @@ impl<B: Backing> View<'_, B> {
         Ok(Some(Accrued { plan, through, amount }))
     }
 
+    /// Whether the account has no unposted interest through yesterday, and will earn none on a posting
+    /// with a future date.
+    fn is_settled(
+        &self,
+        (name, account): (&AccountName, &Account),
+        slice: &mut Slice,
+    ) -> Result<bool, B::Error> {
+        let (today, timeline) =
+            (self.ledger.calendar.today(), self.ledger.plans.timeline(name, account));
+        let (plans, mut allowance) = (timeline.plans(account), CLOSE_WORK);
+        let stays_on =
+            plans.iter().flat_map(|plan| timeline.stays(plan)).any(|stay| stay.end > today);
+        let will_earn = stays_on && self.moves_after((name, account), today)?;
+        let amounts = self.unposted((name, account), today.previous(), &mut allowance)?;
+        let later_months = account.filed_months(today, Date::MAX).len();
+        slice.examined = plans.len() + later_months + (CLOSE_WORK - allowance) / WORK_PER_ACCOUNT;
+        Ok(!will_earn && amounts.is_some_and(|all| all.iter().all(|&amount| amount == 0)))
+    }
+
     /// What an accrual through a day would post, for each plan. It takes its work off `allowance`, and
     /// gives `None` if that runs out or a sum is too large.
     fn unposted(
@@ -83,12 +100,13 @@ impl<B: Backing> View<'_, B> {
     ) -> Result<Option<Vec<I256>>, B::Error> {
         let (timeline, mut amounts) = (self.ledger.plans.timeline(name, account), Vec::new());
         for plan_name in timeline.plans(account) {
-            let plan = self.plan(plan_name)?;
+            // The total stays as it is once the account has left the plan.
+            let last_day =
+                timeline.stays(plan_name).last().map_or(Date::MIN, |stay| stay.end.previous());
+            let (plan, through) = (self.plan(plan_name)?, through.min(last_day));
             let calculation =
                 Calculation::of_accrual((name, account), &timeline, (plan_name, &plan), through);
-            let Some(left) = allowance.checked_sub(PLAN_WORK + calculation.work()) else {
-                return Ok(None);
-            };
+            let Some(left) = allowance.checked_sub(calculation.work()) else { return Ok(None) };
             *allowance = left;
             let Ok(sums) = self.calculate(&calculation, Date::MIN, |_| {})? else {
                 return Ok(None);
@@ -109,20 +127,16 @@ impl Settlement {
         ledger: &mut Ledger,
         backing: &B,
     ) -> Result<Slice, B::Error> {
-        let (Self(name), view, mut allowance) = (self, ledger.view(backing), CLOSE_WORK);
+        let (Self(name), view, mut slice) = (self, ledger.view(backing), Slice::default());
         let account = view.account(name.as_str())?.ok_or_else(|| backing.wrong_row())?;
-        // Until a posting with a future date takes effect, the account is not empty by value date.
-        let emptied = view.last_value_date((name, &account))?.unwrap_or(Date::MIN);
-        let through = emptied.max(ledger.calendar.today()).previous();
-        let amounts = view.unposted((name, &account), through, &mut allowance)?;
-
-        let mut verdict = Err(Rejection::InterestUnsettled(name.clone()));
-        if amounts.is_some_and(|all| all.iter().all(|&amount| amount == 0)) {
-            ledger.accounts.load(name.clone(), Some(account));
-            ledger.change(name, |account| account.is_closed = true);
-            verdict = Ok(());
+        if !view.is_settled((name, &account), &mut slice)? {
+            return Ok(Slice {
+                verdict: Some(Err(Rejection::InterestUnsettled(name.clone()))),
+                ..slice
+            });
         }
-        let examined = (CLOSE_WORK - allowance) / WORK_PER_ACCOUNT;
-        Ok(Slice { examined, verdict: Some(verdict), ..Slice::default() })
+        ledger.accounts.load(name.clone(), Some(account));
+        ledger.change(name, |account| account.is_closed = true);
+        Ok(Slice { verdict: Some(Ok(())), ..slice })
     }
 }

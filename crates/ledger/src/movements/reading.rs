@@ -1,6 +1,7 @@
 //! Reading an account's movements, wherever they are.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use ethnum::I256;
 
@@ -38,20 +39,33 @@ impl<B: Backing> View<'_, B> {
         (name, account): (&AccountName, &Account),
         date: Date,
     ) -> Result<Option<Decimal>, B::Error> {
-        let keys = account.filed_months(date, Date::MAX).map(|month| (name.clone(), month));
-        let rows = self.many(&self.ledger.months, &Vec::from_iter(keys))?;
-        let later = account.movements(&rows).filter(|movement| movement.dating.0 > date);
-        let units = I256::from(account.minor_units) - later.map(|it| it.net.get()).sum::<I256>();
-        Ok(account.currency().narrow(units))
+        let later = self.nets_after((name, account), date)?.into_values().sum::<I256>();
+        Ok(account.currency().narrow(I256::from(account.minor_units) - later))
     }
 
-    /// The latest value date that the account has money move on.
-    pub(crate) fn last_value_date(
+    /// Whether the account's balance by value date changes on any day after `today`.
+    pub(crate) fn moves_after(
+        &self,
+        account: (&AccountName, &Account),
+        today: Date,
+    ) -> Result<bool, B::Error> {
+        Ok(self.nets_after(account, today)?.values().any(|&net| net != 0))
+    }
+
+    /// What the account gains on each day after `date`.
+    fn nets_after(
         &self,
         (name, account): (&AccountName, &Account),
-    ) -> Result<Option<Date>, B::Error> {
-        let last = account.dates.filed().map(|(_, month)| (name.clone(), month));
-        let rows = self.many(&self.ledger.months, last.as_slice())?;
-        Ok(account.movements(&rows).map(|movement| movement.dating.0).max())
+        date: Date,
+    ) -> Result<BTreeMap<Date, I256>, B::Error> {
+        let keys = account.filed_months(date, Date::MAX).map(|month| (name.clone(), month));
+        let (rows, mut nets) =
+            (self.many(&self.ledger.months, &Vec::from_iter(keys))?, BTreeMap::new());
+        for Movement { dating: (day, _), net } in
+            account.movements(&rows).filter(|it| it.dating.0 > date)
+        {
+            *nets.entry(day).or_default() += net.get();
+        }
+        Ok(nets)
     }
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use super::rules::{Context, Rules, Shown, Stop, text};
-use crate::accounts::PrefixScan;
 use crate::accounts::postings::posting;
+use crate::accounts::{Named, PrefixScan};
 use crate::paid::{Payment, PeriodCheck};
 use crate::rows::{Backing, View};
 use crate::task::{Begun, Slice, Work};
@@ -140,7 +140,7 @@ impl InterestRun {
         view: &View<B>,
         most: usize,
         slice: &mut Slice,
-    ) -> Result<(Vec<(AccountName, Account)>, bool), B::Error> {
+    ) -> Result<(Vec<Named>, bool), B::Error> {
         let selection = &self.period.selection;
         let mut accounts = self.scan.next_page(view, selection.prefix(), most)?;
         slice.examined = accounts.len();

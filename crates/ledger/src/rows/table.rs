@@ -28,6 +28,9 @@ pub enum Pressure {
     Full,
 }
 
+/// Takes the key of a row that has changed, and its value unless it was removed.
+pub(crate) type ChangeVisitor<'a> = dyn FnMut(&[u8], Option<&[u8]>) + 'a;
+
 /// What the cache does with a table, whatever its kind of row.
 pub(crate) trait AnyTable {
     /// Whether every row is in memory at the moment.
@@ -38,7 +41,7 @@ pub(crate) trait AnyTable {
 
     /// Shows `each` some of the changed rows as they are stored, and takes their number off `most`. Nothing may
     /// be changed from then until [`end_generation`](Self::end_generation).
-    fn take_changes(&mut self, most: &mut usize, each: &mut dyn FnMut(&[u8], Option<&[u8]>));
+    fn take_changes(&mut self, most: &mut usize, each: &mut ChangeVisitor);
 
     /// Notes that all changes have been taken. Their rows stay in memory until they are
     /// [saved](Self::handle_saved), which must happen before the next call.
@@ -309,7 +312,7 @@ impl<R: Row> AnyTable for Table<R> {
         read_row(key, value).map(|(key, row)| _ = self.load(key, row))
     }
 
-    fn take_changes(&mut self, most: &mut usize, each: &mut dyn FnMut(&[u8], Option<&[u8]>)) {
+    fn take_changes(&mut self, most: &mut usize, each: &mut ChangeVisitor) {
         let mut buffer = Vec::new();
         let places = self.changed.split_off(self.changed.len().saturating_sub(*most));
         *most -= places.len();

@@ -212,9 +212,33 @@ fn an_account_is_closed_only_once_its_interest_is_settled() {
     let mut later = clerk.clone();
     later.enter("deposit a 365").and(later.enter("withdraw a 365 on 2025-07-01")).unwrap();
     assert_refused(&later, "close a", "account a has interest that is not settled");
+    later.enter("unenrol a 2025-06-01").and(later.enter("close a")).unwrap();
 
     clerk.enter("close a").and(clerk.enter("plan p 2025-01-01 50%")).unwrap();
     assert_eq!((accrue(&mut clerk, "2025-05-31"), accrued(&clerk, "a")), ("nothing".into(), None));
+}
+
+#[test]
+fn neither_a_mistyped_date_that_was_reversed_nor_many_old_plans_keep_an_account_open() {
+    let mut clerk = saver(
+        "USD",
+        "5%",
+        &["deposit a 5 on 2025-06-01", "deposit a 5 on 2162-01-01", "withdraw a 5"],
+    );
+    clerk.enter("reverse 6 on 2162-01-01").and(clerk.enter("close a")).unwrap();
+
+    let mut clerk = books_on(TODAY, &["open a USD"]);
+    for year in 1950..2025 {
+        for line in ["plan pY Y-01-01 5%", "enrol pY a Y-01-01", "accrue pY Y-12-31"] {
+            clerk.enter(&line.replace('Y', &year.to_string())).unwrap();
+        }
+    }
+    clerk.enter("close a").unwrap();
+
+    let mut clerk =
+        books_on(TODAY, &["open a USD", "plan p 1950-01-01 5%", "enrol p a 1950-01-01"]);
+    assert_refused(&clerk, "close a", "account a has interest that is not settled");
+    clerk.enter("accrue p 2025-05-31").and(clerk.enter("close a")).unwrap();
 }
 
 /// Runs a whole accrual, and gives the number of accounts on each page, and those that were passed over.
@@ -305,7 +329,7 @@ fn wrong_terms_are_refused_by_name() {
         ("1% overdraft=2000%", "overdraft_rate \"2000%\" is above"),
         ("1% 20=2% 10=3%", "tier \"10=3%\" is out of order: its amount must be above 20"),
         ("1% 20=2% 20.0=3%", "tier \"20.0=3%\" is out of order"),
-        ("1% 0=2%", "tier \"0=2%\" is out of order: its amount must be above 0"),
+        ("1% 0=2%", "tier \"0=2%\" must have an amount above zero"),
         ("1% 5=2000%", "tier \"2000%\" is above"),
         ("1% banded", "banded \"true\" has no meaning without a tier"),
         ("1% 30/360", "day_count \"30/360\" is none of act/365, act/360, act/act, 30e/360"),

@@ -1,8 +1,8 @@
 //! Reading value dates, plans and interest from a replica.
 
 use lockstep_ledger::{
-    Account, AccountName, AccrualLine, AccrualPage, Accrued, Calendar, Date, Decimal, Explanation,
-    Page, PlanName, PlanTerms, Rejection,
+    Account, AccountName, Accrued, Calendar, Date, Decimal, Explanation, Page, PlanName, PlanTerms,
+    Preview,
 };
 
 use crate::{Fault, Replica};
@@ -43,7 +43,7 @@ impl Replica {
         plan: PlanName,
         through: Date,
         after: Option<AccountName>,
-    ) -> Result<Result<(AccrualPage, Vec<AccrualLine>), Rejection>, Fault> {
+    ) -> Result<Preview, Fault> {
         Ok(self.books.view().preview_accrual((plan, through, after), &self.calendar())?)
     }
 

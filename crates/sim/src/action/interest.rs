@@ -6,7 +6,7 @@ use lockstep_ledger::{Date, Invalid, Operation, Scope, Terms as RealTerms};
 use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 
-use super::{ACCOUNTS, decimal};
+use super::values::{ACCOUNTS, decimal};
 
 const PLANS: [&str; 2] = ["p", "q"];
 /// At noon in UTC, it is midnight in the second.

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 
 use jiff::civil::Date as Day;
 
-use super::Name;
 use crate::action::Terms;
+
+pub(super) type Name = &'static str;
 
 const FINE: i128 = 10i128.pow(18);
 /// A common multiple of the lengths of a year.
@@ -45,13 +46,22 @@ impl Interest {
         postings
     }
 
-    /// Whether no plan owes the account anything, for the days before `today` or before its last posting.
+    /// Whether no plan owes the account anything, and it will not earn on a posting with a future date.
     pub(super) fn is_settled(&self, name: Name, today: Day) -> bool {
-        let last = self.postings.iter().filter(|it| it.0 == name && it.2 != 0).map(|it| it.1).max();
-        let through = last.unwrap_or(today).max(today).yesterday().expect("a day");
-        self.terms
-            .keys()
-            .all(|plan| self.owed(name, plan, through).is_none_or(|(_, cents)| cents == 0))
+        let own = || self.postings.iter().filter(|it| it.0 == name);
+        let moves_on = |day| own().filter(|it| it.1 == day).map(|it| it.2).sum::<i128>() != 0;
+        let mut later_days = self.enrolments.iter().map(|it| it.1.max(today));
+        let will_earn = own().any(|it| it.1 > today && moves_on(it.1))
+            && later_days.any(|day| self.plan_on(name, day).is_some());
+        let owed = |plan: &Name| self.owed(name, plan, today.yesterday().expect("a day"));
+        !will_earn && self.terms.keys().filter_map(owed).all(|(_, cents)| cents == 0)
+    }
+
+    fn plan_on(&self, name: Name, day: Day) -> Option<Name> {
+        let covers = |&&(_, from, text, is_prefix): &&(_, Day, Name, bool)| {
+            from <= day && if is_prefix { name.starts_with(text) } else { name == text }
+        };
+        self.enrolments.iter().rfind(covers)?.0
     }
 
     /// The day through which an accrual would go and what it would post, unless it passes the account by.
@@ -62,11 +72,7 @@ impl Interest {
         let own = self.postings.iter().filter(|it| it.0 == name);
         let (mut joined, mut pending, mut was_in_plan) = (0, 0, false);
         for day in first.series(jiff::Span::new().days(1)).take_while(|&day| day <= through) {
-            let covers = |&&(_, from, text, is_prefix): &&(_, Day, Name, bool)| {
-                from <= day && if is_prefix { name.starts_with(text) } else { name == text }
-            };
-            let is_in_plan =
-                self.enrolments.iter().rfind(covers).is_some_and(|it| it.0 == Some(plan));
+            let is_in_plan = self.plan_on(name, day) == Some(plan);
             was_in_plan |= is_in_plan;
             let Some((_, terms)) = self.terms[plan].iter().rfind(|(from, _)| *from <= day) else {
                 continue;

@@ -7,6 +7,7 @@ use serde_json::json;
 use crate::failure::Failure;
 use crate::options::{Freshness, suggest_stale};
 use crate::output::{List, Output, note};
+use crate::parse::times;
 use crate::render::interest::{
     PLAN_HEADING, SPAN_HEADING, plan_json, plan_row, span_json, span_row,
 };
@@ -26,6 +27,7 @@ pub(crate) struct Explain {
 
 impl Explain {
     pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
+        times::check_order(self.from, self.to)?;
         let (mut next, last) = (Some(self.from.unwrap_or(Date::MIN)), self.to.unwrap_or(Date::MAX));
         let (mut list, mut consistency) =
             (List::new(&SPAN_HEADING, &[2, 3, 4, 6, 7]), self.freshness.consistency());
@@ -38,6 +40,11 @@ impl Explain {
                 output,
             )?;
             (next, consistency) = (page.next, Consistency::AfterIndex(page.applied));
+        }
+        if !list.is_empty() && client.account(&self.account, consistency).await?.closed {
+            note(
+                "note: the account is closed, so it gets nothing for terms or enrolments that have changed since",
+            );
         }
         if list.is_empty() {
             note(format_args!(

@@ -117,6 +117,7 @@ impl Statement {
         shown: &StatementFilter,
         output: Output,
     ) -> Result<(), Failure> {
+        times::check_order(self.from_date, self.to_date)?;
         let last_day = AsOf::Date(self.to_date.unwrap_or(Date::MAX));
         let closing =
             client.past_balance(&self.account, last_day, self.freshness.consistency()).await;
