@@ -20,8 +20,9 @@ fn generate(root: &str, out: &Path) -> Result<(), Box<dyn Error>> {
     fs::write(out.join("api.bin"), api.encode_to_vec())?;
     for files in [api, peer] {
         let builder = tonic_prost_build::configure().codec_path("crate::codec::Codec");
-        // Few receipts have one, and each would be half as large again with it.
+        // Few messages have these, and each would be larger with them. That would slow down every batch.
         let builder = builder.boxed("Receipt.accrual").boxed("Entry.accrual");
+        let builder = builder.boxed("Update.operation.plan").boxed("Update.operation.dated");
         builder.out_dir(out).bytes(".").btree_map(".").compile_fds(files)?;
     }
     Ok(())

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use bytes::Bytes;
 
 use crate::error::as_index_damage;
-use crate::tree::{Changes, Tree};
+use crate::tree::Tree;
 use crate::{Disk, Error, Row, sealed};
 
 /// These rows are written far more often than they are read.
@@ -56,17 +56,15 @@ impl SortedRows {
         }
     }
 
-    /// Adds or replaces rows, all or none, durably. It calls `progress` again and again.
+    /// Adds or replaces rows, all or none, durably. Their keys must rise. It calls `progress` again and again.
     pub fn add(
         &self,
         rows: &mut dyn Iterator<Item = Row<'_>>,
         progress: &dyn Fn(),
     ) -> Result<(), Error> {
         let _adding = self.adding.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut changes = Changes::default();
-        rows.for_each(|(key, value)| changes.set(key, Some(value)));
         let before = self.tree.read().unwrap_or_else(PoisonError::into_inner).clone();
-        let after = before.with(changes, progress)?;
+        let after = before.with_sorted(rows, progress)?;
         if after.manifest() == before.manifest() {
             return Ok(());
         }

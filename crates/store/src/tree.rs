@@ -31,7 +31,7 @@ use self::merge::Pace;
 use self::table::{Folder, TableInfo};
 use self::writer::{Shape, TableWriter};
 use crate::disk::remove_all_but;
-use crate::{Disk, Error};
+use crate::{Disk, Error, Row};
 
 /// Which tables make up a [`Tree`]. It has a checksum of each, which covers all of its bytes.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -108,15 +108,36 @@ impl Tree {
     /// Writes and syncs `changes`, and gives the tree that has them. It calls `progress` again and
     /// again while it works. Only the latest tree may be written to.
     pub fn with(&self, mut changes: Changes, progress: &dyn Fn()) -> Result<Self, Error> {
+        self.with_written(progress, move |writer| {
+            changes.sorted().try_for_each(|(key, value)| writer.add(key, value))?;
+            Ok(changes.len())
+        })
+    }
+
+    /// The same as [`with`](Self::with), for `rows` whose keys rise. They need not be copied and sorted.
+    pub(crate) fn with_sorted(
+        &self,
+        rows: &mut dyn Iterator<Item = Row<'_>>,
+        progress: &dyn Fn(),
+    ) -> Result<Self, Error> {
+        self.with_written(progress, |writer| {
+            rows.map(|(key, value)| writer.add(key, Some(value)).map(|()| 1)).sum()
+        })
+    }
+
+    /// Has `write` fill the new layer, and tell how many rows that has.
+    fn with_written(
+        &self,
+        progress: &dyn Fn(),
+        write: impl FnOnce(&mut TableWriter) -> Result<u64, Error>,
+    ) -> Result<Self, Error> {
         let Manifest { mut layers, mut serial } = (*self.manifest).clone();
         let mut begin_table = || {
             serial += 1;
             TableWriter::new(self.cache.folder(), serial, self.shape, progress)
         };
         let mut writer = begin_table();
-        changes.sorted().try_for_each(|(key, value)| writer.add(key, value))?;
-        let rows = changes.len();
-        drop(changes);
+        let rows = write(&mut writer)?;
         let Some(table) = writer.finish()? else { return Ok(self.clone()) };
 
         let pace = Pace::for_write(rows, table.block_bytes, self.shape.least_step_bytes);

@@ -121,6 +121,18 @@ proptest! {
     }
 }
 
+#[test]
+fn sorted_rows_take_none_of_a_write_whose_keys_do_not_rise() {
+    let store = Store::new();
+    let rows = SortedRows::open(store.disk.clone(), "tree", TINY).unwrap();
+    for keys in [[b"b", b"a"], [b"a", b"a"]] {
+        let error =
+            rows.add(&mut keys.iter().map(|key| (&key[..], &b"v"[..])), &|| {}).unwrap_err();
+        assert!(format!("{error:?}").contains("do not rise"), "{error:?}");
+        assert_eq!(rows.first(&b"a"[..]..=&b"b"[..]).unwrap(), None);
+    }
+}
+
 fn numbered(numbers: impl Iterator<Item = u32>) -> Vec<(Vec<u8>, Option<Vec<u8>>)> {
     numbers.map(|number| (number.to_be_bytes().to_vec(), Some(vec![number as u8; 4]))).collect()
 }

@@ -6,6 +6,7 @@ use foldhash::HashMap;
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::ser::SerializeSeq;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use smallvec::SmallVec;
 
 use crate::movements::Dating;
 use crate::rows::{
@@ -131,17 +132,22 @@ impl Chart {
         number < self.next_number() && !self.places.contains_key(&number)
     }
 
-    /// Brings these accounts into the processor's cache.
+    /// Brings these accounts and their hints into the processor's cache. Each loop is so short that the
+    /// processor overlaps its reads.
     pub(crate) fn prefetch<'a>(&'a self, names: impl Iterator<Item = &'a AccountName>) {
+        let mut numbers = SmallVec::<[_; 128]>::new();
         for (name, account) in self.by_name.guess(names) {
             black_box((
                 name.as_str().len(),
                 account.minor_units,
-                account.number(),
                 account.is_closed,
                 account.dates.has_run(),
             ));
+            numbers.push(account.number());
         }
+        numbers
+            .iter()
+            .for_each(|number| _ = black_box(self.hints.get(number.0 as usize % HINTS).copied()));
     }
 
     /// The account with this number, if it is in memory.

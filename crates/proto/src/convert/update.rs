@@ -80,7 +80,8 @@ fn read(operation: Option<&Wire>) -> Result<Operation, Invalid> {
         Some(Wire::Unlock(pb::Unlock { request })) => Operation::unlock(request),
         Some(Wire::Lapse(pb::Lapse { request })) => Operation::lapse(request),
         Some(Wire::Dated(dated)) => read(dated.operation.clone().map(undated).as_ref()),
-        Some(Wire::Plan(pb::Plan { plan, from_date, terms })) => {
+        Some(Wire::Plan(plan)) => {
+            let pb::Plan { plan, from_date, terms } = &**plan;
             let terms = Terms::try_from(terms.as_ref().unwrap_or(&pb::Terms::default()))?;
             Operation::plan(plan, Date::parse("from_date", from_date)?, terms)
         }
@@ -118,7 +119,7 @@ macro_rules! dated_kinds {
                 $(Wire::$kind(fields) => Some(DatedWire::$kind(fields)),)*
                 _ => None,
             };
-            Wire::Dated(pb::Dated { date: date.to_string(), operation })
+            Wire::Dated(pb::Dated { date: date.to_string(), operation }.into())
         }
     };
 }
@@ -204,11 +205,11 @@ fn wire(operation: &Operation) -> Wire {
         View::Renew { request } => Wire::Renew(pb::Renew { request: request.to_string() }),
         View::Unlock { request } => Wire::Unlock(pb::Unlock { request: request.to_string() }),
         View::Lapse { request } => Wire::Lapse(pb::Lapse { request: request.to_string() }),
-        View::Plan { plan, from, terms } => Wire::Plan(pb::Plan {
+        View::Plan { plan, from, terms } => Wire::Plan(Box::new(pb::Plan {
             plan: plan.to_string(),
             from_date: from.to_string(),
             terms: Some(terms.into()),
-        }),
+        })),
         View::Enrol { plan, from, accounts } => Wire::Enrol(pb::Enrol {
             plan: plan.to_string(),
             from_date: from.to_string(),
@@ -300,7 +301,7 @@ mod tests {
                         .into(),
                         compounding: if currency.is_empty() { "daily" } else { "" }.into(),
                     });
-                    Wire::Plan(pb::Plan { plan: account, from_date: day(scale), terms })
+                    Wire::Plan(pb::Plan { plan: account, from_date: day(scale), terms }.into())
                 }
                 18 => {
                     let scope = Some(pb::Scope { accounts: Some(Accounts::Prefix(currency)) });

@@ -153,7 +153,7 @@ impl Driver {
         if self.failover.is_some_and(|failover| turn > failover) {
             tracing::warn!(
                 "this replica stood still for {} ms, which is longer than failover; \
-                 writing its log took {} ms of that",
+                 writing its log and applying updates took {} ms of that",
                 turn.as_millis(),
                 commit.as_millis()
             );

@@ -261,11 +261,10 @@ mod tests {
             pb::dated::Operation::Transact(pb::Transact { legs: vec![pb::Leg::default(); 3] });
         let terms = Some(pb::Terms { tiers: vec![pb::Tier::default(); 5], ..Default::default() });
         let updates = [
-            pb::update::Operation::Dated(pb::Dated {
-                date: String::new(),
-                operation: Some(transact),
-            }),
-            pb::update::Operation::Plan(pb::Plan { terms, ..Default::default() }),
+            pb::update::Operation::Dated(
+                pb::Dated { date: String::new(), operation: Some(transact) }.into(),
+            ),
+            pb::update::Operation::Plan(pb::Plan { terms, ..Default::default() }.into()),
         ];
         let updates =
             updates.map(|it| pb::Update { operation: Some(it), ..Default::default() }).into();

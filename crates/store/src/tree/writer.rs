@@ -76,7 +76,9 @@ impl<'a> TableWriter<'a> {
     }
 
     pub(super) fn add(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<(), Error> {
-        debug_assert!(self.first_key.is_none() || *self.last_key < *key, "the keys rise");
+        if self.first_key.is_some() && *self.last_key >= *key {
+            return Err(self.failed(io::Error::other("the keys of its rows do not rise")));
+        }
         self.first_key.get_or_insert_with(|| key.to_vec());
         let previous = if self.bytes.len() > self.block_start { &self.last_key[..] } else { &[] };
         block::put(&mut self.bytes, previous, key, value);
