@@ -22,7 +22,8 @@ fn generate(root: &str, out: &Path) -> Result<(), Box<dyn Error>> {
         let builder = tonic_prost_build::configure().codec_path("crate::codec::Codec");
         // Few messages have these, and each would be larger with them. That would slow down every batch.
         let builder = builder.boxed("Receipt.accrual").boxed("Entry.accrual");
-        let builder = builder.boxed("Update.operation.plan").boxed("Update.operation.dated");
+        let builder = builder.boxed("Update.operation.plan").boxed("Update.operation.extended");
+        let builder = builder.boxed("Extended.operation.plan");
         builder.out_dir(out).bytes(".").btree_map(".").compile_fds(files)?;
     }
     Ok(())

@@ -117,14 +117,14 @@ async fn lists_come_in_pages_and_entries_can_be_looked_up() {
 
     let (mut listed, mut page_token) = (Vec::new(), String::new());
     for _ in 0..3 {
-        let request = pb::ListAccountsRequest { page_size: 84, page_token, consistency: None };
+        let request = pb::ListAccountsRequest { page_size: 84, page_token, ..Default::default() };
         let page = ledger.list_accounts(request).await.unwrap().into_inner();
         listed.extend(page.accounts.into_iter().map(|account| account.account));
         page_token = page.next_page_token;
     }
     assert_eq!((&listed[2..], &*page_token), (&names[..], ""));
 
-    let request = pb::ListEntriesRequest { from_index: 60, page_size: 100, consistency: None };
+    let request = pb::ListEntriesRequest { from_index: 60, page_size: 100, ..Default::default() };
     let page = ledger.list_entries(request).await.unwrap().into_inner();
     assert!(page.entries.iter().map(|entry| entry.index).eq(60..160) && page.applied == 250);
 

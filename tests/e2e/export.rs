@@ -19,10 +19,10 @@ fn text_stays_text_in_a_spreadsheet_and_in_a_journal() {
     assert_eq!(
         sf.run("export --format csv").ok(),
         format!(
-            "index,time,id,kind,outcome,account,currency,amount,balance,memo,date\n\
-             1,{opened},'-o,open,applied,,,,,,{}\n\
-             2,{paid},\"a,b\",deposit,applied,'@cash:P2P,P2P,-1.000,-1.000,\"'=1+1;\n\"\"x\"\"\",{day}\n\
-             2,{paid},\"a,b\",deposit,applied,(a)  100%,P2P,1.000,1.000,\"'=1+1;\n\"\"x\"\"\",{day}\n",
+            "index,time,id,kind,outcome,account,currency,amount,balance,memo,date,client,forced,tags\n\
+             1,{opened},'-o,open,applied,,,,,,{},,,\n\
+             2,{paid},\"a,b\",deposit,applied,'@cash:P2P,P2P,-1.000,-1.000,\"'=1+1;\n\"\"x\"\"\",{day},,,\n\
+             2,{paid},\"a,b\",deposit,applied,(a)  100%,P2P,1.000,1.000,\"'=1+1;\n\"\"x\"\"\",{day},,,\n",
             &opened[..10]
         )
     );

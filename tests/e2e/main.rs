@@ -23,6 +23,8 @@ mod limits;
 mod links;
 mod locks;
 mod members;
+mod payments;
+mod recipes;
 mod released;
 mod replication;
 mod security;

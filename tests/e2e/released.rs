@@ -138,7 +138,7 @@ fn after_an_upgrade_the_release_is_refused_by_name_and_its_client_still_works() 
 
 #[test]
 #[ignore = "needs RELEASED_BINARY"]
-fn the_release_never_drops_a_date_and_its_client_reads_a_ledger_that_has_dates() {
+fn the_release_never_drops_a_date_a_tag_or_a_filter_and_its_client_reads_a_ledger_that_has_them() {
     let mut cluster = Cluster::init(&["sf"]);
     cluster["sf"].binary = released;
     cluster.start_all();
@@ -154,6 +154,14 @@ fn the_release_never_drops_a_date_and_its_client_reads_a_ledger_that_has_dates()
         "explain a",
         "plans",
         "calendar",
+        "tag a k=v",
+        "open b --currency USD --tag k=v",
+        "withdraw b 1 --force",
+        "accounts --prefix a",
+        "accounts --tag k=v",
+        "log --tag k=v",
+        "log --about k",
+        "totals",
     ];
     lines.iter().for_each(|line| _ = cluster["sf"].run(line).fails(1, "`lockstep upgrade`"));
     let entry = cluster["sf"].run("statement a --kind deposit,interest --json").json();
@@ -177,7 +185,7 @@ fn the_release_never_drops_a_date_and_its_client_reads_a_ledger_that_has_dates()
     let amounts =
         old_client("statement a --json").lines().into_iter().map(|it| it["amount"].clone());
     assert_eq!(Vec::from_iter(amounts), ["1.00", "365.00", "2.00"]);
-    assert_eq!(old_client("log --json").lines().len(), 6);
+    assert_eq!(old_client("log --json").lines().len(), 9);
 }
 
 #[test]

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use futures::{StreamExt, stream};
-use lockstep_client::{Client, Credentials, ErrorKind, Operation, Update, new_id};
+use lockstep_client::{Client, Credentials, ErrorKind, Operation, Profile, Update, new_id};
 use lockstep_proto::pb::peer::peer_service_client::PeerServiceClient;
 use lockstep_proto::pb::peer::{IdentifyRequest, LinkRequest};
 use tonic::Code;
@@ -330,4 +330,43 @@ fn plaintext_stays_on_loopback_unless_the_file_consents() {
     serve(lockstep().env("LOCKSTEP_LISTEN__CLIENT", "0.0.0.0:9").env("LOCKSTEP_INSECURE", "true"))
         .fails(2, "is in use");
     bare(&cluster, "member add DIR --witness w=w.invalid:7100").fails(1, "is not on loopback");
+}
+
+#[test]
+fn only_an_admin_may_force_and_each_entry_names_its_client() {
+    let mut cluster = secured(&["sf", "ny"]);
+    grant(&cluster, "teller", "--role write --token");
+    as_client(&cluster, "teller", "open a --currency USD --id first").ok();
+    as_client(&cluster, "admin", "open a --currency USD --id first").ok();
+    let denial = "teller has the role write, and this needs admin";
+    as_client(&cluster, "teller", "withdraw a 5 --force --id court").fails(1, denial);
+    let profile = format!("--profile={}", file(&cluster, "clients/teller/profile.toml").display());
+    Exit::of(lockstep().args([&profile, "atomic", "deposit a 1", "withdraw a 5 --force"]))
+        .fails(1, denial);
+    let credentials =
+        Profile::load(file(&cluster, "clients/teller/profile.toml")).unwrap().credentials;
+    let teller =
+        Client::new_tls(cluster.endpoints(), &credentials.unwrap()).unwrap().with_timeout(PATIENCE);
+    let forced = Update::new(new_id(), Operation::withdraw("a", "5".parse().unwrap()).unwrap());
+    let streamed =
+        async { pin!(teller.submit_stream(stream::iter(forced.with_force(true)))).next().await };
+    let refusal = tokio::runtime::Runtime::new().unwrap().block_on(streamed).unwrap().unwrap_err();
+    assert_eq!(refusal.kind(), ErrorKind::Denied);
+    as_client(&cluster, "admin", "withdraw a 5 --force --id court").ok();
+
+    cluster["ny"].kill();
+    cluster.start_all();
+    let log = cluster.agreed_log();
+    assert_eq!(
+        Vec::from_iter(log.iter().map(|entry| entry["client"].clone())),
+        ["teller", "admin"]
+    );
+    for (line, shown) in [
+        ("statement a", "withdraw 5 from a, forced (by admin)"),
+        ("why first court", "withdraw 5 from a, forced (by admin)"),
+        ("export --format csv", ",admin,true,\n"),
+        ("export --format hledger", ", client:admin, forced:true\n"),
+    ] {
+        assert!(cluster["ny"].run(line).ok().contains(shown), "{line}");
+    }
 }

@@ -103,6 +103,37 @@ fn dates_and_plans_need_the_upgrade_and_then_cover_the_entries_of_version_1() {
 }
 
 #[test]
+fn payments_need_the_upgrade_and_then_cover_the_entries_of_version_1() {
+    let cluster = of_version_1(&["sf"], &[]);
+    let sf = &cluster["sf"];
+    for line in [
+        "open x --currency USD",
+        "open y --currency USD",
+        "deposit x 9 --id paid",
+        "hold x 2 --id ended",
+        "release ended --id end",
+        "hold x 3 --id open",
+    ] {
+        sf.run(line).ok();
+    }
+    let lines = [
+        "refund paid 1",
+        "adjust open 4",
+        "capture open 1 --keep",
+        "deposit x 1 --tag k=v",
+        "withdraw x 1 --force",
+        "transact x=-1 y=1 y=0",
+        "freeze x",
+    ];
+    lines.iter().for_each(|line| _ = sf.run(line).fails(1, "`lockstep upgrade`"));
+    assert_eq!(sf.run("totals --prefix x --json").json()["balance"], "9.00");
+    sf.run("upgrade").ok();
+    lines.iter().for_each(|line| _ = sf.run(line).ok());
+    assert_eq!(sf.run("lookup open --json").json()["holds"][0]["held"], "3.00");
+    assert_eq!(sf.run("log --about ended --json").json()["amount"], "2.00");
+}
+
+#[test]
 fn a_cluster_of_one_is_upgraded_too() {
     let mut cluster = of_version_1(&["sf"], &[]);
     cluster["sf"].run("upgrade").ok();

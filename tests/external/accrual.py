@@ -68,7 +68,7 @@ class History:
 
     def post(self, day: date, amount: Fraction) -> None:
         kind = "deposit" if amount > 0 else "withdraw"
-        self.add("dated", {"date": str(day), kind: {"account": self.name, "amount": text(abs(amount))}}, amount)
+        self.add("extended", {"date": str(day), kind: {"account": self.name, "amount": text(abs(amount))}}, amount)
         self.model.postings.append((day, amount, None))
 
     def set_terms(self, plan: str, day: date, terms: Terms) -> None:

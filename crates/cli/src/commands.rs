@@ -12,7 +12,6 @@ mod init;
 mod lock;
 mod manual;
 mod members;
-mod plans;
 mod reads;
 mod security;
 mod serve;
@@ -60,8 +59,6 @@ pub(crate) enum Command {
     Serve(serve::Serve),
     #[command(flatten)]
     Update(updates::Command),
-    #[command(flatten)]
-    Plans(plans::Command),
     /// Post the interest that the accounts of a plan have earned through a day
     Accrue(accrue::Accrue),
     /// Submit the rows of a CSV file, in order
@@ -125,7 +122,6 @@ pub(crate) async fn run(Arguments { command, connection, json }: Arguments) -> R
         Command::Init(init) => init.run(output),
         Command::Serve(serve) => serve.run().await,
         Command::Update(update) => update.run(&client()?, output).await,
-        Command::Plans(change) => change.run(&client()?, output).await,
         Command::Accrue(accrue) => accrue.run(&client()?, output).await,
         Command::Read(read) => read.run(&client()?, output).await,
         Command::Import(import) => import.run(&connection, output).await,
@@ -155,7 +151,10 @@ mod tests {
     #[test]
     fn every_kind_has_a_command_unless_a_program_submits_it() {
         let without = Kind::ALL.iter().filter(|kind| !Command::has_subcommand(kind.as_str()));
-        // `lockstep lock` submits renewals, and the replicas submit the others.
-        assert_eq!(Vec::from_iter(without), [&Kind::Expire, &Kind::Renew, &Kind::Lapse]);
+        // `lockstep lock` submits renewals, `capture --keep` a part, and the replicas the others.
+        assert_eq!(
+            Vec::from_iter(without),
+            [&Kind::Expire, &Kind::Renew, &Kind::Lapse, &Kind::CapturePart]
+        );
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use futures::Stream;
-use lockstep_client::{Client, Consistency, Entry, Error, Posting};
+use lockstep_client::{Client, Consistency, Entry, EntryFilter, Error, Posting};
 
 use crate::failure::Failure;
 use crate::options::suggest_stale;
@@ -15,17 +15,26 @@ pub(crate) async fn entries(
     indexes: RangeInclusive<u64>,
     consistency: Consistency,
 ) -> Result<impl Stream<Item = Result<Entry, Error>>, Failure> {
-    let mut page = client.entries(*indexes.start(), consistency).await.map_err(suggest_stale)?;
+    entries_with(client, EntryFilter::default(), indexes, consistency).await
+}
+
+/// The same, of only the entries that `filter` lets through.
+pub(crate) async fn entries_with(
+    client: &Client,
+    filter: EntryFilter,
+    indexes: RangeInclusive<u64>,
+    consistency: Consistency,
+) -> Result<impl Stream<Item = Result<Entry, Error>>, Failure> {
+    let mut page =
+        client.find_entries(&filter, *indexes.start(), consistency).await.map_err(suggest_stale)?;
     let last = page.applied.min(*indexes.end());
     Ok(async_stream::try_stream! {
-        while let Some(end) = page.entries.last().map(|entry| entry.index) {
+        loop {
             for entry in page.entries.into_iter().take_while(|entry| entry.index <= last) {
                 yield entry;
             }
-            if end >= last {
-                break;
-            }
-            page = client.entries(end + 1, Consistency::AfterIndex(last)).await?;
+            let Some(next) = page.next.filter(|&next| next <= last) else { break };
+            page = client.find_entries(&filter, next, Consistency::AfterIndex(last)).await?;
         }
     })
 }

@@ -10,4 +10,4 @@ pub(crate) use self::config_file::{ConfigFile, RecoveryOptions};
 pub(crate) use self::connection::Connection;
 pub(crate) use self::fence::FenceOptions;
 pub(crate) use self::freshness::{Freshness, suggest_stale};
-pub(crate) use self::update::{PostingOptions, UpdateOptions};
+pub(crate) use self::update::{PaymentOptions, PostingOptions, UpdateOptions};

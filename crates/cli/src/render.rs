@@ -4,6 +4,7 @@ pub(crate) mod account;
 pub(crate) mod accrual;
 pub(crate) mod comparison;
 pub(crate) mod entry;
+pub(crate) mod fate;
 pub(crate) mod interest;
 pub(crate) mod journal;
 pub(crate) mod outcome;

@@ -1,8 +1,11 @@
 //! Reading accounts and their balances.
 
-use lockstep_ledger::{AccountName, Accrued, Currency, Decimal, Invalid, Overdraft};
-use lockstep_proto::pb;
+use lockstep_ledger::{
+    AccountName, Accrued, Currency, Decimal, Freeze, Invalid, Overdraft, Tag, Tags, Total,
+};
+use lockstep_proto::{optional, pb, read_tags, text};
 
+use crate::error::{too_old, unless_too_old};
 use crate::{Client, Consistency, Error};
 
 /// An account, as of one entry of the log.
@@ -24,6 +27,12 @@ pub struct Account {
     pub closed: bool,
     /// How far below zero it may go.
     pub overdraft: Overdraft,
+    /// Which payments it refuses, if it is frozen.
+    pub frozen: Option<Freeze>,
+    /// The highest balance to which payments may take it, if there is one.
+    pub ceiling: Option<Decimal>,
+    /// Its tags.
+    pub tags: Tags,
     /// The interest that it has earned and that is not posted, if it is or has been in a plan. Only
     /// [`Client::account`] gives this.
     pub accrued: Option<Accrued>,
@@ -49,6 +58,9 @@ impl Account {
                 closed: account.closed,
                 currency,
                 overdraft,
+                frozen: optional(&account.frozen)?,
+                ceiling: optional(&account.ceiling)?,
+                tags: read_tags(&account.tags)?,
                 accrued: None,
                 applied,
             })
@@ -82,6 +94,26 @@ impl AccountPage {
     }
 }
 
+/// Which accounts are wanted. By default, all are.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct AccountFilter {
+    /// What their names begin with.
+    pub prefix: String,
+    /// A tag that they have.
+    pub tag: Option<Tag>,
+}
+
+/// Sums of balances, all as of the same entry.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Totals {
+    /// The sums, sorted by prefix and currency.
+    pub lines: Vec<Total>,
+    /// The index of the last entry that they reflect.
+    pub applied: u64,
+}
+
 impl Client {
     /// Reads one account.
     pub async fn account(&self, name: &str, consistency: Consistency) -> Result<Account, Error> {
@@ -102,13 +134,51 @@ impl Client {
         page: Option<&str>,
         consistency: Consistency,
     ) -> Result<AccountPage, Error> {
+        self.find_accounts(&AccountFilter::default(), page, consistency).await
+    }
+
+    /// The same, of only the accounts that `filter` lets through. The work follows their number.
+    pub async fn find_accounts(
+        &self,
+        filter: &AccountFilter,
+        page: Option<&str>,
+        consistency: Consistency,
+    ) -> Result<AccountPage, Error> {
+        let tag = &text(filter.tag.as_ref());
         let request = || pb::ListAccountsRequest {
             page_size: u32::MAX,
             page_token: page.unwrap_or_default().into(),
             consistency: consistency.to_wire(),
+            prefix: filter.prefix.clone(),
+            tag: tag.clone(),
         };
-        let response =
-            self.call(request, |at, request| async { at.ledger().list_accounts(request).await });
+        let response = self.call(request, |at, request| async {
+            let answer = at.ledger().list_accounts(request).await?;
+            let is_filtered =
+                (&answer.get_ref().prefix, &answer.get_ref().tag) == (&filter.prefix, tag);
+            if is_filtered { Ok(answer) } else { Err(too_old()) }
+        });
         AccountPage::from_wire(response.await?)
+    }
+
+    /// Adds up the balances of the accounts whose names begin with `prefix`. A `:` separates the levels of a name, and
+    /// accounts that share their first `depth` levels share a line. With 0, each currency has one line.
+    pub async fn totals(
+        &self,
+        prefix: &str,
+        depth: u32,
+        consistency: Consistency,
+    ) -> Result<Totals, Error> {
+        let request = || pb::GetTotalsRequest {
+            prefix: prefix.into(),
+            depth,
+            consistency: consistency.to_wire(),
+        };
+        let response = self.call(request, |at, request| async {
+            unless_too_old(at.ledger().get_totals(request).await)
+        });
+        let pb::GetTotalsResponse { totals, applied } = response.await?;
+        let lines = totals.into_iter().map(Total::try_from).collect::<Result<_, _>>();
+        Ok(Totals { lines: lines.map_err(Error::unexpected)?, applied })
     }
 }

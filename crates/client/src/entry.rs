@@ -3,11 +3,14 @@
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use lockstep_ledger::{AccrualPage, Date, Freed, Invalid, Posting, Update, UpdateId};
+use lockstep_ledger::{
+    AccrualPage, ClientName, Date, Fate, Freed, Invalid, Posting, Tag, Update, UpdateId,
+};
 use lockstep_proto::pb::entry_key::Key;
 use lockstep_proto::time::{self, Timestamp};
-use lockstep_proto::{optional, pb};
+use lockstep_proto::{optional, pb, text};
 
+use crate::error::too_old;
 use crate::outcome::{accrual_from_wire, postings_from_wire};
 use crate::{Client, Consistency, Error, Rejection};
 
@@ -44,6 +47,8 @@ pub struct Entry {
     pub freed: Option<Freed>,
     /// Set in a page of an accrual that was applied.
     pub accrual: Option<Box<AccrualPage>>,
+    /// The client that submitted it, if that was authenticated and the cluster had version 2.
+    pub client: Option<ClientName>,
 }
 
 /// Names an entry.
@@ -78,15 +83,37 @@ impl EntryKey {
     }
 }
 
-/// Consecutive entries of the log.
+/// Which entries are wanted, whether they were applied or rejected. By default, all are.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct EntryFilter {
+    /// A tag that their updates have.
+    pub tag: Option<Tag>,
+    /// An update that they name, as a capture names its hold and a refund its payment.
+    pub about: Option<UpdateId>,
+}
+
+impl EntryFilter {
+    /// Whether `entry` is one of them. This is for the entries of a feed.
+    pub fn admits(&self, entry: &Entry) -> bool {
+        let (update, Self { tag, about }) = (entry.update.as_ref(), self);
+        let names =
+            |id: &UpdateId| update.is_some_and(|it| it.named_ids().any(|it| it == id.as_str()));
+        let has = |tag| update.is_some_and(|update| update.tags().contains(tag));
+        tag.as_ref().is_none_or(has) && about.as_ref().is_none_or(names)
+    }
+}
+
+/// Some entries of the log. With a filter, a page may be empty and still have a next page.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct EntryPage {
     /// The entries, in order.
     pub entries: Vec<Entry>,
-    /// The last index that the replica had applied. If the page ends before this index, there are
-    /// more entries.
+    /// The last index that the replica had applied.
     pub applied: u64,
+    /// The index at which the next page begins, if there is one.
+    pub next: Option<u64>,
 }
 
 /// Some of one entry's postings.
@@ -106,12 +133,24 @@ impl Client {
         key: impl Into<EntryKey>,
         consistency: Consistency,
     ) -> Result<Entry, Error> {
+        Ok(self.look_up(key, consistency).await?.0)
+    }
+
+    /// The same, with what has become of the entry since: of its holds, and of the money that it paid. A
+    /// replica of release 0.1.0 does not tell that.
+    pub async fn look_up(
+        &self,
+        key: impl Into<EntryKey>,
+        consistency: Consistency,
+    ) -> Result<(Entry, Option<Fate>), Error> {
         let key = key.into().to_wire();
         let request =
             || pb::GetEntryRequest { key: key.clone(), consistency: consistency.to_wire() };
         let response =
             self.call(request, |at, request| async { at.ledger().get_entry(request).await });
-        Entry::from_wire(response.await?.entry.unwrap_or_default())
+        let pb::GetEntryResponse { entry, fate } = response.await?;
+        let fate = fate.as_ref().map(Fate::try_from).transpose().map_err(Error::unexpected)?;
+        Ok((Entry::from_wire(entry.unwrap_or_default())?, fate))
     }
 
     /// Reads a page of the log, from `from_index` on.
@@ -120,13 +159,29 @@ impl Client {
         from_index: u64,
         consistency: Consistency,
     ) -> Result<EntryPage, Error> {
+        self.find_entries(&EntryFilter::default(), from_index, consistency).await
+    }
+
+    /// The same, of only the entries that `filter` lets through. They are found in an index.
+    pub async fn find_entries(
+        &self,
+        filter: &EntryFilter,
+        from_index: u64,
+        consistency: Consistency,
+    ) -> Result<EntryPage, Error> {
+        let (tag, about) = (&text(filter.tag.as_ref()), &text(filter.about.as_ref()));
         let request = || pb::ListEntriesRequest {
             from_index,
             page_size: 0,
             consistency: consistency.to_wire(),
+            tag: tag.clone(),
+            about: about.clone(),
         };
-        let response =
-            self.call(request, |at, request| async { at.ledger().list_entries(request).await });
+        let response = self.call(request, |at, request| async {
+            let answer = at.ledger().list_entries(request).await?;
+            let is_filtered = (&answer.get_ref().tag, &answer.get_ref().about) == (tag, about);
+            if is_filtered { Ok(answer) } else { Err(too_old()) }
+        });
         EntryPage::from_wire(response.await?)
     }
 
@@ -155,6 +210,7 @@ impl Entry {
             time,
             date: date_from_wire(&entry.date, time)?,
             accrual: accrual_from_wire(entry.accrual.as_deref())?,
+            client: optional(&entry.client).map_err(Error::unexpected)?,
             origin: entry.origin,
             lamport: entry.lamport,
             vector: entry.vector,
@@ -166,8 +222,13 @@ impl Entry {
 
 impl EntryPage {
     fn from_wire(page: pb::ListEntriesResponse) -> Result<Self, Error> {
+        // Release 0.1.0 gives no next index, and has no filters.
+        let following = page.entries.last().map(|last| last.index.saturating_add(1));
+        let following = following
+            .filter(|&it| it <= page.applied && page.tag.is_empty() && page.about.is_empty());
+        let next = Some(page.next_index).filter(|&next| next > 0).or(following);
         let entries = page.entries.into_iter().map(Entry::from_wire).collect::<Result<_, _>>()?;
-        Ok(Self { entries, applied: page.applied })
+        Ok(Self { entries, applied: page.applied, next })
     }
 }
 

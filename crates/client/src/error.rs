@@ -141,7 +141,7 @@ impl Error {
 
 /// The refusal of a read that the node's release does not know.
 pub(crate) fn too_old() -> Status {
-    let message = "the node runs a release that knows no value dates or plans; install a later one at \
+    let message = "the node runs a release that does not know this read; install a later one at \
                    every node, and run `lockstep upgrade`";
     reason::status(Code::FailedPrecondition, reason::NEEDS_UPGRADE, message.into(), &[])
 }

@@ -146,7 +146,7 @@ async fn keep_renewing(
 }
 
 fn index_if_applied(receipt: Receipt) -> Result<u64, Error> {
-    let refusal = |Rejection { reason, message }| {
+    let refusal = |Rejection { reason, message, .. }| {
         Error::new(ErrorKind::Refused, message).with_reason(&reason)
     };
     receipt.rejection.map(refusal).map_or(Ok(receipt.index), Err)

@@ -59,14 +59,14 @@ mod receipt;
 mod statement;
 mod upgrade;
 
-pub use account::{Account, AccountPage};
+pub use account::{Account, AccountFilter, AccountPage, Totals};
 pub use accrual::AccrualPreview;
 pub use causality::{Comparison, PendingUpdate, Relation, Stage};
 pub use client::Client;
 pub use cluster::{Peer, PeerClock, Status, Step, StepKind};
 pub use consistency::Consistency;
 pub use credentials::Credentials;
-pub use entry::{Entry, EntryKey, EntryPage, PostingPage};
+pub use entry::{Entry, EntryFilter, EntryKey, EntryPage, PostingPage};
 pub use error::{Error, ErrorKind};
 pub use holds::{HoldPage, OpenHold};
 pub use id::new_id;
@@ -74,10 +74,11 @@ pub use interest::{Calendar, ExplanationPage, PlanPage, PlanTerms};
 pub use lease::Lease;
 pub use locks::{LockPage, LockRequest};
 pub use lockstep_ledger::{
-    AccountName, AccrualLine, AccrualPage, Accrued, Amount, Compounding, Currency, CurrencyCode,
-    Date, DayCount, Decimal, Fence, Freed, InterestSpan, Invalid, Kind, Leg, Legs, LockName, Memo,
-    Operation, Overdraft, Period, PlanName, Posting, Rate, Scope, Selection, Terms, Tier, Update,
-    UpdateId, ZoneName,
+    AccountName, AccrualLine, AccrualPage, Accrued, Amount, ClientName, Compounding, Currency,
+    CurrencyCode, Date, DayCount, Decimal, Fate, Fence, Freed, Freeze, HoldFate, HoldState,
+    InterestSpan, Invalid, Kind, Leg, Legs, LockName, Memo, Operation, Overdraft, Part, Parts,
+    Period, PlanName, Posting, Rate, Scope, Selection, Share, Step as GroupStep, Steps, Sum, Tag,
+    Tags, Terms, Tier, Total, Update, UpdateId, ZoneName,
 };
 pub use members::{Membership, Node, Role};
 pub use outcome::Rejection;

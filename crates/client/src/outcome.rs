@@ -14,11 +14,13 @@ pub struct Rejection {
     pub reason: String,
     /// The cause in words, for people.
     pub message: String,
+    /// In a group: the step that was rejected, from 1.
+    pub step: Option<u32>,
 }
 
 impl Rejection {
-    pub(crate) fn from_wire(pb::Rejection { reason, message }: pb::Rejection) -> Self {
-        Self { reason, message }
+    pub(crate) fn from_wire(pb::Rejection { reason, message, step }: pb::Rejection) -> Self {
+        Self { reason, message, step: Some(step).filter(|&step| step > 0) }
     }
 
     pub(crate) fn from_outcome(

@@ -111,10 +111,10 @@ impl Client {
     }
 }
 
-/// Splits `updates` after each interest run, reversal or page of an accrual. Only the replica knows how much work such
-/// an update is. It may refuse a request with several, but always accepts a request with one.
+/// Splits `updates` after each interest run, reversal, refund or page of an accrual. Only the replica knows how
+/// much work such an update is. It may refuse a request with several, but always accepts a request with one.
 fn split_after_costly(updates: Vec<Update>) -> Vec<Vec<Update>> {
-    let is_costly = |it: &Update| it.operation.kind().may_be_costly();
+    let is_costly = |it: &Update| it.operation.may_be_costly();
     if !updates.iter().any(is_costly) {
         return vec![updates];
     }

@@ -2,9 +2,9 @@
 
 use std::time::SystemTime;
 
-use lockstep_ledger::{CurrencyCode, Date, Decimal, Kind, Update, UpdateId};
+use lockstep_ledger::{ClientName, CurrencyCode, Date, Decimal, Kind, Update, UpdateId};
 use lockstep_proto::pb::get_past_balance_request;
-use lockstep_proto::{pb, text};
+use lockstep_proto::{optional, pb, text};
 
 use crate::entry::{date_from_wire, time_from_wire};
 use crate::error::too_old;
@@ -67,6 +67,8 @@ pub struct StatementLine {
     pub balance: Decimal,
     /// The amount of each of its postings to the account, if there are several.
     pub legs: Vec<Decimal>,
+    /// The client that submitted it, as in [`Entry`](crate::Entry).
+    pub client: Option<ClientName>,
 }
 
 /// A page of a statement. It may be short, or empty, and yet not be the last.
@@ -202,6 +204,7 @@ fn line_from_wire(line: pb::StatementLine) -> Result<StatementLine, Error> {
         (line.update.unwrap_or_default(), time_from_wire(line.time.unwrap_or_default())?);
     Ok(StatementLine {
         index: line.index,
+        client: optional(&line.client).map_err(Error::unexpected)?,
         time,
         date: date_from_wire(&line.date, time)?,
         id: update.id.parse().map_err(Error::unexpected)?,

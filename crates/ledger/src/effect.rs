@@ -87,7 +87,7 @@ impl Posting {
     /// For each of an entry's `postings`: its account's balance after the whole entry, or `None` if
     /// that is the posting's own `balance`.
     pub fn closing_balances(postings: &[Self]) -> impl Iterator<Item = Option<Decimal>> {
-        // Only a task has more postings than that, and no account twice.
+        // Only an interest run, its reversal or an accrual has more postings than that, and no account twice.
         let later = |at| postings.get(at + 1..).filter(|_| postings.len() <= MAX_LEGS);
         postings.iter().enumerate().map(move |(at, posting)| {
             let last = later(at)?.iter().rfind(|other| other.account == posting.account)?;

@@ -1,4 +1,4 @@
-//! The open holds.
+//! The open holds, and what became of those that have ended.
 //!
 //! A hold cannot be captured once the ledger's time has reached its end. Its money is then freed by
 //! an `expire` update. Any replica may submit that update, and they all use one id for it.
@@ -7,8 +7,8 @@ use std::ops::Bound::Included;
 
 use serde::{Deserialize, Serialize};
 
-use crate::rows::{Backing, Row, Table, Tag};
-use crate::{AccountName, CurrencyCode, Decimal, Time, UpdateId};
+use crate::rows::{Backing, Letter, Row, Table, decode, encode};
+use crate::{AccountName, CurrencyCode, Decimal, HoldState, Time, UpdateId};
 
 /// How many removed ends one look for expiries may pass.
 const ENDS_AT_ONCE: usize = 4096;
@@ -30,8 +30,12 @@ pub struct Hold {
     pub currency: CurrencyCode,
     /// From this time on, it cannot be captured.
     pub expires: Option<Time>,
-    /// Which of the ledger's holds it is, from 1.
+    /// A number that no other hold has had. A hold gets a new one with each new end.
     pub(crate) serial: u64,
+    /// The minor units that have been captured of it. This follows the other fields in the hold's row, and
+    /// is no part of the released serde form.
+    #[serde(skip)]
+    pub(crate) captured: i128,
 }
 
 impl Hold {
@@ -45,16 +49,42 @@ impl Hold {
 }
 
 impl Row for Hold {
-    const TAG: Tag = Tag::Hold;
+    const LETTER: Letter = Letter::Hold;
     type Key = UpdateId;
 
     fn extra_bytes(&self) -> usize {
         self.accounts().map(AccountName::heap_bytes).sum()
     }
+
+    fn encode<'a>(&self, buffer: &'a mut Vec<u8>) -> &'a [u8] {
+        encode(&(self, self.captured), buffer)
+    }
+
+    fn decode(bytes: &[u8]) -> Option<Self> {
+        decode(bytes).map(|(hold, captured)| Self { captured, ..hold })
+    }
+}
+
+/// A hold that has ended since the cluster has had version 2.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct EndedHold {
+    /// The hold as it was last, but with nothing captured.
+    pub(crate) hold: Hold,
+    pub(crate) captured: i128,
+    pub(crate) state: HoldState,
+}
+
+impl Row for EndedHold {
+    const LETTER: Letter = Letter::Ended;
+    type Key = UpdateId;
+
+    fn extra_bytes(&self) -> usize {
+        self.hold.extra_bytes()
+    }
 }
 
 impl Row for UpdateId {
-    const TAG: Tag = Tag::End;
+    const LETTER: Letter = Letter::End;
     type Key = End;
 
     fn extra_bytes(&self) -> usize {
@@ -87,8 +117,11 @@ pub(crate) struct Holds {
     pub(crate) open: Table<Hold>,
     /// The ids of the holds that expire.
     pub(crate) ends: Table<UpdateId>,
-    /// How many holds there have ever been.
-    granted: u64,
+    /// It is no part of the released serde form.
+    #[serde(skip)]
+    pub(crate) ended: Table<EndedHold>,
+    /// The last serial number that was given out.
+    pub(crate) granted: u64,
     /// No open hold ends before this. It saves looking at `ends`, and passing its removed rows again.
     #[serde(skip)]
     pub(crate) first_end: End,
@@ -99,20 +132,26 @@ pub(crate) struct Holds {
 pub(crate) struct HoldCounts {
     open: u64,
     ends: u64,
+    ended: u64,
     granted: u64,
     pub(crate) first_end: End,
 }
 
 impl Holds {
     /// See [`Table::backed`].
-    pub(crate) fn backed(counts: HoldCounts, open: Option<usize>, ends: Option<usize>) -> Self {
-        let (open, ends) = (Table::backed(counts.open, open), Table::backed(counts.ends, ends));
-        Self { open, ends, granted: counts.granted, first_end: counts.first_end }
+    pub(crate) fn backed(counts: HoldCounts, [open, ends, ended]: [Option<usize>; 3]) -> Self {
+        Self {
+            open: Table::backed(counts.open, open),
+            ends: Table::backed(counts.ends, ends),
+            ended: Table::backed(counts.ended, ended),
+            granted: counts.granted,
+            first_end: counts.first_end,
+        }
     }
 
     pub(crate) fn counts(&self) -> HoldCounts {
-        let Self { open, ends, granted, first_end } = self;
-        HoldCounts { open: open.len(), ends: ends.len(), granted: *granted, first_end: *first_end }
+        let (open, ends, ended) = (self.open.len(), self.ends.len(), self.ended.len());
+        HoldCounts { open, ends, ended, granted: self.granted, first_end: self.first_end }
     }
 
     /// Each hold whose time is up at `time`: the id for its expiry, and its own id. They must all be
@@ -150,7 +189,7 @@ impl Holds {
     }
 
     pub(crate) fn add(&mut self, id: &UpdateId, hold: Hold) {
-        self.granted = hold.serial;
+        self.granted = self.granted.max(hold.serial);
         if let Some(end) = hold.end() {
             self.first_end = if self.ends.len() == 0 { end } else { self.first_end.min(end) };
             self.ends.set(end, id.clone());
@@ -161,13 +200,17 @@ impl Holds {
     /// Removes `hold`, which is the open hold with this id.
     pub(crate) fn remove(&mut self, id: &UpdateId, hold: &Hold) {
         self.open.remove(id);
-        hold.end().iter().for_each(|end| self.ends.remove(end));
+        if let Some(end) = hold.end() {
+            self.ends.load(end, Some(id.clone()));
+            self.ends.remove(&end);
+        }
     }
 }
 
 impl PartialEq for Holds {
     fn eq(&self, other: &Self) -> bool {
-        (&self.open, &self.ends, self.granted) == (&other.open, &other.ends, other.granted)
+        (&self.open, &self.ends, &self.ended, self.granted)
+            == (&other.open, &other.ends, &other.ended, other.granted)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The ledger's state, and how it is read. The operations that change it are in `operations/`.
 
+mod holding;
 mod steps;
 mod whole;
 
@@ -11,8 +12,10 @@ use crate::holds::Holds;
 use crate::interest::Plans;
 use crate::locks::Locks;
 use crate::movements::MonthRow;
+use crate::operations::Refunded;
 use crate::paid::{Paid, Payment};
 use crate::rows::{Backing, NoBacking, Table};
+use crate::tags::Tagged;
 use crate::{
     Account, AccountName, Calendar, CurrencyCode, Date, Freed, Hold, LockName, LockRequest,
     Operation, Outcome, Period, Posting, Selection, StoredOutcome, StoredPosting, Time, Update,
@@ -31,6 +34,9 @@ pub struct Ledger {
     /// For each period, the accounts that interest runs have paid.
     pub(crate) paid: Table<Paid>,
     pub(crate) payments: Table<Payment>,
+    pub(crate) refunded: Table<Refunded>,
+    /// The accounts that have each tag.
+    pub(crate) tagged: Table<Tagged>,
     pub(crate) now: Time,
     pub(crate) calendar: Calendar,
     /// Whether updates are judged as in cluster version 1.
@@ -39,18 +45,18 @@ pub struct Ledger {
 
 impl Default for Ledger {
     fn default() -> Self {
-        let (accounts, months, holds, locks, plans, paid, payments, now, calendar) =
-            Default::default();
         Self {
-            accounts,
-            months,
-            holds,
-            locks,
-            plans,
-            paid,
-            payments,
-            now,
-            calendar,
+            accounts: Chart::default(),
+            months: Table::default(),
+            holds: Holds::default(),
+            locks: Locks::default(),
+            plans: Plans::default(),
+            paid: Table::default(),
+            payments: Table::default(),
+            refunded: Table::default(),
+            tagged: Table::default(),
+            now: Time::default(),
+            calendar: Calendar::default(),
             has_first_rules: true,
         }
     }
@@ -76,7 +82,8 @@ impl Ledger {
         self.view(NoBacking).spell_out(outcome).ok()
     }
 
-    /// The money that was freed when the hold that `operation` made ended unpaid.
+    /// The money that was freed when the hold that `operation` made ended unpaid, if it was neither
+    /// adjusted nor captured in part.
     pub fn freed_from(&self, operation: &Operation) -> Option<Freed> {
         self.view(NoBacking).freed_from(operation).ok()?
     }
@@ -188,6 +195,12 @@ impl Ledger {
     /// The requests for a lock: its holder, and then those that wait, in their order.
     pub fn lock_queue(&self, lock: &str) -> impl Iterator<Item = (&UpdateId, &LockRequest)> {
         self.locks.queue(lock)
+    }
+
+    /// How many requests hold a lock or wait for one.
+    #[doc(hidden)]
+    pub fn lock_request_count(&self) -> usize {
+        self.locks.len()
     }
 
     /// The request with this id, unless it has left its queue.

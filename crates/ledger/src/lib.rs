@@ -4,13 +4,13 @@
 //! the same updates in the same order end with the same ledger. This crate knows nothing of how they
 //! agree on that order. It reads no clock: the caller tells it the time.
 //!
-//! - Money is a whole number of minor units in 128 bits. Nothing wraps, and only interest rounds.
+//! - Money is a whole number of minor units in 128 bits. Nothing wraps, and only interest and shares round.
 //! - The postings of an applied operation cancel in each currency. So each currency sums to zero,
 //!   with the ledger's own `@` accounts standing for the outside world.
-//! - A rejected operation changes nothing.
+//! - A rejected operation changes nothing, and neither does a group with a rejected step.
 //! - Each posting has a value date, by which it earns interest in a plan. Funds are judged on the posted
 //!   balance, whatever the dates.
-//! - What is held can be captured, whatever else has happened to the account.
+//! - A capture does not check the funds again, and the refunds of a payment never exceed it.
 //! - A lock has one holder, and an update with a fencing token applies only while its grant lasts.
 //!
 //! Each kind of [`Operation`] has one file in `operations/`, with its fields, checks and effect.
@@ -23,6 +23,7 @@ mod accounts;
 mod calendar;
 mod deprecated;
 mod effect;
+mod fate;
 mod fence;
 mod holds;
 mod interest;
@@ -38,15 +39,20 @@ mod paid;
 mod rejection;
 #[doc(hidden)]
 pub mod rows;
+mod tags;
 mod task;
 mod time;
+mod totals;
 mod update;
 
-pub use accounts::{Account, AccountNumber, Leg, Legs, MAX_LEGS, Overdraft, Selection};
+pub use accounts::{
+    Account, AccountNumber, Freeze, Leg, Legs, MAX_LEGS, Overdraft, Part, Parts, Selection, Share,
+};
 pub use calendar::{Calendar, Date};
 #[allow(deprecated)]
 pub use deprecated::Booking;
 pub use effect::{Effect, Outcome, Posting, StoredOutcome, StoredPosting};
+pub use fate::{Fate, HoldFate, HoldState};
 pub use fence::Fence;
 pub use holds::{Freed, Hold};
 pub use interest::{
@@ -57,10 +63,16 @@ pub use invalid::Invalid;
 pub use invisible::{check_visible, invisible_characters};
 pub use ledger::Ledger;
 pub use locks::LockRequest;
-pub use money::{Amount, Currency, CurrencyCode, Decimal, Rate};
-pub use name::{AccountName, LockName, Memo, Period, PlanName, UpdateId, ZoneName};
-pub use operations::{Kind, Operation, OperationView, Original, ShownValue};
+pub use money::{Amount, Currency, CurrencyCode, Decimal, Rate, Sum};
+pub use name::{
+    AccountName, ClientName, LockName, Memo, Period, PlanName, Prefix, Tag, UpdateId, ZoneName,
+};
+pub use operations::{
+    Kind, MAX_STEPS, Operation, OperationView, Original, ShownValue, Step, Steps,
+};
 pub use rejection::Rejection;
 pub use rows::Page;
+pub use tags::{MAX_TAGS, Tags};
 pub use time::Time;
+pub use totals::{MAX_TOTALS, Total};
 pub use update::Update;

@@ -123,11 +123,47 @@ checked_text!(
 );
 
 checked_text!(
-    /// The beginning of some accounts' names.
+    /// The beginning of some accounts' names. It may be empty.
+    #[derive(Default)]
     Prefix,
     normalised,
     |text| check_length("prefix", text, MAX_NAME_BYTES)
 );
+
+checked_text!(
+    /// The name under which the access list has a client.
+    ClientName,
+    Cow::Borrowed,
+    |text| check_name("client", text)
+);
+
+checked_text!(
+    /// A key and a value, written `KEY=VALUE`, by which an account or an update can be found. Each has up
+    /// to 128 bytes, with no control character and no space at either end. The key has no `=`.
+    Tag,
+    normalised_tag,
+    check_tag
+);
+
+impl Tag {
+    /// The tag with this key and this value.
+    pub fn new(key: &str, value: &str) -> Result<Self, Invalid> {
+        match key.contains('=') {
+            true => Err(Invalid::new("tag", key, "is a key with a = in it")),
+            false => format!("{key}={value}").parse(),
+        }
+    }
+
+    /// What stands before the first `=`.
+    pub fn key(&self) -> &str {
+        self.0.split_once('=').map_or("", |(key, _)| key)
+    }
+
+    /// What stands after it. An empty value takes the key off an account.
+    pub fn value(&self) -> &str {
+        self.0.split_once('=').map_or("", |(_, value)| value)
+    }
+}
 
 impl UpdateId {
     /// Reads the id of an earlier update. An error names `field`.
@@ -150,6 +186,19 @@ impl UpdateId {
     #[doc(hidden)]
     pub fn of_reversal(index: u64) -> Self {
         Self(format_smolstr!("@reversal:{index}"))
+    }
+
+    /// The id of a further hold or request for a lock that this group makes in its step `number`.
+    pub(crate) fn of_step(&self, number: usize) -> Result<Self, Invalid> {
+        let problem = "leaves no room for the id of the group's second hold or request for a lock";
+        Self::without_normalising(&format!("@{number}:{self}"))
+            .map_err(|_| Invalid::new("id", self.as_str(), problem))
+    }
+
+    /// If it has the form `@STEP:ID`, of a group's further hold or request for a lock: the group's id.
+    pub fn group(&self) -> Option<&str> {
+        let (number, id) = self.0.strip_prefix('@')?.split_once(':')?;
+        number.parse::<u8>().is_ok().then_some(id)
     }
 
     /// Whether only the ledger itself may use it.
@@ -183,6 +232,11 @@ impl AccountName {
         Self(SmolStr::default())
     }
 
+    /// What sorts just before every name that begins with `prefix`, or is the first of them.
+    pub(crate) fn lowest_with(prefix: &Prefix) -> Self {
+        Self(prefix.0.clone())
+    }
+
     /// Where deposits come from and withdrawals go.
     pub(crate) fn cash(currency: &CurrencyCode) -> Self {
         Self(format_smolstr!("@cash:{currency}"))
@@ -191,6 +245,10 @@ impl AccountName {
     /// Where interest comes from.
     pub(crate) fn interest(currency: &CurrencyCode) -> Self {
         Self(format_smolstr!("@interest:{currency}"))
+    }
+
+    pub(crate) fn is_of_interest(&self) -> bool {
+        self.0.starts_with("@interest:")
     }
 
     /// Whether this is one of the ledger's own accounts.
@@ -203,6 +261,14 @@ impl AccountName {
 fn normalised(text: &str) -> Cow<'_, str> {
     let is_plain = text.is_ascii() || text.len() > 4 * MAX_NAME_BYTES;
     if is_plain { text.into() } else { text.nfc().collect::<String>().into() }
+}
+
+/// The halves are normalised apart, since the `=` could otherwise combine with what follows it.
+fn normalised_tag(text: &str) -> Cow<'_, str> {
+    match text.split_once('=').filter(|_| !text.is_ascii()) {
+        Some((key, value)) => format!("{}={}", normalised(key), normalised(value)).into(),
+        None => text.into(),
+    }
 }
 
 #[inline]
@@ -225,6 +291,13 @@ fn check_unusual_name(field: &'static str, text: &str) -> Result<(), Invalid> {
         return Ok(());
     };
     Err(Invalid::new(field, text, problem))
+}
+
+fn check_tag(text: &str) -> Result<(), Invalid> {
+    let parts = text.split_once('=').filter(|(key, _)| !key.is_empty());
+    let (key, value) = parts.ok_or_else(|| Invalid::new("tag", text, "is not KEY=VALUE"))?;
+    check_name("tag", key)?;
+    if value.is_empty() { Ok(()) } else { check_name("tag", value) }
 }
 
 fn check_length(field: &'static str, text: &str, max: usize) -> Result<(), Invalid> {

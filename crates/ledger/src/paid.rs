@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::operations::Stop;
-use crate::rows::{Row, Tag};
+use crate::rows::{Letter, Row};
 use crate::task::Slice;
 use crate::{Ledger, Period, Rejection, Selection, UpdateId};
 
@@ -44,7 +44,7 @@ impl Paid {
 }
 
 impl Row for Paid {
-    const TAG: Tag = Tag::Paid;
+    const LETTER: Letter = Letter::Paid;
     type Key = PaidKey;
 
     fn extra_bytes(&self) -> usize {
@@ -64,7 +64,7 @@ pub(crate) struct Payment {
 }
 
 impl Row for Payment {
-    const TAG: Tag = Tag::Payment;
+    const LETTER: Letter = Letter::Payment;
     type Key = UpdateId;
 }
 

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AccountName, Currency, CurrencyCode, Date, Decimal, Fence, LockName, Overdraft, Period,
-    PlanName, Scope, Selection, UpdateId,
+    AccountName, Currency, CurrencyCode, Date, Decimal, Fence, Freeze, Kind, LockName, MAX_LEGS,
+    MAX_TAGS, Overdraft, Period, PlanName, Scope, Selection, UpdateId,
 };
 
 /// Why the ledger, as it stood, could not take an operation.
@@ -114,6 +114,46 @@ pub enum Rejection {
     /// The account has as many enrolments as it may, or the plan or the ledger has as many prefixes.
     #[error("there is no room for another enrolment of {0}")]
     TooManyEnrolments(Scope),
+    /// The account is frozen for this side.
+    #[error("account {0} is frozen for {1}")]
+    AccountFrozen(AccountName, Freeze),
+    /// The account would go above this ceiling.
+    #[error("account {0} would go above its ceiling of {1} {2}")]
+    AboveCeiling(AccountName, Decimal, CurrencyCode),
+    /// The account to be reopened is open.
+    #[error("account {0} is not closed")]
+    AccountNotClosed(AccountName),
+    /// The account would have more than [`MAX_TAGS`].
+    #[error("account {0} would have more than {MAX_TAGS} tags")]
+    TooManyTags(AccountName),
+    /// An adjustment that gave the hold a new end was ordered before the expiry.
+    #[error("hold {0} was given a new end in time")]
+    HoldAdjusted(UpdateId),
+    /// No update with this id has paid from one account to others.
+    #[error(
+        "there is nothing to refund: {0} is unknown, was rejected, is a hold or interest, or does not \
+         have exactly one payer"
+    )]
+    NotRefundable(UpdateId),
+    /// A refund is of more than this, which is what earlier refunds have left of the payment.
+    #[error("only {0} {1} of the payment is left to refund")]
+    ExceedsPayment(Decimal, CurrencyCode),
+    /// The update to be reversed has had a refund.
+    #[error("{0} has been refunded, and so cannot be reversed")]
+    AlreadyRefunded(UpdateId),
+    /// The step would take its group beyond a limit.
+    #[error("a group makes at most {MAX_LEGS} postings, and reverses no interest run")]
+    GroupTooLarge,
+    /// A step of a group was rejected, and so was the whole group. Its reason is that of the cause.
+    #[error("step {step} ({kind}): {cause}")]
+    InStep {
+        /// Which step it is, from 1.
+        step: u32,
+        /// The step's kind.
+        kind: Kind,
+        /// Why the step was rejected.
+        cause: Box<Rejection>,
+    },
 }
 
 fn on_top(overdraft: &Overdraft) -> String {
@@ -154,6 +194,16 @@ impl Rejection {
             Self::NotReversible(_) => "NOT_REVERSIBLE",
             Self::TooManyTerms(_) => "TOO_MANY_TERMS",
             Self::TooManyEnrolments(_) => "TOO_MANY_ENROLMENTS",
+            Self::AccountFrozen(..) => "ACCOUNT_FROZEN",
+            Self::AboveCeiling(..) => "ABOVE_CEILING",
+            Self::AccountNotClosed(_) => "ACCOUNT_NOT_CLOSED",
+            Self::TooManyTags(_) => "TOO_MANY_TAGS",
+            Self::HoldAdjusted(_) => "HOLD_ADJUSTED",
+            Self::NotRefundable(_) => "NOT_REFUNDABLE",
+            Self::ExceedsPayment(..) => "EXCEEDS_PAYMENT",
+            Self::AlreadyRefunded(_) => "ALREADY_REFUNDED",
+            Self::GroupTooLarge => "GROUP_TOO_LARGE",
+            Self::InStep { cause, .. } => cause.reason(),
         }
     }
 }

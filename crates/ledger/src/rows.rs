@@ -23,13 +23,15 @@ use serde::de::DeserializeOwned;
 
 pub use self::cache::Summary;
 pub use self::key::RowKey;
-pub(crate) use self::key::{Key, KeyBytes, Lacks, Tag};
+pub(crate) use self::key::{Key, KeyBytes, Lacks, Letter};
 pub use self::pages::Page;
 pub use self::table::Pressure;
 pub(crate) use self::table::{AnyTable, ChangeVisitor, Table};
 pub use self::view::View;
 use crate::StoredPosting;
+pub use crate::operations::Earlier;
 pub use crate::task::{Begun, Slice, Task};
+pub use crate::totals::Tally;
 
 /// Where a ledger's rows are kept, as they were when it last
 /// [heard that they were saved](crate::Ledger::handle_saved).
@@ -107,7 +109,7 @@ impl Backing for NoBacking {
 
 /// The value of one kind of row.
 pub(crate) trait Row: Clone + Serialize + DeserializeOwned {
-    const TAG: Tag;
+    const LETTER: Letter;
     type Key: Key;
 
     /// About how much memory it takes beyond its own size.
@@ -127,7 +129,7 @@ pub(crate) trait Row: Clone + Serialize + DeserializeOwned {
 
 /// A stored key and its value as a row, unless they are of another kind or malformed.
 pub(crate) fn read_row<R: Row>(key: &[u8], value: Option<&[u8]>) -> Option<(R::Key, Option<R>)> {
-    let key = R::Key::read(R::TAG.strip(key)?)?;
+    let key = R::Key::read(R::LETTER.strip(key)?)?;
     Some((key, value.map_or(Some(None), |value| R::decode(value).map(Some))?))
 }
 

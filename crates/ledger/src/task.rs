@@ -1,15 +1,14 @@
 //! Operations that read rows which they cannot name beforehand, and so need the ledger's backing.
 //!
-//! A page of an accrual and the closing of an account are one slice each. An interest run or a reversal may
+//! A page of an accrual, the closing of an account and a group are one slice each. An interest run or a reversal may
 //! post to any number of accounts, and goes through them twice. The first pass only checks, and so the task can still be
 //! rejected. The second pass posts, and cannot fail. Nothing else may be applied in between.
 
 use crate::interest::{Accrual, Settlement};
-use crate::operations::{Context, InterestRun, Reversal};
+use crate::operations::{Context, Earlier, Group, InterestRun, Reversal};
 use crate::rows::{Backing, NoBacking};
 use crate::{
     AccrualPage, Effect, Ledger, Original, Rejection, StoredOutcome, StoredPosting, Update,
-    UpdateId,
 };
 
 /// How many accounts [`Ledger::apply`] looks at in one slice.
@@ -27,7 +26,7 @@ pub enum Begun {
 
 /// An update that is being applied.
 #[derive(Debug)]
-pub struct Task(Work);
+pub struct Task(pub(crate) Work);
 
 #[derive(Debug)]
 pub(crate) enum Work {
@@ -35,6 +34,7 @@ pub(crate) enum Work {
     Reversal(Reversal),
     Accrual(Accrual),
     Settlement(Settlement),
+    Group(Group),
 }
 
 /// What one slice of a [`Task`] has done.
@@ -43,7 +43,7 @@ pub(crate) enum Work {
 pub struct Slice {
     /// About how many accounts it has looked at.
     pub examined: usize,
-    /// The task's next postings. No account is in two postings of one task.
+    /// The task's next postings. No account is in two slices of one task.
     pub postings: Vec<StoredPosting>,
     /// Set once the task is over. A task that is rejected has made no posting.
     pub verdict: Option<Result<(), Rejection>>,
@@ -64,37 +64,44 @@ impl Task {
             Work::Reversal(reversal) => reversal.go_on(ledger, backing),
             Work::Accrual(accrual) => accrual.run(ledger, backing),
             Work::Settlement(settlement) => settlement.run(ledger, backing),
+            Work::Group(group) => group.run(ledger, backing),
         }?;
         ledger.file_movements(backing).map(|()| slice)
     }
 }
 
 impl Ledger {
-    /// Applies `update`, or gives the task that will. A reversal may have a `second_id`, by which a
-    /// later reversal can name it too.
+    /// Applies `update`, or gives the task that will. `earlier` has what the history knows for each of
+    /// its reversals and refunds, in their order.
     #[doc(hidden)]
     #[inline]
     pub fn begin<B: Backing>(
         &mut self,
         backing: &B,
         update: &Update,
-        original: &Original,
-        second_id: Option<&UpdateId>,
+        earlier: &[Earlier],
     ) -> Result<Begun, B::Error> {
         let begun = self.with_rows(backing, |ledger| {
             update.fence.map(|fence| ledger.locks.check_fence(fence, ledger.now)).transpose()?;
             update.date().map(|date| ledger.calendar.check_open(date)).transpose()?;
-            let (id, memo, date) =
-                (&update.id, &update.memo, update.date().unwrap_or(ledger.calendar.today()));
-            update.operation.apply(ledger, Context { id, memo, date, original, second_id })
+            let context = Context {
+                id: &update.id,
+                memo: &update.memo,
+                tags: update.tags(),
+                date: update.date().unwrap_or(ledger.calendar.today()),
+                is_forced: update.is_forced(),
+                earlier,
+            };
+            update.operation.apply(ledger, context)
         })?;
         self.file_movements(backing)?;
         Ok(begun.unwrap_or_else(|rejection| Begun::Done(Err(rejection))))
     }
 
-    /// Applies `update` whole, or rejects it and changes nothing. Only a reversal uses `original`.
+    /// Applies `update` whole, or rejects it and changes nothing. Only a reversal or a refund uses
+    /// `original`; in a group, only the first of those.
     pub fn apply(&mut self, update: &Update, original: Original) -> StoredOutcome {
-        let mut task = match self.begin(&NoBacking, update, &original, None) {
+        let mut task = match self.begin(&NoBacking, update, &[Earlier::new(original, None)]) {
             Ok(Begun::Done(outcome)) => return outcome,
             Ok(Begun::Task(task)) => task,
         };

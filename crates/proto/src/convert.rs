@@ -1,12 +1,16 @@
 //! Conversions between the ledger's types and the messages.
 
 mod interest;
+mod operation;
+mod payments;
 mod update;
 
 use std::str::FromStr;
 
-use lockstep_ledger::{Account, AccountName, Hold, Invalid, Posting, Rejection, UpdateId};
+use lockstep_ledger::{Account, AccountName, Freeze, Hold, Invalid, Posting, Rejection, UpdateId};
 
+pub use self::payments::read_tags;
+use self::payments::write_tags;
 use crate::{pb, time};
 
 /// Reads a field in which empty text stands for nothing.
@@ -44,7 +48,8 @@ impl TryFrom<&pb::Posting> for Posting {
 
 impl From<&Rejection> for pb::Rejection {
     fn from(rejection: &Rejection) -> Self {
-        Self { reason: rejection.reason().into(), message: rejection.to_string() }
+        let step = if let Rejection::InStep { step, .. } = rejection { *step } else { 0 };
+        Self { reason: rejection.reason().into(), message: rejection.to_string(), step }
     }
 }
 
@@ -63,6 +68,9 @@ impl From<(&AccountName, &Account)> for pb::Account {
                 .balance()
                 .less_beyond_range(account.held())
                 .unwrap_or_default(),
+            frozen: text(account.freeze().map(Freeze::as_str)),
+            ceiling: text(account.ceiling()),
+            tags: write_tags(account.tags()),
         }
     }
 }

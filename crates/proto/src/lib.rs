@@ -12,7 +12,7 @@ pub mod reason;
 mod released;
 pub mod time;
 
-pub use convert::{optional, text};
+pub use convert::{optional, read_tags, text};
 pub use released::{peer, v1};
 
 /// The messages as they are today. They gain fields, so only Lockstep's own crates may use them.
@@ -32,7 +32,8 @@ pub mod pb {
 
 /// The most updates that one request may carry.
 pub const MAX_UPDATES_PER_REQUEST: usize = 10_000;
-/// The most legs that the transactions of one request may have in all. A plan's tiers count as legs.
+/// The most legs that the transactions of one request may have in all. Steps, parts, tags and tiers count
+/// as legs.
 pub const MAX_LEGS_PER_REQUEST: usize = 30_000;
 /// The largest request that a replica takes.
 pub const MAX_REQUEST_BYTES: usize = 4 << 20;

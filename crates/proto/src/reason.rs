@@ -47,8 +47,10 @@ pub const CANNOT_CHANGE_NOW: &str = "CANNOT_CHANGE_NOW";
 pub const NEEDS_UPGRADE: &str = "NEEDS_UPGRADE";
 /// The update that a dry run stands for would be rejected. The metadata has that reason as `rejection`.
 pub const WOULD_BE_REJECTED: &str = "WOULD_BE_REJECTED";
-/// A sum that a read has to give is beyond 128 bits, or would be too much work.
+/// A sum that a read has to give is beyond 128 bits, or the read would be too much work or too long.
 pub const OUT_OF_RANGE: &str = "OUT_OF_RANGE";
+/// The replica could not read its own files.
+pub const UNREADABLE: &str = "UNREADABLE";
 /// The replica is stopping.
 pub const STOPPING: &str = "STOPPING";
 /// In a receipt: the id belongs to an update with other content.

@@ -67,7 +67,7 @@ fn a_new_field_of_an_old_operation_or_a_filter_with_no_echo_is_found() {
         today.get_mut(message).expect("a message of 0.1.0").field.push(field);
     };
     add("Deposit", "date", None);
-    add("Update", "dated", Some(0));
+    add("Update", "extended", Some(0));
     add("ListEntriesRequest", "tag", None);
     add("ListAccountsRequest", "tag", None);
     add("ListAccountsResponse", "tag", None);

@@ -14,12 +14,14 @@ mod receipt;
 mod rows;
 mod saving;
 mod statement;
+mod topics;
+mod totals;
 mod work;
 
 use std::sync::Arc;
 
 use lockstep_ledger::rows::View;
-use lockstep_ledger::{Ledger, Time, Update, UpdateId};
+use lockstep_ledger::{Fate, Ledger, Time, Update, UpdateId};
 use lockstep_order::Orderer;
 use lockstep_store::tree::Tree;
 use lockstep_store::{Disk, Error};
@@ -39,6 +41,8 @@ use self::rows::Rows;
 pub(crate) use self::rows::Stored;
 pub(crate) use self::saving::BooksWrite;
 pub use self::statement::{Filter, Statement, StatementLine};
+pub use self::topics::{Topic, TopicPage};
+pub use self::totals::TotalsJob;
 use self::work::Work;
 use crate::format::files::{AppliedState, LEDGER, StoredLedger};
 use crate::format::record::Mark;
@@ -166,6 +170,15 @@ impl Books {
         Ok(self.index_of(&UpdateId::of_reversal(index))?.is_some())
     }
 
+    /// What has become of an entry since.
+    pub(crate) fn fate(&self, entry: &Entry) -> Result<Fate, Error> {
+        let second_id = UpdateId::of_reversal(entry.index);
+        match entry.outcome {
+            Ok(_) => self.view().fate(&entry.update, &second_id, self.index_of(&second_id)?),
+            Err(_) => Ok(Fate::default()),
+        }
+    }
+
     /// The entry that has taken this id.
     pub(crate) fn index_of(&self, id: &UpdateId) -> Result<Option<u64>, Error> {
         self.index_up_to(self.state.index, self.history.key(id))
@@ -207,7 +220,7 @@ impl Books {
             return Err(wrong_row("the last id"));
         }
         if let Some((account, index)) = self.state.last_line
-            && self.history.first_lines(account, index..=index)?.is_empty()
+            && self.history.first_lines(account.into(), index..=index)?.is_empty()
         {
             return Err(wrong_row("the last posting"));
         }

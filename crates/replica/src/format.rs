@@ -9,6 +9,7 @@
 pub(crate) mod backup;
 pub(crate) mod charter;
 mod charter_layout;
+pub(crate) mod clients;
 pub(crate) mod codec;
 pub(crate) mod cuts;
 pub(crate) mod files;

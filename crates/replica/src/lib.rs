@@ -36,7 +36,7 @@ mod trace;
 
 pub use books::{
     Detail, Entry, Filter, PendingFeed, PendingUpdate, PrefetchJob, Prefetched, QueuedBatch,
-    Receipt, Relation, Stage, Statement, StatementLine,
+    Receipt, Relation, Stage, Statement, StatementLine, Topic, TopicPage, TotalsJob,
 };
 #[allow(deprecated)]
 pub use deprecated::{Member, Pending};
@@ -51,6 +51,6 @@ pub use reads::ReadPoint;
 pub use replica::{PeerStatus, Replica, Status};
 pub use settings::Settings;
 pub use storage::{Backup, BackupReader, CheckpointJob, Verified, verify};
-pub use submit::{MAX_POSTINGS_ASKED, Ticket, TooMuchWork};
+pub use submit::{MAX_POSTINGS_ASKED, Submission, Ticket, TooMuchWork};
 pub use time::is_known_zone;
 pub use trace::{Event, EventKind};

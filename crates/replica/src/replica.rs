@@ -28,7 +28,7 @@ use crate::membership::{Context, Membership};
 use crate::peers::Peers;
 use crate::reads::ReadRounds;
 use crate::storage::{self, IdentityFile, Repair, Storage};
-use crate::submit::Submissions;
+use crate::submit::{Submission, Submissions};
 use crate::time::Timekeeper;
 use crate::trace::Trace;
 use crate::{
@@ -136,16 +136,15 @@ impl Replica {
     pub fn try_submit(
         &mut self,
         ticket: Ticket,
-        updates: Vec<Update>,
-        detail: Detail,
+        submission: Submission,
     ) -> Result<Result<(), TooMuchWork>, Fault> {
-        match self.submissions.postings_asked(&updates, &self.orderer, &self.books)? {
-            Ok(postings) => self.gather(ticket, updates, detail, postings).map(Ok),
+        match self.submissions.postings_asked(&submission.updates, &self.orderer, &self.books)? {
+            Ok(postings) => self.gather(ticket, submission, postings).map(Ok),
             Err(refusal) => Ok(Err(refusal)),
         }
     }
 
-    /// The same as [`try_submit`](Self::try_submit), however much work they ask for.
+    /// The same as [`try_submit`](Self::try_submit), for no named client, and however much work they ask for.
     pub fn submit(
         &mut self,
         ticket: Ticket,
@@ -153,7 +152,11 @@ impl Replica {
         detail: Detail,
     ) -> Result<(), Fault> {
         let asked = self.submissions.postings_asked(&updates, &self.orderer, &self.books)?;
-        self.gather(ticket, updates, detail, asked.unwrap_or(MAX_POSTINGS_ASKED))
+        self.gather(
+            ticket,
+            Submission::new(updates, detail, None),
+            asked.unwrap_or(MAX_POSTINGS_ASKED),
+        )
     }
 
     /// The version that `updates` need, if the cluster's is lower. They would be turned away.
@@ -164,14 +167,14 @@ impl Replica {
     fn gather(
         &mut self,
         ticket: Ticket,
-        updates: Vec<Update>,
-        detail: Detail,
+        submission: Submission,
         postings: usize,
     ) -> Result<(), Fault> {
+        let Submission { updates, detail, .. } = &submission;
         // A plain retry is answered from the history, even while a member is away.
-        match self.reader().receipts_if_known(&updates, detail)? {
-            None if self.takes_updates() && self.version_lacking(&updates).is_none() => {
-                self.submissions.gather(ticket, updates, detail, postings)
+        match self.reader().receipts_if_known(updates, *detail)? {
+            None if self.takes_updates() && self.version_lacking(updates).is_none() => {
+                self.submissions.gather(ticket, submission, postings)
             }
             known => self.submissions.answer_at_once(ticket, known),
         }

@@ -10,12 +10,12 @@ use lockstep_ledger::Update;
 use lockstep_order::{Batch, Orderer};
 use lockstep_store::Error;
 
-pub use self::gathering::Ticket;
 use self::gathering::{Gathering, Share};
+pub use self::gathering::{Submission, Ticket};
 pub use self::work::{MAX_POSTINGS_ASKED, TooMuchWork};
+use crate::Receipt;
 use crate::books::{Books, EntryOrRepeat, EntryReader};
 use crate::format::payload::{Head, Updates};
-use crate::{Detail, Receipt};
 
 /// While the cluster waits, a replica stores one more batch on each tick, up to this many.
 const STALLED_BATCHES: usize = 32;
@@ -52,14 +52,8 @@ impl Submissions {
     }
 
     /// Adds a submission to the next batch that has room.
-    pub(crate) fn gather(
-        &mut self,
-        ticket: Ticket,
-        updates: Vec<Update>,
-        detail: Detail,
-        postings: usize,
-    ) {
-        self.gathering.add(ticket, updates, detail, postings);
+    pub(crate) fn gather(&mut self, ticket: Ticket, submission: Submission, postings: usize) {
+        self.gathering.add(ticket, submission, postings);
     }
 
     /// Answers a submission that goes into no batch.
@@ -122,7 +116,7 @@ impl Submissions {
             if let Some(updates) = Updates::of(batch)
                 && let Some(shares) = self.stamped.remove(&batch.stamp())
             {
-                self.gathering.put_first(updates.all().to_vec(), shares);
+                self.gathering.put_first(updates, shares);
             }
         }
     }

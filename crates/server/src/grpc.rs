@@ -5,6 +5,7 @@ mod compression;
 mod context;
 mod gate;
 mod intake;
+mod lists;
 mod methods;
 mod outflow;
 mod status;

@@ -13,6 +13,6 @@ mod trust;
 
 pub use self::access::ClientRole;
 pub(crate) use self::browsers::BrowserGuard;
-pub(crate) use self::caller::{AccessDenied, Caller, Need};
+pub(crate) use self::caller::{AccessDenied, Caller, Client, Need};
 pub use self::folders::{Folders, Grantee};
 pub(crate) use self::trust::Trust;

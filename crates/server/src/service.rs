@@ -33,6 +33,7 @@ pub(crate) mod request_limits;
 mod statements;
 mod status;
 mod submit;
+mod totals;
 mod usage;
 mod versions;
 
@@ -42,7 +43,7 @@ use tokio::sync::Semaphore;
 
 pub(crate) use self::call::Call;
 pub(crate) use self::connection::Connection;
-pub(crate) use self::context::Context;
+pub(crate) use self::context::{Admission, Context};
 pub(crate) use self::deadline::Deadline;
 pub(crate) use self::error::{Error, ErrorKind};
 use self::identity::ClusterIdentity;
@@ -63,13 +64,23 @@ pub(crate) struct Service {
     engine: Engine,
     peers: Arc<dyn PeerView>,
     page_turns: Arc<Semaphore>,
+    /// Totals are added up for one call at a time.
+    totals_turn: Arc<Semaphore>,
     identity: Arc<ClusterIdentity>,
 }
 
 impl Service {
     pub(crate) fn new(config: Config, engine: Engine, peers: Arc<dyn PeerView>) -> Self {
         let identity = ClusterIdentity::new(config.settings.founding.cluster(), engine.clone());
-        let page_turns = Semaphore::new(PAGES_AT_ONCE).into();
-        Self { config: config.into(), engine, peers, page_turns, identity: identity.into() }
+        let [page_turns, totals_turn] =
+            [PAGES_AT_ONCE, 1].map(|turns| Semaphore::new(turns).into());
+        Self {
+            config: config.into(),
+            engine,
+            peers,
+            page_turns,
+            totals_turn,
+            identity: identity.into(),
+        }
     }
 }

@@ -29,7 +29,9 @@ pub(crate) fn check_accounts(replica: &Replica) -> Result<Result<(), String>, Fa
     Ok(Ok(()))
 }
 
-fn all<K, R>(page: impl Fn(Option<&K>) -> Result<Page<K, R>, Fault>) -> Result<Vec<(K, R)>, Fault> {
+pub(crate) fn all<K, R>(
+    page: impl Fn(Option<&K>) -> Result<Page<K, R>, Fault>,
+) -> Result<Vec<(K, R)>, Fault> {
     let (mut rows, mut after) = (Vec::new(), None);
     loop {
         let Page { rows: more, next, .. } = page(after.as_ref())?;

@@ -30,4 +30,6 @@ pub enum Control {
     StalePrefetch,
     /// Every plan counts its days by `act/360`, whatever its client has asked for.
     WrongDayCount,
+    /// Every capture is forced, and so may pay more than is held.
+    ForcedCaptures,
 }

@@ -147,7 +147,7 @@ impl History {
                 let expected = if is_lapse {
                     Some(model.locks.end(ended, now, true))
                 } else {
-                    model.expire(ended, now)
+                    model.expire((id, ended), moment)
                 };
                 if expected != Some(is_applied) {
                     return Err(format!("wrong expiry: {id}, of {ended}"));

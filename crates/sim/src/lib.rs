@@ -19,13 +19,16 @@ mod model;
 mod model_check;
 mod pair;
 mod parts;
+mod searches;
 mod simulation;
 mod statements;
+mod workload;
 mod world;
 
-pub use action::{Action, InterestAction, Terms, Workload};
+pub use action::{Action, InterestAction, PaymentAction, Share, Terms};
 pub use control::Control;
 pub use history::{History, LogEntry};
 pub use model::Balances;
 pub use model_check::{AckRule, Links, ModelCheck, SearchResult};
 pub use simulation::{Summary, simulate};
+pub use workload::Workload;

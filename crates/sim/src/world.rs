@@ -14,6 +14,7 @@ mod membership;
 mod operator;
 mod processes;
 mod resumes;
+mod tally;
 mod turn;
 mod versions;
 mod voting;
@@ -84,7 +85,7 @@ impl World {
             setup,
             network: Network::default(),
             clients: Clients {
-                use_dates: seed % 3 == 1 || control == Some(Control::WrongDayCount),
+                use_dates: !seed.is_multiple_of(3) || control == Some(Control::WrongDayCount),
                 ..Clients::default()
             },
             observer: Observer::default(),

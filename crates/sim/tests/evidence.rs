@@ -75,6 +75,16 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
         "PERIOD_CLOSED",
         "DAY_NOT_ENDED",
         "NOT_REVERSIBLE",
+        "refunds that raced for one payment",
+        "captures that raced for one hold",
+        "sweeps that raced for one account",
+        "groups that were put back",
+        "forced updates",
+        "ACCOUNT_FROZEN",
+        "ABOVE_CEILING",
+        "EXCEEDS_PAYMENT",
+        "ALREADY_REFUNDED",
+        "EXCEEDS_HOLD",
     ];
     for what in troubles.into_iter().chain(Kind::ALL.iter().map(|kind| kind.as_str())) {
         assert!(total.get(what).is_some_and(|&times| times >= 5), "too few {what}: {total:?}");
@@ -106,6 +116,7 @@ fn the_simulator_catches_its_negative_controls() {
         (Control::UpgradeUnprepared, 0, "an old release could still open"),
         (Control::StalePrefetch, 42, "money is not conserved"),
         (Control::WrongDayCount, 0, "wrong balance"),
+        (Control::ForcedCaptures, 0, "wrong outcome"),
     ] {
         let shows_it = |&seed: &u64| {
             simulate(seed, Some(control), false).is_err_and(|violation| violation.starts_with(harm))

@@ -14,7 +14,7 @@ pub enum Table {
     Entries,
     /// Keyed by a batch's place in the order.
     Batches,
-    /// Keyed by account and log index.
+    /// Keyed by an account or a topic, and a log index.
     Lines,
     /// Keyed by log index and a posting's place in that entry.
     Postings,

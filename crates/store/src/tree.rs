@@ -21,31 +21,16 @@ mod writer;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use self::cache::Cache;
 pub use self::changes::Changes;
 pub use self::cursor::Cursor;
 use self::layer::Layer;
+pub use self::layer::Manifest;
 use self::merge::Pace;
-use self::table::{Folder, TableInfo};
+use self::table::Folder;
 use self::writer::{Shape, TableWriter};
 use crate::disk::remove_all_but;
 use crate::{Disk, Error, Row};
-
-/// Which tables make up a [`Tree`]. It has a checksum of each, which covers all of its bytes.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Manifest {
-    layers: Vec<Layer>,
-    /// The number of the latest table's file.
-    serial: u64,
-}
-
-impl Manifest {
-    fn tables(&self) -> impl Iterator<Item = &TableInfo> {
-        self.layers.iter().flat_map(|layer| &layer.tables)
-    }
-}
 
 /// One state of the rows. A clone is cheap, and any thread may read one.
 #[derive(Clone)]
@@ -77,6 +62,13 @@ impl Tree {
     /// is written less often, but a read has more layers to look at.
     pub(crate) fn merging(self, layers: usize) -> Self {
         Self { least_merged: layers, ..self }
+    }
+
+    /// The same tree, whose tables are not [removed](Self::remove_unused) until it is dropped.
+    pub fn pinned(&self) -> Self {
+        let manifest = Arc::new(self.manifest().clone());
+        self.cache.pin(&manifest);
+        Self { manifest, ..self.clone() }
     }
 
     /// What it takes to open this tree again.
@@ -147,9 +139,11 @@ impl Tree {
         Ok(Self { manifest: Manifest { layers, serial }.into(), ..self.clone() })
     }
 
-    /// Removes each table that is neither in this tree nor in one of `others`.
+    /// Removes each table that is not in this tree, in one of `others`, or in a [pinned](Self::pinned) one.
     pub fn remove_unused(&self, others: &[&Manifest]) -> Result<(), Error> {
-        let used = || others.iter().flat_map(|it| it.tables()).chain(self.manifest.tables());
+        let pinned = self.cache.pinned();
+        let kept = || pinned.iter().map(Arc::as_ref).chain(others.iter().copied());
+        let used = || kept().chain([self.manifest()]).flat_map(Manifest::tables);
         self.cache.keep_only(&used().map(|table| table.serial).collect());
         let folder = self.cache.folder();
         let names: BTreeSet<_> = used().map(|table| folder.file(table.serial)).collect();

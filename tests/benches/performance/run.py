@@ -13,12 +13,13 @@ import accruals
 import alone
 import comparisons
 import scale
+import searches
 from rounds import Plan
 
 ROOT = Path(__file__).resolve().parents[3]
 # A disk can stay slow for a while after the long runs, so they come last.
 PARTS = ["singles", "cost", "idle", "replicas", "tls", "distance", "load", "growth", "batches"]
-PARTS += ["accrual", "scale"]
+PARTS += ["searches", "accrual", "scale"]
 
 
 def arguments() -> argparse.Namespace:
@@ -48,7 +49,8 @@ def arguments() -> argparse.Namespace:
     add("--seconds", type=int, default=3, help="the length of a run that is timed")
     add("--transfers", type=int, default=2_000_000, help="the length of a run in batches")
     add("--accounts", type=int, default=10_000_000, help="the size of the large ledger")
-    add("--savers", type=int, default=1_000_000, help="the number of accounts in an accrual")
+    add("--savers", type=int, default=1_000_000, help="the accounts in an accrual and in totals")
+    add("--entries", type=int, default=10_000_000, help="the size of the history in which tags are looked up")
     add("--soak", type=int, default=600, help="the seconds of full load on the large ledger")
     add("--plot", type=Path, default=ROOT / "target/latency.svg", help="where the plot goes")
     return parser.parse_args()
@@ -67,6 +69,7 @@ def main() -> None:
         "tls": lambda: alone.tls(plan),
         "distance": lambda: alone.distance(plan),
         "load": lambda: alone.load(plan, given.plot),
+        "searches": lambda: searches.run(plan, given.savers, given.entries),
         "accrual": lambda: accruals.run(plan, given.savers),
         "scale": lambda: scale.run(
             plan, given.tigerbeetle, given.accounts, given.transfers, given.soak

@@ -56,6 +56,9 @@ pub(crate) struct Bench {
     /// Pay every transfer into one account
     #[arg(long)]
     hot_account: bool,
+    /// Give each transfer one of this many tags, from bench=0 up
+    #[arg(long, value_name = "N")]
+    tags: Option<NonZeroU32>,
     /// Have each receipt list its postings
     #[arg(long)]
     postings: bool,
@@ -74,7 +77,7 @@ impl Bench {
         let balances = accounts.open(client).await?;
         accounts.hold(client, self.holds as usize).await?;
         let mut measurements = Measurements::new(balances);
-        let workload = Workload::new(&accounts, self.ids, self.hot_account);
+        let workload = Workload::new(&accounts, self.ids, self.hot_account).with_tags(self.tags);
         let requests = self.requests(&workload);
         let mut answers = pin!(match self.stream {
             true => self.send_on_stream(client, requests).left_stream(),

@@ -6,6 +6,7 @@ mod locks;
 mod log;
 mod races;
 mod statement;
+mod totals;
 mod why;
 
 use clap::Subcommand;
@@ -14,17 +15,16 @@ use lockstep_client::{Client, PlanName, UpdateId};
 use crate::failure::Failure;
 use crate::options::{Freshness, suggest_stale};
 use crate::output::Output;
-use crate::render::entry;
+use crate::render::{entry, fate};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
     /// Show an account's balance
     Balance(balances::Balance),
-    /// List every account and its balance
-    Accounts {
-        #[command(flatten)]
-        freshness: Freshness,
-    },
+    /// List the accounts and their balances
+    Accounts(balances::Accounts),
+    /// Add up balances by prefix, all at one index, as in a trial balance
+    Totals(totals::Totals),
     /// List the open holds
     Holds {
         /// Only those on this account's money
@@ -59,7 +59,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         freshness: Freshness,
     },
-    /// Look up what became of the update with an id
+    /// Look up what became of the update with an id, of its hold, and of the money that it paid
     Lookup {
         id: String,
         #[command(flatten)]
@@ -71,9 +71,8 @@ impl Command {
     pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
         match self {
             Self::Balance(balance) => balance.run(client, output).await,
-            Self::Accounts { freshness } => {
-                balances::accounts(client, freshness.consistency(), output).await
-            }
+            Self::Accounts(accounts) => accounts.run(client, output).await,
+            Self::Totals(totals) => totals.run(client, output).await,
             Self::Holds { account, freshness } => {
                 balances::holds(client, account.as_deref(), freshness.consistency(), output).await
             }
@@ -91,12 +90,12 @@ impl Command {
                 locks::list(client, name.as_deref(), freshness.consistency(), output).await
             }
             Self::Lookup { id, freshness } => {
-                let found = client
-                    .entry(&id.parse::<UpdateId>()?, freshness.consistency())
-                    .await
-                    .map_err(suggest_stale)?;
+                let (id, consistency) = (id.parse::<UpdateId>()?, freshness.consistency());
+                let (found, since) =
+                    client.look_up(&id, consistency).await.map_err(suggest_stale)?;
                 output.unless_json(entry::heading())?;
-                log::print_entry(&found, output)
+                let (json, text) = fate::json_and_text(&found, &since.unwrap_or_default());
+                output.either(json, text)
             }
         }
     }

@@ -3,6 +3,8 @@
 use lockstep_client::{Account, Accrued};
 use serde_json::{Value, json};
 
+use super::update::tags_json;
+
 pub(crate) const HEADING: [&str; 5] = ["ACCOUNT", "BALANCE", "AVAILABLE", "CURRENCY", "OVERDRAFT"];
 
 pub(crate) fn text(account: &Account) -> String {
@@ -18,13 +20,23 @@ pub(crate) fn text(account: &Account) -> String {
         let plan = plan.as_ref().map_or("no plan".into(), |plan| format!("plan {plan}"));
         format!("\n{amount} has accrued through {through} and is not yet posted (now in {plan})")
     });
-    format!("{balance} {currency}{remark}{}", accrued.unwrap_or_default())
+    let limits = String::from_iter(limits(account).map(|limit| format!(", {limit}")));
+    format!("{balance} {currency}{remark}{limits}{}", accrued.unwrap_or_default())
+}
+
+fn limits(account: &Account) -> impl Iterator<Item = String> {
+    let frozen = account.frozen.map(|side| format!("frozen for {side}"));
+    frozen.into_iter().chain(account.ceiling.map(|ceiling| format!("ceiling {ceiling}")))
 }
 
 pub(crate) fn row(account: &Account) -> Vec<String> {
     let Account { name, balance, currency, overdraft, closed, .. } = account;
     let terms = if *closed { "closed".into() } else { overdraft.to_string() };
-    vec![name.to_string(), balance.to_string(), available(account), currency.to_string(), terms]
+    let tags = (!account.tags.is_empty()).then(|| format!("tagged {}", account.tags));
+    let notes = Vec::from_iter(limits(account).chain(tags)).join(", ");
+    let cells =
+        [name.to_string(), balance.to_string(), available(account), currency.to_string(), terms];
+    cells.into_iter().chain((!notes.is_empty()).then_some(notes)).collect()
 }
 
 fn available(account: &Account) -> String {
@@ -42,6 +54,15 @@ pub(crate) fn json(account: &Account) -> Value {
         "closed": account.closed,
         "applied": account.applied,
     });
+    if let Some(side) = account.frozen {
+        json["frozen"] = side.as_str().into();
+    }
+    if let Some(ceiling) = account.ceiling {
+        json["ceiling"] = ceiling.to_string().into();
+    }
+    if !account.tags.is_empty() {
+        json["tags"] = tags_json(&account.tags);
+    }
     if let Some(exact) = account.exact_available() {
         json["exact_available"] = exact.into();
     }

@@ -51,7 +51,7 @@ fn vector_table(entries: [&Entry; 2]) -> String {
             entry.index.to_string(),
             entry::stamp(entry.lamport, &entry.origin),
             format!("[{}]", counts.collect::<Vec<_>>().join(" ")),
-            update::description(entry.update.as_ref()),
+            update::description(entry.update.as_ref()) + &update::by(entry.client.as_ref()),
         ]
     };
     let heading = ["INDEX", "STAMP", "VECTOR", "UPDATE"].map(String::from).to_vec();

@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 
 use super::outcome::{add_outcome, outcome};
 use super::time::rfc3339;
-use super::update::{add_update, description};
+use super::update::{add_update, by, description};
 
 pub(crate) fn heading() -> String {
     columns("INDEX", "STAMP", "OUTCOME", "ID", "UPDATE")
@@ -24,7 +24,7 @@ pub(super) fn stamp(lamport: u64, origin: &str) -> String {
 }
 
 pub(crate) fn text(entry: &Entry) -> String {
-    let mut description = description(entry.update.as_ref());
+    let mut description = description(entry.update.as_ref()) + &by(entry.client.as_ref());
     if let Some(rejection) = &entry.rejection {
         description += &format!(": {rejection}");
     }
@@ -56,6 +56,7 @@ pub(crate) fn json(entry: &Entry) -> Value {
     json.insert("time".into(), rfc3339(entry.time).into());
     json.insert("date".into(), entry.date.to_string().into());
     json.insert("origin".into(), entry.origin.as_str().into());
+    json.extend(entry.client.as_ref().map(|client| ("client".into(), client.as_str().into())));
     json.insert("lamport".into(), entry.lamport.into());
     json.insert("vector".into(), json!(entry.vector));
     json.insert("epoch".into(), entry.epoch.into());

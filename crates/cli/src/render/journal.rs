@@ -25,11 +25,28 @@ pub(crate) fn transaction(entry: &Entry) -> String {
     let value_date =
         Some(format!("={}", entry.date)).filter(|it| it[1..] != *date).unwrap_or_default();
     let heading = format!(
-        "\n{date}{value_date} ({}) {}{note}  ; id:{id}, time:{time}\n",
+        "\n{date}{value_date} ({}) {}{note}  ; id:{id}, time:{time}{}\n",
         entry.index,
-        kind(update)
+        kind(update),
+        marks(entry)
     );
     heading + &postings(&entry.postings)
+}
+
+/// The entry's client, its force and its tags, as tags of hledger. A user's key gets a prefix, since hledger
+/// gives some names a meaning, such as `date`.
+fn marks(entry: &Entry) -> String {
+    let value = |text| escape(text, |_, c| ",[".contains(c));
+    let mut marks =
+        String::from_iter(entry.client.iter().map(|it| format!(", client:{}", value(it.as_str()))));
+    if let Some(update) = &entry.update {
+        marks += if update.uses_force() { ", forced:true" } else { "" };
+        for tag in update.tags().iter() {
+            let key = escape(tag.key(), |_, c| ",:[ ".contains(c));
+            let _ = write!(marks, ", tag-{key}:{}", value(tag.value()));
+        }
+    }
+    marks
 }
 
 /// The lines for some postings of a transaction.

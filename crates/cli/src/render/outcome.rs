@@ -13,6 +13,7 @@ pub(super) fn add_outcome(
     if let Some(rejection) = rejection {
         json.insert("reason".into(), rejection.reason.as_str().into());
         json.insert("message".into(), rejection.message.as_str().into());
+        json.extend(rejection.step.map(|step| ("step".into(), step.into())));
     }
     let posting = |(posting, closing): (&Posting, Option<Decimal>)| {
         let mut json = posting_json(posting);

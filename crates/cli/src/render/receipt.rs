@@ -9,26 +9,41 @@ use super::text::counted;
 pub(crate) fn applied_text(update: &Update, receipt: &Receipt) -> String {
     let (state, verb) =
         if receipt.repeated { ("already applied", "had") } else { ("applied", "has") };
-    let dated = update.date().map(|date| format!(", dated {date}")).unwrap_or_default();
-    let mut text = format!("{state}: {}{dated} ({})", update.operation, index_and_id(receipt));
+    let mut text = format!("{state}: {} ({})", update.summary(), index_and_id(receipt));
     let is_summary = update.operation.kind() == Kind::InterestRun || receipt.omitted_postings > 0;
-    let closing_balances = Posting::closing_balances(&receipt.postings);
-    for (Posting { account, amount, balance, currency, .. }, closing) in
-        receipt.postings.iter().zip(closing_balances)
+    for (at, Posting { account, amount, balance, currency, .. }) in
+        receipt.postings.iter().enumerate()
     {
         match (account.is_counter_account(), is_summary) {
-            _ if closing.is_some() => {}
+            _ if receipt.postings[at + 1..].iter().any(|later| later.account == *account) => {}
             (false, false) => text += &format!("\n{account} {verb} {balance} {currency}"),
             (true, true) => text += &format!("\n{account} changed by {amount} {currency}"),
             _ => {}
         }
     }
+    if update.operation.kind() == Kind::Sweep && receipt.postings.is_empty() {
+        text += "\nThere was nothing to sweep.";
+    }
+    text.extend(holds_of_group(update).map(|id| format!("\nIt made hold {id}.")));
     if is_summary {
         let own = receipt.postings.iter().filter(|it| it.account.is_counter_account()).count();
         let others = (receipt.postings.len() - own) as u64 + receipt.omitted_postings;
         text += &format!("\n{} changed", counted(others, "other account"));
     }
     text
+}
+
+pub(crate) fn applied_json(update: &Update, receipt: &Receipt) -> Value {
+    let (mut json, holds) = (json(receipt), Vec::from_iter(holds_of_group(update)));
+    if !holds.is_empty() {
+        json["hold_ids"] = holds.into();
+    }
+    json
+}
+
+fn holds_of_group(update: &Update) -> impl Iterator<Item = String> {
+    let is_group = update.operation.kind() == Kind::Atomic;
+    update.ids_of(Kind::Hold).filter(move |_| is_group).map(|id| id.to_string())
 }
 
 pub(crate) fn rejected_text(receipt: &Receipt, rejection: &Rejection) -> String {

@@ -1,13 +1,13 @@
 //! CSV: a row for each posting, and one for each entry that has none.
 
-use lockstep_client::{Entry, Posting};
+use lockstep_client::{ClientName, Entry, Posting, Update};
 
 use super::outcome::outcome;
 use super::time::rfc3339;
-use super::update::{kind, memo};
+use super::update::{kind, memo, tags_json};
 
 pub(crate) const HEADER: &str =
-    "index,time,id,kind,outcome,account,currency,amount,balance,memo,date\n";
+    "index,time,id,kind,outcome,account,currency,amount,balance,memo,date,client,forced,tags\n";
 /// A spreadsheet that expects a delimiter other than the comma begins a new cell after one of these
 /// characters, even within quotes.
 const CELL_BREAKS: [char; 5] = [';', '\t', '|', '\n', '\r'];
@@ -19,7 +19,11 @@ pub(crate) fn rows(entry: &Entry, postings: &[Posting]) -> String {
     let (index, time, id) = (entry.index, rfc3339(entry.time), cell(entry.id.as_str()));
     let start =
         format!("{index},{time},{id},{},{}", kind(update), outcome(entry.rejection.as_ref()));
-    let end = format!("{},{}", cell(memo(update)), entry.date);
+    let client = cell(entry.client.as_ref().map_or("", ClientName::as_str));
+    let tags = update.map(Update::tags).filter(|tags| !tags.is_empty());
+    let tags = tags.map(|tags| cell(&tags_json(tags).to_string())).unwrap_or_default();
+    let forced = if update.is_some_and(Update::uses_force) { "true" } else { "" };
+    let end = format!("{},{},{client},{forced},{tags}", cell(memo(update)), entry.date);
     let row = |Posting { account, currency, amount, balance, .. }: &Posting| {
         format!("{start},{},{currency},{amount},{balance},{end}\n", cell(account.as_str()))
     };

@@ -23,7 +23,13 @@ pub(crate) fn json_and_text(line: &StatementLine, currency: &CurrencyCode) -> (V
         "amount": amount, "balance": balance, "currency": currency.as_str(),
         "description": update.map(|update| update.operation.to_string()), "memo": update::memo(update),
     });
-    let mut description = update::description(update);
+    if let Some((fields, update)) = json.as_object_mut().zip(update) {
+        update::add_marks(fields, update);
+    }
+    if let Some(client) = &line.client {
+        json["client"] = client.as_str().into();
+    }
+    let mut description = update::description(update) + &update::by(line.client.as_ref());
     if !line.legs.is_empty() {
         let legs: Vec<_> = line.legs.iter().map(ToString::to_string).collect();
         description += &format!(" (net of {})", legs.join(", "));

@@ -4,7 +4,9 @@
 use std::fmt::Display;
 use std::time::SystemTime;
 
-use lockstep_client::{CurrencyCode, Decimal, Leg, Posting, Update};
+use lockstep_client::{
+    ClientName, CurrencyCode, Decimal, GroupStep, Leg, Operation, Part, Posting, Tags, Update,
+};
 use lockstep_ledger::{ShownValue, Time};
 use serde_json::{Map, Value};
 
@@ -24,6 +26,11 @@ pub(crate) fn description(update: Option<&Update>) -> String {
     update.map_or("(of a kind that is newer than this client)".into(), Update::to_string)
 }
 
+/// The words that say who has submitted an update, if that is known.
+pub(super) fn by(client: Option<&ClientName>) -> String {
+    client.map(|client| format!(" (by {client})")).unwrap_or_default()
+}
+
 /// The postings and the time of an update's entry. A pending update has neither.
 type PostingsAndTime<'a> = (&'a [Posting], Option<SystemTime>);
 
@@ -34,14 +41,35 @@ pub(super) fn add_update(
 ) {
     json.insert("kind".into(), kind(update).into());
     if let Some(update) = update {
-        for (key, value) in update.operation.shown() {
-            let fields = field(key, value, postings_and_time);
-            json.extend(fields.into_iter().map(|(key, value)| (key.into(), value)));
-        }
+        add_fields(json, &update.operation, postings_and_time);
         json.insert("memo".into(), update.memo.as_str().into());
         json.extend(update.date().map(|date| ("date".into(), date.to_string().into())));
         json.extend(update.fence.map(|fence| ("fence".into(), fence.get().into())));
+        add_marks(json, update);
     }
+}
+
+/// Adds whether the update or one of its steps is forced, and its tags.
+pub(super) fn add_marks(json: &mut Map<String, Value>, update: &Update) {
+    json.extend(update.uses_force().then(|| ("force".into(), true.into())));
+    json.extend((!update.tags().is_empty()).then(|| ("tags".into(), tags_json(update.tags()))));
+}
+
+pub(super) fn tags_json(tags: &Tags) -> Value {
+    tags.iter().map(|tag| (tag.key(), tag.value())).collect()
+}
+
+fn add_fields(json: &mut Map<String, Value>, operation: &Operation, entry: PostingsAndTime) {
+    let fields = operation.shown().into_iter().flat_map(|(key, value)| field(key, value, entry));
+    json.extend(fields.map(|(key, value)| (key.into(), value)));
+}
+
+/// What an entry has paid, with its currency's number of places. Its postings are in one currency.
+fn paid(postings: &[Posting]) -> Option<(Decimal, &CurrencyCode)> {
+    let Posting { amount, currency, .. } = postings.last()?;
+    let units =
+        postings.iter().try_fold(0i128, |sum, it| sum.checked_add(it.amount.units().max(0)))?;
+    Some((Decimal::try_from((units, amount.places())).ok()?, currency))
 }
 
 /// The JSON for one field of an operation. An amount has two keys, and an unknown value has none.
@@ -57,10 +85,8 @@ fn field(
     match value {
         ShownValue::Text(value) => vec![(key, value.into())],
         ShownValue::Number(value) => vec![(key, value.into())],
-        // An applied update shows the amount of its last posting, which has the currency and that
-        // currency's number of places.
-        ShownValue::Amount(typed) => match (postings.last(), typed) {
-            (Some(credit), _) => sum(key, credit.amount, Some(&credit.currency)).collect(),
+        ShownValue::Amount(typed) => match (paid(postings), typed) {
+            (Some((amount, currency)), _) => sum(key, amount, Some(currency)).collect(),
             (None, Some(typed)) => sum(key, typed.value(), typed.currency()).collect(),
             (None, None) => Vec::new(),
         },
@@ -71,6 +97,23 @@ fn field(
             };
             vec![(key, legs.iter().map(leg).collect())]
         }
+        ShownValue::Parts(parts) => {
+            let part = |it: &Part| {
+                Value::from_iter([text("account", it.account()), text("share", &it.share())])
+            };
+            vec![(key, parts.iter().map(part).collect())]
+        }
+        ShownValue::Steps(steps) => {
+            let step = |step: &GroupStep| {
+                let mut json =
+                    Map::from_iter([("kind".into(), step.operation().kind().as_str().into())]);
+                add_fields(&mut json, step.operation(), (&[], time));
+                json.extend(step.is_forced().then(|| ("force".into(), true.into())));
+                Value::from(json)
+            };
+            vec![(key, steps.iter().map(step).collect())]
+        }
+        ShownValue::Tags(tags) => vec![(key, tags_json(tags))],
         ShownValue::Terms(terms) => terms_fields(terms),
         ShownValue::TimeAfter(span) => Vec::from_iter(
             time.map(|time| text(key, &rfc3339(Time::from(time).after(span).into()))),
@@ -81,8 +124,6 @@ fn field(
 #[cfg(test)]
 mod tests {
     use std::time::Duration;
-
-    use lockstep_client::Operation;
 
     use super::*;
 

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Settings;
 use crate::movements::AccountDates;
 use crate::{Currency, Decimal, Overdraft, Rate, Rejection};
 
@@ -31,6 +32,9 @@ pub struct Account {
     /// This follows the other fields in the account's row. It is no part of the released serde form.
     #[serde(skip)]
     pub(crate) dates: AccountDates,
+    /// So does this, which most accounts lack.
+    #[serde(skip)]
+    pub(crate) settings: Option<Box<Settings>>,
 }
 
 impl Account {
@@ -44,6 +48,7 @@ impl Account {
             open_holds: 0,
             is_closed: false,
             dates: AccountDates::default(),
+            settings: None,
         }
     }
 
@@ -78,7 +83,7 @@ impl Account {
         self.currency.decimal(self.minor_units.saturating_sub(self.held_units).max(-i128::MAX))
     }
 
-    /// Whether it has been closed, which is for good.
+    /// Whether it is closed.
     pub fn is_closed(&self) -> bool {
         self.is_closed
     }

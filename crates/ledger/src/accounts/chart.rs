@@ -8,15 +8,16 @@ use serde::ser::SerializeSeq;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use smallvec::SmallVec;
 
+use super::Settings;
 use crate::movements::Dating;
 use crate::rows::{
-    AnyTable, ChangeVisitor, Lacks, Pressure, Row, RowKey, Table, Tag, decode, encode, read_row,
+    AnyTable, ChangeVisitor, Lacks, Letter, Pressure, Row, RowKey, Table, decode, encode, read_row,
 };
 use crate::{Account, AccountName, AccountNumber, Currency, Overdraft, StoredPosting};
 
 const HINTS: usize = 1 << 15;
 
-/// Every account, by name and by number. None is ever taken out.
+/// Every account, by name and by number. None is ever taken out, unless its group is rejected.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Chart {
     by_name: Table<Account>,
@@ -45,20 +46,20 @@ impl Label {
 }
 
 impl Row for Account {
-    const TAG: Tag = Tag::Account;
+    const LETTER: Letter = Letter::Account;
     type Key = AccountName;
 
     fn extra_bytes(&self) -> usize {
-        self.dates.extra_bytes()
+        self.dates.extra_bytes() + self.settings.as_deref().map_or(0, Settings::bytes)
     }
 
     fn encode<'a>(&self, buffer: &'a mut Vec<u8>) -> &'a [u8] {
-        encode(&(self, &self.dates), buffer)
+        encode(&(self, &self.dates, &self.settings), buffer)
     }
 
     fn decode(bytes: &[u8]) -> Option<Self> {
-        let (mut account, dates): (Self, _) = decode(bytes)?;
-        account.dates = dates;
+        let (mut account, dates, settings): (Self, _, _) = decode(bytes)?;
+        (account.dates, account.settings) = (dates, settings);
         Some(account)
     }
 }
@@ -105,7 +106,7 @@ impl Chart {
         keys: &mut Vec<RowKey>,
     ) {
         let lacking = names.filter(|&name| self.by_name.known(name).is_none());
-        lacking.for_each(|name| keys.push(RowKey::new(Tag::Account, name)));
+        lacking.for_each(|name| keys.push(RowKey::new(Letter::Account, name)));
     }
 
     /// Asks for all of these accounts at once, unless they are in memory.
@@ -124,7 +125,7 @@ impl Chart {
         numbers: impl Iterator<Item = AccountNumber>,
     ) -> Result<(), Lacks> {
         let lacking = numbers.filter(|&number| self.lacks(number));
-        Lacks::unless_empty(lacking.map(|number| RowKey::new(Tag::Number, &number)).collect())
+        Lacks::unless_empty(lacking.map(|number| RowKey::new(Letter::Number, &number)).collect())
     }
 
     /// Whether there is an account with this number, which is not in memory.
@@ -222,6 +223,10 @@ impl AnyTable for Chart {
         self.by_name.is_complete()
     }
 
+    fn keeps_all(&self) -> bool {
+        self.by_name.keeps_all()
+    }
+
     fn load_bytes(&mut self, key: &[u8], value: Option<&[u8]>) -> Option<()> {
         read_row(key, value).map(|(name, account)| self.load(name, account))
     }
@@ -232,7 +237,7 @@ impl AnyTable for Chart {
         let mut buffer = Vec::new();
         for number in (self.labelled..self.by_name.len()).take(*most).map(AccountNumber) {
             let label = self.numbered(number).map(|found| encode(&Label::of(found), &mut buffer));
-            each(RowKey::new(Tag::Number, &number).as_ref(), label);
+            each(RowKey::new(Letter::Number, &number).as_ref(), label);
             (self.labelled, *most) = (self.labelled + 1, *most - 1);
         }
     }
@@ -251,6 +256,16 @@ impl AnyTable for Chart {
 
     fn trim(&mut self) {
         self.by_name.trim_with(|account| _ = self.places.remove(&account.number()));
+    }
+
+    fn begin_trial(&mut self) {
+        self.by_name.begin_trial();
+    }
+
+    fn end_trial(&mut self, kept: bool) {
+        let count = self.by_name.len();
+        self.by_name.end_trial(kept);
+        (self.by_name.len()..count).for_each(|it| _ = self.places.remove(&AccountNumber(it)));
     }
 }
 

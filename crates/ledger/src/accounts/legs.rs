@@ -3,9 +3,10 @@
 use std::fmt;
 use std::ops::Deref;
 
-use serde::{Deserialize, Serialize};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::{AccountName, Amount, Currency, CurrencyCode, Decimal, Invalid, Rejection};
+use crate::{AccountName, Currency, CurrencyCode, Decimal, Invalid, Rejection};
 
 /// The most postings that a transaction may have.
 pub const MAX_LEGS: usize = 256;
@@ -14,20 +15,23 @@ pub const MAX_LEGS: usize = 256;
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Leg {
     account: AccountName,
-    size: Amount,
+    #[serde(deserialize_with = "size")]
+    size: Decimal,
+    currency: Option<CurrencyCode>,
     is_debit: bool,
 }
 
 impl Leg {
-    /// Adds `amount` to `account`, or takes it away if it is negative. Unless `currency` is empty,
-    /// the account must be kept in it.
+    /// Adds `amount` to `account`, or takes it away if it is negative. A leg of zero makes no posting.
+    /// Unless `currency` is empty, the account must be kept in it.
     pub fn new(account: &str, amount: &str, currency: &str) -> Result<Self, Invalid> {
         let value = Decimal::parse("amount", amount)?;
-        if value.units() == 0 {
-            return Err(Invalid::new("amount", amount, "must not be zero"));
-        }
-        let size = Amount::parse(amount.strip_prefix('-').unwrap_or(amount), currency)?;
-        Ok(Self { account: AccountName::of_customer(account)?, size, is_debit: value.units() < 0 })
+        Ok(Self {
+            currency: (!currency.is_empty()).then(|| currency.parse()).transpose()?,
+            account: AccountName::of_customer(account)?,
+            size: Decimal::new(value.units().abs(), value.places()),
+            is_debit: value.units() < 0,
+        })
     }
 
     /// The account that changes.
@@ -37,17 +41,17 @@ impl Leg {
 
     /// What is added; below zero if money leaves.
     pub fn amount(&self) -> Decimal {
-        let size = self.size.value();
-        Decimal::new(self.signed(size.units()), size.places())
+        Decimal::new(self.signed(self.size.units()), self.size.places())
     }
 
     /// The currency that the client insisted on, if any.
     pub fn currency(&self) -> Option<&CurrencyCode> {
-        self.size.currency()
+        self.currency.as_ref()
     }
 
     pub(crate) fn minor_units(&self, currency: &Currency) -> Result<i128, Rejection> {
-        Ok(self.signed(self.size.minor_units(currency)?))
+        currency.check_code(self.currency())?;
+        Ok(self.signed(currency.minor_units(self.size)?))
     }
 
     fn signed(&self, units: i128) -> i128 {
@@ -55,9 +59,15 @@ impl Leg {
     }
 }
 
+fn size<'de, D: Deserializer<'de>>(from: D) -> Result<Decimal, D::Error> {
+    let size = Some(Decimal::deserialize(from)?).filter(|size| size.units() >= 0);
+    size.ok_or_else(|| D::Error::custom("the size of a leg is negative"))
+}
+
 impl fmt::Display for Leg {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}{}", self.account, if self.is_debit { "-" } else { "+" }, self.size)
+        write!(f, "{} {}{}", self.account, if self.is_debit { "-" } else { "+" }, self.size)?;
+        self.currency.iter().try_for_each(|code| write!(f, " {code}"))
     }
 }
 

@@ -46,10 +46,8 @@ impl FromStr for Overdraft {
         if text.eq_ignore_ascii_case("unlimited") {
             return Ok(Self::UNLIMITED);
         }
-        match Decimal::parse("overdraft", if text.is_empty() { "0" } else { text })? {
-            limit if limit.units() < 0 => Err(Invalid::new("overdraft", text, "is negative")),
-            limit => Ok(Self(Some(limit))),
-        }
+        let text = if text.is_empty() { "0" } else { text };
+        Ok(Self(Some(Decimal::parse_size("overdraft", text)?)))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Working out postings, and checking funds. Nothing here changes an account.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use ethnum::I256;
@@ -16,29 +17,41 @@ pub(crate) fn movement(payer: &Account, payee: &Account, units: i128) -> StoredO
     Ok(Effect { postings: [debit, credit].into(), omitted: 0, page: None })
 }
 
-/// The postings for `changes`, which may name an account more than once. Funds are judged by where
-/// each account ends up, so their order does not matter.
+/// The postings for `changes`, which may name an account more than once. Funds and ceilings are judged by
+/// where each account ends up, so their order does not matter. Forced changes only have to fit.
 pub(crate) fn funded<'a, E: From<Rejection>>(
     changes: impl IntoIterator<Item = Result<Change<'a>, E>>,
+    is_forced: bool,
 ) -> Result<Effect<StoredPosting>, E> {
     let (mut effect, mut ends) = (Effect::default(), BTreeMap::new());
     for change in changes {
         let (name, account, units) = change?;
+        if !is_forced {
+            account.check_freeze(name, units)?;
+        }
         let (_, balance) = ends.entry(name).or_insert((account, account.minor_units));
         let next = posting(account, *balance, units)?;
         *balance = next.balance;
-        // A statement line has the sum of the account's postings, so that sum has to fit too.
-        balance
-            .checked_sub(account.minor_units)
-            .filter(|&sum| sum != i128::MIN)
-            .ok_or(Rejection::Overflow)?;
+        check_net(account.minor_units, next.balance)?;
         effect.postings.push(next);
     }
-    let mut payers = ends.into_iter().filter(|(_, (account, end))| *end < account.minor_units);
-    payers.try_for_each(|(name, (account, end))| {
-        check_funds(name, account, end, account.held_units)
-    })?;
+    for (name, (account, end)) in ends.into_iter().filter(|_| !is_forced) {
+        match end.cmp(&account.minor_units) {
+            Ordering::Less => check_funds(name, account, end, account.held_units)?,
+            Ordering::Greater => account.check_ceiling(name, end)?,
+            Ordering::Equal => {}
+        }
+    }
     Ok(effect)
+}
+
+/// A statement line has the sum of an entry's postings to the account, so that sum has to fit too.
+pub(crate) fn check_net(opening: i128, balance: i128) -> Result<(), Rejection> {
+    balance
+        .checked_sub(opening)
+        .filter(|&sum| sum != i128::MIN)
+        .map(drop)
+        .ok_or(Rejection::Overflow)
 }
 
 /// The posting that adds `amount` to an account whose balance has come to `before`.

@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 use super::plans::{Plans, Revision};
 use crate::name::Prefix;
 use crate::operations::Stop;
-use crate::rows::{Row, Tag};
+use crate::rows::{Letter, Row};
 use crate::{Account, AccountName, Date, Invalid, Ledger, PlanName, Rejection};
 
 /// The most enrolments of one account by its name, and the most of all prefixes together.
@@ -86,7 +86,7 @@ pub(super) struct Enrolment {
 pub(crate) struct Enrolled;
 
 impl Row for Enrolled {
-    const TAG: Tag = Tag::Enrolled;
+    const LETTER: Letter = Letter::Enrolled;
     type Key = (PlanName, AccountName);
 }
 

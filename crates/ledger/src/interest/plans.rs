@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::enrolment::{Enrolled, Enrolment};
 use crate::name::Prefix;
 use crate::operations::Stop;
-use crate::rows::{Backing, Page, Row, Table, Tag, View};
+use crate::rows::{Backing, Letter, Page, Row, Table, View};
 use crate::{Date, PlanName, Rejection, Terms, Tier};
 
 /// The most terms that a plan may have. They are all in one row.
@@ -49,7 +49,7 @@ pub(crate) struct Plan {
 }
 
 impl Row for Plan {
-    const TAG: Tag = Tag::Plan;
+    const LETTER: Letter = Letter::Plan;
     type Key = PlanName;
 
     fn extra_bytes(&self) -> usize {
@@ -78,6 +78,8 @@ pub(crate) struct PlanSummary {
     revision: Revision,
 }
 
+pub(crate) struct PlanNote(Revision, Option<BTreeMap<Prefix, Vec<Enrolment>>>);
+
 impl Plans {
     /// See [`Table::backed`].
     pub(crate) fn backed(
@@ -100,6 +102,17 @@ impl Plans {
             by_prefix: self.by_prefix.clone(),
             revision: self.revision,
         }
+    }
+
+    /// What it takes to [put back](Self::put_back) all that is not in rows. The enrolments by prefix are
+    /// copied only if they may change.
+    pub(crate) fn note(&self, with_prefixes: bool) -> PlanNote {
+        PlanNote(self.revision, with_prefixes.then(|| self.by_prefix.clone()))
+    }
+
+    pub(crate) fn put_back(&mut self, PlanNote(revision, by_prefix): PlanNote) {
+        self.revision = revision;
+        by_prefix.into_iter().for_each(|all| self.by_prefix = all);
     }
 
     pub(crate) fn get(&self, name: &PlanName) -> Result<&Plan, Stop> {

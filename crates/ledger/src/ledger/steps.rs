@@ -1,11 +1,11 @@
 //! The checks and changes that several operations share.
 
+use crate::accounts::Settings;
 use crate::accounts::postings::{check_funds, movement};
 use crate::interest::PlanNumber;
-use crate::operations::{Applied, Stop};
-use crate::{
-    Account, AccountName, Amount, Date, Effect, Hold, Ledger, Rejection, StoredPosting, UpdateId,
-};
+use crate::operations::{Applied, Context, Stop};
+use crate::tags::Tagged;
+use crate::{Account, AccountName, Amount, Date, Effect, Ledger, Rejection, StoredPosting, Tags};
 
 impl Ledger {
     /// An open account that is not one of the ledger's own.
@@ -43,19 +43,23 @@ impl Ledger {
         }
     }
 
-    /// Pays the customer `to`, or else `@cash`, if `from` has the funds.
+    /// Pays the customer `to`, or else `@cash`.
     pub(crate) fn pay(
         &mut self,
         from: &AccountName,
         to: Option<&AccountName>,
         amount: &Amount,
-        date: Date,
+        context: Context,
     ) -> Applied {
         let payer = self.customer(from)?;
         let payee = self.counterparty((from, payer), to)?;
         let units = amount.minor_units(payer.currency())?;
-        check_funds(from, payer, payer.minor_units.saturating_sub(units), payer.held_units)?;
-        self.post(movement(payer, payee, units)?, date)
+        if !context.is_forced {
+            payer.check_freeze(from, -units)?;
+            check_funds(from, payer, payer.minor_units.saturating_sub(units), payer.held_units)?;
+            to.map(|to| payee.check_credit(to, units)).transpose()?;
+        }
+        self.post(movement(payer, payee, units)?, context.date)
     }
 
     /// Gives each account the balance of its last posting, under this value date. This cannot
@@ -78,37 +82,26 @@ impl Ledger {
         }
     }
 
-    /// The open hold with this id, unless its time is up.
-    pub(crate) fn live_hold(&self, id: &UpdateId) -> Result<&Hold, Stop> {
-        let hold = self.open_hold(id)?;
-        let is_live = hold.expires.is_none_or(|end| self.now < end);
-        if is_live { Ok(hold) } else { Err(Rejection::NoOpenHold(id.clone()).into()) }
+    /// Changes the settings of an account that the operation has already found.
+    pub(crate) fn change_settings(
+        &mut self,
+        name: &AccountName,
+        change: impl FnOnce(&mut Settings),
+    ) {
+        self.accounts.resize(name, |account| account.change_settings(change));
     }
 
-    fn open_hold(&self, id: &UpdateId) -> Result<&Hold, Stop> {
-        Ok(self.holds.open.get(id)?.ok_or_else(|| Rejection::NoOpenHold(id.clone()))?)
-    }
-
-    /// Sets the money aside. The caller has checked the funds.
-    pub(crate) fn begin_hold(&mut self, id: &UpdateId, hold: Hold) {
-        self.change(&hold.account, |payer| {
-            payer.held_units += hold.amount.units();
-            payer.open_holds += 1;
-        });
-        self.change(&hold.to, |payee| payee.open_holds += 1);
-        self.holds.add(id, hold);
-    }
-
-    /// Makes the money of a hold available again.
-    pub(crate) fn end_hold(&mut self, id: &UpdateId) -> Result<(), Stop> {
-        let hold = self.open_hold(id)?.clone();
-        self.accounts.need(hold.accounts())?;
-        self.holds.remove(id, &hold);
-        self.change(&hold.account, |payer| {
-            payer.held_units -= hold.amount.units();
-            payer.open_holds -= 1;
-        });
-        self.change(&hold.to, |payee| payee.open_holds -= 1);
-        Ok(())
+    /// Gives an account that the operation has already found these tags, in place of all that it has.
+    pub(crate) fn set_tags(&mut self, name: &AccountName, tags: Tags) {
+        let old = self.account(name.as_str()).map(Account::tags).cloned().unwrap_or_default();
+        for key in old.iter().filter(|tag| !tags.contains(tag)).map(|it| (it.clone(), name.clone()))
+        {
+            self.tagged.load(key.clone(), Some(Tagged));
+            self.tagged.remove(&key);
+        }
+        for new in tags.iter().filter(|tag| !old.contains(tag)) {
+            self.tagged.set((new.clone(), name.clone()), Tagged);
+        }
+        self.change_settings(name, |settings| settings.tags = tags);
     }
 }

@@ -10,14 +10,16 @@ use serde::de::{Error, MapAccess, Visitor};
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::accounts::Chart;
-use crate::holds::Holds;
+use crate::accounts::{Chart, Settings};
+use crate::holds::{EndedHold, Holds};
 use crate::interest::Plans;
 use crate::locks::Locks;
 use crate::movements::{AccountDates, MonthRow};
+use crate::operations::Refunded;
 use crate::paid::{Paid, Payment, SELECTIONS_PER_PART};
 use crate::rows::Table;
-use crate::{AccountName, Calendar, Ledger, Period, Selection, Time};
+use crate::tags::Tagged;
+use crate::{AccountName, Calendar, Ledger, Period, Selection, Time, UpdateId};
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "Ledger")]
@@ -29,15 +31,12 @@ struct Form<A, H, L, P> {
     now: Time,
 }
 
-/// The accounts' dates by name, the bits of the reversed interest runs, and the ledger's later fields.
+/// What the released forms of the accounts, the holds and the periods leave out, and then the ledger's later
+/// tables and fields.
 type Additions = (
-    Vec<(AccountName, AccountDates)>,
-    Vec<u64>,
-    Table<Payment>,
-    Table<MonthRow>,
-    Plans,
-    Calendar,
-    bool,
+    (Vec<(AccountName, AccountDates, Option<Box<Settings>>)>, Vec<(UpdateId, i128)>, Vec<u64>),
+    (Table<Payment>, Table<MonthRow>, Table<Refunded>, Table<Tagged>, Table<EndedHold>),
+    (Plans, Calendar, bool),
 );
 
 struct PeriodsOf<'a>(&'a Ledger);
@@ -57,9 +56,9 @@ impl Serialize for Ledger {
 
 impl Serialize for PeriodsOf<'_> {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        let Ledger { accounts, paid, payments, months, plans, calendar, has_first_rules, .. } =
-            self.0;
-        let dates = Vec::from_iter(accounts.by_name().all().map(|(name, it)| (name, &it.dates)));
+        let (ledger, Ledger { accounts, holds, paid, .. }) = (self.0, self.0);
+        let accounts = accounts.by_name().all().map(|(name, it)| (name, &it.dates, &it.settings));
+        let captured = Vec::from_iter(holds.open.all().map(|(id, hold)| (id, hold.captured)));
         let reversed = Vec::from_iter(paid.all().map(|(_, part)| part.reversed));
         let mut periods = BTreeMap::<_, Vec<_>>::new();
         paid.all().for_each(|((period, _), it)| {
@@ -69,7 +68,11 @@ impl Serialize for PeriodsOf<'_> {
         let mut map = to.serialize_map(Some(1 + periods.len()))?;
         map.serialize_entry(
             "",
-            &(dates, reversed, payments, months, plans, calendar, has_first_rules),
+            &(
+                (Vec::from_iter(accounts), captured, reversed),
+                (&ledger.payments, &ledger.months, &ledger.refunded, &ledger.tagged, &holds.ended),
+                (&ledger.plans, &ledger.calendar, ledger.has_first_rules),
+            ),
         )?;
         periods
             .iter()
@@ -84,19 +87,26 @@ impl<'de> Deserialize<'de> for Ledger {
             Form::deserialize(from)?;
         let (Periods { paid, additions }, calendar) = (paid, Calendar::at(now));
         let mut ledger = Self { accounts, holds, locks, paid, now, calendar, ..Self::default() };
-        let Some((dates, reversed, payments, months, plans, calendar, has_first_rules)) = additions
-        else {
+        let Some(((accounts, captured, reversed), tables, fields)) = additions else {
             return Ok(ledger);
         };
-        for (name, dates) in dates {
-            ledger.change(&name, |account| account.dates = dates);
+        for (name, dates, settings) in accounts {
+            ledger.change(&name, |account| (account.dates, account.settings) = (dates, settings));
+        }
+        for (id, captured) in captured {
+            let open = &mut ledger.holds.open;
+            let hold = open.place_of(&id).and_then(|place| open.change_at(place));
+            hold.ok_or_else(|| D::Error::custom("a hold is missing"))?.captured = captured;
         }
         for (key, bits) in
             Vec::from_iter(ledger.paid.all().map(|(key, _)| key.clone())).iter().zip(reversed)
         {
             ledger.paid.resize(key, |part| part.reversed = bits);
         }
-        Ok(Self { payments, months, plans, calendar, has_first_rules, ..ledger })
+        (ledger.payments, ledger.months, ledger.refunded, ledger.tagged, ledger.holds.ended) =
+            tables;
+        (ledger.plans, ledger.calendar, ledger.has_first_rules) = fields;
+        Ok(ledger)
     }
 }
 

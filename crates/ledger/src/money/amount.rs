@@ -42,9 +42,7 @@ impl Amount {
     }
 
     pub(crate) fn minor_units(&self, currency: &Currency) -> Result<i128, Rejection> {
-        if let Some(given) = self.currency().filter(|&given| given != currency.code()) {
-            return Err(Rejection::CurrencyMismatch(given.clone(), currency.code().clone()));
-        }
+        currency.check_code(self.currency())?;
         currency.minor_units(self.value)
     }
 }

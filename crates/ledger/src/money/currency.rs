@@ -103,6 +103,15 @@ impl Currency {
         self.scale
     }
 
+    /// Checks that it is the currency that a client has insisted on, if any.
+    #[inline]
+    pub(crate) fn check_code(&self, given: Option<&CurrencyCode>) -> Result<(), Rejection> {
+        match given.filter(|&given| *given != self.code) {
+            Some(given) => Err(Rejection::CurrencyMismatch(given.clone(), self.code.clone())),
+            None => Ok(()),
+        }
+    }
+
     pub(crate) fn minor_units(&self, value: Decimal) -> Result<i128, Rejection> {
         if value.places() > self.scale {
             return Err(Rejection::TooManyPlaces(self.clone()));

@@ -64,6 +64,12 @@ impl Decimal {
         I256::from(self.units).wrapping_mul(padding.into())
     }
 
+    /// The same as [`parse`](Self::parse), for a number that is not below zero.
+    pub(crate) fn parse_size(field: &'static str, text: &str) -> Result<Self, Invalid> {
+        let number = Self::parse(field, text)?;
+        if number.units < 0 { Err(Invalid::new(field, text, "is negative")) } else { Ok(number) }
+    }
+
     /// Reads `text`; an error calls it `field`.
     pub(crate) fn parse(field: &'static str, text: &str) -> Result<Self, Invalid> {
         let invalid = |problem: &str| Invalid::new(field, text, problem);

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Movement, add};
 use crate::calendar::Month;
 use crate::interest::{PlanNumber, Sums};
-use crate::rows::{Backing, Row, RowKey, Tag};
+use crate::rows::{Backing, Letter, Row, RowKey};
 use crate::{AccountName, Ledger};
 
 pub(crate) type MonthKey = (AccountName, Month);
@@ -29,7 +29,7 @@ impl MonthRow {
 }
 
 impl Row for MonthRow {
-    const TAG: Tag = Tag::Month;
+    const LETTER: Letter = Letter::Month;
     type Key = MonthKey;
 
     fn extra_bytes(&self) -> usize {
@@ -73,7 +73,7 @@ impl Ledger {
         };
         let keys = additions.iter().map(|(key, _)| key);
         let lacking = keys.filter(|&key| self.months.known(key).is_none() && may_be_stored(key));
-        self.fetch(backing, lacking.map(|key| RowKey::new(Tag::Month, key)).collect())?;
+        self.fetch(backing, lacking.map(|key| RowKey::new(Letter::Month, key)).collect())?;
 
         for (key, addition) in additions {
             self.accounts.resize(&key.0, |account| {

@@ -31,6 +31,7 @@ impl Operation {
 
 impl<'a> Rules<'a, Begun> for Fields<'a> {
     const MAY_BE_COSTLY: bool = true;
+    const MAY_BE_STEP: bool = false;
 
     fn apply(self, ledger: &mut Ledger, _: Context) -> Result<Begun, Stop> {
         // This brings the plan into memory, for this page and the next.

@@ -9,7 +9,7 @@ use crate::{AccountName, Effect, Invalid, Ledger, Operation, Rejection};
 
 operation! {
     /// Closes an account that is empty, is in no open hold, and has no interest unsettled. Its name and
-    /// its history stay.
+    /// its history stay, and it can be reopened.
     Close = "close" {
         /// The account.
         account: AccountName,

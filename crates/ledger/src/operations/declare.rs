@@ -75,10 +75,21 @@ macro_rules! operations {
             pub fn takes_date(self) -> bool {
                 match self { $(Self::$kind => $module::Fields::POSTS,)* }
             }
+
+            /// Whether an update of this kind is a payment, and so may be forced.
+            pub fn takes_force(self) -> bool {
+                match self { $(Self::$kind => $module::Fields::PAYS,)* }
+            }
+
+            /// Whether an operation of this kind may be a step of a group.
+            pub fn may_be_step(self) -> bool {
+                match self { $(Self::$kind => $module::Fields::MAY_BE_STEP,)* }
+            }
         }
 
         impl Operation {
             /// Which operation it is.
+            #[inline]
             pub fn kind(&self) -> Kind {
                 match self { $(Self::$kind { .. } => Kind::$kind,)* }
             }
@@ -116,6 +127,13 @@ macro_rules! operations {
                 match self {
                     $(Self::$kind { $($field),* } => $module::Fields { $($field),* }.apply(ledger, context).map(Begun::from),)*
                 }
+            }
+
+            /// The id of the earlier update that it is about: a hold, a lock request, or what is reversed
+            /// or refunded.
+            #[inline]
+            pub fn subject(&self) -> Option<&UpdateId> {
+                match self { $(Self::$kind { $($field),* } => None$(.or($field.subject()))*,)* }
             }
 
             #[inline]

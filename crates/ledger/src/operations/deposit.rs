@@ -26,12 +26,16 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
     const POSTS: bool = true;
+    const PAYS: bool = true;
 
     fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
         let payee = ledger.customer(self.account)?;
         let cash = ledger.counterparty((self.account, payee), None)?;
-        ledger
-            .post(movement(cash, payee, self.amount.minor_units(payee.currency())?)?, context.date)
+        let units = self.amount.minor_units(payee.currency())?;
+        if !context.is_forced {
+            payee.check_credit(self.account, units)?;
+        }
+        ledger.post(movement(cash, payee, units)?, context.date)
     }
 
     fn shown(self) -> Shown<'a> {

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::rules::{Applied, Context, Rules, Shown, text};
-use crate::{Effect, Invalid, Ledger, Operation, UpdateId};
+use crate::{Effect, HoldState, Invalid, Ledger, Operation, Rejection, UpdateId};
 
 operation! {
     /// Ends a hold whose time is up. The replicas submit this themselves.
@@ -23,9 +23,17 @@ impl Operation {
 
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
+    const MAY_BE_STEP: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
-        ledger.end_hold(self.hold).map(|()| Effect::default())
+    fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
+        let serial = ledger.open_hold(self.hold)?.serial;
+        if !ledger.has_first_rules
+            && context.id.is_reserved()
+            && *context.id != UpdateId::of_expiry(serial)
+        {
+            return Err(Rejection::HoldAdjusted(self.hold.clone()).into());
+        }
+        ledger.end_hold(self.hold, HoldState::Expired).map(|()| Effect::default())
     }
 
     fn shown(self) -> Shown<'a> {

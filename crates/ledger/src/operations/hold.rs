@@ -4,8 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use super::rules::{Applied, Context, Rules, Shown, ShownValue, millis, text};
-use crate::accounts::postings::check_funds;
-use crate::{AccountName, Amount, Effect, Hold, Invalid, Ledger, Operation, Rejection};
+use crate::{AccountName, Amount, Effect, Hold, Invalid, Ledger, Operation};
 
 operation! {
     /// Sets money aside.
@@ -30,9 +29,7 @@ impl Operation {
         amount: Amount,
         expires_in: Option<Duration>,
     ) -> Result<Self, Invalid> {
-        if let Some(span) = expires_in.filter(|span| span.as_millis() == 0) {
-            return Err(Invalid::new("expires_in", &format!("{span:?}"), "is under a millisecond"));
-        }
+        check_lifetime(expires_in)?;
         let account = AccountName::of_customer(account)?;
         let to = to.map(|to| account.payee(to)).transpose()?;
         Ok(Self::Hold { account, to, amount, expires_in })
@@ -47,8 +44,6 @@ impl<'a> Rules<'a> for Fields<'a> {
         ledger.counterparty((self.account, payer), self.to.as_ref())?;
         let currency = payer.currency();
         let units = self.amount.minor_units(currency)?;
-        let held = payer.held_units.checked_add(units).ok_or(Rejection::Overflow)?;
-        check_funds(self.account, payer, payer.minor_units, held)?;
         let hold = Hold {
             account: self.account.clone(),
             to: self.to.clone().unwrap_or_else(|| AccountName::cash(currency.code())),
@@ -56,7 +51,9 @@ impl<'a> Rules<'a> for Fields<'a> {
             currency: currency.code().clone(),
             expires: self.expires_in.map(|span| ledger.now().after(span)),
             serial: ledger.holds.next_serial(),
+            captured: 0,
         };
+        ledger.check_holding(&hold, units)?;
         ledger.begin_hold(context.id, hold);
         Ok(Effect::default())
     }
@@ -67,14 +64,23 @@ impl<'a> Rules<'a> for Fields<'a> {
             ("amount", ShownValue::Amount(Some(self.amount))),
         ];
         shown.extend(self.to.as_ref().map(|to| ("to", text(to))));
-        if let Some(span) = *self.expires_in {
-            shown.extend([
-                ("expires_in_ms", millis(span)),
-                ("expires", ShownValue::TimeAfter(span)),
-            ]);
-        }
+        shown.extend(shown_lifetime(*self.expires_in));
         shown
     }
+}
+
+pub(super) fn check_lifetime(expires_in: Option<Duration>) -> Result<(), Invalid> {
+    match expires_in.filter(|span| span.as_millis() == 0) {
+        Some(span) => {
+            Err(Invalid::new("expires_in", &format!("{span:?}"), "is under a millisecond"))
+        }
+        None => Ok(()),
+    }
+}
+
+pub(super) fn shown_lifetime(expires_in: Option<Duration>) -> Shown<'static> {
+    let both = |span| [("expires_in_ms", millis(span)), ("expires", ShownValue::TimeAfter(span))];
+    expires_in.into_iter().flat_map(both).collect()
 }
 
 impl fmt::Display for Fields<'_> {

@@ -35,6 +35,7 @@ impl Operation {
 
 impl<'a> Rules<'a, Begun> for Fields<'a> {
     const MAY_BE_COSTLY: bool = true;
+    const MAY_BE_STEP: bool = false;
     const POSTS: bool = true;
 
     fn apply(self, ledger: &mut Ledger, context: Context) -> Result<Begun, Stop> {

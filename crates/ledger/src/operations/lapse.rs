@@ -23,6 +23,7 @@ impl Operation {
 
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
+    const MAY_BE_STEP: bool = false;
 
     fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
         let id = self.request;

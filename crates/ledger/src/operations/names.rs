@@ -5,18 +5,19 @@ use std::time::Duration;
 use smallvec::SmallVec;
 
 use crate::{
-    AccountName, Amount, Currency, Date, Leg, Legs, LockName, Overdraft, Period, PlanName, Rate,
-    Scope, Selection, Terms, UpdateId, ZoneName,
+    AccountName, Amount, Currency, Date, Decimal, Freeze, Leg, Legs, LockName, Overdraft, Part,
+    Parts, Period, PlanName, Rate, Scope, Selection, Steps, Tags, Terms, UpdateId, ZoneName,
 };
 
 /// About how much memory a leg and its posting take, apart from the account's name.
 const LEG_BYTES: usize = 128;
+/// The same for a step and its two postings.
+const STEP_BYTES: usize = 256;
 
 #[derive(Default)]
 pub(super) struct Names<'a> {
     accounts: SmallVec<[&'a AccountName; 2]>,
-    pub(super) legs: &'a [Leg],
-    pub(super) subject: Option<&'a UpdateId>,
+    legs: &'a [Leg],
     /// The length of any other text.
     other_bytes: usize,
 }
@@ -29,8 +30,7 @@ impl<'a> Names<'a> {
 
     /// About how much memory the names and the legs take.
     pub(super) fn bytes(self) -> usize {
-        let subject = self.subject.map_or(0, |id| id.as_str().len());
-        let rest = self.legs.len() * LEG_BYTES + subject + self.other_bytes;
+        let rest = self.legs.len() * LEG_BYTES + self.other_bytes;
         rest + self.accounts().map(|name| name.as_str().len()).sum::<usize>()
     }
 }
@@ -39,12 +39,20 @@ impl<'a> Names<'a> {
 pub(super) trait FieldType {
     /// Adds whatever this value names.
     fn add_to<'a>(&'a self, _: &mut Names<'a>) {}
+
+    /// The earlier update that this value names.
+    #[inline]
+    fn subject(&self) -> Option<&UpdateId> {
+        None
+    }
 }
 
 impl FieldType for Amount {}
 impl FieldType for Currency {}
 impl FieldType for Date {}
+impl FieldType for Decimal {}
 impl FieldType for Duration {}
+impl FieldType for Freeze {}
 impl FieldType for Overdraft {}
 impl FieldType for Rate {}
 
@@ -68,8 +76,35 @@ impl FieldType for Legs {
 }
 
 impl FieldType for UpdateId {
+    fn add_to(&self, names: &mut Names) {
+        names.other_bytes += self.as_str().len();
+    }
+
+    #[inline]
+    fn subject(&self) -> Option<&UpdateId> {
+        Some(self)
+    }
+}
+
+impl FieldType for Parts {
     fn add_to<'a>(&'a self, names: &mut Names<'a>) {
-        names.subject = Some(self);
+        names.accounts.extend(self.iter().map(Part::account));
+        names.other_bytes += self.len() * LEG_BYTES;
+    }
+}
+
+impl FieldType for Steps {
+    fn add_to<'a>(&'a self, names: &mut Names<'a>) {
+        for own in self.iter().map(|step| step.operation().names()) {
+            names.other_bytes += STEP_BYTES + own.legs.len() * LEG_BYTES + own.other_bytes;
+            names.accounts.extend(own.accounts());
+        }
+    }
+}
+
+impl FieldType for Tags {
+    fn add_to(&self, names: &mut Names) {
+        names.other_bytes += self.bytes();
     }
 }
 

@@ -30,7 +30,7 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
 
-    fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
+    fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
         let (Self { account: name, currency, overdraft }, accounts) = (self, &mut ledger.accounts);
         if name.is_counter_account() {
             return Err(Rejection::AccountNotAllowed(name.clone()).into());
@@ -55,6 +55,9 @@ impl<'a> Rules<'a> for Fields<'a> {
             }
         }
         accounts.open(name.clone(), currency.clone(), overdraft);
+        if !context.tags.is_empty() {
+            ledger.set_tags(name, context.tags.clone());
+        }
         Ok(Effect::default())
     }
 

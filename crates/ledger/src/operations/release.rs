@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::rules::{Applied, Context, Rules, Shown, text};
-use crate::{Effect, Invalid, Ledger, Operation, UpdateId};
+use crate::{Effect, HoldState, Invalid, Ledger, Operation, UpdateId};
 
 operation! {
     /// Ends a hold, and pays nothing.
@@ -25,7 +25,7 @@ impl<'a> Rules<'a> for Fields<'a> {
 
     fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
         ledger.live_hold(self.hold)?;
-        ledger.end_hold(self.hold).map(|()| Effect::default())
+        ledger.end_hold(self.hold, HoldState::Released).map(|()| Effect::default())
     }
 
     fn shown(self) -> Shown<'a> {

@@ -29,10 +29,12 @@ impl Operation {
 impl<'a> Rules<'a, Begun> for Fields<'a> {
     const MAY_BE_COSTLY: bool = true;
     const POSTS: bool = true;
+    const PAYS: bool = true;
 
     fn apply(self, ledger: &mut Ledger, context: Context) -> Result<Begun, Stop> {
-        let (of, date) = (self.of.clone(), context.date);
-        let (first, entry, parts) = match *context.original {
+        let (of, date, is_forced) = (self.of.clone(), context.date, context.is_forced);
+        let (original, key) = context.original(self.of);
+        let (first, entry, parts) = match *original {
             Original::Posted(ref postings) if !postings.is_empty() => (postings, 0, 1),
             Original::InParts { ref first, entry, parts } => (first, entry, parts),
             Original::Reversed => return Err(Rejection::AlreadyReversed(of).into()),
@@ -41,10 +43,13 @@ impl<'a> Rules<'a, Begun> for Fields<'a> {
                 return Err(Rejection::NothingToReverse(of).into());
             }
         };
+        if ledger.refunded.get(key)?.is_some() {
+            return Err(Rejection::AlreadyRefunded(of).into());
+        }
         let payment =
             ledger.payments.get(&of)?.map(|it| Payment { is_paid: !it.is_paid, ..it.clone() });
         if parts == 1 && payment.is_none() {
-            return Ok(ledger.post(opposite(ledger, &of, first)?, date)?.into());
+            return Ok(ledger.post(opposite(ledger, (&of, first), is_forced)?, date)?.into());
         }
         let mut pass = Pass::Checking(None);
         if let Some(Payment { key, place, is_paid: true }) = &payment {
@@ -58,10 +63,12 @@ impl<'a> Rules<'a, Begun> for Fields<'a> {
                 counts_reversed: false,
             });
         }
-        let ids = [context.id].into_iter().chain(context.second_id).cloned().collect();
+        let ids =
+            [context.id].into_iter().chain((key != self.of).then_some(key)).cloned().collect();
         let (first, payment) = (first.clone(), payment.map(|payment| (ids, payment)));
-        Ok(Work::Reversal(Reversal { of, date, first, entry, parts, next_part: 0, pass, payment })
-            .into())
+        let reversal =
+            Reversal { of, date, is_forced, first, entry, parts, next_part: 0, pass, payment };
+        Ok(Work::Reversal(reversal).into())
     }
 
     fn shown(self) -> Shown<'a> {
@@ -76,14 +83,19 @@ impl fmt::Display for Fields<'_> {
 }
 
 /// The postings that would undo these postings of the update `of`.
-fn opposite(ledger: &Ledger, of: &UpdateId, postings: &[StoredPosting]) -> Applied {
+fn opposite(
+    ledger: &Ledger,
+    (of, postings): (&UpdateId, &[StoredPosting]),
+    is_forced: bool,
+) -> Applied {
     ledger.accounts.need_numbered(postings.iter().map(|posting| posting.account))?;
-    funded(postings.iter().map(|posting| {
+    let changes = postings.iter().map(|posting| {
         let units = posting.amount.checked_neg().ok_or(Rejection::Overflow)?;
         let found = ledger.accounts.numbered(posting.account);
         let (name, _) = found.ok_or_else(|| Rejection::NothingToReverse(of.clone()))?;
         Ok((name, ledger.usable(name)?, units))
-    }))
+    });
+    funded(changes, is_forced)
 }
 
 /// A reversal that takes its original's postings one part at a time, or that frees or pays a period.
@@ -91,6 +103,7 @@ fn opposite(ledger: &Ledger, of: &UpdateId, postings: &[StoredPosting]) -> Appli
 pub(crate) struct Reversal {
     of: UpdateId,
     date: Date,
+    is_forced: bool,
     first: Vec<StoredPosting>,
     entry: u64,
     parts: u64,
@@ -104,7 +117,7 @@ pub(crate) struct Reversal {
 enum Pass {
     /// It would pay a period again, and has yet to see that no other interest run has done so.
     Period(PeriodCheck),
-    /// It has the lowest name so far whose account lacks the funds, and the rejection for that. Any
+    /// It has the lowest name so far whose account would pass a limit, and the rejection for that. Any
     /// other rejection takes precedence, as it does among the postings of one part.
     Checking(Option<(AccountName, Rejection)>),
     Posting,
@@ -128,7 +141,8 @@ impl Reversal {
             0 => self.first.clone(),
             part => backing.postings(self.entry, part)?,
         };
-        let checked = ledger.with_rows(backing, |it| opposite(it, &self.of, &original))?;
+        let checked =
+            ledger.with_rows(backing, |it| opposite(it, (&self.of, &original), self.is_forced))?;
         let mut slice = Slice { examined: original.len(), ..Slice::default() };
         self.next_part += 1;
         let is_last = self.next_part >= self.parts;
@@ -148,7 +162,9 @@ impl Reversal {
             return Ok(Slice { verdict: is_last.then_some(Ok(())), ..slice });
         };
         if let Err(rejection) = checked {
-            let Rejection::InsufficientFunds { account, .. } = &rejection else {
+            let (Rejection::InsufficientFunds { account, .. }
+            | Rejection::AboveCeiling(account, ..)) = &rejection
+            else {
                 return Ok(Slice { verdict: Some(Err(rejection)), ..slice });
             };
             if short.as_ref().is_none_or(|(lowest, _)| account < lowest) {

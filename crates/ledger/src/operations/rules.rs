@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use crate::rows::Lacks;
 use crate::{
-    Amount, Date, Effect, Invalid, Ledger, Leg, Memo, Rejection, StoredPosting, Terms, UpdateId,
+    Amount, Date, Effect, Invalid, Ledger, Leg, Memo, Part, Rejection, Step, StoredPosting, Tags,
+    Terms, UpdateId,
 };
 
 /// The rules of one kind of operation. Its `Display` puts it into words, on one line.
@@ -15,6 +16,10 @@ pub(super) trait Rules<'a, Done = Effect<StoredPosting>>: Display {
     const MAY_BE_COSTLY: bool;
     /// Whether an update of this kind may be given a value date for its postings.
     const POSTS: bool = false;
+    /// Whether it is a payment, which limits can stop, and which may therefore be forced.
+    const PAYS: bool = false;
+    /// Whether it may be a step of a group.
+    const MAY_BE_STEP: bool = true;
 
     /// Checks the operation against `ledger`, and carries it out. It must find every row and make
     /// every check before its first change, since an operation that stops has to have changed nothing.
@@ -59,17 +64,48 @@ impl From<Lacks> for Stop {
 }
 
 /// What an operation may need beside its own fields and the ledger.
+#[derive(Clone, Copy)]
 pub(crate) struct Context<'a> {
     pub(crate) id: &'a UpdateId,
     pub(crate) memo: &'a Memo,
+    pub(crate) tags: &'a Tags,
     /// The value date of its postings.
     pub(crate) date: Date,
-    pub(crate) original: &'a Original,
-    /// The second id that a reversal takes if it is applied.
-    pub(crate) second_id: Option<&'a UpdateId>,
+    pub(crate) is_forced: bool,
+    /// One for each of its reversals and refunds.
+    pub(crate) earlier: &'a [Earlier],
 }
 
-/// What the history knows of the update that a reversal names. The ledger keeps no history itself.
+impl<'a> Context<'a> {
+    /// For a reversal or a refund of the update `of`: what that posted, and the key of its refunds.
+    pub(super) fn original(&self, of: &'a UpdateId) -> (&'a Original, &'a UpdateId) {
+        self.earlier.first().map_or((&Original::Missing, of), |it| (&it.original, it.key(of)))
+    }
+}
+
+/// The entry that a reversal or a refund names.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Earlier {
+    /// What it posted.
+    pub original: Original,
+    /// An id that stands for the entry, by whichever id it was named. A reversal of it takes this as a
+    /// second id, and its refunds are kept under this.
+    pub second_id: Option<UpdateId>,
+}
+
+impl Earlier {
+    /// An `Earlier` from its parts.
+    pub fn new(original: Original, second_id: Option<UpdateId>) -> Self {
+        Self { original, second_id }
+    }
+
+    pub(super) fn key<'a>(&'a self, of: &'a UpdateId) -> &'a UpdateId {
+        self.second_id.as_ref().unwrap_or(of)
+    }
+}
+
+/// What the history knows of the update that a reversal or a refund names. The ledger keeps no history itself.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub enum Original {
@@ -100,6 +136,9 @@ pub enum ShownValue<'a> {
     /// An amount as the client wrote it, if it wrote one. An entry shows what was posted instead.
     Amount(Option<&'a Amount>),
     Legs(&'a [Leg]),
+    Parts(&'a [Part]),
+    Steps(&'a [Step]),
+    Tags(&'a Tags),
     /// A plan's terms, whose parts stand under keys of their own.
     Terms(&'a Terms),
     /// The moment that is this long after the entry's time.

@@ -24,6 +24,7 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
     const POSTS: bool = true;
+    const PAYS: bool = true;
 
     fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
         ledger.accounts.need(self.legs.iter().map(Leg::account))?;
@@ -36,7 +37,8 @@ impl<'a> Rules<'a> for Fields<'a> {
         if let Some(code) = unbalanced(amounts) {
             return Err(Rejection::Unbalanced(code.clone()).into());
         }
-        ledger.post(funded(changes.into_iter().map(Ok::<_, Rejection>))?, context.date)
+        let changes = changes.into_iter().filter(|&(.., units)| units != 0);
+        ledger.post(funded(changes.map(Ok::<_, Rejection>), context.is_forced)?, context.date)
     }
 
     fn shown(self) -> Shown<'a> {

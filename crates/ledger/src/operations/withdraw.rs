@@ -25,9 +25,10 @@ impl Operation {
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
     const POSTS: bool = true;
+    const PAYS: bool = true;
 
     fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
-        ledger.pay(self.account, None, self.amount, context.date)
+        ledger.pay(self.account, None, self.amount, context)
     }
 
     fn shown(self) -> Shown<'a> {

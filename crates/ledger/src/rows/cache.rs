@@ -2,12 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{AnyTable, Backing, Pressure, Table, Tag};
+use super::{AnyTable, Backing, Letter, Pressure, Table};
 use crate::accounts::Chart;
 use crate::holds::{HoldCounts, Holds};
 use crate::interest::{PlanSummary, Plans};
 use crate::locks::Locks;
 use crate::{Calendar, Ledger, Time};
+
+/// The room for each kind of row that grows with the history, in a ledger that keeps all other rows.
+const HISTORY_BYTES: usize = 8 << 20;
 
 /// All of a ledger that is not in rows. Its size is bounded.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -17,6 +20,8 @@ pub struct Summary {
     periods: u64,
     payments: u64,
     months: u64,
+    refunded: u64,
+    tagged: u64,
     plans: PlanSummary,
     locks: Locks,
     calendar: Calendar,
@@ -42,42 +47,48 @@ macro_rules! tables {
         $($borrow)+ $ledger.months,
         $($borrow)+ $ledger.plans.by_name,
         $($borrow)+ $ledger.plans.enrolled,
+        $($borrow)+ $ledger.tagged,
+        $($borrow)+ $ledger.holds.ended,
+        $($borrow)+ $ledger.refunded,
     ]};
 }
 
 impl Ledger {
     /// The ledger that has this `summary`, and whose rows are in `backing`. It keeps about
-    /// `cache_bytes` of them in memory. With `None` it loads them all, and keeps them.
+    /// `cache_bytes` of them in memory. With `None` it loads and keeps them all, but for the ended holds
+    /// and the refunds, which grow with the history.
     #[doc(hidden)]
     pub fn backed<B: Backing>(
         summary: Summary,
         backing: &B,
         cache_bytes: Option<usize>,
     ) -> Result<Self, B::Error> {
-        let Summary { accounts, holds, periods, payments, months, plans, locks, calendar, now } =
-            summary;
         let share = |sixty_fourths| cache_bytes.map(|bytes| bytes / 64 * sixty_fourths);
+        let bounded = |sixty_fourths| share(sixty_fourths).or(Some(HISTORY_BYTES));
         let mut ledger = Self {
-            accounts: Chart::backed(accounts, share(38)),
-            holds: Holds::backed(holds, share(9), share(3)),
-            paid: Table::backed(periods, share(2)),
-            payments: Table::backed(payments, share(1)),
-            months: Table::backed(months, share(8)),
-            plans: Plans::backed(plans, share(1), share(2)),
-            locks,
-            calendar,
-            now,
+            accounts: Chart::backed(summary.accounts, share(38)),
+            holds: Holds::backed(summary.holds, [share(6), share(2), bounded(4)]),
+            paid: Table::backed(summary.periods, share(1)),
+            payments: Table::backed(summary.payments, share(1)),
+            months: Table::backed(summary.months, share(7)),
+            plans: Plans::backed(summary.plans, share(1), share(1)),
+            tagged: Table::backed(summary.tagged, share(2)),
+            refunded: Table::backed(summary.refunded, bounded(1)),
+            locks: summary.locks,
+            calendar: summary.calendar,
+            now: summary.now,
             ..Self::default()
         };
         let mut is_sound = true;
         if cache_bytes.is_none() {
+            let left_out = [Letter::Number, Letter::Ended, Letter::Refunded];
             backing.scan(&[], &mut |key, value| {
-                if value.is_some() && Tag::Number.strip(key).is_none() {
+                if value.is_some() && left_out.iter().all(|letter| letter.strip(key).is_none()) {
                     is_sound = ledger.load_bytes(key, value).is_some();
                 }
                 is_sound
             })?;
-            is_sound &= ledger.tables().iter().all(|table| table.is_complete());
+            is_sound &= ledger.tables().iter().all(|it| it.is_complete() || !it.keeps_all());
         }
         if is_sound { Ok(ledger) } else { Err(backing.wrong_row()) }
     }
@@ -90,6 +101,8 @@ impl Ledger {
             periods: self.paid.len(),
             payments: self.payments.len(),
             months: self.months.len(),
+            refunded: self.refunded.len(),
+            tagged: self.tagged.len(),
             plans: self.plans.summary(),
             locks: self.locks.clone(),
             calendar: self.calendar.clone(),
@@ -141,12 +154,12 @@ impl Ledger {
     }
 
     #[inline]
-    fn tables(&self) -> [&dyn AnyTable; 8] {
+    fn tables(&self) -> [&dyn AnyTable; 11] {
         tables!(self, &)
     }
 
     #[inline]
-    fn tables_mut(&mut self) -> [&mut dyn AnyTable; 8] {
+    pub(crate) fn tables_mut(&mut self) -> [&mut dyn AnyTable; 11] {
         tables!(self, &mut)
     }
 }

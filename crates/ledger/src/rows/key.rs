@@ -5,16 +5,18 @@ use std::hash::Hash;
 use smallvec::SmallVec;
 
 use crate::calendar::Month;
-use crate::{AccountName, AccountNumber, Period, PlanName, Time, UpdateId};
+use crate::{AccountName, AccountNumber, Period, PlanName, Tag, Time, UpdateId};
 
 /// The first byte of a key, which tells the kind of its row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
-pub(crate) enum Tag {
+pub(crate) enum Letter {
     /// An account, by its name.
     Account = b'a',
     /// The id of a hold that expires, by its end and its serial number.
     End = b'e',
+    /// What has been refunded of a payment, by an id that stands for its entry.
+    Refunded = b'f',
     /// An open hold, by its id.
     Hold = b'h',
     /// Nothing, by a plan and an account that has been enrolled in it by name.
@@ -29,6 +31,10 @@ pub(crate) enum Tag {
     Paid = b'p',
     /// What an interest run or a reversal of one has done to its period, by its id.
     Payment = b'r',
+    /// Nothing, by a tag and an account that has it.
+    Tagged = b't',
+    /// A hold that has ended, by its id.
+    Ended = b'x',
 }
 
 /// The key of a row, as it is stored.
@@ -46,9 +52,9 @@ impl Lacks {
 }
 
 impl RowKey {
-    pub(crate) fn new(tag: Tag, key: &(impl KeyBytes + ?Sized)) -> Self {
+    pub(crate) fn new(letter: Letter, key: &(impl KeyBytes + ?Sized)) -> Self {
         let mut row_key = Self(SmallVec::new());
-        row_key.0.push(tag as u8);
+        row_key.0.push(letter as u8);
         key.append_to(&mut row_key);
         row_key
     }
@@ -61,7 +67,7 @@ impl RowKey {
 
     /// Whether its row may name further rows.
     pub fn leads_on(&self) -> bool {
-        Tag::Hold.strip(&self.0).is_some()
+        Letter::Hold.strip(&self.0).is_some()
     }
 }
 
@@ -71,8 +77,8 @@ impl AsRef<[u8]> for RowKey {
     }
 }
 
-impl Tag {
-    /// The rest of `key`, if it has this tag.
+impl Letter {
+    /// The rest of `key`, if it begins with this letter.
     pub(crate) fn strip(self, key: &[u8]) -> Option<&[u8]> {
         key.strip_prefix(&[self as u8])
     }
@@ -118,7 +124,7 @@ macro_rules! text_keys {
     )*};
 }
 
-text_keys!(AccountName, Period, PlanName, UpdateId);
+text_keys!(AccountName, Period, PlanName, Tag, UpdateId);
 
 /// A key of two parts, of which the first is a name. A name has no control character, so the zero after
 /// it keeps the keys in order.
@@ -145,7 +151,7 @@ macro_rules! named_keys {
     )*};
 }
 
-named_keys!((Period, u32), (AccountName, Month), (PlanName, AccountName));
+named_keys!((Period, u32), (AccountName, Month), (PlanName, AccountName), (Tag, AccountName));
 
 impl KeyBytes for u32 {
     fn append_to(&self, key: &mut RowKey) {

@@ -1,9 +1,9 @@
 //! Bringing rows into memory: ahead of time, or when an operation finds that it lacks them.
 
-use super::{AnyTable, Backing, Lacks, RowKey, Tag, decode};
+use super::{AnyTable, Backing, Lacks, Letter, RowKey, decode};
 use crate::accounts::Label;
 use crate::operations::Stop;
-use crate::{Kind, Ledger, Rejection, Update};
+use crate::{Ledger, Operation, Rejection, Update};
 
 impl Ledger {
     /// Whether there is an account or an open hold that is not in memory.
@@ -20,13 +20,11 @@ impl Ledger {
             self.prefetch(block);
             for Update { operation, .. } in block {
                 self.accounts.add_lacking(operation.accounts(), keys);
-                if matches!(operation.kind(), Kind::Capture | Kind::Release | Kind::Expire)
-                    && let Some(id) = operation.subject()
-                {
+                for id in operation.parts().filter_map(Operation::hold_id) {
                     match self.holds.open.known(id) {
                         Some(Some(hold)) => self.accounts.add_lacking(hold.accounts(), keys),
                         Some(None) => {}
-                        None => keys.push(RowKey::new(Tag::Hold, id)),
+                        None => keys.push(RowKey::new(Letter::Hold, id)),
                     }
                 }
             }
@@ -46,11 +44,11 @@ impl Ledger {
         backing: &B,
         mut keys: Vec<RowKey>,
     ) -> Result<(), B::Error> {
-        let is_number = |key: &mut RowKey| Tag::Number.strip(key.as_ref()).is_some();
+        let is_number = |key: &mut RowKey| Letter::Number.strip(key.as_ref()).is_some();
         let mut numbers = Vec::from_iter(keys.extract_if(.., is_number));
         RowKey::sort(&mut numbers);
         let labels = labels(backing, &numbers)?;
-        keys.extend(labels.iter().map(|label| RowKey::new(Tag::Account, &label.name)));
+        keys.extend(labels.iter().map(|label| RowKey::new(Letter::Account, &label.name)));
         RowKey::sort(&mut keys);
 
         let (mut is_found, mut is_sound) = (vec![false; keys.len()], true);
@@ -61,7 +59,7 @@ impl Ledger {
         let mut absent = keys.iter().zip(is_found).filter(|(_, is_found)| !is_found);
         is_sound &= absent.all(|(key, _)| self.load(key, None).is_some());
         let number_of = |label: &Label| {
-            Some(RowKey::new(Tag::Number, &self.account(label.name.as_str())?.number()))
+            Some(RowKey::new(Letter::Number, &self.account(label.name.as_str())?.number()))
         };
         is_sound &= labels.iter().map(number_of).eq(numbers.into_iter().map(Some));
         if is_sound { Ok(()) } else { Err(backing.wrong_row()) }

@@ -7,7 +7,7 @@ use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Backing, KeyBytes, Row, RowKey, Table, read_row};
+use super::{AnyTable, Backing, KeyBytes, Row, RowKey, Table, read_row};
 
 /// Some rows that follow one another.
 #[derive(Clone, Debug)]
@@ -81,15 +81,15 @@ fn stored<R: Row, B: Backing, Q: KeyBytes + ?Sized>(
     most: usize,
 ) -> Result<StoredRows<R>, B::Error> {
     let start = match first {
-        Included(key) | Excluded(key) => RowKey::new(R::TAG, key),
-        Unbounded => RowKey::new(R::TAG, ""),
+        Included(key) | Excluded(key) => RowKey::new(R::LETTER, key),
+        Unbounded => RowKey::new(R::LETTER, ""),
     };
     let (mut rows, mut is_sound) = (Vec::with_capacity(most.min(1 << 12)), true);
     backing.scan(start.as_ref(), &mut |key, value| {
         if matches!(first, Excluded(_)) && key == start.as_ref() {
             return true;
         }
-        if R::TAG.strip(key).is_none() {
+        if R::LETTER.strip(key).is_none() {
             return false;
         }
         let row = read_row(key, value);

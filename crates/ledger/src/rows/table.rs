@@ -1,7 +1,7 @@
 //! The rows of one kind that are in memory.
 
 use std::borrow::Borrow;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::mem::take;
 
 use super::slots::Slots;
@@ -36,6 +36,9 @@ pub(crate) trait AnyTable {
     /// Whether every row is in memory at the moment.
     fn is_complete(&self) -> bool;
 
+    /// Whether it never drops a row from memory.
+    fn keeps_all(&self) -> bool;
+
     /// [Loads](Table::load) a stored row, unless it is of another kind or malformed.
     fn load_bytes(&mut self, key: &[u8], value: Option<&[u8]>) -> Option<()>;
 
@@ -53,6 +56,13 @@ pub(crate) trait AnyTable {
 
     /// See [`Table::trim_with`].
     fn trim(&mut self);
+
+    /// From now on, notes what each row was before its first change. Nothing may be trimmed or taken
+    /// until [`end_trial`](Self::end_trial).
+    fn begin_trial(&mut self);
+
+    /// Unless the trial's changes are `kept`, puts all back. No trace of them then reaches the backing.
+    fn end_trial(&mut self, kept: bool);
 }
 
 #[derive(Clone, Debug)]
@@ -80,6 +90,16 @@ pub(crate) struct Table<R: Row> {
     hand: u32,
     /// What `bytes` was after the last trim.
     trimmed_bytes: usize,
+    trial: Option<Box<Trial<R>>>,
+}
+
+/// What a table was like when its [trial](AnyTable::begin_trial) began.
+#[derive(Clone, Debug)]
+struct Trial<R> {
+    /// For each place that has changed: its slot, and whether its key was among the newer added ones.
+    slots: BTreeMap<u32, (Slot<R>, bool)>,
+    changed: usize,
+    unsaved_bytes: [usize; 2],
 }
 
 #[derive(Clone, Debug)]
@@ -115,15 +135,12 @@ impl<R: Row> Table<R> {
             unsaved_bytes: [0; 2],
             hand: 0,
             trimmed_bytes: 0,
+            trial: None,
         }
     }
 
     pub(crate) fn len(&self) -> u64 {
         self.len
-    }
-
-    pub(super) fn keeps_all(&self) -> bool {
-        self.capacity.is_none()
     }
 
     pub(super) fn added(&self) -> &[BTreeSet<R::Key>; 2] {
@@ -136,7 +153,7 @@ impl<R: Row> Table<R> {
     where
         R::Key: Borrow<Q>,
     {
-        self.known(key).ok_or_else(|| Lacks(vec![RowKey::new(R::TAG, key)]))
+        self.known(key).ok_or_else(|| Lacks(vec![RowKey::new(R::LETTER, key)]))
     }
 
     /// The same as [`get`](Self::get), with `None` if that cannot be told from memory.
@@ -194,18 +211,25 @@ impl<R: Row> Table<R> {
         place
     }
 
-    /// Removes a row. If it is not in memory, it must exist.
+    /// Removes a row, which has to be in memory.
     pub(crate) fn remove(&mut self, key: &R::Key) {
-        let was_resident = match self.known(key) {
-            Some(None) => return,
-            known => known.is_some(),
-        };
-        (self.len, self.resident) = (self.len - 1, self.resident - u64::from(was_resident));
-        self.added[0].remove(key);
-        let (place, _) = self.replace(key.clone(), None);
-        if self.generation == 0 {
-            self.drop_slot(place);
+        if self.known(key).expect("the row is in memory").is_none() {
+            return;
         }
+        let (place, _) = self.replace(key.clone(), None);
+        (self.len, self.resident) = (self.len - 1, self.resident - 1);
+        self.added[0].remove(key);
+        if self.trial.is_none() {
+            self.drop_if_void(place);
+        }
+    }
+
+    /// The rows that the backing lacks, or has in an older form.
+    pub(crate) fn unsaved(&self) -> impl Iterator<Item = (&R::Key, &R)> {
+        let slots = (0..self.slots.end()).filter_map(|place| self.slots.get(place));
+        let unsaved =
+            slots.filter(|(_, slot)| self.generation == 0 || slot.changed_in > self.saved);
+        unsaved.filter_map(|(key, slot)| Some((key, slot.row.as_ref()?)))
     }
 
     /// Notes what the backing has for `key`, unless the memory knows better. Gives the row's place.
@@ -265,6 +289,9 @@ impl<R: Row> Table<R> {
 
     #[inline]
     fn note_change(&mut self, place: u32) {
+        if self.trial.is_some() {
+            self.remember(place);
+        }
         let slot = &mut self.slots[place].1;
         if slot.changed_in != self.generation {
             if slot.changed_in > self.saved {
@@ -273,6 +300,34 @@ impl<R: Row> Table<R> {
             self.unsaved_bytes[0] += slot.bytes as usize;
             slot.changed_in = self.generation;
             self.changed.push(place);
+        }
+    }
+
+    #[cold]
+    fn remember(&mut self, place: u32) {
+        if let Some(trial) = &mut self.trial {
+            let (key, slot) = &self.slots[place];
+            trial.slots.entry(place).or_insert_with(|| (slot.clone(), self.added[0].contains(key)));
+        }
+    }
+
+    fn put_back(&mut self, place: u32, (before, was_added): (Slot<R>, bool)) {
+        let (key, slot) = &mut self.slots[place];
+        let [had, has] = [&before, &*slot].map(|it| u64::from(it.row.is_some()));
+        (self.len, self.resident) = (self.len + had - has, self.resident + had - has);
+        self.bytes = self.bytes + before.bytes as usize - slot.bytes as usize;
+        *slot = before;
+        match was_added {
+            true => self.added[0].insert(key.clone()),
+            false => self.added[0].remove(key),
+        };
+    }
+
+    /// Drops a slot that has no row, unless the backing has yet to hear of that.
+    fn drop_if_void(&mut self, place: u32) {
+        let slot = &self.slots[place].1;
+        if slot.row.is_none() && slot.changed_in <= self.saved {
+            self.drop_slot(place);
         }
     }
 
@@ -308,6 +363,10 @@ impl<R: Row> AnyTable for Table<R> {
         self.resident == self.len
     }
 
+    fn keeps_all(&self) -> bool {
+        self.capacity.is_none()
+    }
+
     fn load_bytes(&mut self, key: &[u8], value: Option<&[u8]>) -> Option<()> {
         read_row(key, value).map(|(key, row)| _ = self.load(key, row))
     }
@@ -319,7 +378,7 @@ impl<R: Row> AnyTable for Table<R> {
         for place in places {
             let (key, Slot { row, .. }) = &self.slots[place];
             let value = row.as_ref().map(|row| row.encode(&mut buffer));
-            each(RowKey::new(R::TAG, key).as_ref(), value);
+            each(RowKey::new(R::LETTER, key).as_ref(), value);
             if row.is_none() && self.keeps_all() {
                 self.drop_slot(place);
             }
@@ -350,6 +409,25 @@ impl<R: Row> AnyTable for Table<R> {
 
     fn trim(&mut self) {
         self.trim_with(|_| {});
+    }
+
+    fn begin_trial(&mut self) {
+        let (changed, unsaved_bytes) = (self.changed.len(), self.unsaved_bytes);
+        self.trial = Some(Trial { slots: BTreeMap::new(), changed, unsaved_bytes }.into());
+    }
+
+    fn end_trial(&mut self, kept: bool) {
+        let Some(trial) = self.trial.take() else { return };
+        if !kept {
+            self.changed.truncate(trial.changed);
+            self.unsaved_bytes = trial.unsaved_bytes;
+        }
+        for (place, before) in trial.slots {
+            if !kept {
+                self.put_back(place, before);
+            }
+            self.drop_if_void(place);
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::ops::Bound::{self, Excluded, Unbounded};
 
 use super::loading::labels;
-use super::{Backing, KeyBytes, Page, Row, RowKey, Table, Tag};
+use super::{Backing, KeyBytes, Letter, Page, Row, RowKey, Table};
 use crate::accounts::postings::Sums;
 use crate::accounts::{Label, PrefixScan};
 use crate::paid::Paid;
@@ -141,6 +141,15 @@ impl<B: Backing> View<'_, B> {
         if let Some((plan, name)) = self.first_unlike(other, |it| &it.plans.enrolled)? {
             return Ok(Some(format!("the enrolment of {name} in plan {plan}")));
         }
+        if let Some(id) = self.first_unlike(other, |it| &it.holds.ended)? {
+            return Ok(Some(format!("the ended hold {id}")));
+        }
+        if let Some(id) = self.first_unlike(other, |it| &it.refunded)? {
+            return Ok(Some(format!("the refunds under {id}")));
+        }
+        if let Some((tag, name)) = self.first_unlike(other, |it| &it.tagged)? {
+            return Ok(Some(format!("the tag {tag} of account {name}")));
+        }
         let first_end = other.rows(&theirs.holds.ends).next().transpose()?;
         if self.first_unlike(other, |it| &it.holds.ends)?.is_some()
             || first_end.is_some_and(|(end, _)| end < theirs.holds.first_end)
@@ -197,7 +206,7 @@ impl<B: Backing> View<'_, B> {
             let known = table.known(key);
             if known.is_none() {
                 places.push(rows.len());
-                lacking.push(RowKey::new(R::TAG, key));
+                lacking.push(RowKey::new(R::LETTER, key));
             }
             rows.push(known.flatten().map(Cow::Borrowed));
         }
@@ -263,7 +272,7 @@ impl<B: Backing> View<'_, B> {
         let mut lacking = Vec::from_iter(numbers.filter(|&it| self.ledger.accounts.lacks(it)));
         lacking.sort_unstable();
         lacking.dedup();
-        let keys = Vec::from_iter(lacking.iter().map(|number| RowKey::new(Tag::Number, number)));
+        let keys = Vec::from_iter(lacking.iter().map(|number| RowKey::new(Letter::Number, number)));
         Ok(lacking.into_iter().zip(labels(&self.backing, &keys)?).collect())
     }
 

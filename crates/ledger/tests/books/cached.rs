@@ -2,14 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use lockstep_ledger::rows::{Backing, Begun, Pressure, RowKey, RowVisitor, Summary};
-use lockstep_ledger::{Effect, Ledger, Original, StoredOutcome, StoredPosting, Time, Update};
+use lockstep_ledger::rows::{Backing, Begun, Earlier, Pressure, RowKey, RowVisitor, Summary};
+use lockstep_ledger::{Effect, Kind, Ledger, Original, StoredOutcome, StoredPosting, Time, Update};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use crate::any_line;
 use crate::clerk::{Clerk, operation};
+use crate::groups::{FUNDED, any_payment};
 use crate::interest::any_change;
 
 /// An original with more postings than this is reversed in parts, unless it has an account twice.
@@ -86,18 +87,19 @@ impl Cached {
             Ledger::backed(self.ledger.summary(), &&self.rows, cache_bytes).expect("sound");
     }
 
-    fn apply(&mut self, update: &Update, mut original: Original) -> StoredOutcome {
-        if let Original::Posted(all) = &original
+    fn apply(&mut self, update: &Update, mut earlier: Vec<Earlier>) -> StoredOutcome {
+        if let (Kind::Reverse, [Earlier { original, .. }]) =
+            (update.operation.kind(), &mut earlier[..])
+            && let Original::Posted(all) = &*original
             && all.len() > PART
             && all.iter().all(|one| all.iter().filter(|it| it.account == one.account).count() == 1)
         {
             let (first, parts) = (all[..PART].to_vec(), all.len().div_ceil(PART) as u64);
             self.rows.original = all.clone();
-            original = Original::InParts { first, entry: 0, parts };
+            *original = Original::InParts { first, entry: 0, parts };
         }
         self.ledger.trim();
-        let mut task = match self.ledger.begin(&&self.rows, update, &original, None).expect("sound")
-        {
+        let mut task = match self.ledger.begin(&&self.rows, update, &earlier).expect("sound") {
             Begun::Done(outcome) => return outcome,
             Begun::Task(task) => task,
         };
@@ -118,8 +120,8 @@ impl Cached {
 
 /// Applies `line` to both ledgers, and gives the outcome, which has to be the same.
 fn enter(clerk: &mut Clerk, cached: &mut Cached, line: &str) -> Result<(), String> {
-    let (update, original) = clerk.prepare(line);
-    let outcome = cached.apply(&update, original);
+    let (update, earlier) = clerk.prepare(line);
+    let outcome = cached.apply(&update, earlier);
     let expected = clerk.enter(line);
     assert_eq!(cached.ledger.view(&cached.rows).spell_out(outcome), Ok(expected.clone()), "{line}");
     expected.map(drop).map_err(|rejection| rejection.to_string())
@@ -194,6 +196,40 @@ proptest! {
     }
 }
 
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn no_group_refund_or_search_depends_on_the_cache(
+        cache_bytes in prop::option::weighted(0.9, 0..9000usize),
+        steps in vec((any_payment(), 0..10u8), 0..60),
+    ) {
+        let (mut clerk, mut cached, empty) = (Clerk::default(), Cached::new(cache_bytes), Rows::default());
+        let start = FUNDED.iter().map(|&line| (line.into(), 5));
+        for ((line, what), now) in start.chain(steps).zip(0..) {
+            [&mut clerk.ledger, &mut cached.ledger].into_iter().for_each(|it| it.advance_to_day(Time::from(now), None));
+            let _ = enter(&mut clerk, &mut cached, &line);
+            match what {
+                0 => cached.restart(cache_bytes),
+                1..5 => cached.go_on_saving(),
+                _ => {}
+            }
+            cached.ledger.trim();
+            let due = cached.ledger.poll_expiries(&&cached.rows, Time::from(now), 99).unwrap();
+            prop_assert_eq!(due, Vec::from_iter(clerk.expiries(Time::from(now))));
+            let (whole, view) = (clerk.view(&empty), cached.ledger.view(&cached.rows));
+            prop_assert_eq!(whole.difference(&view), Ok(None));
+            let (all, tag) = (Default::default(), "k=1".parse().unwrap());
+            let [ours, theirs] = [&whole, &view].map(|it| it.find_accounts((&all, Some(&tag)), "", 99).unwrap().rows);
+            prop_assert_eq!(ours, theirs);
+            let totals = |ledger: &Ledger, rows| ledger.begin_totals(Default::default(), 1).run(&rows, || true);
+            prop_assert_eq!(totals(&clerk, &empty), totals(&cached.ledger, &cached.rows));
+            // An accrual's pages count removed accounts too, so a rejected group must leave no trace of one.
+            prop_assert!(cached.rows.stored.iter().all(|(key, row)| row.is_some() || !b"ai".contains(&key[0])));
+        }
+    }
+}
+
 #[test]
 fn a_reversal_in_parts_names_the_same_cause_as_a_whole_one() {
     let (mut clerk, mut cached) = (Clerk::default(), Cached::new(Some(0)));
@@ -214,7 +250,7 @@ fn the_cache_keeps_to_its_size_and_asks_for_its_changes_to_be_saved() {
     let (mut cached, mut highest) = (Cached::new(Some(32 << 10)), Pressure::Low);
     for number in 0..2000 {
         let open = operation(&format!("open a{number} USD")).unwrap();
-        cached.apply(&Update::new("id".parse().unwrap(), open), Original::Missing).unwrap();
+        cached.apply(&Update::new("id".parse().unwrap(), open), Vec::new()).unwrap();
         highest = highest.max(cached.ledger.pressure());
         if cached.ledger.pressure() == Pressure::Full {
             (0..2).for_each(|_| cached.go_on_saving());

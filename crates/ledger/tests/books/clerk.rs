@@ -3,9 +3,10 @@
 use std::ops::Deref;
 use std::time::Duration;
 
+use lockstep_ledger::rows::{Backing, Begun, Earlier, RowKey, RowVisitor, View};
 use lockstep_ledger::{
-    Amount, Currency, Invalid, Ledger, Leg, Operation, Original, Outcome, Scope, Selection, Terms,
-    Update,
+    Amount, Currency, Effect, Invalid, Kind, Ledger, Leg, Operation, Original, Outcome, Part,
+    Scope, Selection, Step, StoredOutcome, StoredPosting, Tags, Terms, Update,
 };
 
 #[derive(Clone, Default)]
@@ -15,17 +16,36 @@ pub(crate) struct Clerk {
 }
 
 impl Clerk {
-    /// The update that `line` would be next, and what it would undo.
-    pub(crate) fn prepare(&self, line: &str) -> (Update, Original) {
+    /// The update that `line` would be next, and what its reversals and refunds would name.
+    pub(crate) fn prepare(&self, line: &str) -> (Update, Vec<Earlier>) {
         let id = (self.history.len() + 1).to_string().parse().expect("a number");
-        let original = undone(line).and_then(|at| self.history.get(at).cloned());
-        let (line, fence) = line
-            .split_once(" under ")
-            .map_or((line, None), |(line, fence)| (line, fence.parse().ok()));
-        let (line, date) =
-            line.split_once(" on ").map_or((line, None), |(line, date)| (line, date.parse().ok()));
-        let update = Update::new(id, operation(line).expect(line)).with_fence(fence);
-        (update.with_date(date).expect(line), original.unwrap_or_default())
+        let cut = |line: &'_ str, word| {
+            line.split_once(word).map_or((line.to_owned(), None), |(line, rest)| {
+                (line.into(), Some(rest.to_owned()))
+            })
+        };
+        let (line, tagged) = cut(line, " tagged ");
+        let (line, fence) = cut(&line, " under ");
+        let (line, date) = cut(&line, " on ");
+        let (bare, is_forced) = without_force(&line);
+        let update = Update::new(id, operation(bare).expect(bare))
+            .with_fence(fence.and_then(|it| it.parse().ok()));
+        let update = update
+            .with_date(date.and_then(|it| it.parse().ok()))
+            .and_then(|it| it.with_force(is_forced));
+        let update = update
+            .and_then(|it| it.with_tags(tags(tagged.iter().flat_map(|it| it.split(' ')))?))
+            .expect(bare);
+        let original = |part| {
+            place_named(part).and_then(|at| self.history.get(at).cloned()).unwrap_or_default()
+        };
+        let named = update.operation.parts().filter(|part| part.original_id().is_some());
+        let earlier = named.map(|part| Earlier::new(original(part), None)).collect();
+        (update, earlier)
+    }
+
+    pub(crate) fn whole(&self) -> View<'_, InMemory> {
+        self.ledger.view(InMemory)
     }
 
     /// Goes on to this day, under today's rules.
@@ -34,23 +54,71 @@ impl Clerk {
     }
 
     pub(crate) fn enter(&mut self, line: &str) -> Outcome {
-        let (update, original) = self.prepare(line);
-        let outcome = self.ledger.apply(&update, original);
+        let (update, mut earlier) = self.prepare(line);
+        let outcome = match earlier.len() {
+            0 | 1 => self.ledger.apply(&update, earlier.pop().unwrap_or_default().original),
+            _ => self.apply_group(&update, &earlier),
+        };
         self.history.push(match &outcome {
             Ok(effect) if effect.page.is_some() => Original::Accrual,
             Ok(effect) => Original::Posted(effect.postings.to_vec()),
             Err(_) => Original::Missing,
         });
-        if let (Some(at), Ok(_)) = (undone(line), &outcome) {
-            self.history[at] = Original::Reversed;
-        }
+        let reversals =
+            update.operation.parts().filter(|it| it.kind() == Kind::Reverse && outcome.is_ok());
+        reversals.filter_map(place_named).for_each(|at| self.history[at] = Original::Reversed);
         self.ledger.spell_out(outcome).expect("its accounts exist")
+    }
+
+    fn apply_group(&mut self, update: &Update, earlier: &[Earlier]) -> StoredOutcome {
+        let mut task =
+            match self.ledger.begin(&InMemory, update, earlier).expect("it reads nothing") {
+                Begun::Done(outcome) => return outcome,
+                Begun::Task(task) => task,
+            };
+        let (slice, mut effect) = (
+            task.go_on(&mut self.ledger, &InMemory, 1).expect("it reads nothing"),
+            Effect::default(),
+        );
+        effect.postings.extend(slice.postings);
+        slice.verdict.expect("a group is one slice").map(|()| effect)
     }
 }
 
-/// The place in the history of what `line` reverses.
-fn undone(line: &str) -> Option<usize> {
-    line.strip_prefix("reverse ")?.split(' ').next()?.parse::<usize>().ok()?.checked_sub(1)
+/// The backing of a ledger that has all of its rows in memory.
+pub(crate) struct InMemory;
+
+impl Backing for InMemory {
+    type Error = &'static str;
+
+    fn get_many(&self, _: &[RowKey], _: &mut dyn FnMut(usize, &[u8])) -> Result<(), Self::Error> {
+        Ok(())
+    }
+
+    fn scan(&self, _: &[u8], _: &mut RowVisitor) -> Result<(), Self::Error> {
+        Ok(())
+    }
+
+    fn postings(&self, _: u64, _: u64) -> Result<Vec<StoredPosting>, Self::Error> {
+        Err(self.wrong_row())
+    }
+
+    fn wrong_row(&self) -> Self::Error {
+        "a wrong row"
+    }
+}
+
+/// The place in the history of what `operation` reverses or refunds.
+fn place_named(operation: &Operation) -> Option<usize> {
+    operation.original_id()?.as_str().parse::<usize>().ok()?.checked_sub(1)
+}
+
+fn without_force(line: &str) -> (&str, bool) {
+    line.strip_prefix("force ").map_or((line, false), |line| (line, true))
+}
+
+fn tags<'a>(words: impl Iterator<Item = &'a str>) -> Result<Tags, Invalid> {
+    words.map(str::parse).collect::<Result<Vec<_>, _>>()?.try_into()
 }
 
 impl Deref for Clerk {
@@ -62,6 +130,13 @@ impl Deref for Clerk {
 }
 
 pub(crate) fn operation(line: &str) -> Result<Operation, Invalid> {
+    if let Some(steps) = line.strip_prefix("atomic ") {
+        let step = |(line, is_forced)| Step::from(operation(line)?).with_force(is_forced);
+        return Operation::atomic(
+            steps.split("; ").map(without_force).map(step).collect::<Result<Vec<_>, _>>()?,
+        );
+    }
+    let millis = |text: &str| text.parse().ok().map(Duration::from_millis);
     match line.split(' ').collect::<Vec<_>>()[..] {
         ["open", name, code] => Operation::open(name, Currency::new(code, None)?, ""),
         ["open", name, code, "scale", scale] => {
@@ -81,12 +156,9 @@ pub(crate) fn operation(line: &str) -> Result<Operation, Invalid> {
         }
         ["hold", name, amount] => Operation::hold(name, None, amount.parse()?, None),
         ["hold", name, amount, to] => Operation::hold(name, Some(to), amount.parse()?, None),
-        ["hold", name, amount, "for", millis] => Operation::hold(
-            name,
-            None,
-            amount.parse()?,
-            millis.parse().ok().map(Duration::from_millis),
-        ),
+        ["hold", name, amount, "for", span] => {
+            Operation::hold(name, None, amount.parse()?, millis(span))
+        }
         ["capture", hold] => Operation::capture(hold, None),
         ["capture", hold, amount] => Operation::capture(hold, Some(amount.parse()?)),
         ["release", hold] => Operation::release(hold),
@@ -98,9 +170,7 @@ pub(crate) fn operation(line: &str) -> Result<Operation, Invalid> {
         }
         ["overdraft", name, limit] => Operation::overdraft(name, limit),
         ["close", name] => Operation::close(name),
-        ["lock", name, millis] => {
-            Operation::lock(name, Duration::from_millis(millis.parse().expect(line)))
-        }
+        ["lock", name, span] => Operation::lock(name, millis(span).expect(line)),
         ["renew", request] => Operation::renew(request),
         ["unlock", request] => Operation::unlock(request),
         ["lapse", request] => Operation::lapse(request),
@@ -114,6 +184,26 @@ pub(crate) fn operation(line: &str) -> Result<Operation, Invalid> {
         }
         ["close-period", through] => Ok(Operation::close_period(through.parse()?)),
         ["time-zone", zone] => Operation::time_zone(zone),
+        ["adjust", hold, amount] => Operation::adjust(hold, Some(amount.parse()?), None),
+        ["adjust", hold, "for", span] => Operation::adjust(hold, None, millis(span)),
+        ["adjust", hold, amount, "for", span] => {
+            Operation::adjust(hold, Some(amount.parse()?), millis(span))
+        }
+        ["capture", hold, amount, "keep"] => Operation::capture_part(hold, amount.parse()?),
+        ["refund", id, amount] => Operation::refund(id, amount.parse()?),
+        ["sweep", from, to, ref leave @ ..] => {
+            Operation::sweep(from, to, leave.first().unwrap_or(&""))
+        }
+        ["split", from, amount, ref parts @ ..] => {
+            let parts = parts.iter().filter_map(|part| part.split_once('='));
+            let parts = parts.map(|(name, share)| Part::new(name, share.parse()?));
+            Operation::split(from, amount.parse()?, parts.collect::<Result<Vec<_>, _>>()?)
+        }
+        ["freeze", name, side] => Operation::freeze(name, side.parse()?),
+        ["unfreeze", name] => Operation::unfreeze(name),
+        ["ceiling", name, limit] => Operation::ceiling(name, limit),
+        ["reopen", name] => Operation::reopen(name),
+        ["tag", name, ref changes @ ..] => Operation::tag(name, tags(changes.iter().copied())?),
         _ => panic!("no such operation: {line}"),
     }
 }
@@ -163,4 +253,11 @@ pub(crate) fn assert_refused(clerk: &Clerk, line: &str, message: &str) {
     let rejection = tried.enter(line).expect_err(line).to_string();
     assert!(rejection.starts_with(message), "{line}: {rejection}");
     assert_eq!(tried.ledger, clerk.ledger, "{line}");
+}
+
+/// Enters `line`, and gives its postings in words.
+#[track_caller]
+pub(crate) fn posted(clerk: &mut Clerk, line: &str) -> String {
+    let postings = clerk.enter(line).expect(line).postings;
+    Vec::from_iter(postings.iter().map(|it| format!("{}={}", it.account, it.amount))).join(" ")
 }

@@ -135,11 +135,9 @@ fn under_the_first_rules_a_reversed_period_stays_paid_until_the_upgrade() {
 #[test]
 fn a_reversal_that_is_named_by_its_second_id_pays_no_period_twice() {
     let mut clerk = books_on("2024-06-01", &["open a USD", "deposit a 100", "run may 10% USD -"]);
-    let ((reversal, original), rows) = (clerk.prepare("reverse 3"), Rows::default());
-    let second_id = "@reversal:3".parse().unwrap();
-    let Ok(Begun::Task(mut task)) =
-        clerk.ledger.begin(&&rows, &reversal, &original, Some(&second_id))
-    else {
+    let ((reversal, mut earlier), rows) = (clerk.prepare("reverse 3"), Rows::default());
+    earlier[0].second_id = "@reversal:3".parse().ok();
+    let Ok(Begun::Task(mut task)) = clerk.ledger.begin(&&rows, &reversal, &earlier) else {
         panic!("the reversal of an interest run is a task")
     };
     let mut slices = std::iter::repeat_with(|| task.go_on(&mut clerk.ledger, &&rows, 9).unwrap());

@@ -5,10 +5,10 @@
 use std::collections::BTreeSet;
 
 use lockstep_ledger::{
-    Currency, Date, Fence, Kind, Operation, Rejection, Scope, Selection, ShownValue, Update,
+    Currency, Date, Fence, Freeze, Kind, Operation, Rejection, Scope, Selection, ShownValue, Update,
 };
 
-use crate::clerk::operation;
+use crate::clerk::{Clerk, operation};
 
 /// An operation as the tests write it, in words, and as the fields of a line of the log.
 const OPERATIONS: &[(&str, &str, &str)] = &[
@@ -78,6 +78,35 @@ const OPERATIONS: &[(&str, &str, &str)] = &[
     ),
     ("close-period 2023-12-31", "close the period through 2023-12-31", "through=2023-12-31"),
     ("time-zone Asia/Tokyo", "set the time zone to Asia/Tokyo", "zone=Asia/Tokyo"),
+    ("transact a=-4 b=4 c=0", "transact a -4, b +4, c +0", "legs=[-4, 4, 0]"),
+    (
+        "atomic close a; force withdraw b 2",
+        "atomic (close a; withdraw 2 from b, forced)",
+        "steps=2",
+    ),
+    ("adjust h 7", "adjust hold h to 7", "hold=h amount=7"),
+    (
+        "adjust h for 2000",
+        "adjust hold h, expiring in 2s",
+        "hold=h amount= expires_in_ms=2000 expires=+2s",
+    ),
+    ("capture h 6 keep", "capture 6 of hold h, keeping the rest", "hold=h amount=6"),
+    ("refund k 8", "refund 8 of k", "of=k amount=8"),
+    ("sweep a b", "sweep a to b", "account=a to=b leave=0 amount="),
+    ("sweep a b 9", "sweep a to b, leaving 9", "account=a to=b leave=9 amount="),
+    (
+        "split a 5 b=2.5% c=1 d=rest",
+        "split 5 from a: b 2.5%, c 1, d rest",
+        "account=a amount=5 parts=3",
+    ),
+    ("freeze a debits", "freeze a for debits", "account=a side=debits"),
+    ("freeze a credits", "freeze a for credits", "account=a side=credits"),
+    ("freeze a both", "freeze a for debits and credits", "account=a side=both"),
+    ("unfreeze a", "unfreeze a", "account=a"),
+    ("ceiling a 10", "set the ceiling of a to 10", "account=a ceiling=10"),
+    ("ceiling a unlimited", "take the ceiling off a", "account=a ceiling=unlimited"),
+    ("reopen a", "reopen a", "account=a"),
+    ("tag a l= k=v", "tag a with k=v, no l", "account=a changes=k=v, l="),
 ];
 
 fn update(line: &str) -> Update {
@@ -95,6 +124,9 @@ fn every_kind_has_its_name_its_words_and_its_fields() {
         ShownValue::Legs(legs) => {
             format!("{key}={:?}", Vec::from_iter(legs.iter().map(|leg| leg.amount().units())))
         }
+        ShownValue::Parts(parts) => format!("{key}={}", parts.len()),
+        ShownValue::Steps(steps) => format!("{key}={}", steps.len()),
+        ShownValue::Tags(tags) => format!("{key}={tags}"),
         ShownValue::Terms(terms) => format!("{key}={}", terms.rate()),
         ShownValue::TimeAfter(span) => format!("{key}=+{span:?}"),
     };
@@ -151,6 +183,16 @@ fn every_kind_and_every_rejection_has_its_released_bytes() {
         Rejection::NotReversible(id()),
         Rejection::TooManyTerms("p".parse().unwrap()),
         Rejection::TooManyEnrolments(Scope::of_prefix("s").unwrap()),
+        Rejection::AccountFrozen(a(), Freeze::Credits),
+        Rejection::AboveCeiling(a(), number, code()),
+        Rejection::AccountNotClosed(a()),
+        Rejection::TooManyTags(a()),
+        Rejection::HoldAdjusted(id()),
+        Rejection::NotRefundable(id()),
+        Rejection::ExceedsPayment(number, code()),
+        Rejection::AlreadyRefunded(id()),
+        Rejection::GroupTooLarge,
+        Rejection::InStep { step: 2, kind: Kind::Hold, cause: Rejection::Overflow.into() },
     ];
     let mut stored = Vec::new();
     for (line, ..) in OPERATIONS {
@@ -159,8 +201,8 @@ fn every_kind_and_every_rejection_has_its_released_bytes() {
         assert_eq!(postcard::from_bytes(&bytes), Ok(update));
         stored.push(format!("{line}: {}", hex::encode(bytes)));
     }
-    for fence in [None, Fence::new(7)] {
-        let update = update("withdraw a 2").with_fence(fence).with_date(Some(Date::MAX)).unwrap();
+    for line in ["withdraw a 2 on 2199-12-31", "force withdraw a 2 under 7 tagged k=v"] {
+        let (update, _) = Clerk::default().prepare(line);
         let bytes = postcard::to_stdvec(&update).unwrap();
         stored.push(format!("{update}: {}", hex::encode(&bytes)));
         assert_eq!(postcard::from_bytes(&bytes), Ok(update));
@@ -194,18 +236,19 @@ fn an_operation_tells_what_it_names_and_about_how_large_it_is() {
         assert_eq!(update.extra_bytes(), "id".len() + "memo".len() + bytes, "{line}");
     }
     let costly = Kind::ALL.iter().filter(|kind| kind.may_be_costly());
-    assert!(costly.eq(&[Kind::Reverse, Kind::InterestRun, Kind::Accrue]));
+    assert!(costly.eq(&[Kind::Reverse, Kind::InterestRun, Kind::Accrue, Kind::Refund]));
 }
 
 #[test]
-fn the_content_of_an_update_is_its_operation_its_memo_and_its_date() {
+fn the_content_of_an_update_is_its_operation_its_memo_its_date_its_force_and_its_tags() {
     let plain = update("close a");
     let (fenced, noted) =
         (plain.clone().with_fence(Fence::new(7)), plain.clone().with_memo("m\n".parse().unwrap()));
     assert!(plain.has_content_of(&fenced));
     assert!(!plain.has_content_of(&noted) && !plain.has_content_of(&update("close b")));
-    let dated = update("withdraw a 2").with_date(Some(Date::MIN)).unwrap();
-    assert!(!dated.has_content_of(&update("withdraw a 2")));
+    for line in ["withdraw a 2 on 2024-01-01", "force withdraw a 2", "withdraw a 2 tagged k=v"] {
+        assert!(!Clerk::default().prepare(line).0.has_content_of(&update("withdraw a 2")));
+    }
     assert_eq!(
         [fenced.to_string(), noted.to_string()],
         ["close a, under fence 7", "close a \"m\\n\""]

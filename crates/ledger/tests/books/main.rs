@@ -1,13 +1,19 @@
 //! What the ledger does with money, and what it refuses.
 
 mod cached;
+mod cards;
 mod clerk;
+mod controls;
 mod dates;
+mod groups;
 mod holds;
 mod interest;
 mod kinds;
 mod locks;
 mod postings;
+mod refunds;
+mod searches;
+mod splits;
 mod state;
 mod transactions;
 
@@ -145,7 +151,6 @@ fn input_that_could_never_apply_is_invalid() {
         ("transfer a @cash:USD 1", "to \"@cash:USD\" begins with @"),
         ("release \u{1b}", "hold \"\\u{1b}\" contains a control character"),
         ("transact a=1", "is not from 2 to 256"),
-        ("transact a=0 b=1", "must not be zero"),
         ("hold a 1 for 0", "is under a millisecond"),
         ("run may 1% - -", "is empty, and so is the prefix"),
         ("open a USD -1", "is negative"),

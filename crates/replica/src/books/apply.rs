@@ -66,17 +66,18 @@ impl Books {
         self.work.add(BATCH_WORK + batch.bytes().len() as u64 / BYTES_PER_UPDATE);
         let (extent, updates) = self.queued.take(&batch).ok_or_else(|| wrong_row("a batch"))?;
 
-        match payload::split(&batch).0 {
-            head if head.version.frees_reversed_periods() => {
-                self.ledger.advance_to_day(head.time, head.day)
-            }
-            head => self.ledger.advance_to(head.time),
+        let (head, bytes) = payload::split(&batch);
+        let offset = batch.bytes().len() - bytes.len();
+        match head.version.has_second_rules() {
+            true => self.ledger.advance_to_day(head.time, head.day),
+            false => self.ledger.advance_to(head.time),
         }
         let (time, mut hasher) = (self.ledger.now(), blake3::Hasher::new());
         hasher.update(&self.state.digest.0).update(batch.hash().as_bytes());
         hasher.update(&time.millis().to_le_bytes());
         let entries = NewEntries::new(self.state.index, hasher, results(&batch));
-        let applying = Applying { batch, updates, extent, applied_before, time, done: 0, entries };
+        let applying =
+            Applying { batch, updates, offset, extent, applied_before, time, done: 0, entries };
         self.applying = Some(applying.into());
         Ok(())
     }
@@ -116,7 +117,7 @@ impl Books {
     /// Does one slice's work, and tells whether the batch is done.
     fn apply_slice(&mut self, applying: &mut Applying) -> Result<bool, Error> {
         let slice_end = self.work.total() + self.work.per_slice();
-        let Applying { batch, updates, extent, time, done, entries, .. } = applying;
+        let Applying { batch, updates, offset, extent, time, done, entries, .. } = applying;
         while let Some((rest, place)) = updates.rest_of_block(*done) {
             self.ledger.trim();
             let keys = self.history.keys(rest);
@@ -129,11 +130,12 @@ impl Books {
             }
             entries.close_block(|indexes, outcomes| {
                 let (epoch, stamp, vector) = (batch.epoch(), batch.stamp(), batch.vector().clone());
-                let bytes = payload::split(batch).1;
-                let offset = batch.bytes().len() - bytes.len() + place.start;
-                let (first_index, updates) = (*indexes.start(), extent.part(offset, &bytes[place]));
+                let (start, clients) = (*offset + place.start, updates.clients_of_block(*done - 1));
+                let updates = extent.part(start, &batch.bytes()[start..][..place.len()]);
+                let first_index = *indexes.start();
                 let (time, today) = (*time, self.ledger.calendar().today());
-                let row = BlockRow { first_index, time, epoch, stamp, vector, updates, today };
+                let row =
+                    BlockRow { first_index, time, epoch, stamp, vector, updates, today, clients };
                 self.history.add_block(*indexes.end(), &row, outcomes);
             });
         }

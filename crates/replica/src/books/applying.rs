@@ -16,6 +16,8 @@ use crate::format::rows::put_outcome;
 pub(super) struct Applying {
     pub(super) batch: Batch,
     pub(super) updates: Updates,
+    /// Where the updates begin among its bytes.
+    pub(super) offset: usize,
     /// Where it is in the log.
     pub(super) extent: Extent,
     /// The batches that were applied before it.
@@ -51,7 +53,7 @@ pub(super) struct NewEntries {
 pub(super) struct OpenTask {
     pub(super) task: Box<Task>,
     pub(super) postings: Spill,
-    pub(super) reversal_id: Option<UpdateId>,
+    pub(super) second_ids: Vec<UpdateId>,
 }
 
 impl NewEntries {

@@ -1,9 +1,9 @@
 //! Making one update an entry, unless its id is taken.
 
-use lockstep_ledger::rows::Begun;
+use lockstep_ledger::rows::{Begun, Earlier};
 use lockstep_ledger::{
-    AccrualPage, Effect, Operation, Original, Rejection, StoredOutcome, StoredPosting, Update,
-    UpdateId,
+    AccrualPage, Effect, Kind, Operation, Original, Rejection, StoredOutcome, StoredPosting,
+    Update, UpdateId,
 };
 use lockstep_store::Error;
 
@@ -11,11 +11,12 @@ use super::Books;
 use super::applying::{NewEntries, OpenTask};
 use super::history::{IdKey, Spill};
 use super::rows::Stored;
+use super::topics::topics_of;
 use super::work::{LOOKUP_WORK, POSTINGS_PER_UPDATE};
 use crate::format::rows::{POSTINGS_PER_PART, fenced_id, nth_outcome, value_date};
 
-/// A reversal looks up its original's id, its own second id, and the original's outcome.
-const READS_FOR_REVERSAL: u64 = 3;
+/// A reversal or a refund looks up its original's id, a reversal's second id, and the original's outcome.
+const READS_FOR_ORIGINAL: u64 = 3;
 
 impl Books {
     /// Applies an update, and tells whether it is done. It stops once the work has come to `slice_end`,
@@ -41,12 +42,12 @@ impl Books {
             entries.push(update, None);
             return Ok(true);
         }
-        let (reversal_id, original) = self.original(&update.operation, entries)?;
-        if matches!(update.operation, Operation::Reverse { .. }) {
-            self.work.add_waits(READS_FOR_REVERSAL);
+        let (mut earlier, mut second_ids) = (Vec::new(), Vec::new());
+        if update.operation.may_be_costly() {
+            (earlier, second_ids) = self.originals(&update.operation, entries)?;
         }
         let stored = Stored::new(self.rows.tree(), None);
-        let begun = self.ledger.begin(&stored, update, &original, reversal_id.as_ref())?;
+        let begun = self.ledger.begin(&stored, update, &earlier)?;
         if stored.lookups() > 0 {
             self.work.add(LOOKUP_WORK * stored.lookups());
             self.work.add_waits(stored.lookups());
@@ -55,15 +56,14 @@ impl Books {
         match begun {
             Begun::Done(outcome) => {
                 let postings = outcome.as_ref().map_or(&[][..], |effect| &effect.postings);
-                let undone = if let Original::Posted(all) = &original { all.len() } else { 0 };
-                self.work.add(postings.len().max(undone) as u64 / POSTINGS_PER_UPDATE);
+                self.work.add(postings.len() as u64 / POSTINGS_PER_UPDATE);
                 self.add_lines((update, None), entries, postings)?;
-                self.record((update, key), (outcome, reversal_id), entries);
+                self.record((update, key), (outcome, &second_ids), entries)?;
                 Ok(true)
             }
             Begun::Task(task) => {
                 let postings = Spill::new(entries.index + 1);
-                entries.task = Some(OpenTask { task, postings, reversal_id });
+                entries.task = Some(OpenTask { task, postings, second_ids });
                 self.go_on_with_task((update, key), entries, slice_end)
             }
         }
@@ -90,7 +90,7 @@ impl Books {
             if let Some(verdict) = slice.verdict {
                 let mut effect = self.history.end_spill(open.postings, hash);
                 effect.page = slice.page;
-                self.record((update, key), (verdict.map(|()| effect), open.reversal_id), entries);
+                self.record((update, key), (verdict.map(|()| effect), &open.second_ids), entries)?;
                 return Ok(true);
             }
             entries.task = Some(open);
@@ -115,10 +115,15 @@ impl Books {
     fn record(
         &mut self,
         (update, key): (&Update, IdKey),
-        (outcome, reversal_id): (StoredOutcome, Option<UpdateId>),
+        (outcome, second_ids): (StoredOutcome, &[UpdateId]),
         entries: &mut NewEntries,
-    ) {
+    ) -> Result<(), Error> {
         entries.index += 1;
+        if topics_of(update).next().is_some() {
+            let (kind, date) = (update.operation.kind(), self.ledger.calendar().today());
+            self.work.add(topics_of(update).count() as u64 / POSTINGS_PER_UPDATE);
+            self.history.add_topics(entries.index, (kind, date), topics_of(update))?;
+        }
         let (state, history, index) = (&mut self.state, &mut self.history, entries.index);
         let substitute =
             if matches!(outcome, Err(Rejection::FencedOut(_))) { fenced_id(update) } else { None };
@@ -127,7 +132,7 @@ impl Books {
         state.last_id.push_str(substitute.as_ref().unwrap_or(&update.id).as_str());
 
         if let Ok(effect) = &outcome {
-            if let Some(id) = &reversal_id {
+            for id in second_ids {
                 history.add_id(history.key(id), index);
             }
             if let Some(posting) = effect.postings.first() {
@@ -138,21 +143,36 @@ impl Books {
             }
         }
         entries.push(update, Some(outcome));
+        Ok(())
     }
 
-    /// For a reversal: the second id that it takes if it is applied, and what it is to undo.
-    #[inline]
-    fn original(
-        &self,
+    /// What each reversal and refund of `operation` names, and the second ids that its entry takes if it is
+    /// applied.
+    fn originals(
+        &mut self,
         operation: &Operation,
         entries: &NewEntries,
-    ) -> Result<(Option<UpdateId>, Original), Error> {
-        let Operation::Reverse { of, .. } = operation else { return Ok(Default::default()) };
+    ) -> Result<(Vec<Earlier>, Vec<UpdateId>), Error> {
+        let (mut all, mut second_ids) = (Vec::new(), Vec::new());
+        for part in operation.parts() {
+            let Some(of) = part.original_id() else { continue };
+            let earlier = self.original(of, entries)?;
+            self.work.add_waits(READS_FOR_ORIGINAL);
+            if let Original::Posted(postings) = &earlier.original {
+                self.work.add(postings.len() as u64 / POSTINGS_PER_UPDATE);
+            }
+            second_ids.extend(earlier.second_id.clone().filter(|_| part.kind() == Kind::Reverse));
+            all.push(earlier);
+        }
+        Ok((all, second_ids))
+    }
+
+    fn original(&self, of: &UpdateId, entries: &NewEntries) -> Result<Earlier, Error> {
         let index_of = |id| self.index_up_to(entries.index, self.history.key(id));
-        let Some(entry) = index_of(of)? else { return Ok(Default::default()) };
-        let reversal_id = UpdateId::of_reversal(entry);
-        if index_of(&reversal_id)?.is_some() {
-            return Ok((None, Original::Reversed));
+        let Some(entry) = index_of(of)? else { return Ok(Earlier::default()) };
+        let second_id = UpdateId::of_reversal(entry);
+        if index_of(&second_id)?.is_some() {
+            return Ok(Earlier::new(Original::Reversed, None));
         }
         let outcome = match entry.checked_sub(entries.first_index) {
             Some(place) => nth_outcome(&entries.outcomes, place)?,
@@ -166,6 +186,6 @@ impl Books {
                 first => Original::InParts { first, entry, parts },
             }
         });
-        Ok((Some(reversal_id), original))
+        Ok(Earlier::new(original, Some(second_id)))
     }
 }

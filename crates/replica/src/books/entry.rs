@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use lockstep_clock::{Stamp, Vector};
-use lockstep_ledger::{Date, Freed, Outcome, Posting, Time, Update};
+use lockstep_ledger::{ClientName, Date, Freed, Outcome, Posting, Time, Update};
 use lockstep_order::Epoch;
 
 /// An update at its place in the order.
@@ -28,6 +28,8 @@ pub struct Entry {
     pub vector: Vector,
     /// Set in a release or an expiry that was applied.
     pub freed: Option<Box<Freed>>,
+    /// The client that submitted it, if that was authenticated and the cluster had version 2.
+    pub client: Option<ClientName>,
 }
 
 /// How one update stands to another in cause and effect.

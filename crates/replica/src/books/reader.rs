@@ -1,6 +1,8 @@
 //! Reading entries back: their updates from the log, and their outcomes from the history.
 
-use lockstep_ledger::{Freed, Operation, Posting, StoredOutcome, StoredPosting, Update, UpdateId};
+use lockstep_ledger::{
+    ClientName, Freed, Operation, Posting, StoredOutcome, StoredPosting, Update, UpdateId,
+};
 use lockstep_store::{Error, Log};
 
 use super::receipt::PostingBudget;
@@ -25,7 +27,7 @@ pub(crate) struct EntryReader<'a> {
 }
 
 /// An entry's own part of a block.
-type StoredEntry = (Update, StoredOutcome);
+type StoredEntry = (Update, StoredOutcome, Option<ClientName>);
 
 impl<'a> EntryReader<'a> {
     pub(crate) fn new(books: &'a Books, log: &'a Log) -> Self {
@@ -50,8 +52,9 @@ impl<'a> EntryReader<'a> {
     /// The entry at an index that is applied.
     pub(crate) fn at(&mut self, index: u64) -> Result<Entry, Error> {
         let books = self.books;
-        let (block, (update, outcome)) = self.stored(index)?;
-        let (update, outcome) = (update.clone(), books.view().spell_out(outcome.clone())?);
+        let (block, (update, outcome, client)) = self.stored(index)?;
+        let (update, client) = (update.clone(), client.clone());
+        let outcome = books.view().spell_out(outcome.clone())?;
         let (&BlockRow { time, epoch, stamp, today, .. }, vector) = (block, block.vector.clone());
         let freed = match &update.operation {
             Operation::Release { hold, .. } | Operation::Expire { hold, .. } if outcome.is_ok() => {
@@ -61,14 +64,18 @@ impl<'a> EntryReader<'a> {
         };
         let date =
             value_date(&update, outcome.as_ref().ok().and_then(|it| it.page.as_deref()), today);
-        Ok(Entry { index, update, outcome, time, date, epoch, stamp, vector, freed })
+        Ok(Entry { index, update, outcome, time, date, epoch, stamp, vector, freed, client })
     }
 
     fn freed_from(&mut self, hold: &UpdateId) -> Result<Freed, Error> {
         let (books, log) = (self.books, self.log);
+        if let Some(freed) = books.view().freed_by_end_of(hold)? {
+            return Ok(freed);
+        }
+        // At cluster version 1, a hold stays as it was made.
         let index = books.index_of(hold)?.ok_or_else(|| wrong_row("a hold"))?;
         let reader = self.for_holds.get_or_insert_with(|| Self::new(books, log).into());
-        let (_, (update, _)) = reader.stored(index)?;
+        let (_, (update, ..)) = reader.stored(index)?;
         books.view().freed_from(&update.operation)?.ok_or_else(|| wrong_row("a hold"))
     }
 
@@ -123,7 +130,7 @@ impl<'a> EntryReader<'a> {
         firsts.sort_unstable();
         let mut receipts = vec![Receipt::repeat(0, None); updates.len()];
         for (index, place) in firsts {
-            let (_, (first, outcome)) = self.stored(index)?;
+            let (_, (first, outcome, _)) = self.stored(index)?;
             if first.id != updates[place].id {
                 return Err(wrong_row("an id"));
             }
@@ -184,9 +191,11 @@ impl<'a> EntryReader<'a> {
         let postings = outcomes.iter().flatten().flatten().map(|effect| effect.postings.len());
         self.bytes_read += bytes.len() + postings.sum::<usize>() * size_of::<StoredPosting>();
         let updates = codec::all(&bytes).ok_or_else(|| wrong_row("an entry"))?;
-        let entries = std::iter::zip(updates, outcomes)
-            .filter_map(|(update, outcome)| Some((update, outcome?)));
-        self.last_block = Some((block, entries.collect()));
+        let entries = std::iter::zip(updates, outcomes).enumerate().filter_map(
+            |(place, (update, outcome))| Some((update, outcome?, block.clients.at(place).cloned())),
+        );
+        let entries = entries.collect();
+        self.last_block = Some((block, entries));
         Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! The answer to a submitted update.
 
-use lockstep_ledger::{MAX_LEGS, Outcome, Posting, Update};
+use lockstep_ledger::{Outcome, Posting, Update};
 
 /// Each receipt may have two postings, and the receipts for one submission share this many more.
 /// Without a limit, a small request could ask for an interest run's receipt thousands of times.
@@ -58,10 +58,7 @@ impl Receipt {
 
     /// About the most memory that the receipts for `updates` can take.
     pub fn most_bytes_for(updates: &[Update]) -> usize {
-        let further = |update: &Update| match update.operation.kind().may_be_costly() {
-            true => MAX_LEGS,
-            false => update.operation.legs().len(),
-        };
+        let further = |update: &Update| update.operation.further_postings();
         let further = FURTHER_POSTINGS.min(updates.iter().map(further).sum());
         updates.len() * size_of::<Self>() + further * size_of::<Posting>()
     }

@@ -1,4 +1,4 @@
-//! The ledger's rows on disk: its accounts and their movements, holds, plans and paid periods.
+//! The ledger's rows on disk: its accounts and their movements and tags, holds, refunds, plans and paid periods.
 
 use std::cell::Cell;
 use std::sync::{Arc, OnceLock};

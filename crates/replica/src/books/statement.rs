@@ -3,12 +3,12 @@
 use std::cmp::Ordering;
 use std::ops::RangeInclusive;
 
-use lockstep_ledger::{Account, AccountName, AccountNumber, Date, Kind, Time};
+use lockstep_ledger::{AccountName, Date, Kind, Time};
 use lockstep_store::{Error, Log};
 
 use super::reader::{EntryReader, PAGE_WEIGHT};
 use super::{Books, Entry};
-use crate::format::rows::StoredLine;
+use crate::format::rows::{Listing, StoredLine};
 
 /// A page ends after this many lines have been looked at, however few the filter has let through.
 const MAX_EXAMINED: usize = 10_000;
@@ -77,7 +77,7 @@ impl Books {
         (account, filter): (&AccountName, &Filter),
         limit: usize,
     ) -> Result<Statement, Error> {
-        let Some(account) = self.number_of(account)? else { return Ok(Statement::default()) };
+        let Some(account) = self.listing_of(account)? else { return Ok(Statement::default()) };
         let before = filter.times.start().checked_sub(1).map(|time| self.index_at(time.into()));
         let mut first = (before.transpose()?.unwrap_or(0) + 1).max(*filter.indexes.start());
         let mut last = self.index_at((*filter.times.end()).into())?.min(*filter.indexes.end());
@@ -114,13 +114,13 @@ impl Books {
 
     /// The account's balance just after entry `index`, in minor units.
     pub(crate) fn balance_at(&self, account: &AccountName, index: u64) -> Result<i128, Error> {
-        let Some(account) = self.number_of(account)? else { return Ok(0) };
+        let Some(account) = self.listing_of(account)? else { return Ok(0) };
         let lines = self.history.last_lines(account, 0..=index.min(self.state.index))?;
         Ok(lines.last().map_or(0, |line| line.balance))
     }
 
-    fn number_of(&self, account: &AccountName) -> Result<Option<AccountNumber>, Error> {
-        Ok(self.view().account(account.as_str())?.as_ref().map(Account::number))
+    fn listing_of(&self, account: &AccountName) -> Result<Option<Listing>, Error> {
+        Ok(self.view().account(account.as_str())?.map(|account| account.number().into()))
     }
 
     /// The last entry whose time is not after `time`, or 0.

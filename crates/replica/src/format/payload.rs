@@ -9,17 +9,18 @@
 
 use std::ops::Range;
 
-use lockstep_ledger::{Date, Time, Update};
+use lockstep_ledger::{ClientName, Date, Time, Update};
 use lockstep_order::Batch;
 use serde::{Deserialize, Serialize};
 
+use super::clients::Clients;
 use super::codec;
 use super::version::Version;
 
 /// The time takes the low bits of the head's first 8 bytes. That is enough for two million years.
 const TIME_BITS: u32 = 56;
 const MAX_TIME: u64 = (1 << TIME_BITS) - 1;
-/// The size of the head that a [`Draft`] leaves room for.
+/// The size of the head that a [`Draft`] leaves room for at first. Only one that names clients is larger.
 const HEAD_ROOM: usize = 13;
 /// A batch's updates are indexed in blocks of this many, so that finding one costs the same however
 /// large its batch was.
@@ -32,6 +33,8 @@ const TRANSFER_BYTES: usize = 56;
 enum Note {
     /// The day of the batch's time in the ledger's time zone. A batch has none while no zone is set.
     Day(Date),
+    /// Who has submitted the updates. A batch has none if no client was authenticated.
+    Clients(Clients),
 }
 
 /// What a payload has before its updates.
@@ -49,13 +52,14 @@ pub(crate) struct Updates {
     all: Vec<Update>,
     /// The offset among the updates' bytes at which each block ends.
     block_ends: Vec<usize>,
+    clients: Clients,
 }
 
 impl Updates {
     /// `None` if this release cannot read the payload, or its version does not allow an update.
     pub(crate) fn of(batch: &Batch) -> Option<Self> {
-        let (Head { version, .. }, bytes) = read_head(batch)?;
-        let (mut updates, mut rest) = (Self::default(), bytes);
+        let (Head { version, .. }, clients, bytes) = read_head(batch)?;
+        let (mut updates, mut rest) = (Self { clients, ..Self::default() }, bytes);
         updates.all.reserve(rest.len() / TRANSFER_BYTES);
         while !rest.is_empty() {
             updates.all.push(codec::take(&mut rest)?);
@@ -72,6 +76,12 @@ impl Updates {
 
     pub(crate) fn all(&self) -> &[Update] {
         &self.all
+    }
+
+    /// The clients of the block that has the update at `place`.
+    pub(crate) fn clients_of_block(&self, place: usize) -> Clients {
+        let start = place - place % BLOCK_LENGTH;
+        self.clients.of(start..start + BLOCK_LENGTH)
     }
 
     /// The updates from the one at `place` to the end of its block, and where that whole block is among
@@ -91,22 +101,26 @@ pub(crate) fn version(batch: &Batch) -> Version {
 
 /// The head, and the bytes of the updates, of a batch that is known to be well formed.
 pub(crate) fn split(batch: &Batch) -> (Head, &[u8]) {
-    read_head(batch).unwrap_or_default()
+    read_head(batch).map(|(head, _, updates)| (head, updates)).unwrap_or_default()
 }
 
 fn first_word(batch: &Batch) -> u64 {
     batch.payload().first_chunk().map_or(0, |&word| u64::from_le_bytes(word))
 }
 
-fn read_head(batch: &Batch) -> Option<(Head, &[u8])> {
+fn read_head(batch: &Batch) -> Option<(Head, Clients, &[u8])> {
     let (version, mut rest) = (version(batch), batch.payload().get(size_of::<u64>()..)?);
     let mut head = Head { version, time: (first_word(batch) & MAX_TIME).into(), day: None };
+    let mut clients = Clients::default();
     if version.has_batch_notes() {
-        codec::take::<Vec<Note>>(&mut rest)?
-            .into_iter()
-            .for_each(|Note::Day(day)| head.day = Some(day));
+        for note in codec::take::<Vec<Note>>(&mut rest)? {
+            match note {
+                Note::Day(day) => head.day = Some(day),
+                Note::Clients(all) => clients = all,
+            }
+        }
     }
-    (version <= Version::NEWEST).then_some((head, rest))
+    (version <= Version::NEWEST).then_some((head, clients, rest))
 }
 
 /// A payload that is being filled. Its version is not known until it is stamped.
@@ -114,21 +128,37 @@ fn read_head(batch: &Batch) -> Option<(Head, &[u8])> {
 pub(crate) struct Draft {
     /// Room for the head, and then the updates.
     bytes: Vec<u8>,
+    head_room: usize,
     pub(crate) updates: Updates,
 }
 
 impl Default for Draft {
     fn default() -> Self {
-        Self { bytes: vec![0; HEAD_ROOM], updates: Updates::default() }
+        Self { bytes: vec![0; HEAD_ROOM], head_room: HEAD_ROOM, updates: Updates::default() }
+    }
+}
+
+impl From<Updates> for Draft {
+    fn from(Updates { all, clients, .. }: Updates) -> Self {
+        let mut draft = Self::default();
+        draft.append(all);
+        draft.updates.clients = clients;
+        draft
     }
 }
 
 impl Draft {
+    /// Notes who has submitted the last `count` updates.
+    pub(crate) fn credit(&mut self, count: usize, client: ClientName) {
+        let end = self.updates.all.len();
+        self.updates.clients.add(end - count..end, client);
+    }
+
     pub(crate) fn append(&mut self, mut updates: Vec<Update>) {
         self.bytes.reserve(updates.len() * 2 * TRANSFER_BYTES);
         for (update, count) in updates.iter().zip(self.updates.all.len() + 1..) {
             codec::put(&mut self.bytes, update);
-            self.updates.note_end(count, self.bytes.len() - HEAD_ROOM);
+            self.updates.note_end(count, self.bytes.len() - self.head_room);
         }
         match self.updates.all.is_empty() {
             true => self.updates.all = updates,
@@ -146,9 +176,17 @@ impl Draft {
         let word = u64::from(named) << TIME_BITS | time.millis().min(MAX_TIME);
         let mut head = word.to_le_bytes().to_vec();
         if version.has_batch_notes() {
-            codec::put(&mut head, &day.map(Note::Day).as_slice());
+            let clients = Some(&self.updates.clients).filter(|it| !it.is_empty()).cloned();
+            let notes = day.map(Note::Day).into_iter().chain(clients.map(Note::Clients));
+            codec::put(&mut head, &Vec::from_iter(notes));
+        } else {
+            self.updates.clients = Clients::default();
         }
-        let payload = &mut self.bytes[HEAD_ROOM - head.len()..];
+        if head.len() > self.head_room {
+            self.bytes.splice(..self.head_room, head.iter().copied());
+            self.head_room = head.len();
+        }
+        let payload = &mut self.bytes[self.head_room - head.len()..];
         payload[..head.len()].copy_from_slice(&head);
         payload
     }
@@ -193,7 +231,7 @@ pub(crate) mod tests {
         assert!(Updates::of(&batch(&sound)).is_some());
         for place in [7, 9] {
             let mut later = sound.clone();
-            later[place] += 1;
+            later[place] += 2;
             assert!(Updates::of(&batch(&later)).is_none());
         }
     }
@@ -204,12 +242,17 @@ pub(crate) mod tests {
         #[test]
         fn an_origin_and_its_peers_see_the_same_blocks(sizes in vec(0..100usize, 1..5), number in 1..=2u32, has_day: bool) {
             let mut draft = Draft::default();
-            sizes.iter().for_each(|&size| draft.append(updates(0..size)));
+            for &size in &sizes {
+                draft.append(updates(0..size));
+                (size % 3 > 0).then(|| draft.credit(size, format!("client-{size}").parse().unwrap()));
+            }
             let day = Some(Date::MAX).filter(|_| has_day && number > 1);
             let head = Head { version: Version::new(number), time: Time::from(7), day };
             let sent = batch(draft.finish(head));
             prop_assert_eq!((version(&sent).get(), split(&sent).0), (number, head));
             let received = Updates::of(&sent).unwrap();
+            prop_assert_eq!(&received.clients, &draft.updates.clients);
+            prop_assert_eq!(received.clients.is_empty(), number == 1 || sizes.iter().all(|size| size % 3 == 0));
             prop_assert!(received.blocks().eq(draft.updates.blocks()));
             prop_assert_eq!(received.blocks().count(), sizes.iter().sum::<usize>().div_ceil(BLOCK_LENGTH));
             for (block, place) in received.blocks() {

@@ -2,13 +2,14 @@
 
 use lockstep_clock::{Stamp, Vector};
 use lockstep_ledger::{
-    AccrualPage, Date, Effect, Kind, MAX_LEGS, Rejection, StoredOutcome, StoredPosting, Time,
-    Update, UpdateId,
+    AccountNumber, AccrualPage, Date, Effect, Kind, MAX_LEGS, Rejection, StoredOutcome,
+    StoredPosting, Time, Update, UpdateId,
 };
 use lockstep_order::Epoch;
 use lockstep_store::{Error, Extent, Fingerprint};
 use serde::{Deserialize, Serialize};
 
+use super::clients::Clients;
 use super::codec;
 use super::nodes::NodeId;
 use super::record::Digest;
@@ -29,6 +30,7 @@ pub(crate) struct BlockRow {
     pub(crate) updates: Extent,
     /// The value date of those that have none of their own.
     pub(crate) today: Date,
+    pub(crate) clients: Clients,
 }
 
 /// The row for an applied batch, under its place in the order.
@@ -42,7 +44,25 @@ pub(crate) struct BatchRow {
     pub(crate) digest: Digest,
 }
 
-/// A statement line: what one entry did to one account, in minor units.
+/// What a list of [lines](StoredLine) is kept for: an account, or a topic. An account's is its number. A
+/// topic's is a hash with the highest bit set, which another topic may share.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Listing(u64);
+
+impl Listing {
+    /// The key of its row that ends with the line of entry `index`.
+    pub(crate) fn key(self, index: u64) -> [u8; 16] {
+        wide_key(self.0, index)
+    }
+}
+
+impl From<AccountNumber> for Listing {
+    fn from(account: AccountNumber) -> Self {
+        Self(account.get())
+    }
+}
+
+/// What one entry did to one account, in minor units. In a topic's line, both sums are zero.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct StoredLine {
     pub(crate) index: u64,
@@ -113,6 +133,12 @@ impl IdHasher {
     pub(crate) fn fingerprint(&self, id: &UpdateId) -> Fingerprint {
         let hash = blake3::keyed_hash(&self.0, id.as_str().as_bytes());
         Fingerprint::new(hash.as_bytes().as_chunks().0[0])
+    }
+
+    /// The listing of the topic with this text.
+    pub(crate) fn listing(&self, text: &str) -> Listing {
+        let hash = blake3::keyed_hash(&self.0, text.as_bytes());
+        Listing(u64::from_le_bytes(hash.as_bytes().as_chunks().0[0]) | 1 << 63)
     }
 }
 

@@ -7,14 +7,15 @@ use std::time::Duration;
 use lockstep_clock::{Reading, RemoteClock, ReplicaId, Vector};
 use lockstep_ledger::rows::{Backing, RowKey, RowVisitor};
 use lockstep_ledger::{
-    AccrualPage, Currency, Date, Fence, Kind, Ledger, Operation, Original, Scope, Selection,
-    StoredOutcome, StoredPosting, Terms, Time, Update,
+    AccrualPage, Currency, Date, Fence, Freeze, Kind, Ledger, Operation, Original, Scope,
+    Selection, StoredOutcome, StoredPosting, Terms, Time, Update,
 };
 use lockstep_order::{Batch, Epochs, Frontier, Orderer};
 use lockstep_store::{Extent, Position, sealed};
 
 use super::backup::{self, Item};
 use super::charter::Charter;
+use super::clients::Clients;
 use super::codec;
 use super::cuts::ArchiveId;
 use super::files::{AppliedState, Checkpoint, Identity, RepairNote, StoredLedger};
@@ -125,9 +126,22 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
     let mut of_version_2 = layouts_of_version_2(&identity, &batch, &report);
     let today = Date::new(2024, 1, 15).unwrap();
     of_version_2.extend(layouts_of_the_books(ledger, today));
-    // A row of the index begins with its released fields, and has a date after them.
-    let undated = |row: Vec<u8>| row.strip_suffix(&codec::encode(&today)[..]).unwrap().to_vec();
-    let block = BlockRow { first_index: 7, time, epoch, stamp, vector, updates: extent, today };
+    // A row of the index begins with its released fields, and has a date after them. A block's
+    // then has its clients.
+    let undated = |row: Vec<u8>| {
+        let row = row.strip_suffix(&codec::encode(&Clients::default())[..]).unwrap_or(&row);
+        row.strip_suffix(&codec::encode(&today)[..]).unwrap().to_vec()
+    };
+    let block = BlockRow {
+        first_index: 7,
+        time,
+        epoch,
+        stamp,
+        vector,
+        updates: extent,
+        today,
+        clients: Clients::default(),
+    };
     let line = StoredLine { index: 2, kind: Kind::Deposit, amount: -3, balance: 4, date: today };
     let mut outcome_bytes = Vec::new();
     outcomes.iter().for_each(|outcome| put_outcome(&mut outcome_bytes, outcome.as_ref()));
@@ -175,7 +189,7 @@ impl Backing for NoRows {
     fn wrong_row(&self) {}
 }
 
-/// The rows and the summary of `ledger` once it also has plans, and the outcome of a page of an accrual.
+/// The rows and the summary of `ledger` once it also has plans, tags and refunds, and the outcome of a page of an accrual.
 fn layouts_of_the_books(mut ledger: Ledger, today: Date) -> Vec<(&'static str, Vec<u8>)> {
     let (first, terms) =
         (Date::new(2023, 12, 30).unwrap(), Terms::new("50%".parse().unwrap()).unwrap());
@@ -194,6 +208,20 @@ fn layouts_of_the_books(mut ledger: Ledger, today: Date) -> Vec<(&'static str, V
     let mut accrued = operations.map(&mut apply).map(Result::unwrap).last().unwrap().clone();
     let names = ["n", "t"].map(|name| name.parse().ok());
     accrued.page = Some(AccrualPage::new(today, 3, names).into());
+
+    let amount = || "0.01".parse().unwrap();
+    let paid = apply(Operation::deposit("a", amount())).unwrap().postings.into_vec();
+    let steps = [
+        Operation::tag("a", vec!["k=v".parse().unwrap()].try_into().unwrap()),
+        Operation::hold("a", None, amount(), None),
+        Operation::capture_part("k", amount()),
+        Operation::refund("r", amount()),
+        Operation::ceiling("a", "7"),
+        Operation::freeze("a", Freeze::Credits),
+    ];
+    let group =
+        Update::new("k".parse().unwrap(), Operation::atomic(steps.map(Result::unwrap)).unwrap());
+    ledger.apply(&group, Original::Posted(paid)).unwrap();
 
     let (mut rows, mut outcome) = (Vec::new(), Vec::new());
     put_outcome(&mut outcome, Some(&Ok(accrued)));
@@ -239,6 +267,10 @@ fn layouts_of_version_2(
     vec![
         ("2-payload", draft.finish(head).to_vec()),
         ("2-payload-day", draft.finish(Head { day: Some(Date::MAX), ..head }).to_vec()),
+        ("2-payload-client", {
+            draft.credit(1, "till".parse().unwrap());
+            draft.finish(head).to_vec()
+        }),
         ("2-charter-raising", codec::encode(&raising)),
         ("2-charter", codec::encode(&charter)),
         ("2-message-report", message(Message::Report(report.into()))),

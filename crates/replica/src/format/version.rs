@@ -30,8 +30,9 @@ impl Version {
 
     /// The first version in which a batch may have this update.
     pub fn needed_for(update: &Update) -> Self {
+        let has_zero_leg = update.operation.legs().iter().any(|leg| leg.amount().units() == 0);
         // Kinds are only ever added at the end.
-        match update.operation.kind() <= Kind::Lapse && update.date().is_none() {
+        match update.operation.kind() <= Kind::Lapse && !update.is_extended() && !has_zero_leg {
             true => Self::FIRST,
             false => Self::SECOND,
         }
@@ -42,8 +43,9 @@ impl Version {
         self >= Self::SECOND
     }
 
-    /// Whether an interest run that has been reversed leaves its period unpaid.
-    pub(crate) fn frees_reversed_periods(self) -> bool {
+    /// Whether an interest run that has been reversed leaves its period unpaid, and the ledger remembers
+    /// the holds that end.
+    pub(crate) fn has_second_rules(self) -> bool {
         self >= Self::SECOND
     }
 

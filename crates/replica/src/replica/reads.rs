@@ -1,11 +1,13 @@
 //! Reading from a replica.
 
 use lockstep_clock::Vector;
-use lockstep_ledger::{Account, AccountName, Hold, Ledger, Page, Posting, Time, UpdateId};
+use lockstep_ledger::{
+    Account, AccountName, Fate, Hold, Ledger, Page, Posting, Prefix, Tag, Time, UpdateId,
+};
 
 use crate::{
     Entry, Event, Fault, Filter, PendingFeed, PendingUpdate, QueuedBatch, ReadPoint, Replica,
-    Statement,
+    Statement, Topic, TopicPage, TotalsJob,
 };
 
 impl Replica {
@@ -33,7 +35,7 @@ impl Replica {
 
     /// The ledger, as of the last entry. If [`Settings::cache_bytes`](crate::Settings::cache_bytes) is
     /// set, it has the locks, the time and the counts, but only some accounts and holds. Read those
-    /// through [`account`](Self::account) and the two methods after it.
+    /// through [`account`](Self::account) and the methods after it.
     pub fn ledger(&self) -> &Ledger {
         self.books.ledger()
     }
@@ -50,6 +52,22 @@ impl Replica {
         limit: usize,
     ) -> Result<Page<AccountName, Account>, Fault> {
         Ok(self.books.view().accounts_after(name, limit)?)
+    }
+
+    /// The same, of only the accounts that have the prefix, and the tag if there is one.
+    pub fn find_accounts(
+        &self,
+        wanted: (&Prefix, Option<&Tag>),
+        after: &str,
+        limit: usize,
+    ) -> Result<Page<AccountName, Account>, Fault> {
+        Ok(self.books.view().find_accounts(wanted, after, limit)?)
+    }
+
+    /// Begins the totals of the accounts with `prefix`, as they are now. Those whose names share their
+    /// first `depth` levels share a line.
+    pub fn begin_totals(&self, prefix: Prefix, depth: usize) -> TotalsJob {
+        self.books.begin_totals(prefix, depth)
     }
 
     /// Up to `limit` of the open holds whose ids sort after `id`. `""` gives the first ones.
@@ -70,6 +88,22 @@ impl Replica {
     /// The entry with this id.
     pub fn find(&self, id: &UpdateId) -> Result<Option<Entry>, Fault> {
         Ok(self.reader().find(id)?)
+    }
+
+    /// What has become of an entry since: of its holds, and of the money that it paid.
+    pub fn fate(&self, entry: &Entry) -> Result<Fate, Fault> {
+        Ok(self.books.fate(entry)?)
+    }
+
+    /// Up to `limit` of the entries that have all `topics`, from index `from` on. Only the first topic
+    /// is looked up in the index.
+    pub fn entries_with(
+        &self,
+        topics: &[Topic],
+        from: u64,
+        limit: usize,
+    ) -> Result<TopicPage, Fault> {
+        Ok(self.books.entries_with(self.storage.log(), (topics, from), limit)?)
     }
 
     /// Whether some entry has this id.

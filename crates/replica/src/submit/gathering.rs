@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
-use lockstep_ledger::Update;
+use lockstep_ledger::{ClientName, Update};
 
 use crate::Detail;
-use crate::format::payload::Draft;
+use crate::format::payload::{Draft, Updates};
 
 /// A batch takes no further submission once it has reached one of these sizes. A submission is never split.
 /// Nothing is sent while a batch is being applied, so with larger batches a busy replica would be
@@ -26,6 +26,25 @@ impl Ticket {
     /// The ticket with this number, which must be below `u64::MAX`.
     pub fn new(number: u64) -> Self {
         Self(number)
+    }
+}
+
+/// Updates that are to be applied in this order, and answered together.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Submission {
+    /// The updates.
+    pub updates: Vec<Update>,
+    /// How much their receipts are to tell.
+    pub detail: Detail,
+    /// The authenticated client, which their entries are to name.
+    pub client: Option<ClientName>,
+}
+
+impl Submission {
+    /// A `Submission` from its parts.
+    pub fn new(updates: Vec<Update>, detail: Detail, client: Option<ClientName>) -> Self {
+        Self { updates, detail, client }
     }
 }
 
@@ -60,22 +79,21 @@ impl Gathering {
     pub(super) fn add(
         &mut self,
         ticket: Ticket,
-        updates: Vec<Update>,
-        detail: Detail,
+        Submission { updates, detail, client }: Submission,
         postings: usize,
     ) {
         let mut last = self.0.pop_back_if(Gathered::has_room).unwrap_or_default();
-        last.shares.push(Share { ticket, updates: updates.len(), detail });
+        let count = updates.len();
+        last.shares.push(Share { ticket, updates: count, detail });
         last.draft.append(updates);
+        client.into_iter().for_each(|client| last.draft.credit(count, client));
         last.postings += postings;
         self.0.push_back(last);
     }
 
     /// Makes `updates` a batch of their own, which is the next to be stamped.
-    pub(super) fn put_first(&mut self, updates: Vec<Update>, shares: Vec<Share>) {
-        let mut draft = Draft::default();
-        draft.append(updates);
-        self.0.push_front(Gathered { draft, shares, postings: FULL_POSTINGS });
+    pub(super) fn put_first(&mut self, updates: Updates, shares: Vec<Share>) {
+        self.0.push_front(Gathered { draft: updates.into(), shares, postings: FULL_POSTINGS });
     }
 
     /// Gives up every submission.

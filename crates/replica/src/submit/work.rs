@@ -1,13 +1,14 @@
 //! How much work a submission asks for.
 //!
 //! Most updates cost about as much as they are long. An interest run does not: a few bytes ask for a
-//! posting to every account. Neither does a reversal, which goes through all postings of its
-//! original even if it is then rejected, nor a page of an accrual. Those are counted here, before anything is stamped.
+//! posting to every account. Neither does a reversal or a refund, which goes through all postings of its
+//! original even if it is then rejected, nor a page of an accrual, nor a group that copies the
+//! locks or a plan. Those are counted here, before anything is stamped.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
-use lockstep_ledger::{AccountName, Kind, Operation, Update, UpdateId};
+use lockstep_ledger::{AccountName, Kind, MAX_LEGS, Operation, Update, UpdateId};
 use lockstep_order::Orderer;
 use lockstep_store::Error;
 
@@ -25,13 +26,16 @@ const BYTES_PER_POSTING: usize = 64;
 /// What a page of an accrual is charged. It has up to a quarter as many postings, and more work for each.
 const ACCRUAL_POSTINGS: usize = 4096;
 
+/// What a step of a group is charged for copying a plan, or the enrolments by prefix, at their largest.
+const PLAN_POSTINGS: usize = 1024;
+
 /// How many accounts may be counted for one submission. That takes a few milliseconds.
 const MAX_COUNTED: usize = 65_536;
 
 /// A submission asks for more than [`MAX_POSTINGS_ASKED`], and none of it was taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error(
-    "the interest runs, accruals and reversals in the request ask for over {MAX_POSTINGS_ASKED} postings \
+    "the interest runs, accruals, reversals and refunds in the request ask for over {MAX_POSTINGS_ASKED} postings \
      beside the largest of them; send at most the first {fitting} updates, and then the rest"
 )]
 #[non_exhaustive]
@@ -46,7 +50,7 @@ pub(super) fn postings_asked(
     gathering: &Gathering,
     updates: &[Update],
 ) -> Result<Result<usize, TooMuchWork>, Error> {
-    let costly = updates.iter().filter(|update| update.operation.kind().may_be_costly()).count();
+    let costly = updates.iter().filter(|update| update.operation.may_be_costly()).count();
     if costly == 0 {
         return Ok(Ok(0));
     }
@@ -78,6 +82,8 @@ struct Estimate<'a> {
     opened: BTreeSet<AccountName>,
     /// Whether a reversal is about to be applied, which may free a period that is paid.
     may_free: bool,
+    /// How many requests for locks there may be.
+    lock_requests: usize,
     /// The ids that are sure to be taken. An update that is fenced out leaves its id free.
     taken: BTreeSet<&'a UpdateId>,
     /// The ids of updates that are not applied yet, and whose reversal is charged in full.
@@ -98,6 +104,7 @@ impl<'a> Estimate<'a> {
             books,
             opened,
             may_free,
+            lock_requests: books.ledger().lock_request_count(),
             taken,
             maybe_large,
             counted,
@@ -108,10 +115,13 @@ impl<'a> Estimate<'a> {
 
     /// Notes an update that is applied before those that are still to be added.
     fn note_ahead(&mut self, update: &Update) {
-        match update.operation.kind() {
-            Kind::Open => self.opened.extend(update.operation.accounts().cloned()),
-            Kind::Reverse => self.may_free = true,
-            _ => {}
+        for part in update.operation.parts() {
+            match part.kind() {
+                Kind::Open => self.opened.extend(part.accounts().cloned()),
+                Kind::Reverse => self.may_free = true,
+                Kind::Lock => self.lock_requests += 1,
+                _ => {}
+            }
         }
     }
 
@@ -121,7 +131,7 @@ impl<'a> Estimate<'a> {
         self.taken.extend(update.fence.is_none().then_some(&update.id));
         self.note_ahead(update);
         if is_repeat
-            || !update.operation.kind().may_be_costly()
+            || !update.operation.may_be_costly()
             || self.books.index_of(&update.id)?.is_some()
         {
             return Ok(0);
@@ -139,7 +149,14 @@ impl<'a> Estimate<'a> {
                     })?)
             }
             Operation::Accrue { .. } => Ok(ACCRUAL_POSTINGS),
-            other => other.subject().map_or(Ok(0), |original| self.reversal(original)),
+            // Only a reversal that stands alone goes beyond the first part of its original's postings.
+            Operation::Reverse { of, .. } => self.reversal(of),
+            other => {
+                let copied = usize::from(other.copies_locks()) * self.lock_requests
+                    + other.steps_that_copy_plans() * PLAN_POSTINGS;
+                let mut originals = other.parts().filter_map(Operation::original_id);
+                originals.try_fold(copied, |sum, of| Ok(sum + self.first_part(of)?))
+            }
         }
     }
 
@@ -156,14 +173,22 @@ impl<'a> Estimate<'a> {
         Ok(if is_covered { 0 } else { self.books.ledger().account_count() })
     }
 
-    fn reversal(&mut self, original: &'a UpdateId) -> Result<usize, Error> {
+    /// The charge for going through the first postings of the update `original`.
+    fn first_part(&self, original: &UpdateId) -> Result<usize, Error> {
+        self.books.index_of(original)?.map_or(Ok(MAX_LEGS), |index| self.reading(index, MAX_LEGS))
+    }
+
+    /// The charge for reading entry `index`, and for going through up to `most` of its postings.
+    fn reading(&self, index: u64, most: usize) -> Result<usize, Error> {
         let history = self.books.history();
+        let postings = history.outcome(index)?.map_or(0, |effect| effect.total() as usize);
+        Ok(postings.min(most).max(history.block_bytes(index)? / BYTES_PER_POSTING))
+    }
+
+    fn reversal(&mut self, original: &'a UpdateId) -> Result<usize, Error> {
         Ok(match self.books.index_of(original)? {
             Some(index) if self.books.is_reversed(index)? => 0,
-            Some(index) => {
-                let postings = history.outcome(index)?.map_or(0, |effect| effect.total() as usize);
-                postings.max(history.block_bytes(index)? / BYTES_PER_POSTING)
-            }
+            Some(index) => self.reading(index, usize::MAX)?,
             // The original may be on its way, and be an interest run over all accounts. One reversal
             // is no more work than that request was allowed, so only further ones are charged.
             None if self.maybe_large.insert(original) => 0,

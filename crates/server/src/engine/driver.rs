@@ -164,18 +164,18 @@ impl Driver {
         match input {
             Input::Submit(..) if self.stop_by.is_some() => {}
             Input::Submit(.., submitter) if submitter.series.is_broken() => self.refuse(submitter),
-            Input::Submit(updates, _, submitter)
+            Input::Submit(submission, submitter)
                 if self.replica.takes_updates()
                     && self.replica.charter().lineage().is_some()
-                    && let Some(needed) = self.replica.version_lacking(&updates) =>
+                    && let Some(needed) = self.replica.version_lacking(&submission.updates) =>
             {
                 submitter.refuse(Refusal::NeedsVersion(needed));
             }
-            Input::Submit(updates, detail, submitter) => {
+            Input::Submit(submission, submitter) => {
                 self.last_ticket += 1;
                 let ticket = Ticket::new(self.last_ticket);
                 self.unanswered.insert(ticket, submitter);
-                if let Err(excess) = self.replica.try_submit(ticket, updates, detail)?
+                if let Err(excess) = self.replica.try_submit(ticket, submission)?
                     && let Some(submitter) = self.unanswered.remove(&ticket)
                 {
                     submitter.refuse(Refusal::TooMuchWork(excess));

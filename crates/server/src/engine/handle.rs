@@ -8,7 +8,7 @@ use bytes::Bytes;
 use lockstep_clock::ReplicaId;
 use lockstep_ledger::Update;
 use lockstep_replica::{
-    Amendment, Charter, Denial, Detail, Fault, NodeId, Receipt, Replica, Role, RunId, Status,
+    Amendment, Charter, Denial, Fault, NodeId, Receipt, Replica, Role, RunId, Status, Submission,
     Version,
 };
 use tokio::sync::{Semaphore, mpsc, oneshot, watch};
@@ -160,17 +160,13 @@ impl Engine {
     /// are submitted later.
     pub(crate) async fn submit(
         &self,
-        (updates, detail): (Vec<Update>, Detail),
+        submission: Submission,
         permit: SubmitPermit,
         series: Series,
     ) -> Result<FutureAnswer<Vec<Receipt>>, Refusal> {
         let ((reply, answer), began) = (oneshot::channel(), Instant::now());
-        self.send(Input::Submit(
-            updates,
-            detail,
-            Submitter { reply, series, began, _permit: permit },
-        ))
-        .await?;
+        self.send(Input::Submit(submission, Submitter { reply, series, began, _permit: permit }))
+            .await?;
         Ok(FutureAnswer(answer))
     }
 

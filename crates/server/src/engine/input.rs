@@ -4,9 +4,8 @@ use std::sync::{Arc, Weak};
 
 use bytes::Bytes;
 use lockstep_clock::ReplicaId;
-use lockstep_ledger::Update;
 use lockstep_replica::{
-    Amendment, Charter, Denial, Detail, Fault, NodeId, Prefetched, Replica, RunId, Version,
+    Amendment, Charter, Denial, Fault, NodeId, Prefetched, Replica, RunId, Submission, Version,
 };
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio::time::Instant;
@@ -18,7 +17,7 @@ use super::submission::Submitter;
 pub(crate) type Outbox = mpsc::Sender<(Instant, Bytes)>;
 
 pub(super) enum Input {
-    Submit(Vec<Update>, Detail, Submitter),
+    Submit(Submission, Submitter),
     Read(Query),
     /// A read that needs no account, hold or lock, and so may come in the middle of a batch.
     ReadAnyTime(Query),

@@ -9,10 +9,10 @@ use crate::service::{Context, Deadline};
 /// Takes a request apart into its context and its message.
 pub(super) fn unpack<T>(request: Request<T>) -> Result<(Context, T), Status> {
     let (metadata, mut extensions, message) = request.into_parts();
-    let usage =
+    let admission =
         extensions.remove().ok_or_else(|| Status::internal("the call has not passed the gate"))?;
     let timeout = metadata.get("grpc-timeout").and_then(|value| parse(value.to_str().ok()?));
-    Ok((Context { usage, deadline: Deadline::new(timeout) }, message))
+    Ok((Context::new(admission, Deadline::new(timeout)), message))
 }
 
 /// Reads the value of the header `grpc-timeout`.

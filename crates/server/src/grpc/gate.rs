@@ -60,7 +60,7 @@ impl Handler for Gate {
         let found = find_method(request.uri().path());
         let name = found.map_or("unknown", |(_, method)| method.name);
         let mut call = Call::new(name, connection.usage.clone(), self.metrics.clone());
-        let answer = self.pass(found, &connection, request, &mut call).await;
+        let answer = self.pass(found, connection, request, &mut call).await;
         let mut answer = answer.unwrap_or_else(Status::into_http);
         answer.headers_mut().extend([compression::ACCEPTED]);
         Outflow::respond(answer, call)
@@ -91,17 +91,18 @@ impl Gate {
     async fn pass(
         &self,
         found: Option<(&str, &Method)>,
-        connection: &Connection,
+        connection: Arc<Connection>,
         mut request: Request<Incoming>,
         call: &mut Call,
     ) -> Result<Response<Body>, Status> {
         let (service_name, method) = found.ok_or_else(|| Status::unimplemented("no such call"))?;
         let headers = request.headers();
         let expected = headers.get(IDENTITY).map(HeaderValue::as_bytes);
-        let identity = self.service.admit(connection, method, authorization(headers), expected)?;
+        let (admission, identity) =
+            self.service.admit(connection, method, authorization(headers), expected)?;
         let compression = Compression::take(request.headers_mut())?;
         let memory = call.occupy(method.resource)?;
-        request.extensions_mut().insert(connection.usage.clone());
+        request.extensions_mut().insert(admission);
         let request =
             request.map(|body| intake::guard(body, (method.resource, compression), memory));
         let Ok(mut response) = match service_name {

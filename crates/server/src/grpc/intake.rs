@@ -11,69 +11,17 @@ use futures::{Stream, TryStreamExt};
 use http_body::Frame;
 use http_body_util::{BodyExt, StreamBody};
 use hyper::body::Incoming;
-use prost::Message;
 use tokio::time::{Instant, timeout_at};
 use tonic::Status;
 use tonic::body::Body;
 
 use super::compression::Compression;
+use super::lists::count_items;
 use crate::service::request_limits::{self, ARRIVAL_TIMEOUT, memory_for, too_large};
 use crate::service::{Error, Reservation, Resource};
 
 /// The size of gRPC's prefix to each message: a flag for compression, and the message's length.
 const PREFIX_BYTES: usize = 5;
-
-/// A request for updates or a transaction, with nothing kept but the length of its list.
-#[derive(Message)]
-struct List {
-    #[prost(message, repeated, tag = "1")]
-    items: Vec<()>,
-}
-
-/// A request for updates, with nothing kept but the lengths of its lists.
-#[derive(Message)]
-struct Outline {
-    #[prost(message, repeated, tag = "1")]
-    updates: Vec<UpdateOutline>,
-}
-
-#[derive(Message)]
-struct UpdateOutline {
-    #[prost(message, optional, tag = "8")]
-    transact: Option<List>,
-    #[prost(message, optional, tag = "22")]
-    dated: Option<DatedOutline>,
-    #[prost(message, optional, tag = "23")]
-    plan: Option<PlanOutline>,
-}
-
-#[derive(Message)]
-struct DatedOutline {
-    #[prost(message, optional, tag = "8")]
-    transact: Option<List>,
-}
-
-#[derive(Message)]
-struct PlanOutline {
-    #[prost(message, optional, tag = "3")]
-    terms: Option<TermsOutline>,
-}
-
-#[derive(Message)]
-struct TermsOutline {
-    #[prost(message, repeated, tag = "3")]
-    tiers: Vec<()>,
-}
-
-impl UpdateOutline {
-    /// How many legs it has. A tier counts as a leg.
-    fn legs(&self) -> usize {
-        let transactions =
-            self.transact.iter().chain(self.dated.iter().flat_map(|it| &it.transact));
-        let tiers = self.plan.iter().flat_map(|plan| &plan.terms).map(|terms| terms.tiers.len());
-        transactions.map(|it| it.items.len()).chain(tiers).sum()
-    }
-}
 
 /// Wraps a request's body, so that tonic gets only whole messages that are within the limits.
 /// `memory` rises to what the largest message needs and stays there, because tonic's buffer never
@@ -163,16 +111,6 @@ fn first_length(buffer: &[u8], limit: usize) -> Result<Option<usize>, Error> {
     }
 }
 
-/// Counts the updates of a message and their legs, and checks both counts against the limits.
-fn count_items(message: &[u8]) -> Result<usize, Error> {
-    let updates = List::decode(message).map_err(Error::malformed)?.items.len();
-    request_limits::check_updates(updates)?;
-    let outline = Outline::decode(message).map_err(Error::malformed)?.updates;
-    let legs = outline.iter().map(UpdateOutline::legs).sum();
-    request_limits::check_legs(legs)?;
-    Ok(updates + legs)
-}
-
 #[cfg(test)]
 mod tests {
     use futures::{StreamExt, stream};
@@ -180,11 +118,13 @@ mod tests {
     use proptest::collection::vec;
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;
+    use prost::Message;
 
     use super::*;
 
     fn framed(updates: usize) -> Vec<u8> {
-        let message = List { items: vec![(); updates] }.encode_to_vec();
+        let updates = vec![pb::Update::default(); updates];
+        let message = pb::SubmitBatchRequest { updates, omit_postings: false }.encode_to_vec();
         [&[0][..], &(message.len() as u32).to_be_bytes(), &message].concat()
     }
 
@@ -197,23 +137,6 @@ mod tests {
             .map(|message| message.map(Vec::from).map_err(|status| status.message().to_owned()));
         let mut runtime = tokio::runtime::Builder::new_current_thread();
         runtime.enable_time().start_paused(true).build().unwrap().block_on(all.collect())
-    }
-
-    /// Another list would have to be added to [`UpdateOutline`], or it would escape the limits.
-    #[test]
-    fn legs_and_tiers_are_the_only_lists_in_an_update() {
-        use prost_types::field_descriptor_proto::Label;
-        let api = prost_types::FileDescriptorSet::decode(pb::DESCRIPTORS).unwrap();
-        let messages = Vec::from_iter(api.file.iter().flat_map(|file| &file.message_type));
-        let (mut unseen, mut lists) = (vec!["Update"], Vec::new());
-        while let Some(name) = unseen.pop() {
-            for field in messages.iter().filter(|it| it.name() == name).flat_map(|it| &it.field) {
-                unseen.extend(field.type_name().strip_prefix(".lockstep.v1."));
-                lists.extend((field.label() == Label::Repeated).then(|| (name, field.name())));
-            }
-        }
-        // A transaction is reached twice: by itself, and in `Dated`.
-        assert_eq!(lists, [("Terms", "tiers"), ("Transact", "legs"), ("Transact", "legs")]);
     }
 
     #[test]
@@ -242,34 +165,6 @@ mod tests {
         assert!(
             read(&[1, 0, 0, 0, 1, 7], 9, false)[0].as_ref().is_err_and(|it| it.contains("cannot"))
         );
-    }
-
-    #[test]
-    fn legs_are_counted_as_the_real_message_has_them() {
-        let request = |legs| {
-            let transact = pb::Transact { legs: vec![pb::Leg::default(); legs] };
-            let operation = Some(pb::update::Operation::Transact(transact));
-            pb::SubmitBatchRequest {
-                updates: vec![pb::Update { operation, ..Default::default() }; 2],
-                omit_postings: false,
-            }
-        };
-        assert_eq!(count_items(&request(15_000).encode_to_vec()).unwrap(), 30_002);
-        assert!(count_items(&request(15_001).encode_to_vec()).is_err());
-
-        let transact =
-            pb::dated::Operation::Transact(pb::Transact { legs: vec![pb::Leg::default(); 3] });
-        let terms = Some(pb::Terms { tiers: vec![pb::Tier::default(); 5], ..Default::default() });
-        let updates = [
-            pb::update::Operation::Dated(
-                pb::Dated { date: String::new(), operation: Some(transact) }.into(),
-            ),
-            pb::update::Operation::Plan(pb::Plan { terms, ..Default::default() }.into()),
-        ];
-        let updates =
-            updates.map(|it| pb::Update { operation: Some(it), ..Default::default() }).into();
-        let request = pb::SubmitBatchRequest { updates, omit_postings: false };
-        assert_eq!(count_items(&request.encode_to_vec()).unwrap(), 2 + 3 + 5);
     }
 
     proptest! {

@@ -49,6 +49,7 @@ forward! {
         submit_batch(SubmitBatchRequest) -> SubmitBatchResponse;
         get_account(GetAccountRequest) -> GetAccountResponse;
         list_accounts(ListAccountsRequest) -> ListAccountsResponse;
+        get_totals(GetTotalsRequest) -> GetTotalsResponse;
         list_holds(ListHoldsRequest) -> ListHoldsResponse;
         get_statement(GetStatementRequest) -> GetStatementResponse;
         get_past_balance(GetPastBalanceRequest) -> GetPastBalanceResponse;

@@ -134,6 +134,7 @@ fn entries(overview: &Overview) -> Markup {
                 td .code { (stamp(entry.stamp, overview)) }
                 td .words {
                     bdi { (entry.update) }
+                    @if let Some(client) = &entry.client { " " span .none { "by " (client) } }
                     @if let Err(rejection) = &entry.outcome { div .trouble { "Rejected: " (rejection) } }
                 }
             }
@@ -148,7 +149,12 @@ fn accounts(overview: &Overview) -> Markup {
     let body = html! {
         @for (name, account) in &overview.accounts {
             tr .none[name.is_counter_account() || account.is_closed()] {
-                td .words { (name) }
+                td .words {
+                    bdi { (name) }
+                    @if let Some(freeze) = account.freeze() { " " span .tag .bad title={ "for " (freeze) } { "frozen" } }
+                    @if let Some(ceiling) = account.ceiling() { " " span .none { "up to " (ceiling) } }
+                    @if !account.tags().is_empty() { div .none { bdi { (account.tags()) } } }
+                }
                 td .number { (account.balance()) } td .number { (account.available()) } td { (account.currency()) }
             }
         }

@@ -18,7 +18,7 @@ pub enum ClientRole {
     Read,
     /// Submit updates.
     Write,
-    /// Take backups, and change the members.
+    /// Force updates, take backups, and change the members.
     Admin,
 }
 

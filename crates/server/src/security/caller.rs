@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use lockstep_ledger::ClientName;
 use lockstep_tls::{Certificate, Subject};
 use tokio::time::sleep;
 
@@ -33,6 +34,13 @@ pub(crate) enum AccessDenied {
     BadCredential(String),
     #[error("{0}")]
     WrongRole(String),
+}
+
+/// A client that has proved who it is.
+#[derive(Clone, Debug)]
+pub(crate) struct Client {
+    pub(crate) name: ClientName,
+    credential: Credential,
 }
 
 /// Who is at the other end of a connection.
@@ -65,20 +73,39 @@ impl Caller {
     }
 
     /// Checks that the caller has what a call needs. `authorization` is `Bearer TOKEN`, if the
-    /// request has a token. Without it, the caller is known by its certificate.
+    /// request has a token. Without it, the caller is known by its certificate. Gives the client, if
+    /// the call has needed a role.
     pub(crate) fn admit(
         &self,
         need: Need,
         authorization: Option<&[u8]>,
-    ) -> Result<(), AccessDenied> {
+    ) -> Result<Option<Client>, AccessDenied> {
         match (self, need) {
             (Self::Plaintext, _) => Err(AccessDenied::TlsRequired),
-            (Self::Anyone, _) | (_, Need::Nothing) => Ok(()),
-            (Self::Secured(caller), Need::Role(role)) => caller.admit_client(role, authorization),
+            (Self::Anyone, _) | (_, Need::Nothing) => Ok(None),
+            (Self::Secured(caller), Need::Role(role)) => {
+                let credential = caller.credential(authorization)?;
+                Ok(Some(Client { name: caller.admit_client(role, &credential)?, credential }))
+            }
             (Self::Secured(caller), Need::Node) => match caller.subject()? {
-                Subject::Node(_) => Ok(()),
+                Subject::Node(_) => Ok(None),
                 other => Err(WrongRole(format!("this port is for nodes, and not for {other}"))),
             },
+        }
+    }
+
+    /// Checks that a call which was admitted for `client` may now do what needs a higher `role`.
+    pub(crate) fn require(
+        &self,
+        role: ClientRole,
+        client: Option<&Client>,
+    ) -> Result<(), AccessDenied> {
+        match (self, client) {
+            (Self::Anyone, _) => Ok(()),
+            (Self::Secured(caller), Some(client)) => {
+                caller.admit_client(role, &client.credential).map(drop)
+            }
+            _ => Err(AccessDenied::NoCredential),
         }
     }
 
@@ -115,18 +142,17 @@ impl Secured {
     fn admit_client(
         &self,
         needed: ClientRole,
-        authorization: Option<&[u8]>,
-    ) -> Result<(), AccessDenied> {
-        let credential = self.credential(authorization)?;
+        credential: &Credential,
+    ) -> Result<ClientName, AccessDenied> {
         // The access list stays borrowed until the role is noted in `used`. Otherwise the list
         // could change in between, and `revoked` would not see that the role had been used.
         let access = self.trust.access.borrow();
-        match (access.0.get(&credential), &credential) {
-            (Some(Grant { role, .. }), _) if *role >= needed => {
+        match (access.0.get(credential), credential) {
+            (Some(Grant { name, role }), _) if *role >= needed => {
                 let mut used = self.used();
-                let highest = used.entry(credential).or_insert(needed);
+                let highest = used.entry(credential.clone()).or_insert(needed);
                 *highest = needed.max(*highest);
-                Ok(())
+                name.parse().map_err(bad)
             }
             (Some(Grant { name, role }), _) => {
                 Err(WrongRole(format!("{name} has the role {role}, and this needs {needed}")))

@@ -1,14 +1,17 @@
 //! Accounts and holds, as they are now.
 
-use lockstep_ledger::Hold;
-use lockstep_proto::pb;
+use lockstep_ledger::{Hold, Prefix};
+use lockstep_proto::{optional, pb};
 use lockstep_replica::Replica;
 
-use super::error::{account_name, no_account};
-use super::pages::page_size;
+use super::error::{account_name, invalid, no_account};
+use super::pages::{fitting, page_size};
 use super::{Context, Error, Service};
 
 const MAX_ACCOUNTS: usize = 10_000;
+const ACCOUNTS_AT_ONCE: usize = 1000;
+/// A page of accounts ends once it has this many tags, each of which has to be copied.
+const MAX_TAGS_IN_PAGE: usize = 16_000;
 const MAX_HOLDS: usize = 1000;
 const MAX_HOLDS_EXAMINED: usize = 50_000;
 
@@ -46,15 +49,27 @@ impl Service {
         request: pb::ListAccountsRequest,
     ) -> Result<pb::ListAccountsResponse, Error> {
         let size = page_size(request.page_size, MAX_ACCOUNTS);
+        let prefix: Prefix = request.prefix.parse().map_err(|error| invalid(&error, None))?;
+        let tag = optional(&request.tag).map_err(|error| invalid(&error, None))?;
         let read_fn = move |replica: &Replica| {
-            Ok((replica.accounts_after(&request.page_token, size)?, replica.applied()))
+            let (mut rows, mut tags, mut next) = (Vec::new(), 0, Some(request.page_token));
+            let mut left = size;
+            while let Some(after) = next.take_if(|_| left > 0 && tags < MAX_TAGS_IN_PAGE) {
+                let limit = left.min(ACCOUNTS_AT_ONCE);
+                let part = replica.find_accounts((&prefix, tag.as_ref()), &after, limit)?;
+                tags += part.rows.iter().map(|(_, account)| account.tags().len()).sum::<usize>();
+                (left, next) = (left - limit, part.next.map(|name| name.to_string()));
+                rows.extend(part.rows);
+            }
+            Ok((rows, next, replica.applied()))
         };
-        let (page, applied) = self.read_page(context, request.consistency, read_fn).await?;
-        Ok(pb::ListAccountsResponse {
-            next_page_token: page.next.map(|name| name.to_string()).unwrap_or_default(),
-            accounts: page.rows.iter().map(|(name, account)| (name, account).into()).collect(),
-            applied,
-        })
+        let (rows, next, applied) = self.read_page(context, request.consistency, read_fn).await?;
+        let accounts =
+            fitting(rows.iter().map(|(name, account)| pb::Account::from((name, account))));
+        let last = accounts.last().filter(|_| accounts.len() < rows.len());
+        let next_page_token = last.map(|last| last.account.clone()).or(next).unwrap_or_default();
+        let (prefix, tag) = (request.prefix, request.tag);
+        Ok(pb::ListAccountsResponse { accounts, next_page_token, applied, prefix, tag })
     }
 
     pub(crate) async fn list_holds(

@@ -9,7 +9,7 @@ use tokio::time::sleep;
 
 use super::usage::too_busy;
 use super::{Error, Usage};
-use crate::security::{Caller, Need};
+use crate::security::{Caller, Client, Need};
 
 /// What the calls on one connection share.
 pub(crate) struct Connection {
@@ -30,14 +30,18 @@ impl Connection {
     }
 
     /// Checks that the caller has what a request needs. Every request has to pass this check.
-    pub(crate) fn admit(&self, need: Need, authorization: Option<&[u8]>) -> Result<(), Error> {
+    pub(crate) fn admit(
+        &self,
+        need: Need,
+        authorization: Option<&[u8]>,
+    ) -> Result<Option<Client>, Error> {
         if self.is_surplus {
             self.turned_away.notify_one();
             return Err(too_busy("connections"));
         }
-        self.caller.admit(need, authorization)?;
+        let client = self.caller.admit(need, authorization)?;
         self.has_admitted_call.store(true, Ordering::Relaxed);
-        Ok(())
+        Ok(client)
     }
 
     /// Completes once the connection should be closed: if no call is admitted within

@@ -1,13 +1,13 @@
 //! Reading entries: one entry, a page of them, a feed of them, and all the postings of one entry.
 
 use futures::Stream;
-use lockstep_ledger::{Effect, Invalid, UpdateId};
+use lockstep_ledger::{Effect, Invalid, Kind, UpdateId};
 use lockstep_proto::pb::entry_key::Key;
-use lockstep_proto::{pb, reason};
-use lockstep_replica::{Entry, Fault, Replica};
+use lockstep_proto::{optional, pb, reason};
+use lockstep_replica::{Entry, Fault, Replica, Topic};
 
 use super::error::{invalid, not_found};
-use super::pages::page_size;
+use super::pages::{fitting, page_size};
 use super::{Context, Error, Service, render};
 
 const MAX_ENTRIES: usize = 1000;
@@ -20,9 +20,13 @@ impl Service {
         request: pb::GetEntryRequest,
     ) -> Result<pb::GetEntryResponse, Error> {
         let key = EntryKey::read("key", request.key)?;
-        let entry =
-            self.read(context, request.consistency, move |replica| key.find(replica)).await??;
-        Ok(pb::GetEntryResponse { entry: Some(render::entry(&entry, &self.engine.charter())) })
+        let read_fn = move |replica: &Replica| match key.find(replica)? {
+            Ok(entry) => Ok(Ok((replica.fate(&entry)?, entry))),
+            Err(missing) => Ok(Err(missing)),
+        };
+        let (fate, entry) = self.read(context, request.consistency, read_fn).await??;
+        let entry = Some(render::entry(&entry, &self.engine.charter()));
+        Ok(pb::GetEntryResponse { entry, fate: Some((&fate).into()) })
     }
 
     pub(crate) async fn list_entries(
@@ -31,11 +35,28 @@ impl Service {
         request: pb::ListEntriesRequest,
     ) -> Result<pb::ListEntriesResponse, Error> {
         let size = page_size(request.page_size, MAX_ENTRIES);
+        let topics = topics(&request).map_err(|error| invalid(&error, None))?;
         let read_fn = move |replica: &Replica| {
-            Ok((replica.entries(request.from_index, size)?, replica.applied()))
+            let applied = replica.applied();
+            if !topics.is_empty() {
+                let page = replica.entries_with(&topics, request.from_index, size)?;
+                return Ok((page.entries, page.next, applied));
+            }
+            let entries = replica.entries(request.from_index, size)?;
+            let next = entries.last().map(|last| last.index + 1).filter(|&next| next <= applied);
+            Ok((entries, next, applied))
         };
-        let (entries, applied) = self.read_page(context, request.consistency, read_fn).await?;
-        Ok(pb::ListEntriesResponse { entries: self.render_entries(&entries), applied })
+        let (entries, next, applied) =
+            self.read_page(context, request.consistency, read_fn).await?;
+        let shown = self.render_entries(&entries);
+        let next_index = entries.get(shown.len()).map(|first| first.index).or(next).unwrap_or(0);
+        Ok(pb::ListEntriesResponse {
+            entries: shown,
+            applied,
+            next_index,
+            tag: request.tag,
+            about: request.about,
+        })
     }
 
     pub(crate) async fn watch_entries(
@@ -83,10 +104,17 @@ impl Service {
         Ok(pb::ListPostingsResponse { postings: postings.collect(), total })
     }
 
+    /// The first of `entries`, as many as fit in a message.
     fn render_entries(&self, entries: &[Entry]) -> Vec<pb::Entry> {
         let charter = self.engine.charter();
-        entries.iter().map(|entry| render::entry(entry, &charter)).collect()
+        fitting(entries.iter().map(|entry| render::entry(entry, &charter)))
     }
+}
+
+/// What the entries must have. Few entries name one update, so that is looked up first.
+fn topics(request: &pb::ListEntriesRequest) -> Result<Vec<Topic>, Invalid> {
+    let about = optional(&request.about).map_err(|error: Invalid| error.in_field("about"))?;
+    Ok(about.map(Topic::About).into_iter().chain(optional(&request.tag)?.map(Topic::Tag)).collect())
 }
 
 /// How a request names an entry.
@@ -109,7 +137,15 @@ impl EntryKey {
     pub(super) fn find(&self, replica: &Replica) -> Result<Result<Entry, Error>, Fault> {
         let missing = |what: String| not_found(reason::NO_SUCH_ENTRY, &what);
         Ok(match self {
-            Self::Id(id) => replica.find(id)?.ok_or_else(|| missing(format!("entry with id {id}"))),
+            Self::Id(id) => {
+                let group = id.group().and_then(|group| group.parse::<UpdateId>().ok());
+                let has_made_it =
+                    |entry: &Entry| entry.update.ids_of(Kind::Hold).any(|it| it == *id);
+                let found = replica.find(group.as_ref().unwrap_or(id))?;
+                found
+                    .filter(|it| group.is_none() || has_made_it(it))
+                    .ok_or_else(|| missing(format!("entry with id {id}")))
+            }
             &Self::Index(index) => {
                 let found = replica.entries(index, 1)?.pop_if(|entry| entry.index == index);
                 found.ok_or_else(|| missing(format!("entry {index}")))

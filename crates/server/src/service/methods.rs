@@ -1,9 +1,11 @@
 //! Who may make each call, and which limit the call counts against.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 
 use super::Resource::{self, Feeds, Reads, UpdateStreams, Updates};
-use super::{Connection, Error, Service};
+use super::{Admission, Connection, Error, Service};
 use crate::security::ClientRole::{self, Admin, Read, Write};
 use crate::security::Need;
 
@@ -22,6 +24,7 @@ pub(crate) const LEDGER_METHODS: &[Method] = &[
     method("SubmitStream", Write, UpdateStreams),
     method("GetAccount", Read, Reads),
     method("ListAccounts", Read, Reads),
+    method("GetTotals", Read, Reads),
     method("ListHolds", Read, Reads),
     method("GetStatement", Read, Reads),
     method("GetPastBalance", Read, Reads),
@@ -57,17 +60,17 @@ impl Service {
     /// Checks that the caller may call `method`, and that this node is of the cluster that the
     /// caller expects, if it names one.
     ///
-    /// Gives this cluster's identity, for the transport to send with the answer. A call that needs
+    /// Also gives this cluster's identity, for the transport to send with the answer. A call that needs
     /// no credentials is not told the identity.
     pub(crate) fn admit(
         &self,
-        connection: &Connection,
+        connection: Arc<Connection>,
         method: &Method,
         authorization: Option<&[u8]>,
         expected_cluster: Option<&[u8]>,
-    ) -> Result<Option<Bytes>, Error> {
-        connection.admit(method.need, authorization)?;
+    ) -> Result<(Admission, Option<Bytes>), Error> {
+        let client = connection.admit(method.need, authorization)?;
         let identity = self.identity.check(expected_cluster)?;
-        Ok((method.need != Need::Nothing).then_some(identity))
+        Ok((Admission { connection, client }, (method.need != Need::Nothing).then_some(identity)))
     }
 }

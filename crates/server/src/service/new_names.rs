@@ -20,8 +20,10 @@ pub(super) async fn check(engine: &Engine, updates: &[Update]) -> Result<(), Err
     }
     let read_fn = move |replica: &Replica| {
         for (update, refusal) in doubts {
-            if !is_harmless(&update, replica)? && !replica.knows_id(&update.id)? {
-                return Ok(Err(refusal));
+            for part in update.operation.parts().filter(|part| objection_to(part).is_some()) {
+                if !is_harmless(part, replica)? && !replica.knows_id(&update.id)? {
+                    return Ok(Err(refusal));
+                }
             }
         }
         Ok(Ok(()))
@@ -31,17 +33,21 @@ pub(super) async fn check(engine: &Engine, updates: &[Update]) -> Result<(), Err
 
 /// What is wrong with the name that `update` introduces, judged without reading the ledger.
 pub(super) fn objection(update: &Update) -> Option<Invalid> {
-    let (field, name) = update.operation.new_name()?;
+    update.operation.parts().find_map(objection_to)
+}
+
+fn objection_to(operation: &Operation) -> Option<Invalid> {
+    let (field, name) = operation.new_name()?;
     check_visible(field, name).err()
 }
 
-/// Whether `update` may open its account in spite of invisible characters in the name.
+/// Whether `operation` may open its account in spite of invisible characters in the name.
 ///
 /// Programs open accounts under names as people write them, with no-break spaces and with marks for
 /// the direction of writing. Those characters do harm only if an account has the same name without
 /// them.
-fn is_harmless(update: &Update, replica: &Replica) -> Result<bool, Fault> {
-    let Operation::Open { account, .. } = &update.operation else { return Ok(false) };
+fn is_harmless(operation: &Operation, replica: &Replica) -> Result<bool, Fault> {
+    let Operation::Open { account, .. } = operation else { return Ok(false) };
     let (name, mut plain) = (account.as_str(), account.to_string());
     if replica.account(name)?.is_some() {
         return Ok(true);

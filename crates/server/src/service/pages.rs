@@ -4,6 +4,7 @@
 use lockstep_proto::pb;
 use lockstep_proto::pb::consistency::Level;
 use lockstep_replica::{Fault, Replica};
+use prost::Message;
 use tokio::task::JoinSet;
 
 use super::{Context, Error, Reservation, Resource, Service, Usage};
@@ -12,6 +13,8 @@ use crate::engine::{Freshness, Refusal};
 const DEFAULT_PAGE: usize = 1000;
 /// About what a full page takes up before it is encoded.
 const PAGE_BYTES: usize = 1 << 20;
+/// The most that the items of a page take up once they are encoded.
+const MESSAGE_BYTES: usize = 3 << 20;
 /// The size of a feed's pages. It is small, because an idle feed keeps the buffer of its largest
 /// page.
 const FEED_ITEMS: usize = 256;
@@ -96,6 +99,17 @@ impl Service {
         let done = task.join_next().await.and_then(Result::ok).ok_or(Refusal::Stopped)?;
         done.map(|(page, _)| page)
     }
+}
+
+/// The first `items`, as many as fit in a message that any gRPC client accepts, and at least one.
+pub(super) fn fitting<T: Message>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut bytes = 0;
+    let fits = |item: &T| {
+        let is_first = bytes == 0;
+        bytes += item.encoded_len();
+        is_first || bytes <= MESSAGE_BYTES
+    };
+    items.take_while(fits).collect()
 }
 
 pub(super) fn page_size(asked: u32, max: usize) -> usize {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use lockstep_clock::Vector;
 use lockstep_ledger::{Decimal, Outcome, Posting};
-use lockstep_proto::{pb, reason, time};
+use lockstep_proto::{pb, reason, text, time};
 use lockstep_replica::{Charter, Entry, Receipt, Role};
 
 /// The three fields in which a receipt or an entry gives its outcome.
@@ -15,7 +15,7 @@ pub(super) fn receipt(id: String, receipt: &Receipt) -> pb::Receipt {
         receipt.outcome.as_ref().map(outcome_fields).unwrap_or_else(|| {
             let message =
                 format!("id {id} belongs to a different update, at index {}", receipt.index);
-            rejected(pb::Rejection { reason: reason::ID_REUSED.into(), message })
+            rejected(pb::Rejection { reason: reason::ID_REUSED.into(), message, step: 0 })
         });
     let omitted_postings = receipt.outcome.as_ref().map_or(0, omitted);
     let Receipt { index, repeated, .. } = *receipt;
@@ -47,6 +47,7 @@ pub(super) fn entry(entry: &Entry, names: &Charter) -> pb::Entry {
         time: Some(time::write(entry.time)),
         date: entry.date.to_string(),
         accrual: accrual(&entry.outcome),
+        client: text(entry.client.as_ref()),
         freed: entry.freed.as_ref().map(|freed| pb::Freed {
             account: freed.account.to_string(),
             amount: freed.amount.to_string(),

@@ -31,9 +31,9 @@ pub(crate) fn check_updates(count: usize) -> Result<(), Error> {
     check(count, MAX_UPDATES_PER_REQUEST, "updates")
 }
 
-/// Checks the number of legs that the transactions of one message have between them.
+/// Checks the number of items that the lists in the updates of one message have between them.
 pub(crate) fn check_legs(count: usize) -> Result<(), Error> {
-    check(count, MAX_LEGS_PER_REQUEST, "legs")
+    check(count, MAX_LEGS_PER_REQUEST, "legs, steps, parts and tags")
 }
 
 /// The memory that a message counts as, if it has `bytes` and carries `items` updates and legs.

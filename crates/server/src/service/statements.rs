@@ -60,6 +60,7 @@ impl Service {
                 balance: currency.decimal(*balance).to_string(),
                 legs: legs(entry, &own),
                 date: entry.date.to_string(),
+                client: text(entry.client.as_ref()),
             };
         Ok(pb::GetStatementResponse {
             lines: page.lines.iter().map(line).collect(),

@@ -7,13 +7,14 @@ use futures::stream::Peekable;
 use futures::{FutureExt, Stream, StreamExt, TryStreamExt, future};
 use lockstep_ledger::{Invalid, Operation, Update};
 use lockstep_proto::{MAX_UPDATES_PER_REQUEST, pb};
-use lockstep_replica::{Detail, Receipt, is_known_zone};
+use lockstep_replica::{Detail, Receipt, Submission, is_known_zone};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::error::invalid;
 use super::request_limits::WINDOW_BYTES;
-use super::{Context, Error, Reservation, Resource, Service, Usage, new_names, render};
+use super::{Admission, Context, Error, Reservation, Resource, Service, Usage, new_names, render};
 use crate::engine::{Engine, FutureAnswer, Refusal, Series, SubmitPermit};
+use crate::security::ClientRole;
 
 /// How many updates and submissions of one stream may be unanswered, or answered and not yet read
 /// by the client. At either limit, no more requests are read from the stream.
@@ -29,14 +30,14 @@ const MERGED_BYTES: usize = 64 << 10;
 type StreamShare = (OwnedSemaphorePermit, Reservation);
 
 /// The updates of one or more requests, checked.
-struct Submission {
+struct Checked {
     /// Each request's ids.
     ids: Vec<Vec<String>>,
     updates: Vec<Update>,
     detail: Detail,
 }
 
-impl Submission {
+impl Checked {
     fn of_one(update: pb::Update, omit_postings: bool) -> Result<Self, Error> {
         let checked = check(&update).map_err(|error| invalid(&error, None))?;
         Ok(Self::new(vec![update.id], vec![checked], omit_postings))
@@ -67,23 +68,38 @@ impl Submission {
         self.updates.len().max(self.ids.len()) as u32
     }
 
-    /// Whether it may go to the engine together with other requests. It must be small, and need no
-    /// check of a new name. It must have no costly update either, because merged requests share one
+    /// Whether it may go to the engine together with other requests. It must be small, and have nothing to
+    /// [check](Self::check). It must have no costly update either, because merged requests share one
     /// limit on postings.
     fn may_be_merged(&self) -> bool {
         let is_plain = |update: &Update| {
-            !update.operation.kind().may_be_costly() && new_names::objection(update).is_none()
+            !update.operation.may_be_costly()
+                && !update.uses_force()
+                && new_names::objection(update).is_none()
         };
         self.count() < MERGED_UPDATES && self.updates.iter().all(is_plain)
     }
 
+    /// Checks what takes more than the updates themselves: the caller's role, and the new names.
+    async fn check(&self, engine: &Engine, admission: &Admission) -> Result<(), Error> {
+        if self.updates.iter().any(Update::uses_force) {
+            let explain = |error: Error| Error {
+                message: format!("an update is forced, but {}", error.message),
+                ..error
+            };
+            admission.require(ClientRole::Admin).map_err(explain)?;
+        }
+        new_names::check(engine, &self.updates).await
+    }
+
     async fn submit(
         self,
-        engine: &Engine,
+        (engine, admission): (&Engine, &Admission),
         permit: SubmitPermit,
         series: Series,
     ) -> Result<Submitted, Refusal> {
-        let answer = engine.submit((self.updates, self.detail), permit, series).await?;
+        let submission = Submission::new(self.updates, self.detail, admission.client_name());
+        let answer = engine.submit(submission, permit, series).await?;
         Ok(Submitted { ids: self.ids, answer })
     }
 }
@@ -91,17 +107,16 @@ impl Submission {
 /// Converts a client's update. A client's update must pass more checks than an entry of the log.
 fn check(update: &pb::Update) -> Result<Update, Invalid> {
     let update = Update::try_from(update)?;
-    if update.id.is_reserved() {
-        let problem = "begins with @, which marks the ledger's own ids";
-        return Err(Invalid::new("id", update.id.as_str(), problem));
+    update.check_from_client()?;
+    for part in update.operation.parts() {
+        if let Operation::TimeZone { zone, .. } = part
+            && !is_known_zone(zone)
+        {
+            let problem =
+                "is no time zone: give a name from the IANA database, such as Europe/Prague";
+            return Err(Invalid::new("zone", zone.as_str(), problem));
+        }
     }
-    if let Operation::TimeZone { zone, .. } = &update.operation
-        && !is_known_zone(zone)
-    {
-        let problem = "is no time zone: give a name from the IANA database, such as Europe/Prague";
-        return Err(Invalid::new("zone", zone.as_str(), problem));
-    }
-    update.operation.check_from_client()?;
     Ok(update)
 }
 
@@ -129,7 +144,7 @@ impl Service {
         request: pb::SubmitRequest,
     ) -> Result<pb::SubmitResponse, Error> {
         let submission =
-            Submission::of_one(request.update.unwrap_or_default(), request.omit_postings)?;
+            Checked::of_one(request.update.unwrap_or_default(), request.omit_postings)?;
         Ok(pb::SubmitResponse { receipt: self.commit(context, submission).await?.pop() })
     }
 
@@ -138,20 +153,22 @@ impl Service {
         context: &Context,
         request: pb::SubmitBatchRequest,
     ) -> Result<pb::SubmitBatchResponse, Error> {
-        let submission = Submission::of_many(request.updates, request.omit_postings)?;
+        let submission = Checked::of_many(request.updates, request.omit_postings)?;
         Ok(pb::SubmitBatchResponse { receipts: self.commit(context, submission).await? })
     }
 
     async fn commit(
         &self,
         context: &Context,
-        submission: Submission,
+        submission: Checked,
     ) -> Result<Vec<pb::Receipt>, Error> {
-        new_names::check(&self.engine, &submission.updates).await?;
+        submission.check(&self.engine, &context.admission).await?;
         let _receipts = submission.reserve_receipts(&context.usage)?;
         let permit = self.engine.try_reserve(&submission.updates)?;
         self.within(context.deadline, async {
-            let submitted = submission.submit(&self.engine, permit, Series::default()).await?;
+            let submitted = submission
+                .submit((&self.engine, &context.admission), permit, Series::default())
+                .await?;
             Ok(submitted.receipts().await?.next().unwrap_or_default())
         })
         .await
@@ -161,7 +178,7 @@ impl Service {
     /// type, so that an error in `requests` reaches the client unchanged.
     pub(crate) fn submit_stream<E, R>(
         &self,
-        Context { usage, .. }: Context,
+        context: Context,
         requests: R,
     ) -> impl Stream<Item = Result<pb::SubmitStreamResponse, E>> + use<E, R>
     where
@@ -172,7 +189,7 @@ impl Service {
         let engine = self.engine.clone();
         tokio::spawn(async move {
             let ended = tokio::select! {
-                ended = submit_in_order(&engine, &usage, requests, &sender) => ended,
+                ended = submit_in_order(&engine, &context, requests, &sender) => ended,
                 () = engine.stopped() => Err(Error::from(Refusal::Stopped).into()),
                 () = sender.closed() => Ok(()),
             };
@@ -195,17 +212,17 @@ impl Service {
 /// request is ordered.
 async fn submit_in_order<E: From<Error>>(
     engine: &Engine,
-    usage: &Usage,
+    Context { usage, admission, .. }: &Context,
     requests: impl Stream<Item = Result<pb::SubmitStreamRequest, E>>,
     submitted: &mpsc::Sender<Result<(Submitted, StreamShare), E>>,
 ) -> Result<(), E> {
     let (allowance, series) = (Arc::new(Semaphore::new(STREAM_UPDATES)), Series::default());
     let check = |request: pb::SubmitStreamRequest| {
-        future::ready(Submission::of_many(request.updates, request.omit_postings).map_err(E::from))
+        future::ready(Checked::of_many(request.updates, request.omit_postings).map_err(E::from))
     };
     let mut requests = pin!(requests.and_then(check).peekable());
     while let Some(mut submission) = requests.try_next().await? {
-        new_names::check(engine, &submission.updates).await?;
+        submission.check(engine, admission).await?;
         // Requests are merged only if there is room to spare. A single request may get through
         // where several merged requests would wait or be refused.
         if engine.is_ready()
@@ -226,7 +243,10 @@ async fn submit_in_order<E: From<Error>>(
             }
         };
         let receipts = submission.reserve_receipts(usage)?;
-        let sent = submission.submit(engine, permit, series.clone()).await.map_err(Error::from)?;
+        let sent = submission
+            .submit((engine, admission), permit, series.clone())
+            .await
+            .map_err(Error::from)?;
         slot.send(Ok((sent, (share, receipts))));
     }
     Ok(())
@@ -234,14 +254,14 @@ async fn submit_in_order<E: From<Error>>(
 
 /// Adds to `first` the small requests that have arrived behind it.
 fn merge_waiting<E>(
-    first: &mut Submission,
-    mut requests: Pin<&mut Peekable<impl Stream<Item = Result<Submission, E>>>>,
+    first: &mut Checked,
+    mut requests: Pin<&mut Peekable<impl Stream<Item = Result<Checked, E>>>>,
 ) {
     if !first.may_be_merged() {
         return;
     }
     let (detail, mut bytes, mut newest) = (first.detail, 0, 0);
-    let fits = |next: &Result<Submission, _>| {
+    let fits = |next: &Result<Checked, _>| {
         next.as_ref().is_ok_and(|next| next.detail == detail && next.may_be_merged())
     };
     while first.count() < MERGED_UPDATES {

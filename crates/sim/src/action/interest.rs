@@ -42,21 +42,31 @@ pub struct Terms {
 }
 
 /// A day up to [`DAYS_BACK`] before `today`, or now and then one a little after it.
-pub(super) fn any_day(rng: &mut impl Rng, today: Day) -> Day {
+pub(crate) fn any_day(rng: &mut impl Rng, today: Day) -> Day {
     // Whether the days next to today have ended depends on the time zone, so those are left out.
     today + if rng.random_ratio(1, 12) { 5 } else { -rng.random_range(3..=DAYS_BACK) }.days()
 }
 
 impl InterestAction {
     /// The first actions of a workload, by their number. With them, most accruals have something to post.
-    pub(super) fn opening(number: u64, today: Day) -> Option<Self> {
+    pub(crate) fn opening(number: u64, today: Day) -> Option<Self> {
         let (day, day_count, compounding) = (today - DAYS_BACK.days(), "act/365", "daily");
         let terms = Terms { rate: 2000, overdraft_rate: 3000, tier: None, day_count, compounding };
         let enrol = |prefix| Self::Enrol(Some(PLANS[0]), day, prefix, true);
         [Self::Plan(PLANS[0], day, terms), enrol("a"), enrol("b")].into_iter().nth(number as usize)
     }
 
-    pub(super) fn random(rng: &mut impl Rng, today: Day) -> Self {
+    /// An accrual of the first plan that is likely to post, and new terms for that plan.
+    pub(crate) fn rivals(rng: &mut impl Rng, today: Day) -> [Self; 2] {
+        let (rate, day_count, compounding) = (rng.random_range(1000..5000), "act/365", "monthly");
+        let terms = Terms { rate, overdraft_rate: rate, tier: None, day_count, compounding };
+        [
+            Self::Accrue(PLANS[0], today - 3.days(), None),
+            Self::Plan(PLANS[0], any_day(rng, today), terms),
+        ]
+    }
+
+    pub(crate) fn random(rng: &mut impl Rng, today: Day) -> Self {
         let mut pick = |all: &[&'static str]| *all.choose(rng).expect("a choice");
         let (plan, name, prefix) = (pick(&PLANS), pick(&ACCOUNTS), pick(&["a", "ab", "b", "d"]));
         let day_count = pick(&["act/365", "act/360", "act/act", "30e/360"]);

@@ -3,7 +3,7 @@
 use jiff::civil::Date as Day;
 
 /// Only the last account is ever closed, so that a long test does not end with nothing to do.
-pub(super) const ACCOUNTS: [&str; 5] = ["a", "ab", "b", "c", "d"];
+pub(crate) const ACCOUNTS: [&str; 5] = ["a", "ab", "b", "c", "d"];
 
 pub(super) fn decimal(hundredths: i128) -> String {
     let sign = if hundredths < 0 { "-" } else { "" };

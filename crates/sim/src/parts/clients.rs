@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use lockstep_ledger::ClientName;
 use lockstep_replica::Ticket;
 
 use crate::Workload;
@@ -11,10 +12,12 @@ pub(crate) struct Clients {
     /// How many updates have been made up. Each one's id is its number.
     pub(crate) updates: u64,
     pub(crate) workload: Workload,
-    /// Whether they use value dates and plans, once the cluster's version allows.
+    /// Whether they use what needs cluster version 2, once the cluster's version allows.
     pub(crate) use_dates: bool,
     pub(crate) unanswered: BTreeSet<u64>,
     pub(crate) submissions: u64,
     /// The ids in each submission. The flag is set if it reuses a taken id for another operation.
     pub(crate) tickets: BTreeMap<Ticket, (Vec<u64>, bool)>,
+    /// Each id with each client that has submitted it.
+    pub(crate) names: BTreeSet<(String, Option<ClientName>)>,
 }

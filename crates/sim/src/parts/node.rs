@@ -6,11 +6,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use lockstep_clock::{ReplicaId, Vector};
-use lockstep_ledger::Update;
 use lockstep_order::{Batch, Epoch};
 use lockstep_replica::{
-    Amendment, Charter, NodeId, Prefetched, ReadPoint, Replica, RunId, Settings, Status, Ticket,
-    Version,
+    Amendment, Charter, NodeId, Prefetched, ReadPoint, Replica, RunId, Settings, Status,
+    Submission, Ticket, Version,
 };
 use lockstep_store::{Position, Salt, Scan, sealed};
 use rand::seq::IndexedRandom;
@@ -129,7 +128,7 @@ pub(crate) struct MemorySnapshot {
 pub(crate) enum Input {
     Tick,
     Packet(Packet),
-    Submit(Ticket, Vec<Update>),
+    Submit(Ticket, Submission),
     Read(u64),
     ListLog,
     Charter(Arc<Charter>),

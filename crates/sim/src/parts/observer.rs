@@ -8,6 +8,7 @@ use lockstep_replica::{Entry, EventKind, Fault, Replica};
 
 use crate::History;
 use crate::accounts::{accounts, check_accounts};
+use crate::searches::check_totals;
 
 /// The result of a check. An error describes the guarantee that was broken.
 pub(crate) type Checked<T = ()> = Result<T, String>;
@@ -101,6 +102,7 @@ impl Observer {
             .map(|(id, it)| (it.lock.to_string(), id.to_string(), it.fence.map(Fence::get)));
         self.history.see_locks(replica.applied(), queues.collect());
         self.note(check_accounts(replica)?);
+        self.note(check_totals(replica)?);
         Ok(())
     }
 

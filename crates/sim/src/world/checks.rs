@@ -1,7 +1,8 @@
 //! The checks that look at the whole cluster, during a simulation and at its end.
 
-use lockstep_ledger::{Kind, UpdateId};
-use lockstep_replica::{Charter, Entry, Relation, Replica, Role, Status, Version, verify};
+use lockstep_ledger::UpdateId;
+use lockstep_order::Epoch;
+use lockstep_replica::{Charter, Entry, Fault, Replica, Role, Status, Version, verify};
 
 use super::World;
 use crate::LogEntry;
@@ -11,10 +12,8 @@ use crate::disk::{CHECKPOINT, SimDisk};
 use crate::parts::node::Node;
 use crate::parts::observer::Checked;
 use crate::parts::setup::TICK;
+use crate::searches::{check_searches, check_totals};
 use crate::statements::check_statements;
-
-const NOTABLE_REASONS: [&str; 4] =
-    ["FENCED_OUT", "PERIOD_CLOSED", "DAY_NOT_ENDED", "NOT_REVERSIBLE"];
 
 impl World {
     /// Checks that each entry after the first `seen` is at every member of its epoch, or of the
@@ -79,13 +78,18 @@ impl World {
     pub(crate) fn find_spoilt_index(&mut self) -> Checked<bool> {
         let read = |replica: &Replica| {
             replica.entries(1, usize::MAX)?;
-            check_accounts(replica).and(check_statements(replica, &self.observer.log))
+            check_accounts(replica).and(check_totals(replica)).and(self.check_reads(replica))
         };
         let fault = |(at, node): (usize, &Node)| {
             Some((at, read(node.replica().filter(|_| node.has_spoilt_index)?).err()?))
         };
         let found = self.nodes.iter().enumerate().find_map(fault);
         found.map_or(Ok(false), |(at, fault)| self.fail(at, fault).map(|()| true))
+    }
+
+    fn check_reads(&self, replica: &Replica) -> Result<Checked, Fault> {
+        let log = &self.observer.log;
+        Ok(check_statements(replica, log)?.and(check_searches(replica, log)?))
     }
 
     pub(crate) fn final_checks(&mut self) -> Checked {
@@ -107,7 +111,7 @@ impl World {
             let unreadable = |fault| format!("replica {at} cannot read its books: {fault}");
             self.observer.see(replica, 1).map_err(unreadable)?;
             self.observer.see_read((self.now, self.now), replica).map_err(unreadable)?;
-            check_statements(replica, &self.observer.log)
+            self.check_reads(replica)
                 .map_err(unreadable)?
                 .map_err(|wrong| format!("replica {at}: {wrong}"))?;
             digests.push(replica.status().digest);
@@ -134,17 +138,8 @@ impl World {
         }
         digests.dedup();
         self.observer.expect(digests.len() == 1, || "the digests differ".into());
-        let notable = |entry: &Entry| match (&entry.outcome, entry.update.fence) {
-            (Ok(_), None) => Some(entry.update.operation.kind().as_str()),
-            (Ok(_), Some(_)) => Some("updates under a fence"),
-            (Err(rejection), _) => {
-                Some(rejection.reason()).filter(|it| NOTABLE_REASONS.contains(it))
-            }
-        };
-        for what in self.observer.log.iter().filter_map(notable).collect::<Vec<_>>() {
-            self.count(what);
-        }
-        self.count_races_of_accruals();
+        self.count_entries();
+        self.check_clients()?;
         self.causality.check(&self.observer.log, &mut self.tally)?;
         self.check_history()
     }
@@ -155,35 +150,28 @@ impl World {
         self.observer.history.check(self.observer.log.iter().zip(&dates).map(
             |(Entry { update, outcome, time, epoch, .. }, date)| {
                 let ended = update.operation.subject().filter(|_| update.id.is_reserved());
-                let charter = self.register.values.range(..=epoch).next_back();
                 let (id, ended) = (update.id.as_str(), ended.map(UpdateId::as_str));
                 LogEntry::new(id, outcome.is_ok(), (time.millis(), date), ended)
-                    .in_version_1(charter.is_none_or(|(_, (it, _))| it.version() == Version::FIRST))
+                    .in_version_1(self.has_version_1(*epoch))
             },
         ))
     }
 
-    /// Counts the accruals that have posted, and were concurrent with something that changes interest.
-    fn count_races_of_accruals(&mut self) {
-        let log = &self.observer.log;
-        let has_posted = |entry: &&Entry| {
-            entry.outcome.as_ref().is_ok_and(|it| it.page.is_some() && !it.postings.is_empty())
+    /// Checks that each entry names a client that has submitted it, wherever its version has room for that.
+    fn check_clients(&self) -> Checked {
+        let is_right = |Entry { update, client, epoch, .. }: &&Entry| match self
+            .has_version_1(*epoch)
+            || update.id.is_reserved()
+        {
+            true => client.is_none(),
+            false => self.clients.names.contains(&(update.id.to_string(), client.clone())),
         };
-        let mut races = Vec::new();
-        for accrual in log.iter().filter(has_posted) {
-            let is_rival =
-                |it: &&Entry| it.outcome.is_ok() && it.relation_to(accrual) == Relation::Concurrent;
-            races.extend(log.iter().filter(is_rival).filter_map(|rival| {
-                match rival.update.operation.kind() {
-                    Kind::Accrue => Some("accruals that raced with another"),
-                    Kind::Plan => Some("accruals that raced with new terms"),
-                    Kind::Deposit if rival.date <= accrual.date => {
-                        Some("accruals that raced with a back-dated deposit")
-                    }
-                    _ => None,
-                }
-            }));
-        }
-        races.into_iter().for_each(|what| self.count(what));
+        let wrong = self.observer.log.iter().find(|entry| !is_right(entry));
+        wrong.map_or(Ok(()), |entry| Err(format!("wrong client: {entry:?}")))
+    }
+
+    fn has_version_1(&self, epoch: Epoch) -> bool {
+        let charter = self.register.values.range(..=epoch).next_back();
+        charter.is_none_or(|(_, (it, _))| it.version() == Version::FIRST)
     }
 }

@@ -1,7 +1,7 @@
 //! Clients that write, read, and retry at any node under the same id.
 
 use lockstep_ledger::{DayCount, Operation};
-use lockstep_replica::{Receipt, Replica, Ticket, Version};
+use lockstep_replica::{Detail, Receipt, Replica, Submission, Ticket, Version};
 use rand::RngExt;
 
 use super::World;
@@ -38,6 +38,14 @@ impl World {
                 self.submit(at, stranded.chain([old]).collect(), false);
             }
             4 if is_taken => self.submit(at, vec![old], true),
+            _ if let Some(rivals) =
+                self.clients.workload.race(&mut self.rng, &self.clients.updates.to_string()) =>
+            {
+                for (action, step) in rivals.into_iter().zip(0..) {
+                    let id = self.add_update(action);
+                    self.submit((at + step) % self.nodes.len(), vec![id], false);
+                }
+            }
             _ => {
                 // Now and then, submit more updates than fit in one block, or in one checkpoint.
                 let odds = if self.conditions.has_large_batches { 12 } else { 500 };
@@ -58,12 +66,17 @@ impl World {
     }
 
     fn new_update(&mut self) -> u64 {
+        let has_dates = self.clients.use_dates && self.register.version() > Version::FIRST;
+        self.clients.workload.use_dates(has_dates.then_some(NOON));
+        let action = self.clients.workload.next(&mut self.rng, &self.clients.updates.to_string());
+        self.add_update(action)
+    }
+
+    /// Gives `action` the next id.
+    fn add_update(&mut self, action: Action) -> u64 {
         let id = self.clients.updates;
         self.clients.updates += 1;
         self.clients.unanswered.insert(id);
-        let has_dates = self.clients.use_dates && self.register.version() > Version::FIRST;
-        self.clients.workload.use_dates(has_dates.then_some(NOON));
-        let action = self.clients.workload.next(&mut self.rng, &id.to_string());
         self.observer.history.submitted(self.now, &id.to_string(), action);
         id
     }
@@ -78,6 +91,9 @@ impl World {
                 (Some(Control::WrongDayCount), Operation::Plan { terms, .. }) => {
                     *terms = terms.clone().with_day_count(DayCount::Actual360);
                 }
+                (Some(Control::ForcedCaptures), Operation::CapturePart { .. }) => {
+                    update = update.with_force(true).expect("a capture can be forced");
+                }
                 _ => {}
             }
             update
@@ -88,8 +104,13 @@ impl World {
         }
         self.clients.submissions += 1;
         let ticket = Ticket::new(self.clients.submissions);
+        let name = ["", "till", "web"][self.clients.submissions as usize % 3].parse().ok();
+        self.clients.names.extend(ids.iter().map(|id| (id.to_string(), name.clone())));
         self.clients.tickets.insert(ticket, (ids, is_reuse));
-        self.give_input(at, Input::Submit(ticket, updates));
+        self.give_input(
+            at,
+            Input::Submit(ticket, Submission::new(updates, Detail::Postings, name)),
+        );
     }
 
     pub(crate) fn take_answer(

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use lockstep_clock::ReplicaId;
-use lockstep_replica::{Detail, Fault, Hindrance, Replica};
+use lockstep_replica::{Fault, Hindrance, Replica};
 use rand::RngExt;
 
 use super::World;
@@ -153,9 +153,10 @@ impl World {
                         it.handle_message(id(packet.from), packet.run, &packet.bytes)
                     })?
                 }
-                Input::Submit(ticket, updates) => {
-                    replica.act(move |it| it.submit(ticket, updates.clone(), Detail::Postings))?
-                }
+                Input::Submit(ticket, submission) => replica.act(move |it| {
+                    it.try_submit(ticket, submission.clone())
+                        .map(|taken| taken.expect("it is small"))
+                })?,
                 Input::ListLog => self.observer.see(replica, 1)?,
                 Input::Read(began) => {
                     process.reads.push((replica.act(Replica::begin_read), began.min(self.now)))

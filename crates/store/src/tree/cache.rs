@@ -4,12 +4,13 @@
 use std::collections::BTreeSet;
 use std::hash::Hash;
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use foldhash::fast::FixedState;
 use quick_cache::sync::DefaultLifecycle;
 use quick_cache::{OptionsBuilder, Weighter};
 
+use super::layer::Manifest;
 use super::table::{self, Folder, List, Section, Span, TableInfo};
 use crate::{Error, File};
 
@@ -35,6 +36,8 @@ pub(super) struct Cache {
     folder: Folder,
     files: Map<u64, OpenFile>,
     sections: Map<(u64, usize), Section>,
+    /// The trees whose tables stay for as long as somebody reads them.
+    pinned: Mutex<Vec<Weak<Manifest>>>,
 }
 
 struct OpenFile {
@@ -52,7 +55,18 @@ pub(super) struct Table<'a> {
 impl Cache {
     pub(super) fn new(folder: Folder, bytes: u64) -> Self {
         let (files, sections) = (map(OPEN_FILES, OPEN_FILES), map(bytes / SECTION_BYTES, bytes));
-        Self { folder, files, sections }
+        Self { folder, files, sections, pinned: Mutex::default() }
+    }
+
+    pub(super) fn pin(&self, manifest: &Arc<Manifest>) {
+        let mut pinned = self.pinned.lock().unwrap_or_else(PoisonError::into_inner);
+        pinned.retain(|it| it.strong_count() > 0);
+        pinned.push(Arc::downgrade(manifest));
+    }
+
+    pub(super) fn pinned(&self) -> Vec<Arc<Manifest>> {
+        let pinned = self.pinned.lock().unwrap_or_else(PoisonError::into_inner);
+        pinned.iter().filter_map(Weak::upgrade).collect()
     }
 
     pub(super) fn folder(&self) -> &Folder {

@@ -32,3 +32,17 @@ impl Layer {
         key.clone_into(&mut self.start);
     }
 }
+
+/// Which tables make up a [`Tree`](super::Tree). It has a checksum of each, which covers all of its bytes.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Manifest {
+    pub(super) layers: Vec<Layer>,
+    /// The number of the latest table's file.
+    pub(super) serial: u64,
+}
+
+impl Manifest {
+    pub(super) fn tables(&self) -> impl Iterator<Item = &TableInfo> {
+        self.layers.iter().flat_map(|layer| &layer.tables)
+    }
+}

@@ -1,9 +1,10 @@
 //! The transfers of one benchmark.
 
+use std::num::NonZeroU32;
 use std::time::{Instant, SystemTime};
 
 use clap::ValueEnum;
-use lockstep_client::{Amount, Operation, Update, UpdateId};
+use lockstep_client::{Amount, Operation, Tag, Update, UpdateId};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 use uuid::{Builder, Uuid};
@@ -38,11 +39,17 @@ pub(super) struct Workload<'a> {
     accounts: &'a Accounts,
     ids: Ids,
     has_hot_account: bool,
+    tags: Option<NonZeroU32>,
 }
 
 impl<'a> Workload<'a> {
     pub(super) fn new(accounts: &'a Accounts, ids: Ids, has_hot_account: bool) -> Self {
-        Self { accounts, ids, has_hot_account }
+        Self { accounts, ids, has_hot_account, tags: None }
+    }
+
+    /// The same, with each transfer under one of this many tags.
+    pub(super) fn with_tags(self, tags: Option<NonZeroU32>) -> Self {
+        Self { tags, ..self }
     }
 
     /// Returns a function that makes a request of random transfers, given its due time and the
@@ -57,7 +64,10 @@ impl<'a> Workload<'a> {
                 let transfer = self.transfer(&mut random);
                 let update =
                     self.update(self.id(millis, serial, random.random()), &transfer, &mut names);
-                (transfer, update)
+                match self.tags {
+                    Some(count) => (transfer, tagged(update, random.random_range(0..count.get()))),
+                    None => (transfer, update),
+                }
             };
             let (transfers, updates) = (0..count).map(generate).unzip();
             Request { due, transfers, updates }
@@ -91,6 +101,11 @@ impl<'a> Workload<'a> {
         let operation = amount.and_then(|amount| Operation::transfer(from, to, amount));
         Update::new(id, operation.expect("it is a sum above zero between two customers"))
     }
+}
+
+fn tagged(update: Update, number: u32) -> Update {
+    let tags = Tag::new("bench", &number.to_string()).and_then(|tag| vec![tag].try_into());
+    tags.and_then(|tags| update.with_tags(tags)).expect("it is one short tag")
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use std::time::SystemTime;
 
 use clap::Args;
-use lockstep_client::{AsOf, Client, Consistency, Date, OpenHold, PastBalance};
+use lockstep_client::{AccountFilter, AsOf, Client, Consistency, Date, OpenHold, PastBalance, Tag};
 use serde_json::json;
 
 use crate::failure::Failure;
@@ -55,33 +55,49 @@ impl Balance {
     }
 }
 
-pub(super) async fn accounts(
-    client: &Client,
-    mut consistency: Consistency,
-    output: Output,
-) -> Result<(), Failure> {
-    let mut rows = vec![account::HEADING.map(String::from).to_vec()];
-    let (mut table, mut next, mut span) = (PagedTable::new(&[1, 2, 4]), None::<String>, None);
-    loop {
-        let page = client.accounts(next.as_deref(), consistency).await.map_err(suggest_stale)?;
-        span.get_or_insert((page.applied, 0)).1 = page.applied;
-        consistency = Consistency::AfterIndex(page.applied);
-        match output.is_json {
-            true => output.lines(page.accounts.iter().map(account::json))?,
-            false => rows.extend(page.accounts.iter().map(account::row)),
+#[derive(Args)]
+pub(crate) struct Accounts {
+    /// Only those whose names begin with this
+    #[arg(long, value_name = "TEXT")]
+    prefix: Option<String>,
+    /// Only those with this tag
+    #[arg(long, value_name = "KEY=VALUE")]
+    tag: Option<Tag>,
+    #[command(flatten)]
+    freshness: Freshness,
+}
+
+impl Accounts {
+    pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
+        let (mut filter, mut consistency) =
+            (AccountFilter::default(), self.freshness.consistency());
+        (filter.prefix, filter.tag) = (self.prefix.unwrap_or_default(), self.tag);
+        let mut rows = vec![account::HEADING.map(String::from).to_vec()];
+        let (mut table, mut next, mut span) = (PagedTable::new(&[1, 2, 4]), None::<String>, None);
+        loop {
+            let page = client
+                .find_accounts(&filter, next.as_deref(), consistency)
+                .await
+                .map_err(suggest_stale)?;
+            span.get_or_insert((page.applied, 0)).1 = page.applied;
+            consistency = Consistency::AfterIndex(page.applied);
+            match output.is_json {
+                true => output.lines(page.accounts.iter().map(account::json))?,
+                false => rows.extend(page.accounts.iter().map(account::row)),
+            }
+            write_rows(&mut table, &mut rows, output)?;
+            next = page.next;
+            if next.is_none() {
+                break;
+            }
         }
-        write_rows(&mut table, &mut rows, output)?;
-        next = page.next;
-        if next.is_none() {
-            break;
+        if let Some((first, last)) = span.filter(|(first, last)| first != last) {
+            note(format_args!(
+                "note: the ledger went from index {first} to {last} while it was being listed"
+            ));
         }
+        Ok(())
     }
-    if let Some((first, last)) = span.filter(|(first, last)| first != last) {
-        note(format_args!(
-            "note: the ledger went from index {first} to {last} while it was being listed"
-        ));
-    }
-    Ok(())
 }
 
 pub(super) async fn holds(

@@ -1,10 +1,13 @@
 //! The `log` command: the entries, or the pending updates.
 
+use std::future::ready;
 use std::pin::pin;
 
 use clap::Args;
 use futures::{Stream, TryStreamExt};
-use lockstep_client::{Client, Consistency, Entry, Error, PendingUpdate};
+use lockstep_client::{
+    Client, Consistency, Entry, EntryFilter, Error, PendingUpdate, Tag, UpdateId,
+};
 
 use super::races;
 use crate::failure::Failure;
@@ -27,10 +30,18 @@ pub(crate) struct Log {
     /// Show only the updates on this account that were concurrent with another on it
     #[arg(long, value_name = "ACCOUNT", conflicts_with_all = ["follow", "pending"])]
     races: Option<String>,
+    /// Show only the updates with this tag
+    #[arg(long, value_name = "KEY=VALUE", conflicts_with_all = ["races", "pending"])]
+    tag: Option<Tag>,
+    /// Show only the updates that name this one: a hold's captures, or a payment's refunds
+    #[arg(long, value_name = "ID", conflicts_with_all = ["races", "pending"])]
+    about: Option<UpdateId>,
 }
 
 impl Log {
     pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
+        let mut filter = EntryFilter::default();
+        (filter.tag, filter.about) = (self.tag.clone(), self.about.clone());
         match self {
             Self { races: Some(account), from, .. } => {
                 races::list(client, &account, from, output).await
@@ -40,14 +51,14 @@ impl Log {
             }
             Self { pending: true, .. } => print_pending(client.pending().await?, output).await,
             Self { follow: true, from, .. } => {
-                print_entries(client.watch_entries(from), output).await
+                let wanted =
+                    client.watch_entries(from).try_filter(|entry| ready(filter.admits(entry)));
+                print_entries(wanted, output).await
             }
             Self { from, .. } => {
-                print_entries(
-                    fetch::entries(client, from..=u64::MAX, Consistency::Stale).await?,
-                    output,
-                )
-                .await
+                let wanted =
+                    fetch::entries_with(client, filter, from..=u64::MAX, Consistency::Stale);
+                print_entries(wanted.await?, output).await
             }
         }
     }
@@ -84,6 +95,6 @@ async fn print_pending(
     Ok(())
 }
 
-pub(super) fn print_entry(entry: &Entry, output: Output) -> Result<(), Failure> {
+fn print_entry(entry: &Entry, output: Output) -> Result<(), Failure> {
     if output.is_json { output.line(entry::json(entry)) } else { output.line(entry::text(entry)) }
 }

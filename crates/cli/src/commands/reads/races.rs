@@ -6,7 +6,9 @@ use std::future::ready;
 use std::pin::pin;
 
 use futures::TryStreamExt;
-use lockstep_client::{AccountName, Client, Consistency, Entry, Operation, Posting, UpdateId};
+use lockstep_client::{
+    AccountName, Client, Consistency, Entry, Kind, Operation, Posting, UpdateId,
+};
 
 use crate::failure::Failure;
 use crate::fetch;
@@ -64,14 +66,15 @@ pub(super) async fn list(
 /// Whether the entry's update names the account, posted to it, or refers to one of its `holds`. A
 /// new hold on the account is added to `holds`.
 fn concerns(entry: &Entry, account: &AccountName, holds: &mut BTreeSet<UpdateId>) -> bool {
-    let operation = entry.update.as_ref().map(|update| &update.operation);
-    let is_named = operation.is_some_and(|it| it.accounts().any(|name| name == account));
-    if is_named && matches!(operation, Some(Operation::Hold { .. })) {
-        holds.insert(entry.id.clone());
-    }
-    is_named
+    let update = entry.update.as_ref();
+    let parts = || update.into_iter().flat_map(|update| update.operation.parts());
+    let names_it = |part: &Operation| part.accounts().any(|name| name == account);
+    let made = update.into_iter().flat_map(|update| update.ids_of(Kind::Hold));
+    let made = made.zip(parts().filter(|part| part.kind() == Kind::Hold));
+    holds.extend(made.filter(|(_, part)| names_it(part)).map(|(id, _)| id));
+    parts().any(names_it)
         || entry.postings.iter().any(|posting| posting.account == *account)
-        || operation.and_then(Operation::subject).is_some_and(|id| holds.contains(id))
+        || parts().filter_map(Operation::subject).any(|id| holds.contains(id))
 }
 
 #[derive(Default)]

@@ -40,7 +40,8 @@ pub(crate) struct Statement {
     /// The last value date to show. It implies --by-date
     #[arg(long, value_name = "DATE", conflicts_with_all = BY_ORDER)]
     to_date: Option<Date>,
-    /// Only entries of these kinds. `interest` includes interest runs and accruals
+    /// Only entries of these kinds. `interest` includes interest runs and accruals, and `capture`
+    /// includes those with --keep
     #[arg(long, value_name = "KIND,...", value_delimiter = ',')]
     kind: Vec<Kind>,
     /// Only money that came in
@@ -66,12 +67,13 @@ impl Statement {
         (filter.from_time, filter.to_time) = (self.since, self.until);
         filter.side = self.credits.then_some(Side::Credit).or(self.debits.then_some(Side::Debit));
         (filter.kinds, filter.newest_first) = (self.kind.clone(), self.newest_first);
-        if filter.kinds.contains(&Kind::Interest) {
-            filter.kinds.push(Kind::InterestRun);
-            // Release 0.1.0 would refuse a kind that it does not know.
-            if client.status().await?.cluster_version > 1 {
-                filter.kinds.push(Kind::Accrue);
-            }
+        filter.kinds.extend(self.kind.contains(&Kind::Interest).then_some(Kind::InterestRun));
+        let later = [(Kind::Interest, Kind::Accrue), (Kind::Capture, Kind::CapturePart)];
+        let later =
+            Vec::from_iter(later.into_iter().filter(|(asked, _)| self.kind.contains(asked)));
+        // Release 0.1.0 would refuse a kind that it does not know.
+        if !later.is_empty() && client.status().await?.cluster_version > 1 {
+            filter.kinds.extend(later.into_iter().map(|(_, kind)| kind));
         }
         if self.by_date || self.from_date.or(self.to_date).is_some() {
             return self.run_by_date(client, &filter, output).await;

@@ -1,15 +1,14 @@
-//! The statement lines that have been made since the last checkpoint.
+//! The lines that have been made since the last checkpoint.
 
 use std::iter;
 use std::ops::RangeInclusive;
 
 use foldhash::HashMap;
-use lockstep_ledger::AccountNumber;
 use lockstep_store::{Error, Row};
 
 use super::buffer::empty;
 use crate::format::codec;
-use crate::format::rows::{StoredLine, wide_key, wrong_row};
+use crate::format::rows::{Listing, StoredLine, wrong_row};
 
 /// A row takes no further line once it has this many bytes.
 const ROW_BYTES: usize = 2048;
@@ -20,21 +19,21 @@ const LINKED_AT_ONCE: usize = 1024;
 const MAX_BYTES: usize = 1 << 30;
 pub(super) const WHAT: &str = "an account's postings";
 
-/// The lines of all accounts, in the order in which they were made. Filing each under its
-/// account at once would scatter the writes over memory, which is slow.
+/// The lines of all listings, in the order in which they were made. Filing each under its
+/// listing at once would scatter the writes over memory, which is slow.
 #[derive(Default)]
 pub(super) struct RecentLines {
     bytes: Vec<u8>,
     links: Vec<Link>,
-    /// The account and the start of each further line, which has no link yet and cannot be found.
-    unlinked: Vec<(AccountNumber, u32)>,
-    /// The accounts that have a link.
-    owners: HashMap<AccountNumber, Owner>,
+    /// The listing and the start of each further line, which has no link yet and cannot be found.
+    unlinked: Vec<(Listing, u32)>,
+    /// The listings that have a link.
+    owners: HashMap<Listing, Owner>,
 }
 
 #[derive(Clone, Copy)]
 struct Owner {
-    /// How many other accounts had a link before it did.
+    /// How many other listings had a link before it did.
     number: u32,
     /// One more than the place of its last link.
     last: u32,
@@ -43,7 +42,7 @@ struct Owner {
 struct Link {
     /// The number of its [`Owner`].
     owner: u32,
-    /// One more than the place of the account's link before this one; 0 if there is none.
+    /// One more than the place of the listing's link before this one; 0 if there is none.
     previous: u32,
     /// Where the line begins in `bytes`.
     start: u32,
@@ -59,8 +58,8 @@ impl RecentLines {
         self.owners.shrink_to(count + count / 4);
     }
 
-    pub(super) fn add(&mut self, account: AccountNumber, line: &StoredLine) {
-        self.unlinked.push((account, self.bytes.len() as u32));
+    pub(super) fn add(&mut self, listing: Listing, line: &StoredLine) {
+        self.unlinked.push((listing, self.bytes.len() as u32));
         codec::put(&mut self.bytes, line);
         if self.unlinked.len() >= LINKED_AT_ONCE {
             self.link_the_rest();
@@ -69,9 +68,9 @@ impl RecentLines {
 
     /// Makes every line findable. The loop is so short that the processor overlaps its reads.
     pub(super) fn link_the_rest(&mut self) {
-        for (account, start) in self.unlinked.drain(..) {
+        for (listing, start) in self.unlinked.drain(..) {
             let number = self.owners.len() as u32;
-            let owner = self.owners.entry(account).or_insert(Owner { number, last: 0 });
+            let owner = self.owners.entry(listing).or_insert(Owner { number, last: 0 });
             let previous = std::mem::replace(&mut owner.last, self.links.len() as u32 + 1);
             self.links.push(Link { owner: owner.number, previous, start });
         }
@@ -90,44 +89,32 @@ impl RecentLines {
         codec::take(&mut &self.bytes[link.start as usize..])
     }
 
-    /// The links of the account's lines in `span`, the newest first.
-    fn within(
-        &self,
-        account: AccountNumber,
-        span: &RangeInclusive<u64>,
-    ) -> impl Iterator<Item = &Link> {
+    /// The links of the listing's lines in `span`, the newest first.
+    fn within(&self, listing: Listing, span: &RangeInclusive<u64>) -> impl Iterator<Item = &Link> {
         let index = |link: &Link| self.line(link).map(|line| line.index);
         let start = self.links.partition_point(|link| index(link) < Some(*span.start()));
         let end = self.links.partition_point(|link| index(link) <= Some(*span.end()));
         let place = move |after: u32| {
             (after as usize).checked_sub(1).filter(|&at| at >= start && start < end)
         };
-        let last = self.owners.get(&account).and_then(|owner| place(owner.last));
+        let last = self.owners.get(&listing).and_then(|owner| place(owner.last));
         let places = iter::successors(last, move |&at| place(self.links[at].previous));
         places.skip_while(move |&at| at >= end).map(|at| &self.links[at])
     }
 
-    /// The account's first lines in `span`, in rising order.
-    pub(super) fn first(
-        &self,
-        account: AccountNumber,
-        span: &RangeInclusive<u64>,
-    ) -> Vec<StoredLine> {
-        let links = Vec::from_iter(self.within(account, span));
+    /// The listing's first lines in `span`, in rising order.
+    pub(super) fn first(&self, listing: Listing, span: &RangeInclusive<u64>) -> Vec<StoredLine> {
+        let links = Vec::from_iter(self.within(listing, span));
         links.into_iter().rev().take(RECENT_LINES).filter_map(|link| self.line(link)).collect()
     }
 
-    /// The account's last lines in `span`, also in rising order.
-    pub(super) fn last(
-        &self,
-        account: AccountNumber,
-        span: &RangeInclusive<u64>,
-    ) -> Vec<StoredLine> {
-        let links = Vec::from_iter(self.within(account, span).take(RECENT_LINES));
+    /// The listing's last lines in `span`, also in rising order.
+    pub(super) fn last(&self, listing: Listing, span: &RangeInclusive<u64>) -> Vec<StoredLine> {
+        let links = Vec::from_iter(self.within(listing, span).take(RECENT_LINES));
         links.into_iter().rev().filter_map(|link| self.line(link)).collect()
     }
 
-    /// Sorts the lines by account with a counting sort, and cuts them into rows. All must be linked.
+    /// Sorts the lines by listing with a counting sort, and cuts them into rows. All must be linked.
     pub(super) fn write_with(
         &self,
         write: impl FnOnce(&mut dyn Iterator<Item = Row<'_>>) -> Result<(), Error>,
@@ -136,8 +123,8 @@ impl RecentLines {
             || (0..).zip(&self.links).map(|(at, link)| (at, link.owner as usize, self.encoded(at)));
         let mut open = vec![0..0; self.owners.len()];
         lines().for_each(|(_, owner, line)| open[owner].end += line.len());
-        let mut owners = Vec::from_iter(self.owners.iter().map(|(&account, &it)| (account, it)));
-        owners.sort_unstable_by_key(|&(account, _)| account);
+        let mut owners = Vec::from_iter(self.owners.iter().map(|(&listing, &it)| (listing, it)));
+        owners.sort_unstable_by_key(|&(listing, _)| listing);
         owners.iter().fold(0, |start, (_, owner)| {
             start + std::mem::replace(&mut open[owner.number as usize], start..start).end
         });
@@ -145,12 +132,12 @@ impl RecentLines {
 
         let (mut sorted, mut rows) = (vec![0; self.bytes.len()], Vec::new());
         for (place, owner, mut line) in lines() {
-            let (row, (account, Owner { last, .. })) = (&mut open[owner], owners[owner]);
+            let (row, (listing, Owner { last, .. })) = (&mut open[owner], owners[owner]);
             sorted[row.end..][..line.len()].copy_from_slice(line);
             row.end += line.len();
             if row.len() >= ROW_BYTES || last as usize == place + 1 {
                 let last: StoredLine = codec::take(&mut line).ok_or_else(|| wrong_row(WHAT))?;
-                rows.push((key(account, last.index), std::mem::replace(row, row.end..row.end)));
+                rows.push((listing.key(last.index), std::mem::replace(row, row.end..row.end)));
             }
         }
         rows.sort_unstable_by_key(|(_, row)| row.start);
@@ -158,13 +145,9 @@ impl RecentLines {
     }
 }
 
-pub(super) fn key(account: AccountNumber, index: u64) -> [u8; 16] {
-    wide_key(account.get(), index)
-}
-
 #[cfg(test)]
 mod tests {
-    use lockstep_ledger::Kind;
+    use lockstep_ledger::{AccountNumber, Kind};
     use proptest::collection::vec;
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;
@@ -179,7 +162,7 @@ mod tests {
             accounts in vec(0..2u8, 0..3000),
             (asked, from, to) in (0..3u8, 0..400u64, 0..3500u64),
         ) {
-            let number = |account: u8| codec::take(&mut &[account][..]).unwrap();
+            let number = |account: u8| Listing::from(codec::take::<AccountNumber>(&mut &[account][..]).unwrap());
             let (mut recent, mut expected) = (RecentLines::default(), Vec::new());
             for (index, account) in (1..).zip(accounts) {
                 recent.add(number(account), &StoredLine { index, kind: Kind::Deposit, amount: 1, balance: 1, date: Default::default() });

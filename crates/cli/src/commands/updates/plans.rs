@@ -1,14 +1,9 @@
 //! The commands that change plans, enrolments and the calendar.
 
 use clap::{Args, Subcommand};
-use lockstep_client::{
-    Client, Compounding, Date, DayCount, Invalid, Operation, Scope, Terms, Tier,
-};
+use lockstep_client::{Compounding, Date, DayCount, Invalid, Operation, Scope, Terms, Tier};
 
-use super::updates;
-use crate::failure::Failure;
 use crate::options::UpdateOptions;
-use crate::output::Output;
 use crate::parse::numbers::number_argument;
 
 #[derive(Subcommand)]
@@ -97,8 +92,8 @@ pub(crate) struct ScopeArguments {
 }
 
 impl Command {
-    pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
-        let (operation, options) = match self {
+    pub(super) fn parse(self) -> Result<(Operation, UpdateOptions), Invalid> {
+        Ok(match self {
             Self::Plan { plan, from, terms, options } => {
                 (Operation::plan(&plan, from, terms.parse()?)?, options)
             }
@@ -110,8 +105,7 @@ impl Command {
             }
             Self::ClosePeriod { through, options } => (Operation::close_period(through), options),
             Self::TimeZone { zone, options } => (Operation::time_zone(&zone)?, options),
-        };
-        updates::submit(options.update(operation)?, client, output).await
+        })
     }
 }
 
