@@ -6,6 +6,8 @@ mod whole;
 
 use std::ops::Bound::Excluded;
 
+use smallvec::SmallVec;
+
 use crate::accounts::Chart;
 use crate::accounts::postings::unbalanced;
 use crate::holds::Holds;
@@ -66,7 +68,14 @@ impl Ledger {
     /// Brings the accounts that `updates` name into the processor's cache. The processor can
     /// wait for several of them at once here, but only for one at a time while updates are applied.
     pub fn prefetch(&self, updates: &[Update]) {
-        self.accounts.prefetch(updates.iter().flat_map(|update| update.operation.accounts()));
+        let mut names = SmallVec::<[_; 128]>::new();
+        for Update { operation, .. } in updates {
+            match operation {
+                Operation::Transfer { account, to, .. } => names.extend_from_slice(&[account, to]),
+                other => names.extend(other.accounts()),
+            }
+        }
+        self.accounts.prefetch(&names);
     }
 
     /// A stored posting with its account's name and currency, or `None` if there is no such account.

@@ -112,9 +112,10 @@ impl Operation {
     #[doc(hidden)]
     #[inline]
     pub fn may_be_costly(&self) -> bool {
-        self.parts().any(|part| part.kind().may_be_costly())
-            || self.copies_locks()
-            || self.steps_that_copy_plans() > 0
+        let is_costly = |step: &Step| {
+            step.operation().kind().may_be_costly() || step.is_on_lock() || step.is_on_plan()
+        };
+        self.kind().may_be_costly() || self.steps().iter().any(is_costly)
     }
 
     /// Whether it is a group with a step on a lock. That copies the locks, so as to be able to put them back.
@@ -145,6 +146,7 @@ impl Operation {
 
     /// The postings that it lists one by one, as a transaction does.
     #[doc(hidden)]
+    #[inline]
     pub fn legs(&self) -> &[Leg] {
         if let Self::Transact { legs } = self { legs } else { &[] }
     }

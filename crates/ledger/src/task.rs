@@ -5,8 +5,8 @@
 //! rejected. The second pass posts, and cannot fail. Nothing else may be applied in between.
 
 use crate::interest::{Accrual, Settlement};
-use crate::operations::{Context, Earlier, Group, InterestRun, Reversal};
-use crate::rows::{Backing, NoBacking};
+use crate::operations::{Context, Earlier, Group, InterestRun, Reversal, Stop};
+use crate::rows::{Backing, Lacks, NoBacking};
 use crate::{
     AccrualPage, Effect, Ledger, Original, Rejection, StoredOutcome, StoredPosting, Update,
 };
@@ -81,21 +81,32 @@ impl Ledger {
         update: &Update,
         earlier: &[Earlier],
     ) -> Result<Begun, B::Error> {
-        let begun = self.with_rows(backing, |ledger| {
-            update.fence.map(|fence| ledger.locks.check_fence(fence, ledger.now)).transpose()?;
-            update.date().map(|date| ledger.calendar.check_open(date)).transpose()?;
-            let context = Context {
-                id: &update.id,
-                memo: &update.memo,
-                tags: update.tags(),
-                date: update.date().unwrap_or(ledger.calendar.today()),
-                is_forced: update.is_forced(),
-                earlier,
-            };
-            update.operation.apply(ledger, context)
-        })?;
-        self.file_movements(backing)?;
-        Ok(begun.unwrap_or_else(|rejection| Begun::Done(Err(rejection))))
+        // This is `with_rows`, written out so that the result is not copied again and again.
+        loop {
+            match self.attempt(update, earlier) {
+                Ok(begun) => {
+                    self.file_movements(backing)?;
+                    return Ok(begun);
+                }
+                Err(Stop::Rejected(rejection)) => return Ok(Begun::Done(Err(rejection))),
+                Err(Stop::Lacks(Lacks(keys))) => self.fetch(backing, keys)?,
+            }
+        }
+    }
+
+    #[inline]
+    fn attempt(&mut self, update: &Update, earlier: &[Earlier]) -> Result<Begun, Stop> {
+        update.fence.map(|fence| self.locks.check_fence(fence, self.now)).transpose()?;
+        update.date().map(|date| self.calendar.check_open(date)).transpose()?;
+        let context = Context {
+            id: &update.id,
+            memo: &update.memo,
+            tags: update.tags(),
+            date: update.date().unwrap_or(self.calendar.today()),
+            is_forced: update.is_forced(),
+            earlier,
+        };
+        update.operation.apply(self, context)
     }
 
     /// Applies `update` whole, or rejects it and changes nothing. Only a reversal or a refund uses

@@ -135,14 +135,15 @@ impl Chart {
 
     /// Brings these accounts and their hints into the processor's cache. Each loop is so short that the
     /// processor overlaps its reads.
-    pub(crate) fn prefetch<'a>(&'a self, names: impl Iterator<Item = &'a AccountName>) {
+    pub(crate) fn prefetch<'a>(&'a self, names: &[&'a AccountName]) {
         let mut numbers = SmallVec::<[_; 128]>::new();
-        for (name, account) in self.by_name.guess(names) {
+        for (name, account) in self.by_name.guess(names.iter().copied()) {
             black_box((
                 name.as_str().len(),
                 account.minor_units,
                 account.is_closed,
                 account.dates.has_run(),
+                account.settings.is_some(),
             ));
             numbers.push(account.number());
         }

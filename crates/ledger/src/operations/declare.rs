@@ -67,6 +67,7 @@ macro_rules! operations {
             }
 
             /// Whether a short update of this kind can ask for any number of postings.
+            #[inline]
             pub fn may_be_costly(self) -> bool {
                 match self { $(Self::$kind => $module::Fields::MAY_BE_COSTLY,)* }
             }

@@ -16,9 +16,8 @@ impl TryFrom<&pb::Update> for Update {
 
     fn try_from(update: &pb::Update) -> Result<Self, Invalid> {
         let id = update.id.parse()?;
-        let plain = Self::new(id, read(update.operation.as_ref())?)
-            .with_memo(update.memo.parse()?)
-            .with_fence(Fence::new(update.fence));
+        let mut plain = Self::new(id, read(update.operation.as_ref())?);
+        (plain.memo, plain.fence) = (update.memo.parse()?, Fence::new(update.fence));
         let Some(Wire::Extended(extended)) = &update.operation else { return Ok(plain) };
         let pb::Extended { date, force, tags, .. } = &**extended;
         plain.with_date(optional(date)?)?.with_force(*force)?.with_tags(read_tags(tags)?)

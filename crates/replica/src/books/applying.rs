@@ -85,11 +85,11 @@ impl NewEntries {
     }
 
     #[inline]
-    pub(super) fn push(&mut self, update: &Update, outcome: Option<StoredOutcome>) {
-        put_outcome(&mut self.outcomes, outcome.as_ref());
+    pub(super) fn push(&mut self, update: &Update, outcome: Option<&StoredOutcome>) {
+        put_outcome(&mut self.outcomes, outcome);
         if let Some(results) = &mut self.results {
             results.push(match outcome {
-                Some(outcome) => EntryOrRepeat::Entry(self.index, outcome),
+                Some(outcome) => EntryOrRepeat::Entry(self.index, outcome.clone()),
                 None => EntryOrRepeat::Repeat(update.clone().into()),
             });
         }

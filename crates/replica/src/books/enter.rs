@@ -11,7 +11,7 @@ use super::Books;
 use super::applying::{NewEntries, OpenTask};
 use super::history::{IdKey, Spill};
 use super::rows::Stored;
-use super::topics::topics_of;
+use super::topics::{may_have_topics, topics_of};
 use super::work::{LOOKUP_WORK, POSTINGS_PER_UPDATE};
 use crate::format::rows::{POSTINGS_PER_PART, fenced_id, nth_outcome, value_date};
 
@@ -54,7 +54,7 @@ impl Books {
             self.prefetch.handle_miss();
         }
         match begun {
-            Begun::Done(outcome) => {
+            Begun::Done(ref outcome) => {
                 let postings = outcome.as_ref().map_or(&[][..], |effect| &effect.postings);
                 self.work.add(postings.len() as u64 / POSTINGS_PER_UPDATE);
                 self.add_lines((update, None), entries, postings)?;
@@ -90,7 +90,7 @@ impl Books {
             if let Some(verdict) = slice.verdict {
                 let mut effect = self.history.end_spill(open.postings, hash);
                 effect.page = slice.page;
-                self.record((update, key), (verdict.map(|()| effect), &open.second_ids), entries)?;
+                self.record((update, key), (&verdict.map(|()| effect), &open.second_ids), entries)?;
                 return Ok(true);
             }
             entries.task = Some(open);
@@ -115,11 +115,11 @@ impl Books {
     fn record(
         &mut self,
         (update, key): (&Update, IdKey),
-        (outcome, second_ids): (StoredOutcome, &[UpdateId]),
+        (outcome, second_ids): (&StoredOutcome, &[UpdateId]),
         entries: &mut NewEntries,
     ) -> Result<(), Error> {
         entries.index += 1;
-        if topics_of(update).next().is_some() {
+        if may_have_topics(update) {
             let (kind, date) = (update.operation.kind(), self.ledger.calendar().today());
             self.work.add(topics_of(update).count() as u64 / POSTINGS_PER_UPDATE);
             self.history.add_topics(entries.index, (kind, date), topics_of(update))?;
@@ -131,7 +131,7 @@ impl Books {
         state.last_id.clear();
         state.last_id.push_str(substitute.as_ref().unwrap_or(&update.id).as_str());
 
-        if let Ok(effect) = &outcome {
+        if let Ok(effect) = outcome {
             for id in second_ids {
                 history.add_id(history.key(id), index);
             }

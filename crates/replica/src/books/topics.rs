@@ -36,8 +36,15 @@ impl Topic {
     }
 }
 
-/// The text of each topic that `update` has.
+/// A quick test that a plain payment fails.
 #[inline]
+pub(super) fn may_have_topics(update: &Update) -> bool {
+    update.is_extended()
+        || update.operation.subject().is_some()
+        || !update.operation.steps().is_empty()
+}
+
+/// The text of each topic that `update` has.
 pub(super) fn topics_of(update: &Update) -> impl Iterator<Item = &str> {
     update.named_ids().chain(update.tags().iter().map(Tag::as_str))
 }

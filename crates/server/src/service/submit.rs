@@ -43,12 +43,12 @@ impl Checked {
         Ok(Self::new(vec![update.id], vec![checked], omit_postings))
     }
 
-    fn of_many(updates: Vec<pb::Update>, omit_postings: bool) -> Result<Self, Error> {
+    fn of_many(mut updates: Vec<pb::Update>, omit_postings: bool) -> Result<Self, Error> {
         let (mut ids, mut checked) =
             (Vec::with_capacity(updates.len()), Vec::with_capacity(updates.len()));
-        for (at, update) in updates.into_iter().enumerate() {
-            checked.push(check(&update).map_err(|error| invalid(&error, Some(at)))?);
-            ids.push(update.id);
+        for (at, update) in updates.iter_mut().enumerate() {
+            checked.push(check(update).map_err(|error| invalid(&error, Some(at)))?);
+            ids.push(std::mem::take(&mut update.id));
         }
         Ok(Self::new(ids, checked, omit_postings))
     }
@@ -129,10 +129,11 @@ struct Submitted {
 impl Submitted {
     /// Waits for the receipts, and gives one list of them for each request.
     async fn receipts(self) -> Result<impl Iterator<Item = Vec<pb::Receipt>>, Refusal> {
-        let mut receipts = self.answer.get().await?.into_iter();
+        let (receipts, mut given) = (self.answer.get().await?, 0);
         Ok(self.ids.into_iter().map(move |ids| {
-            let own = ids.into_iter().zip(receipts.by_ref());
-            own.map(|(id, receipt)| render::receipt(id, &receipt)).collect()
+            let own = ids.into_iter().zip(receipts.iter().skip(given));
+            given += own.len();
+            own.map(|(id, receipt)| render::receipt(id, receipt)).collect()
         }))
     }
 }

@@ -24,7 +24,6 @@ impl History {
 
     /// The keys for a block of updates. They are checked against the index together, which is quicker.
     pub(crate) fn keys<'a>(&mut self, block: &'a [Update]) -> Vec<IdKey<'a>> {
-        self.recent.ids.place_the_rest();
         let mut keys = Vec::from_iter(block.iter().map(|Update { id, .. }| IdKey {
             not_stored_in: self.highest_stored.is_surely_new(id).then_some(self.generation),
             ..self.key(id)
@@ -36,7 +35,12 @@ impl History {
                 key.not_stored_in = (!may_be_stored).then_some(self.generation);
             }
         }
-        keys.iter().for_each(|key| self.recent.ids.prefetch(key));
+        // Ids that rise are not looked for at all.
+        let rise = block.is_sorted_by(|a, b| a.id < b.id)
+            && block.first().is_none_or(|first| self.highest_ids.is_surely_new(&first.id));
+        if !rise {
+            self.recent.ids.prefetch(&keys);
+        }
         keys
     }
 

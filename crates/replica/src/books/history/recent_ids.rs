@@ -1,12 +1,16 @@
 //! The ids that have been taken since the last checkpoint.
 
 use std::hint::black_box;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use hashbrown::HashTable;
 use lockstep_ledger::UpdateId;
 use lockstep_store::{Error, Fingerprint, IdRow, Index, Rank};
 
 use super::buffer::empty;
+
+/// A search goes through up to this many of the last rows one by one, which is a block of updates.
+const MOST_UNPLACED: usize = 64;
 
 /// An id in the forms in which it is looked for.
 #[derive(Clone, Copy)]
@@ -26,16 +30,17 @@ pub(super) fn rank(id: &UpdateId) -> Rank<'_> {
 #[derive(Default)]
 pub(super) struct RecentIds {
     rows: Vec<IdRow>,
-    /// The places in `rows` of all but the last few rows. A hash table of the rows themselves would
-    /// be too large for the processor's cache.
-    places: HashTable<u32>,
+    /// The places in `rows` of the first rows. The others are added when an id is next looked for, so ids
+    /// that rise cost nothing here. A hash table of the rows themselves would be too large for the
+    /// processor's cache.
+    places: Mutex<HashTable<u32>>,
     highest: String,
 }
 
 impl RecentIds {
     pub(super) fn clear(&mut self) {
         empty(&mut self.rows);
-        self.places.clear();
+        self.places.get_mut().unwrap_or_else(PoisonError::into_inner).clear();
         self.highest.clear();
     }
 
@@ -46,27 +51,32 @@ impl RecentIds {
         }
     }
 
-    /// Brings `places` up to date. The loop is so short that the processor overlaps its writes.
-    pub(super) fn place_the_rest(&mut self) {
+    /// The places of all rows but the last `spare`. The loop is so short that the processor overlaps its writes.
+    fn places(&self, spare: usize) -> MutexGuard<'_, HashTable<u32>> {
+        let mut places = self.places.lock().unwrap_or_else(PoisonError::into_inner);
         let hash = |&place: &u32| self.rows[place as usize].0.short();
-        for place in self.places.len() as u32..self.rows.len() as u32 {
-            self.places.insert_unique(hash(&place), place, hash);
+        if places.len() + spare < self.rows.len() {
+            for place in places.len() as u32..self.rows.len() as u32 {
+                places.insert_unique(hash(&place), place, hash);
+            }
         }
+        places
     }
 
     pub(super) fn get(&self, key: IdKey) -> Option<u64> {
         if rank(key.id) > Rank::of(&self.highest) {
             return None;
         }
-        let is_it = |row: &&IdRow| row.0 == key.fingerprint;
+        let (places, is_it) = (self.places(MOST_UNPLACED), |row: &&IdRow| row.0 == key.fingerprint);
         let row = |&place: &u32| &self.rows[place as usize];
-        let placed = self.places.find(key.fingerprint.short(), |place| is_it(&row(place)));
-        placed.map(row).or_else(|| self.rows[self.places.len()..].iter().find(is_it)).map(|it| it.1)
+        let placed = places.find(key.fingerprint.short(), |place| is_it(&row(place)));
+        placed.map(row).or_else(|| self.rows[places.len()..].iter().find(is_it)).map(|it| it.1)
     }
 
-    /// Has the processor fetch the place where `key` will be looked for.
-    pub(super) fn prefetch(&self, key: &IdKey) {
-        black_box(self.places.find(key.fingerprint.short(), |_| true));
+    /// Has the processor fetch the places where `keys` will be looked for.
+    pub(super) fn prefetch(&self, keys: &[IdKey]) {
+        let places = self.places(0);
+        keys.iter().for_each(|key| _ = black_box(places.find(key.fingerprint.short(), |_| true)));
     }
 
     pub(super) fn write_to(&self, index: &dyn Index) -> Result<(), Error> {

@@ -14,7 +14,8 @@ use crate::format::rows::{Listing, StoredLine, wrong_row};
 const ROW_BYTES: usize = 2048;
 /// How many lines are given at a time.
 const RECENT_LINES: usize = 1024;
-const LINKED_AT_ONCE: usize = 1024;
+/// Applying pushes the owners out of the processor's cache, so they are visited seldom, and for many lines.
+const LINKED_AT_ONCE: usize = 32_768;
 /// Offsets into the lines have 32 bits, so the lines are written out long before those would wrap.
 const MAX_BYTES: usize = 1 << 30;
 pub(super) const WHAT: &str = "an account's postings";
