@@ -91,6 +91,17 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
     }
 }
 
+/// In this seed, one of two members is resumed and loses an entry. The other has restarted, withholds the only
+/// copy, and can be heard but not reached. A change of the workload moves such a case to another seed.
+#[test]
+fn a_member_that_withholds_the_only_copy_of_an_entry_is_not_left_out() {
+    let tally = simulate(1105, None, false).unwrap().tally;
+    assert!(
+        tally.contains_key("lasting cuts") && tally.contains_key("machines resumed"),
+        "{tally:?}"
+    );
+}
+
 #[test]
 fn a_seed_replays_exactly() {
     for seed in 0..10 {

@@ -1,9 +1,12 @@
 //! The rows of one kind that are in memory.
 
+mod trial;
+
 use std::borrow::Borrow;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::mem::take;
 
+use self::trial::Trial;
 use super::slots::Slots;
 use super::{Key, KeyBytes, Lacks, Row, RowKey, read_row};
 
@@ -91,15 +94,6 @@ pub(crate) struct Table<R: Row> {
     /// What `bytes` was after the last trim.
     trimmed_bytes: usize,
     trial: Option<Box<Trial<R>>>,
-}
-
-/// What a table was like when its [trial](AnyTable::begin_trial) began.
-#[derive(Clone, Debug)]
-struct Trial<R> {
-    /// For each place that has changed: its slot, and whether its key was among the newer added ones.
-    slots: BTreeMap<u32, (Slot<R>, bool)>,
-    changed: usize,
-    unsaved_bytes: [usize; 2],
 }
 
 #[derive(Clone, Debug)]
@@ -303,26 +297,6 @@ impl<R: Row> Table<R> {
         }
     }
 
-    #[cold]
-    fn remember(&mut self, place: u32) {
-        if let Some(trial) = &mut self.trial {
-            let (key, slot) = &self.slots[place];
-            trial.slots.entry(place).or_insert_with(|| (slot.clone(), self.added[0].contains(key)));
-        }
-    }
-
-    fn put_back(&mut self, place: u32, (before, was_added): (Slot<R>, bool)) {
-        let (key, slot) = &mut self.slots[place];
-        let [had, has] = [&before, &*slot].map(|it| u64::from(it.row.is_some()));
-        (self.len, self.resident) = (self.len + had - has, self.resident + had - has);
-        self.bytes = self.bytes + before.bytes as usize - slot.bytes as usize;
-        *slot = before;
-        match was_added {
-            true => self.added[0].insert(key.clone()),
-            false => self.added[0].remove(key),
-        };
-    }
-
     /// Drops a slot that has no row, unless the backing has yet to hear of that.
     fn drop_if_void(&mut self, place: u32) {
         let slot = &self.slots[place].1;
@@ -412,21 +386,12 @@ impl<R: Row> AnyTable for Table<R> {
     }
 
     fn begin_trial(&mut self) {
-        let (changed, unsaved_bytes) = (self.changed.len(), self.unsaved_bytes);
-        self.trial = Some(Trial { slots: BTreeMap::new(), changed, unsaved_bytes }.into());
+        self.trial = Some(Trial::of(self).into());
     }
 
     fn end_trial(&mut self, kept: bool) {
-        let Some(trial) = self.trial.take() else { return };
-        if !kept {
-            self.changed.truncate(trial.changed);
-            self.unsaved_bytes = trial.unsaved_bytes;
-        }
-        for (place, before) in trial.slots {
-            if !kept {
-                self.put_back(place, before);
-            }
-            self.drop_if_void(place);
+        if let Some(trial) = self.trial.take() {
+            trial.end(self, kept);
         }
     }
 }

@@ -98,6 +98,8 @@ pub(crate) struct Addition {
     /// Whether the sender is in the middle of a batch, or waits for a job of its own. It is then at
     /// work, even if nothing else in its reports changes.
     pub(crate) is_busy: bool,
+    /// Whether the sender has withheld batches that may yet belong in the cut. Its status does not show them.
+    pub(crate) is_withholding: bool,
     /// The hashes that go with the report's ack.
     pub(crate) ack_hashes: Vec<BatchHash>,
 }

@@ -256,6 +256,7 @@ fn layouts_of_version_2(
         is_intact: true,
         has_stayed_up: false,
         is_busy: true,
+        is_withholding: false,
         ack_hashes: vec![batch.hash()],
     };
     let report = Report { addition, ..report.clone() };

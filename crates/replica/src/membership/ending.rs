@@ -151,7 +151,9 @@ impl Membership {
         }
         let frozen = statuses.values().filter(|status| status.stance == Stance::Frozen).count();
         // After a restart, even a member that is to be left out may have the only copy of an update.
-        let may_lack = !self.change.has_run && context.lacks_batch_of_member();
+        // If it has restarted too, it may be withholding that copy.
+        let is_withheld = context.peers.member_reports().any(|it| it.addition.is_withholding);
+        let may_lack = !self.change.has_run && (is_withheld || context.lacks_batch_of_member());
         let is_log_end_sure = frozen >= 2 || self.is_sure_of_log_end(context);
         let may_lack = may_lack || self.lacks_applied(context) || self.is_withholding(context);
         if !context.is_whole() || may_lack || !is_log_end_sure {

@@ -17,7 +17,7 @@ use crate::peers::Peer;
 
 impl Membership {
     /// Whether this replica has withheld batches that may yet belong in the cut.
-    pub(super) fn is_withholding(&self, context: Context) -> bool {
+    pub(crate) fn is_withholding(&self, context: Context) -> bool {
         context.orderer.withheld().first().is_some_and(|first| !self.is_given_up(first, context))
     }
 

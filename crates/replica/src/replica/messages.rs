@@ -190,6 +190,7 @@ impl Replica {
             is_intact: self.membership.is_intact(),
             has_stayed_up: self.membership.has_stayed_up(self.context()),
             is_busy: self.books.is_busy(),
+            is_withholding: self.membership.is_withholding(self.context()),
             ack_hashes: ack.iter().flat_map(|ack| self.orderer.hashes_for(ack)).collect(),
         };
         OwnState {
