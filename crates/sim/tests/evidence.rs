@@ -114,20 +114,20 @@ fn a_seed_replays_exactly() {
 fn the_simulator_catches_its_negative_controls() {
     // Some flaws show in few seeds, so their search begins at a seed that showed it last time.
     for (control, first_seed, harm) in [
-        (Control::AckBeforeSync, 1068, "two orders"),
+        (Control::AckBeforeSync, 3795, "two orders"),
         (Control::NoIdCheck, 0, "applied twice"),
         (Control::CutNotHeld, 0, "applied before every member had it"),
         (Control::WhyByStamp, 0, "wrong why"),
         (Control::FeedReversed, 0, "a feed dropped this, or showed its effect first"),
         (Control::NoFence, 0, "wrong outcome"),
         (Control::AllClocksFast, 0, "time ran ahead"),
-        (Control::RestartKeepsEpoch, 1578, "replica"),
-        (Control::NoGrace, 4308, "an epoch was decided twice"),
-        (Control::ResumeInVersion1, 70, "two orders"),
+        (Control::RestartKeepsEpoch, 531, "replica"),
+        (Control::NoGrace, 296, "an epoch was decided twice"),
+        (Control::ResumeInVersion1, 31, "two orders"),
         (Control::UpgradeUnprepared, 0, "an old release could still open"),
-        (Control::StalePrefetch, 42, "money is not conserved"),
+        (Control::StalePrefetch, 85, "money is not conserved"),
         (Control::WrongDayCount, 0, "wrong balance"),
-        (Control::ForcedCaptures, 0, "wrong outcome"),
+        (Control::ForcedCaptures, 94, "wrong outcome"),
     ] {
         let shows_it = |&seed: &u64| {
             simulate(seed, Some(control), false).is_err_and(|violation| violation.starts_with(harm))
