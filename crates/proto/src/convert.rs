@@ -5,12 +5,13 @@ mod operation;
 mod payments;
 mod update;
 
+use std::collections::BTreeMap;
 use std::str::FromStr;
 
-use lockstep_ledger::{Account, AccountName, Freeze, Hold, Invalid, Posting, Rejection, UpdateId};
+use lockstep_ledger::{
+    Account, AccountName, Freeze, Hold, Invalid, Posting, Rejection, Tag, Tags, UpdateId,
+};
 
-pub use self::payments::read_tags;
-use self::payments::write_tags;
 use crate::{pb, time};
 
 /// Reads a field in which empty text stands for nothing.
@@ -23,6 +24,16 @@ pub fn optional<T: FromStr>(text: &str) -> Result<Option<T>, T::Err> {
 #[doc(hidden)]
 pub fn text(value: Option<impl ToString>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
+}
+
+/// Reads a map of tags.
+#[doc(hidden)]
+pub fn read_tags(tags: &BTreeMap<String, String>) -> Result<Tags, Invalid> {
+    tags.iter().map(|(key, value)| Tag::new(key, value)).collect::<Result<Vec<_>, _>>()?.try_into()
+}
+
+fn write_tags(tags: &Tags) -> BTreeMap<String, String> {
+    tags.iter().map(|tag| (tag.key().into(), tag.value().into())).collect()
 }
 
 impl From<&Posting> for pb::Posting {

@@ -12,7 +12,6 @@ use std::mem::discriminant;
 
 use jiff::civil::Date as Day;
 
-use self::holds::Hold;
 use self::interest::{Interest, Name};
 use self::locks::Locks;
 pub(crate) use self::locks::Queues;
@@ -35,6 +34,15 @@ struct Account {
     /// For debits, and for credits.
     is_frozen: [bool; 2],
     ceiling: Option<i128>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Hold {
+    from: Name,
+    to: Name,
+    cents: i128,
+    end: Option<u64>,
+    serial: u64,
 }
 
 /// When an action is carried out.

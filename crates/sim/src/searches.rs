@@ -6,7 +6,9 @@ use lockstep_ledger::{AccountName, Kind, Operation, Prefix, Tag};
 use lockstep_replica::{Entry, Fault, Replica, Topic};
 
 use crate::accounts::{accounts, all};
-use crate::parts::observer::Checked;
+
+/// What is wrong, if anything.
+type Checked = Result<(), String>;
 
 const PAGE: usize = 3;
 

@@ -6,8 +6,7 @@ use lockstep_ledger::{
 };
 
 use super::interest::read_scope;
-use super::payments::{read_tags, write_tags};
-use super::{optional, text};
+use super::{optional, read_tags, text, write_tags};
 use crate::pb::extended::Operation as Inner;
 use crate::pb::update::Operation as Wire;
 use crate::{pb, time};

@@ -1,21 +1,9 @@
-//! Tags, totals and fates as messages, and back.
+//! Totals and fates as messages, and back.
 
-use std::collections::BTreeMap;
-
-use lockstep_ledger::{Fate, HoldFate, Invalid, Tag, Tags, Total};
+use lockstep_ledger::{Fate, HoldFate, Invalid, Total};
 
 use super::{optional, text};
 use crate::{pb, time};
-
-/// Reads a map of tags.
-#[doc(hidden)]
-pub fn read_tags(tags: &BTreeMap<String, String>) -> Result<Tags, Invalid> {
-    tags.iter().map(|(key, value)| Tag::new(key, value)).collect::<Result<Vec<_>, _>>()?.try_into()
-}
-
-pub(super) fn write_tags(tags: &Tags) -> BTreeMap<String, String> {
-    tags.iter().map(|tag| (tag.key().into(), tag.value().into())).collect()
-}
 
 impl From<&Total> for pb::Total {
     fn from(total: &Total) -> Self {

@@ -6,8 +6,7 @@ mod tests;
 use lockstep_ledger::{Fence, Invalid, Update};
 
 use super::operation::{inner, read, wire};
-use super::payments::{read_tags, write_tags};
-use super::{optional, text};
+use super::{optional, read_tags, text, write_tags};
 use crate::pb;
 use crate::pb::update::Operation as Wire;
 

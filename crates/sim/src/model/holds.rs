@@ -1,16 +1,7 @@
 //! The model's holds.
 
 use super::interest::Name;
-use super::{CASH, Changes, Model, Moment};
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Hold {
-    pub(super) from: Name,
-    pub(super) to: Name,
-    pub(super) cents: i128,
-    end: Option<u64>,
-    serial: u64,
-}
+use super::{CASH, Changes, Hold, Model, Moment};
 
 impl Model {
     /// Takes the expiry `id` of a hold, and tells whether that ends it. Gives `None` if it comes too early.
