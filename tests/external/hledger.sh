@@ -30,9 +30,10 @@ for file in "$@"; do at sf import "$file"; done
         at sf interest-run 0.5% --period june --currency "$currency"
     done
     at sf reverse may-KWD
-    at sf atomic "deposit a 9" "split a 3 a:b=50% a:=0.001 :a=rest" "sweep a:b a --leave 0.5" --id group \
+    at sf atomic "deposit a 9" "split a 3 a:b=50% a:=0.001 :a=rest" --id group \
         --tag date=never --tag 'a, date:b=[1/2], date:c'
     at sf refund group 1.001 --force
+    at sf sweep a:b a --leave 0.5
     at sf deposit a 700 --date 2024-01-15
     at sf transfer a a:b 200 --date 2024-01-01
     at sf deposit a:b 30 --date 2199-01-01

@@ -118,7 +118,13 @@ impl Workload {
                 );
             }
             3 => Action::OfInterest(InterestAction::random(rng, today)),
-            _ => self.single(rng, today),
+            _ => match self.single(rng, today) {
+                // Few accounts are ever empty, so a reopening seldom finds one that is closed.
+                Action::OfPayments(PaymentAction::Reopen(name)) if self.count.is_multiple_of(2) => {
+                    emptied_closed_and_reopened(name)
+                }
+                action => action,
+            },
         };
         // The model learns which day it is from the date of the entry that closes an account.
         let closes = matches!(&action, Action::Atomic(steps) if steps.iter().any(|it| it.kind() == Kind::Close));
@@ -188,6 +194,12 @@ impl Workload {
             _ => Action::Close(ACCOUNTS[ACCOUNTS.len() - 1]),
         }
     }
+}
+
+fn emptied_closed_and_reopened(name: &'static str) -> Action {
+    let other = ACCOUNTS[usize::from(name == ACCOUNTS[0])];
+    let [sweep, reopen] = [PaymentAction::Sweep(name, other, 0), PaymentAction::Reopen(name)];
+    Action::Atomic(vec![Action::OfPayments(sweep), Action::Close(name), Action::OfPayments(reopen)])
 }
 
 /// Three different accounts.

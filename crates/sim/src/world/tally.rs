@@ -22,6 +22,9 @@ impl World {
     pub(super) fn count_entries(&mut self) {
         let log = &self.observer.log;
         let mut all = Vec::from_iter(log.iter().filter_map(notable));
+        let applied = log.iter().filter(|entry| entry.outcome.is_ok());
+        let steps = applied.flat_map(|entry| entry.update.operation.steps());
+        all.extend(steps.map(|step| step.operation().kind().as_str()));
         let kinds = [Kind::Accrue, Kind::Refund, Kind::Capture, Kind::CapturePart, Kind::Sweep];
         let has_posted =
             |entry: &&Entry| entry.outcome.as_ref().is_ok_and(|it| !it.postings.is_empty());
