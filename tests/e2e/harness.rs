@@ -8,6 +8,7 @@ mod model;
 mod node;
 mod proxy;
 mod wait;
+mod web;
 mod wire;
 
 pub(crate) use self::background::Background;
@@ -17,4 +18,5 @@ pub(crate) use self::model::{balances, logged};
 pub(crate) use self::node::Node;
 pub(crate) use self::proxy::{Flow, Proxy};
 pub(crate) use self::wait::{PATIENCE, eventually};
+pub(crate) use self::web::{Reply, Web};
 pub(crate) use self::wire::{channel, get, open, reason};

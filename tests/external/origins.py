@@ -33,6 +33,18 @@ def post(message: bytes, kind: str, mode: str) -> dict[str, object]:
 
 DEPOSIT = field(1, field(1, b"stolen") + field(4, field(1, b"alice") + field(2, b"5")))
 CALLS = {"LedgerService/Submit": DEPOSIT, "LedgerService/ListAccounts": b"", "ClusterService/Backup": b""}
+JSON_DEPOSIT = list(b'{"id": "stolen", "deposit": {"account": "alice", "amount": "5"}}')
+# Whether a script element loads would tell a page whether an account exists.
+LOADS = """url => new Promise(done => {
+    const script = Object.assign(document.createElement("script"), {src: url});
+    script.onload = () => done(true);
+    script.onerror = () => done(false);
+    document.head.append(script);
+})"""
+
+
+def post_json(kind: str, mode: str) -> dict[str, object]:
+    return {"method": "POST", "mode": mode, "headers": {"Content-Type": kind}, "body": JSON_DEPOSIT}
 
 
 class BlankPage(http.server.BaseHTTPRequestHandler):
@@ -55,8 +67,14 @@ with sync_playwright() as playwright:
 
     page.goto(f"http://other.example:{site.server_port}/")
     for mode in "cors", "no-cors":
-        for path in "", "metrics":
+        for path in "", "metrics", "account?name=alice", "statement.csv?name=alice":
             seen.append(page.evaluate(FETCH, [f"http://{host}:{http_port}/{path}", {"mode": mode}]))
+        api = f"http://{host}:{client_port}/v1"
+        for path in "accounts/alice", "feed":
+            seen.append(page.evaluate(FETCH, [f"{api}/{path}", {"mode": mode}]))
+        for kind in "text/plain", "application/json":
+            seen.append(page.evaluate(FETCH, [f"{api}/updates", post_json(kind, mode)]))
+        assert not page.evaluate(LOADS, f"{api}/accounts/alice")
         for call, message in CALLS.items():
             for kind in "text/plain", "application/grpc":
                 url = f"http://{host}:{client_port}/lockstep.v1.{call}"
@@ -64,8 +82,10 @@ with sync_playwright() as playwright:
 
     # After DNS rebinding, the site's script runs in the origin of the node's port.
     page.goto(f"http://other.example:{http_port}/healthz")
-    rebound = [page.evaluate(FETCH, [path, {}]) for path in ("/", "/metrics")]
-    page.goto(f"http://other.example:{client_port}/")
+    rebound = [page.evaluate(FETCH, [path, {}]) for path in ("/", "/metrics", "/account?name=alice")]
+    page.goto(f"http://other.example:{client_port}/lockstep.")
+    rebound.append(page.evaluate(FETCH, ["/v1/accounts/alice", {}]))
+    rebound.append(page.evaluate(FETCH, ["/v1/updates", post_json("application/json", "cors")]))
     for call, message in CALLS.items():
         rebound.append(page.evaluate(FETCH, [f"/lockstep.v1.{call}", post(message, "application/grpc", "cors")]))
 

@@ -39,6 +39,8 @@ mod paid;
 mod rejection;
 #[doc(hidden)]
 pub mod rows;
+#[doc(hidden)]
+pub mod spreadsheet;
 mod tags;
 mod task;
 mod time;

@@ -23,8 +23,16 @@ pub const QUEUE_FULL: &str = "QUEUE_FULL";
 pub const TOO_BUSY: &str = "TOO_BUSY";
 /// A message is too large, has too many updates, or asks for too much work.
 pub const TOO_LARGE: &str = "TOO_LARGE";
-/// A message is not protobuf, or was cut short.
+/// A message is not protobuf or JSON, or was cut short.
 pub const MALFORMED: &str = "MALFORMED";
+/// Over HTTP: there is no such path.
+pub const NO_SUCH_ROUTE: &str = "NO_SUCH_ROUTE";
+/// Over HTTP: the path takes another method. The metadata has `allow`.
+pub const WRONG_METHOD: &str = "WRONG_METHOD";
+/// Over HTTP: the body is not declared as JSON, or is compressed.
+pub const WRONG_CONTENT_TYPE: &str = "WRONG_CONTENT_TYPE";
+/// Over HTTP: a page of another web site may have made the request.
+pub const FOREIGN_ORIGIN: &str = "FOREIGN_ORIGIN";
 /// The port needs TLS.
 pub const TLS_REQUIRED: &str = "TLS_REQUIRED";
 /// There is neither a certificate nor a token.

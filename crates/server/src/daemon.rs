@@ -13,8 +13,8 @@ use tokio::sync::{oneshot, watch};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep};
 
+use crate::client_port::ClientPort;
 use crate::engine::{self, Engine};
-use crate::grpc::Gate;
 use crate::health::{Health, tell_supervisor};
 use crate::http::Web;
 use crate::metrics::Metrics;
@@ -36,20 +36,10 @@ const REPAIR_LASTS: Duration = Duration::from_mins(10);
 /// The file descriptors that clients must leave to the disk and to the other two ports.
 const RESERVED_FILES: usize = 768;
 
-const PEERS: PortSettings = PortSettings {
-    name: "peer",
-    speaks_grpc: true,
-    max_connections: 128,
-    max_streams: 256,
-    window: 4 << 20,
-};
-const HTTP: PortSettings = PortSettings {
-    name: "http",
-    speaks_grpc: false,
-    max_connections: 128,
-    max_streams: 16,
-    window: 64 << 10,
-};
+const PEERS: PortSettings =
+    PortSettings { name: "peer", max_connections: 128, max_streams: 256, window: 4 << 20 };
+const HTTP: PortSettings =
+    PortSettings { name: "http", max_connections: 128, max_streams: 16, window: 64 << 10 };
 
 /// The parts that outlast a replica that is reopened for a repair.
 struct Daemon {
@@ -149,7 +139,6 @@ impl Daemon {
         let max_connections = fit_to_file_limit(config.max_connections);
         let client_port = PortSettings {
             name: "client",
-            speaks_grpc: true,
             max_connections,
             max_streams: 8192,
             window: WINDOW_BYTES,
@@ -184,12 +173,12 @@ impl Daemon {
             register.clone(),
         );
         let service = Service::new(config.clone(), engine.clone(), peers.clone());
-        let gate = Gate::new(service.clone(), health, metrics.clone())?;
+        let handler = ClientPort::new(service.clone(), health, metrics.clone())?;
         self.service.send_replace(Some(service.clone()));
 
         let (mut ports, mut tasks) = (JoinSet::new(), JoinSet::new());
         let shared = || (trust.clone(), metrics.clone());
-        ports.spawn(clients.serve(gate, shared(), engine.stopped()));
+        ports.spawn(clients.serve(handler, shared(), engine.stopped()));
         let link_runtime = &self.link_thread.handle;
         ports.spawn_on(
             callers.serve(peers.clone().handler(), shared(), engine.stopped()),

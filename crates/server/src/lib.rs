@@ -8,13 +8,14 @@
 //! | Module | What it is for |
 //! |---|---|
 //! | `service` | What each call of a client does, with its role and limits. It knows no transport. |
-//! | `grpc`, `http` | The client port and the HTTP port, which call the service. |
+//! | `grpc`, `http` | The transports, which call the service: gRPC, JSON, and the web pages. |
 //! | `engine` | The thread that owns the replica. |
 //! | `peers` | The links to the other nodes, and the peer port. |
 //! | `register` | The vote on each epoch's charter. |
 //! | `config` | Reading and writing a node's configuration. |
 //! | `security` | Certificates, the access list, and who a caller is. |
 
+mod client_port;
 mod config;
 mod daemon;
 mod deprecated;

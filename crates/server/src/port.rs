@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use http::header::{AUTHORIZATION, CONTENT_TYPE};
-use http::{HeaderMap, HeaderValue, Request, Response};
+use http::{HeaderMap, HeaderValue, Request, Response, StatusCode};
 use hyper::body::Incoming;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
@@ -43,7 +43,6 @@ const TLS_HANDSHAKE: u8 = 0x16;
 #[derive(Clone, Copy)]
 pub(crate) struct PortSettings {
     pub(crate) name: &'static str,
-    pub(crate) speaks_grpc: bool,
     pub(crate) max_connections: usize,
     /// How many requests one connection may have open.
     pub(crate) max_streams: u32,
@@ -53,6 +52,16 @@ pub(crate) struct PortSettings {
 
 /// Answers the requests at a port.
 pub(crate) trait Handler: Send + Sync + 'static {
+    /// The refusal of a request that a page of another web site may have made. By default, only
+    /// gRPC gets past this.
+    fn turn_away(
+        &self,
+        guard: &BrowserGuard,
+        request: &Request<Incoming>,
+    ) -> Option<Response<Body>> {
+        guard.check_call(request).err().map(plain_refusal)
+    }
+
     fn answer(
         &self,
         connection: Arc<Connection>,
@@ -65,6 +74,13 @@ pub(crate) fn authorization(headers: &HeaderMap) -> Option<&[u8]> {
     headers.get(AUTHORIZATION).map(HeaderValue::as_bytes)
 }
 
+pub(crate) fn plain_refusal((code, reason): (StatusCode, &str)) -> Response<Body> {
+    let mut refusal = Response::new(Body::new(format!("{reason}\n")));
+    *refusal.status_mut() = code;
+    refusal.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/plain"));
+    refusal
+}
+
 /// A port that is open, and is not being served yet.
 pub(crate) struct Port {
     listener: TcpListener,
@@ -75,7 +91,6 @@ pub(crate) struct Port {
 /// What the connections of a port share.
 struct Shared<H> {
     handler: H,
-    speaks_grpc: bool,
     guard: BrowserGuard,
     trust: Option<Trust>,
     counts: Arc<UsageCounts>,
@@ -102,11 +117,10 @@ impl Port {
         stop: impl Future<Output = ()>,
     ) {
         let Self { listener, settings, guard } = self;
-        let PortSettings { name, max_connections, speaks_grpc, .. } = settings;
+        let PortSettings { name, max_connections, .. } = settings;
         let (counts, http, is_closing) =
             (Arc::default(), http_builder(settings), watch::Sender::new(false));
-        let shared =
-            Arc::new(Shared { handler, speaks_grpc, guard, trust, counts, http, is_closing });
+        let shared = Arc::new(Shared { handler, guard, trust, counts, http, is_closing });
         let (mut stop, mut regular, mut surplus) = (pin!(stop), JoinSet::new(), JoinSet::new());
         loop {
             metrics.show_connections(name, regular.len());
@@ -179,17 +193,10 @@ impl<H: Handler> Shared<H> {
         connection: Arc<Connection>,
         request: Request<Incoming>,
     ) -> Response<Body> {
-        let checked = match self.speaks_grpc {
-            true => self.guard.check_call(&request),
-            false => self.guard.check_page(&request),
-        };
-        let Err((code, reason)) = checked else {
-            return self.handler.answer(connection, request).await;
-        };
-        let mut refusal = Response::new(Body::new(format!("{reason}\n")));
-        *refusal.status_mut() = code;
-        refusal.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/plain"));
-        refusal
+        match self.handler.turn_away(&self.guard, &request) {
+            Some(refusal) => refusal,
+            None => self.handler.answer(connection, request).await,
+        }
     }
 
     async fn serve_connection(

@@ -1,4 +1,4 @@
-//! Measures three local replicas under load: what a member's absence costs, and peak memory.
+//! Measures three local replicas under load: what a member's absence costs, peak memory, and what JSON costs.
 //!
 //! ```sh
 //! cargo bench --bench failover -- pauses 20      # rounds of each signal
@@ -9,6 +9,7 @@
 //! cargo bench --bench failover -- old-runs 1000  # the same in one batch, stored by RELEASED_BINARY
 //! cargo bench --bench failover -- upgrade        # a rolling upgrade from RELEASED_BINARY
 //! cargo bench --bench failover -- old-data 1000000  # opening what RELEASED_BINARY has stored
+//! cargo bench --bench failover -- transports 7   # rounds of unary calls, as gRPC and as JSON
 //! ```
 
 #![allow(clippy::unwrap_used)]
@@ -23,6 +24,7 @@ mod bank;
 mod flood;
 mod interest_runs;
 mod load;
+mod transports;
 mod upgrade;
 
 use std::time::{Duration, Instant};
@@ -105,6 +107,7 @@ fn main() {
         "old-runs" => interest_runs::from_an_old_log(size(1000) as usize),
         "upgrade" => upgrade::roll_each_kind_of_cluster(),
         "old-data" => upgrade::open_old_data(size(1_000_000)),
+        "transports" => transports::compare(size(7) as usize),
         other => panic!("there is no benchmark {other}"),
     }
 }

@@ -69,7 +69,7 @@ impl Format {
     /// The text that comes before an entry's omitted postings, and the text that comes after them.
     fn around_omitted(self, entry: &Entry) -> (String, String) {
         match self {
-            Self::Csv => (spreadsheet::rows(entry, &entry.postings), String::new()),
+            Self::Csv => (spreadsheet::first_rows(entry), String::new()),
             Self::Hledger => (journal::transaction(entry), String::new()),
             Self::Jsonl => {
                 let (start, end) = entry::json_around_omitted(entry);
@@ -81,7 +81,7 @@ impl Format {
     /// The text for some of an entry's omitted postings.
     fn omitted(self, entry: &Entry, postings: &[Posting]) -> String {
         match self {
-            Self::Csv => spreadsheet::rows(entry, postings),
+            Self::Csv => spreadsheet::rows(entry, postings, ""),
             Self::Hledger => journal::postings(postings),
             Self::Jsonl => {
                 postings.iter().map(|it| printable(format_args!(",{}", posting_json(it)))).collect()

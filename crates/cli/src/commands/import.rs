@@ -1,47 +1,51 @@
-//! The `import` command: it checks a whole CSV file first, and then submits the rows.
+//! The `import` command: it checks a whole file first, and then submits its rows.
 
+mod export;
+mod rows;
+mod statement;
+
+use std::fmt::Display;
 use std::fs::File;
 use std::io;
 use std::path::PathBuf;
 use std::pin::pin;
 use std::sync::mpsc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use clap::Args;
 use clap::builder::NonEmptyStringValueParser;
 use futures::{TryStreamExt, stream};
 use indicatif::{ProgressBar, ProgressStyle};
-use lockstep_client::Client;
+use lockstep_client::{AccountName, Client, Receipt, Update};
 use serde_json::json;
 use tokio::time::timeout;
 
 use crate::failure::Failure;
 use crate::import::counts::RowCounts;
-use crate::import::duplicate_ids::DuplicateId;
-use crate::import::earlier::{self, EarlierImport};
-use crate::import::ledger_checks::{self, DecimalPlacesCheck};
-use crate::import::rejects::RejectsFile;
-use crate::import::rows;
-use crate::import::sheet::{ReadOptions, Sheet};
-use crate::import::validation::{FileSummary, validate};
+use crate::import::decoding::FileCopy;
+use crate::import::earlier::EarlierImport;
+use crate::import::export::Export;
+use crate::import::options::ReadOptions;
 use crate::options::{Connection, FenceOptions};
 use crate::output::{Output, note};
 use crate::render::text::counted;
 
-/// The room for the line numbers of rows that are sent and not answered. The client never has
-/// nearly this many updates unanswered.
-const MAX_LINES_IN_FLIGHT: usize = 1 << 16;
+/// The room for what is known of rows that are sent and not answered. The client never has nearly this
+/// many updates unanswered.
+const MAX_ROWS_IN_FLIGHT: usize = 1 << 16;
 /// How long a dry run waits for the cluster. This is short, because a dry run also works without a
 /// cluster.
 const DRY_RUN_TIMEOUT: Duration = Duration::from_secs(2);
-const MAX_COLUMNS_NAMED: usize = 20;
 
 const NOTHING_DONE: &str = "Nothing was submitted.";
 
 #[derive(Args)]
 pub(crate) struct Import {
-    /// A CSV file with a header row, or - for standard input
+    /// A CSV file of updates, a bank's statement, or a ledger's export; - for standard input
     file: PathBuf,
+    /// Read the file as a bank's statement of this account. It needs --map, or --mapping
+    #[arg(long, value_name = "NAME")]
+    account: Option<AccountName>,
     /// Check the file and the decimal places of its amounts, and submit nothing
     #[arg(long)]
     dry_run: bool,
@@ -54,6 +58,12 @@ pub(crate) struct Import {
     /// Write the rejected rows to this file, to be mended and imported
     #[arg(long, value_name = "FILE")]
     rejects: Option<PathBuf>,
+    /// Take --map, and the other options for reading, from this file
+    #[arg(long, value_name = "FILE")]
+    mapping: Option<PathBuf>,
+    /// Write those options to this file, once they have read the whole file
+    #[arg(long, value_name = "FILE")]
+    save_mapping: Option<PathBuf>,
     #[command(flatten)]
     options: ReadOptions,
     #[command(flatten)]
@@ -61,177 +71,87 @@ pub(crate) struct Import {
 }
 
 impl Import {
-    pub(super) async fn run(self, connection: &Connection, output: Output) -> Result<(), Failure> {
-        let (sheet, summary) = self.read().map_err(|problems| self.refusal(&problems))?;
-        if self.dry_run {
-            return self.run_dry(connection, (&sheet, &summary), output).await;
-        }
-        let client = self.fencing.pin_history(connection.client()?)?.without_postings();
-        let prepare = async {
-            let id_prefix = self.check_against_ledger(Some(&client), (&sheet, &summary)).await?;
-            Ok::<_, Failure>((id_prefix, client.status().await?.latest))
-        };
-        let (id_prefix, index) = prepare.await.map_err(|it| it.advise(|| NOTHING_DONE.into()))?;
-        let (began, mut counts) = (Instant::now(), RowCounts::new(&summary, index));
-        let sent = self.submit(&client, (&sheet, &id_prefix), summary.rows, &mut counts).await;
-        sent.map_err(|failure| {
-            let (answered, rows) = (counts.rows(), summary.rows);
-            failure.advise(|| {
-                format!("{answered} of {rows} rows were answered. Run the import again: no row takes effect twice.")
-            })
-        })?;
-        let shown = output.either(counts.json(), counts.text(began.elapsed()));
-        self.conclude(&summary, &counts).and(shown)
-    }
-
-    fn read(&self) -> Result<(Sheet, FileSummary), String> {
-        let sheet = match self.file.to_str() {
-            Some("-") => Sheet::open(io::stdin().lock(), &self.options)?,
-            _ => Sheet::open(
-                File::open(&self.file).map_err(|error| error.to_string())?,
-                &self.options,
-            )?,
-        };
-        let summary = validate(&sheet, self.again.as_deref())?;
-        if self.again.is_some() && summary.rows_with_ids > 0 {
-            return Err("--again is for files with no ids; give these rows new ids instead".into());
-        }
-        let header = &sheet.header;
-        let extra = header.extra.iter().map(|column| &header.names[column.position]);
-        let named: Vec<_> = extra.take(MAX_COLUMNS_NAMED).collect();
-        if !named.is_empty() {
-            let more = if named.len() < header.extra.len() { " and more" } else { "" };
-            note(format_args!("note: passing over the columns {named:?}{more}"));
-        }
-        if header.date.is_none() && named.iter().any(|name| *name == "date") {
-            note("note: to give the rows value dates, add --map date=date");
-        }
-        if let Some(DuplicateId { line, first_line, .. }) = summary.first_copy {
-            note(format_args!(
-                "note: line {line} is a copy of line {first_line}, with the same id; such rows count once"
-            ));
-        }
-        Ok((sheet, summary))
-    }
-
-    /// Makes the checks that look at the ledger, if there is a client. Returns the prefix of the
-    /// ids for rows that have no id.
-    async fn check_against_ledger(
-        &self,
-        client: Option<&Client>,
-        (sheet, summary): (&Sheet, &FileSummary),
-    ) -> Result<String, Failure> {
-        let id_prefix = match client {
-            Some(client) => earlier::id_prefix(client, summary, self.earlier).await?,
-            None => Ok(summary.id_prefix.full()),
-        };
-        let id_prefix = id_prefix.map_err(|problem| self.refusal(problem))?;
-        if summary.has_invisible_names {
-            self.refuse_any(
-                ledger_checks::invisible_names(client, rows::updates(sheet, &id_prefix)).await?,
-            )?;
-        }
-        Ok(id_prefix)
-    }
-
-    async fn run_dry(
-        &self,
+    pub(super) async fn run(
+        mut self,
         connection: &Connection,
-        (sheet, summary): (&Sheet, &FileSummary),
         output: Output,
     ) -> Result<(), Failure> {
-        let client = client_if_ready(connection).await;
-        let id_prefix = self.check_against_ledger(client.as_ref(), (sheet, summary)).await?;
-        let mut places = DecimalPlacesCheck::new(client.as_ref()).await?;
-        self.refuse_any(places.check(rows::updates(sheet, &id_prefix)).await?)?;
-        if places.has_skipped {
-            note("note: no cluster is ready, so amounts were not checked against their accounts");
+        if let Some(path) = &self.mapping {
+            let unreadable =
+                |problem| Failure::Usage(format!("{}: {problem}\n{NOTHING_DONE}", path.display()));
+            self.options = self.options.or_saved(path).map_err(unreadable)?;
         }
-        let rows = summary.rows;
-        let verb = if rows == 1 { "is" } else { "are" };
-        output.either(
-            json!({ "rows": rows }),
-            format_args!("{} {verb} in order; none was submitted", counted(rows, "row")),
-        )
+        let copy = self.copy().map_err(|problem| self.refusal(&problem))?;
+        if let Some(account) = &self.account {
+            return self.run_statement((&copy, account), connection, output).await;
+        }
+        match Export::open(&copy).map_err(|problem| self.refusal(&problem))? {
+            Some(export) => self.run_export(&export, connection, output).await,
+            None => self.run_rows(copy, connection, output).await,
+        }
     }
 
-    async fn submit(
+    fn copy(&self) -> Result<FileCopy, String> {
+        match self.file.to_str() {
+            Some("-") => FileCopy::new(io::stdin().lock(), self.options.encoding),
+            _ => FileCopy::new(
+                File::open(&self.file).map_err(|error| error.to_string())?,
+                self.options.encoding,
+            ),
+        }
+    }
+
+    fn save(&self, options: &ReadOptions) -> Result<(), Failure> {
+        let Some(path) = &self.save_mapping else { return Ok(()) };
+        let failure = |error| {
+            Failure::Usage(format!(
+                "cannot save the mapping in {}: {error}\n{NOTHING_DONE}",
+                path.display()
+            ))
+        };
+        options.save(path).map_err(failure)
+    }
+
+    /// Submits `updates` in order. `each` gets every receipt, with what came with its update, and may give
+    /// words to print about it.
+    async fn submit<T: Send>(
         &self,
         client: &Client,
-        (sheet, id_prefix): (&Sheet, &str),
-        rows: u64,
-        counts: &mut RowCounts,
+        updates: impl Iterator<Item = (T, Update)> + Send,
+        (bar, counts): (&ProgressBar, &mut RowCounts),
+        mut each: impl FnMut(T, &Receipt) -> Result<Option<String>, Failure>,
     ) -> Result<(), Failure> {
-        let name = self.file.display();
-        let cannot_write = |error| format!("cannot write the file for --rejects: {error}");
-        let rejects =
-            self.rejects.as_ref().map(|path| RejectsFile::create(path, &self.file, sheet));
-        let mut rejects = rejects
-            .transpose()
-            .map_err(|error| Failure::Usage(format!("{}\n{NOTHING_DONE}", cannot_write(error))))?;
-
-        let (line_sender, lines) = mpsc::sync_channel(MAX_LINES_IN_FLIGHT);
+        let (sender, sent) = mpsc::sync_channel(MAX_ROWS_IN_FLIGHT);
         let fence = self.fencing.fence;
-        let updates = rows::updates(sheet, id_prefix).map_while(move |(line, update)| {
-            line_sender.try_send(line).ok().map(|()| update.with_fence(fence))
+        let updates = updates.map_while(move |(row, update)| {
+            sender.try_send(row).ok().map(|()| update.with_fence(fence))
         });
-        let (mut receipts, bar) =
-            (pin!(client.submit_stream(stream::iter(updates))), progress_bar(rows));
-        while let Some(receipt) = receipts.try_next().await? {
-            let line = lines.try_recv().unwrap_or_default();
-            counts.add(&receipt);
-            bar.inc(1);
-            if let Some(rejection) = &receipt.rejection {
-                bar.suspend(|| note(format_args!("{name}: line {line}: {rejection}")));
-                let added = rejects.iter_mut().try_for_each(|file| file.add(line, &receipt));
-                added.map_err(|error| Failure::Unavailable(cannot_write(error)))?;
+        let mut receipts = pin!(client.submit_stream(stream::iter(updates)));
+        let answered = async {
+            while let Some((receipt, row)) = receipts.try_next().await?.zip(sent.try_recv().ok()) {
+                counts.add(&receipt);
+                bar.inc(1);
+                if let Some(words) = each(row, &receipt)? {
+                    bar.suspend(|| note(format_args!("{}: {words}", self.file.display())));
+                }
             }
-        }
-        let finished = rejects.map_or(Ok(()), RejectsFile::finish);
-        finished.map_err(|error| Failure::Unavailable(cannot_write(error)))?;
-        match counts.rows() == rows {
-            true => Ok(()),
-            false => Err(Failure::Unavailable(format!("the copy of {name} could not be read"))),
-        }
-    }
-
-    /// Says what to do next, and fails if rows were rejected.
-    fn conclude(&self, summary: &FileSummary, counts: &RowCounts) -> Result<(), Failure> {
-        let RowCounts { applied, rejected, repeated, id_reused, .. } = *counts;
-        if repeated == applied
-            && applied == summary.rows
-            && summary.rows_with_ids == 0
-            && applied > 0
-        {
-            note("Nothing was posted this time. To post the file once more, add --again LABEL.");
-        }
-        if rejected == 0 {
-            return Ok(());
-        }
-        let mut message = format!("{rejected} of {} rows were rejected", summary.rows);
-        if applied > 0 && summary.first_without_id.is_some() {
-            message += &format!(
-                "\nWarning: do not mend this file and import it again. Rows with no id would then \
-                 count as new, and {} could be posted twice.",
-                counted(applied, "row")
-            );
-        }
-        message += &match &self.rejects {
-            Some(path) => format!("\nMend them in {}, and import that.", path.display()),
-            None => "\nRun this again with the file unchanged and --rejects FILE, which posts \
-                     nothing twice. Then mend and import FILE."
-                .into(),
+            Ok::<_, Failure>(())
         };
-        if id_reused > 0 {
-            message += "\nA row whose id belongs to a different update keeps that id there. See what \
-                        became of that update with `lockstep lookup ID`. If the row is yet to be \
-                        posted, give it a new id.";
-        }
-        Err(Failure::Refused(message))
+        answered.await.map_err(|failure| {
+            let (answered, rows) = (bar.position(), bar.length().unwrap_or_default());
+            failure.advise(|| format!("{answered} of {rows} rows were answered. Run the import again: no row takes effect twice."))
+        })
     }
 
-    fn refuse_any(&self, problems: Vec<String>) -> Result<(), Failure> {
-        if problems.is_empty() { Ok(()) } else { Err(self.refusal(&problems.join("\n"))) }
+    /// Checks that the second pass over the file has found all that the first did.
+    fn check_complete(&self, bar: &ProgressBar) -> Result<(), Failure> {
+        match Some(bar.position()) == bar.length() {
+            true => Ok(()),
+            false => Err(Failure::Unavailable(format!(
+                "the copy of {} could not be read. Run the import again: no row takes effect twice.",
+                self.file.display()
+            ))),
+        }
     }
 
     fn refusal(&self, problems: &str) -> Failure {
@@ -240,6 +160,31 @@ impl Import {
             problems.lines().map(|problem| format!("{name}: {problem}\n")).collect();
         Failure::Usage(format!("{lines}{NOTHING_DONE}"))
     }
+}
+
+fn rejection(line: u64, receipt: &Receipt) -> Option<String> {
+    receipt.rejection.as_ref().map(|rejection| format!("line {line}: {rejection}"))
+}
+
+fn nothing_done(failure: impl Into<Failure>) -> Failure {
+    failure.into().advise(|| NOTHING_DONE.into())
+}
+
+fn cannot_create_rejects(error: impl Display) -> Failure {
+    Failure::Usage(format!("cannot write the file for --rejects: {error}\n{NOTHING_DONE}"))
+}
+
+fn cannot_write_rejects(error: impl Display) -> Failure {
+    Failure::Unavailable(format!("cannot write the file for --rejects: {error}"))
+}
+
+/// Reports a dry run that has found no problem.
+fn report_checked(rows: u64, output: Output) -> Result<(), Failure> {
+    let verb = if rows == 1 { "is" } else { "are" };
+    output.either(
+        json!({ "rows": rows }),
+        format_args!("{} {verb} in order; none was submitted", counted(rows, "row")),
+    )
 }
 
 async fn client_if_ready(connection: &Connection) -> Option<Client> {

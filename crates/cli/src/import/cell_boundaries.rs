@@ -17,8 +17,9 @@ const MAX_PIECES: usize = 14;
 const MAX_DECIMALS: usize = 3;
 
 pub(super) fn check(sheet: &Sheet, record: &Record) -> Result<(), String> {
-    let doubt = || (!sheet.trusts_commas).then(|| number_split_by_comma(sheet, record)).flatten();
-    if !sheet.trusts_quotes && has_swallowed_a_row(sheet, record) {
+    let doubt =
+        || (!sheet.options.trust_commas).then(|| number_split_by_comma(sheet, record)).flatten();
+    if !sheet.options.trust_quotes && has_swallowed_a_row(sheet, record) {
         return Err(format!(
             "line {}: a quote here makes the next row part of a cell. If it is a ditto mark, write \
              out what it stands for; if the cell is meant so, add --trust-quotes",

@@ -5,7 +5,6 @@ use std::time::Duration;
 use lockstep_client::Receipt;
 use serde_json::{Value, json};
 
-use super::validation::FileSummary;
 use crate::render::text::counted;
 
 #[derive(Default)]
@@ -22,8 +21,15 @@ pub(crate) struct RowCounts {
 }
 
 impl RowCounts {
-    pub(crate) fn new(summary: &FileSummary, index_at_start: u64) -> Self {
-        Self { index_at_start, has_copies: summary.first_copy.is_some(), ..Self::default() }
+    /// `has_copies` says whether the file has one row twice, id and all.
+    pub(crate) fn new(index_at_start: u64, has_copies: bool) -> Self {
+        Self { index_at_start, has_copies, ..Self::default() }
+    }
+
+    /// Counts rows that an earlier import has posted, and that are not sent again.
+    pub(crate) fn add_posted(&mut self, rows: u64) {
+        self.applied += rows;
+        self.repeated += rows;
     }
 
     pub(crate) fn add(&mut self, receipt: &Receipt) {

@@ -3,23 +3,68 @@
 //! Unlike a pipe, the copy can be read many times, and no other process can change it.
 
 use std::fs::File;
-use std::io::{BufWriter, Read, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 const CHUNK_BYTES: usize = 64 << 10;
+
+/// A header must be within this many lines, and this many bytes, of the start of the file.
+const HEADER_WITHIN: (u64, u64) = (100, 1 << 20);
+
+#[derive(Clone)]
+pub(crate) struct FileCopy {
+    file: Arc<File>,
+    pub(super) is_ascii: bool,
+}
+
+/// One of a file's first lines.
+pub(super) struct EarlyLine {
+    pub(super) number: u64,
+    pub(super) text: String,
+    /// The offset of the next line, in bytes.
+    pub(super) end: u64,
+}
+
+impl FileCopy {
+    /// A byte-order mark overrides the `given` encoding. With neither, the file must be UTF-8 or UTF-16.
+    pub(crate) fn new(source: impl Read, given: Option<&'static Encoding>) -> Result<Self, String> {
+        copy(source, given).map(|(file, is_ascii)| Self { file: file.into(), is_ascii })
+    }
+
+    pub(super) fn read_from(&self, offset: u64) -> CopyReader {
+        CopyReader(self.file.clone(), offset)
+    }
+
+    /// The lines among which a header is looked for.
+    pub(super) fn early_lines(&self) -> impl Iterator<Item = EarlyLine> + use<> {
+        let (texts, mut end) = (BufReader::new(self.read_from(0)).take(HEADER_WITHIN.1).lines(), 0);
+        (1..=HEADER_WITHIN.0).zip(texts.map_while(Result::ok)).map(move |(number, text)| {
+            end += text.len() as u64 + 1;
+            EarlyLine { number, text, end }
+        })
+    }
+}
+
+/// Reads the copy from an offset of its own. Readers share one open file because the copy has no name,
+/// which ensures that it is removed however the import ends.
+pub(super) struct CopyReader(Arc<File>, u64);
+
+impl Read for CopyReader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read_at(buffer, self.1).inspect(|&count| self.1 += count as u64)
+    }
+}
 
 pub(super) fn encoding(label: &str) -> Result<&'static Encoding, String> {
     Encoding::for_label_no_replacement(label.as_bytes())
         .ok_or("it is no encoding's name, as windows-1252, windows-1250 and shift_jis are".into())
 }
 
-/// Gives the copy, and whether it is all ASCII. A byte-order mark overrides the `given` encoding.
-/// With neither, the file must be UTF-8 or UTF-16.
-pub(super) fn copy(
-    mut source: impl Read,
-    given: Option<&'static Encoding>,
-) -> Result<(File, bool), String> {
+/// Gives the copy, and whether it is all ASCII.
+fn copy(mut source: impl Read, given: Option<&'static Encoding>) -> Result<(File, bool), String> {
     let cannot_copy = |error| format!("cannot make a copy in the temporary directory: {error}");
     let file = tempfile::tempfile().map_err(cannot_copy)?;
     let (mut copy, mut bytes, mut text) = (BufWriter::new(&file), Vec::new(), String::new());
@@ -61,12 +106,16 @@ pub(super) fn copy(
 }
 
 /// Chooses an encoding from the start of the file. UTF-16 without a byte-order mark is recognised
-/// by the bytes of the word `kind` in the header.
+/// by the zero bytes that stand beside its digits, delimiters and line breaks.
 fn detect_encoding(
     start: &[u8],
     given: Option<&'static Encoding>,
 ) -> Result<&'static Encoding, String> {
-    let is_kind = |at: &[u8]| at.eq_ignore_ascii_case(b"k\0i\0n\0d");
+    let count = |text_at: usize| {
+        let is_ascii =
+            |pair: &&[u8]| pair[1 - text_at] == 0 && pair[text_at] != 0 && pair[text_at].is_ascii();
+        start.chunks_exact(2).filter(is_ascii).count()
+    };
     match start {
         [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
             Err("this is a workbook; save it as CSV".into())
@@ -74,10 +123,11 @@ fn detect_encoding(
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
             Err("this is UTF-32; save it as UTF-8".into())
         }
-        _ => Ok(given.unwrap_or(match start.windows(7).position(is_kind) {
-            Some(at) if at % 2 == 0 => UTF_16LE,
-            Some(_) => UTF_16BE,
-            None => UTF_8,
+        [b'%', b'P', b'D', b'F', ..] => Err("this is a PDF; download it as CSV".into()),
+        _ => Ok(given.unwrap_or(match (count(0), count(1)) {
+            (little, big) if little.max(big) <= start.len() / 16 => UTF_8,
+            (little, big) if little > big => UTF_16LE,
+            _ => UTF_16BE,
         })),
     }
 }

@@ -80,7 +80,9 @@ impl SeenIds {
 
 #[cfg(test)]
 mod tests {
-    use super::super::sheet::{ReadOptions, Sheet};
+    use super::super::decoding::FileCopy;
+    use super::super::options::ReadOptions;
+    use super::super::sheet::Sheet;
     use super::*;
 
     #[test]
@@ -89,7 +91,9 @@ mod tests {
             format!("p{id},deposit,a,{}\n", if position == 101 { 2 } else { 1 })
         });
         let file = format!("id,kind,account,amount\n{}", rows.collect::<String>());
-        let sheet = Sheet::open(file.as_bytes(), &ReadOptions::default()).unwrap();
+        let sheet =
+            Sheet::open(FileCopy::new(file.as_bytes(), None).unwrap(), &ReadOptions::default())
+                .unwrap();
         for ids_at_once in [1, 7, 1000] {
             let mut ids = SeenIds::new().unwrap();
             for record in sheet.records() {

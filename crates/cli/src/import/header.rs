@@ -1,19 +1,16 @@
 //! Finding the header, the delimiter, and where each column is.
 
 use std::collections::BTreeSet;
-use std::io::BufRead;
 
-use super::records::RecordReader;
+use super::decoding::FileCopy;
+use super::options::Mapping;
+use super::records::{DELIMITERS, cells_of};
 
-const COLUMNS: [&str; 9] =
+pub(super) const COLUMNS: [&str; 9] =
     ["id", "kind", "account", "to", "amount", "currency", "scale", "overdraft", "memo"];
 /// The field for the value date. No column is taken for it unless `--map` says so.
 pub(super) const DATE: &str = "date";
 pub(super) const KINDS: [&str; 5] = ["open", "deposit", "withdraw", "transfer", "interest"];
-const DELIMITERS: [u8; 4] = *b",;\t|";
-/// The header must be within this many lines, and this many bytes, of the start of the file.
-const MAX_LINES: u64 = 100;
-const MAX_BYTES: u64 = 1 << 20;
 
 pub(crate) struct Header {
     pub(super) line: u64,
@@ -29,26 +26,6 @@ pub(crate) struct Header {
     /// The position of the value dates. Derived ids count them as an extra column, so that a file has the
     /// same ids with and without that mapping, and is never posted twice.
     pub(crate) date: Option<usize>,
-}
-
-/// One `--map FIELD=COLUMN`. The column's name is in lower case.
-#[derive(Clone)]
-pub(super) struct Mapping {
-    field: &'static str,
-    column: String,
-}
-
-impl Mapping {
-    pub(super) fn parse(text: &str) -> Result<Self, String> {
-        let (field, column) =
-            text.split_once('=').ok_or("it must be FIELD=COLUMN, such as date=booked")?;
-        let fields = || COLUMNS.into_iter().chain([DATE]);
-        let field = fields().find(|it| it.eq_ignore_ascii_case(field.trim()));
-        let field = field.ok_or_else(|| {
-            format!("the field is none of {}", Vec::from_iter(fields()).join(", "))
-        })?;
-        Ok(Self { field, column: column.trim().to_lowercase() })
-    }
 }
 
 /// The name of the column that has `field`, unless that is the value date and is not mapped.
@@ -67,10 +44,17 @@ impl Header {
     /// Finds the header, which is the first line that has the columns `kind` and `account`.
     /// `ignored` has the names from `--ignore-column`.
     pub(super) fn find(
-        file: impl BufRead,
+        file: &FileCopy,
         ignored: &[String],
         mapped: &[Mapping],
     ) -> Result<Self, String> {
+        if let Some(Mapping { field, .. }) =
+            mapped.iter().find(|it| it.field != DATE && !COLUMNS.contains(&it.field))
+        {
+            return Err(format!(
+                "--map {field} is for a bank's statement, which needs --account NAME"
+            ));
+        }
         if let Some(twice) =
             mapped.iter().find(|it| column_of(it.field, mapped) != Some(&it.column))
         {
@@ -78,14 +62,10 @@ impl Header {
         }
         let [kind, account] =
             ["kind", "account"].map(|field| column_of(field, mapped).unwrap_or(field));
-        let mut bytes = 0;
-        for (line, text) in (1..=MAX_LINES).zip(file.take(MAX_BYTES).lines().map_while(Result::ok))
-        {
-            bytes += text.len() as u64 + 1;
+        for early in file.early_lines() {
+            let (line, bytes) = (early.number, early.end);
             for delimiter in DELIMITERS {
-                let record =
-                    RecordReader::new(text.as_bytes(), delimiter, line).read().ok().flatten();
-                let cells = record.map(|record| record.cells).unwrap_or_default();
+                let cells = cells_of(&early.text, delimiter);
                 let names: Vec<_> = cells.iter().map(|cell| cell.to_lowercase()).collect();
                 if names.iter().any(|name| name == kind) && names.iter().any(|name| name == account)
                 {

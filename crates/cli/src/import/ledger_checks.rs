@@ -134,7 +134,7 @@ impl<'a> DecimalPlacesCheck<'a> {
 }
 
 /// Turns a "not found" error into `None`.
-pub(super) fn if_found<T>(answer: Result<T, Error>) -> Result<Option<T>, Error> {
+pub(crate) fn if_found<T>(answer: Result<T, Error>) -> Result<Option<T>, Error> {
     match answer {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         answer => answer.map(Some),

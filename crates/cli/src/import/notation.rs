@@ -23,6 +23,11 @@ impl MarkEvidence {
         self.0.iter().any(|&(_, shown)| shown == mark)
     }
 
+    /// The decimal mark, if the file shows one and no other.
+    pub(super) fn only_mark(&self) -> Option<DecimalMark> {
+        self.0.first().map(|&(_, mark)| mark).filter(|&mark| self.0.iter().all(|it| it.1 == mark))
+    }
+
     /// The decimal mark of the ambiguous number `text`, if the file decides it.
     ///
     /// Some unambiguous number must contain the same character, and no number may use the other

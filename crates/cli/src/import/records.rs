@@ -8,6 +8,7 @@ use std::io::{self, Read};
 
 use csv::{Reader, ReaderBuilder, StringRecord};
 
+pub(super) const DELIMITERS: [u8; 4] = *b",;\t|";
 const MAX_RECORD_BYTES: usize = 1 << 20;
 
 pub(super) struct Record {
@@ -77,6 +78,12 @@ impl<R: Read> RecordReader<R> {
         let cells = cells.map_err(|problem| format!("line {line}: {problem}"))?;
         Ok(Some(Record { line, cells, raw }))
     }
+}
+
+/// The cells of a line that is read by itself. There are none if it cannot be.
+pub(super) fn cells_of(line: &str, delimiter: u8) -> Vec<String> {
+    let record = RecordReader::new(line.as_bytes(), delimiter, 1).read().ok().flatten();
+    record.map(|record| record.cells).unwrap_or_default()
 }
 
 /// The cells of a record with their quotes and padding, split where the `csv` crate splits them.

@@ -27,15 +27,10 @@ impl<'a> RejectsFile<'a> {
     /// Creates or replaces the file at `path`, and writes the header. Fails if `path` is the same
     /// file as `source`, from which `sheet` was read.
     pub(crate) fn create(path: &Path, source: &Path, sheet: &'a Sheet) -> io::Result<Self> {
-        let source = if source == Path::new("-") { Path::new("/dev/stdin") } else { source };
-        let identity = |path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
-        if path == Path::new("-") || identity(path).is_some_and(|it| Some(it) == identity(source)) {
-            return Err(io::Error::other("the rejected rows need a file of their own"));
-        }
-        let mut file = File::create(path)?;
+        let mut file = create_beside(path, source)?;
         // A spreadsheet needs the byte-order mark to recognise UTF-8. The mark also overrides
         // `--encoding` when this file is imported.
-        if !sheet.is_ascii {
+        if !sheet.copy.is_ascii {
             file.write_all("\u{feff}".as_bytes())?;
         }
         let id = sheet.header.position("id").is_none().then_some("id");
@@ -97,6 +92,16 @@ impl<'a> RejectsFile<'a> {
     }
 }
 
+/// Creates or replaces the file at `path`, unless that is the same file as `source`.
+pub(crate) fn create_beside(path: &Path, source: &Path) -> io::Result<File> {
+    let source = if source == Path::new("-") { Path::new("/dev/stdin") } else { source };
+    let identity = |path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
+    if path == Path::new("-") || identity(path).is_some_and(|it| Some(it) == identity(source)) {
+        return Err(io::Error::other("the rejected rows need a file of their own"));
+    }
+    File::create(path)
+}
+
 /// The names of the columns. If the user had a column `id` ignored, it is renamed to make way for
 /// the new `id` column.
 fn names(sheet: &Sheet) -> impl Iterator<Item = &str> {
@@ -110,7 +115,7 @@ fn names(sheet: &Sheet) -> impl Iterator<Item = &str> {
 
 /// The id that a rejected row gets in this file. It is the same each time that the import is
 /// repeated, so that the mended row counts once.
-fn id_for_retry(receipt: &Receipt) -> String {
+pub(super) fn id_for_retry(receipt: &Receipt) -> String {
     let id = receipt.id.as_str();
     // These two keep their id. `FENCED_OUT` leaves the id free. `ID_REUSED` may mean that the row
     // was posted before and has been edited since, so a new id could post it twice.
@@ -118,5 +123,10 @@ fn id_for_retry(receipt: &Receipt) -> String {
     if matches!(reason, Some("FENCED_OUT" | "ID_REUSED")) {
         return id.into();
     }
-    format!("{}~{}", &id[..id.floor_char_boundary(MAX_STEM_BYTES)], receipt.index)
+    id_after(id, receipt.index)
+}
+
+/// The id that follows `id`, which was used up by the rejection at `index`.
+pub(super) fn id_after(id: &str, index: u64) -> String {
+    format!("{}~{index}", &id[..id.floor_char_boundary(MAX_STEM_BYTES)])
 }

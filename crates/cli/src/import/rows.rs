@@ -3,7 +3,6 @@
 use lockstep_client::{Amount, Currency, Invalid, Operation, Update, UpdateId};
 use unicode_normalization::UnicodeNormalization;
 
-use super::dates;
 use super::header::KINDS;
 use super::notation::without_spare_zeros;
 use super::records::Record;
@@ -67,10 +66,7 @@ impl<'a> Row<'a> {
             // An account has no first date, so the date of a row that opens one is passed over.
             let position = self.sheet.header.date.filter(|_| update.operation.kind().takes_date());
             let cell = position.map(|at| self.record.cells.get(at).map_or("", String::as_str));
-            update.with_date(
-                cell.map(|cell| dates::read(cell, self.sheet.date_format.as_deref()))
-                    .transpose()?,
-            )
+            update.with_date(cell.map(|cell| self.sheet.date(cell)).transpose()?)
         };
         read().map_err(|invalid| at_line(self.record, &invalid))
     }
@@ -113,21 +109,8 @@ impl<'a> Row<'a> {
         }
     }
 
-    /// The cell of an id or an account's name. It is refused if it looks like 1.23457E+15: a
-    /// spreadsheet rounds long numbers in that way, which makes different names equal.
     fn name_cell(&self, column: &'static str) -> Result<&str, Invalid> {
-        let text = self.cell(column);
-        let is_rounded = text.split_once("E+").is_some_and(|(digits, power)| {
-            power.parse::<u8>().is_ok() && digits.replace(',', ".").parse::<f64>().is_ok()
-        });
-        match is_rounded {
-            true => Err(Invalid::new(
-                column,
-                text,
-                "has been rounded by a spreadsheet; format the column as text",
-            )),
-            false => Ok(text),
-        }
+        unrounded(column, self.cell(column))
     }
 
     /// The cells of the known columns, each in a standard spelling. Derived ids are hashed from
@@ -149,6 +132,22 @@ impl<'a> Row<'a> {
             overdraft,
             name("memo"),
         ]
+    }
+}
+
+/// The cell of an id or an account's name. It is refused if it looks like 1.23457E+15: a spreadsheet
+/// rounds long numbers in that way, which makes different names equal.
+pub(super) fn unrounded<'a>(column: &'static str, text: &'a str) -> Result<&'a str, Invalid> {
+    let is_rounded = text.split_once("E+").is_some_and(|(digits, power)| {
+        power.parse::<u8>().is_ok() && digits.replace(',', ".").parse::<f64>().is_ok()
+    });
+    match is_rounded {
+        true => Err(Invalid::new(
+            column,
+            text,
+            "has been rounded by a spreadsheet; format the column as text",
+        )),
+        false => Ok(text),
     }
 }
 

@@ -4,8 +4,10 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use super::decoding::FileCopy;
+use super::options::ReadOptions;
 use super::rows;
-use super::sheet::{ReadOptions, Sheet};
+use super::sheet::Sheet;
 use super::validation::validate;
 use crate::parse::numbers::DecimalMark;
 
@@ -21,7 +23,7 @@ fn read(
     file: impl AsRef<[u8]>,
     options: &ReadOptions,
 ) -> Result<Vec<lockstep_client::Update>, String> {
-    let sheet = Sheet::open(file.as_ref(), options)?;
+    let sheet = Sheet::open(FileCopy::new(file.as_ref(), options.encoding)?, options)?;
     let id_prefix = validate(&sheet, None)?.id_prefix.full();
     Ok(rows::updates(&sheet, &id_prefix).map(|(_, update)| update).collect())
 }
@@ -267,9 +269,13 @@ fn what_only_looks_like_that_is_read_as_written() {
 fn columns_that_are_passed_over_tell_files_apart_however_they_are_saved() {
     let prefix = |header: &str, cells: &str| {
         let file = format!("kind;account;amount;{header}\ndeposit;a;5;{cells}");
-        validate(&Sheet::open(file.as_bytes(), &ReadOptions::default()).unwrap(), None)
-            .unwrap()
-            .id_prefix
+        validate(
+            &Sheet::open(FileCopy::new(file.as_bytes(), None).unwrap(), &ReadOptions::default())
+                .unwrap(),
+            None,
+        )
+        .unwrap()
+        .id_prefix
     };
     let monday = prefix("date;ref", "2026-11-02 14:15:30;0070000001");
     let id = monday.full() + "12";

@@ -1,4 +1,4 @@
-//! The client port's handler. It has the service admit each call, and then routes the call.
+//! The handler of gRPC at the client port. It has the service admit each call, and then routes the call.
 
 use std::sync::Arc;
 
@@ -20,10 +20,7 @@ use crate::Error;
 use crate::health::Health;
 use crate::metrics::Metrics;
 use crate::port::{Handler, authorization};
-use crate::security::Need;
-use crate::service::{
-    CLUSTER_METHODS, Call, Connection, LEDGER_METHODS, Method, Resource, Service,
-};
+use crate::service::{CLUSTER_METHODS, Call, Connection, LEDGER_METHODS, Method, Service};
 
 const IDENTITY: HeaderName = HeaderName::from_static(CLUSTER_HEADER);
 const LEDGER: &str = "lockstep.v1.LedgerService";
@@ -32,15 +29,10 @@ const LEDGER: &str = "lockstep.v1.LedgerService";
 const SERVICES: &[(&str, &[Method])] = &[
     (LEDGER, LEDGER_METHODS),
     ("lockstep.v1.ClusterService", CLUSTER_METHODS),
-    ("grpc.health.v1.Health", &[probe("Check"), probe("Watch")]),
-    ("grpc.reflection.v1.ServerReflection", &[probe("ServerReflectionInfo")]),
-    ("grpc.reflection.v1alpha.ServerReflection", &[probe("ServerReflectionInfo")]),
+    ("grpc.health.v1.Health", &[Method::probe("Check"), Method::probe("Watch")]),
+    ("grpc.reflection.v1.ServerReflection", &[Method::probe("ServerReflectionInfo")]),
+    ("grpc.reflection.v1alpha.ServerReflection", &[Method::probe("ServerReflectionInfo")]),
 ];
-
-/// A method for health checks or reflection, which anyone may call.
-const fn probe(name: &'static str) -> Method {
-    Method { name, need: Need::Nothing, resource: Resource::Probes }
-}
 
 /// What every gRPC call of a client passes through.
 pub(crate) struct Gate {
@@ -129,6 +121,7 @@ mod tests {
     use prost::Message;
 
     use super::*;
+    use crate::security::Need;
 
     #[test]
     fn every_call_of_the_api_needs_a_role() {

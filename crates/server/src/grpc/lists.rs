@@ -10,12 +10,11 @@ use prost::encoding::{DecodeContext, WireType, decode_key, decode_varint, skip_f
 use prost_types::field_descriptor_proto::Label;
 use prost_types::{DescriptorProto, FileDescriptorSet};
 
-use crate::service::{Error, request_limits};
+use crate::service::Error;
+use crate::service::request_limits::{self, MAX_DEPTH};
 
 /// Every request for updates has them in this field.
 const UPDATES: u32 = 1;
-/// No valid update has messages nested more deeply than this.
-const MAX_DEPTH: usize = 8;
 
 /// For each message of the API, its fields by their numbers; and the place of `Update` among them.
 static MESSAGES: LazyLock<(Vec<Vec<Field>>, usize)> = LazyLock::new(|| {

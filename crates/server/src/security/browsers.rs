@@ -49,18 +49,21 @@ impl BrowserGuard {
         }
     }
 
-    /// Checks a request to a port that speaks gRPC. A page cannot send gRPC's content type across
-    /// origins without a preflight request. The host of an HTTP/2 request needs no check, because
-    /// no browser speaks HTTP/2 without TLS.
+    /// Checks a gRPC call. A page cannot send gRPC's content type across origins without a preflight
+    /// request, which is never granted.
     pub(crate) fn check_call<B>(&self, request: &Request<B>) -> Result<(), HttpRefusal> {
-        self.check_origin(request)?;
-        if request.version() != Version::HTTP_2 {
-            self.check_host(request)?;
-        }
+        self.check_sender(request)?;
         match request.headers().get(CONTENT_TYPE) {
             Some(kind) if kind.as_bytes().starts_with(b"application/grpc") => Ok(()),
-            _ => Err((StatusCode::UNSUPPORTED_MEDIA_TYPE, "this port takes only gRPC")),
+            _ => Err((StatusCode::UNSUPPORTED_MEDIA_TYPE, "this path takes only gRPC")),
         }
+    }
+
+    /// Checks where a call comes from. The host of an HTTP/2 request needs no check, because no
+    /// browser speaks HTTP/2 without TLS.
+    pub(crate) fn check_sender<B>(&self, request: &Request<B>) -> Result<(), HttpRefusal> {
+        self.check_origin(request)?;
+        if request.version() == Version::HTTP_2 { Ok(()) } else { self.check_host(request) }
     }
 
     /// Checks a request to the HTTP port. The two probes are exempt, because they reveal nothing,

@@ -40,7 +40,8 @@ impl Service {
         Ok(deadline.limit(work).await.ok_or_else(|| self.overdue())??)
     }
 
-    fn overdue(&self) -> Error {
+    /// The error for a call whose time is up.
+    pub(crate) fn overdue(&self) -> Error {
         let (status, me) = (self.engine.status(), self.engine.name());
         if status.is_in_long_update {
             let message = format!(

@@ -38,8 +38,8 @@ pub(crate) enum ErrorKind {
 }
 
 impl ErrorKind {
-    /// The kind's label in the metrics.
-    pub(super) fn label(self) -> &'static str {
+    /// The kind's name, in the metrics and in JSON.
+    pub(crate) fn label(self) -> &'static str {
         match self {
             Self::Cancelled => "CANCELLED",
             Self::InvalidArgument => "INVALID_ARGUMENT",
@@ -58,7 +58,7 @@ impl ErrorKind {
 }
 
 impl Error {
-    pub(super) fn new(kind: ErrorKind, reason: &'static str, message: String) -> Self {
+    pub(crate) fn new(kind: ErrorKind, reason: &'static str, message: String) -> Self {
         Self { kind, reason, message, metadata: Vec::new() }
     }
 
@@ -67,8 +67,13 @@ impl Error {
         Self::new(ErrorKind::InvalidArgument, reason::MALFORMED, cause.to_string())
     }
 
+    /// The error for a `field` that can never be accepted.
+    pub(crate) fn in_field(field: &str, message: String) -> Self {
+        Self::new(ErrorKind::InvalidArgument, reason::INVALID_FIELD, message).with("field", field)
+    }
+
     /// Adds one fact to the metadata.
-    pub(super) fn with(mut self, key: &'static str, value: impl Into<String>) -> Self {
+    pub(crate) fn with(mut self, key: &'static str, value: impl Into<String>) -> Self {
         self.metadata.push((key, value.into()));
         self
     }
@@ -119,9 +124,7 @@ impl From<Refusal> for Error {
 /// has the field.
 pub(super) fn invalid(invalid: &Invalid, position: Option<usize>) -> Error {
     let place = position.map(|at| format!("updates[{at}]: ")).unwrap_or_default();
-    let message = format!("{place}{invalid}");
-    let mut error = Error::new(ErrorKind::InvalidArgument, reason::INVALID_FIELD, message)
-        .with("field", invalid.field());
+    let mut error = Error::in_field(invalid.field(), format!("{place}{invalid}"));
     error.metadata.extend(position.map(|at| ("position", at.to_string())));
     error
 }

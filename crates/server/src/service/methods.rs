@@ -56,6 +56,13 @@ const fn method(name: &'static str, role: ClientRole, resource: Resource) -> Met
     Method { name, need: Need::Role(role), resource }
 }
 
+impl Method {
+    /// A method for health checks or for describing the API, which anyone may call.
+    pub(crate) const fn probe(name: &'static str) -> Self {
+        Self { name, need: Need::Nothing, resource: Resource::Probes }
+    }
+}
+
 impl Service {
     /// Checks that the caller may call `method`, and that this node is of the cluster that the
     /// caller expects, if it names one.

@@ -11,6 +11,8 @@ use super::{Error, ErrorKind, Resource};
 pub(crate) const WINDOW_BYTES: u32 = 256 << 10;
 /// How long one message may take to arrive.
 pub(crate) const ARRIVAL_TIMEOUT: Duration = Duration::from_secs(60);
+/// No valid update has messages nested more deeply than this.
+pub(crate) const MAX_DEPTH: usize = 8;
 /// The limit for a request that carries no updates.
 const MAX_QUERY_BYTES: usize = 64 << 10;
 const MAX_PROBE_BYTES: usize = 1 << 10;

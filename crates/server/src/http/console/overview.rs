@@ -1,40 +1,30 @@
-//! The web page. All of its HTML is made here, and its script only fetches it again. maud escapes
-//! every value that goes into the page, except the diagram, which escapes its own text.
+//! The first page: the replica, its queue and its latest entries. Its script only fetches it again.
 
 use std::time::{Duration, SystemTime};
 
 use lockstep_clock::Stamp;
 use lockstep_ledger::Time;
 use lockstep_proto::pb::{GetStatusResponse as Status, Node, Peer, Role};
-use maud::{DOCTYPE, Markup, PreEscaped, html};
+use maud::{Markup, PreEscaped, html};
 
+use super::layout::{self, account_link, entry_link};
 use crate::service::{Overview, summary};
 
 pub(super) fn render(status: &Status, all: &[Node], overview: Option<&Overview>) -> Markup {
-    html! {
-        (DOCTYPE)
-        html lang="en" {
-            head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                title { (status.name) " · Lockstep" }
-                link rel="icon" href="data:,";
-                link rel="stylesheet" href="page.css";
-                script src="page.js" defer {}
-            }
-            body {
-                p #lost hidden { "This replica does not answer. Below is what it said last." }
-                main {
-                    (header(status))
-                    @match overview {
-                        Some(_) if status.role() == Role::Witness => (nodes(status, all)),
-                        Some(overview) => (ledger(status, all, overview)),
-                        None => { (nodes(status, all)) p .none { "The replica is too busy to show more." } }
-                    }
-                }
+    let body = html! {
+        p #lost hidden { "This replica does not answer. Below is what it said last." }
+        @if status.role() != Role::Witness { (layout::navigation("")) }
+        main {
+            (header(status))
+            @match overview {
+                Some(_) if status.role() == Role::Witness => (nodes(status, all)),
+                Some(overview) => (ledger(status, all, overview)),
+                None => { (nodes(status, all)) p .none { "The replica is too busy to show more." } }
             }
         }
-    }
+        script src="page.js" {}
+    };
+    layout::document(&status.name, body)
 }
 
 fn header(status: &Status) -> Markup {
@@ -47,7 +37,7 @@ fn header(status: &Status) -> Markup {
     };
     html! {
         header {
-            h1 { span { "Lockstep" } " " (status.name) }
+            h1 { span { "Node" } " " (status.name) }
             p #verdict .good[status.ready] .bad[!status.ready] { (readiness) }
             dl {
                 div { dt { "Applied" } dd { (status.applied) } }
@@ -129,7 +119,7 @@ fn entries(overview: &Overview) -> Markup {
     let body = html! {
         @for entry in overview.entries.iter().rev() {
             tr {
-                td .number title=(entry.update.id) { (entry.index) }
+                td .number title=(entry.update.id) { (entry_link(entry.index)) }
                 (time(entry.time))
                 td .code { (stamp(entry.stamp, overview)) }
                 td .words {
@@ -150,7 +140,7 @@ fn accounts(overview: &Overview) -> Markup {
         @for (name, account) in &overview.accounts {
             tr .none[name.is_counter_account() || account.is_closed()] {
                 td .words {
-                    bdi { (name) }
+                    (account_link(name.as_str()))
                     @if let Some(freeze) = account.freeze() { " " span .tag .bad title={ "for " (freeze) } { "frozen" } }
                     @if let Some(ceiling) = account.ceiling() { " " span .none { "up to " (ceiling) } }
                     @if !account.tags().is_empty() { div .none { bdi { (account.tags()) } } }
@@ -181,14 +171,8 @@ fn locks(overview: &Overview) -> Markup {
 
 /// A table with a title. `more` is the number of rows that are left out.
 fn section(id: &str, title: &str, heading: Markup, body: Markup, more: u64) -> Markup {
-    html! {
-        section id=(id) {
-            h2 { (title) }
-            div .scroll { table { thead { tr { (heading) } } tbody { (body) } } }
-            @if body.0.is_empty() { p .none { "Empty." } }
-            @if more > 0 { p .none { "And " (more) " more." } }
-        }
-    }
+    let content = html! { (layout::table(heading, body)) @if more > 0 { p .none { "And " (more) " more." } } };
+    layout::section(id, title, content)
 }
 
 fn stamp(stamp: Stamp, overview: &Overview) -> String {
