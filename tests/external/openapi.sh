@@ -14,8 +14,10 @@ at sf open alice --currency USD >/dev/null
 url=http://${endpoints[sf]}
 export NO_PROXY='*' no_proxy='*'
 curl --silent --fail "$url/openapi.json" >"$work/openapi.json"
+CLUSTER=$(curl --silent --head "$url/v1/calendar" | sed -n 's/^lockstep-cluster: \(.*\)\r$/\1/p')
+export CLUSTER
 
-openapi-python-client generate --path "$work/openapi.json" --meta none --output-path "$work/generated" >"$work/generator.log"
+openapi-python-client generate --path "$work/openapi.json" --meta none --output-path "$work/generated" &>"$work/generator.log"
 PYTHONPATH=$work python3 "$here/generated_client.py" "$url"
 diff <(echo "7.50 USD") <(at sf balance shop)
 
@@ -27,7 +29,7 @@ examples=${1:-}
 fuzz "$work/openapi.json"
 
 # The negative control: a description that says something else must be caught.
-sed 's/"today"/"tomorrow"/' "$work/openapi.json" >"$work/wrong.json"
+sed 's/"closedThrough"/"closedSince"/' "$work/openapi.json" >"$work/wrong.json"
 fuzz "$work/wrong.json" --include-path /v1/calendar --phases coverage >"$work/control.log" && exit 1
-grep -q "violates schema" "$work/control.log"
+grep "violates schema" "$work/control.log" || { cat "$work/control.log" && exit 1; }
 echo "the API keeps to its description, and a generated client has paid"

@@ -10,7 +10,9 @@ import grpc
 from lockstep.v1 import ledger_pb2, ledger_pb2_grpc, update_pb2
 
 config, victim, endpoints = Path(sys.argv[1]).read_text(), int(sys.argv[2]), sys.argv[3]
-channel = grpc.insecure_channel(f"ipv4:{endpoints}", [("grpc.service_config", config), ("grpc.enable_http_proxy", 0)])
+# Without an authority of its own, the channel would send the whole list of addresses as one, which is malformed.
+options = [("grpc.service_config", config), ("grpc.default_authority", "lockstep"), ("grpc.enable_http_proxy", 0)]
+channel = grpc.insecure_channel(f"ipv4:{endpoints}", options)
 ledger = ledger_pb2_grpc.LedgerServiceStub(channel)
 
 

@@ -114,7 +114,8 @@ impl JsonApi {
         let mut request = parameters::read(route, &in_path, head.uri.query())?;
         if route.method_descriptor.is_client_streaming() {
             let requests = body::messages(route, head, body, memory)?;
-            return calls::submit_stream(&self.service, context, requests, timeout).await;
+            let answers = calls::submit_stream(&self.service, context, requests, timeout);
+            return Answer::of_stream(answers, body::has_lines(head)?).await;
         }
         if let Some(body) = body.as_mut().filter(|_| route.body.is_some()) {
             body::read_into(&mut request, route, (head, body), &memory).await?;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures::StreamExt;
-use futures::stream::BoxStream;
+use futures::stream::{self, BoxStream};
 use http::{HeaderValue, Response, StatusCode};
 use http_body::Frame;
 use http_body_util::StreamBody;
@@ -22,7 +22,7 @@ use crate::service::{Call, Error};
 const HEARTBEAT: Duration = Duration::from_secs(15);
 const COMMENT: &[u8] = b":\n\n";
 
-type Pieces = BoxStream<'static, Result<Vec<u8>, Error>>;
+pub(super) type Pieces = BoxStream<'static, Result<Vec<u8>, Error>>;
 
 pub(super) enum Answer {
     Document(&'static str),
@@ -34,6 +34,16 @@ pub(super) enum Answer {
 }
 
 impl Answer {
+    /// Waits for the first of a stream's `answers`, so that an error there has its own status. Unless the
+    /// request `has_lines`, that answer is the only one.
+    pub(super) async fn of_stream(mut answers: Pieces, has_lines: bool) -> Result<Self, Error> {
+        let first = answers.next().await.transpose()?;
+        Ok(match has_lines {
+            true => Self::Lines(stream::iter(first.map(Ok)).chain(answers).boxed()),
+            false => Self::Message(first.unwrap_or_default().into()),
+        })
+    }
+
     pub(super) fn charged_to(self, call: &Call) -> Result<Self, Error> {
         match self {
             Self::Message(bytes) => call.charge(bytes).map(Self::Message),

@@ -58,7 +58,7 @@ pub(super) fn messages(
     body: &mut Option<Incoming>,
     memory: Arc<Mutex<Reservation>>,
 ) -> Result<impl Stream<Item = Result<pb::SubmitStreamRequest, Error>> + use<>, Error> {
-    let has_lines = content_type(head, &[JSON_LINES, JSON])? == JSON_LINES;
+    let has_lines = has_lines(head)?;
     let (message, body) = (route.method_descriptor.input(), body.take());
     let body = body.ok_or_else(|| Error::malformed("there is no body"))?;
     let for_lines = memory.clone();
@@ -66,6 +66,10 @@ pub(super) fn messages(
     Ok(texts.and_then(move |text| {
         std::future::ready(parse(&message, &text, &memory).and_then(|it| json::typed(&it)))
     }))
+}
+
+pub(super) fn has_lines(head: &Parts) -> Result<bool, Error> {
+    Ok(content_type(head, &[JSON_LINES, JSON])? == JSON_LINES)
 }
 
 /// Splits a body into its messages. `allow` is told the size of each while it grows.

@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use futures::{Stream, StreamExt, TryStreamExt, future, stream};
+use futures::{Stream, StreamExt, TryStreamExt, future};
 use http::HeaderMap;
 use lockstep_proto::{pb, reason};
 use prost::Message;
 use prost_reflect::{DynamicMessage, MessageDescriptor};
 use tokio::time::sleep;
 
-use super::answers::Answer;
+use super::answers::{Answer, Pieces};
 use super::routes::{POOL, Route};
 use super::{headers, json};
 use crate::service::{Context, Error, ErrorKind, Service};
@@ -100,18 +100,17 @@ fn events<T: Message + 'static>(
     Answer::Events(pages.map(move |page| write(page?)).take_until(expiry(timeout)).boxed())
 }
 
-/// Submits a stream of requests. It waits for the first answer, so that an error there has its own status.
-pub(super) async fn submit_stream(
+pub(super) fn submit_stream(
     service: &Service,
     context: Context,
     requests: impl Stream<Item = Result<pb::SubmitStreamRequest, Error>> + Send + 'static,
     timeout: Option<Duration>,
-) -> Result<Answer, Error> {
+) -> Pieces {
     let output =
         POOL.get_message_by_name("lockstep.v1.SubmitStreamResponse").expect("it is in the API");
     let mut responses = service.submit_stream(context, requests).boxed();
     let (service, mut expiry) = (service.clone(), Box::pin(expiry(timeout)));
-    let mut lines = Box::pin(async_stream::try_stream! {
+    Box::pin(async_stream::try_stream! {
         loop {
             let next = tokio::select! {
                 biased;
@@ -121,9 +120,7 @@ pub(super) async fn submit_stream(
             let Some(response) = next? else { break };
             yield json::write(&output, &response)?;
         }
-    });
-    let first = lines.next().await.transpose().map_err(|error: Error| error)?;
-    Ok(Answer::Lines(stream::iter(first.map(Ok)).chain(lines).boxed()))
+    })
 }
 
 async fn expiry(timeout: Option<Duration>) {

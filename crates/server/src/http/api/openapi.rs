@@ -116,25 +116,20 @@ fn success(route: &Route, schemas: &mut Schemas) -> Value {
     let is_feed = method.is_server_streaming() && !method.is_client_streaming();
     let message = if is_feed { calls::event_type(route) } else { method.output() };
     let (schema, name) = (schemas.refer_to(&message, Writer::Server), message.name());
-    let (kind, description) = match method.is_server_streaming() {
-        false => {
-            let description = comment(&message.parent_file(), message.path());
-            return json!({ "description": description, "content": { JSON: { "schema": schema } } });
-        }
-        true if is_feed => (
-            EVENTS,
-            format!(
-                "The data of each event is one {name}. After an error, the last event is named \"problem\", and has a Problem."
-            ),
-        ),
-        true => (
-            JSON_LINES,
-            format!(
-                "Each line is one {name}. After an error, the last line has a Problem under the key \"problem\"."
-            ),
-        ),
+    let (description, content) = if is_feed {
+        let words = format!(
+            "The data of each event is one {name}. After an error, the last event is named \"problem\", and has a Problem."
+        );
+        (words, json!({ EVENTS: {} }))
+    } else if method.is_server_streaming() {
+        let words = format!(
+            "A {name} for each request. After an error, the last line has a Problem under the key \"problem\"."
+        );
+        (words, json!({ JSON: { "schema": schema }, JSON_LINES: {} }))
+    } else {
+        (comment(&message.parent_file(), message.path()), json!({ JSON: { "schema": schema } }))
     };
-    json!({ "description": description, "content": { kind: {} } })
+    json!({ "description": description, "content": content })
 }
 
 #[cfg(test)]

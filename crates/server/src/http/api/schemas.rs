@@ -75,7 +75,7 @@ impl Schemas {
     /// The schema of a parameter, which has no quotes to tell a number from a string.
     pub(super) fn of_parameter(&mut self, field: &FieldDescriptor) -> Value {
         match field.kind() {
-            Kind::Uint64 => json!({ "type": "integer", "format": "int64", "minimum": 0 }),
+            Kind::Uint64 => json!({ "type": "integer", "minimum": 0, "maximum": u64::MAX }),
             _ => self.of_field(field, Writer::Server),
         }
     }

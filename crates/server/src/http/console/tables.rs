@@ -43,8 +43,8 @@ pub(super) fn holds(holds: &[pb::OpenHold]) -> Markup {
     let rows = html! {
         @for hold in holds {
             tr {
-                td .name { (id_link(&hold.id)) } td .name { (account_link(&hold.to)) }
-                td .number { (hold.amount) " " (hold.currency) } td .code .wide { (time_text(hold.expires)) }
+                td .name { (id_link(&hold.id)) } td .words { (account_link(&hold.to)) }
+                td .number { (hold.amount) " " (hold.currency) } td .code .wide { @if hold.expires.is_some() { (time_text(hold.expires)) } @else { "never" } }
             }
         }
     };
