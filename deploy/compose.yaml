@@ -2,7 +2,7 @@
 #
 #   docker compose -f deploy/compose.yaml up --build --exit-code-from client
 #
-# The client ports and the web pages are published on loopback only, since they have no TLS.
+# The client ports and the consoles are published on loopback only, since they have no TLS.
 
 x-build: &build
   context: ..

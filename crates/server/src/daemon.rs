@@ -49,7 +49,7 @@ struct Daemon {
     trust: Option<Trust>,
     metrics: Arc<Metrics>,
     link_thread: LinkThread,
-    /// The service, while a replica is open. The web page calls it.
+    /// The service, while a replica is open. The console calls it.
     service: watch::Sender<Option<Service>>,
 }
 

@@ -8,7 +8,7 @@
 //! | Module | What it is for |
 //! |---|---|
 //! | `service` | What each call of a client does, with its role and limits. It knows no transport. |
-//! | `grpc`, `http` | The transports, which call the service: gRPC, JSON, and the web pages. |
+//! | `grpc`, `http` | The transports, which call the service: gRPC, JSON, and the console. |
 //! | `engine` | The thread that owns the replica. |
 //! | `peers` | The links to the other nodes, and the peer port. |
 //! | `register` | The vote on each epoch's charter. |

@@ -3,13 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::decoding::FileCopy;
-use super::options::Mapping;
+use super::options::{COLUMNS, DATE, Mapping};
 use super::records::{DELIMITERS, cells_of};
 
-pub(super) const COLUMNS: [&str; 9] =
-    ["id", "kind", "account", "to", "amount", "currency", "scale", "overdraft", "memo"];
-/// The field for the value date. No column is taken for it unless `--map` says so.
-pub(super) const DATE: &str = "date";
 pub(super) const KINDS: [&str; 5] = ["open", "deposit", "withdraw", "transfer", "interest"];
 
 pub(crate) struct Header {

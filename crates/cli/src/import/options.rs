@@ -10,9 +10,13 @@ use encoding_rs::Encoding;
 
 use super::dates::DateOrder;
 use super::decoding::{self, FileCopy};
-use super::header::{COLUMNS, DATE};
 use crate::parse::numbers::DecimalMark;
 
+/// The fields of a file whose rows name their kinds and accounts.
+pub(super) const COLUMNS: [&str; 9] =
+    ["id", "kind", "account", "to", "amount", "currency", "scale", "overdraft", "memo"];
+/// The field for the value date. No column is taken for it unless `--map` says so.
+pub(super) const DATE: &str = "date";
 /// The fields that only a bank's statement has.
 const STATEMENT_FIELDS: [&str; 4] = ["debit", "credit", "fee", "balance"];
 const FIRST_LINE: &str = "# For lockstep import --mapping";

@@ -13,28 +13,29 @@ mod money;
 mod order;
 pub(crate) mod overlap;
 pub(crate) mod rejects;
+mod row;
 mod signs;
 mod summaries;
+mod unmapped;
 
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeMap;
 
-use lockstep_client::{AccountName, Amount, Currency, Date, Decimal, Invalid, Operation, Update};
+use lockstep_client::{AccountName, Currency, Decimal};
 
-use self::columns::Columns;
+use self::columns::{AMOUNTS, Columns};
 pub(crate) use self::guess::advice;
-use self::ids::RowId;
 use self::lines::{Line, Lines};
+use self::money::Money;
+use self::row::{Row, RowId};
 use self::signs::Signs;
-use super::dates::{self, DateOrder, Numbers, OrderEvidence, Spelling};
+use super::dates::{self, DateOrder, OrderEvidence, Spelling};
 use super::decoding::FileCopy;
 use super::options::ReadOptions;
 use super::rows::unrounded;
 use super::validation::MAX_PROBLEMS;
-
-const MAX_MEMO_BYTES: usize = 512;
 
 /// A statement that has passed every check that does not need the ledger.
 pub(crate) struct Statement {
@@ -53,22 +54,6 @@ pub(crate) struct Statement {
     unmapped_currency: Option<(String, String)>,
 }
 
-/// One transaction.
-pub(crate) struct Row {
-    pub(crate) line: u64,
-    /// Above zero for money in.
-    amount: Decimal,
-    /// The running balance after it, if that is mapped.
-    balance: Option<Decimal>,
-    /// The day by which it is put in order, if the file has dates.
-    day: Option<Numbers>,
-    value_date: Option<Date>,
-    memo: String,
-    /// Whether it only says what the account had when the statement began.
-    is_opening: bool,
-    id: RowId,
-}
-
 impl Statement {
     /// The error lists the first few problems, one on each line. `label` is the value of `--again`.
     pub(crate) fn read(
@@ -81,7 +66,7 @@ impl Statement {
         let records = columns.records(copy)?;
         columns.guess_dates(&records);
         let mut lines = Lines::sort_out(records, &columns, options)?;
-        columns.check_unmapped(&lines.transactions, options)?;
+        unmapped::check_sides(&columns, &lines.transactions, options)?;
         let signs = Signs::of(&lines.transactions, &columns, options);
         let dates = Dates::of(&lines.transactions, options);
 
@@ -102,7 +87,7 @@ impl Statement {
             .filter_map(|(kind, line, cell)| Some((*kind, *line, signs.balance(cell).ok()??)));
         let balances = order::oldest_first(&mut rows, &Vec::from_iter(stated))?;
         let mut notes = std::mem::take(&mut lines.notes);
-        notes.extend(columns.note());
+        notes.extend(unmapped::note(&columns));
         rows.retain(|row| row.amount.units() != 0);
         notes.extend(ids::assign(&mut rows, &account, (&columns, label))?);
 
@@ -111,8 +96,8 @@ impl Statement {
         options.date_order =
             dates.order.filter(|_| columns.is_mapped("date") && options.date_format.is_none());
         let (units, unmapped_currency) = (
-            columns.units(&lines.transactions),
-            columns.unmapped_currency(&lines.transactions, &options),
+            units(&columns, &lines.transactions),
+            unmapped::currency(&columns, &lines.transactions, &options),
         );
         Ok(Self { account, rows, balances, notes, options, units, unmapped_currency })
     }
@@ -142,18 +127,6 @@ impl Statement {
             )
         }));
         if problems.is_empty() { Ok(()) } else { Err(problems.join("\n")) }
-    }
-}
-
-impl Row {
-    fn update(&self, account: &AccountName, id: &str) -> Result<Update, Invalid> {
-        let size = Amount::parse(self.amount.to_string().trim_start_matches('-'), "")?;
-        let operation = match self.amount.units() < 0 {
-            true => Operation::withdraw(account.as_str(), size)?,
-            false => Operation::deposit(account.as_str(), size)?,
-        };
-        let memo = &self.memo[..self.memo.floor_char_boundary(MAX_MEMO_BYTES)];
-        Update::new(id.parse()?, operation).with_memo(memo.parse()?).with_date(self.value_date)
     }
 }
 
@@ -198,4 +171,21 @@ fn row(line: &Line, columns: &Columns, (signs, dates): (&Signs, &Dates)) -> Resu
         is_opening: line.is_opening,
         id: RowId::new(given_id, (value_date, spelling), line, columns),
     })
+}
+
+/// Each sign or code of a currency that the amounts have, with the first line that has it.
+fn units(columns: &Columns, lines: &[Line]) -> BTreeMap<String, u64> {
+    let mut units = BTreeMap::new();
+    for Line { record, .. } in lines {
+        let beside = AMOUNTS
+            .iter()
+            .chain(&["fee"])
+            .filter_map(|field| Money::of(columns.cell(record, field)).ok()?);
+        let in_column =
+            Some(columns.cell(record, "currency").to_uppercase()).filter(|code| !code.is_empty());
+        for unit in beside.flat_map(|money| money.units).chain(in_column) {
+            units.entry(unit).or_insert(record.line);
+        }
+    }
+    units
 }

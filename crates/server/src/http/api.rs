@@ -6,11 +6,14 @@
 mod answers;
 mod body;
 mod calls;
+mod descriptors;
 mod headers;
 mod json;
+mod media;
 mod openapi;
 mod parameters;
 mod problem;
+mod router;
 mod routes;
 mod schemas;
 mod strict;
@@ -19,25 +22,19 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use http::request::Parts;
-use http::{HeaderName, HeaderValue, Request, Response, StatusCode};
-use http_body_util::Full;
+use http::{HeaderName, HeaderValue, Request, Response};
 use hyper::body::Incoming;
 use lockstep_proto::{CLUSTER_HEADER, reason};
 use tonic::body::Body;
 
 use self::answers::Answer;
-use self::routes::{Found, Target};
-use super::response::respond;
+use self::router::{Found, Target};
 use crate::metrics::Metrics;
 use crate::port::{Handler, authorization};
 use crate::security::{BrowserGuard, Need};
 use crate::service::{Call, Connection, Context, Error, ErrorKind, Service};
 
 const IDENTITY: HeaderName = HeaderName::from_static(CLUSTER_HEADER);
-const JSON: &str = "application/json";
-/// One JSON value on each line.
-const JSON_LINES: &str = "application/x-ndjson";
-const EVENTS: &str = "text/event-stream";
 
 /// What every JSON call of a client passes through.
 pub(crate) struct JsonApi {
@@ -62,7 +59,7 @@ impl Handler for JsonApi {
         request: Request<Incoming>,
     ) -> Response<Body> {
         let (head, body) = request.into_parts();
-        let found = routes::find(&head.method, head.uri.path());
+        let found = router::find(&head.method, head.uri.path());
         let method = found.as_ref().ok().map(|found| found.target.method());
         let name = method.map_or("unknown", |method| method.name);
         let mut call = Call::new(name, connection.usage.clone(), self.metrics.clone());
@@ -111,7 +108,7 @@ impl JsonApi {
         };
         let timeout = headers::timeout(&head.headers)?;
         let context = Context::new(admission, headers::deadline(timeout, method.resource));
-        let mut request = parameters::read(route, &in_path, head.uri.query())?;
+        let mut request = route.request(&in_path, head.uri.query())?;
         if route.method_descriptor.is_client_streaming() {
             let requests = body::messages(route, head, body, memory)?;
             let answers = calls::submit_stream(&self.service, context, requests, timeout);
@@ -122,8 +119,4 @@ impl JsonApi {
         }
         calls::make(&self.service, &context, (route, request), (&head.headers, timeout)).await
     }
-}
-
-fn json_response(code: StatusCode, kind: &'static str, bytes: Bytes) -> Response<Body> {
-    respond(code, kind, Full::new(bytes))
 }

@@ -1,4 +1,4 @@
-//! What the web page shows of the replica, all from one moment.
+//! What the console's first page shows of the replica, all from one moment.
 
 use std::sync::Arc;
 use std::time::Duration;

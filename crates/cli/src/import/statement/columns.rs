@@ -3,14 +3,10 @@
 //! Only a mapped column counts, whatever its name. But a row's date, description and balance also tell
 //! it from other rows, so their columns are guessed if they are not mapped.
 
-use std::collections::BTreeMap;
-
 use super::super::decoding::{EarlyLine, FileCopy};
-use super::super::notation::is_currency_code;
-use super::super::options::{Mapping, ReadOptions, flag};
+use super::super::options::{Mapping, ReadOptions};
 use super::super::records::{DELIMITERS, Record, RecordReader, cells_of};
 use super::guess::{self, plain};
-use super::lines::Line;
 use super::money::Money;
 
 const FIELDS: [&str; 10] =
@@ -146,7 +142,7 @@ impl Columns {
     }
 
     /// The columns that are neither mapped nor named in `--ignore-column`.
-    fn unmapped(&self, options: &ReadOptions) -> impl Iterator<Item = (usize, &String)> {
+    pub(super) fn unmapped(&self, options: &ReadOptions) -> impl Iterator<Item = (usize, &String)> {
         let is_used = |at, name: &str| {
             self.mapped.iter().any(|it| it.1 == at)
                 || options.ignored.iter().any(|it| plain(it) == name)
@@ -155,79 +151,6 @@ impl Columns {
             .iter()
             .enumerate()
             .filter(move |&(at, name)| !name.is_empty() && !is_used(at, name))
-    }
-
-    pub(super) fn note(&self) -> Option<String> {
-        let all = ReadOptions::default();
-        let names = Vec::from_iter(self.unmapped(&all).map(|(_, name)| name).take(20));
-        (!names.is_empty()).then(|| format!("passing over the columns {names:?}"))
-    }
-
-    /// Fails if a column that is not mapped seems to say which way the money went.
-    pub(super) fn check_unmapped(
-        &self,
-        lines: &[Line],
-        options: &ReadOptions,
-    ) -> Result<(), String> {
-        let mapped = |field| {
-            lines.iter().filter_map(move |line| Money::of(self.cell(&line.record, field)).ok()?)
-        };
-        let has_one_side = self.is_mapped("debit") != self.is_mapped("credit");
-        let has_no_signs = self.is_mapped("amount")
-            && !self.is_mapped("kind")
-            && mapped("amount").all(|it| it.is_bare());
-        for (at, name) in self.unmapped(options) {
-            let cells = Vec::from_iter(
-                lines.iter().filter_map(|line| line.record.cells.get(at)).map(String::as_str),
-            );
-            let other_side = ["debit", "credit"].into_iter().find(|side| !self.is_mapped(side));
-            let field = match other_side
-                .filter(|side| has_one_side && guess::column(side, &self.names) == Some(at))
-            {
-                Some(side) => side,
-                None if has_no_signs && guess::says_which_way(&cells) => "kind",
-                None => continue,
-            };
-            let (map, ignore) =
-                (flag("map", &format!("{field}={name}")), flag("ignore-column", name));
-            return Err(format!(
-                "the column {name:?} seems to say which way money went; add {map}, or {ignore}"
-            ));
-        }
-        Ok(())
-    }
-
-    /// Each sign or code of a currency that the amounts have, with the first line that has it.
-    pub(super) fn units(&self, lines: &[Line]) -> BTreeMap<String, u64> {
-        let mut units = BTreeMap::new();
-        for Line { record, .. } in lines {
-            let beside = AMOUNTS
-                .iter()
-                .chain(&["fee"])
-                .filter_map(|field| Money::of(self.cell(record, field)).ok()?);
-            let in_column =
-                Some(self.cell(record, "currency").to_uppercase()).filter(|code| !code.is_empty());
-            for unit in beside.flat_map(|money| money.units).chain(in_column) {
-                units.entry(unit).or_insert(record.line);
-            }
-        }
-        units
-    }
-
-    /// The name and the value of an unmapped column for the currency, if it has one code in every row. With
-    /// several, it is taken for the currency in which things were bought.
-    pub(super) fn unmapped_currency(
-        &self,
-        lines: &[Line],
-        options: &ReadOptions,
-    ) -> Option<(String, String)> {
-        let at = guess::column("currency", &self.names).filter(|_| !self.is_mapped("currency"))?;
-        let (_, name) = self.unmapped(options).find(|&(own, _)| own == at)?;
-        let code = lines.first()?.record.cells.get(at).filter(|code| is_currency_code(code))?;
-        lines
-            .iter()
-            .all(|line| line.record.cells.get(at) == Some(code))
-            .then(|| (name.clone(), code.clone()))
     }
 }
 

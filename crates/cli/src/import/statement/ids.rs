@@ -14,80 +14,21 @@
 use std::collections::HashMap;
 
 use blake3::Hasher;
-use lockstep_client::{AccountName, Date, UpdateId};
+use lockstep_client::{AccountName, UpdateId};
 
-use super::super::dates::{Numbers, Spelling};
-use super::Row;
 use super::columns::Columns;
-use super::guess::plain;
-use super::lines::Line;
-use super::money::Money;
+use super::row::{Day, Row};
 
 const DERIVED: &str = "statement-";
 const GIVEN: &str = "statement:";
 /// An id has 128 bytes, and needs room for what a retry adds to it.
 const MAX_ID_BYTES: usize = 107;
 
-pub(super) struct RowId {
-    /// It is empty until it is [assigned](assign).
-    pub(super) text: String,
-    /// The bank's own id, if it has one.
-    pub(super) given: String,
-    pub(super) day: Option<Day>,
-    description: String,
-    balance: String,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Day {
-    pub(super) numbers: Numbers,
-    /// Whether the month and the day may be the other way round.
-    pub(super) is_as_written: bool,
-}
-
 /// What can be told from the id of a row that was imported before.
 pub(super) struct Parts<'a> {
     pub(super) day: Option<Day>,
     pub(super) columns: &'a str,
     pub(super) row: &'a str,
-}
-
-impl RowId {
-    pub(super) fn new(
-        given: &str,
-        (value_date, spelling): (Option<Date>, Option<Spelling>),
-        line: &Line,
-        columns: &Columns,
-    ) -> Self {
-        let day = match (value_date, spelling) {
-            (Some(date), _) => Some(Day::of(date)),
-            (None, Some(Spelling::Certain(numbers))) => Some(Day { numbers, is_as_written: false }),
-            (None, Some(Spelling::Digits { numbers: (first, second, year), .. })) => {
-                Some(Day { numbers: (year, first, second), is_as_written: true })
-            }
-            (None, None) => None,
-        };
-        // Only the digits count, so that the notation does not.
-        let balance = columns.likely_text(&line.record, "balance");
-        let digits = Money::of(&balance)
-            .ok()
-            .flatten()
-            .map(|it| it.digits.replace(|c: char| !c.is_ascii_digit(), ""));
-        let balance = digits.unwrap_or_default().trim_matches('0').into();
-        Self {
-            text: String::new(),
-            given: given.into(),
-            day,
-            description: plain(&line.text[0]),
-            balance,
-        }
-    }
-}
-
-impl Day {
-    pub(super) fn of(date: Date) -> Self {
-        Self { numbers: (date.year(), date.month(), date.day()), is_as_written: false }
-    }
 }
 
 impl<'a> Parts<'a> {

@@ -2,8 +2,8 @@
 
 use lockstep_client::Decimal;
 
-use super::Row;
 use super::money::{add, negated};
+use super::row::Row;
 use super::summaries::Summary;
 
 /// Where a running balance stops adding up: after how many rows, and the message.

@@ -10,9 +10,10 @@ use lockstep_client::{
 use super::super::earlier::EarlierImport;
 use super::super::ledger_checks::if_found;
 use super::super::rejects::id_after;
-use super::ids::{Day, Parts};
+use super::Statement;
+use super::ids::Parts;
 use super::order::like;
-use super::{Row, Statement};
+use super::row::{Day, Row};
 
 const LOOK_UPS_AT_ONCE: usize = 64;
 /// How many pages of the account's latest postings are searched for rows that were imported in another form.

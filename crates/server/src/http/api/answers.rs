@@ -8,12 +8,13 @@ use futures::StreamExt;
 use futures::stream::{self, BoxStream};
 use http::{HeaderValue, Response, StatusCode};
 use http_body::Frame;
-use http_body_util::StreamBody;
+use http_body_util::{Full, StreamBody};
 use serde_json::json;
 use tokio::time::timeout;
 use tonic::body::Body;
 
-use super::{EVENTS, JSON, JSON_LINES, json_response, problem};
+use super::media::{EVENTS, JSON, JSON_LINES};
+use super::problem;
 use crate::http::response::respond;
 use crate::service::{Call, Error};
 
@@ -69,7 +70,7 @@ impl Answer {
             }
         };
         call.note_end(Ok(()));
-        json_response(StatusCode::OK, JSON, bytes)
+        respond(StatusCode::OK, JSON, Full::new(bytes))
     }
 }
 

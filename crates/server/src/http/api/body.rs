@@ -16,8 +16,10 @@ use lockstep_proto::{MAX_REQUEST_BYTES, pb, reason};
 use prost_reflect::{DynamicMessage, MessageDescriptor, Value};
 use tokio::time::{Instant, timeout, timeout_at};
 
+use super::descriptors::inner_message;
+use super::json;
+use super::media::{JSON, JSON_LINES};
 use super::routes::{BodyContent, Route};
-use super::{JSON, JSON_LINES, json};
 use crate::service::request_limits::{ARRIVAL_TIMEOUT, memory_for, too_large};
 use crate::service::{Error, ErrorKind, Reservation};
 
@@ -41,9 +43,7 @@ pub(super) async fn read_into(
         text.extend_from_slice(&piece);
     }
     match &route.body {
-        Some(BodyContent::Field(field))
-            if let Some(message) = json::inner_message(&field.kind()) =>
-        {
+        Some(BodyContent::Field(field)) if let Some(message) = inner_message(&field.kind()) => {
             request.set_field(field, Value::Message(parse(&message, &text, memory)?));
         }
         _ => *request = parse(&route.method_descriptor.input(), &text, memory)?,

@@ -6,11 +6,12 @@ use futures::{Stream, StreamExt, TryStreamExt, future};
 use http::HeaderMap;
 use lockstep_proto::{pb, reason};
 use prost::Message;
-use prost_reflect::{DynamicMessage, MessageDescriptor};
+use prost_reflect::DynamicMessage;
 use tokio::time::sleep;
 
 use super::answers::{Answer, Pieces};
-use super::routes::{POOL, Route};
+use super::descriptors::{POOL, event_type};
+use super::routes::Route;
 use super::{headers, json};
 use crate::service::{Context, Error, ErrorKind, Service};
 
@@ -76,19 +77,13 @@ pub(super) async fn make(
     }
 }
 
-/// The message that each event of a feed has: one item of its pages.
-pub(super) fn event_type(route: &Route) -> MessageDescriptor {
-    let page = route.method_descriptor.output();
-    page.get_field(1).and_then(|items| json::inner_message(&items.kind())).unwrap_or(page)
-}
-
 fn events<T: Message + 'static>(
     pages: impl Stream<Item = Result<Vec<T>, Error>> + Send + 'static,
     route: &Route,
     id_of: fn(&T) -> Option<u64>,
     timeout: Option<Duration>,
 ) -> Answer {
-    let descriptor = event_type(route);
+    let descriptor = event_type(&route.method_descriptor);
     let write = move |items: Vec<T>| {
         let mut text = Vec::new();
         for item in &items {

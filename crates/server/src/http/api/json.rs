@@ -2,9 +2,7 @@
 
 use bytes::Bytes;
 use prost::Message;
-use prost_reflect::{
-    DynamicMessage, Kind, MessageDescriptor, ReflectMessage, SerializeOptions, Value,
-};
+use prost_reflect::{DynamicMessage, MessageDescriptor, ReflectMessage, SerializeOptions, Value};
 use serde::de::DeserializeSeed;
 use serde_json::error::Category;
 use serde_path_to_error::{Path, Segment, Track};
@@ -18,11 +16,6 @@ const WRITING: SerializeOptions = SerializeOptions::new().skip_default_fields(fa
 const MAX_SECONDS: i64 = 315_576_000_000;
 /// How much of a client's text an error repeats.
 const MAX_ECHO: usize = 600;
-
-/// The message that a field has within itself. A time or a span does not count, since JSON has it as a string.
-pub(super) fn inner_message(kind: &Kind) -> Option<MessageDescriptor> {
-    kind.as_message().filter(|message| message.package_name() != "google.protobuf").cloned()
-}
 
 /// Reads a message. Before it is built, `allow` is told how many items its lists have.
 pub(super) fn read(

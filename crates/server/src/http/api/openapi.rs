@@ -5,10 +5,11 @@ use std::sync::LazyLock;
 use lockstep_proto::CLUSTER_HEADER;
 use serde_json::{Value, json};
 
-use super::problem::{self, PROBLEM};
+use super::descriptors::{event_type, inner_message};
+use super::media::{EVENTS, JSON, JSON_LINES, PROBLEM};
 use super::routes::{BodyContent, ROUTES, Route};
 use super::schemas::{Schemas, Writer, comment, described, reference};
-use super::{EVENTS, JSON, JSON_LINES, calls, headers, json};
+use super::{headers, problem};
 
 const INTRODUCTION: &str = "Writes to the ledger and reads from it. Any member serves any call.\n\n\
     Money is always a string. A rejected update is an answer and not an error: look at the receipt's outcome. \
@@ -97,7 +98,7 @@ fn parameters(route: &Route, schemas: &mut Schemas) -> Vec<Value> {
 fn request_content(route: &Route, body: &BodyContent, schemas: &mut Schemas) -> Value {
     let update = json!({ "id": "k1", "deposit": { "account": "alice", "amount": "5.00" } });
     let (message, example) = match body {
-        BodyContent::Field(field) if let Some(message) = json::inner_message(&field.kind()) => {
+        BodyContent::Field(field) if let Some(message) = inner_message(&field.kind()) => {
             (message, update)
         }
         _ => (route.method_descriptor.input(), json!({ "updates": [update] })),
@@ -114,7 +115,7 @@ fn request_content(route: &Route, body: &BodyContent, schemas: &mut Schemas) -> 
 fn success(route: &Route, schemas: &mut Schemas) -> Value {
     let method = &route.method_descriptor;
     let is_feed = method.is_server_streaming() && !method.is_client_streaming();
-    let message = if is_feed { calls::event_type(route) } else { method.output() };
+    let message = if is_feed { event_type(method) } else { method.output() };
     let (schema, name) = (schemas.refer_to(&message, Writer::Server), message.name());
     let (description, content) = if is_feed {
         let words = format!(

@@ -7,8 +7,7 @@ use prost_reflect::{DynamicMessage, FieldDescriptor, Kind, MessageDescriptor, Va
 use serde::de::IntoDeserializer;
 use serde::de::value::{Error as Unreadable, StrDeserializer};
 
-use super::json::inner_message;
-use super::routes::{BodyContent, Route};
+use super::descriptors::inner_message;
 use super::strict::unknown;
 use crate::http::query;
 use crate::service::Error;
@@ -28,13 +27,8 @@ pub(super) struct Parameter {
 pub(super) fn of(
     request: &MessageDescriptor,
     path: &str,
-    body: Option<&BodyContent>,
+    is_in_body: impl Fn(&FieldDescriptor) -> bool,
 ) -> Vec<Parameter> {
-    let is_in_body = |field: &FieldDescriptor| match body {
-        None => false,
-        Some(BodyContent::Request) => true,
-        Some(BodyContent::Field(own)) => own == field,
-    };
     let mut leaves = Vec::new();
     for field in request.fields().filter(|field| !is_in_body(field)) {
         match inner_message(&field.kind()) {
@@ -68,22 +62,22 @@ pub(super) fn of(
     leaves.iter().map(parameter).collect()
 }
 
-/// The request, with the fields that its URL gives.
+/// Gives `request` the fields that its URL has.
 pub(super) fn read(
-    route: &Route,
+    request: &mut DynamicMessage,
+    all: &[Parameter],
     in_path: &[(&str, &str)],
     query: Option<&str>,
-) -> Result<DynamicMessage, Error> {
+) -> Result<(), Error> {
     let mut pairs = query::pairs(query)?;
     for &(name, text) in in_path {
         pairs.push((name.into(), query::decode(name, text)?));
     }
-    let (mut request, mut given) =
-        (DynamicMessage::new(route.method_descriptor.input()), Vec::<&Parameter>::new());
+    let mut given = Vec::<&Parameter>::new();
     for (name, text) in pairs {
         let invalid = |problem: &str| Error::in_field(&name, format!("{name} {problem}"));
-        let known = || route.parameters.iter().filter(|it| !it.is_in_path).map(|it| &*it.name);
-        let parameter = route.parameters.iter().find(|it| it.spellings.contains(&name));
+        let known = || all.iter().filter(|it| !it.is_in_path).map(|it| &*it.name);
+        let parameter = all.iter().find(|it| it.spellings.contains(&name));
         let parameter = parameter.ok_or_else(|| invalid(&unknown("parameter", &name, known())))?;
         match given.iter().find(|earlier| earlier.excludes(parameter)) {
             Some(earlier) if earlier.name == parameter.name => {
@@ -96,9 +90,9 @@ pub(super) fn read(
         }
         let value = value(&parameter.field.kind(), &text)
             .map_err(|wanted| invalid(&format!("must be {wanted}")))?;
-        parameter.set(&mut request, value);
+        parameter.set(request, value);
     }
-    Ok(request)
+    Ok(())
 }
 
 impl Parameter {
@@ -123,7 +117,7 @@ impl Parameter {
 }
 
 /// Reads the text of a parameter. The error says what it has to be.
-fn value(kind: &Kind, text: &str) -> Result<Value, String> {
+pub(super) fn value(kind: &Kind, text: &str) -> Result<Value, String> {
     let whole = |most: u64| format!("a whole number from 0 to {most}");
     match kind {
         Kind::Bool => text.parse().map(Value::Bool).map_err(|_| "true or false".into()),
@@ -149,67 +143,5 @@ fn value(kind: &Kind, text: &str) -> Result<Value, String> {
                 .map_err(|_| wanted.into())
         }
         _ => Ok(Value::String(text.into())),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use http::{Method, Uri};
-
-    use super::super::routes::{self, ROUTES, Target};
-    use super::*;
-
-    fn request(url: &str) -> Result<String, String> {
-        let uri: Uri = url.parse().unwrap();
-        let found = routes::find(&Method::GET, uri.path()).unwrap();
-        let Target::Call(route) = found.target else { panic!("{url}") };
-        let request = read(route, &found.in_path, uri.query()).map_err(|error| error.message)?;
-        Ok(serde_json::to_string(&request).unwrap())
-    }
-
-    #[test]
-    fn a_url_is_read_as_the_request() {
-        for (url, json) in [
-            (
-                "/v1/accounts/a%2Fb+c?stale=true",
-                r#"{"account":"a/b+c","consistency":{"stale":true}}"#,
-            ),
-            (
-                "/v1/updates/7?consistency.after_index=0",
-                r#"{"key":{"id":"7"},"consistency":{"afterIndex":"0"}}"#,
-            ),
-            (
-                "/v1/comparison?first.index=1&second.id=a+b",
-                r#"{"first":{"index":"1"},"second":{"id":"a b"}}"#,
-            ),
-            (
-                "/v1/accounts/a/statement?kinds=open&kinds=hold&side=SIDE_DEBIT&toTime=2024-01-01T01:00:00%2B01:00&toIndex=0",
-                r#"{"account":"a","toIndex":"0","toTime":"2024-01-01T00:00:00Z","kinds":["open","hold"],"side":"SIDE_DEBIT"}"#,
-            ),
-        ] {
-            assert_eq!(request(url).as_deref(), Ok(json));
-        }
-        for (url, message) in [
-            ("/v1/accounts?pagesize=1", "pagesize is no parameter here; perhaps you mean pageSize"),
-            ("/v1/accounts?page_size=1&pageSize=2", "pageSize is given twice"),
-            ("/v1/accounts/a?account=b", "account is given twice"),
-            (
-                "/v1/accounts?stale=true&afterIndex=1",
-                "afterIndex cannot be given together with stale",
-            ),
-            ("/v1/entries/x", "index must be a whole number"),
-            ("/v1/entries/1?id=a", "id is no parameter here"),
-        ] {
-            assert!(request(url).unwrap_err().starts_with(message), "{:?}", request(url));
-        }
-    }
-
-    #[test]
-    fn every_parameter_is_of_a_kind_that_can_be_read() {
-        for Parameter { name, field, .. } in ROUTES.iter().flat_map(|route| &route.parameters) {
-            let texts = ["1", "true", "1s", "2024-01-31T17:30:00Z", "SIDE_DEBIT"];
-            let mut values = texts.into_iter().filter_map(|text| value(&field.kind(), text).ok());
-            assert!(values.any(|value| value.is_valid(&field.kind())), "{name}");
-        }
     }
 }

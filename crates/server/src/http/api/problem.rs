@@ -6,11 +6,9 @@ use lockstep_proto::reason;
 use serde_json::{Value, json};
 use tonic::body::Body;
 
-use super::json_response;
-use crate::http::response::status_of;
+use super::media::PROBLEM;
+use crate::http::response::{respond, status_of};
 use crate::service::{Error, ErrorKind};
-
-pub(super) const PROBLEM: &str = "application/problem+json";
 
 /// `writes` says whether the request had updates.
 pub(super) fn json(error: &Error, writes: bool) -> Value {
@@ -34,7 +32,7 @@ pub(super) fn json(error: &Error, writes: bool) -> Value {
 
 pub(super) fn response(error: &Error, writes: bool) -> Response<Body> {
     let status = status_of(error);
-    let mut response = json_response(status, PROBLEM, format!("{}\n", json(error, writes)).into());
+    let mut response = respond(status, PROBLEM, format!("{}\n", json(error, writes)));
     let header = match status {
         StatusCode::UNAUTHORIZED => Some((WWW_AUTHENTICATE, "Bearer")),
         StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => Some((RETRY_AFTER, "1")),

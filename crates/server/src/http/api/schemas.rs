@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use prost_reflect::{FieldDescriptor, FileDescriptor, Kind, MessageDescriptor};
 use serde_json::{Value, json};
 
-use super::json::inner_message;
+use super::descriptors::inner_message;
 use super::strict::AMOUNTS;
 
 /// Who writes a message. The server writes every field, in one way, and may add fields. A client may leave

@@ -14,7 +14,7 @@ use serde::de::{
     DeserializeSeed, Deserializer, Error as _, IgnoredAny, MapAccess, SeqAccess, Visitor,
 };
 
-use super::json::inner_message;
+use super::descriptors::inner_message;
 use crate::service::Error;
 use crate::service::request_limits::{self, MAX_DEPTH};
 

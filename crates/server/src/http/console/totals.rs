@@ -37,7 +37,7 @@ pub(super) async fn page(reader: &Reader) -> Result<Page, Error> {
 
 fn lines_table(totals: &[pb::Total]) -> Markup {
     let heading = html! {
-        th { "Accounts" } th .number .wide { "Count" } th .number { "Debit" } th .number { "Credit" } th .number { "Balance" } th {}
+        th { "Accounts" } th .number .wide { "Count" } th .number { "Debit" } th .number { "Credit" } th .number .wide { "Balance" } th {}
     };
     let rows = html! {
         @for total in totals {
@@ -48,7 +48,7 @@ fn lines_table(totals: &[pb::Total]) -> Markup {
                     }
                 }
                 td .number .wide { (total.accounts) }
-                td .number { (total.debit) } td .number { (total.credit) } td .number { (total.balance) } td { (total.currency) }
+                td .number { (total.debit) } td .number { (total.credit) } td .number .wide { (total.balance) } td { (total.currency) }
             }
         }
     };

@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 
-use super::super::routes::POOL;
+use super::super::descriptors::POOL;
 use super::*;
 
 fn descriptor(name: &str) -> MessageDescriptor {
