@@ -158,6 +158,11 @@ fn an_export_builds_the_same_books_in_an_empty_ledger() {
                     <= began.elapsed())
         );
 
+        let third = &Cluster::start(&["ny"])["ny"];
+        fs::write(&path, copy.run(&format!("export --format {format}")).ok()).unwrap();
+        import(third).ok();
+        assert_eq!((books(third), ends(third).len()), (books(sf), 3));
+
         let other = &Cluster::start(&["ny"])["ny"];
         fs::write(&path, text.replace("990.00", "991.00")).unwrap();
         import(other).fails(1, "where the export has 991.00");

@@ -2,6 +2,8 @@
 
 use std::convert::Infallible;
 use std::fs;
+use std::io::{Read, Write};
+use std::net::TcpStream;
 
 use bytes::Bytes;
 use futures::stream;
@@ -11,7 +13,7 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
 
-use crate::harness::{Cluster, Exit, Reply, Web, channel};
+use crate::harness::{Cluster, Exit, Reply, Web, channel, eventually};
 
 const LINES: (&str, &str) = ("content-type", "application/x-ndjson");
 
@@ -240,6 +242,31 @@ async fn a_stream_answers_each_line_and_ends_at_a_bad_one() {
     );
 }
 
+#[test]
+fn a_stream_whose_client_hangs_up_ends_while_a_member_is_away() {
+    let cluster = Cluster::start(&["sf", "ny"]);
+    cluster["ny"].signal(Signal::STOP);
+    let line = json!({ "updates": [deposit("k", "1")] }).to_string() + "\n";
+    let head = "POST /v1/stream HTTP/1.1\r\nHost: sf\r\nContent-Type: application/x-ndjson\r\nTransfer-Encoding: chunked";
+    let mut socket = TcpStream::connect(&cluster["sf"].endpoint).unwrap();
+    write!(socket, "{head}\r\n\r\n{:x}\r\n{line}\r\n", line.len()).unwrap();
+    eventually("the update waits", || cluster["sf"].status()["queued_batches"] == 1);
+    drop(socket);
+    cluster["sf"]
+        .await_metric(r#"lockstep_requests_total{method="SubmitStream",code="CANCELLED"} 1"#);
+}
+
+#[test]
+fn a_client_that_sends_a_whole_stream_before_it_reads_gets_its_error() {
+    let sf = &Cluster::start(&["sf"])["sf"];
+    let body = format!("{{bad\n{}", "\n".repeat(8 << 20));
+    let head = "POST /v1/stream HTTP/1.1\r\nHost: sf\r\nContent-Type: application/x-ndjson";
+    let (mut socket, mut status) = (TcpStream::connect(&sf.endpoint).unwrap(), [0; 12]);
+    write!(socket, "{head}\r\nContent-Length: {}\r\n\r\n{body}", body.len()).unwrap();
+    socket.read_exact(&mut status).unwrap();
+    assert_eq!(&status, b"HTTP/1.1 400");
+}
+
 #[tokio::test]
 async fn roles_hold_for_json_and_for_the_console() {
     let mut cluster = Cluster::init_with(&["sf"], &["--tls"]);
@@ -278,6 +305,7 @@ async fn roles_hold_for_json_and_for_the_console() {
     assert_eq!(entry.json().await["entry"]["client"], "write");
     assert_eq!(api.get("/v1/feed").await.problem().await.0, "401 NO_CREDENTIAL no");
     assert_eq!(api.get("/openapi.json").await.status, 200);
+    assert_eq!(api.send("HEAD /openapi.json", &[], String::new()).await.text().await, "");
     assert_eq!(
         Web::connect(&cluster["sf"].endpoint).await.get("/v1/accounts").await.problem().await.0,
         "401 TLS_REQUIRED no"

@@ -77,7 +77,10 @@ fn a_running_balance_tells_a_twin_in_the_next_statement_from_the_same_row() {
     import(&cluster, "2026-03-04,Tea,-2,96|2026-03-05,Bus,-1,95", flags).ok();
     assert_eq!(cluster["sf"].balance("a"), "95.00");
     let after_a_gap = import(&cluster, "2026-04-01,Bus,-1,50", flags);
-    assert!(after_a_gap.stderr.contains("goes from 51 to 50, but a has 94.00"), "{after_a_gap:?}");
+    assert!(
+        after_a_gap.stderr.contains("goes from 51.00 to 50.00, but a has 94.00"),
+        "{after_a_gap:?}"
+    );
 }
 
 #[test]
@@ -92,6 +95,20 @@ fn a_row_that_the_bank_has_changed_is_not_posted_twice_in_silence() {
     import(&cluster, later, &format!("{USUAL} --earlier other")).ok();
     import(&cluster, later, USUAL).ok();
     assert_eq!(cluster["sf"].balance("a"), "84.00");
+}
+
+#[test]
+fn a_file_that_was_imported_wrongly_has_to_be_undone_first() {
+    let (cluster, rows) = (bank(), "2026-03-02,Tea,2|2026-03-04,Bus,3");
+    run(&cluster, "overdraft a 50").ok();
+    import(&cluster, rows, USUAL).ok();
+    let mended = &USUAL.replace("amount=", "debit=");
+    import(&cluster, rows, mended).fails(2, "entry 3 is from a statement for the same days");
+    for line in run(&cluster, "statement a --json").lines() {
+        run(&cluster, &format!("reverse {}", line["id"].as_str().unwrap())).ok();
+    }
+    import(&cluster, rows, mended).ok();
+    assert_eq!(cluster["sf"].balance("a"), "-5.00");
 }
 
 #[test]

@@ -40,6 +40,8 @@ mod rejection;
 #[doc(hidden)]
 pub mod rows;
 #[doc(hidden)]
+pub mod span;
+#[doc(hidden)]
 pub mod spreadsheet;
 mod tags;
 mod task;

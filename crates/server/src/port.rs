@@ -7,12 +7,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use http::header::{AUTHORIZATION, CONTENT_TYPE};
-use http::{HeaderMap, HeaderValue, Request, Response, StatusCode};
+use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, Version};
 use hyper::body::Incoming;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
-use socket2::SockRef;
+use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::watch;
@@ -173,6 +173,10 @@ impl<H: Handler> Shared<H> {
 
     async fn handshake(&self, socket: TcpStream) -> std::io::Result<(Box<dyn Socket>, Caller)> {
         socket.set_nodelay(true)?;
+        // HTTP/1 has no pings, so only this finds a client that has vanished.
+        SockRef::from(&socket).set_tcp_keepalive(
+            &TcpKeepalive::new().with_time(KEEPALIVE).with_interval(KEEPALIVE),
+        )?;
         let Some(trust) = &self.trust else { return Ok((Box::new(socket), Caller::Anyone)) };
         // A caller that does not use TLS is served in plaintext, but only so that each of its
         // requests can be refused with an error that it can read.
@@ -193,10 +197,14 @@ impl<H: Handler> Shared<H> {
         connection: Arc<Connection>,
         request: Request<Incoming>,
     ) -> Response<Body> {
-        match self.handler.turn_away(&self.guard, &request) {
+        // hyper leaves out the body of an answer to HEAD only in HTTP/1.
+        let wants_no_body =
+            request.method() == Method::HEAD && request.version() == Version::HTTP_2;
+        let response = match self.handler.turn_away(&self.guard, &request) {
             Some(refusal) => refusal,
             None => self.handler.answer(connection, request).await,
-        }
+        };
+        if wants_no_body { response.map(|_| Body::empty()) } else { response }
     }
 
     async fn serve_connection(

@@ -23,7 +23,7 @@ pub(crate) struct Init {
     #[arg(long = "witness", value_name = "NAME=HOST:PORT", value_parser = witness)]
     witnesses: Vec<Site>,
     /// Go on without a member that has held things up for this long [default: wait for it]
-    #[arg(long, value_name = "DURATION", value_parser = humantime::parse_duration)]
+    #[arg(long, value_name = "DURATION", value_parser = lockstep_ledger::span::parse)]
     failover: Option<Duration>,
     /// The fewest replicas on which writes may go on
     #[arg(long, value_name = "N", default_value_t = 1)]

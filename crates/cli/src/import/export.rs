@@ -27,7 +27,7 @@ pub(crate) struct Export {
     /// The id and the time of the first entry that is not left out.
     pub(crate) first: Option<(UpdateId, SystemTime)>,
     /// When each hold ends, unless it has ended already.
-    pub(crate) hold_ends: HashMap<UpdateId, SystemTime>,
+    hold_ends: HashMap<UpdateId, SystemTime>,
     /// The holds that are captured by force. That is allowed after an expiry, and not after a release.
     forced: HashSet<UpdateId>,
 }
@@ -107,6 +107,17 @@ impl Export {
         steps.flatten()
     }
 
+    /// The update that gives an open hold its true end, if it has one.
+    pub(crate) fn ending(&self, hold: &UpdateId) -> Result<Option<Update>, Invalid> {
+        let Some(&end) = self.hold_ends.get(hold) else { return Ok(None) };
+        let began = self.first.as_ref().map_or(SystemTime::UNIX_EPOCH, |(_, time)| *time);
+        let left = end.duration_since(SystemTime::now()).unwrap_or_default().max(updates::SHORT);
+        Ok(Some(Update::new(
+            own_id("end", hold, &humantime::format_rfc3339_millis(began).to_string())?,
+            Operation::adjust(hold.as_str(), None, Some(left))?,
+        )))
+    }
+
     /// The update for an entry, unless it is left out, and the hold that this update lets expire.
     fn update(&self, entry: &ExportedEntry) -> Result<Option<(Update, Option<UpdateId>)>, String> {
         let read = |json: &Value| -> Result<_, Invalid> {
@@ -119,8 +130,11 @@ impl Export {
                 true => Operation::adjust(hold.as_str(), None, Some(updates::SHORT))?,
                 false => Operation::release(hold.as_str())?,
             };
-            let update = Update::new(format!("import-expiry-{}", entry.index).parse()?, operation)
-                .with_memo("expired".parse()?);
+            let update = Update::new(
+                own_id("expiry", hold, json["time"].as_str().unwrap_or_default())?,
+                operation,
+            )
+            .with_memo("expired".parse()?);
             Ok(Some((update, must_expire.then(|| hold.clone()))))
         };
         entry
@@ -131,11 +145,11 @@ impl Export {
     }
 }
 
-/// The update that gives an open hold its true `end`.
-pub(crate) fn ending(hold: &UpdateId, end: SystemTime) -> Result<Update, Invalid> {
-    let left = end.duration_since(SystemTime::now()).unwrap_or_default().max(updates::SHORT);
-    let id = format!("import-end-{}", &blake3::hash(hold.as_str().as_bytes()).to_hex()[..32]);
-    Ok(Update::new(id.parse()?, Operation::adjust(hold.as_str(), None, Some(left))?))
+/// The id of an update that the import adds. The `time` is one of the export's, so the id differs from those
+/// that the exported ledger has from an import of its own.
+fn own_id(kind: &str, hold: &UpdateId, time: &str) -> Result<UpdateId, Invalid> {
+    format!("import-{kind}-{}", &blake3::hash(format!("{time} {hold}").as_bytes()).to_hex()[..32])
+        .parse()
 }
 
 impl Expected {

@@ -44,6 +44,9 @@ pub(crate) struct ReadOptions {
     /// A word that means money in, in that column
     #[arg(long = "credit-word", value_name = "WORD")]
     pub(super) credit_words: Vec<String>,
+    /// Pass over the rows of a statement that have this value in this column, such as State=Cancelled
+    #[arg(long = "skip", value_name = "COLUMN=VALUE", value_parser = column_and_value)]
+    pub(super) skipped: Vec<(String, String)>,
     /// Pass over a column, though it looks like one that counts
     #[arg(long = "ignore-column", value_name = "NAME")]
     pub(super) ignored: Vec<String>,
@@ -73,6 +76,12 @@ impl Mapping {
         })?;
         Ok(Self { field, column: column.trim().to_lowercase() })
     }
+}
+
+fn column_and_value(text: &str) -> Result<(String, String), &'static str> {
+    let (column, value) =
+        text.split_once('=').ok_or("it must be COLUMN=VALUE, such as State=Cancelled")?;
+    Ok((column.into(), value.into()))
 }
 
 #[derive(Parser)]
@@ -108,6 +117,7 @@ impl ReadOptions {
         }
         self.debit_words.extend(saved.debit_words);
         self.credit_words.extend(saved.credit_words);
+        self.skipped.extend(saved.skipped);
         self.ignored.extend(saved.ignored);
         self.trust_commas |= saved.trust_commas;
         self.trust_quotes |= saved.trust_quotes;
@@ -137,6 +147,7 @@ impl ReadOptions {
             date_format,
             debit_words,
             credit_words,
+            skipped,
             ignored,
             trust_commas,
             trust_quotes,
@@ -151,6 +162,7 @@ impl ReadOptions {
             ("date-format", Vec::from_iter(date_format.clone())),
             ("debit-word", debit_words.clone()),
             ("credit-word", credit_words.clone()),
+            ("skip", skipped.iter().map(|(column, value)| format!("{column}={value}")).collect()),
             ("ignore-column", ignored.clone()),
         ];
         let lines = valued

@@ -29,6 +29,12 @@ impl Sheet {
         {
             return Err("--date-format and --date-order need --map date=COLUMN".into());
         }
+        if !(options.skipped.is_empty()
+            && options.debit_words.is_empty()
+            && options.credit_words.is_empty())
+        {
+            return Err("--skip, --debit-word and --credit-word are for a bank's statement, which needs --account NAME".into());
+        }
         let (evidence, date_order) = Default::default();
         Ok(Self { copy, header, options: options.clone(), evidence, date_order })
     }

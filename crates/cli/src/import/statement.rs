@@ -1,10 +1,11 @@
 //! Reading a bank's statement of one account.
 //!
-//! [`columns`] finds the header. [`lines`] tells transactions from titles, continuations and footers.
+//! [`columns`] finds the header. [`lines`] and [`roles`] tell transactions from titles, continuations and footers.
 //! [`money`] reads a cell, and [`signs`] decides which way a row's money went. [`order`] puts the oldest
 //! first, and checks the running balance. [`ids`] gives each row an id that is the same in every statement
 //! that has the row, and [`overlap`] looks for those ids in the ledger.
 
+mod advice;
 mod columns;
 mod guess;
 mod ids;
@@ -13,27 +14,31 @@ mod money;
 mod order;
 pub(crate) mod overlap;
 pub(crate) mod rejects;
+mod roles;
 mod row;
 mod signs;
+mod strangers;
 mod summaries;
 mod unmapped;
 
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use lockstep_client::{AccountName, Currency, Decimal};
 
+pub(crate) use self::advice::advice;
 use self::columns::{AMOUNTS, Columns};
-pub(crate) use self::guess::advice;
 use self::lines::{Line, Lines};
 use self::money::Money;
+pub(crate) use self::order::like;
 use self::row::{Row, RowId};
 use self::signs::Signs;
+use self::summaries::Summary;
 use super::dates::{self, DateOrder, OrderEvidence, Spelling};
 use super::decoding::FileCopy;
-use super::options::ReadOptions;
+use super::options::{ReadOptions, flag};
 use super::rows::unrounded;
 use super::validation::MAX_PROBLEMS;
 
@@ -50,8 +55,8 @@ pub(crate) struct Statement {
     pub(crate) options: ReadOptions,
     /// Each sign or code of a currency that the file has, with the first line that has it.
     units: BTreeMap<String, u64>,
-    /// The name and the only value of a column that is not mapped, and seems to have the currency.
-    unmapped_currency: Option<(String, String)>,
+    /// The name and the codes of a column that is not mapped, and seems to have the currency.
+    unmapped_currency: Option<(String, BTreeSet<String>)>,
 }
 
 impl Statement {
@@ -63,10 +68,10 @@ impl Statement {
         label: Option<&str>,
     ) -> Result<Self, String> {
         let mut columns = Columns::find(copy, options)?;
-        let records = columns.records(copy)?;
+        let records = columns.records(copy, options)?;
         columns.guess_dates(&records);
+        unmapped::check(&columns, &records, options)?;
         let mut lines = Lines::sort_out(records, &columns, options)?;
-        unmapped::check_sides(&columns, &lines.transactions, options)?;
         let signs = Signs::of(&lines.transactions, &columns, options);
         let dates = Dates::of(&lines.transactions, options);
 
@@ -85,8 +90,11 @@ impl Statement {
             .stated
             .iter()
             .filter_map(|(kind, line, cell)| Some((*kind, *line, signs.balance(cell).ok()??)));
-        let balances = order::oldest_first(&mut rows, &Vec::from_iter(stated))?;
-        let mut notes = std::mem::take(&mut lines.notes);
+        let stated = Vec::from_iter(stated);
+        lines.passed_over.extend(remove_total(&mut rows));
+        let balances = order::oldest_first(&mut rows, &stated)
+            .map_err(|it| it + &unmapped::fee_advice(&columns))?;
+        let mut notes = lines.notes();
         notes.extend(unmapped::note(&columns));
         rows.retain(|row| row.amount.units() != 0);
         notes.extend(ids::assign(&mut rows, &account, (&columns, label))?);
@@ -97,7 +105,7 @@ impl Statement {
             dates.order.filter(|_| columns.is_mapped("date") && options.date_format.is_none());
         let (units, unmapped_currency) = (
             units(&columns, &lines.transactions),
-            unmapped::currency(&columns, &lines.transactions, &options),
+            unmapped::currencies(&columns, &lines.transactions, &options),
         );
         Ok(Self { account, rows, balances, notes, options, units, unmapped_currency })
     }
@@ -110,11 +118,13 @@ impl Statement {
             Vec::from_iter(foreign.map(|(unit, line)| {
                 format!("line {line} is in {unit}, but {account} is in {code}")
             }));
-        if let Some((name, other)) =
-            self.unmapped_currency.as_ref().filter(|(_, other)| other != code)
+        if let Some((name, codes)) = &self.unmapped_currency
+            && let Some(other) = codes.iter().find(|other| *other != code)
         {
+            let (ignore, skip) =
+                (flag("ignore-column", name), flag("skip", &format!("{name}={other}")));
             problems.push(format!(
-                "the column {name:?} has {other} in every row, but {account} is in {code}; if the amounts are in {code}, add --ignore-column {name:?}"
+                "the column {name:?} has {other}, but {account} is in {code}; add {ignore} if all amounts are in {code}, or else {skip}"
             ));
         }
         let too_fine = self.rows.iter().filter(|row| row.amount.places() > currency.scale());
@@ -168,9 +178,23 @@ fn row(line: &Line, columns: &Columns, (signs, dates): (&Signs, &Dates)) -> Resu
         day: spelling.and_then(|spelling| spelling.in_order(dates.sorting)),
         value_date,
         memo: if columns.is_mapped("memo") { line.text.join(" ") } else { String::new() },
-        is_opening: line.is_opening,
+        summary: line.summary,
         id: RowId::new(given_id, (value_date, spelling), line, columns),
     })
+}
+
+/// Removes a last row that has a date, but is called a total and is the sum of the others. Gives its line.
+fn remove_total(rows: &mut Vec<Row>) -> Option<u64> {
+    let [others @ .., last] = &rows[..] else { return None };
+    let sum = |is_counted: fn(i128) -> bool| {
+        let mut amounts = others.iter().map(|row| row.amount).filter(|it| is_counted(it.units()));
+        amounts.next().and_then(|first| amounts.try_fold(first, money::add))
+    };
+    let sums = [sum(|_| true), sum(|units| units > 0), sum(|units| units < 0)];
+    let is_sum = sums.contains(&Some(last.amount)) && others.len() > 1;
+    let is_named_so = last.summary == Some(Summary::Word)
+        || (last.summary == Some(Summary::Mention) && last.id.description.starts_with("total"));
+    rows.pop_if(|last| is_sum && is_named_so && last.balance.is_none()).map(|row| row.line)
 }
 
 /// Each sign or code of a currency that the amounts have, with the first line that has it.

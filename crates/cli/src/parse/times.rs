@@ -30,7 +30,7 @@ pub(crate) fn check_order(first: Option<Date>, last: Option<Date>) -> Result<(),
 }
 
 pub(crate) fn positive_duration(text: &str) -> Result<Duration, String> {
-    match humantime::parse_duration(text) {
+    match lockstep_ledger::span::parse(text) {
         Ok(Duration::ZERO) => Err("it must be above zero".into()),
         parsed => parsed.map_err(|error| error.to_string()),
     }

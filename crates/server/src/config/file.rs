@@ -30,17 +30,17 @@ struct ConfigFile {
     data_dir: PathBuf,
     #[serde(default, deserialize_with = "boolean")]
     join: bool,
-    #[serde(default, with = "humantime_serde")]
+    #[serde(default, deserialize_with = "super::values::span")]
     failover: Option<Duration>,
-    #[serde(default, with = "humantime_serde")]
+    #[serde(default, deserialize_with = "super::values::span")]
     start_grace: Option<Duration>,
     min_copies: Option<WholeNumber>,
     ack_window: Option<WholeNumber>,
     cache: Option<Size>,
-    #[serde(default, with = "humantime_serde")]
+    #[serde(default, deserialize_with = "super::values::span")]
     simulated_delay: Duration,
     max_connections: Option<WholeNumber>,
-    #[serde(default, with = "humantime_serde")]
+    #[serde(default, deserialize_with = "super::values::span")]
     skew_warning: Option<Duration>,
     #[serde(default, deserialize_with = "boolean")]
     insecure: bool,

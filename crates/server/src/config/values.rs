@@ -1,5 +1,7 @@
 //! Strict readers for the values of keys, which may come from the file or from a variable.
 
+use std::time::Duration;
+
 use bytesize::ByteSize;
 use serde::Deserialize;
 
@@ -36,6 +38,17 @@ impl TryFrom<String> for Size {
         let size = text.trim().parse().map(|size: ByteSize| Self(size.as_u64()));
         size.map_err(|_| format!("{text:?} is not a size, such as \"256MiB\""))
     }
+}
+
+/// Reads a span of time, such as `"200ms"`.
+pub(super) fn span<'de, D: serde::Deserializer<'de>, T: From<Duration>>(
+    deserializer: D,
+) -> Result<T, D::Error> {
+    let text = String::deserialize(deserializer)?;
+    let span = lockstep_ledger::span::parse(&text).map(T::from);
+    span.map_err(|_| {
+        serde::de::Error::custom(format!("{text:?} is not a duration, such as \"200ms\""))
+    })
 }
 
 /// Reads `true` or `false`. The `config` crate alone would take any number but 0 for `true`.

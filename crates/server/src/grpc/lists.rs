@@ -66,7 +66,7 @@ fn count(
 ) -> Result<usize, Error> {
     let depth = depth
         .checked_sub(1)
-        .ok_or_else(|| request_limits::too_large("more", MAX_DEPTH, "levels of messages"))?;
+        .ok_or_else(|| request_limits::too_large("too many", MAX_DEPTH, "levels of messages"))?;
     let mut items = 0;
     each_delimited(bytes, |number, bytes| {
         let field = messages[place].get(number as usize).copied().unwrap_or_default();

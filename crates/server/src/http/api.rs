@@ -115,7 +115,7 @@ impl JsonApi {
             return Answer::of_stream(answers, body::has_lines(head)?).await;
         }
         if let Some(body) = body.as_mut().filter(|_| route.body.is_some()) {
-            body::read_into(&mut request, route, (head, body), &memory).await?;
+            body::read_into(&mut request, route, (head, body), (&memory, timeout)).await?;
         }
         calls::make(&self.service, &context, (route, request), (&head.headers, timeout)).await
     }

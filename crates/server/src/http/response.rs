@@ -37,7 +37,7 @@ pub(super) fn status_of(error: &Error) -> StatusCode {
         (_, reason::WRONG_METHOD) => StatusCode::METHOD_NOT_ALLOWED,
         (_, reason::WRONG_CONTENT_TYPE) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
         (_, reason::NO_SUCH_ROUTE) | (ErrorKind::NotFound, _) => StatusCode::NOT_FOUND,
-        (ErrorKind::InvalidArgument, _) => StatusCode::BAD_REQUEST,
+        (ErrorKind::InvalidArgument | ErrorKind::Cancelled, _) => StatusCode::BAD_REQUEST,
         (ErrorKind::Unauthenticated, _) => StatusCode::UNAUTHORIZED,
         (ErrorKind::PermissionDenied, _) => StatusCode::FORBIDDEN,
         (ErrorKind::FailedPrecondition, _) => StatusCode::CONFLICT,

@@ -8,7 +8,7 @@ use tokio::time::sleep;
 use super::{Import, NOTHING_DONE, nothing_done, progress_bar, report_checked};
 use crate::failure::Failure;
 use crate::import::counts::RowCounts;
-use crate::import::export::{self, Export};
+use crate::import::export::Export;
 use crate::options::Connection;
 use crate::output::{Output, note};
 use crate::render::text::counted;
@@ -116,10 +116,7 @@ async fn end_holds(client: &Client, export: &Export) -> Result<(), Failure> {
     let mut next = None::<String>;
     loop {
         let page = client.holds(None, next.as_deref(), Consistency::default()).await?;
-        let ends = page
-            .holds
-            .iter()
-            .filter_map(|hold| Some(export::ending(&hold.id, *export.hold_ends.get(&hold.id)?)));
+        let ends = page.holds.iter().filter_map(|hold| export.ending(&hold.id).transpose());
         // If the import is repeated, the ids are in use, and the holds have their ends already.
         let _ = client.submit_batch(&ends.collect::<Result<Vec<_>, _>>()?).await?;
         let Some(token) = page.next else { return Ok(()) };

@@ -14,9 +14,9 @@ use crate::import::decoding::FileCopy;
 use crate::import::earlier::EarlierImport;
 use crate::import::ledger_checks::if_found;
 use crate::import::rejects::create_beside;
-use crate::import::statement::Statement;
 use crate::import::statement::overlap::{self, Remainder};
 use crate::import::statement::rejects::StatementRejects;
+use crate::import::statement::{Statement, like};
 use crate::options::Connection;
 use crate::output::{Output, note};
 
@@ -105,6 +105,7 @@ async fn compare_balances(client: &Client, statement: &Statement) {
     };
     if account.balance != closing {
         let Account { name, balance, .. } = account;
+        let [opening, closing] = [opening, closing].map(|it| like(it, balance));
         note(format_args!(
             "warning: the statement goes from {opening} to {closing}, but {name} has {balance}. Unless it has later entries, \
              it lacks its opening balance or an earlier statement, or has a payment that the bank does not."

@@ -6,6 +6,7 @@
 use super::super::decoding::{EarlyLine, FileCopy};
 use super::super::options::{Mapping, ReadOptions};
 use super::super::records::{DELIMITERS, Record, RecordReader, cells_of};
+use super::advice::advice;
 use super::guess::{self, plain};
 use super::money::Money;
 
@@ -29,7 +30,7 @@ pub(super) struct Columns {
 impl Columns {
     /// The header is the first line that has all the mapped names.
     pub(super) fn find(copy: &FileCopy, options: &ReadOptions) -> Result<Self, String> {
-        let with_advice = |problem: String| problem + &guess::advice(copy);
+        let with_advice = |problem: String| problem + &advice(copy);
         check_fields(&options.mapped).map_err(with_advice)?;
         let is_by_number = options.mapped.iter().all(|it| number(&it.column).is_some());
         for EarlyLine { number: line, text, end } in copy.early_lines() {
@@ -80,8 +81,20 @@ impl Columns {
         Err(with_advice(format!("there is no header with the columns {wanted:?}")))
     }
 
-    /// The records below the header, but for those that are empty or repeat the header.
-    pub(super) fn records(&self, copy: &FileCopy) -> Result<Vec<Record>, String> {
+    /// The records below the header, but for those that are empty, repeat the header, or are named in `--skip`.
+    pub(super) fn records(
+        &self,
+        copy: &FileCopy,
+        options: &ReadOptions,
+    ) -> Result<Vec<Record>, String> {
+        let skip = |(column, value): &(String, String)| {
+            let at = self.names.iter().position(|name| *name == plain(column)).or(number(column));
+            Ok((
+                at.ok_or_else(|| format!("there is no column {column:?} for --skip"))?,
+                plain(value),
+            ))
+        };
+        let skips = options.skipped.iter().map(skip).collect::<Result<Vec<_>, String>>()?;
         let mut reader =
             RecordReader::new(copy.read_from(self.start.1), self.delimiter, self.start.0);
         let mut records = Vec::new();
@@ -93,9 +106,12 @@ impl Columns {
                     "a statement may have {MAX_RECORDS} lines; split this one between two days"
                 ));
             }
-            records.extend(
-                (!is_header && record.cells.iter().any(|cell| !cell.is_empty())).then_some(record),
-            );
+            let is_skipped = skips
+                .iter()
+                .any(|(at, value)| record.cells.get(*at).is_some_and(|cell| plain(cell) == *value));
+            if !is_header && !is_skipped && record.cells.iter().any(|cell| !cell.is_empty()) {
+                records.push(record);
+            }
         }
         Ok(records)
     }

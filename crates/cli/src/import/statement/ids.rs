@@ -2,12 +2,13 @@
 //! post each row once. Every release must derive the same ids.
 //!
 //! A row with an id of the bank's gets `statement:ACCOUNT:ID`, since two accounts may have the same one. Any other
-//! gets `statement-DAY-COLUMNS-ROW-BALANCE-N`:
+//! gets `statement-DAY-COLUMNS-TEXT-ROW-BALANCE-N`:
 //!
 //! - `DAY` is its date. A date such as `03/04/2026` that is not mapped may be ambiguous, so it is taken as it
 //!   is written, and marked with a `w`.
 //! - `COLUMNS` is a hash of the names of the columns that were used.
-//! - `ROW` is a hash of the account, the amount and the description, without the lines that continue it.
+//! - `TEXT` is a hash of the description, without the lines that continue it.
+//! - `ROW` is a hash of that, the account and the amount.
 //! - `BALANCE` is a hash of the running balance.
 //! - `N` counts the rows of the file that agree in all of that, so true twins are both posted.
 
@@ -28,6 +29,7 @@ const MAX_ID_BYTES: usize = 107;
 pub(super) struct Parts<'a> {
     pub(super) day: Option<Day>,
     pub(super) columns: &'a str,
+    pub(super) text: &'a str,
     pub(super) row: &'a str,
 }
 
@@ -35,9 +37,10 @@ impl<'a> Parts<'a> {
     /// There are none unless `id` is that of a statement's row.
     pub(super) fn of(id: &'a str) -> Option<Self> {
         if id.starts_with(GIVEN) {
-            return Some(Self { day: None, columns: GIVEN, row: id });
+            return Some(Self { day: None, columns: GIVEN, text: id, row: id });
         }
-        let [day, columns, row, ..] = Vec::from_iter(id.strip_prefix(DERIVED)?.split('-'))[..]
+        let [day, columns, text, row, ..] =
+            Vec::from_iter(id.strip_prefix(DERIVED)?.split('-'))[..]
         else {
             return None;
         };
@@ -46,6 +49,7 @@ impl<'a> Parts<'a> {
         Some(Self {
             day: numbers().map(|numbers| Day { numbers, is_as_written: day.ends_with('w') }),
             columns,
+            text,
             row,
         })
     }
@@ -97,7 +101,11 @@ pub(super) fn assign(
             &[account.as_str(), &amount, &id.description, label.unwrap_or_default(), whole],
             24,
         );
-        let stem = format!("{DERIVED}{day}-{used}-{row}-{}", hash(&[&id.balance], 6));
+        let stem = format!(
+            "{DERIVED}{day}-{used}-{}-{row}-{}",
+            hash(&[&id.description], 6),
+            hash(&[&id.balance], 6)
+        );
         let count = counts.entry(stem.clone()).and_modify(|count| *count += 1).or_insert(1);
         id.text = format!("{stem}-{count}");
     }

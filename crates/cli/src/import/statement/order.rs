@@ -93,7 +93,7 @@ fn check_stated(
 }
 
 /// `number` with at least as many places as `model`.
-pub(super) fn like(number: Decimal, model: Decimal) -> Decimal {
+pub(crate) fn like(number: Decimal, model: Decimal) -> Decimal {
     let more = model.places().saturating_sub(number.places());
     let units = number.units().checked_mul(10i128.pow(more.into()));
     units

@@ -3,10 +3,13 @@
 use lockstep_client::{AccountName, Amount, Date, Decimal, Invalid, Operation, Update};
 
 use super::super::dates::{Numbers, Spelling};
+use super::super::notation::without_spare_zeros;
 use super::columns::Columns;
 use super::guess::plain;
 use super::lines::Line;
-use super::money::Money;
+use super::money::{Money, Side};
+use super::summaries::Summary;
+use crate::parse::numbers::ParsedNumber;
 
 const MAX_MEMO_BYTES: usize = 512;
 
@@ -21,8 +24,8 @@ pub(crate) struct Row {
     pub(super) day: Option<Numbers>,
     pub(super) value_date: Option<Date>,
     pub(super) memo: String,
-    /// Whether it only says what the account had when the statement began.
-    pub(super) is_opening: bool,
+    /// What its words suggest that it may be instead, such as the opening balance.
+    pub(super) summary: Option<Summary>,
     pub(super) id: RowId,
 }
 
@@ -71,13 +74,12 @@ impl RowId {
             }
             (None, None) => None,
         };
-        // Only the digits count, so that the notation does not.
         let balance = columns.likely_text(&line.record, "balance");
-        let digits = Money::of(&balance)
+        let balance = Money::of(&balance)
             .ok()
             .flatten()
-            .map(|it| it.digits.replace(|c: char| !c.is_ascii_digit(), ""));
-        let balance = digits.unwrap_or_default().trim_matches('0').into();
+            .map(|money| standard_form(&money))
+            .unwrap_or_default();
         Self {
             text: String::new(),
             given: given.into(),
@@ -92,4 +94,14 @@ impl Day {
     pub(super) fn of(date: Date) -> Self {
         Self { numbers: (date.year(), date.month(), date.day()), is_as_written: false }
     }
+}
+
+/// A sum in a form that does not depend on its notation. It need not be mapped, so it must not fail.
+fn standard_form(money: &Money) -> String {
+    let number = match ParsedNumber::of(money.digits) {
+        ParsedNumber::Certain(number, _) => number,
+        _ => money.digits.replace([',', '.'], ""),
+    };
+    let sign = if money.is_negative || money.side == Some(Side::Out) { "-" } else { "" };
+    format!("{sign}{}", without_spare_zeros(&number))
 }

@@ -20,6 +20,10 @@ pub(super) struct Signs<'a> {
     evidence: MarkEvidence,
     /// Whether every debit has a minus sign, which then only repeats that it is a debit.
     debits_are_negative: bool,
+    /// Whether every credit has a minus sign, and no debit has. It then says that the debt is less.
+    credits_are_negative: bool,
+    /// Whether a fee that is charged has a minus sign, so that one without is paid back.
+    fees_are_signed: bool,
     /// Whether some amounts have `CR` and none has `DR` or a minus sign, as on a credit card's statement.
     marks_only_credits: bool,
 }
@@ -39,8 +43,18 @@ impl<'a> Signs<'a> {
             .for_each(|(_, money)| evidence.add(money.digits));
         let marks_only_credits = sums("amount").any(|(_, it)| it.side == Some(Side::In))
             && sums("amount").all(|(_, it)| !it.is_negative && it.side != Some(Side::Out));
-        let mut signs =
-            Self { columns, options, evidence, debits_are_negative: false, marks_only_credits };
+        let credits_are_negative = sums("credit").all(|(_, it)| it.is_negative || it.is_zero())
+            && sums("debit").all(|(_, it)| !it.is_negative);
+        let fees_are_signed = sums("fee").any(|(_, fee)| fee.is_negative && !fee.is_zero());
+        let mut signs = Self {
+            columns,
+            options,
+            evidence,
+            debits_are_negative: false,
+            credits_are_negative,
+            fees_are_signed,
+            marks_only_credits,
+        };
         let by_kind =
             sums("amount").filter(|(record, _)| signs.side_of_kind(record) == Ok(Side::Out));
         let debits_are_negative =
@@ -65,9 +79,12 @@ impl<'a> Signs<'a> {
                 return Err("it has both a debit and a credit".into());
             }
         }
+        let side_of_fee = |fee: &Money| {
+            if self.fees_are_signed && !fee.is_negative { Side::In } else { Side::Out }
+        };
         let fee = self
             .money(record, "fee")?
-            .map(|fee| self.signed(&fee, Side::Out, "fee"))
+            .map(|fee| self.signed(&fee, side_of_fee(&fee), "fee"))
             .transpose()?;
         let zero = Decimal::try_from((0, 0)).map_err(|error| error.to_string())?;
         add(moved.unwrap_or(zero), fee.unwrap_or(zero)).ok_or(TOO_LARGE.into())
@@ -108,6 +125,7 @@ impl<'a> Signs<'a> {
             }
             None if !money.is_negative => Ok(usual),
             None if !is_signed && usual == Side::Out && self.debits_are_negative => Ok(usual),
+            None if !is_signed && field == "credit" && self.credits_are_negative => Ok(usual),
             // A running balance will show whether the row really undoes another.
             _ if is_signed || self.columns.is_mapped("balance") => Ok(usual.opposite()),
             _ => Err(format!(

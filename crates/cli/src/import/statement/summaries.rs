@@ -4,11 +4,14 @@ use super::super::records::Record;
 use super::guess::plain;
 
 const OPENING: &str = "opening balance,beginning balance,starting balance,start balance,previous balance,\
-    balance brought forward,brought forward,balance forward,balance b/f,anfangssaldo,alter saldo,alter kontostand,\
+    balance brought forward,brought forward,balance forward,balance b/f,balance b/fwd,b/f,anfangssaldo,alter saldo,alter kontostand,\
     solde initial,solde précédent,ancien solde,saldo inicial,saldo anterior,saldo iniziale,beginsaldo";
-const CLOSING: &str = "closing balance,ending balance,end balance,final balance,new balance,endsaldo,neuer saldo,\
+const CLOSING: &str = "closing balance,ending balance,end balance,final balance,endsaldo,neuer saldo,\
     neuer kontostand,solde final,nouveau solde,saldo final,saldo finale,eindsaldo";
-const OTHER_BALANCES: &str = "balance carried forward,carried forward,balance c/f,available balance,current balance,kontostand";
+const OTHER_BALANCES: &str = "balance carried forward,carried forward,balance c/f,balance c/fwd,c/f,available balance,\
+    current balance,daily balance,kontostand,tagessaldo,saldo do dia,saldo del día";
+/// These are balances if a date follows, as in `Solde au 31/03/2026`.
+const BEFORE_A_DATE: [&str; 3] = ["balance", "saldo", "solde"];
 /// A shop may have one of these words in its name, so they count only in a line that has no date.
 const WORDS: &str = "total totals subtotal sum summe gesamt totaal totale balance saldo solde count transactions limit";
 
@@ -17,6 +20,8 @@ pub(super) enum Summary {
     Opening,
     Closing,
     OtherBalance,
+    /// `New balance` is a closing balance if the file has an opening one, and otherwise a shop.
+    NewBalance,
     /// A cell is no more than a word such as `Total`.
     Word,
     /// A cell has such a word among others.
@@ -48,8 +53,12 @@ impl Summary {
             list.split(',').any(|phrase| texts().any(|text| is_phrase(text, phrase)))
         });
         let is_word = |text: &str| WORDS.split(' ').any(|word| word == text);
+        let is_dated_balance =
+            |text: &str| BEFORE_A_DATE.iter().any(|word| text != *word && is_phrase(text, word));
         match phrase {
             Some((_, kind)) => Some(kind),
+            None if texts().any(is_dated_balance) => Some(Self::OtherBalance),
+            None if texts().any(|text| text == "new balance") => Some(Self::NewBalance),
             None if texts().any(is_word) => Some(Self::Word),
             None => texts()
                 .flat_map(|text| text.split(|c: char| !c.is_alphabetic()))

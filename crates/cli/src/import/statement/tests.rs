@@ -116,9 +116,21 @@ fn the_flags_that_are_suggested_read_each_sample() {
     {
         let advice = advice(&FileCopy::new(text.as_bytes(), None).unwrap());
         let (_, flags) = advice.split_once("--account NAME").unwrap_or_else(|| panic!("{name}"));
-        let statement =
-            read(&text, flags).unwrap_or_else(|problem| panic!("{name}: {advice}\n{problem}"));
+        let statement = read(&text, flags.lines().next().unwrap())
+            .unwrap_or_else(|problem| panic!("{name}: {advice}\n{problem}"));
         assert_eq!(payments(&statement), PAYMENTS, "{name}: {advice}");
+    }
+}
+
+#[test]
+fn two_columns_of_money_are_suggested_as_such_whatever_their_names() {
+    for (header, flags) in [
+        ("Dag;Tekst;A;B", "debit=A --map credit=B"),
+        ("Datum;Text;Gutschrift in CHF;B", "'credit=Gutschrift in CHF' --map debit=B"),
+    ] {
+        let text = format!("{header}\n13.03.2026;x;20,00;\n14.03.2026;y;;5,00\n");
+        let advice = advice(&FileCopy::new(text.as_bytes(), None).unwrap());
+        assert!(advice.contains(flags), "{advice}");
     }
 }
 
@@ -138,7 +150,7 @@ fn ids_never_change_and_do_not_depend_on_what_else_the_file_has() {
     assert_eq!(
         march,
         [1, 2]
-            .map(|twin| format!("statement-20260304-4c0f-ed7fa0538d4f29788eb74f6d-71e0a9-{twin}"))
+            .map(|twin| format!("statement-20260304-4c0f-e72e23-ed7fa0538d4f29788eb74f6d-71e0a9-{twin}"))
     );
     let later = of("1,5 Mar 2026,Pay,9\n2,4 Mar 2026,TEA,-2.00\n3,4 Mar 2026,Tea,(2)\n", USUAL);
     assert_eq!(later[..2], march);
@@ -169,7 +181,23 @@ fn what_is_doubtful_stops_the_import_and_is_named() {
         ("date,text,amount\n2026-03-04,a,\"1,234\"\n", USUAL, "--decimal"),
         ("date,text,amount\n2026-03-04,a,0.125\n", USUAL, "too many places"),
         ("date,text,amount\n2026-03-04,a,$5\n", USUAL, "line 2 is in $, but alice is in EUR"),
-        ("date,text,amount,currency\n2026-03-04,a,5,USD\n", USUAL, "has USD in every row"),
+        ("date,text,amount,currency\n2026-03-04,a,5,USD\n", USUAL, "has USD, but alice is in EUR"),
+        (
+            "date,text,amount,currency\n2026-03-04,a,5,EUR\n2026-03-04,a,5,JPY\n",
+            USUAL,
+            "--skip currency=JPY",
+        ),
+        ("date,text,amount,state\n2026-03-04,a,5,REVERTED\n", USUAL, "--skip state=REVERTED"),
+        (
+            "date,text,amount,x\n2026-03-04,a,0.00,5\n2026-03-05,b,2,0\n",
+            USUAL,
+            "\"x\" has money in rows that have no amount",
+        ),
+        (
+            "date,text,amount,type\n2026-03-04,a,5,Debit\n2026-03-04,a,5,Fee\n",
+            USUAL,
+            "--map kind=type",
+        ),
         (
             "date,text,amount\n2026-03-04,a,5\n2026-03-05,b,6 CR\n",
             USUAL,
@@ -185,7 +213,7 @@ fn what_is_doubtful_stops_the_import_and_is_named() {
             sides,
             "line 3: debit \"-1\" has a sign that goes against",
         ),
-        ("date,out,in\n2026-03-04,1,\n2026-03-05,,1\n", "--map debit=out", "--map credit=in"),
+        ("date,out,in\n2026-03-04,1,\n2026-03-05,,1\n", "--map debit=out", "\"in\" has money"),
         ("type,amount\nPOS,1\n", "--map amount=amount --map kind=type", "--debit-word"),
         (
             "no,amount\na,1\na,2\n",
@@ -222,6 +250,25 @@ fn a_flag_or_the_file_settles_what_is_doubtful() {
             &format!("{USUAL} --date-format %m/%d/%Y"),
             "2026-03-04 1 a",
         ),
+        ("date,text,amount\n2026-03-04,New Balance,-90\n", USUAL, "2026-03-04 -90 New"),
+        (
+            "date,text,amount\n2026-03-04,a,5\n2026-03-31,Solde au 31/03,5\n2026-03-31,BALANCE C/FWD,5\n",
+            USUAL,
+            "2026-03-04 5 a",
+        ),
+        (
+            "date,text,amount\n2026-03-04,a,5\n2026-03-04,b,-2\n2026-03-31,Total,3\n",
+            "--map amount=amount",
+            " 5 | -2 ",
+        ),
+        (
+            "date,text,amount\n2026-03-04,a,5\n,b,1\n2026-03-05,c,2\n,Total paid in,8\n",
+            "--map amount=amount",
+            " 5 | 1 | 2 ",
+        ),
+        ("amount,state\n5,done\n6,Reverted\n", "--map amount=amount --skip State=reverted", " 5 "),
+        ("gross,fee\n100,-3.20\n-20,0.64\n", "--map amount=gross --map fee=fee", " 96.8 | -19.36 "),
+        ("out,in\n105,\n,-80\n", "--map debit=out --map credit=in", " -105 | 80 "),
         ("date,text,amount\n2026-03-04,TOTAL,-60\n", USUAL, "2026-03-04 -60 TOTAL"),
         ("date,amount\n05/04/2026,-1\n03/04/2026,2\n", "--map amount=amount", " 2 | -1 "),
         ("out,in,balance\n-1,,9\n2,,8\n,10,10\n", sides, " 10 | -2 | 1 "),

@@ -1,64 +1,102 @@
 //! Noticing that a column which is not mapped seems to matter.
 
+use std::collections::BTreeSet;
+
+use super::super::dates::Spelling;
 use super::super::notation::is_currency_code;
 use super::super::options::{ReadOptions, flag};
-use super::columns::Columns;
-use super::guess;
+use super::super::records::Record;
+use super::columns::{AMOUNTS, Columns};
+use super::guess::{self, plain};
 use super::lines::Line;
 use super::money::Money;
 
+/// The states of a payment that has not moved any money.
+const UNSETTLED: &str =
+    "pending cancelled canceled reverted declined denied failed rejected vorgemerkt storniert";
+const MAX_COLUMNS_NAMED: usize = 20;
+
 pub(super) fn note(columns: &Columns) -> Option<String> {
     let all = ReadOptions::default();
-    let names = Vec::from_iter(columns.unmapped(&all).map(|(_, name)| name).take(20));
+    let names =
+        Vec::from_iter(columns.unmapped(&all).map(|(_, name)| name).take(MAX_COLUMNS_NAMED));
     (!names.is_empty()).then(|| format!("passing over the columns {names:?}"))
 }
 
-/// Fails if a column that is not mapped seems to say which way the money went.
-pub(super) fn check_sides(
+/// Fails if a column seems to have the other side of the amounts, to say which way they went, or to say
+/// that they never did.
+pub(super) fn check(
     columns: &Columns,
-    lines: &[Line],
+    records: &[Record],
     options: &ReadOptions,
 ) -> Result<(), String> {
-    let mapped = |field| {
-        lines.iter().filter_map(move |line| Money::of(columns.cell(&line.record, field)).ok()?)
+    let has_dates = columns.likely("date").next().is_some();
+    let is_row = |record: &&Record| {
+        !has_dates
+            || Spelling::of(&columns.likely_text(record, "date")).is_some()
+            || options.date_format.is_some()
     };
-    let has_one_side = columns.is_mapped("debit") != columns.is_mapped("credit");
-    let has_no_signs = columns.is_mapped("amount")
+    let rows = Vec::from_iter(records.iter().filter(is_row));
+    let mapped = Vec::from_iter(AMOUNTS.into_iter().filter(|field| columns.is_mapped(field)));
+    let amounts = Vec::from_iter(rows.iter().map(|row| columns.cell(row, mapped[0])));
+    let is_unsigned = mapped == ["amount"]
         && !columns.is_mapped("kind")
-        && mapped("amount").all(|it| it.is_bare());
+        && amounts
+            .iter()
+            .all(|cell| Money::of(cell).ok().flatten().is_none_or(|money| money.is_bare()));
     for (at, name) in columns.unmapped(options) {
-        let cells = Vec::from_iter(
-            lines.iter().filter_map(|line| line.record.cells.get(at)).map(String::as_str),
-        );
-        let other_side = ["debit", "credit"].into_iter().find(|side| !columns.is_mapped(side));
-        let field = match other_side
-            .filter(|side| has_one_side && guess::column(side, &columns.names) == Some(at))
+        let cells =
+            Vec::from_iter(rows.iter().map(|row| row.cells.get(at).map_or("", String::as_str)));
+        let ignore = flag("ignore-column", name);
+        let is_state = guess::has_any(name, "state status statut estado");
+        if let Some(state) =
+            cells.iter().find(|cell| is_state && guess::has_any(&plain(cell), UNSETTLED))
         {
-            Some(side) => side,
-            None if has_no_signs && guess::says_which_way(&cells) => "kind",
-            None => continue,
-        };
-        let (map, ignore) = (flag("map", &format!("{field}={name}")), flag("ignore-column", name));
-        return Err(format!(
-            "the column {name:?} seems to say which way money went; add {map}, or {ignore}"
-        ));
+            let skip = flag("skip", &format!("{name}={state}"));
+            return Err(format!(
+                "the column {name:?} has {state:?}, so such rows may have moved no money; add {skip}, or {ignore}"
+            ));
+        }
+        if mapped.len() == 1
+            && !guess::has_any(name, "balance saldo solde fee")
+            && guess::complement(&amounts, &cells)
+        {
+            return Err(format!(
+                "the column {name:?} has money in rows that have no {}; map the money out to debit and the money in to credit, or add {ignore}",
+                mapped[0]
+            ));
+        }
+        if is_unsigned && guess::says_which_way(&cells) {
+            let map = flag("map", &format!("kind={name}"));
+            return Err(format!(
+                "the column {name:?} seems to say which way money went; add {map}, or {ignore}"
+            ));
+        }
     }
     Ok(())
 }
 
-/// The name and the value of an unmapped column for the currency, if it has one code in every row. With
-/// several, it is taken for the currency in which things were bought.
-pub(super) fn currency(
+/// The name and the codes of a column that seems to have the currency of the amounts. It does not if it
+/// is blank in some rows, or if there are foreign amounts that it may belong to. And a running balance that
+/// adds up shows that the amounts have one currency.
+pub(super) fn currencies(
     columns: &Columns,
     lines: &[Line],
     options: &ReadOptions,
-) -> Option<(String, String)> {
-    let at =
-        guess::column("currency", &columns.names).filter(|_| !columns.is_mapped("currency"))?;
+) -> Option<(String, BTreeSet<String>)> {
+    let has_foreign = columns.names.iter().any(|name| guess::has_any(name, guess::FOREIGN));
+    let at = guess::column("currency", &columns.names)
+        .filter(|_| !has_foreign && !columns.is_mapped("currency"))?;
     let (_, name) = columns.unmapped(options).find(|&(own, _)| own == at)?;
-    let code = lines.first()?.record.cells.get(at).filter(|code| is_currency_code(code))?;
-    lines
-        .iter()
-        .all(|line| line.record.cells.get(at) == Some(code))
-        .then(|| (name.clone(), code.clone()))
+    let code =
+        |line: &Line| line.record.cells.get(at).filter(|code| is_currency_code(code)).cloned();
+    let codes: BTreeSet<_> = lines.iter().map(code).collect::<Option<_>>()?;
+    (codes.len() == 1 || !columns.is_mapped("balance")).then(|| (name.clone(), codes))
+}
+
+/// What to add to an error about the running balance.
+pub(super) fn fee_advice(columns: &Columns) -> String {
+    let fee = guess::column("fee", &columns.names).filter(|_| !columns.is_mapped("fee"));
+    fee.map(|at| format!(", or it may need {}", flag("map", &format!("fee={}", columns.names[at]))))
+        .unwrap_or_default()
 }

@@ -2,11 +2,11 @@
 
 use std::pin::pin;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::task::Poll;
 use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
-use futures::{Stream, TryStreamExt};
-use http::Version;
+use futures::{Stream, TryStreamExt, stream};
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE, EXPECT};
 use http::request::Parts;
 use http_body::Body as _;
@@ -14,6 +14,7 @@ use http_body_util::{BodyExt, Limited};
 use hyper::body::Incoming;
 use lockstep_proto::{MAX_REQUEST_BYTES, pb, reason};
 use prost_reflect::{DynamicMessage, MessageDescriptor, Value};
+use tokio::runtime::Handle;
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::descriptors::inner_message;
@@ -24,19 +25,23 @@ use crate::service::request_limits::{ARRIVAL_TIMEOUT, memory_for, too_large};
 use crate::service::{Error, ErrorKind, Reservation};
 
 /// How much of a refused body is read, and for how long.
-const DISCARDED: (usize, Duration) = (4 * MAX_REQUEST_BYTES, Duration::from_secs(1));
+const DISCARDED: (usize, Duration) = (4 * MAX_REQUEST_BYTES, Duration::from_secs(5));
 
-/// Reads the whole body as one message, and puts that in its place in `request`.
+/// Reads the whole body as one message, and puts that in its place in `request`. `patience` is the
+/// client's timeout.
 pub(super) async fn read_into(
     request: &mut DynamicMessage,
     route: &Route,
     (head, body): (&Parts, &mut Incoming),
-    memory: &Mutex<Reservation>,
+    (memory, patience): (&Mutex<Reservation>, Option<Duration>),
 ) -> Result<(), Error> {
     content_type(head, &[JSON])?;
     let announced = usize::try_from(body.size_hint().lower()).unwrap_or(usize::MAX);
     make_room(announced, memory)?;
-    let (mut text, until) = (Vec::with_capacity(announced), Instant::now() + ARRIVAL_TIMEOUT);
+    let (mut text, until) = (
+        Vec::with_capacity(announced),
+        Instant::now() + ARRIVAL_TIMEOUT.min(patience.unwrap_or(Duration::MAX)),
+    );
     let mut pieces = pin!(pieces(body));
     while let Some(piece) = timeout_at(until, pieces.try_next()).await.map_err(|_| too_slow())?? {
         make_room(text.len() + piece.len(), memory)?;
@@ -62,7 +67,12 @@ pub(super) fn messages(
     let (message, body) = (route.method_descriptor.input(), body.take());
     let body = body.ok_or_else(|| Error::malformed("there is no body"))?;
     let for_lines = memory.clone();
-    let texts = split(pieces(body), has_lines, move |bytes| make_room(bytes, &for_lines));
+    let mut body = StreamedBody(Some(body));
+    let pieces = stream::poll_fn(move |context| match body.rest() {
+        Some(body) => pin!(pieces(body)).poll_next(context),
+        None => Poll::Ready(None),
+    });
+    let texts = split(pieces, has_lines, move |bytes| make_room(bytes, &for_lines));
     Ok(texts.and_then(move |text| {
         std::future::ready(parse(&message, &text, &memory).and_then(|it| json::typed(&it)))
     }))
@@ -104,21 +114,47 @@ fn split(
     }
 }
 
-/// Reads the rest of a body that is refused. In HTTP/1, closing the connection instead would keep a
-/// client that is still sending from getting the answer.
+/// Reads the rest of a body that is refused. Otherwise a client that is still sending would get a broken
+/// connection or a reset stream in place of the answer.
 pub(super) async fn discard(head: &Parts, body: Option<Incoming>) {
-    let is_sending = head.version != Version::HTTP_2 && !head.headers.contains_key(EXPECT);
-    if let Some(body) = body.filter(|_| is_sending) {
-        let mut body = Limited::new(body, DISCARDED.0);
-        let _ = timeout(DISCARDED.1, async { while let Some(Ok(_)) = body.frame().await {} }).await;
+    if let Some(body) = body.filter(|_| !head.headers.contains_key(EXPECT)) {
+        drain(body).await;
+    }
+}
+
+async fn drain(body: Incoming) {
+    let mut body = Limited::new(body, DISCARDED.0);
+    let _ = timeout(DISCARDED.1, async { while let Some(Ok(_)) = body.frame().await {} }).await;
+}
+
+/// The body of a stream. If the stream ends early, the rest is [discarded](discard) in the background.
+struct StreamedBody(Option<Incoming>);
+
+impl StreamedBody {
+    fn rest(&mut self) -> Option<&mut Incoming> {
+        self.0.as_mut()
+    }
+}
+
+impl Drop for StreamedBody {
+    fn drop(&mut self) {
+        if let Some((body, runtime)) = self.0.take().zip(Handle::try_current().ok()) {
+            runtime.spawn(drain(body));
+        }
     }
 }
 
 fn pieces(
     body: impl http_body::Body<Data = Bytes, Error = hyper::Error>,
 ) -> impl Stream<Item = Result<Bytes, Error>> {
-    body.into_data_stream()
-        .map_err(|error| Error::malformed(format!("the body was cut short: {error}")))
+    let cut_short = |error| {
+        Error::new(
+            ErrorKind::Cancelled,
+            reason::MALFORMED,
+            format!("the body was cut short: {error}"),
+        )
+    };
+    body.into_data_stream().map_err(cut_short)
 }
 
 fn parse(

@@ -7,6 +7,7 @@ use http::HeaderMap;
 use lockstep_proto::{pb, reason};
 use prost::Message;
 use prost_reflect::DynamicMessage;
+use tokio::sync::mpsc;
 use tokio::time::sleep;
 
 use super::answers::{Answer, Pieces};
@@ -103,6 +104,13 @@ pub(super) fn submit_stream(
 ) -> Pieces {
     let output =
         POOL.get_message_by_name("lockstep.v1.SubmitStreamResponse").expect("it is in the API");
+    // An error waits behind the receipts before it, which may take long. A client that has gone must not.
+    let (hang_up, mut hang_ups) = mpsc::channel(1);
+    let requests = requests.inspect_err(move |error| {
+        if error.kind == ErrorKind::Cancelled {
+            let _ = hang_up.try_send(Error::new(error.kind, error.reason, error.message.clone()));
+        }
+    });
     let mut responses = service.submit_stream(context, requests).boxed();
     let (service, mut expiry) = (service.clone(), Box::pin(expiry(timeout)));
     Box::pin(async_stream::try_stream! {
@@ -110,6 +118,7 @@ pub(super) fn submit_stream(
             let next = tokio::select! {
                 biased;
                 next = responses.try_next() => next,
+                Some(error) = hang_ups.recv() => Err(error),
                 () = &mut expiry => Err(service.overdue()),
             };
             let Some(response) = next? else { break };

@@ -15,7 +15,7 @@ const MAX_TIMEOUT: Duration = Duration::from_hours(24);
 
 pub(super) fn timeout(headers: &HeaderMap) -> Result<Option<Duration>, Error> {
     let read = |text| {
-        let span = humantime::parse_duration(text).ok().filter(|span| *span <= MAX_TIMEOUT);
+        let span = lockstep_ledger::span::parse(text).ok().filter(|span| *span <= MAX_TIMEOUT);
         span.ok_or_else(|| invalid(TIMEOUT, "must be a span such as 5s or 250ms, up to 24h"))
     };
     single(headers, TIMEOUT)?.map(read).transpose()

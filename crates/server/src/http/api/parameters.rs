@@ -12,6 +12,9 @@ use super::strict::unknown;
 use crate::http::query;
 use crate::service::Error;
 
+/// No parameter has a name as long as this, and an error repeats no more of one.
+const MAX_NAME: usize = 64;
+
 pub(super) struct Parameter {
     /// Its name in the description.
     pub(super) name: String,
@@ -75,6 +78,7 @@ pub(super) fn read(
     }
     let mut given = Vec::<&Parameter>::new();
     for (name, text) in pairs {
+        let name = String::from_iter(name.chars().take(MAX_NAME));
         let invalid = |problem: &str| Error::in_field(&name, format!("{name} {problem}"));
         let known = || all.iter().filter(|it| !it.is_in_path).map(|it| &*it.name);
         let parameter = all.iter().find(|it| it.spellings.contains(&name));

@@ -14,7 +14,7 @@ use crate::service::{Error, ErrorKind};
 pub(super) fn json(error: &Error, writes: bool) -> Value {
     let (status, Error { kind, reason, message, metadata }) = (status_of(error), error);
     let was_refused = match kind {
-        ErrorKind::DeadlineExceeded | ErrorKind::Internal => false,
+        ErrorKind::DeadlineExceeded | ErrorKind::Internal | ErrorKind::Cancelled => false,
         ErrorKind::Unavailable => *reason == reason::NOT_A_MEMBER,
         _ => true,
     };

@@ -6,7 +6,7 @@ use prost_reflect::{FieldDescriptor, FileDescriptor, Kind, MessageDescriptor};
 use serde_json::{Value, json};
 
 use super::descriptors::inner_message;
-use super::strict::AMOUNTS;
+use super::strict::is_amount;
 
 /// Who writes a message. The server writes every field, in one way, and may add fields. A client may leave
 /// fields out or give `null`, and may write a whole number with or without quotes.
@@ -41,7 +41,7 @@ impl Schemas {
         }
         let property = |field: FieldDescriptor| {
             let mut schema = self.of_field(&field, writer);
-            if writer == Writer::Client && !AMOUNTS.contains(&field.name()) {
+            if writer == Writer::Client && !is_amount(&field) {
                 schema = or_null(schema);
             }
             (field.json_name().to_owned(), described(schema, &field))

@@ -18,8 +18,11 @@ use super::descriptors::inner_message;
 use crate::service::Error;
 use crate::service::request_limits::{self, MAX_DEPTH};
 
-/// The fields that hold money, and in which leaving it out means "all".
-pub(super) const AMOUNTS: [&str; 2] = ["amount", "leave"];
+/// Whether a field holds money, and leaving it out may mean all of it, or none of a limit.
+pub(super) fn is_amount(field: &FieldDescriptor) -> bool {
+    matches!(field.name(), "amount" | "leave")
+        || field.full_name() == "lockstep.v1.Overdraft.overdraft"
+}
 
 /// What the pass has seen so far.
 #[derive(Default)]
@@ -69,7 +72,7 @@ impl Place {
         match field {
             _ if field.is_map() => Self::Map(field),
             _ if field.is_list() => Self::List(field),
-            _ if AMOUNTS.contains(&field.name()) => Self::Amount,
+            _ if is_amount(&field) => Self::Amount,
             _ => Self::of_item(&field.kind()),
         }
     }
@@ -101,7 +104,7 @@ impl<'a> Check<'a> {
     ) -> Result<(), A::Error> {
         if self.depth > MAX_DEPTH {
             self.tally.within(Err(request_limits::too_large(
-                "more",
+                "too many",
                 MAX_DEPTH,
                 "levels of messages",
             )))?;
@@ -111,6 +114,11 @@ impl<'a> Check<'a> {
             let field =
                 message.get_field_by_json_name(&key).or_else(|| message.get_field_by_name(&key));
             let Some(field) = field else {
+                if message.name() == "Update" && matches!(&*key, "date" | "force" | "tags") {
+                    return map.next_value_seed(Refuse(
+                        "is no field here; put it and the operation inside \"extended\"".into(),
+                    ));
+                }
                 let known = Vec::from_iter(message.fields().map(|it| it.json_name().to_owned()));
                 return map.next_value_seed(Refuse(unknown(
                     "field",

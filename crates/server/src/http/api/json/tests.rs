@@ -36,6 +36,12 @@ fn what_is_wrong_is_refused_by_name() {
             "deposit.amount is a JSON number, but money is a string",
         ),
         (r#"{"deposit":{"amount":5.0}}"#, "amount", "deposit.amount is a JSON number"),
+        (r#"{"overdraft":{"overdraft":null}}"#, "overdraft", "overdraft.overdraft is null"),
+        (
+            r#"{"date":"2024-01-01"}"#,
+            "date",
+            "date is no field here; put it and the operation inside",
+        ),
         (r#"{"capture":{"amount":null}}"#, "amount", "capture.amount is null"),
         (
             r#"{"transact":{"legs":[{},{"amount":-5}]}}"#,
