@@ -99,7 +99,10 @@ impl<'a> Table<'a> {
             .filter(|&at| Some(at) != date)
             .max_by_key(letters)
             .filter(|at| letters(at) > 0));
-        let is_free = |at: &usize| ![date, memo, by_name("balance")].contains(&Some(*at));
+        let is_balance = |at: usize| {
+            self.header.is_some_and(|names| guess::has_any(&plain(&names[at]), guess::BALANCES))
+        };
+        let is_free = |at: &usize| ![date, memo].contains(&Some(*at)) && !is_balance(*at);
         let sums = Vec::from_iter(all.clone().filter(is_free).filter(|&at| has(at, is_sum)));
         let with_decimals =
             sums.iter().copied().find(|&at| has(at, |cell| cell.contains(['.', ','])));

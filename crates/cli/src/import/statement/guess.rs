@@ -9,7 +9,7 @@ use super::money::{Money, Side};
 /// for `date`, `memo` and `balance` go into ids, so a change to their words makes imports stop and ask.
 const NAMES: [(&str, &str); 8] = [
     ("date", "date datum buchungstag buchung fecha data dato datetime booked posted day"),
-    ("balance", "balance bal saldo solde kontostand"),
+    ("balance", BALANCES),
     (
         "debit",
         "debit debits withdrawal withdrawals out outflow spent dr soll ausgang belastung lastschrift débit cargo addebiti af ut uttag",
@@ -30,6 +30,7 @@ const NAMES: [(&str, &str); 8] = [
          beskrivning forklaring payee merchant memo text tekst buchungstext rubrik note name naam reference",
     ),
 ];
+pub(super) const BALANCES: &str = "balance bal saldo solde kontostand";
 /// Words that show that a column has amounts in another currency than the account's.
 pub(super) const FOREIGN: &str = "original foreign local exchange fx";
 /// Words that show that a column has something else than each row's own amount.

@@ -149,8 +149,9 @@ fn ids_never_change_and_do_not_depend_on_what_else_the_file_has() {
     let march = of("1,2026-03-04,Tea,-2\n2,2026-03-04,Tea,-2\n", USUAL);
     assert_eq!(
         march,
-        [1, 2]
-            .map(|twin| format!("statement-20260304-4c0f-e72e23-ed7fa0538d4f29788eb74f6d-71e0a9-{twin}"))
+        [1, 2].map(|twin| format!(
+            "statement-20260304-4c0f-e72e23-ed7fa0538d4f29788eb74f6d-71e0a9-{twin}"
+        ))
     );
     let later = of("1,5 Mar 2026,Pay,9\n2,4 Mar 2026,TEA,-2.00\n3,4 Mar 2026,Tea,(2)\n", USUAL);
     assert_eq!(later[..2], march);

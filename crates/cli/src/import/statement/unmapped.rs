@@ -58,7 +58,8 @@ pub(super) fn check(
             ));
         }
         if mapped.len() == 1
-            && !guess::has_any(name, "balance saldo solde fee")
+            && !guess::has_any(name, guess::BALANCES)
+            && !guess::has_any(name, "fee")
             && guess::complement(&amounts, &cells)
         {
             return Err(format!(
