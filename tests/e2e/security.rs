@@ -364,7 +364,7 @@ fn only_an_admin_may_force_and_each_entry_names_its_client() {
     for (line, shown) in [
         ("statement a", "withdraw 5 from a, forced (by admin)"),
         ("why first court", "withdraw 5 from a, forced (by admin)"),
-        ("export --format csv", ",admin,true,\n"),
+        ("export --format csv", ",admin,true,,\"{"),
         ("export --format hledger", ", client:admin, forced:true\n"),
     ] {
         assert!(cluster["ny"].run(line).ok().contains(shown), "{line}");
