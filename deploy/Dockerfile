@@ -1,4 +1,4 @@
-# Any image with Rust 1.95 or later, a C compiler and glibc 2.34 or later will do.
+# Any image with Rust 1.95 or later, a C compiler, glibc 2.34 or later and ca-certificates will do.
 ARG BUILDER=rust:1.95-bookworm
 
 # The outline: the manifests, with an empty stub for each crate root. It stays the same when only the
@@ -24,6 +24,7 @@ RUN target="$(rustc --print host-tuple)" \
     && cargo build --release --locked --package lockstep --target "$target" \
     && install -D "target/$target/release/lockstep" /image/usr/bin/lockstep \
     && install -D -m 644 deploy/demo.toml /image/etc/lockstep/demo.toml \
+    && install -D -m 644 -t /image/etc/ssl/certs /etc/ssl/certs/ca-certificates.crt \
     && install -d -m 700 -o 65532 -g 65532 /image/var/lib/lockstep /image/etc/lockstep/bank \
     && install -d /temporary
 

@@ -69,3 +69,10 @@ await() {
         sleep 0.1
     done
 }
+
+# Runs a command that must end with the given status, and say the given text.
+fails() {
+    local status=0 said
+    said=$("${@:3}" 2>&1) || status=$?
+    [[ $status == "$1" && $said == *"$2"* ]] || { echo "wanted status $1 and '$2', and got $status: $said" >&2 && return 1; }
+}

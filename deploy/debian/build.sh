@@ -24,10 +24,10 @@ put() {
 
 install -D --strip "$binary" "$root/usr/bin/lockstep"
 install -d -m 750 "$root/etc/lockstep"
-put "$root/lib/systemd/system/lockstep.service" <"$here/../lockstep.service"
+install -D -m 644 -t "$root/lib/systemd/system" "$here"/../*.service
 put "$share/doc/lockstep/copyright" <"$repository/LICENSE"
 install -D -m 644 -t "$share/doc/lockstep" "$repository"/docs/*.{md,svg}
-install -D -m 644 -t "$share/doc/lockstep/examples" "$here"/../{lockstep.toml,alerts.yaml}
+install -D -m 644 -t "$share/doc/lockstep/examples" "$here"/../{lockstep.toml,chart/files/*}
 "$binary" completions bash | put "$share/bash-completion/completions/lockstep"
 "$binary" completions zsh | put "$share/zsh/vendor-completions/_lockstep"
 "$binary" completions fish | put "$share/fish/vendor_completions.d/lockstep.fish"

@@ -6,9 +6,11 @@
 mod accounts;
 mod answers;
 mod api;
+mod archives;
 mod backups;
 mod bench;
 mod books;
+mod capacity;
 mod causality;
 mod chaos;
 mod commands;

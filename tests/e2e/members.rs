@@ -187,3 +187,34 @@ fn after_a_reset_one_survivor_goes_on_and_the_old_majority_is_kept_out() {
     cluster.start_all();
     assert_all_serve(&cluster, 2);
 }
+
+#[test]
+fn nodes_that_found_on_request_never_begin_a_ledger_by_themselves() {
+    let mut cluster = Cluster::init(&["sf", "ny", "ldn"]);
+    cluster
+        .nodes
+        .iter()
+        .for_each(|node| node.edit_config("join = false", "found_on_request = true"));
+    let start_blank = |cluster: &mut Cluster| {
+        cluster.nodes.iter_mut().for_each(|node| node.start());
+        cluster["sf"].await_log("linked to ldn");
+        cluster["sf"].run("open a --currency USD --timeout 2s").fails(3, "lockstep member found");
+    };
+    start_blank(&mut cluster);
+    let found = format!(
+        "member found --timeout 60s --endpoint {},{}",
+        cluster["ny"].endpoint, cluster["sf"].endpoint
+    );
+    cluster.run(&found).ok();
+    cluster.start_all();
+    cluster["sf"].run("open b --currency USD").ok();
+
+    cluster["sf"].wipe();
+    cluster["sf"].start();
+    cluster.run(&found).ok();
+    cluster.start_all();
+    assert_eq!(cluster["sf"].balance("b"), "0.00");
+
+    cluster.nodes.iter_mut().for_each(|node| node.wipe());
+    start_blank(&mut cluster);
+}

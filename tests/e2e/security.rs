@@ -122,7 +122,13 @@ fn each_role_does_its_own_work_and_no_more() {
         as_client(&cluster, "auditor", line)
             .fails(1, "auditor has the role read, and this needs write");
     }
-    for line in ["backup DIR/copy", "member remove sf", "member add DIR --witness w=127.0.0.1:9"] {
+    for line in [
+        "backup DIR/copy",
+        "backup --to DIR/archive",
+        "member found",
+        "member remove sf",
+        "member add DIR --witness w=127.0.0.1:9",
+    ] {
         as_client(&cluster, "teller", line)
             .fails(1, "teller has the role write, and this needs admin");
     }

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Fills a replica's disk, a real file system of 24 MiB, then gives it room and checks that nothing
-# was lost. It mounts in a namespace of its own, so it needs root or unprivileged user namespaces.
+# Fills a replica's disk, a real file system of 24 MiB with no reserve, then gives it room and checks that
+# nothing was lost. It mounts in a namespace of its own, so it needs root or unprivileged user namespaces.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 if [[ ${1:-} != --inside ]]; then
@@ -9,6 +9,7 @@ fi
 source tests/cluster.sh
 
 readonly rows=60000
+export LOCKSTEP_DISK_RESERVE=0B
 init sf ny
 mkdir "$work/ny/data"
 mount -t tmpfs -o size=24m small "$work/ny/data"

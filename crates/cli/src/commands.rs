@@ -13,6 +13,8 @@ mod lock;
 mod manual;
 mod members;
 mod reads;
+mod replay;
+mod restore;
 mod security;
 mod serve;
 mod status;
@@ -88,12 +90,12 @@ pub(crate) enum Command {
     /// List, add or remove the clients of a cluster that uses TLS
     #[command(subcommand)]
     Access(security::Access),
-    /// Check a stopped replica's data
+    /// Check a stopped replica's data, or a backup
     Verify(verify::Verify),
-    /// Copy a running replica's history into a file
+    /// Copy the history into a file, or add what is new to an archive in a folder or a bucket
     Backup(backup::Backup),
-    /// Set up a new cluster from a backup
-    Restore(backup::Restore),
+    /// Set up a new cluster from a backup, as it was at its end or earlier
+    Restore(restore::Restore),
     #[command(flatten)]
     Manual(manual::Command),
 }
@@ -134,9 +136,9 @@ pub(crate) async fn run(Arguments { command, connection, json }: Arguments) -> R
         Command::Tls(tls) => tls.run(),
         Command::Access(access) => access.run(output),
         Command::Manual(manual) => manual.run(Arguments::command(), output),
-        Command::Verify(verify) => verify.run(output),
+        Command::Verify(verify) => verify.run(output).await,
         Command::Backup(backup) => backup.run(&client()?, output).await,
-        Command::Restore(restore) => restore.run(output),
+        Command::Restore(restore) => restore.run(output).await,
         Command::Bench(bench) => bench.run(client()?, output).await,
         Command::Status(status) => status.run(&client()?, output).await,
     }

@@ -3,6 +3,7 @@
 //! Results go to standard output and all else to standard error. Every way to fail is a
 //! [`Failure`], which fixes the exit status.
 
+mod archive;
 mod commands;
 mod failure;
 mod fetch;

@@ -6,7 +6,7 @@ mod fence;
 mod freshness;
 mod update;
 
-pub(crate) use self::config_file::{ConfigFile, RecoveryOptions};
+pub(crate) use self::config_file::RecoveryOptions;
 pub(crate) use self::connection::Connection;
 pub(crate) use self::fence::FenceOptions;
 pub(crate) use self::freshness::{Freshness, suggest_stale};

@@ -133,15 +133,18 @@ impl Error {
     }
 
     pub(crate) fn after(self, timeout: Duration) -> Self {
-        let message =
-            format!("no answer within {}: {}", humantime::format_duration(timeout), self.message);
+        let timeout = humantime::format_duration(timeout);
+        let message = match self.reason() {
+            Some(reason::DISK_FULL) => format!("still refused after {timeout}: {}", self.message),
+            _ => format!("no answer within {timeout}: {}", self.message),
+        };
         Self { message, ..self }
     }
 }
 
-/// The refusal of a read that the node's release does not know.
+/// The refusal of a call that the node's release does not know.
 pub(crate) fn too_old() -> Status {
-    let message = "the node runs a release that does not know this read; install a later one at \
+    let message = "the node runs a release that does not know this call; install a later one at \
                    every node, and run `lockstep upgrade`";
     reason::status(Code::FailedPrecondition, reason::NEEDS_UPGRADE, message.into(), &[])
 }

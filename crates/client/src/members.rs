@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use lockstep_proto::pb;
 
+use crate::error::unless_too_old;
 use crate::{Client, Error};
 
 /// A node's role in its cluster.
@@ -84,6 +85,15 @@ impl Client {
         };
         let response =
             self.call(request, |at, request| async { at.cluster().remove_members(request).await });
+        Ok(Membership::from_wire(response.await?.membership))
+    }
+
+    /// Founds a cluster whose nodes have `found_on_request`, unless it is founded already. One of the
+    /// endpoints must be the first replica in the nodes' files.
+    pub async fn found(&self) -> Result<Membership, Error> {
+        let response = self.call(pb::FoundRequest::default, |at, request| async {
+            unless_too_old(at.cluster().found(request).await)
+        });
         Ok(Membership::from_wire(response.await?.membership))
     }
 

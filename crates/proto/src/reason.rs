@@ -21,6 +21,10 @@ pub const NOT_APPLIED_YET: &str = "NOT_APPLIED_YET";
 pub const QUEUE_FULL: &str = "QUEUE_FULL";
 /// A limit on connections, calls or memory is reached. The metadata has `limit`.
 pub const TOO_BUSY: &str = "TOO_BUSY";
+/// A member's free disk space is below its reserve, and the request was not taken. The metadata has `members`.
+pub const DISK_FULL: &str = "DISK_FULL";
+/// The archive that a backup is to add to has another cluster's history, or one that this cluster has lost.
+pub const OTHER_HISTORY: &str = "OTHER_HISTORY";
 /// A message is too large, has too many updates, or asks for too much work.
 pub const TOO_LARGE: &str = "TOO_LARGE";
 /// A message is not protobuf or JSON, or was cut short.

@@ -18,6 +18,7 @@ mod topics;
 mod totals;
 mod work;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use lockstep_ledger::rows::View;
@@ -119,6 +120,11 @@ impl Books {
         self.work.total()
     }
 
+    /// How many rows this run has looked for on disk.
+    pub(crate) fn lookups(&self) -> u64 {
+        self.rows.tree().lookups()
+    }
+
     pub(crate) fn poll_prefetch(&mut self, orderer: &Orderer) -> Option<PrefetchJob> {
         if self.is_sliced {
             self.with_prefetch(|prefetch, parts| prefetch.is_head_ready(orderer, parts));
@@ -185,11 +191,31 @@ impl Books {
     }
 
     /// The entry that `update` would repeat.
-    fn first_index_of(&self, update: &Update) -> Result<Option<u64>, Error> {
+    pub(crate) fn first_index_of(&self, update: &Update) -> Result<Option<u64>, Error> {
         self.first_index_up_to(self.state.index, (update, self.history.key(&update.id)))
     }
 
-    /// The same, among the entries up to index `last`.
+    /// How many of `updates` can be applied next, if they may make only so many `entries`.
+    ///
+    /// An id that comes twice under different fencing tokens may make two entries. It is counted as
+    /// two, so the answer is never too high.
+    pub(crate) fn count_fitting(&self, updates: &[Update], entries: u64) -> Result<usize, Error> {
+        let (mut fences, mut made) = (BTreeMap::<_, Vec<_>>::new(), 0);
+        for (place, update) in updates.iter().enumerate() {
+            let earlier = fences.entry(&update.id).or_default();
+            let is_twin = earlier.iter().any(|it: &Option<_>| it.is_none() || *it == update.fence);
+            if !is_twin && self.first_index_of(update)?.is_none() {
+                if made == entries {
+                    return Ok(place);
+                }
+                made += 1;
+                earlier.push(update.fence);
+            }
+        }
+        Ok(updates.len())
+    }
+
+    /// The same as [`first_index_of`](Self::first_index_of), among the entries up to index `last`.
     #[inline]
     fn first_index_up_to(
         &self,

@@ -13,7 +13,7 @@
 //! |---|---|
 //! | `format` | the layout of everything that is stored or sent |
 //! | `books` | the ledger and its history |
-//! | `storage` | the log, checkpoints and repairs |
+//! | `storage` | the log, checkpoints, repairs and the reserve of disk |
 //! | `submit` | the clients' updates, until they are answered |
 //! | `peers` | what is known of the other nodes, and the messages for them |
 //! | `reads` | the rounds that linearizable reads wait for |
@@ -48,9 +48,9 @@ pub use format::record::Digest;
 pub use format::version::Version;
 pub use membership::{Amendment, Denial, Hindrance, MAX_WITNESSES, Role};
 pub use reads::ReadPoint;
-pub use replica::{PeerStatus, Replica, Status};
+pub use replica::{Capacity, PeerStatus, Replica, Restoration, Restored, Status, Until};
 pub use settings::Settings;
-pub use storage::{Backup, BackupReader, CheckpointJob, Verified, verify};
+pub use storage::{Backup, BackupReader, Bookmark, CheckpointJob, Verified, verify};
 pub use submit::{MAX_POSTINGS_ASKED, Submission, Ticket, TooMuchWork};
 pub use time::is_known_zone;
 pub use trace::{Event, EventKind};

@@ -12,6 +12,7 @@ mod planner;
 mod readiness;
 mod restart;
 mod role;
+mod room;
 mod start;
 mod upgrade;
 mod withheld;
@@ -37,6 +38,8 @@ pub(crate) struct Membership {
     change: Change,
     /// How often this run has had to act as if it had just started.
     fresh_starts: u64,
+    /// Whether an operator has asked this run to found the cluster.
+    is_asked_to_found: bool,
     /// Whether this node is about to stop.
     wants_to_leave: bool,
     /// The time since the log last said how this node's catching up goes.
@@ -55,6 +58,7 @@ impl Membership {
             restart,
             change: Change::default(),
             fresh_starts: 0,
+            is_asked_to_found: false,
             wants_to_leave: false,
             since_progress_logged: Duration::ZERO,
         }

@@ -4,10 +4,12 @@
 //! fields to themselves.
 
 mod backups;
+mod capacity;
 mod epochs;
 mod interest;
 mod messages;
 mod reads;
+mod restoration;
 mod resumes;
 mod status;
 mod tick;
@@ -20,6 +22,8 @@ use lockstep_ledger::Update;
 use lockstep_order::{Batch, Orderer};
 use lockstep_store::Disk;
 
+pub use self::capacity::Capacity;
+pub use self::restoration::{Restoration, Restored, Until};
 pub use self::status::{PeerStatus, Status};
 use crate::books::{Books, EntryReader};
 use crate::format::message::Message;
@@ -243,7 +247,7 @@ impl Replica {
         self.review_links();
         self.review_membership()?;
         while self.advance_a_step()? && !self.books.is_sliced() {}
-        if !self.settings.me.is_witness {
+        if !self.settings.me.is_witness && !self.context().is_follower_without_room() {
             self.peers.fetch_gaps(&self.orderer, self.has_backlog());
         }
         self.send_reports();
@@ -333,12 +337,14 @@ impl Replica {
 
     fn context(&self) -> Context<'_> {
         let Self { settings, orderer, books, peers, time, storage, .. } = self;
-        Context { settings, orderer, books, peers, time, repair: storage.repair() }
+        let (repair, room) = (storage.repair(), storage.reserve().room);
+        Context { settings, orderer, books, peers, time, repair, room }
     }
 
     /// Lets the membership change itself while it looks at the other parts.
     fn with_membership<T>(&mut self, act: impl FnOnce(&mut Membership, Context) -> T) -> T {
         let Self { membership, settings, orderer, books, peers, time, storage, .. } = self;
-        act(membership, Context { settings, orderer, books, peers, time, repair: storage.repair() })
+        let (repair, room) = (storage.repair(), storage.reserve().room);
+        act(membership, Context { settings, orderer, books, peers, time, repair, room })
     }
 }

@@ -20,6 +20,8 @@ pub struct Settings {
     pub me: NodeInfo,
     /// Whether the cluster exists already, so that this node must take no part in founding it.
     pub joins: bool,
+    /// Whether it founds the cluster only [when it is asked to](crate::Amendment::Found).
+    pub founds_on_request: bool,
     /// Whether the cluster was restored from a backup, so that a blank node must not found it.
     pub is_restored: bool,
     /// How many batches from the head of the queue it acknowledges.
@@ -40,6 +42,9 @@ pub struct Settings {
     /// About how much memory the accounts, holds and paid periods may take. With `None` they are all
     /// kept in memory, and [`Replica::ledger`](crate::Replica::ledger) has every one.
     pub cache_bytes: Option<u64>,
+    /// The free space, in bytes, below which the replica [is short of disk](crate::Status::short_of_disk).
+    /// With `None` it follows the size of the disk.
+    pub disk_reserve: Option<u64>,
     /// The operator's consent to go on without what was lost at this position of the log.
     pub accept_loss_at: Option<u64>,
     /// The newest version that it admits to knowing. Tests lower this to stand in for an old release.
@@ -56,6 +61,7 @@ impl Settings {
         Self {
             founding,
             joins: false,
+            founds_on_request: false,
             is_restored: false,
             ack_window: NonZeroUsize::MIN,
             failover: None,
@@ -65,6 +71,7 @@ impl Settings {
             segment_bytes: if me.is_witness { 0 } else { 16 << 20 },
             checkpoint_every: 250_000,
             cache_bytes: None,
+            disk_reserve: None,
             accept_loss_at: None,
             newest_version: Version::NEWEST,
             kept_cuts: 8,

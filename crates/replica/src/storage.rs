@@ -5,6 +5,7 @@ mod checkpoint;
 mod identity;
 mod recovery;
 mod repair;
+mod reserve;
 mod scrub;
 mod verify;
 
@@ -15,11 +16,13 @@ use std::time::Duration;
 use lockstep_order::{Batch, Orderer};
 use lockstep_store::{Disk, Error, Log, Position};
 
-pub use self::backup::{Backup, BackupReader};
+pub use self::backup::{Backup, BackupReader, Bookmark};
 pub use self::checkpoint::CheckpointJob;
 pub(crate) use self::identity::IdentityFile;
 pub(crate) use self::repair::{Repair, begin as begin_repair};
+use self::reserve::Reserve;
 use self::scrub::Scrub;
+pub(crate) use self::verify::check_sums;
 pub use self::verify::{Verified, verify};
 use crate::books::Books;
 use crate::format::record;
@@ -41,7 +44,10 @@ pub(crate) struct Storage {
     end_at_last_tick: Position,
     repair: Option<Repair>,
     scrub: Scrub,
+    /// The time since the last scrub began, and since one last ended. Both begin with the run.
     since_scrub: Duration,
+    since_whole_scrub: Duration,
+    reserve: Reserve,
 }
 
 impl Storage {
@@ -62,6 +68,8 @@ impl Storage {
             }
             repairs += 1;
         };
+        let mut reserve = Reserve::default();
+        reserve.handle_space(disk.space(), settings);
         let storage = Self {
             repair: Repair::load(&disk, identity, settings)?,
             disk,
@@ -71,6 +79,8 @@ impl Storage {
             end_at_last_tick: Position::default(),
             scrub,
             since_scrub: Duration::ZERO,
+            since_whole_scrub: Duration::ZERO,
+            reserve,
         };
         Ok((storage, orderer, books))
     }
@@ -104,8 +114,14 @@ impl Storage {
         self.marked < books.state().batches
     }
 
-    /// Checks that the files are still there, and tells whether nothing was written since the last tick.
-    pub(crate) fn begin_tick(&mut self) -> Result<bool, Error> {
+    pub(crate) fn reserve(&self) -> &Reserve {
+        &self.reserve
+    }
+
+    /// Measures the disk, checks that the files are still there, and tells whether nothing was written
+    /// since the last tick.
+    pub(crate) fn begin_tick(&mut self, settings: &Settings) -> Result<bool, Error> {
+        self.reserve.handle_space(self.disk.space(), settings);
         self.log.check_in_place()?;
         identity::check_in_place(&*self.disk)?;
         Ok(std::mem::replace(&mut self.end_at_last_tick, self.log.end()) == self.log.end())
@@ -114,11 +130,22 @@ impl Storage {
     /// Does one tick's share of the daily scrub.
     pub(crate) fn scrub(&mut self, tick: Duration) -> Result<(), Error> {
         self.since_scrub += tick;
+        self.since_whole_scrub += tick;
         if self.since_scrub >= SCRUB_EVERY && self.scrub.is_done() {
             self.since_scrub = Duration::ZERO;
             self.scrub = Scrub::new(&self.disk, self.node, &self.log)?;
         }
-        self.scrub.go_on(SCRUB_BYTES_PER_MILLISECOND * tick.as_millis() as u64)
+        let was_done = self.scrub.is_done();
+        self.scrub.go_on(SCRUB_BYTES_PER_MILLISECOND * tick.as_millis() as u64)?;
+        if self.scrub.is_done() && !was_done {
+            self.since_whole_scrub = Duration::ZERO;
+        }
+        Ok(())
+    }
+
+    /// How many bytes the scrub has yet to read, and the time since it last read the whole log.
+    pub(crate) fn scrub_progress(&self) -> (u64, Duration) {
+        (self.scrub.bytes_left(), self.since_whole_scrub)
     }
 
     pub(crate) fn begin_checkpoint(&self, orderer: &Orderer, books: &mut Books) -> CheckpointJob {

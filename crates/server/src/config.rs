@@ -23,6 +23,7 @@ pub(crate) use self::name::check_name;
 pub use self::nodes::NodeConfig;
 pub(crate) use self::plan::{AUTHORITY_FOLDER, CLIENTS_FOLDER};
 pub use self::plan::{Plan, Site, Transport};
+use crate::memory::{self, Budget};
 
 /// A configuration that has been checked.
 #[derive(Clone, Debug)]
@@ -35,6 +36,9 @@ pub struct Config {
     pub(crate) max_connections: usize,
     pub(crate) tls: Option<TlsFiles>,
     pub(crate) allowed_hosts: Vec<String>,
+    pub(crate) memory: Budget,
+    /// Whether the key `cache` is set.
+    has_own_cache: bool,
     insecure: bool,
 }
 
@@ -73,6 +77,28 @@ impl Config {
     pub fn joining(mut self, joins: bool) -> Self {
         self.settings.joins |= joins;
         self
+    }
+
+    /// Shrinks the caches and the queues, if they would not fit into this `limit` on memory.
+    pub(crate) fn fit_into(mut self, limit: Option<u64>) -> Self {
+        let (memory, settings) = (Budget::within(limit), &mut self.settings);
+        settings.checkpoint_every = memory.fit(settings.checkpoint_every);
+        if !self.has_own_cache {
+            settings.cache_bytes = settings.cache_bytes.map(|full| memory.fit(full));
+        }
+        if let (Some(limit), Some(cache)) = (limit, settings.cache_bytes) {
+            let is_tight =
+                limit < memory::LEAST || limit.saturating_sub(cache) < memory.fit(512 << 20);
+            let [limit, cache] = [limit, cache].map(|bytes| bytes >> 20);
+            if is_tight && !settings.me.is_witness {
+                tracing::warn!(
+                    "{limit} MiB of memory may be too little with a cache of {cache} MiB"
+                );
+            } else if memory != Budget::default() {
+                tracing::info!("fitting into {limit} MiB of memory, with a cache of {cache} MiB");
+            }
+        }
+        Self { memory, ..self }
     }
 
     /// Where the node in `seat` is dialled. An address that came with `member add` is in the seat,

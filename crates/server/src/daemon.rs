@@ -22,10 +22,10 @@ use crate::peers::{LinkThread, Links, Peers};
 use crate::port::{Port, PortSettings};
 use crate::random::random;
 use crate::register::{Register, Store};
-use crate::security::{BrowserGuard, Trust};
+use crate::security::Trust;
 use crate::service::Service;
 use crate::service::request_limits::WINDOW_BYTES;
-use crate::{Config, Error};
+use crate::{Config, Error, memory};
 
 /// How long a stop may take. After that it is cut short, which is as safe as any crash.
 const STOP_WITHIN: Duration = Duration::from_secs(4);
@@ -66,6 +66,7 @@ pub async fn serve_and_reload(
     reloads: impl Stream<Item = ()> + Send + 'static,
 ) -> Result<(), Error> {
     config.check_plaintext()?;
+    let config = config.fit_into(memory::limit());
     let (metrics, mut tasks) = (Arc::new(Metrics::new()), JoinSet::new());
     let requests = watch::Sender::new(());
     let trust = Trust::load(&config, metrics.clone(), &requests)?.map(|(trust, follow_changes)| {
@@ -85,7 +86,7 @@ pub async fn serve_and_reload(
     let service = watch::Sender::new(None);
     let web =
         Web { health: health.clone(), metrics: metrics.clone(), service: service.subscribe() };
-    let http = Port::open(HTTP, &config.listen.http, BrowserGuard::new(&config)).await?;
+    let http = Port::open(HTTP, &config.listen.http, &config).await?;
     tasks.spawn(http.serve(web, (trust.clone(), metrics.clone()), std::future::pending()));
 
     let link_thread = LinkThread::start()?;
@@ -143,9 +144,8 @@ impl Daemon {
             max_streams: 8192,
             window: WINDOW_BYTES,
         };
-        let clients =
-            Port::open(client_port, &config.listen.client, BrowserGuard::new(config)).await?;
-        let callers = Port::open(PEERS, &config.listen.peer, BrowserGuard::new(config)).await?;
+        let clients = Port::open(client_port, &config.listen.client, config).await?;
+        let callers = Port::open(PEERS, &config.listen.peer, config).await?;
         tracing::info!(
             "{} has applied {} updates from {}; serving clients on {}",
             replica.name(),
@@ -155,7 +155,7 @@ impl Daemon {
         );
 
         let (node, links) = (replica.node(), Links::default());
-        let (engine, drive) = engine::new(replica, config.settings.failover, metrics.clone());
+        let (engine, drive) = engine::new(replica, config, metrics.clone());
         let clients_of_peers = links.clients();
         let register = Register::start(
             store.clone(),
@@ -172,7 +172,7 @@ impl Daemon {
             links,
             register.clone(),
         );
-        let service = Service::new(config.clone(), engine.clone(), peers.clone());
+        let service = Service::new(config.clone(), engine.clone(), peers.clone(), metrics.clone());
         let handler = ClientPort::new(service.clone(), health, metrics.clone())?;
         self.service.send_replace(Some(service.clone()));
 

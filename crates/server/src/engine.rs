@@ -8,7 +8,7 @@ mod jobs;
 mod publisher;
 mod submission;
 
-pub(crate) use self::answer::{FutureAnswer, Refusal};
+pub(crate) use self::answer::{FutureAnswer, Refusal, short_of_disk};
 pub(crate) use self::driver::new;
 pub(crate) use self::handle::{Engine, Freshness};
 pub(crate) use self::submission::{Series, SubmitPermit};

@@ -13,6 +13,7 @@
 //! | `peers` | The links to the other nodes, and the peer port. |
 //! | `register` | The vote on each epoch's charter. |
 //! | `config` | Reading and writing a node's configuration. |
+//! | `offline`, `restore` | Work on data directories that no daemon is using. |
 //! | `security` | Certificates, the access list, and who a caller is. |
 
 mod client_port;
@@ -24,12 +25,14 @@ mod error;
 mod grpc;
 mod health;
 mod http;
+mod memory;
 mod metrics;
 mod offline;
 mod peers;
 mod port;
 mod random;
 mod register;
+mod restore;
 mod security;
 mod service;
 
@@ -39,5 +42,6 @@ pub use daemon::{serve, serve_and_reload};
 pub use deprecated::MemberConfig;
 pub use error::Error;
 pub use metrics::count_dropped_log_line;
-pub use offline::{check_backup, check_backup_from, reset, restore, verify};
+pub use offline::{check_backup, check_backup_from, reset, verify};
+pub use restore::{Restore, open_backup, restore};
 pub use security::{ClientRole, Folders, Grantee};

@@ -1,5 +1,8 @@
 //! What `/metrics` shows. Each label takes its values from a fixed set, or from the nodes' names.
 
+mod capacity;
+mod forecast;
+
 use std::sync::LazyLock;
 use std::sync::atomic::AtomicU64;
 use std::time::{Duration, SystemTime};
@@ -12,6 +15,8 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
+
+use self::capacity::CapacityMetrics;
 
 const SLOW_SYNC: Duration = Duration::from_secs(1);
 
@@ -48,6 +53,7 @@ pub(crate) struct Versions {
 /// Every metric of one node.
 pub(crate) struct Metrics {
     registry: Registry,
+    pub(crate) capacity: CapacityMetrics,
     ready: Count,
     applied: Count,
     epoch: Count,
@@ -78,12 +84,14 @@ pub(crate) struct Metrics {
     reload_failing: By<Count>,
 }
 
+/// Registers `metric`, and gives a handle on it.
+fn add<M: Metric + Clone>(to: &mut Registry, metric: M, name: &str, help: &str) -> M {
+    to.register(name, help, metric.clone());
+    metric
+}
+
 impl Metrics {
     pub(crate) fn new() -> Self {
-        fn add<M: Metric + Clone>(to: &mut Registry, metric: M, name: &str, help: &str) -> M {
-            to.register(name, help, metric.clone());
-            metric
-        }
         let mut registry = Registry::with_prefix("lockstep");
         macro_rules! plain {
             ($name:literal, $help:literal) => {
@@ -141,6 +149,7 @@ impl Metrics {
                 "Its own or the CA's"
             ),
             reload_failing: plain!("reload_failing", "Whether changed files cannot be used"),
+            capacity: CapacityMetrics::new(&mut registry),
             registry,
         }
     }
@@ -148,6 +157,7 @@ impl Metrics {
     /// The metrics in the OpenMetrics text format.
     pub(crate) fn render(&self) -> String {
         let mut text = String::new();
+        self.capacity.refresh();
         let _ = encode(&mut text, &self.registry);
         text
     }

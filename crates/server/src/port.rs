@@ -20,10 +20,11 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tonic::body::Body;
 
+use crate::memory::Budget;
 use crate::metrics::Metrics;
 use crate::security::{BrowserGuard, Caller, Trust};
 use crate::service::{Connection, Usage, UsageCounts};
-use crate::{Address, Error};
+use crate::{Address, Config, Error};
 
 /// This many connections over the limit are told why they are refused. Any more are dropped.
 const SURPLUS: usize = 32;
@@ -86,6 +87,7 @@ pub(crate) struct Port {
     listener: TcpListener,
     settings: PortSettings,
     guard: BrowserGuard,
+    memory: Budget,
 }
 
 /// What the connections of a port share.
@@ -102,11 +104,12 @@ impl Port {
     pub(crate) async fn open(
         settings: PortSettings,
         address: &Address,
-        guard: BrowserGuard,
+        config: &Config,
     ) -> Result<Self, Error> {
         let failed =
             |source| Error::Listen { purpose: settings.name, address: address.clone(), source };
-        Ok(Self { listener: listen(address).await.map_err(failed)?, settings, guard })
+        let listener = listen(address).await.map_err(failed)?;
+        Ok(Self { listener, settings, guard: BrowserGuard::new(config), memory: config.memory })
     }
 
     /// Serves until `stop` completes, and then gives the last answers a moment to leave.
@@ -116,10 +119,10 @@ impl Port {
         (trust, metrics): (Option<Trust>, Arc<Metrics>),
         stop: impl Future<Output = ()>,
     ) {
-        let Self { listener, settings, guard } = self;
+        let Self { listener, settings, guard, memory } = self;
         let PortSettings { name, max_connections, .. } = settings;
         let (counts, http, is_closing) =
-            (Arc::default(), http_builder(settings), watch::Sender::new(false));
+            (UsageCounts::new(memory).into(), http_builder(settings), watch::Sender::new(false));
         let shared = Arc::new(Shared { handler, guard, trust, counts, http, is_closing });
         let (mut stop, mut regular, mut surplus) = (pin!(stop), JoinSet::new(), JoinSet::new());
         loop {

@@ -55,6 +55,7 @@ pub(crate) use self::races::{RACE_REACH, Rival};
 pub(crate) use self::usage::{Reservation, Resource, Usage, UsageCounts};
 use crate::Config;
 use crate::engine::Engine;
+use crate::metrics::Metrics;
 
 /// How many pages the engine may be asked for at once.
 const PAGES_AT_ONCE: usize = 4;
@@ -69,10 +70,16 @@ pub(crate) struct Service {
     /// Totals are added up for one call at a time.
     totals_turn: Arc<Semaphore>,
     identity: Arc<ClusterIdentity>,
+    metrics: Arc<Metrics>,
 }
 
 impl Service {
-    pub(crate) fn new(config: Config, engine: Engine, peers: Arc<dyn PeerView>) -> Self {
+    pub(crate) fn new(
+        config: Config,
+        engine: Engine,
+        peers: Arc<dyn PeerView>,
+        metrics: Arc<Metrics>,
+    ) -> Self {
         let identity = ClusterIdentity::new(config.settings.founding.cluster(), engine.clone());
         let [page_turns, totals_turn] =
             [PAGES_AT_ONCE, 1].map(|turns| Semaphore::new(turns).into());
@@ -83,6 +90,7 @@ impl Service {
             page_turns,
             totals_turn,
             identity: identity.into(),
+            metrics,
         }
     }
 }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use bytes::Bytes;
 use lockstep_store::{
-    Disk, Error, File, Fingerprint, IdRow, Ids, Index, Rank, Row, SortedRows, Table,
+    Disk, Error, File, Fingerprint, IdRow, Ids, Index, Rank, Row, SortedRows, Space, Table,
 };
 use rand::{Rng, RngExt};
 
@@ -35,6 +35,8 @@ pub(crate) struct Contents {
     pub(crate) has_failed: bool,
     /// Whether every change fails, and leaves no trace.
     pub(crate) is_full: bool,
+    /// What it says of its room. That has no effect on its writes.
+    pub(crate) space: Option<Space>,
     /// Whether the index cannot be opened, however often it is made anew.
     pub(crate) has_bad_index: bool,
     /// Whether a failed sync forgets its dirty pages, as Linux does.
@@ -197,6 +199,10 @@ impl SimDisk {
 }
 
 impl Disk for SimDisk {
+    fn space(&self) -> Option<Space> {
+        self.contents().space
+    }
+
     fn path(&self, name: &str) -> PathBuf {
         name.into()
     }

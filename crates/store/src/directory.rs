@@ -13,7 +13,7 @@ use rustix::io::{Errno, retry_on_intr};
 use crate::directory_lock::{DirectoryLock, check_in_place};
 use crate::disk::{failed, write_zeros};
 use crate::lsm_index::LsmIndex;
-use crate::{Disk, Error, File, Index};
+use crate::{Disk, Error, File, Index, Space};
 
 const INDEX: &str = "index";
 
@@ -117,6 +117,17 @@ impl Disk for Directory {
     fn check_in_place(&self) -> Result<(), Error> {
         self.lock.check().map_err(failed(self, "use", ""))
     }
+
+    fn space(&self) -> Option<Space> {
+        space_at(&self.root)
+    }
+}
+
+/// The room on the file system that has `path`. Some file systems give their size as zero.
+pub(crate) fn space_at(path: &Path) -> Option<Space> {
+    let found = rustix::fs::statvfs(path).ok().filter(|found| found.f_blocks > 0)?;
+    let [free, size] = [found.f_bavail, found.f_blocks].map(|it| it.saturating_mul(found.f_frsize));
+    Some(Space { free, size })
 }
 
 struct OpenFile {

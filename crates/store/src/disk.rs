@@ -41,6 +41,28 @@ pub trait Disk: Send + Sync {
     fn check_in_place(&self) -> Result<(), Error> {
         Ok(())
     }
+
+    /// How much room its file system has, if that is known.
+    fn space(&self) -> Option<Space> {
+        None
+    }
+}
+
+/// The room on a file system, in bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Space {
+    /// What a user other than root may still write.
+    pub free: u64,
+    /// Its whole size.
+    pub size: u64,
+}
+
+impl Space {
+    /// A file system of this `size`, of which so much is `free`.
+    pub fn new(free: u64, size: u64) -> Self {
+        Self { free, size }
+    }
 }
 
 /// An open file.

@@ -26,7 +26,7 @@ mod sorted_rows;
 pub mod tree;
 
 pub use directory::Directory;
-pub use disk::{Disk, File};
+pub use disk::{Disk, File, Space};
 pub use error::{Damage, Error};
 pub use id_key::{Fingerprint, IdRow, Rank};
 pub use ids::Ids;

@@ -20,6 +20,7 @@ mod writer;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use self::cache::Cache;
 pub use self::changes::Changes;
@@ -83,7 +84,13 @@ impl Tree {
         keys: &[impl AsRef<[u8]>],
         mut found: impl FnMut(usize, &[u8]),
     ) -> Result<(), Error> {
+        self.cache.lookups.fetch_add(keys.len() as u64, Ordering::Relaxed);
         lookup::get_many(&self.cache, &self.manifest.layers, keys, &mut found)
+    }
+
+    /// How many keys have been looked up in any state of this tree since it was opened.
+    pub fn lookups(&self) -> u64 {
+        self.cache.lookups.load(Ordering::Relaxed)
     }
 
     /// A cursor at the first row whose key is not below `key`.

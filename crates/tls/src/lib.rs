@@ -17,6 +17,7 @@ mod verifiers;
 
 pub use dial::{Dialler, Expected};
 pub use keys::Keys;
+pub use provider::share_provider;
 pub use route::Route;
 pub use rustls::pki_types::CertificateDer as Certificate;
 pub use subject::{NodeName, Subject};

@@ -10,6 +10,9 @@ use crate::{Certificate, Error};
 const SCHEME: &str = "lockstep://";
 
 /// One node of one cluster. Its certificate has this name as a URI: `lockstep://CLUSTER/NAME`.
+///
+/// Some tools cannot put a URI into a certificate, so the common name may have it instead. A
+/// certificate with `*` for the NAME serves every node of the cluster.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct NodeName(String);
 
@@ -17,6 +20,11 @@ impl NodeName {
     /// The node `name` of `cluster`.
     pub fn new(cluster: &str, name: &str) -> Self {
         Self(format!("{SCHEME}{cluster}/{name}"))
+    }
+
+    fn covers(&self, node: &Self) -> bool {
+        let cluster = node.0.rsplit_once('/').map(|(cluster, _)| cluster);
+        self == node || self.0.strip_suffix("/*").is_some_and(|mine| Some(mine) == cluster)
     }
 }
 
@@ -49,6 +57,9 @@ impl Subject {
         let common = certificate.subject().iter_common_name().map(|name| name.as_str());
         match (&nodes.collect::<Vec<_>>()[..], &common.collect::<Vec<_>>()[..]) {
             ([node], _) => Ok(Self::Node(node.clone())),
+            ([], [Ok(name)]) if name.starts_with(SCHEME) => {
+                Ok(Self::Node(NodeName((*name).into())))
+            }
             ([], [Ok(name)]) => Ok(Self::Client((*name).into())),
             _ => Err(Error("the certificate names neither one node nor one client".into())),
         }
@@ -57,7 +68,7 @@ impl Subject {
     /// Checks that the certificate is that of `node`.
     pub fn check_is(&self, node: &NodeName) -> Result<(), Error> {
         match self {
-            Self::Node(mine) if mine == node => Ok(()),
+            Self::Node(mine) if mine.covers(node) => Ok(()),
             other => Err(Error(format!("the certificate is for {other}, and not for node {node}"))),
         }
     }
@@ -83,4 +94,21 @@ fn parse<'a>(certificate: &'a Certificate) -> Result<X509Certificate<'a>, Error>
 
 fn malformed() -> Error {
     Error("the certificate is malformed".into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_star_stands_for_every_node_of_its_own_cluster_only() {
+        let is = |held: (&str, &str), cluster, name| {
+            Subject::Node(NodeName::new(held.0, held.1))
+                .check_is(&NodeName::new(cluster, name))
+                .is_ok()
+        };
+        assert!(is(("bank", "*"), "bank", "sf") && is(("bank", "sf"), "bank", "sf"));
+        assert!(!is(("bank", "*"), "bank2", "sf") && !is(("*", "*"), "bank", "sf"));
+        assert!(!is(("bank", "s*"), "bank", "sf") && !is(("bank", "sf"), "bank", "*"));
+    }
 }

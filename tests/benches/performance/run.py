@@ -11,6 +11,7 @@ from pathlib import Path
 
 import accruals
 import alone
+import backups
 import comparisons
 import scale
 import searches
@@ -19,7 +20,7 @@ from rounds import Plan
 ROOT = Path(__file__).resolve().parents[3]
 # A disk can stay slow for a while after the long runs, so they come last.
 PARTS = ["singles", "cost", "idle", "replicas", "tls", "distance", "load", "growth", "batches"]
-PARTS += ["searches", "accrual", "scale"]
+PARTS += ["backups", "searches", "accrual", "scale"]
 
 
 def arguments() -> argparse.Namespace:
@@ -45,12 +46,13 @@ def arguments() -> argparse.Namespace:
         default=max(Path("/usr/lib/postgresql").glob("*/bin"), default=None),
         help="the folder with its programs",
     )
+    add("--weed", type=existing, default=shutil.which("weed"), help="the binary of SeaweedFS")
     add("--rounds", type=int, default=3, choices=range(1, 100), metavar="N")
     add("--seconds", type=int, default=3, help="the length of a run that is timed")
     add("--transfers", type=int, default=2_000_000, help="the length of a run in batches")
     add("--accounts", type=int, default=10_000_000, help="the size of the large ledger")
     add("--savers", type=int, default=1_000_000, help="the accounts in an accrual and in totals")
-    add("--entries", type=int, default=10_000_000, help="the size of the history in which tags are looked up")
+    add("--entries", type=int, default=10_000_000, help="the size of the long history, for tags and backups")
     add("--soak", type=int, default=600, help="the seconds of full load on the large ledger")
     add("--plot", type=Path, default=ROOT / "target/latency.svg", help="where the plot goes")
     return parser.parse_args()
@@ -69,6 +71,7 @@ def main() -> None:
         "tls": lambda: alone.tls(plan),
         "distance": lambda: alone.distance(plan),
         "load": lambda: alone.load(plan, given.plot),
+        "backups": lambda: backups.run(plan, given.weed, given.entries, given.transfers),
         "searches": lambda: searches.run(plan, given.savers, given.entries),
         "accrual": lambda: accruals.run(plan, given.savers),
         "scale": lambda: scale.run(

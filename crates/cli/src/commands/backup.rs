@@ -1,29 +1,39 @@
-//! The `backup` and `restore` commands: copying the history to a file, and making a cluster from
-//! that file.
+//! The `backup` command: copying the history to a file, or adding to an archive.
 
+mod adding;
 mod target;
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::pin::pin;
 use std::thread;
 
-use clap::Args;
+use clap::{ArgGroup, Args};
 use futures::{FutureExt, StreamExt, TryStreamExt};
 use lockstep_client::Client;
 use serde_json::json;
 
+use self::adding::Adding;
 use self::target::Target;
-use super::init::Init;
+use crate::archive::{Location, Recipients};
 use crate::failure::Failure;
 use crate::output::{Output, note};
-use crate::render::text::shell_word;
 use crate::signals::stop_signal;
 
 #[derive(Args)]
+#[command(group = ArgGroup::new("place").required(true))]
 pub(crate) struct Backup {
     /// The file to write, which must not exist, or - for standard output
-    file: PathBuf,
+    #[arg(group = "place", conflicts_with_all = ["follow", "texts"])]
+    file: Option<PathBuf>,
+    /// Add what is new to the archive at file:///FOLDER or s3://BUCKET/PREFIX
+    #[arg(long, group = "place", value_name = "URL", value_parser = Location::parse)]
+    to: Option<Location>,
+    /// Keep the archive up to date, until a signal stops it
+    #[arg(long, conflicts_with = "stale")]
+    follow: bool,
+    #[command(flatten)]
+    recipients: Recipients,
     /// Take what one replica has, even if the cluster may have gone on without it
     #[arg(long)]
     stale: bool,
@@ -31,16 +41,32 @@ pub(crate) struct Backup {
 
 impl Backup {
     pub(super) async fn run(self, client: &Client, output: Output) -> Result<(), Failure> {
-        let name = self.file.display();
+        let Some(location) = &self.to else {
+            return self.write_file(&self.file.clone().unwrap_or_default(), client, output).await;
+        };
+        let adding = Adding::new(client, location, self.recipients)?;
+        if self.follow { adding.follow().await } else { adding.catch_up(self.stale, output).await }
+    }
+
+    async fn write_file(
+        &self,
+        file: &Path,
+        client: &Client,
+        output: Output,
+    ) -> Result<(), Failure> {
+        let name = file.display();
+        if name.to_string().contains("://") && file.parent().is_some_and(|folder| !folder.exists())
+        {
+            return Err(Failure::Usage(format!("to add to an archive, write --to {name}")));
+        }
         let cannot_write = |error: io::Error| format!("cannot write {name}: {error}");
-        let target =
-            Target::open(&self.file).map_err(|error| Failure::Usage(cannot_write(error)))?;
+        let target = Target::open(file).map_err(|error| Failure::Usage(cannot_write(error)))?;
         // An interrupt is caught so that `target` is dropped, which removes an unfinished file.
         let interrupt = (!target.is_stream()).then(stop_signal).transpose()?;
         let interrupt =
             interrupt.map_or(std::future::pending().right_future(), FutureExt::left_future);
         let (batches, bytes) = tokio::select! {
-            copied = self.copy(client, &target) => copied?,
+            copied = self.copy(client, (&target, file)) => copied?,
             () = interrupt => return Err(Failure::Unavailable("interrupted".into())),
         };
         let is_stream = target.is_stream();
@@ -58,7 +84,11 @@ impl Backup {
 
     /// Copies the backup to `target` and checks it on the way. Returns the numbers of batches and
     /// bytes.
-    async fn copy(&self, client: &Client, target: &Target) -> Result<(u64, usize), Failure> {
+    async fn copy(
+        &self,
+        client: &Client,
+        (target, file): (&Target, &Path),
+    ) -> Result<(u64, usize), Failure> {
         let chunks = match self.stale {
             true => client.stale_backup().left_stream(),
             false => client.backup().right_stream(),
@@ -80,35 +110,12 @@ impl Backup {
                 break;
             }
             target.write(&chunk).map_err(|error| {
-                Failure::Unavailable(format!("cannot write {}: {error}", self.file.display()))
+                Failure::Unavailable(format!("cannot write {}: {error}", file.display()))
             })?;
             bytes += chunk.len();
         }
         drop(to_checker);
         let checked = checker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         Ok((checked.map_err(|error| Failure::Unavailable(error.to_string()))?, bytes))
-    }
-}
-
-#[derive(Args)]
-pub(crate) struct Restore {
-    /// A file written by `lockstep backup`, or - for standard input
-    file: PathBuf,
-    #[command(flatten)]
-    init: Init,
-}
-
-impl Restore {
-    pub(super) fn run(self, output: Output) -> Result<(), Failure> {
-        let Self { file, init } = self;
-        let (paths, status) = lockstep_server::restore(&file, init.plan()?, &init.dir)?;
-        note(format_args!("Restored {} entries, with digest {}.", status.applied, status.digest));
-        if let Some(data_dir) = &init.data_dir {
-            note(format_args!(
-                "Before a node starts, copy what is in its folder's `data` to {} on its host.",
-                shell_word(&data_dir.display().to_string())
-            ));
-        }
-        init.finish(&paths, output)
     }
 }

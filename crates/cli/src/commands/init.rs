@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::Args;
 use lockstep_server::{Folders, Plan, Site, Transport};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::security;
 use crate::failure::Failure;
@@ -41,7 +41,7 @@ pub(crate) struct Init {
 
 impl Init {
     pub(super) fn run(self, output: Output) -> Result<(), Failure> {
-        self.finish(&self.plan()?.write(&self.dir)?, output)
+        self.finish(&self.plan()?.write(&self.dir)?, None, output)
     }
 
     pub(super) fn plan(&self) -> Result<Plan, Failure> {
@@ -63,8 +63,13 @@ impl Init {
     }
 
     /// Makes the TLS keys, if wanted, for the nodes whose configuration files are at `paths`. Then
-    /// prints how to start the nodes.
-    pub(super) fn finish(&self, paths: &[PathBuf], output: Output) -> Result<(), Failure> {
+    /// prints how to start the nodes, and in JSON also what has been `restored` to them.
+    pub(super) fn finish(
+        &self,
+        paths: &[PathBuf],
+        restored: Option<&Value>,
+        output: Output,
+    ) -> Result<(), Failure> {
         if self.tls {
             security::explain_admin_profile(&Folders::new(&self.dir).set_up()?);
         } else if !self.insecure && !self.sites().all(|site| site.client.is_loopback()) {
@@ -76,7 +81,11 @@ impl Init {
             note("note: it takes three nodes to go on after one has failed; add a --witness");
         }
         note("Start each node, in any order:");
-        self.sites().zip(paths).try_for_each(|(site, path)| print_serve_command(site, path, output))
+        self.sites().zip(paths).try_for_each(|(site, path)| {
+            let (mut json, text) = serve_command(site, path);
+            restored.iter().for_each(|&restored| json["restored"] = restored.clone());
+            output.either(json, text)
+        })
     }
 
     fn sites(&self) -> impl Iterator<Item = &Site> {
@@ -86,9 +95,14 @@ impl Init {
 
 /// Prints the command that starts the node whose configuration file is at `path`.
 pub(super) fn print_serve_command(site: &Site, path: &Path, output: Output) -> Result<(), Failure> {
+    let (json, text) = serve_command(site, path);
+    output.either(json, text)
+}
+
+fn serve_command(site: &Site, path: &Path) -> (Value, String) {
     let path = path.display().to_string();
     let json = json!({ "name": site.name, "endpoint": site.client.to_string(), "config": path });
-    output.either(json, format_args!("lockstep serve --config {}", shell_word(&path)))
+    (json, format!("lockstep serve --config {}", shell_word(&path)))
 }
 
 pub(super) fn replica(text: &str) -> Result<Site, String> {

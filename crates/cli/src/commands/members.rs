@@ -17,6 +17,8 @@ use crate::render::text::table;
 pub(crate) enum Command {
     /// List the nodes, as the first that answers knows them
     List,
+    /// Found a new cluster whose nodes have found_on_request. It leaves any other as it is
+    Found,
     /// Add a node to the running cluster, and write its configuration file
     Add(Box<Add>),
     /// Remove nodes, running or not
@@ -54,6 +56,9 @@ impl Command {
     pub(super) async fn run(self, connection: &Connection, output: Output) -> Result<(), Failure> {
         match self {
             Self::List => list(&connection.client()?.members().await?, output),
+            Self::Found => {
+                list(&connection.client()?.found().await.map_err(unknown_outcome)?, output)
+            }
             Self::Add(arguments) => add(connection, *arguments, output).await,
             Self::Remove { names } => list(
                 &connection.client()?.remove_members(&names).await.map_err(unknown_outcome)?,

@@ -8,22 +8,10 @@ use lockstep_server::Config;
 use crate::failure::Failure;
 
 #[derive(Args)]
-pub(crate) struct ConfigFile {
+pub(crate) struct RecoveryOptions {
     /// The node's configuration file
     #[arg(long, value_name = "FILE", env = "LOCKSTEP_CONFIG")]
     config: PathBuf,
-}
-
-impl ConfigFile {
-    pub(crate) fn load(&self) -> Result<Config, Failure> {
-        Ok(Config::load(&self.config)?)
-    }
-}
-
-#[derive(Args)]
-pub(crate) struct RecoveryOptions {
-    #[command(flatten)]
-    config: ConfigFile,
     /// Go on without the part of the log that no peer can supply. The error gives the position
     #[arg(long, value_name = "POSITION")]
     accept_loss_at: Option<u64>,
@@ -31,6 +19,6 @@ pub(crate) struct RecoveryOptions {
 
 impl RecoveryOptions {
     pub(crate) fn load(&self) -> Result<Config, Failure> {
-        Ok(self.config.load()?.accepting_loss_at(self.accept_loss_at))
+        Ok(Config::load(&self.config)?.accepting_loss_at(self.accept_loss_at))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lockstep_client::{Peer, PeerClock, Status};
+use lockstep_client::{Peer, PeerClock, Role, Status};
 use serde_json::{Value, json};
 
 use super::text::table;
@@ -52,6 +52,9 @@ pub(crate) fn text(status: &Status) -> String {
         vec![
             "ready".into(),
             match &status.problem {
+                Some(problem) if status.ready && status.role != Role::Witness => {
+                    format!("only for reads: {problem}")
+                }
                 _ if status.ready => "yes".into(),
                 Some(problem) => format!("no: {problem}"),
                 None => "no".into(),

@@ -220,6 +220,10 @@ impl Chart {
 }
 
 impl AnyTable for Chart {
+    fn bytes(&self) -> usize {
+        self.by_name().bytes()
+    }
+
     fn is_complete(&self) -> bool {
         self.by_name.is_complete()
     }

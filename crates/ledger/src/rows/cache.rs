@@ -141,6 +141,12 @@ impl Ledger {
         self.tables().map(AnyTable::pressure).into_iter().fold(Pressure::Low, Pressure::max)
     }
 
+    /// About how much memory the cached rows take.
+    #[doc(hidden)]
+    pub fn cached_bytes(&self) -> usize {
+        self.tables().map(AnyTable::bytes).into_iter().sum()
+    }
+
     /// Drops saved rows while the cache is over its size, but not many more than were added since the
     /// last call. Nothing else drops any.
     #[doc(hidden)]

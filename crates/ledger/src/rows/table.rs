@@ -42,6 +42,9 @@ pub(crate) trait AnyTable {
     /// Whether it never drops a row from memory.
     fn keeps_all(&self) -> bool;
 
+    /// About how much memory its rows take.
+    fn bytes(&self) -> usize;
+
     /// [Loads](Table::load) a stored row, unless it is of another kind or malformed.
     fn load_bytes(&mut self, key: &[u8], value: Option<&[u8]>) -> Option<()>;
 
@@ -339,6 +342,10 @@ impl<R: Row> AnyTable for Table<R> {
 
     fn keeps_all(&self) -> bool {
         self.capacity.is_none()
+    }
+
+    fn bytes(&self) -> usize {
+        self.bytes
     }
 
     fn load_bytes(&mut self, key: &[u8], value: Option<&[u8]>) -> Option<()> {

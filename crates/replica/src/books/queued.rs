@@ -38,7 +38,7 @@ impl Queued {
     }
 
     /// The batch's updates, which are kept even if there is no room; none if it is malformed.
-    pub(super) fn updates(&mut self, batch: &Batch) -> &[Update] {
+    pub(crate) fn updates(&mut self, batch: &Batch) -> &[Update] {
         if self.decoded.get(&batch.stamp()).is_none_or(|(hash, ..)| *hash != batch.hash()) {
             let Some(updates) = Updates::of(batch) else { return &[] };
             self.insert(batch, updates);

@@ -112,6 +112,12 @@ impl Charter {
         Self { archive: self.archive, cuts: recent.cuts().to_vec(), ..draft }
     }
 
+    /// The same charter with other `cuts` for all its ended epochs, and the archive that goes with it.
+    pub(crate) fn with_cuts(self, mut cuts: Vec<Vector>) -> (Self, Vec<Vector>) {
+        let recent = cuts.split_off(cuts.len().saturating_sub(self.cuts.len()));
+        (Self { archive: ArchiveId::of(&cuts), cuts: recent, ..self }, cuts)
+    }
+
     /// The same charter, in the layout of `version`.
     pub(crate) fn at_version(self, version: Version) -> Self {
         Self { version, has_first_layout: !version.archives_cuts(), ..self }

@@ -102,6 +102,20 @@ pub(crate) struct Addition {
     pub(crate) is_withholding: bool,
     /// The hashes that go with the report's ack.
     pub(crate) ack_hashes: Vec<BatchHash>,
+    pub(crate) room: Room,
+}
+
+/// How the free space on a node's disk compares with its reserve.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Room {
+    /// The node cannot tell, or its reports are of version 1.
+    #[default]
+    Unknown,
+    /// It has less than its reserve.
+    Short,
+    /// It has less than twice its reserve.
+    Tight,
+    Ample,
 }
 
 impl Report {

@@ -104,6 +104,14 @@ pub(crate) fn split(batch: &Batch) -> (Head, &[u8]) {
     read_head(batch).map(|(head, _, updates)| (head, updates)).unwrap_or_default()
 }
 
+/// A well-formed `batch` with only its first `count` updates, unless that leaves out all that it has.
+pub(crate) fn first_updates(batch: &Batch, count: usize) -> Option<Batch> {
+    let mut rest = split(batch).1;
+    (0..count).try_for_each(|_| codec::take::<Update>(&mut rest).map(drop))?;
+    let kept = batch.bytes().slice(..batch.bytes().len() - rest.len());
+    Batch::decode(kept).ok().filter(|_| count > 0 || rest.is_empty())
+}
+
 fn first_word(batch: &Batch) -> u64 {
     batch.payload().first_chunk().map_or(0, |&word| u64::from_le_bytes(word))
 }

@@ -19,7 +19,7 @@ use super::clients::Clients;
 use super::codec;
 use super::cuts::ArchiveId;
 use super::files::{AppliedState, Checkpoint, Identity, RepairNote, StoredLedger};
-use super::message::{Addition, Contact, Fetch, Message, Report, RunId, Supply};
+use super::message::{Addition, Contact, Fetch, Message, Report, Room, RunId, Supply};
 use super::nodes::{Founding, NodeId, NodeInfo};
 use super::payload::{Draft, Head};
 use super::record::{self, Digest, Mark};
@@ -258,6 +258,7 @@ fn layouts_of_version_2(
         is_busy: true,
         is_withholding: false,
         ack_hashes: vec![batch.hash()],
+        room: Room::Tight,
     };
     let report = Report { addition, ..report.clone() };
     let ack = Message::HashedAck(report.ack.clone().unwrap(), vec![batch.hash()]);

@@ -25,6 +25,8 @@ pub enum Amendment {
     Remove(Vec<String>),
     /// Raises the cluster to the newest version that this release knows.
     Upgrade,
+    /// Lets blank nodes that [wait to be asked](crate::Settings::founds_on_request) found their cluster.
+    Found,
 }
 
 /// Why an [`Amendment`] is not made.
@@ -50,7 +52,7 @@ impl Amendment {
                     seat.ok_or_else(|| Denial::Unfit(format!("no node is named {name}")))?.remove();
                 }
             }
-            Self::Upgrade => {}
+            Self::Upgrade | Self::Found => {}
         }
         Ok(seats)
     }

@@ -8,6 +8,7 @@ use lockstep_order::{Epochs, Orderer, Stance};
 use super::role::{Hindrance, Role};
 use crate::books::Books;
 use crate::format::charter::majority;
+use crate::format::message::Room;
 use crate::peers::{Peer, Peers};
 use crate::storage::Repair;
 use crate::time::Timekeeper;
@@ -21,6 +22,8 @@ pub(crate) struct Context<'a> {
     pub(crate) peers: &'a Peers,
     pub(crate) time: &'a Timekeeper,
     pub(crate) repair: Option<&'a Repair>,
+    /// The room on this node's disk.
+    pub(crate) room: Room,
 }
 
 impl<'a> Context<'a> {

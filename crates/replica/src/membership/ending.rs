@@ -23,6 +23,9 @@ pub(crate) struct Review {
 impl Membership {
     /// Begins an operator's change, or tells that it has been made.
     pub(crate) fn amend(&mut self, amendment: Amendment, context: Context) -> Result<bool, Denial> {
+        if amendment == Amendment::Found {
+            return self.ask_to_found(context);
+        }
         let (seats, name) = (&context.charter().seats, &context.settings.me.name);
         let is_upgrade = amendment == Amendment::Upgrade;
         if is_upgrade && !context.check_upgrade()? {

@@ -41,6 +41,7 @@ impl Membership {
             || self.restart.is_unsure_of_epoch(context)
             || !context.is_whole()
             || context.books.is_stuck()
+            || context.must_step_aside()
     }
 
     pub(crate) fn hindrance(&self, context: Context) -> Option<Hindrance> {
@@ -49,6 +50,7 @@ impl Membership {
             Role::Removed => Some(Hindrance::Removed),
             _ if !is_founded && context.settings.joins => Some(Hindrance::Unjoined),
             Role::Witness => Some(Hindrance::Witness),
+            _ if !is_founded && context.settings.founds_on_request => Some(Hindrance::Unasked),
             _ if !is_founded => Some(Hindrance::Unfounded),
             Role::Follower => Some(self.hindrance_of_follower(context)),
             Role::Member => self.hindrance_of_member(context),
@@ -57,7 +59,9 @@ impl Membership {
 
     fn hindrance_of_follower(&self, context: Context) -> Hindrance {
         let (applied, of) = (context.books.state().index, context.peers.highest_index());
-        if applied < of {
+        if context.is_follower_without_room() {
+            Hindrance::NoRoom
+        } else if applied < of {
             Hindrance::CatchingUp { applied, of }
         } else if context.peers.member_reports().all(|it| it.status.stance == Stance::Following) {
             Hindrance::NoMember

@@ -96,4 +96,13 @@ pub enum Hindrance {
     /// It hears every member, but one of them has lost touch with another or waits for it in vain.
     #[error("one member does not get through to another, or makes no progress")]
     Stalled,
+    /// It is a follower that is short of disk.
+    #[error("its free disk space is below the reserve, so it stays out until there is room")]
+    NoRoom,
+    /// It is blank, and founds a cluster only on request.
+    #[error(
+        "it has not met its cluster yet. If the ledger is new, run `lockstep member found`; if all \
+         its data was lost, restore a backup"
+    )]
+    Unasked,
 }

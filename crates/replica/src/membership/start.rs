@@ -7,7 +7,7 @@ use lockstep_order::Stance;
 use lockstep_store::Error;
 
 use super::restart::{Restart, TIME_TO_DIAL};
-use super::{Context, Membership};
+use super::{Context, Denial, Membership};
 use crate::Charter;
 use crate::format::message::Report;
 
@@ -21,6 +21,7 @@ impl Membership {
         let (charter, peers) = (context.charter(), context.peers);
         if charter.is_founded()
             || context.settings.joins
+            || (context.settings.founds_on_request && !self.is_asked_to_found)
             || charter.members().first() != Some(&context.me())
             || (peers.others().next().is_none() && context.time.uptime() < TIME_TO_DIAL)
         {
@@ -36,6 +37,20 @@ impl Membership {
         let is_restored = charter.epoch().get() > 1;
         let version = if is_restored { charter.version() } else { context.newest_common_version() };
         Some((**charter).clone().at_version(version).found(peers.own_run().get(), &nodes))
+    }
+
+    /// Takes an operator's request to found the cluster, and tells whether it is founded.
+    pub(super) fn ask_to_found(&mut self, context: Context) -> Result<bool, Denial> {
+        let charter = context.charter();
+        let is_founder =
+            !context.settings.joins && charter.members().first() == Some(&context.me());
+        if !charter.is_founded() && !is_founder {
+            return Err(Denial::NotNow(
+                "only the first of the founders can found the cluster".into(),
+            ));
+        }
+        self.is_asked_to_found = true;
+        Ok(charter.is_founded())
     }
 
     /// Ends the grace after a restart if it may, and tells whether it has done so now.

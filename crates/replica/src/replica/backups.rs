@@ -1,17 +1,9 @@
-//! Taking a backup, and founding a cluster on one copy of the history.
+//! Taking a backup, and making one copy of the history a cluster of its own.
 
-use std::io::Read;
-use std::sync::Arc;
-
-use lockstep_clock::Vector;
 use lockstep_order::Stance;
-use lockstep_store::Disk;
 
-use crate::format::backup::Item;
 use crate::storage::Repair;
-use crate::{Backup, BackupReader, Fault, Founding, NodeId, Replica, RunId, Settings, Status};
-
-const FRAME_BYTES: usize = 1 << 20;
+use crate::{Backup, Bookmark, Fault, Founding, Replica, Status};
 
 impl Replica {
     /// Begins a backup. It has every update that any replica has confirmed in this replica's epoch.
@@ -40,51 +32,16 @@ impl Replica {
         backup.next_chunk(&self.books, self.storage.log())
     }
 
-    /// Fills the blank `disk` from a backup, applying all of it. The new cluster must keep the id
-    /// of each name that it shares with the old one, and use no other old id.
-    pub fn restore(
-        disk: Arc<dyn Disk>,
-        settings: Settings,
-        fresh: NodeId,
-        source: impl Read,
-    ) -> Result<Status, Fault> {
-        let (mut backup, old) = BackupReader::new(source)?;
-        if old.version() > settings.newest_version {
-            return Err(Fault::later_version("the backup", old.version(), settings.newest_version));
-        }
-        let mut replica = Self::open(disk, settings, RunId::new(0), fresh)?;
-        replica.adopt_epochs(old.epochs(&backup.archive), false)?;
-        let (mut bytes, mut all, is_witness) =
-            (0, Vector::default(), replica.settings.me.is_witness);
-        let mark = loop {
-            let batch = match backup.next_item()? {
-                Item::Batch(batch) if replica.orderer.epochs().admits(&batch) => batch,
-                Item::End(mark) => break mark,
-                Item::Batch(_) | Item::Start(_) | Item::Cuts(_) => return Err(backup.damage()),
-            };
-            all.raise(batch.origin(), batch.count());
-            if is_witness {
-                continue;
-            }
-            if !replica.orderer.received().is_ready_for(&batch) {
-                return Err(backup.damage());
-            }
-            if !replica.books.queued().check(&batch) {
-                return Err(backup.unknown());
-            }
-            bytes += batch.bytes().len();
-            replica.orderer.handle_batch(batch)?;
-            if bytes >= FRAME_BYTES {
-                replica.apply_all_received()?;
-                bytes = 0;
-            }
-        };
-        replica.apply_all_received()?;
-        replica.books.check_mark(&mark, || "the backup".into())?;
-        let draft = old.draft_successor(all, &replica.settings.founding);
-        replica.adopt(draft.into(), backup.archive)?;
-        let status = replica.status();
-        replica.close().map(|()| status)
+    /// Begins a part of an archive, with the applied batches that follow the first `after`.
+    #[doc(hidden)]
+    pub fn begin_part(&self, after: u64) -> Backup {
+        Backup::part(after, &self.books, self.charter())
+    }
+
+    /// The place after this many `batches`, if so many are applied.
+    #[doc(hidden)]
+    pub fn bookmark(&self, batches: u64) -> Result<Option<Bookmark>, Fault> {
+        Ok(Bookmark::after(batches, &self.books)?)
     }
 
     /// Makes this replica a cluster of its own, with all that it has stored, and closes it. `lineage`
@@ -113,7 +70,7 @@ impl Replica {
         self.close().map(|()| status)
     }
 
-    fn apply_all_received(&mut self) -> Result<(), Fault> {
+    pub(super) fn apply_all_received(&mut self) -> Result<(), Fault> {
         self.write()?;
         let all = self.received().clone();
         self.orderer.handle_decided(&all);

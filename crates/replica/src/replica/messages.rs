@@ -191,6 +191,7 @@ impl Replica {
             has_stayed_up: self.membership.has_stayed_up(self.context()),
             is_busy: self.books.is_busy(),
             is_withholding: self.membership.is_withholding(self.context()),
+            room: self.storage.reserve().room,
             ack_hashes: ack.iter().flat_map(|ack| self.orderer.hashes_for(ack)).collect(),
         };
         OwnState {

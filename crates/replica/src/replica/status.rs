@@ -38,6 +38,9 @@ pub struct Status {
     pub waiting_for: Vec<ReplicaId>,
     /// What else is in the way.
     pub hindrance: Option<Hindrance>,
+    /// The members whose free disk space is below their reserve. At cluster version 1, a replica knows
+    /// that only of itself.
+    pub short_of_disk: Vec<ReplicaId>,
     /// The other nodes that it has heard from just now.
     pub heard: Vec<ReplicaId>,
     /// The nodes that run on a data directory which does not hold their seat yet.
@@ -135,6 +138,7 @@ impl Replica {
             is_in_long_update: self.books.is_in_task(),
             waiting_for: if role == Role::Removed { Vec::new() } else { self.waiting_for() },
             hindrance: if is_serving { None } else { self.membership.hindrance(context) },
+            short_of_disk: context.members_short_of_disk().collect(),
             heard: self.peers.others().filter(|(_, it)| it.is_heard()).map(|(id, _)| id).collect(),
             unseated: self.unseated(),
             is_in_grace: self.membership.is_in_grace() || self.peers.is_checking_links(),

@@ -5,7 +5,7 @@ use crate::{CheckpointJob, Fault, PrefetchJob, Prefetched, Replica};
 impl Replica {
     /// Lets one [`Settings::tick`](crate::Settings::tick) pass.
     pub fn handle_tick(&mut self) -> Result<(), Fault> {
-        let (tick, is_quiet) = (self.settings.tick(), self.storage.begin_tick()?);
+        let (tick, is_quiet) = (self.settings.tick(), self.storage.begin_tick(&self.settings)?);
         self.submissions.handle_tick(self.head());
         self.reads.handle_tick();
         self.books.handle_tick(tick);

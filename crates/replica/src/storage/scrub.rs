@@ -19,6 +19,10 @@ impl Scrub {
         self.0.is_none()
     }
 
+    pub(crate) fn bytes_left(&self) -> u64 {
+        self.0.as_ref().map_or(0, |(scan, end)| end.get().saturating_sub(scan.position().get()))
+    }
+
     /// Checks about `bytes` more.
     pub(crate) fn go_on(&mut self, bytes: u64) -> Result<(), Error> {
         let Some((scan, end)) = &mut self.0 else {

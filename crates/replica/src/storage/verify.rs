@@ -134,7 +134,7 @@ fn unreadable(error: Error) -> Fault {
     }
 }
 
-fn check_sums(books: &Books) -> Result<(), Fault> {
+pub(crate) fn check_sums(books: &Books) -> Result<(), Fault> {
     let state = books.state();
     match books.view().unbalanced_currency()? {
         Some(code) => {

@@ -12,6 +12,7 @@ use serde::Deserialize;
 use super::nodes::{check_nodes, settings};
 use super::values::{Size, WholeNumber, boolean, host_names};
 use super::{Config, ConfigError, Listen, NodeConfig, TlsFiles, check_name, environment, text};
+use crate::memory::Budget;
 
 const FAILOVER: RangeInclusive<Duration> = Duration::from_millis(50)..=Duration::from_hours(24);
 /// A restored cluster's id has this prefix before its UUID. The mark is not a key of its own,
@@ -30,6 +31,8 @@ struct ConfigFile {
     data_dir: PathBuf,
     #[serde(default, deserialize_with = "boolean")]
     join: bool,
+    #[serde(default, deserialize_with = "boolean")]
+    found_on_request: bool,
     #[serde(default, deserialize_with = "super::values::span")]
     failover: Option<Duration>,
     #[serde(default, deserialize_with = "super::values::span")]
@@ -37,6 +40,7 @@ struct ConfigFile {
     min_copies: Option<WholeNumber>,
     ack_window: Option<WholeNumber>,
     cache: Option<Size>,
+    disk_reserve: Option<Size>,
     #[serde(default, deserialize_with = "super::values::span")]
     simulated_delay: Duration,
     max_connections: Option<WholeNumber>,
@@ -128,6 +132,8 @@ impl Config {
             }
             settings.cache_bytes = Some(bytes);
         }
+        settings.disk_reserve = keys.disk_reserve.map(|Size(bytes)| bytes);
+        settings.founds_on_request = keys.found_on_request;
         settings.start_grace = keys.start_grace.unwrap_or(settings.start_grace);
         settings.skew_warning = keys.skew_warning.unwrap_or(settings.skew_warning);
         if keys.simulated_delay > Duration::from_millis(400) {
@@ -140,6 +146,8 @@ impl Config {
         Ok(Self {
             max_connections,
             tls: keys.tls.map(|files| files.within(folder)),
+            memory: Budget::default(),
+            has_own_cache: keys.cache.is_some(),
             insecure: keys.insecure,
             allowed_hosts: keys.allowed_hosts,
             settings,

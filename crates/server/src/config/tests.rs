@@ -140,3 +140,14 @@ fn a_plan_that_cannot_run_is_refused() {
         assert!(message.contains(cause), "{message}");
     }
 }
+
+#[test]
+fn a_memory_limit_shrinks_the_cache_unless_that_is_set() {
+    let sizes = |variables, limit| {
+        let settings = parse(&sample(), variables).unwrap().fit_into(limit).settings;
+        (settings.cache_bytes.unwrap() >> 20, settings.checkpoint_every)
+    };
+    assert_eq!(sizes(&[], Some(64 << 30)), (192, 250_000));
+    assert_eq!(sizes(&[], Some(512 << 20)), (96, 125_000));
+    assert_eq!(sizes(&[("LOCKSTEP_CACHE", "150MiB")], Some(512 << 20)), (150, 125_000));
+}

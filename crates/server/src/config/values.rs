@@ -26,7 +26,7 @@ impl TryFrom<String> for WholeNumber {
     }
 }
 
-/// An amount of memory, such as `"256MiB"`.
+/// An amount of memory or disk, such as `"256MiB"`.
 #[derive(Deserialize)]
 #[serde(try_from = "String")]
 pub(super) struct Size(pub(super) u64);

@@ -11,6 +11,8 @@ pub(crate) enum Refusal {
     NotAMember(String),
     TooMuchWork(TooMuchWork),
     NeedsVersion(Version),
+    /// It has the names of the members that are short of disk.
+    DiskFull(Vec<String>),
 }
 
 impl Refusal {
@@ -20,6 +22,11 @@ impl Refusal {
             None => format!("{name} was left out for a while"),
         })
     }
+}
+
+/// The names of the members that are short of disk.
+pub(crate) fn short_of_disk(status: &Status) -> Vec<String> {
+    status.short_of_disk.iter().map(|&id| status.charter.name(id)).collect()
 }
 
 /// The engine's end of the channel for one answer.

@@ -10,12 +10,13 @@ use lockstep_replica::{Fault, ReadPoint, Replica, Ticket};
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
-use super::answer::{Refusal, Reply};
+use super::answer::{Refusal, Reply, short_of_disk};
 use super::handle::Engine;
 use super::input::{Input, Outbox, Query};
 use super::jobs::Jobs;
 use super::publisher::Publisher;
 use super::submission::Submitter;
+use crate::Config;
 use crate::metrics::{Gauges, Metrics};
 
 const INBOX: usize = 1024;
@@ -32,17 +33,17 @@ type Meter = Box<dyn Fn(usize) + Send>;
 /// Gives a handle for `replica`, and the loop that serves it, to be run on a thread of its own.
 pub(crate) fn new(
     mut replica: Replica,
-    failover: Option<Duration>,
+    config: &Config,
     metrics: Arc<Metrics>,
-) -> (Engine, impl FnOnce() -> Result<(), Fault> + Send) {
+) -> (Engine, impl FnOnce() -> Result<(), Fault> + Send + use<>) {
     replica.apply_in_slices();
     let (sender, inbox) = mpsc::channel(INBOX);
     let publisher = Publisher::new(&replica);
-    let engine = Engine::new(sender.clone(), &publisher, replica.name());
+    let engine = Engine::new(sender.clone(), &publisher, replica.name(), config.memory);
     let driver = Driver {
         replica,
         inbox,
-        jobs: Jobs::new(sender.downgrade()),
+        jobs: Jobs::new(sender.downgrade(), metrics.clone()),
         publisher,
         outboxes: BTreeMap::new(),
         last_ticket: 0,
@@ -51,7 +52,7 @@ pub(crate) fn new(
         current_reads: VecDeque::new(),
         held_reads: VecDeque::new(),
         stop_by: None,
-        failover,
+        failover: config.settings.failover,
         metrics,
         head: (None, Instant::now()),
     };
@@ -171,6 +172,11 @@ impl Driver {
             {
                 submitter.refuse(Refusal::NeedsVersion(needed));
             }
+            Input::Submit(submission, submitter)
+                if self.replica.lacks_room_for(&submission.updates)? =>
+            {
+                submitter.refuse(Refusal::DiskFull(short_of_disk(&self.replica.status())));
+            }
             Input::Submit(submission, submitter) => {
                 self.last_ticket += 1;
                 let ticket = Ticket::new(self.last_ticket);
@@ -231,7 +237,9 @@ impl Driver {
                     clock_correction: self.replica.clock_correction(),
                     time_ahead: self.replica.time_ahead(),
                 };
-                self.metrics.show_replica(&self.replica.status(), &gauges, self.head.1.elapsed());
+                let status = self.replica.status();
+                self.metrics.show_replica(&status, &gauges, self.head.1.elapsed());
+                self.metrics.capacity.show(&self.replica.capacity(), &status);
                 self.publisher.gauges.send_replace(gauges);
             }
             Input::Stop => {

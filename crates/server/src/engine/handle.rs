@@ -18,6 +18,7 @@ use super::answer::{FutureAnswer, Refusal, Reply};
 use super::input::{Input, Outbox, Query};
 use super::publisher::Publisher;
 use super::submission::{MAX_UNANSWERED, Series, SubmitPermit, Submitter, weight};
+use crate::memory::Budget;
 use crate::metrics::Gauges;
 
 const MAX_WAITING_READS: usize = 1024;
@@ -51,12 +52,20 @@ pub(crate) struct Engine {
     tick: Arc<Semaphore>,
     is_stuck: Arc<AtomicBool>,
     updates: Arc<Semaphore>,
+    /// How many permits `updates` has in all. A submission that weighs more takes them all.
+    max_unanswered: u32,
     reads: Arc<Semaphore>,
 }
 
 impl Engine {
-    pub(super) fn new(inbox: mpsc::Sender<Input>, publisher: &Publisher, name: &str) -> Self {
-        let (updates, reads) = (Semaphore::new(MAX_UNANSWERED), Semaphore::new(MAX_WAITING_READS));
+    pub(super) fn new(
+        inbox: mpsc::Sender<Input>,
+        publisher: &Publisher,
+        name: &str,
+        memory: Budget,
+    ) -> Self {
+        let max_unanswered = memory.fit(MAX_UNANSWERED) as u32;
+        let [updates, reads] = [max_unanswered as usize, MAX_WAITING_READS].map(Semaphore::new);
         Self {
             inbox,
             name: name.into(),
@@ -68,6 +77,7 @@ impl Engine {
             tick: Semaphore::new(1).into(),
             is_stuck: Arc::default(),
             updates: updates.into(),
+            max_unanswered,
             reads: reads.into(),
         }
     }
@@ -147,12 +157,14 @@ impl Engine {
     }
 
     pub(crate) fn try_reserve(&self, updates: &[Update]) -> Result<SubmitPermit, Refusal> {
-        let permit = self.updates.clone().try_acquire_many_owned(weight(updates));
+        let permit =
+            self.updates.clone().try_acquire_many_owned(weight(updates).min(self.max_unanswered));
         Ok(SubmitPermit { _permit: permit.map_err(|_| Refusal::Full)? })
     }
 
     pub(crate) async fn reserve(&self, updates: &[Update]) -> Result<SubmitPermit, Refusal> {
-        let permit = self.updates.clone().acquire_many_owned(weight(updates)).await;
+        let permit =
+            self.updates.clone().acquire_many_owned(weight(updates).min(self.max_unanswered)).await;
         Ok(SubmitPermit { _permit: permit.map_err(|_| Refusal::Stopped)? })
     }
 

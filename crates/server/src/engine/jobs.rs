@@ -1,6 +1,7 @@
 //! The threads that do the replica's slow work with the disk, while the engine goes on.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread;
 
@@ -8,6 +9,7 @@ use lockstep_replica::{CheckpointJob, Fault, PrefetchJob};
 use tokio::sync::mpsc::WeakSender;
 
 use super::input::Input;
+use crate::metrics::Metrics;
 
 /// When processor time is short, the engine gets three times as much of it as a job, and so still
 /// reports in time. With a much higher value, other programs on the machine would starve the jobs.
@@ -21,18 +23,21 @@ pub(super) struct Jobs {
     checkpoint: Option<Receiver<thread::Result<Result<(), Fault>>>>,
     /// The way to the thread for prefetches, once there has been one. That thread ends with the engine.
     prefetches: Option<SyncSender<PrefetchJob>>,
+    metrics: Arc<Metrics>,
 }
 
 impl Jobs {
-    pub(super) fn new(engine: WeakSender<Input>) -> Self {
-        Self { engine, checkpoint: None, prefetches: None }
+    pub(super) fn new(engine: WeakSender<Input>, metrics: Arc<Metrics>) -> Self {
+        Self { engine, checkpoint: None, prefetches: None, metrics }
     }
 
     pub(super) fn checkpoint(&mut self, job: CheckpointJob) {
         let ((sender, result), engine) = (sync_channel(1), self.engine.clone());
         self.checkpoint = Some(result);
+        let metrics = self.metrics.clone();
         spawn("checkpoint", move || {
-            let _ = sender.send(catch_unwind(AssertUnwindSafe(|| job.run())));
+            let run = || catch_unwind(AssertUnwindSafe(|| job.run()));
+            let _ = sender.send(metrics.capacity.time_checkpoint(run));
             tell(&engine, Input::CheckpointEnded);
         });
     }

@@ -10,8 +10,8 @@ use tokio::time::Instant;
 
 use super::answer::{Refusal, Reply};
 
-/// How many updates may be unanswered at once, by their [`weight`].
-pub(super) const MAX_UNANSWERED: usize = 65_536;
+/// How many updates may be unanswered at once, by their [`weight`], at a node with ample memory.
+pub(super) const MAX_UNANSWERED: u64 = 65_536;
 const SUBMISSION_OVERHEAD: usize = 2;
 const BYTES_PER_UPDATE: usize = 256;
 

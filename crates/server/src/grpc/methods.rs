@@ -88,9 +88,11 @@ forward! {
         list_members(ListMembersRequest) -> ListMembersResponse;
         add_member(AddMemberRequest) -> AddMemberResponse;
         remove_members(RemoveMembersRequest) -> RemoveMembersResponse;
+        found(FoundRequest) -> FoundResponse;
         upgrade(UpgradeRequest) -> UpgradeResponse;
     }
     streaming {
         backup(BackupRequest) -> BackupStream of BackupResponse;
+        backup_part(BackupPartRequest) -> BackupPartStream of BackupPartResponse;
     }
 }

@@ -34,6 +34,7 @@ where
 pub(super) fn status_of(error: &Error) -> StatusCode {
     match (error.kind, error.reason) {
         (_, reason::TOO_LARGE) => StatusCode::PAYLOAD_TOO_LARGE,
+        (_, reason::DISK_FULL) => StatusCode::INSUFFICIENT_STORAGE,
         (_, reason::WRONG_METHOD) => StatusCode::METHOD_NOT_ALLOWED,
         (_, reason::WRONG_CONTENT_TYPE) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
         (_, reason::NO_SUCH_ROUTE) | (ErrorKind::NotFound, _) => StatusCode::NOT_FOUND,

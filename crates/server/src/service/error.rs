@@ -106,6 +106,11 @@ impl From<Refusal> for Error {
             Refusal::TooMuchWork(excess) => {
                 (ErrorKind::InvalidArgument, reason::TOO_LARGE, excess.to_string())
             }
+            Refusal::DiskFull(members) => {
+                let kind = ErrorKind::ResourceExhausted;
+                let error = Self::new(kind, reason::DISK_FULL, disk_full(&members));
+                return error.with("members", members.join(","));
+            }
             Refusal::NeedsVersion(needed) => {
                 let message = format!(
                     "this needs cluster version {needed}; once every node runs a release that \
@@ -118,6 +123,13 @@ impl From<Refusal> for Error {
         };
         Self::new(kind, reason, message)
     }
+}
+
+pub(super) fn disk_full(members: &[String]) -> String {
+    format!(
+        "the free disk space at {} is below the reserve, so updates are refused until there is room",
+        members.join(" and ")
+    )
 }
 
 /// The error for a field that can never be accepted. `position` says which of the request's updates

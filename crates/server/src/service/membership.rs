@@ -37,6 +37,15 @@ impl Service {
         Ok(pb::RemoveMembersResponse { membership: Some(self.membership()) })
     }
 
+    pub(crate) async fn found(
+        &self,
+        context: &Context,
+        _: pb::FoundRequest,
+    ) -> Result<pb::FoundResponse, Error> {
+        self.amend(Amendment::Found, context.deadline).await?;
+        Ok(pb::FoundResponse { membership: Some(self.membership()) })
+    }
+
     pub(crate) fn membership(&self) -> pb::Membership {
         let (status, settings) = (self.engine.status(), &self.config.settings);
         let (seats, links) =
@@ -138,7 +147,11 @@ impl Service {
             }
             Ok(())
         };
-        let overdue = || Err(denial(&Denial::NotNow("the change has not been decided yet".into())));
+        let why = match amendment {
+            Amendment::Found => "founding needs every founder, and one is out of reach",
+            _ => "the change has not been decided yet",
+        };
+        let overdue = || Err(denial(&Denial::NotNow(why.into())));
         deadline.limit(carry_out).await.unwrap_or_else(overdue)
     }
 }

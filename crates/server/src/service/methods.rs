@@ -47,6 +47,8 @@ pub(crate) const CLUSTER_METHODS: &[Method] = &[
     method("GetTrace", Read, Reads),
     method("ListMembers", Read, Reads),
     method("Backup", Admin, Feeds),
+    method("BackupPart", Admin, Feeds),
+    method("Found", Admin, Reads),
     method("AddMember", Admin, Reads),
     method("RemoveMembers", Admin, Reads),
     method("Upgrade", Admin, Reads),

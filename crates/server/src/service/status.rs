@@ -5,8 +5,9 @@ use std::time::Duration;
 use lockstep_proto::pb;
 use lockstep_replica::{Charter, Event, EventKind, PeerStatus, Replica, Version};
 
+use super::error::disk_full;
 use super::{Context, Error, Service, render};
-use crate::engine::Freshness;
+use crate::engine::{Freshness, short_of_disk};
 
 impl Service {
     pub(crate) async fn get_status(
@@ -35,6 +36,8 @@ impl Service {
         let versions = self.versions();
         let stuck =
             self.engine.is_stuck().then(|| "it is stuck, most likely on its disk".to_owned());
+        let full =
+            Some(short_of_disk(&status)).filter(|it| !it.is_empty()).map(|it| disk_full(&it));
         let peers = self.peers.links().into_iter().map(|link| pb::Peer {
             name: link.name,
             address: link.address.to_string(),
@@ -56,7 +59,10 @@ impl Service {
             queued_batches: status.queued,
             peers: peers.collect(),
             role: render::role(status.role).into(),
-            problem: stuck.or(status.hindrance.map(|it| it.to_string())).unwrap_or_default(),
+            problem: stuck
+                .or(status.hindrance.map(|it| it.to_string()))
+                .or(full)
+                .unwrap_or_default(),
             latest: status.latest,
             clock_correction_us: gauges.clock_correction,
             time_ahead_us: micros(gauges.time_ahead),

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use lockstep_proto::reason;
 
 use super::{Error, ErrorKind};
+use crate::memory::Budget;
 
 /// A message up to this size is never refused for lack of memory. The limits on the number of calls
 /// keep the memory of such messages bounded.
@@ -46,8 +47,9 @@ impl Resource {
         }
     }
 
-    /// The limit for the whole port, and its name in errors.
-    fn limit(self) -> (usize, &'static str) {
+    /// The limit for the whole port, and its name in errors. The memory for updates does not shrink with
+    /// the `budget`, because the largest request has to fit.
+    fn limit(self, budget: Budget) -> (usize, &'static str) {
         match self {
             Self::Updates => (2048, "update_calls"),
             Self::UpdateStreams => (256, "update_streams"),
@@ -55,8 +57,8 @@ impl Resource {
             Self::Feeds => (1024, "feeds"),
             Self::Probes => (1024, "probes"),
             Self::UpdateBytes => (56 << 20, "update_memory"),
-            Self::ReadBytes => (24 << 20, "read_memory"),
-            Self::FeedBytes => (16 << 20, "feed_memory"),
+            Self::ReadBytes => (budget.fit(24 << 20) as usize, "read_memory"),
+            Self::FeedBytes => (budget.fit(16 << 20) as usize, "feed_memory"),
             Self::ProbeBytes => (4 << 20, "probe_memory"),
         }
     }
@@ -64,7 +66,13 @@ impl Resource {
 
 /// How much of each [`Resource`] is in use.
 #[derive(Default)]
-pub(crate) struct UsageCounts([AtomicUsize; Resource::ProbeBytes as usize + 1]);
+pub(crate) struct UsageCounts([AtomicUsize; Resource::ProbeBytes as usize + 1], Budget);
+
+impl UsageCounts {
+    pub(crate) fn new(budget: Budget) -> Self {
+        Self(Default::default(), budget)
+    }
+}
 
 /// What one connection has in use. It is counted for the connection and for the whole port.
 #[derive(Clone)]
@@ -112,7 +120,7 @@ impl Reservation {
         self.amount = amount;
         let add = |count: &AtomicUsize| count.fetch_add(more, Ordering::Relaxed) + more;
         let ([port, own], (limit, name)) =
-            (self.usage.counts(self.resource).map(add), self.resource.limit());
+            (self.usage.counts(self.resource).map(add), self.resource.limit(self.usage.port.1));
         let is_small = self.resource == self.resource.memory() && amount <= SMALL_BYTES;
         if is_small || (port <= limit && own <= limit / 2) { Ok(()) } else { Err(too_busy(name)) }
     }

@@ -5,6 +5,8 @@ mod clocks;
 mod damage;
 mod large_batches;
 mod members;
+mod restores;
+mod room;
 mod versions;
 
 use std::time::Duration;

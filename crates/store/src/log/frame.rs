@@ -53,6 +53,12 @@ impl Extent {
         Self::new(self.frame, self.offset as usize + offset, bytes)
     }
 
+    /// The checksum of its bytes, which is the same in every log that has them.
+    #[doc(hidden)]
+    pub fn checksum(&self) -> u64 {
+        self.check
+    }
+
     /// Where its frame begins.
     pub fn frame(&self) -> Position {
         self.frame

@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 use std::hash::Hash;
 use std::io;
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use foldhash::fast::FixedState;
@@ -38,6 +39,7 @@ pub(super) struct Cache {
     sections: Map<(u64, usize), Section>,
     /// The trees whose tables stay for as long as somebody reads them.
     pinned: Mutex<Vec<Weak<Manifest>>>,
+    pub(super) lookups: AtomicU64,
 }
 
 struct OpenFile {
@@ -55,7 +57,7 @@ pub(super) struct Table<'a> {
 impl Cache {
     pub(super) fn new(folder: Folder, bytes: u64) -> Self {
         let (files, sections) = (map(OPEN_FILES, OPEN_FILES), map(bytes / SECTION_BYTES, bytes));
-        Self { folder, files, sections, pinned: Mutex::default() }
+        Self { folder, files, sections, pinned: Mutex::default(), lookups: AtomicU64::new(0) }
     }
 
     pub(super) fn pin(&self, manifest: &Arc<Manifest>) {

@@ -29,7 +29,9 @@ pub(super) fn render(status: &Status, all: &[Node], overview: Option<&Overview>)
 
 fn header(status: &Status) -> Markup {
     let readiness = match (status.waiting_for.join(" and "), status.problem.as_str()) {
-        _ if status.ready => "Ready".into(),
+        (_, "") if status.ready => "Ready".into(),
+        _ if status.ready && status.role() == Role::Witness => "Ready".into(),
+        (_, problem) if status.ready => format!("Ready only for reads: {problem}"),
         (awaited, "") if awaited.is_empty() => "Not ready".into(),
         (awaited, problem) if awaited.is_empty() => format!("Not ready: {problem}"),
         (awaited, "") => format!("Waiting for {awaited}"),
