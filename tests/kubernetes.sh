@@ -41,6 +41,7 @@ start_control_plane() {
     openssl genrsa -out "$kube/accounts.key" 2048 2>/dev/null
     echo 'tester,tester,1,system:masters' >"$kube/tokens.csv"
     cat >"$KUBECONFIG" <<END
+---
 { apiVersion: v1, kind: Config, current-context: test,
   clusters: [{ name: test, cluster: { server: "https://$machine:6443", insecure-skip-tls-verify: true } }],
   users: [{ name: test, user: { token: tester } }],
@@ -73,6 +74,7 @@ restrict_oom_score_adj = true
 cni = { bin_dir = "/usr/lib/cni", conf_dir = "$kube/cni" }
 END
     cat >"$kube/kubelet.yaml" <<END
+---
 { apiVersion: kubelet.config.k8s.io/v1beta1, kind: KubeletConfiguration, cgroupsPerQOS: false, enforceNodeAllocatable: [],
   failSwapOn: false, makeIPTablesUtilChains: false, oomScoreAdj: 0, imageGCHighThresholdPercent: 100,
   evictionHard: { nodefs.available: 1Mi }, clusterDNS: [$machine], clusterDomain: cluster.local,

@@ -17,6 +17,8 @@ cluster: ""
 # Whether an install founds the cluster. With a tool that applies the rendered chart again and
 # again, set this to false once the cluster runs.
 found: true
+# Whether an upgrade may replace pods while one is not ready, as when the upgrade is to mend that pod.
+upgradeWhileUnready: false
 clusterDomain: cluster.local
 
 # Keys of lockstep.toml. See docs/configuration.md.
@@ -71,7 +73,7 @@ restore:
   toTime: ""
   # A Secret whose key `identity` has the file from age-keygen.
   identitySecretName: ""
-  # The id of the first pod. If the archive's nodes had other names, it must be above all their ids.
+  # The id of the first pod. If the archive's nodes had other names, it must be one more than their highest.
   firstId: 1
 
 monitoring:

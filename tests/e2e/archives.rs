@@ -126,6 +126,8 @@ fn a_missing_or_damaged_part_is_named_and_those_before_it_can_be_restored() {
     try_restore(&old, "--json").fails(1, "002 is missing");
     try_restore(&old, "--to-index=1").fails(0, "Restored 1 entries");
     add(&old, "").fails(1, "003 is damaged");
+    fs::remove_file(part(&other, 1)).unwrap();
+    add(&other, "").fails(1, "001 is missing");
 }
 
 #[test]
@@ -206,6 +208,12 @@ fn while_a_member_is_away_what_is_applied_is_added_and_the_doubt_is_told() {
     old["ny"].kill();
     add(&old, "--timeout 2s").fails(3, "waiting for ny").fails(3, "has the entries up to 1");
     assert_eq!(add(&old, "--stale").json()["parts"], 0);
+    let mut follow = Background::start(
+        &mut old["sf"].command(&format!("backup --follow --timeout 1s --to {}", url(&old))),
+    );
+    follow.await_note("may fall behind");
+    follow.signal(Signal::TERM);
+    follow.exit().fails(3, "may lack the last updates");
 }
 
 #[test]
@@ -265,7 +273,12 @@ fn each_founder_can_fill_its_own_directory() {
     fill(&Cluster::init(&["ny", "sf"])["sf"].config).fails(2, "in the backup sf has the id 1");
 
     let mut new = Cluster::init(&["sf", "ny"]);
-    fs::create_dir_all(new["sf"].data().with_extension("restoring").join("log")).unwrap();
+    // One has an unfinished restore beside other files, and one has run without meeting its cluster.
+    new["sf"].edit_config("data_dir = \"data\"", "data_dir = \".\"");
+    fs::create_dir_all(new["sf"].config.with_file_name("restoring/log")).unwrap();
+    new["ny"].start();
+    new["ny"].await_log("serving clients");
+    new["ny"].stop();
     new.nodes.iter().for_each(|node| _ = fill(&node.config).fails(0, "Restored 1 entries"));
     new.start_all();
     new["ny"].run("deposit a 1").ok();

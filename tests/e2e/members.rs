@@ -217,4 +217,5 @@ fn nodes_that_found_on_request_never_begin_a_ledger_by_themselves() {
 
     cluster.nodes.iter_mut().for_each(|node| node.wipe());
     start_blank(&mut cluster);
+    cluster.run(&format!("{found} --before 2001-01-01")).fails(0, "nothing was done");
 }

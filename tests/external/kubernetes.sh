@@ -6,7 +6,10 @@ set -euo pipefail
 cd "$(dirname "$0")/../.."
 if [[ ${1:-} != --inside ]]; then
     folder=$(mktemp -d)
-    trap 'rm -rf "$folder"' EXIT
+    cgroups() { find /sys/fs/cgroup -type d -path '*/k8s.io*' | sort --reverse; }
+    cgroups >"$folder/earlier"
+    # The containers' cgroups outlast the namespaces.
+    trap 'cgroups | grep -vxFf "$folder/earlier" | xargs -r rmdir || true; rm -rf "$folder"' EXIT
     TMPDIR=$folder timeout --signal KILL 30m unshare --mount --net --pid --fork --kill-child --mount-proc \
         tests/external/kubernetes.sh --inside
     exit
@@ -14,8 +17,15 @@ fi
 source tests/cluster.sh
 source tests/kubernetes.sh
 source tests/s3.sh
+
+explain_failure() {
+    tail -n 5 "$kube"/{containerd,kubelet}.log
+    kubectl get events --field-selector type=Warning | tail -n 20
+    kubectl get pods
+    kubectl logs --prefix --tail 15 --all-containers --selector app.kubernetes.io/name
+}
 # The first process of a namespace takes all the others with it when it ends.
-trap '(($? == 0)) || { kubectl get pods,events | tail -n 40; kubectl logs --prefix --tail 20 --all-containers -l app.kubernetes.io/name; }' EXIT
+trap '(($? == 0)) || explain_failure' EXIT
 
 start_kubernetes
 start_s3 $machine
@@ -23,6 +33,7 @@ import_image "$lockstep" test.invalid/lockstep:{first,second}
 kubectl label namespace default pod-security.kubernetes.io/enforce=restricted
 kubectl create secret generic aws --from-env-file <(env | grep ^AWS_)
 cat >"$work/values.yaml" <<END
+---
 { image: { repository: test.invalid/lockstep, tag: first, pullPolicy: Never }, storage: { className: local },
   resources: { requests: { cpu: 10m, memory: 512Mi }, limits: { memory: 512Mi } }, clients: { teller: write },
   backup: { url: "s3://bank/first", secretName: aws } }
@@ -120,11 +131,12 @@ kubectl delete pvc --all
 kubectl scale statefulset lockstep --replicas 4
 await eval "kubectl logs lockstep-0 | grep -c 'linked to lockstep-[12]' | grep 2"
 fails 3 "if all its data was lost, restore a backup" kubectl exec lockstep-0 -- lockstep --endpoint localhost:7100 open b --currency USD
+fails 1 "a replica is not ready" upgrade_chart image.tag=first
 
 step "restoring"
-helm uninstall lockstep --wait
-kubectl delete pvc --all
-install_chart --set restore.url=s3://bank/first,backup.url=s3://bank/second
-check_balances 0 1 2
+# The volumes stay, on which the blank pods have run.
+helm uninstall lockstep --wait --cascade foreground
+install_chart --set replicas=4,restore.url=s3://bank/first,backup.url=s3://bank/second
+check_balances 0 1 2 3
 await eval "'$lockstep' verify --backup s3://bank/second | grep $digest"
 step "the chart works on real pods"

@@ -23,7 +23,7 @@ from pathlib import Path
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 BINARY = Path(os.environ.get("BINARY", REPOSITORY / "target/debug/lockstep")).resolve()
-PAGES = ["operating", "upgrading", "failover", "security"]
+PAGES = ["operating", "upgrading", "failover", "security", "backups"]
 NAMES = ["sf", "ny", "ldn", "oslo"]
 SET_UP, SITE, CONTAINERS = "Three hosts in ten minutes", "Replacing a site", "In containers"
 DISK, MAJORITY = "Replacing a dead disk", "When a majority is lost for good"
@@ -196,8 +196,10 @@ def lose_a_majority(sites: Sites) -> None:
 
 
 def lose_everything(sites: Sites) -> None:
-    sites.run("admin", block("Backups"))
+    for heading in "Archives", "Encryption", "Backup files":
+        sites.run("admin", block(heading))
     sites.lose(*NAMES)
+    sites.run("admin", block("To a point in time"))
     sites.run("admin", block("Restoring"))
     for host in NAMES[:3]:
         sites.copy(host, "new-bank")

@@ -2,9 +2,9 @@
 
 mod capacity;
 mod forecast;
+mod kinds;
 
 use std::sync::LazyLock;
-use std::sync::atomic::AtomicU64;
 use std::time::{Duration, SystemTime};
 
 use lockstep_proto::reason;
@@ -12,18 +12,13 @@ use lockstep_replica::{PeerStatus, Receipt, Status, Version};
 use prometheus_client::encoding::text::encode;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
-use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
-use prometheus_client::registry::{Metric, Registry};
+use prometheus_client::registry::Registry;
 
 use self::capacity::CapacityMetrics;
+use self::kinds::{By, ByPeer, Count, Seconds, add};
 
 const SLOW_SYNC: Duration = Duration::from_secs(1);
-
-type Count = Gauge<u64, AtomicU64>;
-type Seconds = Gauge<f64, AtomicU64>;
-type By<M, const N: usize = 1> = Family<[(&'static str, &'static str); N], M>;
-type ByPeer<M> = Family<[(&'static str, String); 1], M>;
 
 /// This counter is global, because a process has one log, which begins before any node starts.
 static DROPPED_LOG_LINES: LazyLock<Counter> = LazyLock::new(Counter::default);
@@ -82,12 +77,6 @@ pub(crate) struct Metrics {
     connections: By<Count>,
     certificate_expiry: By<Count, 0>,
     reload_failing: By<Count>,
-}
-
-/// Registers `metric`, and gives a handle on it.
-fn add<M: Metric + Clone>(to: &mut Registry, metric: M, name: &str, help: &str) -> M {
-    to.register(name, help, metric.clone());
-    metric
 }
 
 impl Metrics {

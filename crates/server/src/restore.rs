@@ -8,10 +8,16 @@ use std::sync::Arc;
 use lockstep_replica::{
     BackupReader, Charter, Fault, NodeId, Restoration, Restored, Settings, Status, Until,
 };
-use lockstep_store::{Directory, Log};
+use lockstep_store::{Directory, Disk};
 
+use crate::memory::Budget;
 use crate::random::random;
 use crate::{Config, ConfigError, Error, Plan, Site, memory};
+
+/// The folder in which one node's data directory is filled.
+const DRAFT: &str = "restoring";
+/// What a node keeps in its data directory. With `identity` the directory counts as whole, so that comes last.
+const CONTENTS: [&str; 5] = ["log", "index", "cuts", "register", "identity"];
 
 /// Sets up the cluster of `plan` under `root`, with the backup's history at each replica. Gives
 /// the paths of the configuration files, and the status of the first site. `backup` may be a
@@ -45,7 +51,8 @@ pub struct Restore {
 /// What makes the data usable. It comes last, so that an interrupted restore leaves nothing to start.
 enum LastStep {
     WriteFiles(Plan, PathBuf),
-    Rename(PathBuf),
+    /// Moving the files up from [`DRAFT`] in this data directory.
+    MoveUp(Arc<dyn Disk>),
     Discard,
 }
 
@@ -62,39 +69,42 @@ impl Restore {
     /// Begins to set up the cluster of `plan` under `root`. `old` is the backup's charter.
     pub fn of_cluster(plan: Plan, root: &Path, old: &Charter) -> Result<Self, Error> {
         let plan = plan.restored_from(old)?;
-        Self::begin(plan.vacancies(root)?, old, LastStep::WriteFiles(plan, root.into()))
+        Self::begin(
+            share_memory(plan.vacancies(root)?),
+            old,
+            LastStep::WriteFiles(plan, root.into()),
+        )
     }
 
     /// Begins to fill the data directory of one founder, whose file exists already.
     pub fn of_node(config: Config, old: &Charter) -> Result<Self, Error> {
         let Config { settings, data_dir, .. } = config.fit_into(memory::limit());
         if settings.me.is_witness {
-            let problem = "a witness can be restored only with its whole cluster";
-            return Err(ConfigError(problem.into()).into());
+            return Err(ConfigError(
+                "a witness can be restored only with its whole cluster".into(),
+            )
+            .into());
         }
         check_ids(&settings, old)?;
-        let draft = data_dir.with_added_extension("restoring");
-        match fs::remove_dir_all(&draft) {
-            Err(error) if error.kind() != ErrorKind::NotFound => {
-                return Err(failed("remove", &draft, error));
-            }
-            _ => {}
+        let disk: Arc<dyn Disk> = Arc::new(Directory::open(&data_dir)?);
+        if !is_blank(&disk, &settings)? {
+            return Err(ConfigError(format!("{} has data already", data_dir.display())).into());
         }
-        Self::begin(vec![(settings, draft)], old, LastStep::Rename(data_dir))
+        CONTENTS.iter().chain([&DRAFT]).try_for_each(|name| remove(&disk.path(name)))?;
+        Self::begin(vec![(settings, disk.path(DRAFT))], old, LastStep::MoveUp(disk))
     }
 
     /// Begins a restore under the empty directory `scratch`, only to see whether it succeeds.
     pub fn on_trial(scratch: &Path, old: &Charter) -> Result<Self, Error> {
         let site = Site::new("trial".into(), "127.0.0.1:1".parse().map_err(ConfigError)?, false)?;
         let nodes = Plan::new(vec![site])?.restored_from(old)?.vacancies(scratch)?;
-        Self::begin(nodes, old, LastStep::Discard)
+        Self::begin(share_memory(nodes), old, LastStep::Discard)
     }
 
-    /// Whether the node of `config` is a founder, and neither a run nor a restore has filled its directory.
-    pub fn is_needed(config: &Config) -> Result<bool, Error> {
-        let Config { settings, data_dir, .. } = config;
-        let has_data = data_dir.is_dir() && Log::exists(&Directory::open_read_only(data_dir)?)?;
-        Ok(!has_data && !settings.joins)
+    /// Whether the node of `config` is a founder, and has no history.
+    pub fn is_needed(Config { settings, data_dir, .. }: &Config) -> Result<bool, Error> {
+        let open = || Directory::open(data_dir).map(|it| Arc::new(it) as _);
+        Ok(!settings.joins && is_blank(&open()?, settings)?)
     }
 
     fn begin(
@@ -136,9 +146,7 @@ impl Restore {
             .ok_or_else(|| Error::Internal("a plan has no replica".into()))?;
         let paths = match last_step {
             LastStep::WriteFiles(plan, root) => plan.write_files(&root)?,
-            LastStep::Rename(to) => {
-                folders.0.iter().try_for_each(|from| rename(from, &to)).map(|()| Vec::new())?
-            }
+            LastStep::MoveUp(disk) => return move_up(&*disk).map(|()| (Vec::new(), first)),
             LastStep::Discard => return Ok((Vec::new(), first)),
         };
         folders.0.clear();
@@ -151,10 +159,10 @@ fn check_ids(settings: &Settings, old: &Charter) -> Result<(), ConfigError> {
     let old = || old.seats().map(|seat| seat.info());
     for node in settings.founding.nodes() {
         if let Some(other) = old().find(|old| (old.id == node.id) != (old.name == node.name)) {
-            let highest = old().map(|old| old.id.get()).max().unwrap_or(0);
+            let next = old().map(|old| u64::from(old.id.get()) + 1).max().unwrap_or(1);
             return Err(ConfigError(format!(
                 "{} has the id {} under `members`, but in the backup {} has the id {}. Keep each old \
-                 name's id, and give new names ids above {highest}",
+                 name's id, and number new names from {next} on",
                 node.name,
                 node.id.get(),
                 other.name,
@@ -165,10 +173,40 @@ fn check_ids(settings: &Settings, old: &Charter) -> Result<(), ConfigError> {
     Ok(())
 }
 
-/// Puts a directory in the place of one that is empty or missing.
-fn rename(from: &Path, to: &Path) -> Result<(), Error> {
-    let sync = || File::open(to.join(".."))?.sync_all();
-    fs::rename(from, to).and_then(|()| sync()).map_err(|error| failed("replace", to, error))
+/// Shrinks the caches of nodes that are filled side by side, if they would not fit.
+fn share_memory(mut nodes: Vec<(Settings, PathBuf)>) -> Vec<(Settings, PathBuf)> {
+    let each = Budget::within(memory::limit().map(|limit| limit / nodes.len().max(1) as u64));
+    for (settings, _) in &mut nodes {
+        settings.cache_bytes = settings.cache_bytes.map(|full| each.fit(full));
+        settings.checkpoint_every = each.fit(settings.checkpoint_every);
+    }
+    nodes
+}
+
+/// A restore that was killed while it moved its files up has left a log with no identity.
+fn is_blank(disk: &Arc<dyn Disk>, settings: &Settings) -> Result<bool, Fault> {
+    match Restoration::is_blank(disk, settings) {
+        Err(Fault::NoIdentity(path)) if path.ends_with("identity") && disk.path(DRAFT).is_dir() => {
+            Ok(true)
+        }
+        found => found,
+    }
+}
+
+fn move_up(disk: &dyn Disk) -> Result<(), Error> {
+    CONTENTS.iter().try_for_each(|name| match disk.rename(&format!("{DRAFT}/{name}"), name) {
+        Err(error) if error.kind() != ErrorKind::NotFound => {
+            Err(failed("replace", &disk.path(name), error))
+        }
+        _ => Ok(()),
+    })
+}
+
+fn remove(path: &Path) -> Result<(), Error> {
+    match if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) } {
+        Err(error) if error.kind() != ErrorKind::NotFound => Err(failed("remove", path, error)),
+        _ => Ok(()),
+    }
 }
 
 fn failed(action: &'static str, path: &Path, source: io::Error) -> Error {

@@ -119,15 +119,8 @@ impl Disk for Directory {
     }
 
     fn space(&self) -> Option<Space> {
-        space_at(&self.root)
+        Space::at(&self.root)
     }
-}
-
-/// The room on the file system that has `path`. Some file systems give their size as zero.
-pub(crate) fn space_at(path: &Path) -> Option<Space> {
-    let found = rustix::fs::statvfs(path).ok().filter(|found| found.f_blocks > 0)?;
-    let [free, size] = [found.f_bavail, found.f_blocks].map(|it| it.saturating_mul(found.f_frsize));
-    Some(Space { free, size })
 }
 
 struct OpenFile {

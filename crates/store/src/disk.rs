@@ -2,7 +2,7 @@
 
 use std::io;
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::{Error, Index};
@@ -62,6 +62,14 @@ impl Space {
     /// A file system of this `size`, of which so much is `free`.
     pub fn new(free: u64, size: u64) -> Self {
         Self { free, size }
+    }
+
+    /// That of the file system which has `path`. Some give their size as zero.
+    pub(crate) fn at(path: &Path) -> Option<Self> {
+        let found = rustix::fs::statvfs(path).ok().filter(|found| found.f_blocks > 0)?;
+        let [free, size] =
+            [found.f_bavail, found.f_blocks].map(|it| it.saturating_mul(found.f_frsize));
+        Some(Self { free, size })
     }
 }
 

@@ -15,7 +15,7 @@ use fjall::{Database, Keyspace, KeyspaceCreateOptions, KvSeparationOptions, Pers
 use rustix::io::Errno;
 use xxhash_rust::xxh3::xxh3_128;
 
-use crate::directory::space_at;
+use crate::disk::Space;
 use crate::{Disk, Error, Fingerprint, IdRow, Ids, Index, Rank, Row, SortedRows, Table};
 
 const FOLDER: &str = "index/history";
@@ -192,7 +192,7 @@ fn call_fjall<T>(
 
 /// Converts an error of fjall. It counts as damage, unless rebuilding the index could not cure it.
 fn classify(path: &Path, action: &'static str, error: fjall::Error) -> Error {
-    let is_nearly_full = || space_at(path).is_some_and(|space| space.free < ROOM_TO_COMPACT);
+    let is_nearly_full = || Space::at(path).is_some_and(|space| space.free < ROOM_TO_COMPACT);
     let source = match error {
         fjall::Error::Io(source) | fjall::Error::Storage(fjall::LsmError::Io(source)) => source,
         fjall::Error::Poisoned if is_nearly_full() => Errno::NOSPC.into(),

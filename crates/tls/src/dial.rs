@@ -81,13 +81,13 @@ impl Dialler {
     }
 
     fn config(&self) -> Result<ClientConfig, Error> {
-        let Keys { authorities, own, .. } = (self.keys)()?;
+        let Keys { authorities, own, naming, .. } = (self.keys)()?;
         let builder = ClientConfig::builder_with_provider(PROVIDER.clone())
             .with_safe_default_protocol_versions()?;
         let builder = match &self.expected {
             Expected::Host => builder.with_root_certificates(authorities),
             Expected::Node(node) => builder.dangerous().with_custom_certificate_verifier(Arc::new(
-                NodeVerifier(authorities, node.clone()),
+                NodeVerifier(authorities, node.clone(), naming),
             )),
         };
         let mut config = match own {

@@ -13,6 +13,7 @@ use rustls::{RootCertStore, ServerConfig};
 use tokio_rustls::TlsAcceptor;
 
 use crate::provider::PROVIDER;
+use crate::subject::Naming;
 use crate::verifiers::{AnyClientVerifier, check_server};
 use crate::{Certificate, Error, NodeName, Subject, subject};
 
@@ -21,6 +22,7 @@ use crate::{Certificate, Error, NodeName, Subject, subject};
 pub struct Keys {
     pub(crate) authorities: Arc<RootCertStore>,
     pub(crate) own: Option<Arc<CertifiedKey>>,
+    pub(crate) naming: Naming,
     expiry: SystemTime,
 }
 
@@ -33,12 +35,14 @@ impl Keys {
             expiry = expiry.max(subject::expiry(&certificate).map_err(in_file(ca))?);
             authorities.add(certificate).map_err(|error| in_file(ca)(error.into()))?;
         }
-        let mut keys = Self { authorities: authorities.into(), own: None, expiry };
+        let mut keys =
+            Self { authorities: authorities.into(), own: None, naming: Naming::Uri, expiry };
         if let Some((cert, key)) = own {
             let chain = certificates(cert)?;
             for certificate in &chain {
                 keys.expiry = keys.expiry.min(subject::expiry(certificate).map_err(in_file(cert))?);
             }
+            keys.naming = Naming::of(&chain[0]);
             let secret = PrivateKeyDer::from_pem_slice(&read(key)?)
                 .map_err(|_| Error(format!("{} has no unencrypted PEM key", key.display())))?;
             let own = CertifiedKey::from_der(chain, secret, &PROVIDER).map_err(|error| {
@@ -70,7 +74,7 @@ impl Keys {
             .build()
             .map_err(|error| Error(error.to_string()))?
             .verify_client_cert(first, rest, UnixTime::now())?;
-        Subject::of(first)
+        Subject::of(first, self.naming)
     }
 
     /// Gives an acceptor that lets in callers with any certificate or none. Only

@@ -11,8 +11,7 @@ const SCHEME: &str = "lockstep://";
 
 /// One node of one cluster. Its certificate has this name as a URI: `lockstep://CLUSTER/NAME`.
 ///
-/// Some tools cannot put a URI into a certificate, so the common name may have it instead. A
-/// certificate with `*` for the NAME serves every node of the cluster.
+/// A certificate with `*` for the NAME serves every node of the cluster.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct NodeName(String);
 
@@ -34,6 +33,25 @@ impl fmt::Display for NodeName {
     }
 }
 
+/// Where in a certificate a node's name counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Naming {
+    Uri,
+    /// Some tools cannot write a URI. But a CA may guard URIs and give out any common name, so a node
+    /// goes by this only if its own certificate does.
+    UriOrCommonName,
+}
+
+impl Naming {
+    /// The naming for a node whose own certificate this is.
+    pub(crate) fn of(own: &Certificate) -> Self {
+        match Subject::of(own, Self::Uri) {
+            Ok(Subject::Client(name)) if name.starts_with(SCHEME) => Self::UriOrCommonName,
+            _ => Self::Uri,
+        }
+    }
+}
+
 /// Whose a certificate is.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -46,7 +64,7 @@ pub enum Subject {
 
 impl Subject {
     /// Reads whose `certificate` claims to be. It does not check the signature.
-    pub(crate) fn of(certificate: &Certificate) -> Result<Self, Error> {
+    pub(crate) fn of(certificate: &Certificate, naming: Naming) -> Result<Self, Error> {
         let certificate = parse(certificate)?;
         let alternatives = certificate.subject_alternative_name().map_err(|_| malformed())?;
         let names = alternatives.iter().flat_map(|extension| &extension.value.general_names);
@@ -57,7 +75,7 @@ impl Subject {
         let common = certificate.subject().iter_common_name().map(|name| name.as_str());
         match (&nodes.collect::<Vec<_>>()[..], &common.collect::<Vec<_>>()[..]) {
             ([node], _) => Ok(Self::Node(node.clone())),
-            ([], [Ok(name)]) if name.starts_with(SCHEME) => {
+            ([], [Ok(name)]) if naming == Naming::UriOrCommonName && name.starts_with(SCHEME) => {
                 Ok(Self::Node(NodeName((*name).into())))
             }
             ([], [Ok(name)]) => Ok(Self::Client((*name).into())),
@@ -99,6 +117,18 @@ fn malformed() -> Error {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_common_name_names_a_node_only_for_a_node_that_has_one_itself() {
+        let certificate = |common_name: &str| {
+            let mut params = rcgen::CertificateParams::default();
+            params.distinguished_name.push(rcgen::DnType::CommonName, common_name);
+            params.self_signed(&rcgen::KeyPair::generate().unwrap()).unwrap().der().clone()
+        };
+        let (node, client) = (certificate("lockstep://bank/*"), certificate("teller"));
+        let is_node = |it, own| matches!(Subject::of(it, Naming::of(own)), Ok(Subject::Node(_)));
+        assert!(is_node(&node, &node) && !is_node(&node, &client) && !is_node(&client, &node));
+    }
 
     #[test]
     fn a_star_stands_for_every_node_of_its_own_cluster_only() {

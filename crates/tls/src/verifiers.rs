@@ -13,6 +13,7 @@ use rustls::{
 };
 
 use crate::provider::PROVIDER;
+use crate::subject::Naming;
 use crate::{Certificate, NodeName, Subject};
 
 /// The methods that both verifiers share. They have rustls check that the other side has the key to
@@ -46,7 +47,11 @@ macro_rules! check_possession {
 /// Accepts a server only if its certificate is trusted and names the given node. The server's
 /// address does not matter.
 #[derive(Debug)]
-pub(crate) struct NodeVerifier(pub(crate) Arc<RootCertStore>, pub(crate) NodeName);
+pub(crate) struct NodeVerifier(
+    pub(crate) Arc<RootCertStore>,
+    pub(crate) NodeName,
+    pub(crate) Naming,
+);
 
 impl ServerCertVerifier for NodeVerifier {
     check_possession!();
@@ -60,7 +65,7 @@ impl ServerCertVerifier for NodeVerifier {
         now: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
         check_server(&self.0, certificate, intermediates, now)?;
-        match Subject::of(certificate).and_then(|subject| subject.check_is(&self.1)) {
+        match Subject::of(certificate, self.2).and_then(|subject| subject.check_is(&self.1)) {
             Ok(()) => Ok(ServerCertVerified::assertion()),
             Err(error) => Err(CertificateError::Other(OtherError(Arc::new(error))).into()),
         }

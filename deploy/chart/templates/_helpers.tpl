@@ -73,7 +73,7 @@ volumes:
 
 {{/* What every container has. Its own mounts may follow. */}}
 {{- define "lockstep.container" -}}
-image: {{ printf "%s:%v" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
 imagePullPolicy: {{ .Values.image.pullPolicy }}
 terminationMessagePolicy: FallbackToLogsOnError
 securityContext:
@@ -93,4 +93,17 @@ volumeMounts:
 {{/* The values that a cluster is founded with. */}}
 {{- define "lockstep.founding" -}}
 cluster={{ include "lockstep.cluster" . }} founders={{ int .Values.founders }} restore.firstId={{ int .Values.restore.firstId }}
+{{- end }}
+
+{{/* A container that adds a pod's node to the cluster. It takes the chart's context and the pod's number. */}}
+{{- define "lockstep.add" -}}
+{{- $pod := printf "%s-%d" (include "lockstep.name" (first .)) (last .) -}}
+- name: add-{{ last . }}
+  {{- include "lockstep.container" (first .) | nindent 2 }}
+  args: [member, add, /tmp/unused, --timeout=1m, "--replica={{ $pod }}={{ $pod }}.{{ include "lockstep.domain" (first .) }}:7100"]
+{{- end }}
+
+{{/* It changes whenever the replicas' pods have to be replaced. */}}
+{{- define "lockstep.revision" -}}
+{{ list .Chart.Version (pick .Values "image" "config" "resources" "zoneSpread" "nodeSelector" "tolerations" "priorityClassName" "restore") .Values.tls.secretName | toJson | sha256sum }}
 {{- end }}

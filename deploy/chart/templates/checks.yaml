@@ -36,3 +36,12 @@
 {{- fail (printf "these values can never change: %s" $was) }}
 {{- end }}
 {{- end }}
+{{- if not (kindIs "string" .Values.image.tag) }}
+{{- fail "put image.tag in quotes, or give it with --set-string" }}
+{{- end }}
+{{- with lookup "apps/v1" "StatefulSet" .Release.Namespace (include "lockstep.name" .) }}
+{{- $replacesPods := ne (index .metadata.annotations "lockstep/revision") (include "lockstep.revision" $) }}
+{{- if and $replacesPods (lt (dig "status" "readyReplicas" 0 . | int) (int .spec.replicas)) (not $.Values.upgradeWhileUnready) }}
+{{- fail "a replica is not ready, and replacing another could stop the writes; wait, or set upgradeWhileUnready" }}
+{{- end }}
+{{- end }}

@@ -15,9 +15,16 @@ spec:
     spec:
       {{- include "lockstep.pod" . | nindent 6 }}
       restartPolicy: OnFailure
-      containers:
+      initContainers:
         - name: found
           {{- include "lockstep.container" . | nindent 10 }}
-          # A restore may take hours.
-          args: [member, found, --timeout=24h]
+          # A restore may take hours. A rollback to the first revision runs this job again, so it has an end.
+          args: [member, found, --timeout=24h, "--before={{ dateInZone "2006-01-02T15:04:05Z" (now | dateModify "24h") "UTC" }}"]
+        {{- range untilStep (int .Values.founders) (int .Values.replicas) 1 }}
+        {{- include "lockstep.add" (list $ .) | nindent 8 }}
+        {{- end }}
+      containers:
+        - name: list
+          {{- include "lockstep.container" . | nindent 10 }}
+          args: [member, list]
 {{- end }}

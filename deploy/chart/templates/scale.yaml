@@ -22,9 +22,7 @@ spec:
       # These run one after another, so each new node gets the id that its file has.
       initContainers:
         {{- range untilStep $old $new 1 }}
-        - name: add-{{ . }}
-          {{- include "lockstep.container" $ | nindent 10 }}
-          args: [member, add, /tmp/unused, --timeout=1m, "--replica={{ $name }}-{{ . }}={{ $name }}-{{ . }}.{{ include "lockstep.domain" $ }}:7100"]
+        {{- include "lockstep.add" (list $ .) | nindent 8 }}
         {{- end }}
         {{- range untilStep $new $old 1 }}
         - name: remove-{{ . }}

@@ -5,6 +5,8 @@ kind: StatefulSet
 metadata:
   name: {{ $name }}
   labels: {{- $labels | nindent 4 }}
+  annotations:
+    lockstep/revision: {{ include "lockstep.revision" . | quote }}
 spec:
   replicas: {{ int .Values.replicas }}
   serviceName: {{ $name }}-peers
@@ -17,6 +19,7 @@ spec:
     metadata:
       labels: {{- $labels | nindent 8 }}
       annotations:
+        kubectl.kubernetes.io/default-container: lockstep
         # A node reads its keys and its access list again by itself, but a new setting takes a restart.
         lockstep/config: {{ toJson .Values.config | sha256sum | quote }}
     spec:

@@ -50,6 +50,12 @@ impl Background {
             .collect()
     }
 
+    /// Waits until it has written `text` to standard error.
+    #[track_caller]
+    pub(crate) fn await_note(&self, text: &str) {
+        eventually(&format!("it says {text:?}"), || self.read("err").contains(text));
+    }
+
     #[track_caller]
     pub(crate) fn exit(&mut self) -> Exit {
         eventually("the command ends", || self.process.try_wait().unwrap().is_some());

@@ -23,6 +23,10 @@ impl Writer {
     pub(crate) async fn open(archive: Archive, recipients: Recipients) -> Result<Self, Failure> {
         let mut writer = Self { archive, recipients, last: None };
         writer.find_end().await?;
+        // A bucket's rules for old objects would take the first part first, and the rest is then of no use.
+        if writer.last.is_some() {
+            writer.archive.get(1, false).await?;
+        }
         // All that keeps two writers apart is the store's refusal to replace an object, so that is tried out.
         let (name, url) = (Path::from(names::NOTE), &writer.archive.url);
         if writer.create(&name, NOTE.into()).await? && writer.create(&name, NOTE.into()).await? {

@@ -1,6 +1,7 @@
 //! Listing and changing the cluster's nodes.
 
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use clap::{ArgGroup, Args, Subcommand};
 use lockstep_client::{Membership, Node, Role};
@@ -11,6 +12,7 @@ use super::init;
 use crate::failure::Failure;
 use crate::options::{Connection, RecoveryOptions};
 use crate::output::{Output, note};
+use crate::parse::times::earliest;
 use crate::render::text::table;
 
 #[derive(Subcommand)]
@@ -18,7 +20,11 @@ pub(crate) enum Command {
     /// List the nodes, as the first that answers knows them
     List,
     /// Found a new cluster whose nodes have found_on_request. It leaves any other as it is
-    Found,
+    Found {
+        /// Do nothing after this time, in case the command is run again much later
+        #[arg(long, value_name = "TIME", value_parser = earliest)]
+        before: Option<SystemTime>,
+    },
     /// Add a node to the running cluster, and write its configuration file
     Add(Box<Add>),
     /// Remove nodes, running or not
@@ -56,7 +62,11 @@ impl Command {
     pub(super) async fn run(self, connection: &Connection, output: Output) -> Result<(), Failure> {
         match self {
             Self::List => list(&connection.client()?.members().await?, output),
-            Self::Found => {
+            Self::Found { before: Some(time) } if time <= SystemTime::now() => {
+                note("The time of --before has passed, so nothing was done.");
+                Ok(())
+            }
+            Self::Found { .. } => {
                 list(&connection.client()?.found().await.map_err(unknown_outcome)?, output)
             }
             Self::Add(arguments) => add(connection, *arguments, output).await,

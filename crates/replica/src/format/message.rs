@@ -111,11 +111,19 @@ pub(crate) enum Room {
     /// The node cannot tell, or its reports are of version 1.
     #[default]
     Unknown,
+    /// It has less than half its reserve.
+    Spent,
     /// It has less than its reserve.
     Short,
     /// It has less than twice its reserve.
     Tight,
     Ample,
+}
+
+impl Room {
+    pub(crate) fn is_below_reserve(self) -> bool {
+        matches!(self, Self::Spent | Self::Short)
+    }
 }
 
 impl Report {

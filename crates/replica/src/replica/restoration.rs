@@ -10,7 +10,7 @@ use lockstep_order::{Batch, Epoch, Epochs};
 use lockstep_store::Disk;
 
 use crate::format::payload;
-use crate::storage::check_sums;
+use crate::storage::{IdentityFile, check_sums};
 use crate::{BackupReader, Charter, Entry, Fault, NodeId, Replica, RunId, Settings, Status};
 
 /// Where a restore stops.
@@ -77,6 +77,14 @@ impl Restoration {
         }
         let replica = Replica::open(disk, settings, RunId::new(0), fresh)?;
         Ok(Self { replica, old, taken: Vector::default(), cuts: Vec::new() })
+    }
+
+    /// Whether the directory has no history, so that nothing is lost if a restore replaces its files. A
+    /// founder that has run and has never met its cluster has none.
+    pub fn is_blank(disk: &Arc<dyn Disk>, settings: &Settings) -> Result<bool, Fault> {
+        let has_history =
+            |it: IdentityFile| it.charter.is_founded() || it.charter.epoch().get() > 1;
+        Ok(!IdentityFile::load(disk, settings)?.is_some_and(has_history))
     }
 
     /// Gives `all` nodes the batches of a backup, or of its next part, and tells whether they have

@@ -27,15 +27,16 @@ impl Reserve {
             None => (size / 20).clamp(LEAST_DEFAULT, MOST_DEFAULT).min(size / 2),
         };
         // It takes an eighth more to resume, so that writes do not stop and start with each checkpoint.
-        let was_short = self.room == Room::Short;
+        let was_short = self.room.is_below_reserve();
         let needed = bytes.saturating_add(if was_short { bytes / 8 } else { 0 });
         let room = match free {
+            _ if free < bytes / 2 => Room::Spent,
             _ if free < needed => Room::Short,
             _ if free / 2 < bytes => Room::Tight,
             _ => Room::Ample,
         };
         let [free_mib, reserve_mib] = [free, bytes].map(|bytes| bytes >> 20);
-        match (was_short, room == Room::Short) {
+        match (was_short, room.is_below_reserve()) {
             (false, true) => tracing::warn!(
                 "the disk has {free_mib} MiB free, which is below the reserve of {reserve_mib} MiB"
             ),
@@ -72,10 +73,10 @@ mod tests {
         use Room::*;
         let (mut reserve, mut settings) = (Reserve::default(), settings());
         settings.disk_reserve = Some(80);
-        let rooms = [160, 159, 80, 79, 89, 90, 80].map(|free| {
+        let rooms = [160, 159, 80, 79, 39, 89, 90, 80].map(|free| {
             reserve.handle_space(Some(Space::new(free, 1000)), &settings);
             reserve.room
         });
-        assert_eq!(rooms, [Ample, Tight, Tight, Short, Short, Tight, Tight]);
+        assert_eq!(rooms, [Ample, Tight, Tight, Short, Spent, Short, Tight, Tight]);
     }
 }

@@ -9,7 +9,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
 use super::forecast::Forecast;
-use super::{By, Count, Seconds, add};
+use super::kinds::{By, Count, Seconds, add};
 use crate::memory;
 
 pub(crate) struct CapacityMetrics {

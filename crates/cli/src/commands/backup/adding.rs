@@ -15,6 +15,8 @@ use crate::signals::stop_signal;
 
 /// How often `--follow` asks for news.
 const FOLLOW_EVERY: Duration = Duration::from_secs(1);
+/// How often it checks again that the archive has both its ends.
+const REOPEN_EVERY: Duration = Duration::from_mins(10);
 /// How long it goes on after a signal, to store the last updates.
 const STOP_WITHIN: Duration = Duration::from_secs(5);
 
@@ -77,16 +79,21 @@ impl<'a> Adding<'a> {
             () = stop => {}
         }
         match tokio::time::timeout(STOP_WITHIN, self.add_news(Consistency::Linearizable)).await {
-            Ok(Ok(index)) => note(format_args!("stopped, with the entries up to {index}")),
-            _ => note("stopped; the archive may lack the last updates"),
+            Ok(Ok(index)) if self.doubt.is_none() => {
+                note(format_args!("stopped, with the entries up to {index}"));
+                Ok(())
+            }
+            _ => Err(Failure::Unavailable("stopped; the archive may lack the last updates".into())),
         }
-        Ok(())
     }
 
     async fn keep_adding(&mut self) -> Failure {
-        let mut was_well = None;
+        let (mut was_well, mut opened) = (None, Instant::now());
         loop {
             let began = Instant::now();
+            if began - opened >= REOPEN_EVERY {
+                (self.writer, opened) = (None, began);
+            }
             let (index, trouble) = match self.add_news(Consistency::Linearizable).await {
                 Ok(index) => (index, self.doubt.as_ref().map(ToString::to_string)),
                 Err(Failure::Unavailable(message)) => (0, Some(message)),

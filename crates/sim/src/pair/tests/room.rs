@@ -69,4 +69,16 @@ fn disks_that_fill_up_together_all_stay_members() {
     set_free(&disks, [TIGHT, SHORT]);
     talk(&mut pair, 60).unwrap();
     assert!(pair[0].charter().members().len() == 2 && refuses(&pair[0], "1"));
+
+    // One that has left for a restart comes back, unless half its reserve is gone.
+    pair[1].leave();
+    talk(&mut pair, 8).unwrap();
+    submit(&mut pair[0], 1);
+    set_free(&disks, [TIGHT, SHORT / 2]);
+    pair[1] = open_with_failover(&disks[1], 1);
+    talk(&mut pair, 60).unwrap();
+    assert_eq!(pair.each_ref().map(Replica::applied), [2, 1]);
+    set_free(&disks, [TIGHT, SHORT]);
+    talk_until_ready(&mut pair).unwrap();
+    assert!(pair[1].applied() == 2 && pair[0].charter().members().len() == 2);
 }
