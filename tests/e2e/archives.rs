@@ -97,6 +97,7 @@ fn a_restore_stops_within_a_batch_or_at_a_time_and_says_where() {
     }
     try_restore(&old, "--to-index=13").fails(2, "ends at entry 12");
     try_restore(&old, "--to-time=2001-01-01").fails(2, "no entry of 2001-01-01");
+    try_restore(&old, "--to-time=1960-01-01").fails(2, "no entry of 1960-01-01");
     let done = try_restore(&old, "--to-index=5 --json").fails(0, "with the id row-4: deposit 4");
     assert_eq!(done.json()["restored"]["id"], "row-4");
 }
@@ -125,6 +126,8 @@ fn a_missing_or_damaged_part_is_named_and_those_before_it_can_be_restored() {
     verify(&old).fails(1, "002 is missing").fails(1, "--to-index 1");
     try_restore(&old, "--json").fails(1, "002 is missing");
     try_restore(&old, "--to-index=1").fails(0, "Restored 1 entries");
+    add(&old, "").fails(1, "003 is damaged");
+    fs::write(part(&old, 3), "").unwrap();
     add(&old, "").fails(1, "003 is damaged");
     fs::remove_file(part(&other, 1)).unwrap();
     add(&other, "").fails(1, "001 is missing");
@@ -200,6 +203,7 @@ fn the_end_is_found_past_what_a_killed_writer_has_left() {
     old["sf"].run("deposit a 1").ok();
     add(&old, "").ok();
     assert_eq!(verify(&old).json()["parts"], 2);
+    old["sf"].run(&format!("backup --to {}/parts", url(&old))).fails(2, "has other files");
 }
 
 #[test]
@@ -230,11 +234,13 @@ fn an_encrypted_archive_needs_one_of_its_keys_and_stays_encrypted() {
     let secret = fs::read_to_string(old.root.path().join("ours")).unwrap();
     assert!(
         !add(&old, &format!("--recipient={secret}"))
-            .fails(2, "a public key")
+            .fails(2, "a whole public key")
             .stderr
             .contains(&secret)
     );
 
+    let typed = try_restore(&old, &format!("--identity={secret}")).fails(2, "not the key itself");
+    assert!(!typed.stderr.contains(&secret));
     verify(&old).fails(2, "give its key with --identity");
     try_restore(&old, "--identity=DIR/wrong").fails(2, "for other keys");
     try_restore(&old, "--identity=DIR/wrong --identity=DIR/spare").fails(0, "Restored 1 entries");

@@ -23,6 +23,7 @@ has_entries() {
 
 at sf open a --currency USD >/dev/null
 fails 2 "there is no archive" "${verify[@]}"
+fails 2 "no such bucket" at sf backup --to s3://none
 AWS_SECRET_ACCESS_KEY=wrong fails 1 "403 Forbidden" at sf "${add[@]}"
 AWS_ACCESS_KEY_ID='' HOME=$work fails 2 "there are no AWS credentials" at sf "${add[@]}"
 

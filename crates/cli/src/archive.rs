@@ -15,7 +15,7 @@ mod writer;
 use std::sync::Arc;
 
 use object_store::path::Path;
-use object_store::{GetOptions, ObjectStore};
+use object_store::{GetOptions, ObjectStore, ObjectStoreExt};
 
 pub(crate) use self::encryption::{Identities, Recipients};
 use self::header::{BadHeader, HEADER_BYTES, Header};
@@ -76,6 +76,8 @@ impl Archive {
             Err(object_store::Error::NotFound { .. }) => {
                 return Err(Failure::Refused(format!("{url} is missing")));
             }
+            // No range of an empty object can be read.
+            Err(_) if !is_wanted && self.is_empty(number).await => bytes::Bytes::new(),
             Err(error) => return Err(trouble("read", &url, &error)),
         };
         let header = Header::take(&mut body).map_err(|why| match why {
@@ -92,6 +94,10 @@ impl Archive {
             _ => Ok((header, body)),
         }
     }
+
+    async fn is_empty(&self, number: u64) -> bool {
+        self.store.head(&names::of_part(number)).await.is_ok_and(|it| it.size == 0)
+    }
 }
 
 /// The failure for an error of the store. Only one that may pass by itself is `Unavailable`.
@@ -100,6 +106,9 @@ fn trouble(action: &str, url: &str, error: &object_store::Error) -> Failure {
     let cause =
         std::iter::successors(Some(error as &dyn std::error::Error), |it| it.source()).last();
     let (said, cause) = (error.to_string(), cause.map(ToString::to_string).unwrap_or_default());
+    if said.contains("NoSuchBucket") {
+        return Failure::Usage(format!("cannot {action} {url}: there is no such bucket"));
+    }
     let message = match said.contains(&cause) {
         true => format!("cannot {action} {url}: {said}"),
         false => format!("cannot {action} {url}: {said}: {cause}"),

@@ -56,8 +56,7 @@ impl Recipients {
 fn public_key(text: &str) -> Result<PublicKey, Failure> {
     let post_quantum = |_| text.parse().map(|key| PublicKey::PostQuantum(Box::new(key)));
     // The text is not repeated, since it may be a secret key that was given by mistake.
-    let advice =
-        "--recipient takes a public key, which begins with age1; `age-keygen -y FILE` prints it";
+    let advice = "--recipient takes a whole public key, which begins with age1; `age-keygen -y FILE` prints it";
     text.parse()
         .map(PublicKey::Classic)
         .or_else(post_quantum)
@@ -78,6 +77,11 @@ impl Identities {
     pub(super) fn load(&self) -> Result<SecretKeys, Failure> {
         let mut keys = Vec::new();
         for path in &self.files {
+            if path.to_string_lossy().starts_with("AGE-SECRET-KEY-") {
+                return Err(Failure::Usage(
+                    "--identity takes the name of a file, not the key itself".into(),
+                ));
+            }
             let unusable =
                 |error| Failure::Usage(format!("cannot use {}: {error}", path.display()));
             keys.extend(read_keys(path).map_err(unusable)?);
@@ -89,9 +93,10 @@ impl Identities {
 fn read_keys(path: &Path) -> io::Result<Vec<Box<dyn Identity + Send + Sync>>> {
     let text = std::fs::read_to_string(path)?;
     let lines = Vec::from_iter(text.trim_start_matches('\u{feff}').lines().map(str::trim));
-    IdentityFile::from_buffer(lines.join("\n").as_bytes())?
-        .into_identities()
-        .map_err(io::Error::other)
+    let keys = IdentityFile::from_buffer(lines.join("\n").as_bytes())?.into_identities();
+    Some(keys.map_err(io::Error::other)?)
+        .filter(|keys| !keys.is_empty())
+        .ok_or(io::Error::other("it has no key"))
 }
 
 impl SecretKeys {

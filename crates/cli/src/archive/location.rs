@@ -10,7 +10,7 @@ use object_store::ObjectStore;
 use object_store::local::LocalFileSystem;
 use object_store::prefix::PrefixStore;
 
-use super::{Archive, aws};
+use super::{Archive, aws, names};
 use crate::failure::Failure;
 
 const FORMS: &str = "write file:///FOLDER, with three slashes, or s3://BUCKET/PREFIX";
@@ -31,7 +31,9 @@ impl Location {
         };
         match scheme.to_ascii_lowercase().as_str() {
             "file" => {
-                let url = url::Url::parse(text).ok().filter(|_| !rest.contains(['?', '#']));
+                let url = url::Url::parse(text)
+                    .ok()
+                    .filter(|_| !rest.is_empty() && !rest.contains(['?', '#']));
                 url.and_then(|url| url.to_file_path().ok()).map(Self::Folder).ok_or(FORMS.into())
             }
             // As for the AWS tools, the prefix is taken as it is written, with no escapes.
@@ -56,15 +58,27 @@ impl Location {
         }
     }
 
-    /// Makes the folder if it is missing, for its owner alone.
+    /// Makes the folder if it is missing, for its owner alone. It refuses one that has another use.
     pub(crate) fn make(&self) -> Result<(), Failure> {
         let Self::Folder(path) = self else { return Ok(()) };
-        make_folder(path)
-            .map_err(|error| Failure::Usage(format!("cannot make {}: {error}", path.display())))
+        let shown = path.display();
+        match make_folder(path).and_then(|()| has_other_use(path)) {
+            Ok(false) => Ok(()),
+            Ok(true) => Err(Failure::Usage(format!(
+                "{shown} has other files, and no archive; name a new folder"
+            ))),
+            Err(error) => Err(Failure::Usage(format!("cannot make {shown}: {error}"))),
+        }
     }
 
     pub(crate) fn open(&self) -> Result<Archive, Failure> {
         let (store, url): (Arc<dyn ObjectStore>, _) = match self {
+            Self::Folder(path) if path.is_file() => {
+                return Err(Failure::Usage(format!(
+                    "{} is a file; give its path without file://",
+                    path.display()
+                )));
+            }
             Self::Folder(path) => {
                 let no_archive =
                     |_| Failure::Usage(format!("there is no archive at {}", path.display()));
@@ -93,6 +107,15 @@ fn make_folder(path: &Path) -> io::Result<()> {
     path.ancestors().skip(1).take(missing).try_for_each(|parent| File::open(parent)?.sync_all())
 }
 
+/// Whether the folder has no parts, and more than a file system or a first backup leaves in it.
+fn has_other_use(path: &Path) -> io::Result<bool> {
+    let is_usual =
+        |name: &str| [".", "lost+found", names::NOTE].iter().any(|it| name.starts_with(it));
+    let has_more =
+        path.read_dir()?.flatten().any(|it| !is_usual(&it.file_name().to_string_lossy()));
+    Ok(has_more && !path.join(names::FOLDER).is_dir())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -114,6 +137,7 @@ mod tests {
         for text in [
             "",
             "file://var/backups",
+            "file://",
             "file:backups",
             "file:///a#b",
             "s3:/bank",

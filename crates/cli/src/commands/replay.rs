@@ -1,6 +1,7 @@
 //! Replaying a backup file or an archive, for `restore` and `verify`.
 
 use std::path::Path;
+use std::pin::pin;
 
 use lockstep_replica::{Charter, Fault, Restored, Until};
 use lockstep_server::Restore;
@@ -9,6 +10,7 @@ use serde_json::{Value, json};
 use crate::archive::{Identities, Location, Reader};
 use crate::failure::Failure;
 use crate::render::time::rfc3339;
+use crate::signals::stop_signal;
 
 /// A restore that has read all that it needs.
 pub(super) struct Replayed {
@@ -38,6 +40,8 @@ pub(super) async fn replay(
         return Ok(Replayed { restore, has_reached, parts: None });
     };
     let (mut reader, old) = Reader::open(location.open()?, identities).await?;
+    // An interrupt is caught so that `restore` is dropped, which removes what it has written.
+    let mut interrupt = pin!(stop_signal()?);
     let (mut restore, mut has_reached) = (begin(&old)?, false);
     while !has_reached {
         let sound = restore.applied();
@@ -47,7 +51,12 @@ pub(super) async fn replay(
             )),
             other => other,
         };
-        let Some((mut part, url)) = reader.next().await.map_err(advise)? else { break };
+        let next = tokio::select! {
+            biased;
+            () = &mut interrupt => return Err(Failure::Unavailable("interrupted".into())),
+            next = reader.next() => next.map_err(advise)?,
+        };
+        let Some((mut part, url)) = next else { break };
         has_reached = restore.read(&mut part, until).map_err(|fault| match fault {
             Fault::Store(_) => lockstep_server::Error::from(fault).into(),
             other => advise(Failure::Refused(format!("{url}: {other}"))),

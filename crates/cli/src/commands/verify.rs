@@ -11,6 +11,7 @@ use super::replay::{Replayed, last_entry, replay};
 use crate::archive::Identities;
 use crate::failure::Failure;
 use crate::output::Output;
+use crate::render::text::counted;
 
 #[derive(Args)]
 pub(crate) struct Verify {
@@ -33,7 +34,7 @@ impl Verify {
     }
 
     async fn check_backup(&self, source: &Path, output: Output) -> Result<(), Failure> {
-        let scratch = tempfile::tempdir()?;
+        let scratch = scratch_folder()?;
         let begin = |old: &_| Restore::on_trial(scratch.path(), old);
         let Replayed { restore, parts, .. } =
             replay((source, &self.identities), Until::End, begin, Failure::Refused).await?;
@@ -42,7 +43,7 @@ impl Verify {
         (json["accounts"], json["parts"]) = (found.accounts.into(), parts.into());
         let (entries, accounts, digest) =
             (found.status.applied, found.accounts, found.status.digest);
-        let parts = parts.map(|parts| format!(", {parts} parts")).unwrap_or_default();
+        let parts = parts.map(|parts| format!(", {}", counted(parts, "part"))).unwrap_or_default();
         output.either(
             json,
             format_args!(
@@ -52,7 +53,7 @@ impl Verify {
     }
 
     fn check_node(config: &Config, output: Output) -> Result<(), Failure> {
-        let scratch = tempfile::tempdir()?;
+        let scratch = scratch_folder()?;
         let found = lockstep_server::verify(config, scratch.path()).map_err(|error| {
             if error.is_repairable() {
                 Failure::Refused(format!(
@@ -78,4 +79,8 @@ impl Verify {
             ),
         )
     }
+}
+
+fn scratch_folder() -> Result<tempfile::TempDir, Failure> {
+    tempfile::tempdir().map_err(|error| Failure::Unavailable(format!("cannot use TMPDIR: {error}")))
 }

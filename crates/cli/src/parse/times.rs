@@ -71,6 +71,8 @@ mod tests {
         assert_eq!(rfc3339(latest("2026-11-30T17:00-05:00").unwrap()), "2026-11-30T22:00:00.000Z");
         assert_eq!(rfc3339(latest("9999-12-31").unwrap()), "9999-12-31T23:59:59.999Z");
         assert_eq!(rfc3339(latest("9999-12-31T12:00Z").unwrap()), "9999-12-31T12:00:00.000Z");
+        assert_eq!(rfc3339(latest("1960-01-01").unwrap()), "1960-01-01T23:59:59.999Z");
+        assert_eq!(rfc3339(latest("9999-12-31T23:00-05:00").unwrap()), "9999-12-31T23:59:59.999Z");
         assert!(earliest("0001-01-01").unwrap() < SystemTime::UNIX_EPOCH);
         for vague in ["2026-11-30T17:00", "30/11/2026", "2026-11-31", "7"] {
             assert!(latest(vague).is_err(), "{vague}");

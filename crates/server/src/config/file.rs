@@ -133,6 +133,9 @@ impl Config {
             settings.cache_bytes = Some(bytes);
         }
         settings.disk_reserve = keys.disk_reserve.map(|Size(bytes)| bytes);
+        if settings.disk_reserve.is_some_and(|bytes| (1..1 << 20).contains(&bytes)) {
+            return Err("disk_reserve must be \"0B\", or at least \"1MiB\"".into());
+        }
         settings.founds_on_request = keys.found_on_request;
         settings.start_grace = keys.start_grace.unwrap_or(settings.start_grace);
         settings.skew_warning = keys.skew_warning.unwrap_or(settings.skew_warning);

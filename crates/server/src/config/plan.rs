@@ -48,13 +48,15 @@ impl Site {
     /// path of its future data directory.
     pub fn vacancy(&self, root: &Path) -> Result<PathBuf, ConfigError> {
         let [file, data] = ["lockstep.toml", "data"].map(|name| root.join(&self.name).join(name));
-        match [file, data.clone()].into_iter().find(|path| path.exists()) {
-            Some(taken) => Err(ConfigError(format!(
-                "{} exists already; choose another directory",
-                taken.display()
-            ))),
-            None => Ok(data),
-        }
+        let (taken, or_else) = match (file.exists(), data.exists()) {
+            (true, _) => (file, ""),
+            (_, true) => (data, ", or remove it if an interrupted restore has left it"),
+            _ => return Ok(data),
+        };
+        Err(ConfigError(format!(
+            "{} exists already; choose another directory{or_else}",
+            taken.display()
+        )))
     }
 
     /// The path of this node's configuration file under `root`, if the file exists and describes

@@ -89,6 +89,7 @@ fn a_wrong_file_is_refused_with_the_cause() {
         ("# failover = \"1s\"", "failover = \"0s\"", "from 50ms to 24h"),
         ("join = false", "cache = 256", "from \"1MiB\" to"),
         ("join = false", "cache = \"9999999 PiB\"", "from \"1MiB\" to"),
+        ("join = false", "disk_reserve = 5", "or at least \"1MiB\""),
         ("join = false", "cache = \"much\"", "not a size"),
         ("# min_copies = 1", "min_copies = 0", "from 1 to 9"),
         ("join = false", "allowed_hosts = [\"http://a\"]", "not a bare host name"),

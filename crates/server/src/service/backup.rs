@@ -132,7 +132,10 @@ impl Service {
                 format!("it goes up to entry {}, which is further than this cluster", theirs.index)
             }
             (_, None) => {
-                let message = format!("{me} has not yet applied all that the archive has");
+                let message = match theirs {
+                    Some(_) => format!("{me} has not yet applied all that the archive has"),
+                    None => format!("{me} has no history yet, since it has not met its cluster"),
+                };
                 return Err(Error::new(ErrorKind::Unavailable, reason::CATCHING_UP, message));
             }
         };
