@@ -23,6 +23,9 @@ def deposits(count: int) -> list["grpc.Future[ledger_pb2.SubmitResponse]"]:
 
 
 def await_all(calls: list["grpc.Future[ledger_pb2.SubmitResponse]"]) -> None:
+    # Every call ends before a failure is raised. grpc can hang at an exit that finds calls in flight.
+    for call in calls:
+        call.exception()
     assert all(call.result().receipt.outcome == update_pb2.OUTCOME_APPLIED for call in calls)
 
 
