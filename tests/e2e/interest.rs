@@ -52,7 +52,7 @@ fn balances_statements_and_exports_go_by_value_date() {
     let log = sf.run("log --json").lines();
     assert_eq!(log[0]["date"], log[0]["time"].as_str().unwrap()[..10]);
     assert_eq!((&log[1]["kind"], &log[1]["date"]), (&json!("deposit"), &json!("2024-01-15")));
-    assert!(sf.run("export --format csv").ok().contains(",a,USD,500.00,500.00,,2024-01-15,,,,\"{"));
+    assert!(sf.run("export --format csv").ok().contains(",a,USD,500.00,500.00,,2024-01-15,,,,\n"));
     assert!(sf.run("export --format hledger").ok().contains("=2024-01-15 (2) deposit"));
 
     assert_eq!(sf.run("deposit a 500 --date 2024-01-15 --id late --json").json()["repeated"], true);
