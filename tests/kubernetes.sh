@@ -73,9 +73,11 @@ sandbox_image = "test.invalid/pause:1"
 restrict_oom_score_adj = true
 cni = { bin_dir = "/usr/lib/cni", conf_dir = "$kube/cni" }
 END
+    # Pods have no cgroups of their own here. The kubelet would crash when it tries to resize one that was deleted by force.
     cat >"$kube/kubelet.yaml" <<END
 ---
 { apiVersion: kubelet.config.k8s.io/v1beta1, kind: KubeletConfiguration, cgroupsPerQOS: false, enforceNodeAllocatable: [],
+  featureGates: { InPlacePodVerticalScaling: false },
   failSwapOn: false, makeIPTablesUtilChains: false, oomScoreAdj: 0, imageGCHighThresholdPercent: 100,
   evictionHard: { nodefs.available: 1Mi }, clusterDNS: [$machine], clusterDomain: cluster.local,
   authentication: { anonymous: { enabled: true }, webhook: { enabled: false } }, authorization: { mode: AlwaysAllow } }

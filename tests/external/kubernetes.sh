@@ -20,6 +20,7 @@ source tests/s3.sh
 
 explain_failure() {
     tail -n 5 "$kube"/{containerd,kubelet}.log
+    grep -A 25 -m 1 -E '^(panic|fatal error)' "$kube/kubelet.log" || true
     kubectl get events --field-selector type=Warning | tail -n 20
     kubectl get pods
     kubectl logs --prefix --tail 15 --all-containers --selector app.kubernetes.io/name
