@@ -22,6 +22,7 @@ def run(plan: Plan, weed: Path | None, entries: int, transfers: int) -> None:
         return
     with sandbox() as server:
         start_s3(server, weed)
+        warm_up(plan)
         cost_of_adding(plan, entries)
         rate_meanwhile(plan, transfers)
         losses = [lose_everything(plan, f"s3://bank/lost-{number}", 3 + number / 3) for number in range(plan.rounds)]
@@ -35,8 +36,15 @@ def start_s3(box: Sandbox, weed: Path) -> None:
     box.start(weed, "server", "-dir=.", f"-ip={HOST}", "-s3", "-volume.max=64", "-volume.preStopSeconds=0", *sockets)
     put = ["curl", "--fail", "--aws-sigv4", "aws:amz:us-east-1:s3", "--user", ":".join(keys.values()), "--request", "PUT"]
     put += ["--header", "x-amz-content-sha256: UNSIGNED-PAYLOAD"]
-    for name in "bank", "bank/probe":
-        await_true("the server is up", lambda: box.run(*put, f"http://{HOST}:8333/{name}") is not None)
+    await_true("the server is up", lambda: box.run(*put, f"http://{HOST}:8333/bank") is not None)
+
+
+def warm_up(plan: Plan) -> None:
+    """A new server takes many seconds to make its volumes, which must not count as the time of a backup."""
+    with sandbox() as box:
+        cluster = Cluster(box, plan.binary, replicas=1).start()
+        cluster.bench(f"{BATCHES} --ids random --transfers 100000")
+        timed_backup(cluster, "s3://bank/warm")
 
 
 def cost_of_adding(plan: Plan, entries: int) -> None:
