@@ -24,6 +24,8 @@ fn generate(root: &str, out: &Path) -> Result<(), Box<dyn Error>> {
         let builder = builder.boxed("Receipt.accrual").boxed("Entry.accrual");
         let builder = builder.boxed("Update.operation.plan").boxed("Update.operation.extended");
         let builder = builder.boxed("Extended.operation.plan");
+        let builder =
+            builder.boxed("SubmitStreamRequest.packed").boxed("SubmitStreamResponse.packed");
         builder.out_dir(out).bytes(".").btree_map(".").compile_fds(files)?;
     }
     Ok(())

@@ -62,6 +62,7 @@ async fn a_stream_ends_at_its_first_invalid_request() {
     let mut ledger = LedgerServiceClient::new(channel(&cluster["sf"]));
     let requests = [vec!["a", "b"], vec![], vec!["a"], vec![""], vec!["c"]].map(|names| {
         pb::SubmitStreamRequest {
+            packed: None,
             updates: names.into_iter().map(open).collect(),
             omit_postings: false,
         }
@@ -84,7 +85,7 @@ async fn each_request_of_a_stream_gets_the_postings_that_it_asks_for() {
         let operation = Some(pb::update::Operation::Deposit(deposit));
         let update =
             pb::Update { id: format!("d{}", number % 600), operation, ..Default::default() };
-        pb::SubmitStreamRequest { updates: vec![update], omit_postings }
+        pb::SubmitStreamRequest { updates: vec![update], omit_postings, packed: None }
     };
     // Far more requests wait than the server merges at a time, and the last hundred are repeats.
     let sent: Vec<_> = (0..700).map(|number| (number, number % 350 < 300)).collect();

@@ -9,8 +9,12 @@ const ACCOUNTS: u64 = 10_000;
 #[test]
 fn each_way_of_sending_counts_what_the_ledger_applied() {
     let cluster = Cluster::start(&["sf", "ny"]);
-    let ways =
-        ["--batch 7 --ids random --postings", "--batch 1 --stream --hot-account --rate 5000"];
+    let ways = [
+        "--batch 7 --ids random --postings",
+        "--batch 30 --packed",
+        "--batch 20 --packed --stream --in-flight 1",
+        "--batch 1 --stream --hot-account --rate 5000",
+    ];
     for (way, runs) in ways.into_iter().zip(1..) {
         let report = cluster["ny"].run(&format!("bench --transfers 100 {way} --json")).json();
         assert_eq!([&report["applied"], &report["rejected"]], [100, 0]);
@@ -18,7 +22,7 @@ fn each_way_of_sending_counts_what_the_ledger_applied() {
         assert_eq!(cluster["ny"].status()["applied"], runs * (ACCOUNTS + 100));
     }
 
-    let last = cluster["ny"].run(&format!("log --from {} --json", 2 * ACCOUNTS + 101)).lines();
+    let last = cluster["ny"].run(&format!("log --from {} --json", 4 * ACCOUNTS + 301)).lines();
     let is_hot = |line: &Value| line["to"].as_str().unwrap().ends_with(":0000");
     assert_eq!(last.iter().filter(|line| is_hot(line)).count(), 100);
 }

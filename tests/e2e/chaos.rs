@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant, SystemTime};
 
 use lockstep_client::{Client, Consistency, ErrorKind};
-use lockstep_sim::{Action, History, Workload};
+use lockstep_sim::{Action, Balances, History, Workload};
 use rand::seq::{IndexedMutRandom, IndexedRandom};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -26,7 +26,12 @@ enum Fault {
     Wipe,
     Pause,
     Link(Flow),
+    /// One node loses all its links, until the others have gone on without it.
+    Isolate,
 }
+
+/// When a read began and ended, its index, and what it showed.
+type Read = ((u64, u64), u64, Balances);
 
 struct Observed {
     began: Instant,
@@ -58,12 +63,30 @@ impl Observed {
         receipt.is_ok()
     }
 
-    async fn read(&self, client: &Client) {
+    async fn read_all(&self, client: &Client, consistency: Consistency) -> Option<Read> {
         let began = self.now();
-        let Ok(page) = client.accounts(None, Consistency::Linearizable).await else { return };
+        let page = client.accounts(None, consistency).await.ok()?;
         let index = page.accounts.first().map_or(0, |account| account.applied);
         assert_eq!(page.accounts.iter().map(|account| account.balance.units()).sum::<i128>(), 0);
-        self.history.lock().unwrap().read((began, self.now()), index, balances(&page.accounts));
+        Some(((began, self.now()), index, balances(&page.accounts)))
+    }
+
+    async fn read(&self, client: &Client) {
+        if let Some((span, index, balances)) =
+            self.read_all(client, Consistency::Linearizable).await
+        {
+            self.history.lock().unwrap().read(span, index, balances);
+        }
+    }
+
+    async fn read_one(&self, client: &Client, name: &str) {
+        let began = self.now();
+        let (index, balance) = match client.account(name, Consistency::Linearizable).await {
+            Ok(account) => (account.applied, Some((account.balance.units(), account.held.units()))),
+            Err(error) if error.kind() == ErrorKind::NotFound => (0, None),
+            Err(_) => return,
+        };
+        self.history.lock().unwrap().read_one((began, self.now()), index, (name, balance));
     }
 
     /// Gives up on some updates that time out, and tries others again at any replica.
@@ -71,8 +94,12 @@ impl Observed {
         let (mut rng, mut workload) =
             (ChaCha8Rng::seed_from_u64(seed), Workload::with_dates(SystemTime::now()));
         for number in (0..).take_while(|_| !self.is_over.load(Ordering::Relaxed)) {
-            if rng.random_ratio(1, 4) {
-                self.read(clients.choose(&mut rng).unwrap()).await;
+            if rng.random_ratio(1, 3) {
+                let client = clients.choose(&mut rng).unwrap();
+                match [None, None, Some("a"), Some("b")].choose(&mut rng).unwrap() {
+                    Some(name) => self.read_one(client, name).await,
+                    None => self.read(client).await,
+                }
                 continue;
             }
             let id = format!("{seed}-{number}");
@@ -120,8 +147,13 @@ fn survive(flags: &[&str], faults: &[Fault]) {
         let before = observed.answers();
         eventually("clients are served again", || observed.answers() > before + 50);
     };
+    let (has_leases, mut local_reads) =
+        (flags.iter().any(|it| it.starts_with("--read-lease")), Vec::new());
     for fault in faults.iter().cycle().take(setting("CHAOS_ROUNDS", 10) as usize) {
         await_progress();
+        for node in cluster.nodes.iter().filter(|_| has_leases) {
+            eventually("it has its leases", || node.status()["has_read_lease"] == true);
+        }
         let (node, proxy) =
             (cluster.nodes.choose_mut(&mut rng).unwrap(), proxies.choose(&mut rng).unwrap());
         match *fault {
@@ -134,10 +166,28 @@ fn survive(flags: &[&str], faults: &[Fault]) {
             Fault::Wipe => node.wipe(),
             Fault::Pause => node.signal(Signal::STOP),
             Fault::Link(flow) => proxy.set(flow),
+            Fault::Isolate => {
+                let (before, client) =
+                    (observed.answers(), node.client().with_timeout(Duration::from_millis(20)));
+                proxies
+                    .iter()
+                    .filter(|it| it.touches(&node.name))
+                    .for_each(|it| it.set(Flow::Frozen));
+                // It is read all the while, so that a lease which lasted too long would show.
+                eventually("the others go on", || {
+                    runtime.block_on(observed.read(&client));
+                    observed.answers() > before + 2 * CLIENTS as usize
+                });
+                local_reads.push(
+                    runtime
+                        .block_on(observed.read_all(&node.client(), Consistency::Stale))
+                        .unwrap(),
+                );
+            }
         }
         // This sleep is the duration of the fault, and not a wait for some condition.
         std::thread::sleep(Duration::from_millis(rng.random_range(0..600)));
-        proxy.set(Flow::Open);
+        proxies.iter().for_each(|proxy| proxy.set(Flow::Open));
         cluster
             .nodes
             .iter()
@@ -153,6 +203,11 @@ fn survive(flags: &[&str], faults: &[Fault]) {
     let entries = || log.iter().map(logged);
     history.check(entries()).unwrap();
     assert!(history.check(entries().take(log.len() / 2)).is_err(), "a loss would go unnoticed");
+    for (span, index, balances) in local_reads {
+        let mut with_it = history.clone();
+        with_it.read(span, index, balances);
+        assert!(with_it.check(entries()).is_err(), "a read without a lease would go unnoticed");
+    }
     let (answered, unknown, reads) = history.counts();
     println!(
         "{answered} updates answered, {unknown} unknown, {reads} reads, {} entries, {} epochs",
@@ -197,4 +252,19 @@ fn the_ledger_is_strictly_serializable_while_members_are_left_out_and_taken_back
         Fault::KillAll,
     ];
     survive(&["--failover=150ms", "--min-copies=2"], &faults);
+}
+
+#[test]
+fn reads_under_leases_are_linearizable_and_local_reads_without_one_are_caught() {
+    let faults = [
+        Fault::Isolate,
+        Fault::Pause,
+        Fault::Link(Flow::Frozen),
+        Fault::KillOne,
+        Fault::Link(Flow::Broken),
+        Fault::Wipe,
+        Fault::Stop,
+        Fault::KillAll,
+    ];
+    survive(&["--failover=150ms", "--min-copies=2", "--read-lease=400ms"], &faults);
 }

@@ -211,3 +211,15 @@ fn an_upgrade_that_is_abandoned_leaves_the_way_back() {
     cluster.start_all();
     assert_eq!(cluster.agreed_log().len(), 2);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs RELEASED_BINARY"]
+async fn packed_transfers_work_at_the_release_and_beside_it() {
+    for old in ["sf", "ny"] {
+        let mut cluster = Cluster::init(&["sf", "ny"]);
+        cluster[old].binary = released;
+        cluster.start_all();
+        crate::packed::check_stream_and_call(&cluster).await;
+        assert_eq!(cluster["ny"].balance("bb"), cluster["sf"].balance("bb"));
+    }
+}

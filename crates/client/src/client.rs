@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use http::HeaderValue;
+use lockstep_ledger::{PackedTransfers, Update, UpdateList};
 use tonic::{Request, Response};
 
 use crate::endpoints::{Attempts, Endpoint, Endpoints};
@@ -20,6 +21,7 @@ pub struct Client {
     endpoints: Arc<Endpoints>,
     pub(crate) timeout: Duration,
     pub(crate) omit_postings: bool,
+    may_pack: bool,
 }
 
 impl Client {
@@ -71,14 +73,30 @@ impl Client {
     }
 
     /// Asks for receipts that give only the number of their postings. Such receipts are much
-    /// cheaper.
+    /// cheaper. The client then also [packs](crate::PackedTransfers) each batch of plain transfers.
     #[must_use]
     pub fn without_postings(self) -> Self {
         Self { omit_postings: true, ..self }
     }
 
+    /// Keeps the client from packing batches by itself, such as for a proxy that reads the requests.
+    #[must_use]
+    pub fn without_packing(self) -> Self {
+        Self { may_pack: false, ..self }
+    }
+
+    /// `updates` in their packed form, if this client is to send them that way.
+    pub(crate) fn pack(&self, updates: &[Update]) -> Option<PackedTransfers> {
+        (self.may_pack && self.omit_postings).then(|| UpdateList::pack(updates))?
+    }
+
     fn from_endpoints(endpoints: Endpoints) -> Self {
-        Self { endpoints: endpoints.into(), timeout: DEFAULT_TIMEOUT, omit_postings: false }
+        Self {
+            endpoints: endpoints.into(),
+            timeout: DEFAULT_TIMEOUT,
+            omit_postings: false,
+            may_pack: true,
+        }
     }
 
     pub(crate) fn attempts(&self) -> Attempts<'_> {

@@ -51,6 +51,10 @@ pub struct Status {
     /// The version to which [`Client::upgrade`] would raise the cluster, if every node is known to
     /// run a release that knows a later version than the cluster's.
     pub upgrade_to: Option<u32>,
+    /// How long a read lease lasts in this epoch, if there are any.
+    pub read_lease: Option<Duration>,
+    /// Whether it has a read lease from every other member, so that a linearizable read needs no round trip.
+    pub has_read_lease: bool,
 }
 
 /// Another node, as a replica sees it.
@@ -154,6 +158,8 @@ impl Status {
             history: Some(status.history).filter(|history| !history.is_empty()),
             cluster_version: status.cluster_version.max(1),
             upgrade_to: Some(status.upgrade_to).filter(|&version| version > 0),
+            read_lease: status.read_lease.and_then(|span| span.try_into().ok()),
+            has_read_lease: status.has_read_lease,
             name: status.name,
             cluster: status.cluster,
             version: status.version,

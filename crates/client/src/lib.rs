@@ -53,6 +53,7 @@ mod lease;
 mod locks;
 mod members;
 mod outcome;
+mod packed;
 mod pipeline;
 mod profile;
 mod receipt;
@@ -76,12 +77,14 @@ pub use locks::{LockPage, LockRequest};
 pub use lockstep_ledger::{
     AccountName, AccrualLine, AccrualPage, Accrued, Amount, ClientName, Compounding, Currency,
     CurrencyCode, Date, DayCount, Decimal, Fate, Fence, Freed, Freeze, HoldFate, HoldState,
-    InterestSpan, Invalid, Kind, Leg, Legs, LockName, Memo, Operation, Overdraft, Part, Parts,
-    Period, PlanName, Posting, Rate, Scope, Selection, Share, Step as GroupStep, Steps, Sum, Tag,
-    Tags, Terms, Tier, Total, Update, UpdateId, ZoneName,
+    InterestSpan, Invalid, InvalidTransfer, Kind, Leg, Legs, LockName, Memo, Operation, Overdraft,
+    PackedTransfers, Part, Parts, Period, PlanName, Posting, Rate, Scope, Selection, Share,
+    Step as GroupStep, Steps, Sum, Tag, Tags, Terms, TextColumn, Tier, Total, Update, UpdateId,
+    ZoneName,
 };
 pub use members::{Membership, Node, Role};
 pub use outcome::Rejection;
+pub use packed::PackedReceipt;
 pub use profile::Profile;
 pub use receipt::Receipt;
 pub use statement::{AsOf, PastBalance, Side, StatementFilter, StatementLine, StatementPage};

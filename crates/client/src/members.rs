@@ -37,6 +37,10 @@ pub struct Membership {
     pub failover: Option<Duration>,
     /// The answering node's `min_copies` setting.
     pub min_copies: u32,
+    /// The answering node's `ack_window` setting. It is 1 if that node runs release 0.1.0, which does not tell.
+    pub ack_window: u32,
+    /// The answering node's `read_lease` setting.
+    pub read_lease: Option<Duration>,
 }
 
 /// A replica or a witness.
@@ -108,7 +112,7 @@ impl Client {
 
 impl Membership {
     fn from_wire(membership: Option<pb::Membership>) -> Self {
-        let pb::Membership { cluster, epoch, nodes, failover, min_copies } =
+        let pb::Membership { cluster, epoch, nodes, failover, min_copies, ack_window, read_lease } =
             membership.unwrap_or_default();
         let node = |node: pb::Node| Node {
             role: Role::from_wire(node.role()),
@@ -119,8 +123,9 @@ impl Membership {
             version: Some(node.version).filter(|version| !version.is_empty()),
             problem: Some(node.problem).filter(|problem| !problem.is_empty()),
         };
-        let failover = failover.and_then(|span| span.try_into().ok());
-        Self { cluster, epoch, nodes: nodes.into_iter().map(node).collect(), failover, min_copies }
+        let [failover, read_lease] = [failover, read_lease].map(|span| span?.try_into().ok());
+        let (nodes, ack_window) = (nodes.into_iter().map(node).collect(), ack_window.max(1));
+        Self { cluster, epoch, nodes, failover, min_copies, ack_window, read_lease }
     }
 }
 

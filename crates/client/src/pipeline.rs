@@ -2,18 +2,20 @@
 
 use std::collections::VecDeque;
 use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use futures::stream::{self, BoxStream, Stream, StreamExt, TryStreamExt};
 use lockstep_ledger::Update;
-use lockstep_proto::{pb, reason};
+use lockstep_proto::{CLUSTER_HEADER, pb, reason};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until, timeout};
 use tokio_stream::wrappers::ReceiverStream;
 
 use crate::endpoints::Endpoint;
 use crate::receipt::receipts;
-use crate::{Client, Error, ErrorKind, Receipt};
+use crate::{Client, Error, ErrorKind, PackedReceipt, Receipt};
 
 const MAX_REQUEST_UPDATES: usize = 2048;
 /// The limit on the sum of [`Update::extra_bytes`] in one request. It keeps a request under 1 MiB,
@@ -67,11 +69,11 @@ impl Client {
             // A proxy may limit the total size of a stream's requests. Whenever a large stream is
             // cut short, this limit becomes half of what that stream had sent.
             let mut max_stream_bytes = usize::MAX;
-            let mut call = Call::open(attempts.endpoint(), client.omit_postings);
+            let mut call = Call::open(attempts.endpoint(), &client);
             let mut deadline = Instant::now();
             while has_input || !unanswered.is_empty() {
                 if call.is_used_up(&unanswered, max_stream_bytes) {
-                    call = Call::open(attempts.endpoint(), client.omit_postings);
+                    call = Call::open(attempts.endpoint(), &client);
                 }
                 call.send(&mut unanswered, max_stream_bytes);
                 let event = tokio::select! {
@@ -102,7 +104,7 @@ impl Client {
                             max_stream_bytes = call.bytes / 2;
                         }
                         attempts.fail(error).await?;
-                        call = Call::open(attempts.endpoint(), client.omit_postings);
+                        call = Call::open(attempts.endpoint(), &client);
                     }
                 }
                 deadline = Instant::now() + attempts.time_limit();
@@ -162,7 +164,11 @@ impl Unanswered {
     fn answer(&mut self, response: pb::SubmitStreamResponse) -> Result<Vec<Receipt>, Error> {
         let request = self.requests.pop_front().ok_or_else(|| Error::unexpected("none is due"))?;
         self.updates -= request.updates.len();
-        let mut receipts = receipts(response.receipts, request.updates.len())?;
+        let mut receipts = match response.packed {
+            Some(packed) => PackedReceipt::from_wire(Some(*packed), request.updates.len())?
+                .into_receipts(&request.updates),
+            None => receipts(response.receipts, request.updates.len())?,
+        };
         receipts.iter_mut().for_each(|receipt| receipt.was_sent_again = request.times_sent > 1);
         Ok(receipts)
     }
@@ -171,7 +177,9 @@ impl Unanswered {
 /// One stream to one endpoint.
 struct Call<'a> {
     endpoint: &'a Endpoint,
-    omit_postings: bool,
+    client: &'a Client,
+    /// Whether the node has shown that it knows packed transfers. One of release 0.1.0 would pass over them.
+    knows_packed: Arc<AtomicBool>,
     requests: mpsc::Sender<pb::SubmitStreamRequest>,
     responses: BoxStream<'static, Result<pb::SubmitStreamResponse, tonic::Status>>,
     /// How many of the unanswered requests have been sent on this stream.
@@ -181,13 +189,18 @@ struct Call<'a> {
 }
 
 impl<'a> Call<'a> {
-    fn open(endpoint: &'a Endpoint, omit_postings: bool) -> Self {
+    fn open(endpoint: &'a Endpoint, client: &'a Client) -> Self {
         let (requests, receiver) = mpsc::channel(MAX_UNANSWERED_REQUESTS);
         let mut ledger = endpoint.ledger();
         let opened = async move { ledger.submit_stream(ReceiverStream::new(receiver)).await };
-        let responses =
-            stream::once(opened).map_ok(tonic::Response::into_inner).try_flatten().boxed();
-        Self { endpoint, omit_postings, requests, responses, awaited: 0, bytes: 0 }
+        let knows_packed = Arc::new(AtomicBool::new(false));
+        let flag = knows_packed.clone();
+        let note_release = move |response: tonic::Response<_>| {
+            flag.store(response.metadata().contains_key(CLUSTER_HEADER), Ordering::Relaxed);
+            response.into_inner()
+        };
+        let responses = stream::once(opened).map_ok(note_release).try_flatten().boxed();
+        Self { endpoint, client, knows_packed, requests, responses, awaited: 0, bytes: 0 }
     }
 
     /// Whether it is time to open a new stream, because the next request does not fit in this one.
@@ -208,12 +221,23 @@ impl<'a> Call<'a> {
         while let Some(request) = unanswered.requests.get_mut(self.awaited)
             && self.has_room_for(request, max_stream_bytes)
         {
-            let _ = self.requests.try_send(pb::SubmitStreamRequest {
-                updates: request.updates.iter().map(Into::into).collect(),
-                omit_postings: self.omit_postings,
-            });
+            let _ = self.requests.try_send(self.message(&request.updates));
             request.times_sent += 1;
             (self.awaited, self.bytes) = (self.awaited + 1, self.bytes + request.bytes);
+        }
+    }
+
+    fn message(&self, updates: &[Update]) -> pb::SubmitStreamRequest {
+        let packed =
+            self.knows_packed.load(Ordering::Relaxed).then(|| self.client.pack(updates)).flatten();
+        pb::SubmitStreamRequest {
+            updates: if packed.is_some() {
+                Vec::new()
+            } else {
+                updates.iter().map(Into::into).collect()
+            },
+            omit_postings: self.client.omit_postings,
+            packed: packed.map(|packed| Box::new((&packed).into())),
         }
     }
 

@@ -43,6 +43,9 @@ impl Client {
     /// Orders and applies up to 10,000 updates, one after another. Each is applied or rejected by
     /// itself, and gets its own receipt.
     pub async fn submit_batch(&self, updates: &[Update]) -> Result<Vec<Receipt>, Error> {
+        if let Some(packed) = self.pack(updates) {
+            return Ok(self.submit_packed(&packed).await?.into_receipts(updates));
+        }
         let request = || pb::SubmitBatchRequest {
             updates: updates.iter().map(Into::into).collect(),
             omit_postings: self.omit_postings,
@@ -60,7 +63,7 @@ impl Receipt {
         self.rejection.as_ref().is_some_and(|rejection| rejection.reason == reason::ID_REUSED)
     }
 
-    fn from_wire(receipt: pb::Receipt) -> Result<Self, Error> {
+    pub(crate) fn from_wire(receipt: pb::Receipt) -> Result<Self, Error> {
         Ok(Self {
             id: receipt.id.parse().map_err(Error::unexpected)?,
             index: receipt.index,

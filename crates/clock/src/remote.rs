@@ -46,6 +46,13 @@ pub struct Heartbeat {
     echo: Option<(u64, u64)>,
 }
 
+impl Heartbeat {
+    /// The sender's clocks, as they were before it was sent.
+    pub fn sent(&self) -> Reading {
+        self.sent
+    }
+}
+
 /// How another node's clock stands to ours.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

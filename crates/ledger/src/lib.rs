@@ -35,6 +35,7 @@ mod money;
 mod movements;
 mod name;
 mod operations;
+mod packed;
 mod paid;
 mod rejection;
 #[doc(hidden)]
@@ -74,6 +75,7 @@ pub use name::{
 pub use operations::{
     Kind, MAX_STEPS, Operation, OperationView, Original, ShownValue, Step, Steps,
 };
+pub use packed::{InvalidTransfer, PackedTransfers, TextColumn, Texts, UpdateList};
 pub use rejection::Rejection;
 pub use rows::Page;
 pub use tags::{MAX_TAGS, Tags};

@@ -11,7 +11,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::{CurrencyCode, Invalid, Time};
 
-const MAX_NAME_BYTES: usize = 128;
+pub(crate) const MAX_NAME_BYTES: usize = 128;
 const MAX_MEMO_BYTES: usize = 512;
 
 macro_rules! checked_text {
@@ -258,7 +258,7 @@ impl AccountName {
 }
 
 /// `text` in form NFC. Stored names never pass through this, so a newer Unicode cannot change them.
-fn normalised(text: &str) -> Cow<'_, str> {
+pub(crate) fn normalised(text: &str) -> Cow<'_, str> {
     let is_plain = text.is_ascii() || text.len() > 4 * MAX_NAME_BYTES;
     if is_plain { text.into() } else { text.nfc().collect::<String>().into() }
 }
@@ -272,7 +272,7 @@ fn normalised_tag(text: &str) -> Cow<'_, str> {
 }
 
 #[inline]
-fn check_name(field: &'static str, text: &str) -> Result<(), Invalid> {
+pub(crate) fn check_name(field: &'static str, text: &str) -> Result<(), Invalid> {
     // A fold has no early exit, so the compiler can check many bytes at once.
     let is_graphic = || text.bytes().fold(true, |all, byte| all & byte.is_ascii_graphic());
     let is_plain = (1..=MAX_NAME_BYTES).contains(&text.len()) && is_graphic();

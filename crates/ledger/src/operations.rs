@@ -80,6 +80,12 @@ impl Operation {
         self.names().accounts()
     }
 
+    /// Whether it can change no customer's account but [those that it names](Self::accounts).
+    #[doc(hidden)]
+    pub fn names_all_it_changes(&self) -> bool {
+        self.parts().all(|part| part.kind().names_all_it_changes())
+    }
+
     /// Its steps, if it is a group.
     #[inline]
     pub fn steps(&self) -> &[Step] {

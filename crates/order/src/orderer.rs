@@ -39,7 +39,8 @@ pub struct Ack {
 /// After any `handle_*` call or [`stamp`](Self::stamp):
 ///
 /// 1. Write and sync [`unsynced`](Self::unsynced), call [`handle_synced`](Self::handle_synced),
-///    and only then send this replica's own new batches to every peer.
+///    and send this replica's own new batches to every peer. They may be sent before the sync only if
+///    the replica [freezes](Self::freeze) after each restart.
 /// 2. Apply what [`poll_apply`](Self::poll_apply) gives, until it gives `None`.
 /// 3. Send what [`poll_ack`](Self::poll_ack) gives to every peer.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

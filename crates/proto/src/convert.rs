@@ -2,6 +2,7 @@
 
 mod interest;
 mod operation;
+mod packed;
 mod payments;
 mod update;
 

@@ -5,7 +5,9 @@ mod applying;
 mod enter;
 mod entry;
 mod feed;
+mod footprint;
 mod history;
+mod packed;
 mod prefetch;
 mod progress;
 mod queued;
@@ -28,7 +30,7 @@ use lockstep_store::tree::Tree;
 use lockstep_store::{Disk, Error};
 
 use self::applying::Applying;
-pub(crate) use self::applying::EntryOrRepeat;
+pub(crate) use self::applying::{EntryOrRepeat, Results};
 pub use self::entry::{Entry, Relation};
 pub use self::feed::{PendingFeed, PendingUpdate, QueuedBatch, Stage};
 use self::history::{History, IdKey};
@@ -37,7 +39,7 @@ pub use self::prefetch::{PrefetchJob, Prefetched};
 use self::progress::Watchdog;
 use self::queued::Queued;
 pub(crate) use self::reader::EntryReader;
-pub use self::receipt::{Detail, Receipt};
+pub use self::receipt::{Detail, Receipt, Receipts, Stretch};
 use self::rows::Rows;
 pub(crate) use self::rows::Stored;
 pub(crate) use self::saving::BooksWrite;
@@ -187,12 +189,12 @@ impl Books {
 
     /// The entry that has taken this id.
     pub(crate) fn index_of(&self, id: &UpdateId) -> Result<Option<u64>, Error> {
-        self.index_up_to(self.state.index, self.history.key(id))
+        self.index_up_to(self.state.index, self.history.key(id.as_str()))
     }
 
     /// The entry that `update` would repeat.
     pub(crate) fn first_index_of(&self, update: &Update) -> Result<Option<u64>, Error> {
-        self.first_index_up_to(self.state.index, (update, self.history.key(&update.id)))
+        self.first_index_up_to(self.state.index, (update, self.history.key(update.id.as_str())))
     }
 
     /// How many of `updates` can be applied next, if they may make only so many `entries`.
@@ -223,7 +225,7 @@ impl Books {
         (update, key): (&Update, IdKey),
     ) -> Result<Option<u64>, Error> {
         if let Some(id) = fenced_id(update)
-            && let Some(index) = self.index_up_to(last, self.history.key(&id))?
+            && let Some(index) = self.index_up_to(last, self.history.key(id.as_str()))?
         {
             return Ok(Some(index));
         }

@@ -14,6 +14,7 @@ pub(crate) mod codec;
 pub(crate) mod cuts;
 pub(crate) mod files;
 pub(crate) mod highest_ids;
+pub(crate) mod id_hasher;
 pub(crate) mod message;
 pub(crate) mod nodes;
 pub(crate) mod payload;
@@ -21,4 +22,5 @@ pub(crate) mod record;
 pub(crate) mod rows;
 #[cfg(test)]
 mod tests;
+pub(crate) mod transfer;
 pub(crate) mod version;

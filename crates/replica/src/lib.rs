@@ -15,8 +15,8 @@
 //! | `books` | the ledger and its history |
 //! | `storage` | the log, checkpoints, repairs and the reserve of disk |
 //! | `submit` | the clients' updates, until they are answered |
-//! | `peers` | what is known of the other nodes, and the messages for them |
-//! | `reads` | the rounds that linearizable reads wait for |
+//! | `peers` | what is known of the other nodes, the read leases, and the messages for them |
+//! | `reads` | what linearizable reads wait for |
 //! | `time` | the time and the day for batches, and the expiries that are due |
 //! | `membership` | this node's promises about epochs, and the ending of the current one |
 
@@ -36,12 +36,13 @@ mod trace;
 
 pub use books::{
     Detail, Entry, Filter, PendingFeed, PendingUpdate, PrefetchJob, Prefetched, QueuedBatch,
-    Receipt, Relation, Stage, Statement, StatementLine, Topic, TopicPage, TotalsJob,
+    Receipt, Receipts, Relation, Stage, Statement, StatementLine, Stretch, Topic, TopicPage,
+    TotalsJob,
 };
 #[allow(deprecated)]
 pub use deprecated::{Member, Pending};
 pub use fault::Fault;
-pub use format::charter::{Charter, MAX_REPLICAS, Seat};
+pub use format::charter::{Charter, MAX_REPLICAS, READ_LEASES, Seat};
 pub use format::message::RunId;
 pub use format::nodes::{Founding, NodeId, NodeInfo};
 pub use format::record::Digest;

@@ -5,6 +5,7 @@ mod catch_up;
 mod contact;
 mod cut_fetch;
 mod fetcher;
+mod leases;
 mod link_check;
 mod links;
 mod peer;
@@ -21,6 +22,7 @@ use lockstep_clock::ReplicaId;
 pub(crate) use self::contact::ContactMap;
 use self::cut_fetch::CutFetch;
 use self::fetcher::Fetcher;
+use self::leases::Leases;
 pub(crate) use self::link_check::Finding;
 use self::link_check::LinkCheck;
 pub(crate) use self::peer::Peer;
@@ -40,6 +42,7 @@ pub(crate) struct Peers {
     /// Every other node that has had a seat.
     all: BTreeMap<ReplicaId, Peer>,
     link_check: LinkCheck,
+    leases: Leases,
     fetcher: Fetcher,
     cut_fetch: Option<CutFetch>,
     reports_sent: u64,
@@ -61,6 +64,7 @@ impl Peers {
             timing: settings.timing(),
             all: BTreeMap::new(),
             link_check: LinkCheck::default(),
+            leases: Leases::default(),
             fetcher: Fetcher::default(),
             cut_fetch: None,
             reports_sent: 0,
@@ -82,6 +86,7 @@ impl Peers {
     fn begin_epoch(&mut self) {
         self.meet(&self.charter.clone());
         self.all.values_mut().for_each(Peer::begin_epoch);
+        self.leases.begin_epoch();
     }
 
     /// Lets the nodes of `charter` link to this one.

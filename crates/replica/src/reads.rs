@@ -1,7 +1,7 @@
-//! The rounds of reports that linearizable reads wait for.
+//! What a linearizable read waits for: a round of reports unless there is a lease, and some batches.
 
 use lockstep_clock::Vector;
-use lockstep_order::{Epoch, Orderer};
+use lockstep_order::{Batch, Epoch, Orderer};
 
 use crate::format::charter::majority;
 use crate::peers::Peers;
@@ -11,7 +11,8 @@ use crate::peers::Peers;
 pub struct ReadPoint {
     round: u64,
     epoch: Epoch,
-    received: Vector,
+    /// The batches that may have been applied elsewhere, and may change what is read.
+    awaited: Vector,
 }
 
 #[derive(Default)]
@@ -31,8 +32,8 @@ impl ReadRounds {
     /// Gives the point that a read must wait for. Reads that come in one turn share one round.
     pub(crate) fn join(&mut self, orderer: &Orderer) -> ReadPoint {
         self.is_wanted = true;
-        let (epoch, received) = (orderer.epochs().current(), orderer.received().counts().clone());
-        ReadPoint { round: self.latest + 1, epoch, received }
+        let (epoch, awaited) = (orderer.epochs().current(), orderer.received().counts().clone());
+        ReadPoint { round: self.latest + 1, epoch, awaited }
     }
 
     pub(crate) fn ask_for_round(&mut self) {
@@ -65,17 +66,27 @@ impl ReadRounds {
     ///
     /// Each such update needed this replica's ack, so it had been received here by then, unless a later
     /// epoch had begun. The round rules that out: every member has answered it without having frozen.
-    /// If this replica has since moved to a later epoch itself, the update is in that epoch's cut.
+    /// So does a lease. If this replica has since moved to a later epoch itself, the update is in that
+    /// epoch's cut.
     pub(crate) fn has_reached(&self, point: &ReadPoint, orderer: &Orderer, peers: &Peers) -> bool {
         let applied = orderer.applied().counts();
         orderer.is_running()
             && peers.other_members().all(|(_, peer)| peer.answers().latest_running >= point.round)
-            && (point.epoch < orderer.epochs().current() || applied.covers(&point.received))
+            && (point.epoch < orderer.epochs().current() || applied.covers(&point.awaited))
             && applied.covers(&self.received_at_start)
     }
 }
 
 impl ReadPoint {
+    /// The point for a read under a lease. It waits for no round, and of the queue only for the batches up to
+    /// the last that `matters`.
+    pub(crate) fn under_lease(orderer: &Orderer, mut matters: impl FnMut(&Batch) -> bool) -> Self {
+        let queue = Vec::from_iter(orderer.queue());
+        let last = queue.into_iter().rfind(|batch| matters(batch));
+        let awaited = last.map(|batch| (batch.origin(), batch.count())).into_iter().collect();
+        Self { round: 0, epoch: orderer.epochs().current(), awaited }
+    }
+
     /// Whether no later epoch can have begun by this point, since too few voters are left to decide one.
     pub(crate) fn was_current(&self, peers: &Peers) -> bool {
         let has_answered = |&(id, node): &(_, _)| {

@@ -36,8 +36,8 @@ use crate::submit::{Submission, Submissions};
 use crate::time::Timekeeper;
 use crate::trace::Trace;
 use crate::{
-    Detail, EventKind, Fault, MAX_POSTINGS_ASKED, NodeId, Receipt, RunId, Settings, Ticket,
-    TooMuchWork, Version,
+    Detail, EventKind, Fault, MAX_POSTINGS_ASKED, NodeId, Receipt, Receipts, RunId, Settings,
+    Ticket, TooMuchWork, Version,
 };
 
 /// A step of applying ends with the batch that brings it to the work of this many updates.
@@ -51,10 +51,11 @@ const STEP_WORK: u64 = 1024;
 ///    and the `handle_*` methods. Call [`handle_tick`](Self::handle_tick) once in each
 ///    [`Settings::tick`].
 /// 2. Call [`advance`](Self::advance), which does all that needs no write.
-/// 3. Call [`commit`](Self::commit), which writes and syncs once. What arrives meanwhile makes up
+/// 3. Call [`stamp`](Self::stamp), so that the peers can store the new batch while this replica does.
+/// 4. Call [`commit`](Self::commit), which writes and syncs once. What arrives meanwhile makes up
 ///    the next turn, so a busy replica batches by itself and an idle one never waits.
 ///
-/// After each of the last two, drain the `poll_*` methods. Begin another turn at once while
+/// After each of the last three, drain the `poll_*` methods. Begin another turn at once while
 /// [`has_work`](Self::has_work). After any [`Fault`], drop the replica.
 ///
 /// By default each batch is applied in one go, however long that takes. See
@@ -132,7 +133,8 @@ impl Replica {
 
     /// Takes a reading of the clocks, made after the turn's inputs have arrived.
     pub fn handle_time(&mut self, reading: Reading) {
-        self.time.handle_reading(reading, self.settings.timing());
+        let gap = self.time.handle_reading(reading, self.settings.timing());
+        self.peers.handle_time((reading, gap), self.orderer.stance());
     }
 
     /// Takes updates to be applied in this order, after all that were submitted here before, unless
@@ -142,7 +144,11 @@ impl Replica {
         ticket: Ticket,
         submission: Submission,
     ) -> Result<Result<(), TooMuchWork>, Fault> {
-        match self.submissions.postings_asked(&submission.updates, &self.orderer, &self.books)? {
+        match self.submissions.postings_asked(
+            submission.updates.listed(),
+            &self.orderer,
+            &self.books,
+        )? {
             Ok(postings) => self.gather(ticket, submission, postings).map(Ok),
             Err(refusal) => Ok(Err(refusal)),
         }
@@ -163,9 +169,10 @@ impl Replica {
         )
     }
 
-    /// The version that `updates` need, if the cluster's is lower. They would be turned away.
-    pub fn version_lacking(&self, updates: &[Update]) -> Option<Version> {
-        updates.iter().map(Version::needed_for).max().filter(|&needed| needed > self.version())
+    /// The version that a submission needs, if the cluster's is lower. It would be turned away.
+    pub fn version_lacking(&self, submission: &Submission) -> Option<Version> {
+        let needs = submission.updates.listed().iter().map(Version::needed_for);
+        needs.max().filter(|&needed| needed > self.version())
     }
 
     fn gather(
@@ -174,10 +181,11 @@ impl Replica {
         submission: Submission,
         postings: usize,
     ) -> Result<(), Fault> {
-        let Submission { updates, detail, .. } = &submission;
+        let submission =
+            if self.version().has_packed_transfers() { submission } else { submission.unpacked() };
         // A plain retry is answered from the history, even while a member is away.
-        match self.reader().receipts_if_known(updates, *detail)? {
-            None if self.takes_updates() && self.version_lacking(updates).is_none() => {
+        match self.reader().receipts_if_known(&submission.updates, submission.detail)? {
+            None if self.takes_updates() && self.version_lacking(&submission).is_none() => {
                 self.submissions.gather(ticket, submission, postings)
             }
             known => self.submissions.answer_at_once(ticket, known),
@@ -237,11 +245,32 @@ impl Replica {
         Ok(true)
     }
 
-    /// Stamps what has gathered, writes it along with what peers have sent, and goes on from there.
+    /// Makes what has gathered a batch, and sends it to the other members. The next call that changes the
+    /// replica, apart from the `poll_*` methods, must be [`commit`](Self::commit).
+    ///
+    /// There is at most one such batch between two writes. So a crash can leave the peers with one more of
+    /// this replica's batches than it has itself, and never with two.
+    pub fn stamp(&mut self) -> Result<(), Fault> {
+        self.submit_expiries()?;
+        let is_own = |batch: &Batch| batch.origin() == self.settings.me.id;
+        if !self.can_stamp() || self.orderer.unsynced().iter().any(is_own) {
+            return Ok(());
+        }
+        let head = Head { version: self.version(), time: self.time.date(), day: self.time.day() };
+        if let Some((batch, updates)) = self.submissions.stamp(&mut self.orderer, head) {
+            self.trace.batch(EventKind::Stamped, batch);
+            self.books.queued().keep(batch, updates);
+            if head.version.sends_before_sync() {
+                self.peers.broadcast(&Message::Batch(batch.clone()));
+            }
+        }
+        Ok(())
+    }
+
+    /// [Stamps](Self::stamp) unless that has been done, writes the new batches, and goes on from there.
     pub fn commit(&mut self) -> Result<(), Fault> {
         self.salvage()?;
-        self.submit_expiries()?;
-        self.stamp();
+        self.stamp()?;
         self.write_unsynced()?;
         // From here on, every batch that has been received is stored.
         self.review_links();
@@ -268,6 +297,11 @@ impl Replica {
     /// The next answer to a submission: one receipt for each of its updates. `None` means that this
     /// replica is no member, and will never have them applied.
     pub fn poll_answer(&mut self) -> Option<(Ticket, Option<Vec<Receipt>>)> {
+        self.poll_receipts().map(|(ticket, receipts)| (ticket, receipts.map(Receipts::into_vec)))
+    }
+
+    /// The same as [`poll_answer`](Self::poll_answer), in a form that is small for packed transfers.
+    pub fn poll_receipts(&mut self) -> Option<(Ticket, Option<Receipts>)> {
         while self.submissions.poll_own_answer() {
             self.time.handle_expiries_answered();
         }
@@ -297,27 +331,16 @@ impl Replica {
             && self.context().has_enough_copies()
     }
 
-    fn stamp(&mut self) {
-        if !self.can_stamp() {
-            return;
-        }
-        let head = Head { version: self.version(), time: self.time.date(), day: self.time.day() };
-        if let Some((batch, updates)) = self.submissions.stamp(&mut self.orderer, head) {
-            self.trace.batch(EventKind::Stamped, batch);
-            self.books.queued().keep(batch, updates);
-        }
-    }
-
     fn write_unsynced(&mut self) -> Result<(), Fault> {
         if self.orderer.unsynced().is_empty() { Ok(()) } else { self.write() }
     }
 
-    /// Stores the new batches, and only then sends this replica's own to the other members.
+    /// Stores the new batches. At version 1, this replica's own are sent only then.
     fn write(&mut self) -> Result<(), Fault> {
         self.note_voided()?;
         for batch in self.storage.write(&mut self.orderer, &mut self.books)? {
             self.trace.batch(EventKind::Queued, &batch);
-            if self.submissions.is_own(batch.stamp()) {
+            if self.submissions.is_own(batch.stamp()) && !self.version().sends_before_sync() {
                 self.peers.broadcast(&Message::Batch(batch));
             }
         }

@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use crate::{Founding, NodeInfo, Version};
+use crate::{Founding, NodeInfo, READ_LEASES, Version};
 
 const MAX_PATIENCE: Duration = Duration::from_secs(1);
 /// A replica that keeps all rows in memory reads its tables only to merge them.
@@ -31,6 +31,9 @@ pub struct Settings {
     /// How long after its start it waits to hear from the other nodes, before it helps to decide
     /// an epoch without them.
     pub start_grace: Duration,
+    /// How long a read lease is to last, which is brought within [`READ_LEASES`]. The cluster uses the shortest
+    /// that any member asks for. With `None` at any member, each linearizable read waits for a round.
+    pub read_lease: Option<Duration>,
     /// The fewest members with which writes may go on.
     pub min_copies: usize,
     /// How far another node's clock may be from this one's without a warning.
@@ -65,6 +68,7 @@ impl Settings {
             is_restored: false,
             ack_window: NonZeroUsize::MIN,
             failover: None,
+            read_lease: None,
             start_grace: Duration::from_secs(20),
             min_copies: 1,
             skew_warning: Duration::from_millis(500),
@@ -87,6 +91,10 @@ impl Settings {
     /// How often [`Replica::handle_tick`](crate::Replica::handle_tick) is to be called.
     pub fn tick(&self) -> Duration {
         (self.patience() / 5).clamp(Duration::from_millis(1), MAX_TICK)
+    }
+
+    pub(crate) fn lease_wanted(&self) -> Option<Duration> {
+        self.read_lease.map(|length| length.clamp(*READ_LEASES.start(), *READ_LEASES.end()))
     }
 
     /// The cache's share for rows.

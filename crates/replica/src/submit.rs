@@ -13,15 +13,15 @@ use lockstep_store::Error;
 use self::gathering::{Gathering, Share};
 pub use self::gathering::{Submission, Ticket};
 pub use self::work::{MAX_POSTINGS_ASKED, TooMuchWork};
-use crate::Receipt;
-use crate::books::{Books, EntryOrRepeat, EntryReader};
+use crate::books::{Books, EntryOrRepeat, EntryReader, Results};
 use crate::format::payload::{Head, Updates};
+use crate::{Detail, Receipts};
 
 /// While the cluster waits, a replica stores one more batch on each tick, up to this many.
 const STALLED_BATCHES: usize = 32;
 
 /// One receipt for each update, or `None` if they will never be applied through this replica.
-type Answer = (Ticket, Option<Vec<Receipt>>);
+type Answer = (Ticket, Option<Receipts>);
 
 #[derive(Default)]
 pub(crate) struct Submissions {
@@ -57,7 +57,7 @@ impl Submissions {
     }
 
     /// Answers a submission that goes into no batch.
-    pub(crate) fn answer_at_once(&mut self, ticket: Ticket, receipts: Option<Vec<Receipt>>) {
+    pub(crate) fn answer_at_once(&mut self, ticket: Ticket, receipts: Option<Receipts>) {
         self.answers.push_back((ticket, receipts));
     }
 
@@ -89,10 +89,10 @@ impl Submissions {
 
     /// Notes that a batch has left the queue to be applied. If this run stamped it, this gives room for
     /// its results.
-    pub(crate) fn handle_begun(&mut self, stamp: Stamp) -> Option<Vec<EntryOrRepeat>> {
+    pub(crate) fn handle_begun(&mut self, stamp: Stamp) -> Option<Results> {
         self.is_stalled = false;
         self.in_hand = self.stamped.remove(&stamp)?;
-        Some(Vec::with_capacity(self.in_hand.iter().map(|share| share.updates).sum()))
+        Some(Results::new(self.in_hand.iter().all(|share| share.detail == Detail::Brief)))
     }
 
     /// Notes that the batch in hand is applied. If this run stamped it, `results` makes its answers.
@@ -103,7 +103,7 @@ impl Submissions {
     ) -> Result<(), Error> {
         let mut results = results.into_iter();
         for Share { ticket, updates, detail } in std::mem::take(&mut self.in_hand) {
-            let receipts = reader.receipts(results.by_ref().take(updates), detail)?;
+            let receipts = reader.receipts((&mut results, updates), detail)?;
             self.answers.push_back((ticket, Some(receipts)));
         }
         Ok(())

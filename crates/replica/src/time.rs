@@ -42,12 +42,14 @@ pub(crate) struct Timekeeper {
 }
 
 impl Timekeeper {
-    pub(crate) fn handle_reading(&mut self, reading: Reading, timing: Timing) {
+    /// Takes a reading, and tells how far it is from the last one, by the clock that has moved more.
+    pub(crate) fn handle_reading(&mut self, reading: Reading, timing: Timing) -> Duration {
         let before = std::mem::replace(&mut self.reading, reading);
         let gap = reading.since(before).max(reading.wall_plus(0).abs_diff(before.wall_plus(0)));
         if gap > timing.few_ticks() && before != Reading::default() {
             self.jumped_at = Some(self.uptime);
         }
+        gap
     }
 
     /// Notes that a link works. Once all that had arrived before a jump has been read, that shows that

@@ -1,6 +1,7 @@
 //! The engine: the thread that owns the replica, and the handle by which other tasks reach it.
 
 mod answer;
+mod clocks;
 mod driver;
 mod handle;
 mod input;

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use std::time::{Duration, SystemTime};
 
 use lockstep_proto::reason;
-use lockstep_replica::{PeerStatus, Receipt, Status, Version};
+use lockstep_replica::{PeerStatus, Receipts, Status, Stretch, Version};
 use prometheus_client::encoding::text::encode;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -55,6 +55,7 @@ pub(crate) struct Metrics {
     members: Count,
     replicas: Count,
     queued: Count,
+    read_lease: Count,
     cluster_version: Count,
     releases: Count,
     upgrade_waiting: Count,
@@ -107,6 +108,10 @@ impl Metrics {
             members: plain!("members", "The replicas whose acks an update needs"),
             replicas: plain!("replicas", "The members and the followers"),
             queued: plain!("queued_batches", "Batches that are on disk and not applied"),
+            read_lease: plain!(
+                "read_lease_held",
+                "Whether a linearizable read needs no round trip"
+            ),
             cluster_version: plain!("cluster_version", "What may be in the log and on the links"),
             releases: plain!("releases", "How many different releases the nodes run"),
             upgrade_waiting: plain!("upgrade_waiting", "Whether every node knows a later version"),
@@ -185,6 +190,7 @@ impl Metrics {
         let charter = &status.charter;
         self.applied.set(status.applied);
         self.queued.set(status.queued);
+        self.read_lease.set(status.has_read_lease.into());
         self.members.set(charter.members().len() as u64);
         let seats = charter.seats();
         self.replicas.set(seats.filter(|s| !s.is_removed && !s.info().is_witness).count() as u64);
@@ -216,10 +222,17 @@ impl Metrics {
         }
     }
 
-    pub(crate) fn count_receipts(&self, receipts: &[Receipt], took: Duration) {
+    pub(crate) fn count_receipts(&self, receipts: &Receipts, took: Duration) {
         self.commits.observe(took.as_secs_f64());
         let (mut applied, mut rejected, mut repeated) = (0, 0, 0);
-        for receipt in receipts {
+        for stretch in receipts.stretches() {
+            let receipt = match stretch {
+                Stretch::One(receipt) => receipt,
+                Stretch::Transfers(indexes) => {
+                    applied += indexes.end - indexes.start;
+                    continue;
+                }
+            };
             let reason = match &receipt.outcome {
                 Some(_) if receipt.repeated => {
                     repeated += 1;

@@ -32,6 +32,8 @@ pub fn reset(config: &Config) -> Result<Status, Error> {
     // Opening the store writes the old lineage into its file. So the old votes are dropped at the
     // next start, even if the reset is cut short.
     let _ = Store::open(disk.clone(), &replica);
+    // Another node may have been stopped only just now, or be cut off, and still read under a lease.
+    replica.charter().read_lease().into_iter().for_each(std::thread::sleep);
     let status = replica.reset_cluster(random())?;
     Store::reset(&*disk)?;
     Ok(status)

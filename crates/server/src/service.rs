@@ -14,6 +14,7 @@ mod accounts;
 mod backup;
 mod call;
 mod causality;
+mod checked;
 mod connection;
 mod context;
 mod deadline;

@@ -32,4 +32,8 @@ pub enum Control {
     WrongDayCount,
     /// Every capture is forced, and so may pay more than is held.
     ForcedCaptures,
+    /// A member answers a linearizable read by itself, although it has no lease.
+    ReadWithoutLease,
+    /// One node's clocks run far too slowly, so that it uses a lease that has ended.
+    SlowClock,
 }

@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+use std::time::Duration;
 
 use lockstep_clock::{ReplicaId, Vector};
 use lockstep_replica::{Charter, Seat, Version};
@@ -14,8 +15,15 @@ pub(crate) type ArchiveId = (u64, [u8; 32]);
 #[derive(Serialize, Deserialize)]
 enum Head {
     FirstDraft,
-    First { lineage: u64 },
-    Second { version: Version, lineage: Option<u64>, archive: ArchiveId },
+    First {
+        lineage: u64,
+    },
+    Second {
+        version: Version,
+        lineage: Option<u64>,
+        archive: ArchiveId,
+        read_lease: Option<Duration>,
+    },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -53,7 +61,10 @@ pub(crate) fn forced(charter: &Charter, cut: Vector, members: BTreeSet<ReplicaId
 /// The same charter, with the newest version.
 pub(crate) fn raised(charter: &Charter) -> Arc<Charter> {
     let (version, lineage, archive) = (Version::NEWEST, charter.lineage(), cuts(charter).0);
-    forge(&Parts { head: Head::Second { version, lineage, archive }, ..parts(charter) })
+    forge(&Parts {
+        head: Head::Second { version, lineage, archive, read_lease: charter.read_lease() },
+        ..parts(charter)
+    })
 }
 
 /// A charter from before the cluster was founded.

@@ -4,7 +4,8 @@
 //! gives the same answers when it applies the updates in that order, and if the order agrees with
 //! real time. That is strict serializability.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
 use jiff::civil::Date as Day;
 
@@ -72,6 +73,8 @@ struct Write {
 struct Read {
     span: (u64, u64),
     index: u64,
+    /// The account that it has read, unless it has read them all.
+    only: Option<String>,
     balances: Balances,
 }
 
@@ -88,7 +91,41 @@ impl History {
 
     /// Notes a linearizable read of every customer's balance, which claims to be as of `index`.
     pub fn read(&mut self, span: (u64, u64), index: u64, balances: Balances) {
-        self.reads.push(Read { span, index, balances });
+        self.reads.push(Read { span, index, only: None, balances });
+    }
+
+    /// Notes a linearizable read of one account, which may not exist. Under a read lease, its `index` may be
+    /// behind updates to other accounts.
+    pub fn read_one(
+        &mut self,
+        span: (u64, u64),
+        index: u64,
+        (account, balance): (&str, Option<(i128, i128)>),
+    ) {
+        let balances = balance.map(|it| (account.to_owned(), it)).into_iter().collect();
+        self.reads.push(Read { span, index, only: Some(account.into()), balances });
+    }
+
+    /// The reads in the order in which they are checked. A read of one account comes after every call that
+    /// had ended when it began, so its balance has to be right there.
+    fn placed_reads(&self) -> Vec<Read> {
+        let answers = self.writes.values().flat_map(|write| &write.answers);
+        let mut ends =
+            BinaryHeap::from_iter(answers.map(|&(time, index, _)| Reverse((time, index))));
+        let (mut reads, mut required) = (self.reads.clone(), 0);
+        reads.sort_by_key(|read| read.span);
+        for read in &mut reads {
+            while let Some(&Reverse((_, index))) = ends.peek().filter(|end| end.0.0 < read.span.0) {
+                required = index.max(required);
+                ends.pop();
+            }
+            if read.only.is_some() {
+                read.index = read.index.max(required);
+            }
+            ends.push(Reverse((read.span.1, read.index)));
+        }
+        reads.sort_by_key(|read| (read.index, read.span));
+        reads
     }
 
     pub(crate) fn see_locks(&mut self, index: u64, queues: Queues) {
@@ -108,9 +145,7 @@ impl History {
 
     /// Checks the history against `log`.
     pub fn check<'a>(&self, log: impl IntoIterator<Item = LogEntry<'a>>) -> Result<(), String> {
-        let mut reads: Vec<_> = self.reads.iter().collect();
-        reads.sort_by_key(|read| (read.index, read.span));
-        let (mut reads, mut log) = (reads.into_iter().peekable(), log.into_iter());
+        let (mut reads, mut log) = (self.placed_reads().into_iter().peekable(), log.into_iter());
         let (mut model, mut unseen) = (
             Model::default(),
             self.writes.iter().map(|(id, w)| (&**id, w)).collect::<BTreeMap<_, _>>(),
@@ -120,11 +155,10 @@ impl History {
 
         for index in 0.. {
             while let Some(read) = reads.next_if(|read| read.index == index) {
-                if read.balances != model.balances() {
-                    return Err(format!(
-                        "wrong balance: {read:?}, but the model has {:?}",
-                        model.balances()
-                    ));
+                let mut expected = model.balances();
+                expected.retain(|name, _| read.only.as_ref().is_none_or(|only| only == name));
+                if read.balances != expected {
+                    return Err(format!("wrong balance: {read:?}, but the model has {expected:?}"));
                 }
                 if read.span.1 < latest_start {
                     return Err(format!("read from the future: {read:?}"));

@@ -53,6 +53,12 @@ pub struct ModelCheck {
     pub links: Links,
     /// Whether other things can happen between a batch's arrival and its sync.
     pub has_slow_disks: bool,
+    /// Whether a batch is sent as soon as it is stamped, as from cluster version 2 on, or only after its sync.
+    pub sends_before_sync: bool,
+    /// How many times a replica may crash, and lose what it has not synced.
+    pub crashes: usize,
+    /// A negative control: a replica that has crashed goes on in the same epoch.
+    pub crash_keeps_epoch: bool,
     /// How many times the members may change. Every new set of members is tried.
     pub changes: usize,
     /// A negative control: a cut may be proposed before the members of the next epoch have its
@@ -80,6 +86,9 @@ impl ModelCheck {
             rule: AckRule::FromTheHead,
             links: Links::Reordering,
             has_slow_disks: false,
+            sends_before_sync: true,
+            crashes: 0,
+            crash_keeps_epoch: false,
             changes: 0,
             proposes_early: false,
         }
@@ -98,8 +107,35 @@ impl ModelCheck {
 
     fn stamp(&self, state: &mut State, at: usize) {
         let orderer = &mut state.sites[at].orderer;
-        state.stamped.extend(orderer.stamp(&[]).and(orderer.unsynced().last().cloned()));
+        // The payload tells a batch from one with the same count that was lost in a crash.
+        let batch = orderer.stamp(&[state.crashes as u8]).and(orderer.unsynced().last().cloned());
+        if let Some(batch) = batch.as_ref().filter(|_| self.sends_before_sync) {
+            state.broadcast(at, &Message::Batch(batch.clone()));
+        }
+        state.stamped.extend(batch);
         state.stamped.sort_by_key(Batch::stamp);
+    }
+
+    /// Starts the replica again from what it has synced. Its messages are still on their way.
+    fn crash(&self, state: &mut State, at: usize) {
+        let Site { orderer: old, has_stopped, .. } = &mut state.sites[at];
+        let mut new = Orderer::new(
+            id(at),
+            old.epochs().clone(),
+            true,
+            self.ack_window(),
+            old.applied().clone(),
+        );
+        *has_stopped |= old.queue().any(|batch| new.handle_batch(batch.clone()).is_err());
+        new.handle_synced();
+        if !self.crash_keeps_epoch {
+            new.freeze();
+        }
+        (*old, state.crashes) = (new, state.crashes + 1);
+    }
+
+    fn ack_window(&self) -> NonZeroUsize {
+        NonZeroUsize::new(self.window).unwrap_or(NonZeroUsize::MIN)
     }
 
     fn deliver(&self, state: &mut State, Packet { from, to, message }: Packet) {
@@ -124,7 +160,7 @@ impl ModelCheck {
         let (written, ack) = (orderer.unsynced().to_vec(), orderer.ack());
         orderer.handle_synced();
         for batch in written {
-            if batch.origin() == id(at) {
+            if batch.origin() == id(at) && !self.sends_before_sync {
                 state.broadcast(at, &Message::Batch(batch.clone()));
             }
             if let (AckRule::OnReceipt, Some(mut ack)) = (self.rule, ack.clone()) {
@@ -149,6 +185,7 @@ impl ModelCheck {
 pub enum Step {
     Stamp(usize),
     Sync(usize),
+    Crash(usize),
     Deliver(usize),
     Change(usize, Change),
 }
@@ -172,7 +209,7 @@ impl Model for ModelCheck {
     type Action = Step;
 
     fn init_states(&self) -> Vec<State> {
-        let window = NonZeroUsize::new(self.window).unwrap_or(NonZeroUsize::MIN);
+        let window = self.ack_window();
         let register = Epochs::first((0..self.replicas).map(id).collect());
         let site = |at| {
             let mut orderer =
@@ -188,6 +225,7 @@ impl Model for ModelCheck {
             network: Vec::new(),
             stamped: Vec::new(),
             register,
+            crashes: 0,
         }]
     }
 
@@ -197,6 +235,7 @@ impl Model for ModelCheck {
             state.stamped.len() < self.updates && state.sites[at].orderer.is_running()
         };
         steps.extend(sites.clone().filter(may_stamp).map(Step::Stamp));
+        steps.extend(sites.clone().filter(|_| state.crashes < self.crashes).map(Step::Crash));
         changes::offer(state, self.changes, |at, change| steps.push(Step::Change(at, change)));
         steps.extend(
             sites.filter(|&at| !state.sites[at].orderer.unsynced().is_empty()).map(Step::Sync),
@@ -220,6 +259,10 @@ impl Model for ModelCheck {
                 at
             }
             Step::Sync(at) => at,
+            Step::Crash(at) => {
+                self.crash(&mut state, at);
+                at
+            }
             Step::Change(at, change) => {
                 changes::take(&mut state, at, change, self.proposes_early)?;
                 at
@@ -278,7 +321,7 @@ impl Model for ModelCheck {
             properties.push(Property::always(
                 "once all is delivered, all is applied",
                 |check: &Self, state: &State| {
-                    let is_quiet = check.changes == 0
+                    let is_quiet = check.changes + check.crashes == 0
                         && state.network.is_empty()
                         && state.sites.iter().all(|site| site.orderer.unsynced().is_empty());
                     !is_quiet || state.sites.iter().all(|site| site.applied == state.stamped)

@@ -203,7 +203,7 @@ fn emptied_closed_and_reopened(name: &'static str) -> Action {
 }
 
 /// Three different accounts.
-fn any_accounts(rng: &mut impl Rng) -> [&'static str; 3] {
+pub(crate) fn any_accounts(rng: &mut impl Rng) -> [&'static str; 3] {
     let at = rng.random_range(0..ACCOUNTS.len());
     [0, 1, 2].map(|step| ACCOUNTS[(at + step) % ACCOUNTS.len()])
 }

@@ -20,6 +20,7 @@ mod versions;
 mod voting;
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -67,11 +68,14 @@ impl World {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         let mut setup = Setup::random(&mut rng);
         setup.has_old_release |= control == Some(Control::ResumeInVersion1);
+        if seed % 4 == 2 || control == Some(Control::SlowClock) {
+            setup.read_lease = Some(Duration::from_millis(rng.random_range(300..700)));
+        }
         Self {
             now: 0,
             events: BTreeMap::new(),
             scheduled: 0,
-            conditions: Conditions::random(&mut rng, &setup),
+            conditions: Conditions::random(&mut rng, &setup, seed.is_multiple_of(2)),
             nodes: setup
                 .founding
                 .nodes()

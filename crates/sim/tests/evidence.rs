@@ -25,6 +25,10 @@ fn hundreds_of_seeds_break_no_guarantee_and_meet_every_kind_of_trouble() {
         "damage found while running",
         "deaths at a write",
         "linearizable reads",
+        "reads under a lease",
+        "reads of an account at a replica that is behind",
+        "packed submissions",
+        "deaths between sending a batch and syncing it",
         "logs repaired",
         "messages corrupted",
         "one-way cuts",
@@ -128,6 +132,8 @@ fn the_simulator_catches_its_negative_controls() {
         (Control::StalePrefetch, 85, "money is not conserved"),
         (Control::WrongDayCount, 0, "wrong balance"),
         (Control::ForcedCaptures, 94, "wrong outcome"),
+        (Control::ReadWithoutLease, 0, "not in real-time order"),
+        (Control::SlowClock, 0, "not in real-time order"),
     ] {
         let shows_it = |&seed: &u64| {
             simulate(seed, Some(control), false).is_err_and(|violation| violation.starts_with(harm))
@@ -141,9 +147,11 @@ fn the_simulator_catches_its_negative_controls() {
 #[test]
 fn no_interleaving_of_a_small_cluster_diverges() {
     for window in [1, 2, usize::MAX] {
-        for (replicas, updates, has_slow_disks) in [(2, 4, false), (2, 3, true), (3, 2, false)] {
+        let shapes =
+            [(2, 4, false, true), (2, 3, true, false), (2, 3, true, true), (3, 2, false, true)];
+        for (replicas, updates, has_slow_disks, sends_before_sync) in shapes {
             let mut check = ModelCheck::new(replicas, updates, window);
-            check.has_slow_disks = has_slow_disks;
+            (check.has_slow_disks, check.sends_before_sync) = (has_slow_disks, sends_before_sync);
             let result = check.search();
             assert!(
                 result.counter_example.is_none() && result.states > 1000,
@@ -174,6 +182,20 @@ fn no_interleaving_of_a_change_of_members_diverges_unless_the_cut_is_proposed_ea
             assert_eq!(result.counter_example.is_some(), proposes_early, "{check:?}: {result:?}");
         }
     }
+}
+
+#[test]
+fn no_interleaving_of_a_crash_before_a_sync_diverges_unless_the_epoch_goes_on() {
+    for (replicas, updates) in [(2, 2), (3, 1)] {
+        let mut check = ModelCheck::new(replicas, updates, 1);
+        (check.has_slow_disks, check.crashes, check.changes) = (true, 1, 1);
+        let result = check.search();
+        assert!(result.counter_example.is_none() && result.states > 1000, "{check:?}: {result:?}");
+    }
+    let mut check = ModelCheck::new(2, 2, 1);
+    (check.has_slow_disks, check.crashes, check.changes, check.crash_keeps_epoch) =
+        (true, 1, 1, true);
+    assert!(check.search().counter_example.is_some());
 }
 
 #[test]

@@ -134,8 +134,7 @@ impl Ids {
         }
         let mut serial = self.serial.lock().unwrap_or_else(PoisonError::into_inner);
         let mut trie = self.trie.read().unwrap_or_else(PoisonError::into_inner).clone();
-        let mut rows = rows.to_vec();
-        rows.sort_unstable_by_key(|&(key, _)| key.bits());
+        let rows = sorted(rows);
         trie.insert(IdTable::write(&*self.disk, &mut serial, TrieNode::default(), &rows, highest)?);
         drop(rows);
         let turn = trie.turn();
@@ -178,4 +177,23 @@ impl Ids {
         }
         Ok(())
     }
+}
+
+/// `rows` in the order of their keys. Keys are spread evenly, so a counting sort by their first bits leaves only
+/// a few rows to compare with one another.
+fn sorted(rows: &[IdRow]) -> Vec<IdRow> {
+    let parts = rows.len().div_ceil(16).min(1 << 13);
+    let part = |(key, _): &IdRow| key.part(parts as u64) as usize;
+    let (mut ends, mut sorted) = (vec![0; parts + 1], rows.to_vec());
+    rows.iter().for_each(|row| ends[part(row) + 1] += 1);
+    (0..parts).for_each(|at| ends[at + 1] += ends[at]);
+    for row in rows {
+        let end = &mut ends[part(row)];
+        (sorted[*end], *end) = (*row, *end + 1);
+    }
+    ends[..parts].iter().fold(0, |start, &end| {
+        sorted[start..end].sort_unstable_by_key(|&(key, _)| key.bits());
+        end
+    });
+    sorted
 }

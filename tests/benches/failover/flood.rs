@@ -58,6 +58,7 @@ async fn call(kind: Kind, mut ledger: LedgerServiceClient<Channel>) -> Result<()
             .map(drop),
         Kind::Stream => {
             let requests = stream::repeat_with(|| pb::SubmitStreamRequest {
+                packed: None,
                 updates: updates(500, 100),
                 omit_postings: false,
             });

@@ -2,22 +2,20 @@
 
 import os
 import subprocess
-import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from statistics import median
 
 import cluster
-from cluster import BATCHES, ONE_CLIENT, STREAM, UNARY, Cluster
+from cluster import BATCHES, ONE_CLIENT, PACKED, STREAM, UNARY, Cluster
 from rounds import Plan, interleave, spread, table
-from sandbox import HOST, Result, new_port, sandbox
+from sandbox import Result, sandbox
 
 MANY = 10_000_000
 IDLE_SECONDS = 20
-ROUND_TRIP_MS = 70
-WORKS = {"Batches": BATCHES, "Stream": STREAM, "Unary": UNARY, "One client": ONE_CLIENT}
+WORKS = {"Packed": PACKED, "Batches": BATCHES, "Stream": STREAM, "Unary": UNARY}
+WORKS["One client"] = ONE_CLIENT
 # The ways of sending that are plotted, and the loads to offer, as fractions of each way's top rate.
 CURVES = {"unary calls": UNARY, "singles on a stream": STREAM, "batches of 1,000": "--batch 1000"}
 SHARES = [0.05, 0.25, 0.5, 0.7, 0.85]
@@ -27,7 +25,7 @@ def growth(plan: Plan) -> None:
     def run(ids: str) -> tuple[float, ...]:
         with sandbox() as box:
             nodes = Cluster(box, plan.binary).start()
-            rates = nodes.bench(f"{BATCHES} --transfers {MANY} --ids {ids}")[
+            rates = nodes.bench(f"{PACKED} --transfers {MANY} --ids {ids}")[
                 "per_second_by_million"
             ]
             peak, disk = (max(map(it, nodes.names)) for it in (nodes.peak_mib, nodes.disk_bytes))
@@ -102,34 +100,19 @@ def tls(plan: Plan) -> None:
     table(["Work", "Without TLS", "With TLS", "Ratio"], map(row, WORKS))
 
 
-def distance(plan: Plan) -> None:
-    def run(window: int, rate: int) -> list[Result]:
+def tail(plan: Plan) -> None:
+    def run(flags: str) -> tuple[float, ...]:
         with sandbox() as box:
-            nodes = Cluster(box, plan.binary)
-            relays = {port + 1: new_port() for port in nodes.ports.values()}
-            routes = (f"{relay}:{port}" for port, relay in relays.items())
-            delay = Path(__file__).with_name("delay.py")
-            box.start(sys.executable, delay, ROUND_TRIP_MS // 2, HOST, *routes)
-            for name in nodes.names:
-                head, mark, members = nodes.config(name).read_text().partition("[[members]]")
-                for port, relay in relays.items():
-                    members = members.replace(f"{HOST}:{port}", f"{HOST}:{relay}")
-                nodes.config(name).write_text(f"ack_window = {window}\n{head}{mark}{members}")
-            flags = f"{UNARY} --rate {rate} --seconds {2 * plan.seconds}"
-            with ThreadPoolExecutor(len(nodes.start().names)) as sites:
-                return list(
-                    map(cluster.result, sites.map(partial(nodes.bench, flags), nodes.names))
-                )
+            nodes = Cluster(box, plan.binary).start()
+            rate = nodes.bench(f"{flags} --seconds {plan.seconds}")["per_second"] // 4
+            found = cluster.result(nodes.bench(f"{flags} --seconds {3 * plan.seconds} --rate {rate}"))
+            return rate, found.p50_ms, found.p99_ms, found.p99_ms / found.p50_ms
 
-    def row(case: tuple[int, int], runs: list[list[Result]]) -> list[str]:
-        p50s, p99s = zip(*((site.p50_ms, site.p99_ms) for sites in runs for site in sites))
-        slowest = median(max(site.p50_ms for site in sites) for sites in runs)
-        return [*map(str, case), spread(p50s), spread(p99s), f"{slowest / ROUND_TRIP_MS:.2f}"]
-
-    cases = [(1, 50), (64, 50), (64, 200)]
-    found = interleave(plan.rounds, {case: partial(run, *case) for case in cases})
-    heads = ["`ack_window`", "Writes a second at each site", "p50 ms", "p99 ms"]
-    table([*heads, "The slowest site's p50, in round trips"], (row(*it) for it in found.items()))
+    found = interleave(plan.rounds, {name: partial(run, it) for name, it in CURVES.items()})
+    table(
+        ["At a quarter of the top rate", "Transfers a second", "p50 ms", "p99 ms", "p99 over p50"],
+        ([name, *map(spread, zip(*runs), (0, 2, 2, 1))] for name, runs in found.items()),
+    )
 
 
 def load(plan: Plan, plot: Path) -> None:

@@ -14,13 +14,16 @@ from sandbox import HOST, Result, Sandbox, await_true, new_port, sandbox
 
 # The ways of sending, as flags of `lockstep bench`.
 BATCHES = "--batch 8000 --in-flight 3"
+PACKED = f"{BATCHES} --packed"
 UNARY = "--batch 1 --in-flight 256"
 STREAM = f"{UNARY} --stream"
 ONE_CLIENT = "--batch 1 --in-flight 1"
 
 
 class Cluster:
-    def __init__(self, box: Sandbox, binary: Path, replicas: int = 3, tls: bool = False) -> None:
+    def __init__(
+        self, box: Sandbox, binary: Path, replicas: int = 3, tls: bool = False, flags: str = ""
+    ) -> None:
         self.box, self.binary = box, binary
         self.ports = {f"r{number}": new_port() for number in range(1, replicas + 1)}
         self.names = list(self.ports)
@@ -29,7 +32,7 @@ class Cluster:
         self._highest_mib = 0.0
         self._profile = ["--profile=clients/admin/profile.toml"] if tls else []
         sites = [f"--replica={name}={HOST}:{port}" for name, port in self.ports.items()]
-        box.run(binary, "init", ".", *sites, *(["--tls"] if tls else []))
+        box.run(binary, "init", ".", *sites, *flags.split(), *(["--tls"] if tls else []))
 
     def config(self, name: str) -> Path:
         return self.box.folder / name / "lockstep.toml"
@@ -126,7 +129,7 @@ def result(report: Any) -> Result:
     return Result(report["per_second"], report["p50_ms"], report["p99_ms"])
 
 
-def measure(binary: Path, flags: str, tls: bool = False) -> Result:
+def measure(binary: Path, flags: str, tls: bool = False, within: Path | None = None) -> Result:
     """One run of `lockstep bench` on three new replicas."""
-    with sandbox() as box:
+    with sandbox(within=within) as box:
         return result(Cluster(box, binary, tls=tls).start().bench(flags))

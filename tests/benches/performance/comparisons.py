@@ -9,7 +9,7 @@ import cluster
 import etcd
 import postgres
 import tigerbeetle
-from cluster import BATCHES, ONE_CLIENT, STREAM, UNARY
+from cluster import BATCHES, ONE_CLIENT, PACKED, STREAM, UNARY
 from rounds import Plan, interleave, spread, table
 from sandbox import Result
 
@@ -56,23 +56,32 @@ def singles(plan: Plan, etcd_binary: Path | None, pg_folder: Path | None) -> Non
     compare(plan, runs, rows)
 
 
-def batches(plan: Plan, tiger: Path | None, transfers: int) -> None:
-    def ours(flags: str) -> Run:
-        return partial(cluster.measure, plan.binary, f"{BATCHES} --transfers {transfers} {flags}")
+def batches(plan: Plan, tiger: Path | None, transfers: int, tmpfs: Path) -> None:
+    def ours(flags: str, within: Path | None = None) -> Run:
+        flags = f"{flags} --transfers {transfers}"
+        return partial(cluster.measure, plan.binary, flags, within=within)
 
-    def theirs(ids: str) -> Run | None:
+    def theirs(ids: str, within: Path | None = None) -> Run | None:
         if tiger is None:
             return None
-        return Best("TigerBeetle", partial(tigerbeetle.measure, tiger, ids, transfers), 1, 4)
+        run = partial(tigerbeetle.measure, tiger, ids, transfers, within=within)
+        return Best("TigerBeetle", run, 1, 4)
 
     runs = {
-        "hot": ours("--hot-account"),
-        "the spread rate": ours("--ids ordered"),
+        "hot": ours(f"{BATCHES} --hot-account"),
+        "the spread rate": ours(BATCHES),
+        "packed": ours(PACKED),
         "TigerBeetle": theirs("ordered"),
-        "random": ours("--ids random"),
+        "random": ours(f"{BATCHES} --ids random"),
+        "packed, random": ours(f"{PACKED} --ids random"),
         "TigerBeetle, random": theirs("random"),
+        "packed, tmpfs": ours(PACKED, tmpfs),
+        "TigerBeetle, tmpfs": theirs("ordered", tmpfs),
     }
     rows = [
+        ("Packed, ordered ids", "packed", "TigerBeetle", "per_second"),
+        ("Packed, random ids", "packed, random", "TigerBeetle, random", "per_second"),
+        ("Packed, ordered ids, both on tmpfs", "packed, tmpfs", "TigerBeetle, tmpfs", "per_second"),
         ("Batches, ordered ids", "the spread rate", "TigerBeetle", "per_second"),
         ("Batches, random ids", "random", "TigerBeetle, random", "per_second"),
         ("Batches, one hot account", "hot", "the spread rate", "per_second"),

@@ -13,14 +13,15 @@ import accruals
 import alone
 import backups
 import comparisons
+import distance
 import scale
 import searches
 from rounds import Plan
 
 ROOT = Path(__file__).resolve().parents[3]
 # A disk can stay slow for a while after the long runs, so they come last.
-PARTS = ["singles", "cost", "idle", "replicas", "tls", "distance", "load", "growth", "batches"]
-PARTS += ["backups", "searches", "accrual", "scale"]
+PARTS = ["singles", "tail", "reads", "cost", "idle", "replicas", "tls", "distance", "load"]
+PARTS += ["growth", "batches", "backups", "searches", "accrual", "scale"]
 
 
 def arguments() -> argparse.Namespace:
@@ -47,6 +48,7 @@ def arguments() -> argparse.Namespace:
         help="the folder with its programs",
     )
     add("--weed", type=existing, default=shutil.which("weed"), help="the binary of SeaweedFS")
+    add("--tmpfs", type=existing, default="/dev/shm", help="a folder in memory")
     add("--rounds", type=int, default=3, choices=range(1, 100), metavar="N")
     add("--seconds", type=int, default=3, help="the length of a run that is timed")
     add("--transfers", type=int, default=2_000_000, help="the length of a run in batches")
@@ -63,13 +65,17 @@ def main() -> None:
     plan = Plan(given.lockstep, given.rounds, given.seconds)
     parts = {
         "singles": lambda: comparisons.singles(plan, given.etcd, given.postgres),
-        "batches": lambda: comparisons.batches(plan, given.tigerbeetle, given.transfers),
+        "batches": lambda: comparisons.batches(
+            plan, given.tigerbeetle, given.transfers, given.tmpfs
+        ),
+        "tail": lambda: alone.tail(plan),
+        "reads": lambda: distance.reads(plan),
         "growth": lambda: alone.growth(plan),
         "cost": lambda: alone.cost(plan),
         "idle": lambda: alone.idle(plan),
         "replicas": lambda: alone.replicas(plan),
         "tls": lambda: alone.tls(plan),
-        "distance": lambda: alone.distance(plan),
+        "distance": lambda: distance.writes(plan),
         "load": lambda: alone.load(plan, given.plot),
         "backups": lambda: backups.run(plan, given.weed, given.entries, given.transfers),
         "searches": lambda: searches.run(plan, given.savers, given.entries),

@@ -89,12 +89,13 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
 
 
 @contextmanager
-def sandbox(user: str | None = None) -> Iterator[Sandbox]:
-    """Makes a sandbox. Its folder is under TMPDIR, which should be on the disk that is to be measured."""
+def sandbox(user: str | None = None, within: Path | None = None) -> Iterator[Sandbox]:
+    """Makes a sandbox. By default its folder is under TMPDIR, which should be on the disk that is to be measured."""
     with ExitStack() as cleanup:
         # The next run should not pay for this one's writes.
         cleanup.callback(os.sync)
-        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="lockstep-")))
+        temporary = tempfile.TemporaryDirectory(prefix="lockstep-", dir=within)
+        folder = Path(cleanup.enter_context(temporary))
         if user:
             shutil.chown(folder, user)
         yield Sandbox(folder, cleanup, user)

@@ -9,8 +9,15 @@ from pathlib import Path
 from sandbox import HOST, Result, new_port, sandbox
 
 
-def measure(binary: Path, ids: str, transfers: int, clients: int, accounts: int = 10_000) -> Result:
-    with sandbox() as box:
+def measure(
+    binary: Path,
+    ids: str,
+    transfers: int,
+    clients: int,
+    accounts: int = 10_000,
+    within: Path | None = None,
+) -> Result:
+    with sandbox(within=within) as box:
         addresses = "--addresses=" + ",".join(f"{HOST}:{new_port()}" for _ in range(3))
         for replica in range(3):
             words = ["--cluster=0", f"--replica={replica}", "--replica-count=3", f"{replica}.data"]

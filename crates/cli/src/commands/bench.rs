@@ -53,6 +53,9 @@ pub(crate) struct Bench {
     /// Send the requests down one stream, and not as calls of their own
     #[arg(long)]
     stream: bool,
+    /// Send the transfers packed, as columns
+    #[arg(long, conflicts_with_all = ["tags", "postings"])]
+    packed: bool,
     /// Pay every transfer into one account
     #[arg(long)]
     hot_account: bool,
@@ -67,11 +70,12 @@ pub(crate) struct Bench {
     rate: Option<NonZeroU32>,
 }
 
-/// The time at which a request was due, its transfers, and the receipt of each transfer.
-type Answer = (Instant, Vec<Transfer>, Vec<Receipt>);
+/// The time at which a request was due, its transfers, and the places of those that were rejected.
+type Answer = (Instant, Vec<Transfer>, Vec<usize>);
 
 impl Bench {
     pub(super) async fn run(self, client: Client, output: Output) -> Result<(), Failure> {
+        let client = if self.packed { client } else { client.without_packing() };
         let client = &if self.postings { client } else { client.without_postings() };
         let accounts = Accounts::new(self.accounts as usize, self.name.as_deref())?;
         let balances = accounts.open(client).await?;
@@ -80,11 +84,11 @@ impl Bench {
         let workload = Workload::new(&accounts, self.ids, self.hot_account).with_tags(self.tags);
         let requests = self.requests(&workload);
         let mut answers = pin!(match self.stream {
-            true => self.send_on_stream(client, requests).left_stream(),
-            false => self.send_as_calls(client, requests).right_stream(),
+            true => self.send_on_stream((client, &workload), requests).left_stream(),
+            false => self.send_as_calls((client, &workload), requests).right_stream(),
         });
-        while let Some((due, transfers, receipts)) = answers.try_next().await? {
-            measurements.add(due, &transfers, &receipts);
+        while let Some((due, transfers, rejected)) = answers.try_next().await? {
+            measurements.add(due, &transfers, &rejected);
         }
         accounts.check_balances(client, measurements.balances()).await?;
         output.either(measurements.json(), &measurements)
@@ -106,37 +110,47 @@ impl Bench {
 
     fn send_as_calls(
         &self,
-        client: &Client,
+        (client, workload): (&Client, &Workload),
         requests: impl Stream<Item = Request>,
     ) -> impl Stream<Item = Result<Answer, Error>> {
-        let call = move |Request { due, transfers, updates }| async move {
-            let receipts = match &updates[..] {
-                [update] => vec![client.submit(update).await?],
-                updates => client.submit_batch(updates).await?,
+        let call = move |Request { due, transfers }| async move {
+            let rejected = match &transfers[..] {
+                all if self.packed => {
+                    rejected(client.submit_packed(&workload.packed(all)).await?.exceptions)
+                }
+                [_] => rejected([(0, client.submit(&workload.updates(&transfers)[0]).await?)]),
+                all => rejected(
+                    client.submit_batch(&workload.updates(all)).await?.into_iter().enumerate(),
+                ),
             };
-            Ok((due, transfers, receipts))
+            Ok((due, transfers, rejected))
         };
         requests.map(call).buffer_unordered(self.in_flight.get().into())
     }
 
     fn send_on_stream(
         &self,
-        client: &Client,
+        (client, workload): (&Client, &Workload),
         requests: impl Stream<Item = Request> + Send,
     ) -> impl Stream<Item = Result<Answer, Error>> {
         let (in_flight, mut unanswered) = mpsc::channel(self.in_flight.get().into());
         let batches = async_stream::stream! {
             let mut requests = pin!(requests);
             while let Ok(slot) = in_flight.reserve().await
-                && let Some(Request { due, transfers, updates }) = requests.next().await
+                && let Some(Request { due, transfers }) = requests.next().await
             {
+                let updates = workload.updates(&transfers);
                 slot.send((due, transfers));
                 yield updates;
             }
         };
         client.submit_batches(batches).map_ok(move |receipts| {
             let (due, transfers) = unanswered.try_recv().expect("an answer follows its request");
-            (due, transfers, receipts)
+            (due, transfers, rejected(receipts.into_iter().enumerate()))
         })
     }
+}
+
+fn rejected(receipts: impl IntoIterator<Item = (usize, Receipt)>) -> Vec<usize> {
+    receipts.into_iter().filter_map(|(place, receipt)| receipt.rejection.map(|_| place)).collect()
 }

@@ -28,6 +28,12 @@ pub(crate) struct Init {
     /// The fewest replicas on which writes may go on
     #[arg(long, value_name = "N", default_value_t = 1)]
     min_copies: u32,
+    /// How many batches each replica acknowledges at once. For sites that are far apart, use 64
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    ack_window: u32,
+    /// Serve linearizable reads with no round trip, under leases of this length [default: ask the other members]
+    #[arg(long, value_name = "DURATION", value_parser = lockstep_ledger::span::parse)]
+    read_lease: Option<Duration>,
     /// Make a CA, a certificate for each node, and a profile for a client called admin
     #[arg(long)]
     tls: bool,
@@ -59,6 +65,7 @@ impl Init {
         Ok(Plan::new(self.sites().cloned().collect())?
             .with_transport(transport)
             .with_data_dir(self.data_dir.clone())
+            .with_distance(self.ack_window, self.read_lease)?
             .with_failover(self.failover, self.min_copies)?)
     }
 

@@ -108,11 +108,12 @@ async fn add(connection: &Connection, arguments: Add, output: Output) -> Result<
         true => client.add_witness(&site.name, &site.peer.to_string()).await,
         false => client.add_replica(&site.name, &site.peer.to_string()).await,
     };
-    let Membership { cluster, nodes, failover, min_copies, .. } = membership.map_err(|error| {
-        let may_be_lost = error.reason() == Some("CANNOT_CHANGE_NOW");
-        unknown_outcome(error)
-            .advise_if(may_be_lost, "If a member is lost for good, remove it first.")
-    })?;
+    let Membership { cluster, nodes, failover, min_copies, ack_window, read_lease, .. } =
+        membership.map_err(|error| {
+            let may_be_lost = error.reason() == Some("CANNOT_CHANGE_NOW");
+            unknown_outcome(error)
+                .advise_if(may_be_lost, "If a member is lost for good, remove it first.")
+        })?;
     let entry = |node: Node| {
         Ok(NodeConfig::new(node.id, node.name, node.address.parse()?, node.role == Role::Witness))
     };
@@ -124,7 +125,8 @@ async fn add(connection: &Connection, arguments: Add, output: Output) -> Result<
             // has already accepted `insecure`.
             let plain = if plan.is_local() { Transport::Loopback } else { Transport::Insecure };
             let plan = plan.with_transport(if has_tls { Transport::Tls } else { plain });
-            plan.with_data_dir(data_dir).with_failover(failover, min_copies)?.write(&dir)
+            let plan = plan.with_data_dir(data_dir).with_distance(ack_window, read_lease)?;
+            plan.with_failover(failover, min_copies)?.write(&dir)
         })
         .map_err(|error| {
             Failure::Unavailable(format!(

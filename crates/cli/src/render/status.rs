@@ -37,6 +37,8 @@ pub(crate) fn json(status: &Status) -> Value {
         "members": status.members,
         "waiting_for": status.waiting_for,
         "queued_batches": status.queued_batches,
+        "read_lease_ms": status.read_lease.map(|length| length.as_millis()),
+        "has_read_lease": status.has_read_lease,
         "clock_correction_us": status.clock_correction_us,
         "time_ahead_us": status.time_ahead.as_micros(),
         "peers": status.peers.iter().map(peer).collect::<Value>(),
@@ -69,6 +71,10 @@ pub(crate) fn text(status: &Status) -> String {
         vec!["release".into(), releases(status)],
         vec!["cluster version".into(), cluster_version(status)],
     ];
+    if let Some(length) = status.read_lease.map(humantime::format_duration) {
+        let state = if status.has_read_lease { "held" } else { "not held" };
+        rows.push(vec!["read lease".into(), format!("{length}, {state}")]);
+    }
     for Peer { name, address, problem, clock, .. } in &status.peers {
         let round_trip = clock.map(|clock| format!(", round trip {:.1?}", clock.round_trip));
         let state = problem.clone().unwrap_or(format!("up{}", round_trip.unwrap_or_default()));

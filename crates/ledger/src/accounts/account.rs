@@ -58,6 +58,7 @@ impl Account {
     }
 
     /// The currency that it is kept in.
+    #[inline]
     pub fn currency(&self) -> &Currency {
         &self.currency
     }
@@ -94,6 +95,7 @@ impl Account {
     }
 
     /// Whether `overdraft` would be enough if the account had this `balance`, with this much `held`.
+    #[inline]
     pub(crate) fn is_within(&self, overdraft: Overdraft, balance: i128, held: i128) -> bool {
         let floor = overdraft.limit().and_then(|limit| limit.units_at(self.currency.scale()));
         floor

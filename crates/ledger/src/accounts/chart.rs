@@ -152,14 +152,47 @@ impl Chart {
             .for_each(|number| _ = black_box(self.hints.get(number.0 as usize % HINTS).copied()));
     }
 
+    /// The place of each of these accounts that is in memory, or is known not to exist.
+    pub(crate) fn find_all<'a>(
+        &self,
+        names: impl Iterator<Item = &'a str> + Clone,
+    ) -> SmallVec<[Option<u32>; 64]> {
+        self.by_name.find_all(names, |account| {
+            black_box((
+                account.minor_units,
+                account.is_closed,
+                account.dates.has_run(),
+                account.settings.is_some(),
+            ));
+        })
+    }
+
+    /// The same as [`add_lacking`](Self::add_lacking), for many names.
+    pub(crate) fn add_unfound<'a>(
+        &self,
+        names: impl Iterator<Item = &'a str> + Clone,
+        keys: &mut Vec<RowKey>,
+    ) {
+        let places = self.by_name.find_all(names.clone(), |_| {});
+        let lacking = names.zip(places).filter(|(_, place)| place.is_none() && !self.is_complete());
+        keys.extend(lacking.map(|(name, _)| RowKey::new(Letter::Account, name)));
+    }
+
+    /// The same as [`post`](Self::post), for the account at `place`, whose open run the posting belongs to.
+    #[inline]
+    pub(crate) fn post_in_run(&mut self, place: u32, posting: &StoredPosting) {
+        self.by_name.change_at(place).expect("the place has an account").minor_units =
+            posting.balance;
+    }
+
     /// The account with this number, if it is in memory.
     #[inline]
     pub(crate) fn numbered(&self, number: AccountNumber) -> Option<(&AccountName, &Account)> {
         self.by_name.at(self.place_of(number)?)
     }
 
-    /// Gives an account the balance of `posting`. Balances change nowhere but here and in
-    /// [`begin_run`](Self::begin_run).
+    /// Gives an account the balance of `posting`. Balances change nowhere but here, in
+    /// [`post_in_run`](Self::post_in_run) and in [`begin_run`](Self::begin_run).
     #[inline]
     pub(crate) fn post(&mut self, posting: &StoredPosting, dating: Dating) {
         let place = self.place_to_post(posting.account);

@@ -12,9 +12,29 @@ pub(crate) type Change<'a> = (&'a AccountName, &'a Account, i128);
 
 /// The postings that move `units` from one account to another of its currency.
 pub(crate) fn movement(payer: &Account, payee: &Account, units: i128) -> StoredOutcome {
-    let debit = posting(payer, payer.minor_units, units.checked_neg().ok_or(Rejection::Overflow)?)?;
-    let credit = posting(payee, payee.minor_units, units)?;
-    Ok(Effect { postings: [debit, credit].into(), omitted: 0, page: None })
+    Ok(Effect { postings: movement_of(payer, payee, units)?.into(), omitted: 0, page: None })
+}
+
+#[inline]
+pub(crate) fn movement_of(
+    payer: &Account,
+    payee: &Account,
+    units: i128,
+) -> Result<[StoredPosting; 2], Rejection> {
+    let debit = posting(payer, payer.minor_units, units.wrapping_neg())?;
+    Ok([debit, posting(payee, payee.minor_units, units)?])
+}
+
+/// Checks that no limit stops a payment of `units`. The `payee` is `None` if it is one of the ledger's own.
+#[inline]
+pub(crate) fn check_payment(
+    (from, payer): (&AccountName, &Account),
+    payee: Option<(&AccountName, &Account)>,
+    units: i128,
+) -> Result<(), Rejection> {
+    payer.check_freeze(from, -units)?;
+    check_funds(from, payer, payer.minor_units.saturating_sub(units), payer.held_units)?;
+    payee.map_or(Ok(()), |(to, payee)| payee.check_credit(to, units))
 }
 
 /// The postings for `changes`, which may name an account more than once. Funds and ceilings are judged by
@@ -55,6 +75,7 @@ pub(crate) fn check_net(opening: i128, balance: i128) -> Result<(), Rejection> {
 }
 
 /// The posting that adds `amount` to an account whose balance has come to `before`.
+#[inline]
 pub(crate) fn posting(
     account: &Account,
     before: i128,
@@ -62,11 +83,14 @@ pub(crate) fn posting(
 ) -> Result<StoredPosting, Rejection> {
     // Leaving out the lowest value lets every number be negated and read back from text.
     let is_sound = |sum: &i128| *sum != i128::MIN && amount != i128::MIN;
-    let balance = before.checked_add(amount).filter(is_sound).ok_or(Rejection::Overflow)?;
+    let Some(balance) = before.checked_add(amount).filter(is_sound) else {
+        return Err(Rejection::Overflow);
+    };
     Ok(StoredPosting { account: account.number(), amount, balance })
 }
 
 /// Checks that `account` may come to have this balance, with this much of it held.
+#[inline]
 pub(crate) fn check_funds(
     name: &AccountName,
     account: &Account,

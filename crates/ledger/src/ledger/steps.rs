@@ -1,7 +1,7 @@
 //! The checks and changes that several operations share.
 
 use crate::accounts::Settings;
-use crate::accounts::postings::{check_funds, movement};
+use crate::accounts::postings::{check_payment, movement};
 use crate::interest::PlanNumber;
 use crate::operations::{Applied, Context, Stop};
 use crate::tags::Tagged;
@@ -55,9 +55,7 @@ impl Ledger {
         let payee = self.counterparty((from, payer), to)?;
         let units = amount.minor_units(payer.currency())?;
         if !context.is_forced {
-            payer.check_freeze(from, -units)?;
-            check_funds(from, payer, payer.minor_units.saturating_sub(units), payer.held_units)?;
-            to.map(|to| payee.check_credit(to, units)).transpose()?;
+            check_payment((from, payer), to.map(|to| (to, payee)), units)?;
         }
         self.post(movement(payer, payee, units)?, context.date)
     }

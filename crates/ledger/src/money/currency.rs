@@ -112,11 +112,13 @@ impl Currency {
         }
     }
 
+    #[inline]
     pub(crate) fn minor_units(&self, value: Decimal) -> Result<i128, Rejection> {
         if value.places() > self.scale {
             return Err(Rejection::TooManyPlaces(self.clone()));
         }
-        value.units_at(self.scale).ok_or(Rejection::Overflow)
+        let Some(units) = value.units_at(self.scale) else { return Err(Rejection::Overflow) };
+        Ok(units)
     }
 
     /// The same as [`decimal`](Self::decimal), unless the number is beyond 128 bits.

@@ -51,6 +51,7 @@ impl Decimal {
     }
 
     /// The number in units of `places` places, if it has no more than that and fits.
+    #[inline]
     pub(crate) fn units_at(self, places: u8) -> Option<i128> {
         match places.checked_sub(self.places)? {
             0 => Some(self.units),

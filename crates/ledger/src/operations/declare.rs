@@ -82,6 +82,10 @@ macro_rules! operations {
                 match self { $(Self::$kind => $module::Fields::PAYS,)* }
             }
 
+            fn names_all_it_changes(self) -> bool {
+                match self { $(Self::$kind => $module::Fields::NAMES_ALL_IT_CHANGES,)* }
+            }
+
             /// Whether an operation of this kind may be a step of a group.
             pub fn may_be_step(self) -> bool {
                 match self { $(Self::$kind => $module::Fields::MAY_BE_STEP,)* }

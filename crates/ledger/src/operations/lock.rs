@@ -33,6 +33,7 @@ impl Operation {
 
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
+    const NAMES_ALL_IT_CHANGES: bool = true;
 
     fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
         if ledger.locks.queue_len(self.lock) >= MAX_REQUESTS_FOR_ONE

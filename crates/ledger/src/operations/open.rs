@@ -29,6 +29,7 @@ impl Operation {
 
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
+    const NAMES_ALL_IT_CHANGES: bool = true;
 
     fn apply(self, ledger: &mut Ledger, context: Context) -> Applied {
         let (Self { account: name, currency, overdraft }, accounts) = (self, &mut ledger.accounts);

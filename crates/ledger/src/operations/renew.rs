@@ -22,6 +22,7 @@ impl Operation {
 
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
+    const NAMES_ALL_IT_CHANGES: bool = true;
 
     fn apply(self, ledger: &mut Ledger, _: Context) -> Applied {
         ledger.locks.renew(self.request, ledger.now())?;

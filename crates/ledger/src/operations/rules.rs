@@ -18,6 +18,9 @@ pub(super) trait Rules<'a, Done = Effect<StoredPosting>>: Display {
     const POSTS: bool = false;
     /// Whether it is a payment, which limits can stop, and which may therefore be forced.
     const PAYS: bool = false;
+    /// Whether it changes no customer's account, and no interest of one, but those in its fields. A read of any
+    /// other account then need not wait for it.
+    const NAMES_ALL_IT_CHANGES: bool = false;
     /// Whether it may be a step of a group.
     const MAY_BE_STEP: bool = true;
 

@@ -27,6 +27,7 @@ impl Operation {
 
 impl<'a> Rules<'a> for Fields<'a> {
     const MAY_BE_COSTLY: bool = false;
+    const NAMES_ALL_IT_CHANGES: bool = true;
     const POSTS: bool = true;
     const PAYS: bool = true;
 

@@ -2,6 +2,7 @@
 
 use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash};
+use std::hint::black_box;
 use std::ops::{Index, IndexMut};
 
 use foldhash::fast::RandomState;
@@ -48,6 +49,34 @@ impl<K: Eq + Hash, V> Slots<K, V> {
             *hash = self.places.find(widen(*hash), |_| true).map_or(0, |&(place, _)| place);
         }
         found
+    }
+
+    /// The same as [`find`](Self::find) for each of `keys`, but quicker: it first has `touch` read what is
+    /// probably each entry, in a loop so short that the processor overlaps its reads.
+    pub(super) fn find_all<'a>(
+        &self,
+        keys: impl Iterator<Item = &'a str> + Clone,
+        touch: impl Fn(&V),
+    ) -> SmallVec<[Option<u32>; 64]>
+    where
+        K: Borrow<str>,
+    {
+        let keys = SmallVec::<[_; 64]>::from_iter(keys);
+        let hashes = SmallVec::<[_; 64]>::from_iter(keys.iter().map(|&key| self.hash(key)));
+        let guess =
+            |&hash: &u32| self.places.find(widen(hash), |&(_, its)| its == hash).map(|it| it.0);
+        let mut places = SmallVec::<[_; 64]>::from_iter(hashes.iter().map(guess));
+        for &place in places.iter().flatten() {
+            let (key, value) = &self[place];
+            black_box(key.borrow().len());
+            touch(value);
+        }
+        for (place, key) in places.iter_mut().zip(keys) {
+            if place.is_some_and(|place| self[place].0.borrow() != key) {
+                *place = self.find(key);
+            }
+        }
+        places
     }
 
     /// Adds an entry, whose key must be new.

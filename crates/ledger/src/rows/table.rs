@@ -6,6 +6,8 @@ use std::borrow::Borrow;
 use std::collections::BTreeSet;
 use std::mem::take;
 
+use smallvec::SmallVec;
+
 use self::trial::Trial;
 use super::slots::Slots;
 use super::{Key, KeyBytes, Lacks, Row, RowKey, read_row};
@@ -177,6 +179,18 @@ impl<R: Row> Table<R> {
         keys: impl Iterator<Item = &'a R::Key>,
     ) -> impl Iterator<Item = (&'a R::Key, &'a R)> {
         self.slots.guess(keys).into_iter().filter_map(|place| self.at(place))
+    }
+
+    /// See [`Slots::find_all`].
+    pub(crate) fn find_all<'a>(
+        &self,
+        keys: impl Iterator<Item = &'a str> + Clone,
+        touch: impl Fn(&R),
+    ) -> SmallVec<[Option<u32>; 64]>
+    where
+        R::Key: Borrow<str>,
+    {
+        self.slots.find_all(keys, |slot| slot.row.iter().for_each(&touch))
     }
 
     /// The row at a place, in order to change it in a way that leaves its size alone.

@@ -4,11 +4,12 @@
 //! nothing of it, but the ledger does.
 
 use lockstep_clock::Vector;
+use lockstep_ledger::UpdateList;
 use lockstep_order::{Batch, Orderer};
 use lockstep_store::Error;
 
 use super::Books;
-use super::applying::{Applying, EntryOrRepeat, NewEntries};
+use super::applying::{Applying, EntryOrRepeat, Hasher, NewEntries, Results};
 use super::work::{BATCH_WORK, BYTES_PER_UPDATE};
 use crate::format::payload;
 use crate::format::record::Digest;
@@ -49,7 +50,7 @@ impl Books {
     pub(crate) fn begin_batch(
         &mut self,
         orderer: &mut Orderer,
-        results: impl FnOnce(&Batch) -> Option<Vec<EntryOrRepeat>>,
+        results: impl FnOnce(&Batch) -> Option<Results>,
     ) -> Result<(), Error> {
         if self.is_mid_batch() || orderer.queue().next().is_none() {
             return Ok(());
@@ -72,12 +73,20 @@ impl Books {
             true => self.ledger.advance_to_day(head.time, head.day),
             false => self.ledger.advance_to(head.time),
         }
-        let (time, mut hasher) = (self.ledger.now(), blake3::Hasher::new());
+        let (time, mut hasher) = (self.ledger.now(), Hasher::default());
         hasher.update(&self.state.digest.0).update(batch.hash().as_bytes());
         hasher.update(&time.millis().to_le_bytes());
         let entries = NewEntries::new(self.state.index, hasher, results(&batch));
-        let applying =
-            Applying { batch, updates, offset, extent, applied_before, time, done: 0, entries };
+        let applying = Applying {
+            batch,
+            updates,
+            offset,
+            extent,
+            applied_before,
+            time,
+            done: (0, 0),
+            entries,
+        };
         self.applying = Some(applying.into());
         Ok(())
     }
@@ -118,26 +127,49 @@ impl Books {
     fn apply_slice(&mut self, applying: &mut Applying) -> Result<bool, Error> {
         let slice_end = self.work.total() + self.work.per_slice();
         let Applying { batch, updates, offset, extent, time, done, entries, .. } = applying;
-        while let Some((rest, place)) = updates.rest_of_block(*done) {
+        while let Some(block) = updates.blocks().get(done.0) {
             self.ledger.trim();
-            let keys = self.history.keys(rest);
-            self.ledger.prefetch(rest);
-            for (update, key) in rest.iter().zip(keys) {
-                if !self.enter((update, key), entries, slice_end)? {
-                    return Ok(false);
-                }
-                *done += 1;
+            if !self.enter_block((&block.list, &mut done.1), entries, slice_end)? {
+                return Ok(false);
             }
+            *done = (done.0 + 1, 0);
             entries.close_block(|indexes, outcomes| {
                 let (epoch, stamp, vector) = (batch.epoch(), batch.stamp(), batch.vector().clone());
-                let (start, clients) = (*offset + place.start, updates.clients_of_block(*done - 1));
-                let updates = extent.part(start, &batch.bytes()[start..][..place.len()]);
+                let (start, clients) = (*offset + block.bytes.start, updates.clients_of(block));
+                let updates = extent.part(start, &batch.bytes()[start..][..block.bytes.len()]);
                 let first_index = *indexes.start();
                 let (time, today) = (*time, self.ledger.calendar().today());
                 let row =
                     BlockRow { first_index, time, epoch, stamp, vector, updates, today, clients };
                 self.history.add_block(*indexes.end(), &row, outcomes);
             });
+        }
+        Ok(true)
+    }
+
+    /// Goes on with a block, of which so many updates are `done`, and tells whether that is all of them.
+    fn enter_block(
+        &mut self,
+        (list, done): (&UpdateList, &mut usize),
+        entries: &mut NewEntries,
+        slice_end: u64,
+    ) -> Result<bool, Error> {
+        if let (UpdateList::Packed(packed), 0) = (list, *done) {
+            if self.work.total() >= slice_end {
+                return Ok(false);
+            }
+            if self.try_enter_packed(packed, entries)? {
+                return Ok(true);
+            }
+        }
+        let rest = &list.unpacked()[*done..];
+        let keys = self.history.keys(rest.iter().map(|update| update.id.as_str()));
+        self.ledger.prefetch(rest);
+        for (update, key) in rest.iter().zip(keys) {
+            if !self.enter((update, key), entries, slice_end)? {
+                return Ok(false);
+            }
+            *done += 1;
         }
         Ok(true)
     }

@@ -46,14 +46,7 @@ impl Books {
         if update.operation.may_be_costly() {
             (earlier, second_ids) = self.originals(&update.operation, entries)?;
         }
-        let stored = Stored::new(self.rows.tree(), None);
-        let begun = self.ledger.begin(&stored, update, &earlier)?;
-        if stored.lookups() > 0 {
-            self.work.add(LOOKUP_WORK * stored.lookups());
-            self.work.add_waits(stored.lookups());
-            self.prefetch.handle_miss();
-        }
-        match begun {
+        match self.begin(update, &earlier)? {
             Begun::Done(ref outcome) => {
                 let postings = outcome.as_ref().map_or(&[][..], |effect| &effect.postings);
                 self.work.add(postings.len() as u64 / POSTINGS_PER_UPDATE);
@@ -67,6 +60,19 @@ impl Books {
                 self.go_on_with_task((update, key), entries, slice_end)
             }
         }
+    }
+
+    /// Gives an update to the ledger, and counts the rows that it has to read.
+    #[inline]
+    pub(super) fn begin(&mut self, update: &Update, earlier: &[Earlier]) -> Result<Begun, Error> {
+        let stored = Stored::new(self.rows.tree(), None);
+        let begun = self.ledger.begin(&stored, update, earlier);
+        if stored.lookups() > 0 {
+            self.work.add(LOOKUP_WORK * stored.lookups());
+            self.work.add_waits(stored.lookups());
+            self.prefetch.handle_miss();
+        }
+        begun
     }
 
     #[cold]
@@ -127,13 +133,13 @@ impl Books {
         let (state, history, index) = (&mut self.state, &mut self.history, entries.index);
         let substitute =
             if matches!(outcome, Err(Rejection::FencedOut(_))) { fenced_id(update) } else { None };
-        history.add_id(substitute.as_ref().map_or(key, |id| history.key(id)), index);
+        history.add_id(substitute.as_ref().map_or(key, |id| history.key(id.as_str())), index);
         state.last_id.clear();
         state.last_id.push_str(substitute.as_ref().unwrap_or(&update.id).as_str());
 
         if let Ok(effect) = outcome {
             for id in second_ids {
-                history.add_id(history.key(id), index);
+                history.add_id(history.key(id.as_str()), index);
             }
             if let Some(posting) = effect.postings.first() {
                 state.last_line = Some((posting.account, index));
@@ -168,7 +174,8 @@ impl Books {
     }
 
     fn original(&self, of: &UpdateId, entries: &NewEntries) -> Result<Earlier, Error> {
-        let index_of = |id| self.index_up_to(entries.index, self.history.key(id));
+        let index_of =
+            |id: &UpdateId| self.index_up_to(entries.index, self.history.key(id.as_str()));
         let Some(entry) = index_of(of)? else { return Ok(Earlier::default()) };
         let second_id = UpdateId::of_reversal(entry);
         if index_of(&second_id)?.is_some() {

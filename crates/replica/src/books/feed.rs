@@ -16,7 +16,6 @@ use lockstep_store::{Error, Extent, Log};
 use super::Books;
 use super::history::read_batch;
 use super::reader::{EntryReader, PAGE_WEIGHT};
-use crate::format::codec;
 use crate::format::payload::{self, Updates};
 use crate::format::rows::wrong_row;
 
@@ -78,8 +77,9 @@ pub struct PendingFeed {
     /// The batches that it has shown as received, and not yet as applied or dropped.
     open: BTreeMap<Stamp, Extent>,
     due: VecDeque<(Extent, News)>,
-    /// How many bytes of the first due batch's updates it has shown.
-    shown: usize,
+    /// How many bytes of the first due batch's updates it has shown, and how many transfers of the packed block
+    /// that begins there.
+    shown: (usize, usize),
 }
 
 #[derive(Debug)]
@@ -96,8 +96,8 @@ impl QueuedBatch {
         Self {
             stamp: batch.stamp(),
             vector: batch.vector().clone(),
-            updates: updates.all().len(),
-            first: updates.all().first().cloned(),
+            updates: updates.len(),
+            first: updates.unpacked().next(),
             acks: orderer.acks_of(batch).collect(),
         }
     }
@@ -107,7 +107,7 @@ impl PendingFeed {
     pub(crate) fn new(books: &Books, follows: bool) -> Self {
         let open = books.queued.extents().clone();
         let due = open.values().map(|&extent| (extent, News::Received)).collect();
-        Self { follows, place: books.state.batches, open, due, shown: 0 }
+        Self { follows, place: books.state.batches, open, due, shown: (0, 0) }
     }
 
     pub(crate) fn next_page(
@@ -125,12 +125,19 @@ impl PendingFeed {
             }
             let Some((extent, news)) = self.due.front_mut() else { break };
             let batch = read_batch(log, extent)?;
-            let mut rest = &payload::split(&batch).1[self.shown..];
-            while !rest.is_empty() && page.len() < limit && room > 0 {
-                let before = rest.len();
-                let update: Update = codec::take(&mut rest).ok_or_else(|| wrong_row("a batch"))?;
-                let size = before - rest.len();
-                (self.shown, room) = (self.shown + size, room.saturating_sub(size));
+            let bytes = payload::split(&batch).1;
+            let (mut rest, mut unshown) = (&bytes[self.shown.0..], VecDeque::new());
+            while self.shown.0 < bytes.len() && page.len() < limit && room > 0 {
+                if unshown.is_empty() {
+                    let some = payload::take_some(&mut rest).ok_or_else(|| wrong_row("a batch"))?;
+                    unshown.extend(some.into_iter().skip(self.shown.1));
+                }
+                let update = unshown.pop_front().ok_or_else(|| wrong_row("a batch"))?;
+                self.shown.1 += 1;
+                if unshown.is_empty() {
+                    let end = bytes.len() - rest.len();
+                    (self.shown, room) = ((end, 0), room.saturating_sub(end - self.shown.0));
+                }
                 let stage = match news {
                     News::Received => Stage::Received,
                     News::Dropped => Stage::Dropped,
@@ -149,9 +156,9 @@ impl PendingFeed {
                 let (epoch, stamp, vector) = (batch.epoch(), batch.stamp(), batch.vector().clone());
                 page.push(PendingUpdate { stage, update, epoch, stamp, vector });
             }
-            if rest.is_empty() {
+            if self.shown.0 == bytes.len() {
                 self.due.pop_front();
-                self.shown = 0;
+                self.shown = (0, 0);
             }
         }
         Ok(page)

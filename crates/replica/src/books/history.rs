@@ -27,7 +27,8 @@ use super::progress::Progress;
 use crate::NodeId;
 use crate::format::codec;
 use crate::format::highest_ids::HighestIds;
-use crate::format::rows::{BatchRow, BlockRow, IdHasher, nth_outcome, take_outcome, wrong_row};
+use crate::format::id_hasher::IdHasher;
+use crate::format::rows::{BatchRow, BlockRow, nth_outcome, take_outcome, wrong_row};
 
 /// Rows that are not in the index yet.
 #[derive(Default)]
@@ -108,9 +109,7 @@ impl History {
         self.recent.blocks.insert(last_index.to_be_bytes(), row.into());
     }
 
-    /// Adds the row of a batch. Its statement lines can be read from then on.
     pub(crate) fn add_batch(&mut self, place: u64, row: &BatchRow) {
-        self.recent.lines.link_the_rest();
         self.recent.batches.insert(place.to_be_bytes(), codec::encode(row).into());
     }
 
@@ -118,7 +117,6 @@ impl History {
     #[cold]
     pub(super) fn flush(&mut self) -> Result<(), Error> {
         self.being_written.write_to(&*self.index, &Progress::default())?;
-        self.recent.lines.link_the_rest();
         self.recent.write_to(&*self.index, &Progress::default())?;
         self.recent.clear();
         self.highest_handed_over.clone_from(&self.highest_ids);
@@ -131,7 +129,6 @@ impl History {
     pub(crate) fn begin_writing(&mut self) -> (Arc<RecentRows>, Arc<dyn Index>) {
         self.forget_written();
         self.highest_handed_over.clone_from(&self.highest_ids);
-        self.recent.lines.link_the_rest();
         let emptied = Arc::into_inner(std::mem::take(&mut self.being_written)).unwrap_or_default();
         self.being_written = Arc::new(std::mem::replace(&mut self.recent, emptied));
         (self.being_written.clone(), self.index.clone())

@@ -6,8 +6,8 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use lockstep_clock::Stamp;
-use lockstep_ledger::Ledger;
 use lockstep_ledger::rows::RowKey;
+use lockstep_ledger::{Ledger, UpdateList};
 use lockstep_order::{Batch, Orderer};
 use lockstep_store::Error;
 use lockstep_store::tree::Tree;
@@ -21,8 +21,6 @@ use crate::format::rows::wrong_row;
 /// It looks this far into the queue: at so many batches, or up to the one that reaches so many bytes.
 const BATCHES_AHEAD: usize = 64;
 const BYTES_AHEAD: usize = 1 << 20;
-/// While nothing has been lacking, it looks at only this many updates of a batch.
-const SAMPLE: usize = 64;
 /// A job notes its progress after this many rows.
 const ROWS_AT_ONCE: usize = 8192;
 
@@ -193,11 +191,15 @@ impl Prefetch {
     ) -> Vec<RowKey> {
         let mut keys = Vec::new();
         for batch in batches {
-            let updates = books.queued.updates(batch);
-            let (sample, rest) = updates.split_at(SAMPLE.min(updates.len()));
-            books.ledger.lacking(sample, &mut keys);
+            let add = |list: &UpdateList, keys: &mut _| match list {
+                UpdateList::Listed(updates) => books.ledger.lacking(updates, keys),
+                UpdateList::Packed(packed) => books.ledger.lacking_for(packed, keys),
+            };
+            // While nothing has been lacking, only the first block is looked at.
+            let mut lists = books.queued.updates(batch).lists();
+            lists.next().into_iter().for_each(|list| add(list, &mut keys));
             if !(self.is_all_cached && keys.is_empty()) {
-                books.ledger.lacking(rest, &mut keys);
+                lists.for_each(|list| add(list, &mut keys));
                 self.is_all_cached = keys.is_empty();
             }
         }

@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use lockstep_clock::Stamp;
-use lockstep_ledger::Update;
+use lockstep_ledger::AccountName;
 use lockstep_order::{Batch, BatchHash, Orderer};
 use lockstep_store::{Extent, Position};
 
+use super::footprint::Footprint;
 use crate::format::payload::Updates;
 
 /// No further batch is kept decoded once the kept ones have this many bytes.
@@ -19,6 +20,8 @@ pub(crate) struct Queued {
     /// The hash, the size and the updates of some batches. This saves decoding them twice.
     decoded: BTreeMap<Stamp, (BatchHash, usize, Updates)>,
     decoded_bytes: usize,
+    /// The footprints of the batches that a read has looked at.
+    footprints: BTreeMap<Stamp, (BatchHash, Footprint)>,
     /// The batch that is being applied.
     in_hand: Option<Stamp>,
 }
@@ -38,12 +41,24 @@ impl Queued {
     }
 
     /// The batch's updates, which are kept even if there is no room; none if it is malformed.
-    pub(crate) fn updates(&mut self, batch: &Batch) -> &[Update] {
+    pub(crate) fn updates(&mut self, batch: &Batch) -> &Updates {
         if self.decoded.get(&batch.stamp()).is_none_or(|(hash, ..)| *hash != batch.hash()) {
-            let Some(updates) = Updates::of(batch) else { return &[] };
-            self.insert(batch, updates);
+            self.insert(batch, Updates::of(batch).unwrap_or_default());
         }
-        self.decoded[&batch.stamp()].2.all()
+        &self.decoded[&batch.stamp()].2
+    }
+
+    /// Whether applying a batch of the queue may change `account`. Only the first call goes through its updates.
+    pub(crate) fn may_change(&mut self, batch: &Batch, account: &AccountName) -> bool {
+        let (stamp, hash) = (batch.stamp(), batch.hash());
+        if self.footprints.get(&stamp).is_none_or(|(its, _)| *its != hash) {
+            let footprint = match self.decoded.get(&stamp).filter(|(its, ..)| *its == hash) {
+                Some((.., updates)) => Footprint::of(updates),
+                None => Footprint::of(&Updates::of(batch).unwrap_or_default()),
+            };
+            self.footprints.insert(stamp, (hash, footprint));
+        }
+        self.footprints[&stamp].1.may_have(account)
     }
 
     fn insert(&mut self, batch: &Batch, updates: Updates) {
@@ -84,6 +99,7 @@ impl Queued {
     pub(super) fn take(&mut self, batch: &Batch) -> Option<(Extent, Updates)> {
         let extent = *self.extents.get(&batch.stamp()).expect("a queued batch is in the log");
         self.in_hand = Some(batch.stamp());
+        self.footprints.extract_if(..=batch.stamp(), |_, _| true).for_each(drop);
         let passed = self.decoded.extract_if(..=batch.stamp(), |_, _| true);
         match passed.inspect(|(_, (_, len, _))| self.decoded_bytes -= len).last() {
             Some((_, (hash, _, updates))) if hash == batch.hash() => Some((extent, updates)),
@@ -113,7 +129,7 @@ mod tests {
         let mut queued = Queued::default();
         queued.locate(&kept, Position::default(), kept.bytes().len());
         assert!(queued.check(&dropped) && dropped.stamp() == kept.stamp());
-        assert_eq!(queued.take(&kept).unwrap().1.all(), updates(1..3));
+        assert_eq!(queued.take(&kept).unwrap().1.into_vec(), updates(1..3));
         assert_eq!((queued.decoded.len(), queued.decoded_bytes), (0, 0));
     }
 }

@@ -2,12 +2,13 @@
 
 use lockstep_ledger::{
     ClientName, Freed, Operation, Posting, StoredOutcome, StoredPosting, Update, UpdateId,
+    UpdateList,
 };
 use lockstep_store::{Error, Log};
 
 use super::receipt::PostingBudget;
-use super::{Books, Detail, Entry, EntryOrRepeat, Receipt};
-use crate::format::codec;
+use super::{Books, Detail, Entry, EntryOrRepeat, Receipt, Receipts, Stretch};
+use crate::format::payload::Updates;
 use crate::format::rows::{BlockRow, value_date, wrong_row};
 
 /// The most that the entries of a page may [weigh](Entry::weight) on average.
@@ -110,10 +111,15 @@ impl<'a> EntryReader<'a> {
     /// The answers to `updates`, if all their ids are taken.
     pub(crate) fn receipts_if_known(
         &mut self,
-        updates: &[Update],
+        updates: &UpdateList,
         detail: Detail,
-    ) -> Result<Option<Vec<Receipt>>, Error> {
-        self.receipts_of_repeats(updates, &mut PostingBudget::new(detail))
+    ) -> Result<Option<Receipts>, Error> {
+        if !updates.is_empty() && self.books.first_index_of(&updates.get(0))?.is_none() {
+            return Ok(None);
+        }
+        let found =
+            self.receipts_of_repeats(&updates.unpacked(), &mut PostingBudget::new(detail))?;
+        Ok(found.map(|all| Receipts(all.into_iter().map(Stretch::One).collect())))
     }
 
     /// The entries are looked up in their own order, so that no block is read twice.
@@ -144,32 +150,38 @@ impl<'a> EntryReader<'a> {
         Ok(Some(receipts))
     }
 
-    /// The answers to some updates of an applied batch.
+    /// The answers to the next `count` updates of an applied batch.
     pub(crate) fn receipts(
         &mut self,
-        results: impl ExactSizeIterator<Item = EntryOrRepeat>,
+        (results, mut count): (&mut impl ExactSizeIterator<Item = EntryOrRepeat>, usize),
         detail: Detail,
-    ) -> Result<Vec<Receipt>, Error> {
+    ) -> Result<Receipts, Error> {
         let mut budget = PostingBudget::new(detail);
-        let (mut receipts, mut repeats) = (Vec::with_capacity(results.len()), Vec::new());
-        for result in results {
-            receipts.push(match result {
+        let (mut all, mut repeats) = (Vec::with_capacity(count.min(results.len())), Vec::new());
+        while count > 0
+            && let Some(result) = results.next()
+        {
+            count -= result.updates();
+            all.push(match result {
                 EntryOrRepeat::Entry(index, mut outcome) => {
                     budget.apply(&mut outcome);
-                    Receipt::new(index, self.books.view().spell_out(outcome)?)
+                    Stretch::One(Receipt::new(index, self.books.view().spell_out(outcome)?))
                 }
+                EntryOrRepeat::Transfers(indexes) => Stretch::Transfers(indexes),
                 EntryOrRepeat::Repeat(update) => {
                     repeats.push(*update);
-                    Receipt::repeat(0, None)
+                    Stretch::One(Receipt::repeat(0, None))
                 }
             });
         }
         if !repeats.is_empty() {
             let found = self.receipts_of_repeats(&repeats, &mut budget)?;
-            let gaps = receipts.iter_mut().filter(|receipt| receipt.repeated);
-            gaps.zip(found.ok_or_else(|| wrong_row("an id"))?).for_each(|(gap, it)| *gap = it);
+            let gaps =
+                all.iter_mut().filter(|it| matches!(it, Stretch::One(receipt) if receipt.repeated));
+            gaps.zip(found.ok_or_else(|| wrong_row("an id"))?)
+                .for_each(|(gap, it)| *gap = Stretch::One(it));
         }
-        Ok(receipts)
+        Ok(Receipts(all))
     }
 
     fn place_in_last_block(&self, index: u64) -> Option<usize> {
@@ -190,7 +202,7 @@ impl<'a> EntryReader<'a> {
         let bytes = self.log.read(&block.updates)?;
         let postings = outcomes.iter().flatten().flatten().map(|effect| effect.postings.len());
         self.bytes_read += bytes.len() + postings.sum::<usize>() * size_of::<StoredPosting>();
-        let updates = codec::all(&bytes).ok_or_else(|| wrong_row("an entry"))?;
+        let updates = Updates::read(&bytes).ok_or_else(|| wrong_row("an entry"))?.into_vec();
         let entries = std::iter::zip(updates, outcomes).enumerate().filter_map(
             |(place, (update, outcome))| Some((update, outcome?, block.clients.at(place).cloned())),
         );

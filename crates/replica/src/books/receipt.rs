@@ -1,6 +1,8 @@
 //! The answer to a submitted update.
 
-use lockstep_ledger::{Outcome, Posting, Update};
+use std::ops::Range;
+
+use lockstep_ledger::{Effect, Outcome, Posting, Update};
 
 /// Each receipt may have two postings, and the receipts for one submission share this many more.
 /// Without a limit, a small request could ask for an interest run's receipt thousands of times.
@@ -66,5 +68,42 @@ impl Receipt {
     /// The answer to an update whose id the entry at `index` has taken.
     pub(crate) fn repeat(index: u64, outcome: Option<Outcome>) -> Self {
         Self { index, outcome, repeated: true }
+    }
+}
+
+/// The answers to the updates of one submission, in their order.
+#[derive(Clone, Debug, Default)]
+pub struct Receipts(pub(super) Vec<Stretch>);
+
+/// The answers to one or more updates that follow one another.
+#[doc(hidden)]
+#[allow(clippy::exhaustive_enums, clippy::large_enum_variant)]
+#[derive(Clone, Debug)]
+pub enum Stretch {
+    One(Receipt),
+    /// Transfers that were applied as the entries with these indexes, and whose postings nobody has asked for.
+    Transfers(Range<u64>),
+}
+
+impl Receipts {
+    /// One receipt for each update.
+    pub fn into_vec(self) -> Vec<Receipt> {
+        let mut all = Vec::with_capacity(self.0.len());
+        for stretch in self.0 {
+            match stretch {
+                Stretch::One(receipt) => all.push(receipt),
+                Stretch::Transfers(indexes) => all.extend(indexes.map(|index| {
+                    let mut effect = Effect::default();
+                    effect.omitted = 2;
+                    Receipt::new(index, Ok(effect))
+                })),
+            }
+        }
+        all
+    }
+
+    #[doc(hidden)]
+    pub fn stretches(&self) -> &[Stretch] {
+        &self.0
     }
 }

@@ -3,6 +3,8 @@
 #![allow(deprecated, reason = "the field `Seat::member` has to keep its name")]
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
+use std::time::Duration;
 
 use lockstep_clock::{ReplicaId, Vector};
 use lockstep_order::{Epoch, Epochs};
@@ -14,6 +16,9 @@ use super::version::Version;
 
 /// The most replicas that a cluster can have.
 pub const MAX_REPLICAS: usize = 9;
+/// The lengths that a read lease can have. Reports renew it, so it has to outlast a few ticks.
+pub const READ_LEASES: RangeInclusive<Duration> =
+    Duration::from_millis(300)..=Duration::from_secs(60);
 
 /// A name's place in the cluster. It stays when its node is removed, because the log has its id.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -77,6 +82,7 @@ pub struct Charter {
     pub(super) version: Version,
     /// Whether it is of version 1, or raises the cluster from that version.
     pub(super) has_first_layout: bool,
+    pub(super) read_lease: Option<Duration>,
     pub(crate) archive: ArchiveId,
     /// The cuts of the ended epochs that follow those of the archive.
     pub(crate) cuts: Vec<Vector>,
@@ -94,6 +100,7 @@ impl Charter {
             is_root: false,
             version: Version::FIRST,
             has_first_layout: true,
+            read_lease: None,
             archive: ArchiveId::default(),
             cuts: Vec::new(),
             members: replicas.map(|node| node.id).collect(),
@@ -121,6 +128,11 @@ impl Charter {
     /// The same charter, in the layout of `version`.
     pub(crate) fn at_version(self, version: Version) -> Self {
         Self { version, has_first_layout: !version.archives_cuts(), ..self }
+    }
+
+    /// The same charter with read leases of this length, if its layout has room for that.
+    pub(crate) fn with_read_lease(self, length: Option<Duration>) -> Self {
+        Self { read_lease: length.filter(|_| !self.has_first_layout), ..self }
     }
 
     /// Makes a draft the first value of a new register, with these nodes in its seats.
@@ -155,6 +167,11 @@ impl Charter {
     /// The cluster version.
     pub fn version(&self) -> Version {
         self.version
+    }
+
+    /// How long a read lease lasts in this epoch, if there are any.
+    pub fn read_lease(&self) -> Option<Duration> {
+        self.read_lease
     }
 
     /// A random number for the register that it belongs to; none before the cluster is founded.
@@ -205,6 +222,7 @@ impl Charter {
         let is_replica = |id| self.nodes().any(|node| node.id == id && !node.is_witness);
         (1..=MAX_REPLICAS).contains(&self.members().len())
             && self.members().iter().copied().all(is_replica)
+            && self.read_lease.is_none_or(|length| READ_LEASES.contains(&length))
             && self.seats.iter().all(|(&id, seat)| id == seat.info().id)
     }
 

@@ -10,6 +10,7 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use lockstep_clock::{ReplicaId, Vector};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -25,8 +26,17 @@ const MARKER: ReplicaId = ReplicaId::new(u32::MAX);
 #[derive(Serialize, Deserialize)]
 enum Layout<'a> {
     FirstDraft(Body<'a>),
-    First { lineage: u64, body: Body<'a> },
-    Second { version: Version, lineage: Option<u64>, archive: ArchiveId, body: Body<'a> },
+    First {
+        lineage: u64,
+        body: Body<'a>,
+    },
+    Second {
+        version: Version,
+        lineage: Option<u64>,
+        archive: ArchiveId,
+        read_lease: Option<Duration>,
+        body: Body<'a>,
+    },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,7 +57,7 @@ impl Charter {
 
 impl Serialize for Charter {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let &Self { lineage, version, archive, is_root, has_first_layout, .. } = self;
+        let &Self { lineage, version, archive, read_lease, is_root, has_first_layout, .. } = self;
         let (members, seats) = (Cow::Borrowed(&self.members), Cow::Borrowed(&self.seats));
         let mut body = Body { is_root, cuts: self.cuts[..].into(), members, seats };
         if has_first_layout && version != Version::FIRST {
@@ -55,7 +65,9 @@ impl Serialize for Charter {
             body.seats.to_mut().insert(MARKER, Seat::vacant(info, None));
         }
         let layout = match lineage {
-            _ if !has_first_layout => Layout::Second { version, lineage, archive, body },
+            _ if !has_first_layout => {
+                Layout::Second { version, lineage, archive, read_lease, body }
+            }
             Some(lineage) => Layout::First { lineage, body },
             None => Layout::FirstDraft(body),
         };
@@ -65,13 +77,14 @@ impl Serialize for Charter {
 
 impl<'de> Deserialize<'de> for Charter {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let (version, lineage, archive, body) = match Layout::deserialize(deserializer)? {
-            Layout::FirstDraft(body) => (None, None, ArchiveId::default(), body),
-            Layout::First { lineage, body } => (None, Some(lineage), ArchiveId::default(), body),
-            Layout::Second { version, lineage, archive, body } => {
-                (Some(version), lineage, archive, body)
-            }
-        };
+        let (version, lineage, (archive, read_lease), body) =
+            match Layout::deserialize(deserializer)? {
+                Layout::FirstDraft(body) => (None, None, Default::default(), body),
+                Layout::First { lineage, body } => (None, Some(lineage), Default::default(), body),
+                Layout::Second { version, lineage, archive, read_lease, body } => {
+                    (Some(version), lineage, (archive, read_lease), body)
+                }
+            };
         let mut seats = body.seats.into_owned();
         // A real seat has its own key as its id.
         let marker = seats.extract_if(MARKER.., |_, seat| seat.info().id != MARKER).next();
@@ -81,6 +94,7 @@ impl<'de> Deserialize<'de> for Charter {
             is_root: body.is_root,
             version: version.or(marked).unwrap_or(Version::FIRST),
             has_first_layout: version.is_none(),
+            read_lease,
             archive,
             cuts: body.cuts.into_owned(),
             members: body.members.into_owned(),

@@ -6,7 +6,6 @@
 
 use std::collections::BTreeMap;
 
-use lockstep_ledger::UpdateId;
 use serde::{Deserialize, Serialize};
 
 /// The length of an id, and its first byte.
@@ -18,44 +17,60 @@ pub(crate) struct HighestIds(BTreeMap<Family, String>);
 
 impl HighestIds {
     #[inline]
-    pub(crate) fn add(&mut self, id: &UpdateId) {
-        if !id.is_reserved() {
+    pub(crate) fn add(&mut self, id: &str) {
+        if !is_reserved(id) {
             let highest = self.0.entry(family(id)).or_default();
-            if **highest < *id.as_str() {
-                id.as_str().clone_into(highest);
+            if **highest < *id {
+                id.clone_into(highest);
             }
         }
     }
 
     #[inline]
-    pub(crate) fn is_surely_new(&self, id: &UpdateId) -> bool {
-        !id.is_reserved() && self.0.get(&family(id)).is_none_or(|it| **it < *id.as_str())
+    pub(crate) fn is_surely_new(&self, id: &str) -> bool {
+        !is_reserved(id) && self.0.get(&family(id)).is_none_or(|it| **it < *id)
+    }
+
+    /// Whether `ids` are of one family and rise, and the first is surely new. Then they all are.
+    pub(crate) fn do_rise_above<'a>(&self, mut ids: impl Iterator<Item = &'a str>) -> bool {
+        let rises =
+            |last: &'a str, id: &'a str| (family(last) == family(id) && last < id).then_some(id);
+        ids.next()
+            .is_none_or(|first| self.is_surely_new(first) && ids.try_fold(first, rises).is_some())
     }
 }
 
+/// See [`UpdateId::is_reserved`](lockstep_ledger::UpdateId::is_reserved).
 #[inline]
-fn family(id: &UpdateId) -> Family {
-    (id.as_str().len() as u16, id.as_str().bytes().next().unwrap_or(0))
+pub(crate) fn is_reserved(id: &str) -> bool {
+    id.starts_with('@')
+}
+
+#[inline]
+fn family(id: &str) -> Family {
+    (id.len() as u16, id.bytes().next().unwrap_or(0))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn known() -> HighestIds {
+        let mut known = HighestIds::default();
+        ["k5", "k3", "import", "@zz"].into_iter().for_each(|id| known.add(id));
+        known
+    }
+
     #[test]
     fn only_an_id_above_all_of_its_family_is_surely_new() {
-        let ids = |texts: [&str; 4]| texts.map(|text| text.parse::<UpdateId>().unwrap());
-        let mut known = HighestIds::default();
-        for id in ids(["k5", "k3", "import", "@zz"]) {
-            known.add(&id);
-        }
-        assert_eq!(
-            ids(["k6", "a0", "k00", "019abc"]).map(|id| known.is_surely_new(&id)),
-            [true; 4]
-        );
-        assert_eq!(
-            ids(["k5", "k4", "iaaaaa", "@zzz"]).map(|id| known.is_surely_new(&id)),
-            [false; 4]
-        );
+        assert_eq!(["k6", "a0", "k00", "019abc"].map(|id| known().is_surely_new(id)), [true; 4]);
+        assert_eq!(["k5", "k4", "iaaaaa", "@zzz"].map(|id| known().is_surely_new(id)), [false; 4]);
+    }
+
+    #[test]
+    fn ids_rise_only_within_one_family_and_from_a_new_one() {
+        let rise = |ids: [&str; 2]| known().do_rise_above(ids.into_iter());
+        assert!(rise(["k6", "k7"]));
+        assert_eq!([["k5", "k6"], ["k7", "k6"], ["k6", "k6"], ["a0", "k3"]].map(rise), [false; 4]);
     }
 }

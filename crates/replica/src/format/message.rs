@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
-use lockstep_clock::{Heartbeat, ReplicaId, Vector};
+use lockstep_clock::{Heartbeat, Reading, ReplicaId, Vector};
 use lockstep_order::{Ack, Batch, BatchHash, OrdererStatus};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
@@ -103,6 +104,10 @@ pub(crate) struct Addition {
     /// The hashes that go with the report's ack.
     pub(crate) ack_hashes: Vec<BatchHash>,
     pub(crate) room: Room,
+    /// The length that the sender wants read leases to have.
+    pub(crate) read_lease: Option<Duration>,
+    /// A read lease for the receiver. It counts from this reading of the receiver's own clocks.
+    pub(crate) lease_from: Option<Reading>,
 }
 
 /// How the free space on a node's disk compares with its reserve.

@@ -5,11 +5,13 @@
 //! | 1 | the origin's time in 8 bytes, of which the last is always 0 |
 //! | 2 | that time in 7 bytes, the version in 1, and a list of [`Note`]s |
 //!
+//! From version 2 on, a block of [`PackedTransfers`] may stand in place of an update.
+//!
 //! A batch has the version of the epoch in which it was stamped, and is judged by that version's rules.
 
 use std::ops::Range;
 
-use lockstep_ledger::{ClientName, Date, Time, Update};
+use lockstep_ledger::{ClientName, Date, PackedTransfers, Time, Update, UpdateList};
 use lockstep_order::Batch;
 use serde::{Deserialize, Serialize};
 
@@ -25,6 +27,8 @@ const HEAD_ROOM: usize = 13;
 /// A batch's updates are indexed in blocks of this many, so that finding one costs the same however
 /// large its batch was.
 const BLOCK_LENGTH: usize = 64;
+/// The byte before a block of packed transfers. No update begins with it, since no id is empty.
+const PACKED: u8 = 0;
 /// A transfer whose id is a UUID takes between this many bytes and about twice as many.
 const TRANSFER_BYTES: usize = 56;
 
@@ -49,49 +53,124 @@ pub(crate) struct Head {
 /// A payload's updates, decoded.
 #[derive(Debug, Default)]
 pub(crate) struct Updates {
-    all: Vec<Update>,
-    /// The offset among the updates' bytes at which each block ends.
-    block_ends: Vec<usize>,
+    blocks: Vec<Block>,
+    len: usize,
     clients: Clients,
+}
+
+/// Up to [`BLOCK_LENGTH`] updates that follow one another. Packed transfers are always a block of their own.
+#[derive(Debug)]
+pub(crate) struct Block {
+    pub(crate) list: UpdateList,
+    /// The place of its first update in the batch.
+    first: usize,
+    /// Where it is among the bytes that [`split`] gives.
+    pub(crate) bytes: Range<usize>,
+}
+
+/// One thing in a payload, after the head.
+enum Item {
+    Update(Update),
+    Packed(PackedTransfers),
+}
+
+impl Item {
+    #[inline]
+    fn take(bytes: &mut &[u8]) -> Option<Self> {
+        let Some(rest) = bytes.strip_prefix(&[PACKED]) else {
+            return codec::take(bytes).map(Self::Update);
+        };
+        *bytes = rest;
+        codec::take(bytes)
+            .filter(|it: &PackedTransfers| (1..=BLOCK_LENGTH).contains(&it.len()))
+            .map(Self::Packed)
+    }
 }
 
 impl Updates {
     /// `None` if this release cannot read the payload, or its version does not allow an update.
     pub(crate) fn of(batch: &Batch) -> Option<Self> {
         let (Head { version, .. }, clients, bytes) = read_head(batch)?;
-        let (mut updates, mut rest) = (Self { clients, ..Self::default() }, bytes);
-        updates.all.reserve(rest.len() / TRANSFER_BYTES);
+        let updates = Self { clients, ..Self::read(bytes)? };
+        let is_allowed = |list: &UpdateList| match list {
+            UpdateList::Listed(all) => {
+                all.iter().all(|update| Version::needed_for(update) <= version)
+            }
+            UpdateList::Packed(_) => version.has_packed_transfers(),
+        };
+        let are_allowed = updates.lists().all(is_allowed);
+        are_allowed.then_some(updates)
+    }
+
+    /// The updates in `bytes`, which begin with a block.
+    pub(crate) fn read(bytes: &[u8]) -> Option<Self> {
+        let (mut updates, mut rest) = (Self::default(), bytes);
         while !rest.is_empty() {
-            updates.all.push(codec::take(&mut rest)?);
-            updates.note_end(updates.all.len(), bytes.len() - rest.len());
+            let item = Item::take(&mut rest)?;
+            updates.push(item, bytes.len() - rest.len(), rest.len() / TRANSFER_BYTES);
         }
-        updates.all.iter().all(|update| Version::needed_for(update) <= version).then_some(updates)
+        Some(updates)
     }
 
-    /// Notes that the first `count` updates end at offset `end`.
-    fn note_end(&mut self, count: usize, end: usize) {
-        self.block_ends.truncate((count - 1) / BLOCK_LENGTH);
-        self.block_ends.push(end);
+    /// Adds an item that ends at offset `end`, and is followed by about so many `more`.
+    #[inline]
+    fn push(&mut self, item: Item, end: usize, more: usize) {
+        let list = match (item, self.blocks.last_mut()) {
+            (Item::Update(update), Some(Block { list: UpdateList::Listed(all), bytes, .. }))
+                if all.len() < BLOCK_LENGTH =>
+            {
+                all.push(update);
+                (bytes.end, self.len) = (end, self.len + 1);
+                return;
+            }
+            (Item::Update(update), _) => {
+                let mut all = Vec::with_capacity(BLOCK_LENGTH.min(1 + more));
+                all.push(update);
+                UpdateList::Listed(all)
+            }
+            (Item::Packed(packed), _) => packed.into(),
+        };
+        let (first, start) = (self.len, self.blocks.last().map_or(0, |last| last.bytes.end));
+        self.len += list.len();
+        self.blocks.push(Block { list, first, bytes: start..end });
     }
 
-    pub(crate) fn all(&self) -> &[Update] {
-        &self.all
+    pub(crate) fn len(&self) -> usize {
+        self.len
     }
 
-    /// The clients of the block that has the update at `place`.
-    pub(crate) fn clients_of_block(&self, place: usize) -> Clients {
-        let start = place - place % BLOCK_LENGTH;
-        self.clients.of(start..start + BLOCK_LENGTH)
+    pub(crate) fn blocks(&self) -> &[Block] {
+        &self.blocks
     }
 
-    /// The updates from the one at `place` to the end of its block, and where that whole block is among
-    /// the bytes that [`split`] gives.
-    pub(crate) fn rest_of_block(&self, place: usize) -> Option<(&[Update], Range<usize>)> {
-        let number = Some(place / BLOCK_LENGTH).filter(|_| place < self.all.len())?;
-        let start = number.checked_sub(1).map_or(0, |before| self.block_ends[before]);
-        let end = self.all.len().min((number + 1) * BLOCK_LENGTH);
-        Some((&self.all[place..end], start..self.block_ends[number]))
+    pub(crate) fn lists(&self) -> impl Iterator<Item = &UpdateList> {
+        self.blocks.iter().map(|block| &block.list)
     }
+
+    /// The updates that are not packed.
+    pub(crate) fn listed(&self) -> impl Iterator<Item = &Update> {
+        self.lists().flat_map(UpdateList::listed)
+    }
+
+    pub(crate) fn unpacked(&self) -> impl Iterator<Item = Update> {
+        self.lists().flat_map(|list| list.unpacked().into_owned())
+    }
+
+    pub(crate) fn into_vec(self) -> Vec<Update> {
+        self.blocks.into_iter().flat_map(|block| block.list.into_vec()).collect()
+    }
+
+    pub(crate) fn clients_of(&self, block: &Block) -> Clients {
+        self.clients.of(block.first..block.first + block.list.len())
+    }
+}
+
+/// Takes the first update off `bytes`, or the first block if that is packed.
+pub(crate) fn take_some(bytes: &mut &[u8]) -> Option<Vec<Update>> {
+    Some(match Item::take(bytes)? {
+        Item::Update(update) => vec![update],
+        Item::Packed(packed) => packed.updates().collect(),
+    })
 }
 
 /// The version that a batch names, even if this release does not know it.
@@ -106,10 +185,21 @@ pub(crate) fn split(batch: &Batch) -> (Head, &[u8]) {
 
 /// A well-formed `batch` with only its first `count` updates, unless that leaves out all that it has.
 pub(crate) fn first_updates(batch: &Batch, count: usize) -> Option<Batch> {
-    let mut rest = split(batch).1;
-    (0..count).try_for_each(|_| codec::take::<Update>(&mut rest).map(drop))?;
-    let kept = batch.bytes().slice(..batch.bytes().len() - rest.len());
-    Batch::decode(kept).ok().filter(|_| count > 0 || rest.is_empty())
+    let (mut rest, mut left, mut last) = (split(batch).1, count, Vec::new());
+    let mut end = batch.bytes().len() - rest.len();
+    while left > 0 {
+        match Item::take(&mut rest)? {
+            Item::Packed(packed) if packed.len() > left => {
+                codec::put(&mut last, &(PACKED, packed.slice(0..left)));
+                break;
+            }
+            Item::Packed(packed) => left -= packed.len(),
+            Item::Update(_) => left -= 1,
+        }
+        end = batch.bytes().len() - rest.len();
+    }
+    let kept = [&batch.bytes()[..end], &last].concat();
+    Batch::decode(kept.into()).ok().filter(|_| count > 0 || rest.is_empty())
 }
 
 fn first_word(batch: &Batch) -> u64 {
@@ -147,9 +237,9 @@ impl Default for Draft {
 }
 
 impl From<Updates> for Draft {
-    fn from(Updates { all, clients, .. }: Updates) -> Self {
+    fn from(Updates { blocks, clients, .. }: Updates) -> Self {
         let mut draft = Self::default();
-        draft.append(all);
+        blocks.into_iter().for_each(|block| draft.append_list(block.list));
         draft.updates.clients = clients;
         draft
     }
@@ -158,19 +248,28 @@ impl From<Updates> for Draft {
 impl Draft {
     /// Notes who has submitted the last `count` updates.
     pub(crate) fn credit(&mut self, count: usize, client: ClientName) {
-        let end = self.updates.all.len();
+        let end = self.updates.len;
         self.updates.clients.add(end - count..end, client);
     }
 
-    pub(crate) fn append(&mut self, mut updates: Vec<Update>) {
-        self.bytes.reserve(updates.len() * 2 * TRANSFER_BYTES);
-        for (update, count) in updates.iter().zip(self.updates.all.len() + 1..) {
-            codec::put(&mut self.bytes, update);
-            self.updates.note_end(count, self.bytes.len() - self.head_room);
+    pub(crate) fn append_list(&mut self, list: UpdateList) {
+        let packed = match list {
+            UpdateList::Listed(updates) => return self.append(updates),
+            UpdateList::Packed(packed) => packed,
+        };
+        self.bytes.reserve(packed.bytes() + packed.bytes() / 8);
+        for first in (0..packed.len()).step_by(BLOCK_LENGTH) {
+            let block = packed.slice(first..packed.len().min(first + BLOCK_LENGTH));
+            codec::put(&mut self.bytes, &(PACKED, &block));
+            self.updates.push(Item::Packed(block), self.bytes.len() - self.head_room, 0);
         }
-        match self.updates.all.is_empty() {
-            true => self.updates.all = updates,
-            false => self.updates.all.append(&mut updates),
+    }
+
+    pub(crate) fn append(&mut self, updates: Vec<Update>) {
+        self.bytes.reserve(updates.len() * 2 * TRANSFER_BYTES);
+        for (more, update) in (0..updates.len()).rev().zip(updates) {
+            codec::put(&mut self.bytes, &update);
+            self.updates.push(Item::Update(update), self.bytes.len() - self.head_room, more);
         }
     }
 
@@ -217,10 +316,18 @@ pub(crate) mod tests {
         numbers.map(close).collect()
     }
 
-    impl Updates {
-        fn blocks(&self) -> impl Iterator<Item = (&[Update], Range<usize>)> {
-            (0..).step_by(BLOCK_LENGTH).map_while(|place| self.rest_of_block(place))
-        }
+    pub(crate) fn transfers(numbers: Range<usize>) -> Vec<Update> {
+        let transfer =
+            |n| Operation::transfer("a", &format!("b{n}"), "1.50".parse().unwrap()).unwrap();
+        numbers.map(|n| Update::new(format!("k{n}").parse().unwrap(), transfer(n))).collect()
+    }
+
+    fn blocks(updates: &Updates) -> Vec<(Vec<Update>, usize, Range<usize>)> {
+        updates
+            .blocks
+            .iter()
+            .map(|it| (it.list.unpacked().into(), it.first, it.bytes.clone()))
+            .collect()
     }
 
     pub(crate) fn batch(payload: &[u8]) -> Batch {
@@ -244,6 +351,13 @@ pub(crate) mod tests {
         }
     }
 
+    #[test]
+    fn version_1_has_no_packed_transfers() {
+        let mut draft = Draft::default();
+        draft.append_list(PackedTransfers::of(&transfers(0..2)).unwrap().into());
+        assert!(Updates::of(&batch(draft.finish(Head::default()))).is_none());
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
@@ -251,7 +365,10 @@ pub(crate) mod tests {
         fn an_origin_and_its_peers_see_the_same_blocks(sizes in vec(0..100usize, 1..5), number in 1..=2u32, has_day: bool) {
             let mut draft = Draft::default();
             for &size in &sizes {
-                draft.append(updates(0..size));
+                match PackedTransfers::of(&transfers(0..size)).filter(|_| number > 1 && size % 2 == 0) {
+                    Some(packed) => draft.append_list(packed.into()),
+                    None => draft.append(transfers(0..size)),
+                }
                 (size % 3 > 0).then(|| draft.credit(size, format!("client-{size}").parse().unwrap()));
             }
             let day = Some(Date::MAX).filter(|_| has_day && number > 1);
@@ -261,11 +378,15 @@ pub(crate) mod tests {
             let received = Updates::of(&sent).unwrap();
             prop_assert_eq!(&received.clients, &draft.updates.clients);
             prop_assert_eq!(received.clients.is_empty(), number == 1 || sizes.iter().all(|size| size % 3 == 0));
-            prop_assert!(received.blocks().eq(draft.updates.blocks()));
-            prop_assert_eq!(received.blocks().count(), sizes.iter().sum::<usize>().div_ceil(BLOCK_LENGTH));
-            for (block, place) in received.blocks() {
-                prop_assert_eq!(codec::all::<Update>(&split(&sent).1[place]).unwrap(), block);
+            let all = Vec::from_iter(sizes.iter().flat_map(|&size| transfers(0..size)));
+            prop_assert_eq!(blocks(&received), blocks(&draft.updates));
+            prop_assert!(received.unpacked().eq(all.clone()));
+            prop_assert!(number > 1 || received.blocks().len() == all.len().div_ceil(BLOCK_LENGTH));
+            for (block, _, place) in blocks(&received) {
+                prop_assert_eq!(Updates::read(&split(&sent).1[place]).unwrap().into_vec(), block);
             }
+            let count = all.len().div_ceil(2);
+            prop_assert_eq!(&Updates::of(&first_updates(&sent, count).unwrap()).unwrap().into_vec()[..], &all[..count]);
             prop_assert!(Updates::of(&batch(&sent.payload()[..sent.payload().len() - 1])).is_none());
         }
     }

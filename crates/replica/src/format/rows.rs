@@ -6,12 +6,11 @@ use lockstep_ledger::{
     StoredPosting, Time, Update, UpdateId,
 };
 use lockstep_order::Epoch;
-use lockstep_store::{Error, Extent, Fingerprint};
+use lockstep_store::{Error, Extent};
 use serde::{Deserialize, Serialize};
 
 use super::clients::Clients;
 use super::codec;
-use super::nodes::NodeId;
 use super::record::Digest;
 
 /// An entry's own row has its first this many postings, and so has each further part.
@@ -47,7 +46,7 @@ pub(crate) struct BatchRow {
 /// What a list of [lines](StoredLine) is kept for: an account, or a topic. An account's is its number. A
 /// topic's is a hash with the highest bit set, which another topic may share.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Listing(u64);
+pub(crate) struct Listing(pub(super) u64);
 
 impl Listing {
     /// The key of its row that ends with the line of entry `index`.
@@ -119,27 +118,6 @@ pub(crate) fn nth_outcome(mut outcomes: &[u8], place: u64) -> Result<StoredOutco
 /// A key that sorts by `major`, and then by `minor`.
 pub(crate) fn wide_key(major: u64, minor: u64) -> [u8; 16] {
     (u128::from(major) << 64 | u128::from(minor)).to_be_bytes()
-}
-
-/// Hashes ids under a key of one directory's own, so that no client can choose ids whose
-/// fingerprints crowd together.
-pub(crate) struct IdHasher([u8; 32]);
-
-impl IdHasher {
-    pub(crate) fn new(node: NodeId) -> Self {
-        Self(blake3::derive_key("lockstep id fingerprints", &node.get().to_le_bytes()))
-    }
-
-    pub(crate) fn fingerprint(&self, id: &UpdateId) -> Fingerprint {
-        let hash = blake3::keyed_hash(&self.0, id.as_str().as_bytes());
-        Fingerprint::new(hash.as_bytes().as_chunks().0[0])
-    }
-
-    /// The listing of the topic with this text.
-    pub(crate) fn listing(&self, text: &str) -> Listing {
-        let hash = blake3::keyed_hash(&self.0, text.as_bytes());
-        Listing(u64::from_le_bytes(hash.as_bytes().as_chunks().0[0]) | 1 << 63)
-    }
 }
 
 /// The id that an update takes in place of its own if it is fenced out. Otherwise a client that has

@@ -7,8 +7,8 @@ use std::time::Duration;
 use lockstep_clock::{Reading, RemoteClock, ReplicaId, Vector};
 use lockstep_ledger::rows::{Backing, RowKey, RowVisitor};
 use lockstep_ledger::{
-    AccrualPage, Currency, Date, Fence, Freeze, Kind, Ledger, Operation, Original, Scope,
-    Selection, StoredOutcome, StoredPosting, Terms, Time, Update,
+    AccrualPage, Currency, Date, Fence, Freeze, Kind, Ledger, Operation, Original, PackedTransfers,
+    Scope, Selection, StoredOutcome, StoredPosting, Terms, TextColumn, Time, Update,
 };
 use lockstep_order::{Batch, Epochs, Frontier, Orderer};
 use lockstep_store::{Extent, Position, sealed};
@@ -19,11 +19,12 @@ use super::clients::Clients;
 use super::codec;
 use super::cuts::ArchiveId;
 use super::files::{AppliedState, Checkpoint, Identity, RepairNote, StoredLedger};
+use super::id_hasher::IdHasher;
 use super::message::{Addition, Contact, Fetch, Message, Report, Room, RunId, Supply};
 use super::nodes::{Founding, NodeId, NodeInfo};
 use super::payload::{Draft, Head};
 use super::record::{self, Digest, Mark};
-use super::rows::{BatchRow, BlockRow, IdHasher, StoredLine, fenced_id, put_outcome, wide_key};
+use super::rows::{BatchRow, BlockRow, StoredLine, fenced_id, put_outcome, wide_key};
 use super::version::Version;
 
 const SF: ReplicaId = ReplicaId::new(1);
@@ -117,13 +118,16 @@ fn layouts() -> Vec<(&'static str, Vec<u8>)> {
     let extent = Extent::new(position(20), 3, batch.bytes());
     let (epoch, stamp) = (charter.epoch(), batch.stamp());
     let fenced = updates().remove(0).with_fence(Fence::new(5));
-    let fingerprint = IdHasher::new(node).fingerprint(&fenced.id);
+    // Release 0.1.0 pads no id. Neither release keeps the other's index.
+    let hasher = IdHasher::new(node);
+    let (fingerprint, padded) = (hasher.hash(b"k1"), hasher.fingerprint("k1"));
 
     let mut backup = backup::header(Version::FIRST);
     let items = [Item::Start(charter.clone()), Item::Batch(batch.clone()), Item::End(mark.clone())];
     (0..).zip(items).for_each(|(number, item)| item.put(&mut backup, number));
 
     let mut of_version_2 = layouts_of_version_2(&identity, &batch, &report);
+    of_version_2.push(("id-fingerprint-padded", padded.short().to_le_bytes().to_vec()));
     let today = Date::new(2024, 1, 15).unwrap();
     of_version_2.extend(layouts_of_the_books(ledger, today));
     // A row of the index begins with its released fields, and has a date after them. A block's
@@ -227,7 +231,7 @@ fn layouts_of_the_books(mut ledger: Ledger, today: Date) -> Vec<(&'static str, V
     put_outcome(&mut outcome, Some(&Ok(accrued)));
     ledger.take_changes(usize::MAX, |key, value| codec::put(&mut rows, &(key, value)));
     let mut stored = StoredLedger { summary: ledger.summary(), ..Default::default() };
-    stored.highest_ids.add(&"k1".parse().unwrap());
+    stored.highest_ids.add("k1");
     vec![
         ("ledger-rows", rows),
         ("ledger-summary", codec::encode(&stored)),
@@ -243,7 +247,7 @@ fn layouts_of_version_2(
 ) -> Vec<(&'static str, Vec<u8>)> {
     let version = Version::new(2);
     let raising = next(&identity.charter).raised_to(version);
-    let charter = next(&raising);
+    let charter = next(&raising).with_read_lease(Some(Duration::from_millis(750)));
     let archive = raising.cuts.clone();
     assert_eq!(charter.archive, ArchiveId::of(&archive));
     let message = |message: Message| message.encode(charter.era()).to_vec();
@@ -259,6 +263,8 @@ fn layouts_of_version_2(
         is_withholding: false,
         ack_hashes: vec![batch.hash()],
         room: Room::Tight,
+        read_lease: Some(Duration::from_secs(2)),
+        lease_from: Some(Reading::new(Duration::from_micros(7), Duration::from_micros(8))),
     };
     let report = Report { addition, ..report.clone() };
     let ack = Message::HashedAck(report.ack.clone().unwrap(), vec![batch.hash()]);
@@ -271,6 +277,13 @@ fn layouts_of_version_2(
         ("2-payload-day", draft.finish(Head { day: Some(Date::MAX), ..head }).to_vec()),
         ("2-payload-client", {
             draft.credit(1, "till".parse().unwrap());
+            draft.finish(head).to_vec()
+        }),
+        ("2-payload-packed", {
+            let ids = TextColumn::of_uuids("k", (0..32).collect::<Vec<u8>>());
+            let accounts = (TextColumn::of(&["a:1", "a:22"]), TextColumn::of(&["b", "b"]));
+            let packed = PackedTransfers::new(ids, accounts, (&[5, 300], 2), "USD".parse().ok());
+            draft.append_list(packed.unwrap().into());
             draft.finish(head).to_vec()
         }),
         ("2-charter-raising", codec::encode(&raising)),

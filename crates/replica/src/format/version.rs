@@ -49,8 +49,18 @@ impl Version {
         self >= Self::SECOND
     }
 
-    /// Whether a charter names its version, and may leave out old cuts.
+    /// Whether a charter names its version and the length of read leases, and may leave out old cuts.
     pub(crate) fn archives_cuts(self) -> bool {
+        self >= Self::SECOND
+    }
+
+    /// Whether an origin sends a batch while it is still syncing it.
+    pub(crate) fn sends_before_sync(self) -> bool {
+        self >= Self::SECOND
+    }
+
+    /// Whether a batch may have packed transfers.
+    pub fn has_packed_transfers(self) -> bool {
         self >= Self::SECOND
     }
 

@@ -102,8 +102,7 @@ impl Membership {
             self.plan(None, context)
         });
         let (plan, charter) = (plan.ok(), context.charter());
-        let is_new = |it: &&Plan| it.members != *charter.members() || it.seats != charter.seats;
-        let new = plan.as_ref().filter(|it| is_new(it) || self.is_asked_to_upgrade());
+        let new = plan.as_ref().filter(|it| it.differs_from(charter) || self.is_asked_to_upgrade());
         if let Some(new) = new {
             if !is_frozen {
                 let (epoch, next) = (charter.epoch().get(), charter.names(&new.members));
@@ -135,7 +134,8 @@ impl Membership {
             return;
         }
         let patience = context.settings.patience();
-        let plan = plan.filter(|_| self.change.is_own_turn(patience));
+        let plan = plan
+            .filter(|_| self.change.is_own_turn(patience) && !context.peers.is_bound_by_lease());
         match plan.and_then(|plan| self.next_charter(plan, context)) {
             Some(next) => self.change.propose(next),
             None => self.change.ask_if_due(context.charter(), patience),
@@ -143,7 +143,8 @@ impl Membership {
     }
 
     /// The charter for `plan`, if the reports show that its cut has every batch that was applied.
-    fn next_charter(&self, Plan { members, seats }: Plan, context: Context) -> Option<Charter> {
+    fn next_charter(&self, plan: Plan, context: Context) -> Option<Charter> {
+        let Plan { members, seats, read_lease } = plan;
         let (mine, run) = (context.orderer.status(), context.peers.own_run());
         let mut statuses = BTreeMap::from([(context.me(), &mine)]);
         for &id in members.iter().filter(|&&id| id != context.me()) {
@@ -164,11 +165,7 @@ impl Membership {
         }
         let (epochs, version) =
             (context.epochs().propose(members, &statuses)?, self.next_version(&seats, context)?);
-        Some(
-            context
-                .charter()
-                .followed_by(&epochs, seats, context.settings.kept_cuts)
-                .raised_to(version),
-        )
+        let next = context.charter().followed_by(&epochs, seats, context.settings.kept_cuts);
+        Some(next.with_read_lease(read_lease).raised_to(version))
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use lockstep_clock::ReplicaId;
 
 use super::{Amendment, Context, Denial, Hindrance};
-use crate::format::charter::{Seats, majority};
+use crate::format::charter::{Charter, Seats, majority};
 use crate::peers::{ContactMap, Peer};
 
 /// Each drop-out doubles a replica's probation, up to this many times.
@@ -17,6 +17,15 @@ const GOOD_TENURE: Duration = Duration::from_mins(10);
 pub(super) struct Plan {
     pub(super) members: BTreeSet<ReplicaId>,
     pub(super) seats: Seats,
+    pub(super) read_lease: Option<Duration>,
+}
+
+impl Plan {
+    pub(super) fn differs_from(&self, charter: &Charter) -> bool {
+        self.members != *charter.members()
+            || self.seats != charter.seats
+            || self.read_lease != charter.read_lease()
+    }
 }
 
 pub(super) struct Planner<'a> {
@@ -51,7 +60,7 @@ impl Planner<'_> {
             all.difference(&members).for_each(|&id| self.count_drop_out(&mut seats, id));
         }
         self.seat_newcomers(&contacts, &mut members, &mut seats);
-        let plan = Plan { members, seats };
+        let plan = Plan { read_lease: self.read_lease(&members), members, seats };
         self.check_feasible(&plan, amendment.is_some()).map(|()| plan)
     }
 
@@ -79,6 +88,21 @@ impl Planner<'_> {
             return Err(Denial::NotNow(Hindrance::Changing.to_string()));
         }
         Ok(stayers)
+    }
+
+    /// The shortest read lease that any of `members` wants, or none if one wants none. It stays as it is until
+    /// they have all reported.
+    fn read_lease(&self, members: &BTreeSet<ReplicaId>) -> Option<Duration> {
+        let Context { peers, settings, .. } = self.context;
+        let wanted = |&id: &ReplicaId| match peers.get(id) {
+            Some(peer) => peer.report().map(|report| report.addition.read_lease),
+            None => Some(settings.lease_wanted()),
+        };
+        let charter = self.context.charter();
+        match members.iter().map(wanted).collect::<Option<Vec<_>>>() {
+            Some(all) if charter.version().archives_cuts() => all.into_iter().min().flatten(),
+            _ => charter.read_lease(),
+        }
     }
 
     fn count_drop_out(&self, seats: &mut Seats, id: ReplicaId) {

@@ -36,7 +36,12 @@ impl Membership {
         // A restored cluster keeps the version of its backup, and so keeps the way back.
         let is_restored = charter.epoch().get() > 1;
         let version = if is_restored { charter.version() } else { context.newest_common_version() };
-        Some((**charter).clone().at_version(version).found(peers.own_run().get(), &nodes))
+        let draft = (**charter).clone().at_version(version);
+        Some(
+            draft
+                .with_read_lease(context.settings.lease_wanted())
+                .found(peers.own_run().get(), &nodes),
+        )
     }
 
     /// Takes an operator's request to found the cluster, and tells whether it is founded.
@@ -124,7 +129,8 @@ impl Membership {
     }
 
     /// Notices from a peer's report that this directory is an older copy. A peer cannot have applied a
-    /// batch, or have stored one of this replica's, that was never on this disk.
+    /// batch that was never on this disk. Of this replica's own batches it can have one more, which was sent
+    /// just before a crash.
     pub(crate) fn notice_rollback(
         &mut self,
         from: ReplicaId,
@@ -132,10 +138,11 @@ impl Membership {
         context: Context,
     ) -> Result<(), Error> {
         let (received, me) = (context.received(), context.me());
+        let unsynced = u64::from(context.charter().version().sends_before_sync());
         let is_shown = context.stance() != Stance::Following
             && context.repair.is_none()
             && (!received.covers(&report.mark.applied)
-                || received.get(me) < report.stored().get(me));
+                || received.get(me) + unsynced < report.stored().get(me));
         if is_shown && !self.identity.is_rolled_back {
             self.identity.set_rolled_back(true)?;
             tracing::warn!(

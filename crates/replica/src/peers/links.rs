@@ -91,5 +91,6 @@ impl Peers {
     /// Forgets what the peers have told this node, as a restart would.
     pub(crate) fn forget_answers(&mut self) {
         self.all.values_mut().for_each(Peer::forget_answers);
+        self.leases.start_afresh();
     }
 }

@@ -50,7 +50,7 @@ impl Peers {
             let Some(peer) = self.all.get_mut(&id) else { continue };
             let is_owed_charter = std::mem::take(&mut peer.is_owed_charter);
             self.reports_sent += 1;
-            let report = self.report_to(&self.all[&id], own, self.reports_sent);
+            let report = self.report_to((id, &self.all[&id]), own, self.reports_sent);
             self.send(id, &Message::Report(report.into()));
             if is_owed_charter {
                 self.send_charter(id);
@@ -58,7 +58,15 @@ impl Peers {
         }
     }
 
-    pub(crate) fn report_to(&self, peer: &Peer, own: &OwnState, serial: u64) -> Report {
+    pub(crate) fn report_to(
+        &self,
+        (id, peer): (ReplicaId, &Peer),
+        own: &OwnState,
+        serial: u64,
+    ) -> Report {
+        let gives_leases =
+            own.status.stance == Stance::Running && self.charter.read_lease().is_some();
+        let lease_from = self.leases.lease_for(id, peer.run()).filter(|_| gives_leases);
         Report {
             serial,
             status: own.status.clone(),
@@ -71,7 +79,7 @@ impl Peers {
             round: own.round,
             answers: peer.run().zip(peer.round).filter(|_| own.is_whole),
             heartbeat: peer.clock.heartbeat(own.now),
-            addition: own.addition.clone(),
+            addition: Addition { lease_from, ..own.addition.clone() },
         }
     }
 
@@ -111,6 +119,9 @@ impl Peers {
         }
         let answer = report.answers.filter(|&(run, _)| run == self.run);
         peer.clock.handle_heartbeat(report.heartbeat, answer.is_some(), now);
+        if let Some(run) = peer.run() {
+            self.leases.handle_report((from, run), (&report, answer.is_some()), orderer.stance());
+        }
         if let Some((_, round)) = answer {
             orderer.handle_status(from, &report.status)?;
             let answers = &mut peer.answers;

@@ -2,10 +2,9 @@
 
 use std::time::Duration;
 
-use lockstep_ledger::Update;
 use lockstep_store::Space;
 
-use crate::{Fault, Replica};
+use crate::{Fault, Replica, Submission};
 
 /// How much of its disk and its cache a replica uses. Sizes are in bytes.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -49,13 +48,13 @@ impl Replica {
         }
     }
 
-    /// Whether the driver should refuse `updates`, because some member
+    /// Whether the driver should refuse a submission, because some member
     /// [is short of disk](crate::Status::short_of_disk). Plain retries take no room.
-    pub fn lacks_room_for(&self, updates: &[Update]) -> Result<bool, Fault> {
+    pub fn lacks_room_for(&self, submission: &Submission) -> Result<bool, Fault> {
         if self.context().members_short_of_disk().next().is_none() || !self.takes_updates() {
             return Ok(false);
         }
-        for update in updates {
+        for update in submission.updates.unpacked().iter() {
             if self.books.first_index_of(update)?.is_none() {
                 return Ok(true);
             }

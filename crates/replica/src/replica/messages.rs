@@ -169,7 +169,8 @@ impl Replica {
         let (charter, own, mut all) = (self.charter(), self.own_state(), Vec::new());
         for (id, peer) in self.peers.others() {
             let mut report =
-                Report { ack: None, answers: None, ..self.peers.report_to(peer, &own, 0) };
+                Report { ack: None, answers: None, ..self.peers.report_to((id, peer), &own, 0) };
+            report.addition.lease_from = None;
             // A peer can check a digest only at a place that it has reached.
             if let Some((_, _, theirs)) = peer.last_seen()
                 && let Ok(Some((_, digest))) = self.books.digest_at(theirs.applied.total())
@@ -192,6 +193,8 @@ impl Replica {
             is_busy: self.books.is_busy(),
             is_withholding: self.membership.is_withholding(self.context()),
             room: self.storage.reserve().room,
+            read_lease: self.settings.lease_wanted(),
+            lease_from: None,
             ack_hashes: ack.iter().flat_map(|ack| self.orderer.hashes_for(ack)).collect(),
         };
         OwnState {

@@ -16,6 +16,25 @@ impl Replica {
         self.reads.join(&self.orderer)
     }
 
+    /// Begins a linearizable read that needs no round while this replica [has a lease](Self::has_read_lease).
+    /// If it reads only one `account`, it then waits only for the batches that can change that account.
+    ///
+    /// Such reads can be ready in any order. The point is not for [`was_current_at`](Self::was_current_at).
+    pub fn begin_nearby_read(&mut self, account: Option<&AccountName>) -> ReadPoint {
+        if !self.has_read_lease() {
+            return self.begin_read();
+        }
+        let queued = self.books.queued();
+        ReadPoint::under_lease(&self.orderer, |batch| {
+            account.is_none_or(|it| queued.may_change(batch, it))
+        })
+    }
+
+    /// Whether it has a read lease from every other member, as of the last [time](Self::handle_time) given.
+    pub fn has_read_lease(&self) -> bool {
+        self.orderer.is_running() && self.peers.has_all_leases()
+    }
+
     /// Whether the books show every update that any replica had applied at `point`.
     pub fn has_reached(&self, point: &ReadPoint) -> bool {
         !self.is_mid_batch() && self.reads.has_reached(point, &self.orderer, &self.peers)

@@ -164,7 +164,7 @@ impl Restoration {
         last: u64,
         most_entries: &mut u64,
     ) -> Result<Option<Batch>, Fault> {
-        let updates = self.replica.books.queued().updates(batch).to_vec();
+        let updates = Vec::from_iter(self.replica.books.queued().updates(batch).unpacked());
         *most_entries += updates.len() as u64;
         if *most_entries <= last {
             return Ok(Some(batch.clone()));

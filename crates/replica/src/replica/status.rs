@@ -26,6 +26,8 @@ pub struct Status {
     /// Whether it is a member, and all members are in reach and running. For a witness, whether it
     /// can vote.
     pub is_ready: bool,
+    /// See [`Replica::has_read_lease`].
+    pub has_read_lease: bool,
     /// How many batches it has applied.
     pub batches: u64,
     /// How many batches are in its queue.
@@ -132,6 +134,7 @@ impl Replica {
             charter: self.charter().clone(),
             role,
             is_ready,
+            has_read_lease: self.has_read_lease(),
             batches: state.batches,
             queued: self.received().total() - state.batches + self.orderer.withheld().len() as u64,
             lock_requests_ended: self.ledger().lock_requests_ended(),

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use lockstep_ledger::{ClientName, Update};
+use lockstep_ledger::{ClientName, PackedTransfers, Update, UpdateList};
 
 use crate::Detail;
 use crate::format::payload::{Draft, Updates};
@@ -31,20 +31,25 @@ impl Ticket {
 
 /// Updates that are to be applied in this order, and answered together.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Submission {
-    /// The updates.
-    pub updates: Vec<Update>,
-    /// How much their receipts are to tell.
-    pub detail: Detail,
-    /// The authenticated client, which their entries are to name.
-    pub client: Option<ClientName>,
+    pub(crate) updates: UpdateList,
+    pub(crate) detail: Detail,
+    client: Option<ClientName>,
 }
 
 impl Submission {
-    /// A `Submission` from its parts.
+    /// `detail` says how much the receipts are to tell. The entries name the authenticated `client`.
     pub fn new(updates: Vec<Update>, detail: Detail, client: Option<ClientName>) -> Self {
-        Self { updates, detail, client }
+        Self { updates: UpdateList::Listed(updates), detail, client }
+    }
+
+    /// The same for packed transfers. A cluster of version 1 takes them as ordinary updates.
+    pub fn packed(transfers: PackedTransfers, detail: Detail, client: Option<ClientName>) -> Self {
+        Self { updates: transfers.into(), detail, client }
+    }
+
+    pub(crate) fn unpacked(self) -> Self {
+        Self::new(self.updates.into_vec(), self.detail, self.client)
     }
 }
 
@@ -69,7 +74,7 @@ struct Gathered {
 
 impl Gathered {
     fn has_room(&mut self) -> bool {
-        self.draft.updates.all().len() < FULL_UPDATES
+        self.draft.updates.len() < FULL_UPDATES
             && self.draft.len() < FULL_BYTES
             && self.postings < FULL_POSTINGS
     }
@@ -85,7 +90,7 @@ impl Gathering {
         let mut last = self.0.pop_back_if(Gathered::has_room).unwrap_or_default();
         let count = updates.len();
         last.shares.push(Share { ticket, updates: count, detail });
-        last.draft.append(updates);
+        last.draft.append_list(updates);
         client.into_iter().for_each(|client| last.draft.credit(count, client));
         last.postings += postings;
         self.0.push_back(last);
@@ -101,8 +106,9 @@ impl Gathering {
         self.0.drain(..).flat_map(|gathered| gathered.shares)
     }
 
-    pub(super) fn updates(&self) -> impl Iterator<Item = &Update> {
-        self.0.iter().flat_map(|gathered| gathered.draft.updates.all())
+    /// The updates that are not packed.
+    pub(super) fn listed(&self) -> impl Iterator<Item = &Update> {
+        self.0.iter().flat_map(|gathered| gathered.draft.updates.listed())
     }
 
     pub(super) fn is_empty(&self) -> bool {

@@ -59,9 +59,9 @@ pub(super) fn postings_asked(
     if costly == 1 {
         estimate.allowance = MAX_COUNTED / 64;
     } else {
-        gathering.updates().for_each(|update| estimate.note_ahead(update));
+        gathering.listed().for_each(|update| estimate.note_ahead(update));
         for queued in orderer.queue().chain(orderer.unsynced()).filter_map(Updates::of) {
-            queued.all().iter().for_each(|update| estimate.note_ahead(update));
+            queued.listed().for_each(|update| estimate.note_ahead(update));
         }
     }
     let (mut total, mut largest) = (0, 0);

@@ -12,6 +12,7 @@ pub(super) const KEYS: &[&str] = &[
     "start_grace",
     "min_copies",
     "ack_window",
+    "read_lease",
     "cache",
     "disk_reserve",
     "skew_warning",

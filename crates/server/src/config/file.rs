@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use config::{File, FileFormat};
-use lockstep_replica::MAX_REPLICAS;
+use lockstep_replica::{MAX_REPLICAS, READ_LEASES};
 use serde::Deserialize;
 
 use super::nodes::{check_nodes, settings};
@@ -39,6 +39,8 @@ struct ConfigFile {
     start_grace: Option<Duration>,
     min_copies: Option<WholeNumber>,
     ack_window: Option<WholeNumber>,
+    #[serde(default, deserialize_with = "super::values::span")]
+    read_lease: Option<Duration>,
     cache: Option<Size>,
     disk_reserve: Option<Size>,
     #[serde(default, deserialize_with = "super::values::span")]
@@ -122,10 +124,9 @@ impl Config {
                 .ok_or(format!("min_copies must be from 1 to {MAX_REPLICAS}"))?;
         }
         if let Some(WholeNumber(window)) = keys.ack_window {
-            settings.ack_window = NonZeroUsize::new(window as usize)
-                .filter(|window| window.get() <= MAX_ACK_WINDOW)
-                .ok_or(format!("ack_window must be from 1 to {MAX_ACK_WINDOW}"))?;
+            settings.ack_window = check_ack_window(window)?;
         }
+        settings.read_lease = check_read_lease(keys.read_lease)?;
         if let Some(Size(bytes)) = keys.cache {
             if !CACHE_BYTES.contains(&bytes) {
                 return Err("cache must be from \"1MiB\" to \"512GiB\"".into());
@@ -165,6 +166,20 @@ impl Config {
 pub(super) fn check_failover(failover: Option<Duration>) -> Result<Option<Duration>, String> {
     match failover {
         Some(span) if !FAILOVER.contains(&span) => Err("failover must be from 50ms to 24h".into()),
+        fitting => Ok(fitting),
+    }
+}
+
+pub(super) fn check_ack_window(window: u32) -> Result<NonZeroUsize, String> {
+    let window = NonZeroUsize::new(window as usize).filter(|it| it.get() <= MAX_ACK_WINDOW);
+    window.ok_or(format!("ack_window must be from 1 to {MAX_ACK_WINDOW}"))
+}
+
+pub(super) fn check_read_lease(length: Option<Duration>) -> Result<Option<Duration>, String> {
+    match length {
+        Some(span) if !READ_LEASES.contains(&span) => {
+            Err("read_lease must be from 300ms to 60s".into())
+        }
         fitting => Ok(fitting),
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use lockstep_replica::{Charter, Settings};
 
-use super::file::{RESTORED, check_failover};
+use super::file::{RESTORED, check_ack_window, check_failover, check_read_lease};
 use super::nodes::{check_nodes, settings};
 use super::{Address, Config, ConfigError, NodeConfig, check_name};
 
@@ -102,6 +102,8 @@ pub struct Plan {
     joins: bool,
     failover: Option<Duration>,
     min_copies: u32,
+    ack_window: u32,
+    read_lease: Option<Duration>,
     transport: Transport,
     data_dir: Option<PathBuf>,
 }
@@ -137,8 +139,19 @@ impl Plan {
 
     fn of(cluster: String, nodes: Vec<NodeConfig>, sites: Vec<Site>) -> Result<Self, ConfigError> {
         check_nodes(&nodes).map_err(ConfigError)?;
-        let (joins, failover, transport, data_dir) = Default::default();
-        Ok(Self { cluster, nodes, sites, joins, failover, min_copies: 1, transport, data_dir })
+        let (joins, failover, read_lease, transport, data_dir) = Default::default();
+        Ok(Self {
+            cluster,
+            nodes,
+            sites,
+            joins,
+            failover,
+            min_copies: 1,
+            ack_window: 1,
+            read_lease,
+            transport,
+            data_dir,
+        })
     }
 
     /// Sets `insecure` or `[tls]` in every file. [`Folders`](crate::Folders) makes the keys.
@@ -171,6 +184,20 @@ impl Plan {
             )));
         }
         Ok(Self { failover: check_failover(failover).map_err(ConfigError)?, min_copies, ..self })
+    }
+
+    /// Sets `ack_window` and `read_lease` in every file, which suit sites that are far apart.
+    pub fn with_distance(
+        self,
+        ack_window: u32,
+        read_lease: Option<Duration>,
+    ) -> Result<Self, ConfigError> {
+        check_ack_window(ack_window).map_err(ConfigError)?;
+        Ok(Self {
+            ack_window,
+            read_lease: check_read_lease(read_lease).map_err(ConfigError)?,
+            ..self
+        })
     }
 
     /// Writes `NAME/lockstep.toml` under `root` for each node, and gives their paths. It writes
@@ -236,7 +263,9 @@ join = {joins}
 {copies_off}min_copies = {min_copies}
 
 # How many batches from the head of the queue this replica acknowledges at once.
-# ack_window = 1
+{window_off}ack_window = {ack_window}
+# Serve linearizable reads with no round trip. A failover can then take this much longer.
+{lease_off}read_lease = "{read_lease}"
 
 # Whether to go without TLS away from loopback. Anyone who reaches a port can then move money.
 {insecure_off}insecure = true
@@ -263,6 +292,11 @@ http = "{http}"
             failover = humantime::format_duration(self.failover.unwrap_or(Duration::from_secs(1))),
             copies_off = unless(self.min_copies != 1),
             min_copies = self.min_copies,
+            window_off = unless(self.ack_window != 1),
+            ack_window = self.ack_window,
+            lease_off = unless(self.read_lease.is_some()),
+            read_lease =
+                humantime::format_duration(self.read_lease.unwrap_or(Duration::from_secs(1))),
             client = site.client.to_listen_on(),
             peer = site.peer.to_listen_on(),
             http = site.http.to_listen_on(),

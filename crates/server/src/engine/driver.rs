@@ -2,15 +2,16 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use bytes::Bytes;
-use lockstep_clock::{Reading, ReplicaId, Stamp};
+use lockstep_clock::{ReplicaId, Stamp};
 use lockstep_replica::{Fault, ReadPoint, Replica, Ticket};
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
 use super::answer::{Refusal, Reply, short_of_disk};
+use super::clocks::Clocks;
 use super::handle::Engine;
 use super::input::{Input, Outbox, Query};
 use super::jobs::Jobs;
@@ -48,7 +49,7 @@ pub(crate) fn new(
         outboxes: BTreeMap::new(),
         last_ticket: 0,
         unanswered: BTreeMap::new(),
-        reads: VecDeque::new(),
+        reads: Vec::new(),
         current_reads: VecDeque::new(),
         held_reads: VecDeque::new(),
         stop_by: None,
@@ -67,9 +68,9 @@ struct Driver {
     outboxes: BTreeMap<ReplicaId, (Outbox, Meter)>,
     last_ticket: u64,
     unanswered: BTreeMap<Ticket, Submitter>,
-    /// Linearizable reads, which become ready in the order in which they came.
-    reads: VecDeque<(ReadPoint, Query)>,
-    /// Reads that wait to be sure of the current epoch. They become ready in order too.
+    /// Linearizable reads, which can become ready in any order.
+    reads: Vec<(ReadPoint, Query)>,
+    /// Reads that wait to be sure of the current epoch. They become ready in the order in which they came.
     current_reads: VecDeque<(ReadPoint, Query)>,
     /// Reads that wait only for the end of the batch that is being applied.
     held_reads: VecDeque<Query>,
@@ -116,11 +117,10 @@ impl Driver {
 
     fn serve(&mut self) -> Result<(), Fault> {
         let mut inputs = Vec::with_capacity(INBOX);
-        let began = Instant::now();
+        let clocks = Clocks::start();
         loop {
-            let wall = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
             let turn_began = Instant::now();
-            self.replica.handle_time(Reading::new(wall, turn_began - began));
+            self.replica.handle_time(clocks.read());
             for input in inputs.drain(..) {
                 self.handle(input)?;
             }
@@ -129,6 +129,8 @@ impl Driver {
                 self.flush()?;
             }
             self.flush()?;
+            self.replica.stamp()?;
+            self.send_messages();
             let commit_began = Instant::now();
             self.replica.commit()?;
             let commit = commit_began.elapsed();
@@ -168,13 +170,11 @@ impl Driver {
             Input::Submit(submission, submitter)
                 if self.replica.takes_updates()
                     && self.replica.charter().lineage().is_some()
-                    && let Some(needed) = self.replica.version_lacking(&submission.updates) =>
+                    && let Some(needed) = self.replica.version_lacking(&submission) =>
             {
                 submitter.refuse(Refusal::NeedsVersion(needed));
             }
-            Input::Submit(submission, submitter)
-                if self.replica.lacks_room_for(&submission.updates)? =>
-            {
+            Input::Submit(submission, submitter) if self.replica.lacks_room_for(&submission)? => {
                 submitter.refuse(Refusal::DiskFull(short_of_disk(&self.replica.status())));
             }
             Input::Submit(submission, submitter) => {
@@ -197,8 +197,8 @@ impl Driver {
             }
             Input::Read(query) => self.held_reads.push_back(query),
             Input::ReadAnyTime(query) => (query.answer)(Ok(&self.replica))?,
-            Input::LinearizableRead(query) => {
-                self.reads.push_back((self.replica.begin_read(), query))
+            Input::LinearizableRead(account, query) => {
+                self.reads.push((self.replica.begin_nearby_read(account.as_ref()), query))
             }
             Input::CurrentRead(query) => {
                 self.current_reads.push_back((self.replica.begin_read(), query))
@@ -227,9 +227,8 @@ impl Driver {
             Input::Prefetched(Err(panic)) => std::panic::resume_unwind(panic),
             Input::Tick(_permit) => {
                 self.held_reads.retain(|query| query.interest.strong_count() > 0);
-                for reads in [&mut self.reads, &mut self.current_reads] {
-                    reads.retain(|(_, query)| query.interest.strong_count() > 0);
-                }
+                self.reads.retain(|(_, query)| query.interest.strong_count() > 0);
+                self.current_reads.retain(|(_, query)| query.interest.strong_count() > 0);
                 self.replica.handle_tick()?;
                 let peers = self.replica.peer_statuses().collect();
                 let gauges = Gauges {
@@ -272,11 +271,15 @@ impl Driver {
         }
     }
 
-    /// Delivers what the replica has produced: messages, its status, receipts and reads.
-    fn flush(&mut self) -> Result<(), Fault> {
+    fn send_messages(&mut self) {
         while let Some((peer, message)) = self.replica.poll_message() {
             self.send(peer, message);
         }
+    }
+
+    /// Delivers what the replica has produced: messages, its status, receipts and reads.
+    fn flush(&mut self) -> Result<(), Fault> {
+        self.send_messages();
         self.replica.poll_prefetch().into_iter().for_each(|job| self.jobs.prefetch(job));
         if self.head.0 != self.replica.head() {
             self.head = (self.replica.head(), Instant::now());
@@ -291,13 +294,14 @@ impl Driver {
         while let Some(query) = self.held_reads.pop_front_if(|_| !self.replica.is_mid_batch()) {
             (query.answer)(Ok(&self.replica))?;
         }
-        let is_member = self.reads.is_empty() || self.replica.takes_updates();
-        while let Some((_, query)) =
-            self.reads.pop_front_if(|(point, _)| !is_member || self.replica.has_reached(point))
-        {
-            (query.answer)(if is_member { Ok(&self.replica) } else { Err(self.not_a_member()) })?;
-        }
         let replica = &self.replica;
+        let refusal =
+            (!self.reads.is_empty() && !replica.takes_updates()).then(|| self.not_a_member());
+        for (_, query) in
+            self.reads.extract_if(.., |(point, _)| refusal.is_some() || replica.has_reached(point))
+        {
+            (query.answer)(refusal.clone().map_or(Ok(replica), Err))?;
+        }
         let is_due = |point: &_| !replica.takes_updates() || replica.was_current_at(point);
         while let Some((_, query)) = self.current_reads.pop_front_if(|(point, _)| is_due(point)) {
             (query.answer)(Ok(replica))?;
@@ -306,7 +310,7 @@ impl Driver {
     }
 
     fn answer(&mut self) {
-        while let Some((ticket, receipts)) = self.replica.poll_answer() {
+        while let Some((ticket, receipts)) = self.replica.poll_receipts() {
             match (self.unanswered.remove(&ticket), receipts) {
                 (Some(submitter), Some(receipts)) => {
                     self.metrics.count_receipts(&receipts, submitter.began.elapsed());

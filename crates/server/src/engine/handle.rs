@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use lockstep_clock::ReplicaId;
-use lockstep_ledger::Update;
+use lockstep_ledger::{AccountName, UpdateList};
 use lockstep_replica::{
-    Amendment, Charter, Denial, Fault, NodeId, Receipt, Replica, Role, RunId, Status, Submission,
+    Amendment, Charter, Denial, Fault, NodeId, Receipts, Replica, Role, RunId, Status, Submission,
     Version,
 };
 use tokio::sync::{Semaphore, mpsc, oneshot, watch};
@@ -25,9 +25,10 @@ const MAX_WAITING_READS: usize = 1024;
 const STUCK: Duration = Duration::from_secs(1);
 
 /// How fresh a read must be.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Freshness {
-    Linearizable,
+    /// It has the account, if the read looks at nothing but that.
+    Linearizable(Option<AccountName>),
     /// The read waits until the replica knows whether the cluster has gone on without it.
     CurrentEpoch,
     AfterIndex(u64),
@@ -156,13 +157,13 @@ impl Engine {
         self.ask(|reply| Input::Amend(amendment, reply)).await
     }
 
-    pub(crate) fn try_reserve(&self, updates: &[Update]) -> Result<SubmitPermit, Refusal> {
+    pub(crate) fn try_reserve(&self, updates: &UpdateList) -> Result<SubmitPermit, Refusal> {
         let permit =
             self.updates.clone().try_acquire_many_owned(weight(updates).min(self.max_unanswered));
         Ok(SubmitPermit { _permit: permit.map_err(|_| Refusal::Full)? })
     }
 
-    pub(crate) async fn reserve(&self, updates: &[Update]) -> Result<SubmitPermit, Refusal> {
+    pub(crate) async fn reserve(&self, updates: &UpdateList) -> Result<SubmitPermit, Refusal> {
         let permit =
             self.updates.clone().acquire_many_owned(weight(updates).min(self.max_unanswered)).await;
         Ok(SubmitPermit { _permit: permit.map_err(|_| Refusal::Stopped)? })
@@ -175,7 +176,7 @@ impl Engine {
         submission: Submission,
         permit: SubmitPermit,
         series: Series,
-    ) -> Result<FutureAnswer<Vec<Receipt>>, Refusal> {
+    ) -> Result<FutureAnswer<Receipts>, Refusal> {
         let ((reply, answer), began) = (oneshot::channel(), Instant::now());
         self.send(Input::Submit(submission, Submitter { reply, series, began, _permit: permit }))
             .await?;
@@ -189,7 +190,7 @@ impl Engine {
         read_fn: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Refusal> {
         let must_wait = match freshness {
-            Freshness::Linearizable | Freshness::CurrentEpoch => true,
+            Freshness::Linearizable(_) | Freshness::CurrentEpoch => true,
             Freshness::AfterIndex(index) => index > self.status.borrow().applied,
             Freshness::AnyTime => false,
         };
@@ -209,7 +210,9 @@ impl Engine {
             }),
         };
         match freshness {
-            Freshness::Linearizable => self.send(Input::LinearizableRead(query)).await?,
+            Freshness::Linearizable(account) => {
+                self.send(Input::LinearizableRead(account, query)).await?
+            }
             Freshness::CurrentEpoch => self.send(Input::CurrentRead(query)).await?,
             Freshness::AnyTime => self.send(Input::ReadAnyTime(query)).await?,
             Freshness::AfterIndex(index) => {

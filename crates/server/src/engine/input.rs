@@ -4,6 +4,7 @@ use std::sync::{Arc, Weak};
 
 use bytes::Bytes;
 use lockstep_clock::ReplicaId;
+use lockstep_ledger::AccountName;
 use lockstep_replica::{
     Amendment, Charter, Denial, Fault, NodeId, Prefetched, Replica, RunId, Submission, Version,
 };
@@ -21,7 +22,7 @@ pub(super) enum Input {
     Read(Query),
     /// A read that needs no account, hold or lock, and so may come in the middle of a batch.
     ReadAnyTime(Query),
-    LinearizableRead(Query),
+    LinearizableRead(Option<AccountName>, Query),
     CurrentRead(Query),
     LinkFrom {
         peer: ReplicaId,

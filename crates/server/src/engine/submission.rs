@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use lockstep_ledger::Update;
-use lockstep_replica::Receipt;
+use lockstep_ledger::UpdateList;
+use lockstep_replica::Receipts;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::Instant;
 
@@ -22,7 +22,7 @@ pub(crate) struct SubmitPermit {
 
 /// The caller that waits for the receipts of one submission.
 pub(super) struct Submitter {
-    pub(super) reply: Reply<Vec<Receipt>>,
+    pub(super) reply: Reply<Receipts>,
     pub(super) series: Series,
     pub(super) began: Instant,
     pub(super) _permit: SubmitPermit,
@@ -52,7 +52,7 @@ impl Series {
 
 /// How many updates a submission counts as. It counts as a few more than it has, and a long update
 /// counts as more than one.
-pub(super) fn weight(updates: &[Update]) -> u32 {
-    let each = updates.iter().map(|update| 1 + update.extra_bytes() / BYTES_PER_UPDATE);
-    (SUBMISSION_OVERHEAD + each.sum::<usize>()) as u32
+pub(super) fn weight(updates: &UpdateList) -> u32 {
+    let extra = updates.listed().iter().map(|update| update.extra_bytes() / BYTES_PER_UPDATE);
+    (SUBMISSION_OVERHEAD + updates.len() + extra.sum::<usize>()) as u32
 }

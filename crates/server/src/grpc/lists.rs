@@ -13,7 +13,8 @@ use prost_types::{DescriptorProto, FileDescriptorSet};
 use crate::service::Error;
 use crate::service::request_limits::{self, MAX_DEPTH};
 
-/// Every request for updates has them in this field.
+/// Every request for updates has them in this field, unless they are packed. Those take no more memory once
+/// they are decoded.
 const UPDATES: u32 = 1;
 
 /// For each message of the API, its fields by their numbers; and the place of `Update` among them.

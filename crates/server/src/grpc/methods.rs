@@ -47,6 +47,7 @@ forward! {
     unary {
         submit(SubmitRequest) -> SubmitResponse;
         submit_batch(SubmitBatchRequest) -> SubmitBatchResponse;
+        submit_packed(SubmitPackedRequest) -> SubmitPackedResponse;
         get_account(GetAccountRequest) -> GetAccountResponse;
         list_accounts(ListAccountsRequest) -> ListAccountsResponse;
         get_totals(GetTotalsRequest) -> GetTotalsResponse;

@@ -25,13 +25,23 @@ impl Service {
         let own = name.clone();
         let read_fn = move |replica: &Replica| {
             let Some(account) = replica.account(own.as_str())? else { return Ok(None) };
-            Ok(Some((replica.ledger().has_plan(&own, &account), account, replica.applied())))
+            let (has_plan, has_leases) = (
+                replica.ledger().has_plan(&own, &account),
+                replica.charter().read_lease().is_some(),
+            );
+            Ok(Some((has_plan, has_leases, account, replica.applied())))
         };
-        let found = self.read(context, request.consistency, read_fn).await?;
-        let (has_plan, account, applied) = found.ok_or_else(|| no_account(&request.account))?;
+        let found =
+            self.read_of(context, (request.consistency, Some(name.clone())), read_fn).await?;
+        let (has_plan, has_leases, account, applied) =
+            found.ok_or_else(|| no_account(&request.account))?;
         if !has_plan {
             let account = Some((&name, &account).into());
             return Ok(pb::GetAccountResponse { account, applied, accrued: None });
+        }
+        // Interest depends on the ledger's day, which any batch can change.
+        if has_leases {
+            self.read(context, request.consistency, |_| Ok(())).await?;
         }
         // Working out interest can take as long as making a page, so it waits for a turn as pages do.
         let read_fn = move |replica: &Replica| {

@@ -26,10 +26,10 @@ impl Service {
         let began = SystemTime::now();
         let freshness = match self.config.settings.failover {
             _ if stale => Freshness::STALE,
-            Some(_) => Freshness::Linearizable,
+            Some(_) => Freshness::Linearizable(None),
             None => Freshness::CurrentEpoch,
         };
-        let begin = engine.read(freshness, move |replica| {
+        let begin = engine.read(freshness.clone(), move |replica| {
             Ok(if stale { replica.begin_stale_backup() } else { replica.begin_backup() })
         });
         let doubt = |what| {

@@ -56,6 +56,8 @@ impl Service {
             nodes: seats.map(|seat| self.node(seat, &status, &links)).collect(),
             failover: settings.failover.map(lockstep_proto::time::write_span),
             min_copies: settings.min_copies as u32,
+            ack_window: settings.ack_window.get() as u32,
+            read_lease: settings.read_lease.map(lockstep_proto::time::write_span),
         }
     }
 

@@ -21,6 +21,7 @@ pub(crate) struct Method {
 pub(crate) const LEDGER_METHODS: &[Method] = &[
     method("Submit", Write, Updates),
     method("SubmitBatch", Write, Updates),
+    method("SubmitPacked", Write, Updates),
     method("SubmitStream", Write, UpdateStreams),
     method("GetAccount", Read, Reads),
     method("ListAccounts", Read, Reads),

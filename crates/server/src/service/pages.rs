@@ -1,6 +1,7 @@
 //! Reading from the replica. Pages take turns, and only a few are made at once, since many would
 //! delay the engine or fill the memory.
 
+use lockstep_ledger::AccountName;
 use lockstep_proto::pb;
 use lockstep_proto::pb::consistency::Level;
 use lockstep_replica::{Fault, Replica};
@@ -29,8 +30,18 @@ impl Service {
         consistency: Option<pb::Consistency>,
         read_fn: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Error> {
+        self.read_of(context, (consistency, None), read_fn).await
+    }
+
+    /// The same, where it is enough for one `account` to be that fresh.
+    pub(super) async fn read_of<T: Send + 'static>(
+        &self,
+        context: &Context,
+        (consistency, account): (Option<pb::Consistency>, Option<AccountName>),
+        read_fn: impl FnOnce(&Replica) -> Result<T, Fault> + Send + 'static,
+    ) -> Result<T, Error> {
         let freshness = match consistency.and_then(|consistency| consistency.level) {
-            None | Some(Level::Stale(false)) => Freshness::Linearizable,
+            None | Some(Level::Stale(false)) => Freshness::Linearizable(account),
             Some(Level::Stale(true)) => Freshness::STALE,
             Some(Level::AfterIndex(index)) => Freshness::AfterIndex(index),
         };

@@ -3,14 +3,51 @@
 use std::collections::BTreeMap;
 
 use lockstep_clock::Vector;
-use lockstep_ledger::{Decimal, Outcome, Posting};
+use lockstep_ledger::{Decimal, Outcome, PackedTransfers, Posting};
 use lockstep_proto::{pb, reason, text, time};
-use lockstep_replica::{Charter, Entry, Receipt, Role};
+use lockstep_replica::{Charter, Entry, Receipt, Receipts, Role, Stretch};
 
 /// The three fields in which a receipt or an entry gives its outcome.
 type OutcomeFields = (pb::Outcome, Vec<pb::Posting>, Option<pb::Rejection>);
 
-pub(super) fn receipt(id: String, receipt: &Receipt) -> pb::Receipt {
+/// The receipts of the updates with these `ids`.
+pub(super) fn receipts(ids: Vec<String>, all: &Receipts) -> impl Iterator<Item = pb::Receipt> {
+    let (mut stretches, mut transfers) = (all.stretches().iter(), 0..0);
+    ids.into_iter().map_while(move |id| {
+        if transfers.is_empty() {
+            match stretches.next()? {
+                Stretch::One(one) => return Some(receipt(id, one)),
+                Stretch::Transfers(indexes) => transfers = indexes.clone(),
+            }
+        }
+        let (index, outcome) = (transfers.next()?, pb::Outcome::Applied.into());
+        Some(pb::Receipt { id, index, outcome, omitted_postings: 2, ..Default::default() })
+    })
+}
+
+pub(super) fn packed_receipt(transfers: &PackedTransfers, all: &Receipts) -> pb::PackedReceipt {
+    let (mut first_index, mut exceptions, mut position, mut ids) = (None, Vec::new(), 0, None);
+    for stretch in all.stretches() {
+        let (index, count) = match stretch {
+            Stretch::Transfers(indexes) => (Some(indexes.start), indexes.end - indexes.start),
+            Stretch::One(one) => {
+                if one.repeated || !matches!(one.outcome, Some(Ok(_))) {
+                    let id =
+                        ids.get_or_insert_with(|| transfers.spell_ids()).get(position as usize);
+                    exceptions.push(pb::PlacedReceipt {
+                        position,
+                        receipt: Some(receipt(id.into(), one)),
+                    });
+                }
+                (Some(one.index).filter(|_| !one.repeated), 1)
+            }
+        };
+        (first_index, position) = (first_index.or(index), position + count as u32);
+    }
+    pb::PackedReceipt { first_index: first_index.unwrap_or(0), exceptions }
+}
+
+fn receipt(id: String, receipt: &Receipt) -> pb::Receipt {
     let (outcome, postings, rejection) =
         receipt.outcome.as_ref().map(outcome_fields).unwrap_or_else(|| {
             let message =

@@ -69,6 +69,8 @@ impl Service {
             history: self.identity.name(),
             cluster_version: versions.cluster.get(),
             upgrade_to: versions.upgrade_to.map_or(0, Version::get),
+            read_lease: status.charter.read_lease().map(lockstep_proto::time::write_span),
+            has_read_lease: status.has_read_lease && !self.engine.is_stuck(),
         }
     }
 }

@@ -26,16 +26,17 @@ struct Arguments {
     #[arg(long)]
     control: Option<Control>,
     /// Instead, search every interleaving of a cluster of this shape
-    #[arg(long, num_args = 4, value_names = ["REPLICAS", "UPDATES", "WINDOW", "CHANGES"], exclusive = true)]
+    #[arg(long, num_args = 4..=5, value_names = ["REPLICAS", "UPDATES", "WINDOW", "CHANGES", "CRASHES"], exclusive = true)]
     model_check: Vec<usize>,
 }
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
     let violations = match arguments.model_check[..] {
-        [replicas, updates, window, changes] => {
+        [replicas, updates, window, changes, ref crashes @ ..] => {
             let mut check = ModelCheck::new(replicas, updates, window);
-            check.changes = changes;
+            (check.changes, check.crashes) = (changes, crashes.iter().sum());
+            check.has_slow_disks = check.crashes > 0;
             let result = check.search();
             println!("{} states", result.states);
             result.counter_example.inspect(|steps| println!("{steps}")).into_iter().count()

@@ -56,6 +56,15 @@ pub(super) fn take(
 ) -> Option<()> {
     let replicas = state.sites.len();
     let statuses: Vec<_> = state.sites.iter().map(|site| site.orderer.status()).collect();
+    // A replica tells its status only while all that it has is synced.
+    let is_consulted = |other: usize| match change {
+        Change::Freeze | Change::Adopt => false,
+        Change::Fetch(from) => other == from,
+        Change::Propose(bits) => other == at || bits >> other & 1 == 1,
+        Change::Start => true,
+    };
+    let is_unsynced = |other: usize| !state.sites[other].orderer.unsynced().is_empty();
+    (!(0..replicas).any(|other| is_consulted(other) && is_unsynced(other))).then_some(())?;
     let site = &mut state.sites[at];
     match change {
         Change::Freeze => site.orderer.freeze(),

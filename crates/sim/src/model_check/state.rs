@@ -10,6 +10,8 @@ pub struct State {
     pub(super) network: Vec<Packet>,
     pub(super) stamped: Vec<Batch>,
     pub(super) register: Epochs,
+    /// How many crashes there have been.
+    pub(super) crashes: usize,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -23,6 +23,8 @@ const SLACK: u64 = 20_000;
 pub(crate) struct Clocks {
     /// A node whose clock may be an hour out.
     bad: Option<usize>,
+    /// A node whose clocks run far too slowly. Only a negative control has one.
+    slow: Option<usize>,
     /// What a correct clock shows at the true noon. Only a negative control makes it differ.
     noon: u64,
     /// For each node whose clock has been set, the settings. Each is given as the time that the
@@ -37,7 +39,8 @@ impl Clocks {
         let bad = Some(rng.random_range(0..nodes)).filter(|_| has_three && rng.random());
         let wrong = if rng.random_ratio(3, 4) { NOON + HOUR } else { NOON - HOUR };
         let noon = if control == Some(Control::AllClocksFast) { NOON + HOUR } else { NOON };
-        Self { bad, noon, steps: bad.map(|at| (at, vec![wrong])).into_iter().collect() }
+        let slow = (control == Some(Control::SlowClock)).then_some(0);
+        Self { bad, slow, noon, steps: bad.map(|at| (at, vec![wrong])).into_iter().collect() }
     }
 
     /// Corrects the bad clock, because a replica that is left alone has no peers to outvote it.
@@ -58,6 +61,8 @@ impl Clocks {
     }
 
     pub(crate) fn reading(&self, at: usize, started: u64, now: u64) -> Reading {
+        let [started, now] =
+            [started, now].map(|it| if self.slow == Some(at) { it / 20 } else { it });
         let wall = Duration::from_millis(self.at_noon(at) + now);
         Reading::new(wall, Duration::from_millis(now - started))
     }
@@ -82,7 +87,7 @@ impl Clocks {
         let time = replica.ledger().now().millis();
         observer
             .expect(time <= NOON + now + SLACK, || format!("time ran ahead: to {time} at {at}"));
-        for peer in replica.peer_statuses() {
+        for peer in replica.peer_statuses().filter(|_| self.slow.is_none()) {
             let Some(offset) = peer.clock else { continue };
             // The peer's earlier settings count too: a step shows only in the next measurement.
             let is_within = self.settings(peer.peer.get() as usize).any(|theirs| {

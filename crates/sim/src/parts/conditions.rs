@@ -30,10 +30,12 @@ pub(crate) struct Conditions {
     pub(crate) has_large_batches: bool,
     /// Whether nodes are resumed from snapshots of their memory.
     pub(crate) has_resumes: bool,
+    /// Whether clients send runs of packed transfers, and nodes die between sending a batch and syncing it.
+    pub(crate) has_bulk_work: bool,
 }
 
 impl Conditions {
-    pub(crate) fn random(rng: &mut impl Rng, setup: &Setup) -> Self {
+    pub(crate) fn random(rng: &mut impl Rng, setup: &Setup, has_bulk_work: bool) -> Self {
         let nodes = setup.founding.nodes().len();
         let mut pick = |choices: &[u64]| *choices.choose(rng).expect("a choice");
         Self {
@@ -51,6 +53,7 @@ impl Conditions {
             has_many_snapshots: rng.random_ratio(1, 4),
             has_large_batches: rng.random_ratio(1, 32),
             has_resumes: rng.random_ratio(1, 3),
+            has_bulk_work,
             kinds: rng.random::<u32>() | rng.random::<u32>(),
         }
     }

@@ -73,8 +73,8 @@ pub(crate) struct Process {
     pub(crate) links: BTreeMap<usize, RunId>,
     pub(crate) inbox: Vec<Input>,
     pub(crate) has_turn_coming: bool,
-    /// Linearizable reads, each with the time at which it came.
-    pub(crate) reads: Vec<(ReadPoint, u64)>,
+    /// Linearizable reads, each with the time at which it came, and its account if it reads only one.
+    pub(crate) reads: Vec<(ReadPoint, u64, Option<&'static str>)>,
     /// How many of its entries the observer has seen.
     pub(crate) observed: u64,
     /// When its steady clock began.
@@ -129,7 +129,7 @@ pub(crate) enum Input {
     Tick,
     Packet(Packet),
     Submit(Ticket, Submission),
-    Read(u64),
+    Read(u64, Option<&'static str>),
     ListLog,
     Charter(Arc<Charter>),
     /// The charter of a caller that the node does not know.

@@ -6,9 +6,9 @@ use lockstep_clock::{ReplicaId, Vector};
 use lockstep_ledger::{Fence, Update, UpdateId};
 use lockstep_replica::{Entry, EventKind, Fault, Replica};
 
-use crate::History;
 use crate::accounts::{accounts, check_accounts};
 use crate::searches::check_totals;
+use crate::{Balances, History};
 
 /// The result of a check. An error describes the guarantee that was broken.
 pub(crate) type Checked<T = ()> = Result<T, String>;
@@ -129,12 +129,22 @@ impl Observer {
         self.log.push(entry);
     }
 
-    pub(crate) fn see_read(&mut self, span: (u64, u64), replica: &Replica) -> Result<(), Fault> {
+    pub(crate) fn see_read(
+        &mut self,
+        (span, only): ((u64, u64), Option<&str>),
+        replica: &Replica,
+    ) -> Result<(), Fault> {
         let customers =
             accounts(replica)?.into_iter().filter(|(name, _)| !name.is_counter_account());
         let balances = customers
             .map(|(name, it)| (name.to_string(), (it.balance().units(), it.held().units())));
-        self.history.read(span, replica.applied(), balances.collect());
+        match only {
+            Some(account) => {
+                let balance = Balances::from_iter(balances).remove(account);
+                self.history.read_one(span, replica.applied(), (account, balance));
+            }
+            None => self.history.read(span, replica.applied(), balances.collect()),
+        }
         Ok(())
     }
 }

@@ -19,6 +19,7 @@ pub(crate) struct Setup {
     /// Whether some nodes begin with a release that knows only version 1.
     pub(crate) has_old_release: bool,
     pub(crate) failover: Option<Duration>,
+    pub(crate) read_lease: Option<Duration>,
     start_grace: Duration,
     pub(crate) min_copies: usize,
     pub(crate) names_given: usize,
@@ -38,6 +39,7 @@ impl Setup {
             founding: Founding::new("sim", (0..replicas + witnesses).map(info).collect()),
             failover: Some(pick(&[250, 250, 500, 0, 0])).filter(|span| !span.is_zero()),
             start_grace: pick(&[600, 1_500, 3_000]),
+            read_lease: None,
             adds_nodes,
             has_old_release: rng.random_ratio(2, 5),
             removes_nodes: adds_nodes && rng.random_ratio(2, 3),
@@ -56,7 +58,7 @@ impl Setup {
     pub(crate) fn settings(&self, me: &NodeInfo) -> Settings {
         let mut settings = Settings::new(self.founding.clone(), me.clone());
         (settings.failover, settings.min_copies) = (self.failover, self.min_copies);
-        settings.start_grace = self.start_grace;
+        (settings.start_grace, settings.read_lease) = (self.start_grace, self.read_lease);
         settings.joins = !self.founding.nodes().contains(me);
         settings
     }

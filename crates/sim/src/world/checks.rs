@@ -110,7 +110,7 @@ impl World {
             }
             let unreadable = |fault| format!("replica {at} cannot read its books: {fault}");
             self.observer.see(replica, 1).map_err(unreadable)?;
-            self.observer.see_read((self.now, self.now), replica).map_err(unreadable)?;
+            self.observer.see_read(((self.now, self.now), None), replica).map_err(unreadable)?;
             self.check_reads(replica)
                 .map_err(unreadable)?
                 .map_err(|wrong| format!("replica {at}: {wrong}"))?;

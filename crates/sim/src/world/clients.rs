@@ -1,13 +1,15 @@
 //! Clients that write, read, and retry at any node under the same id.
 
-use lockstep_ledger::{DayCount, Operation};
+use lockstep_ledger::{DayCount, Operation, PackedTransfers};
 use lockstep_replica::{Detail, Receipt, Replica, Submission, Ticket, Version};
 use rand::RngExt;
 
 use super::World;
+use crate::action::ACCOUNTS;
 use crate::parts::clocks::NOON;
 use crate::parts::event::Event;
 use crate::parts::node::{self, Input};
+use crate::workload::any_accounts;
 use crate::{Action, Control};
 
 impl World {
@@ -31,7 +33,10 @@ impl World {
         let is_taken = action.is_some_and(|it| !matches!(it, Action::Fenced(..)))
             && !self.clients.unanswered.contains(&old);
         match self.rng.random_range(0..10) {
-            0 | 1 => self.give_input(at, Input::Read(self.now)),
+            0 | 1 => self.read(at),
+            6 if self.conditions.has_bulk_work && self.rng.random_ratio(1, 3) => {
+                self.submit_transfers(at, old)
+            }
             5 => self.give_input(at, Input::ListLog),
             2 | 3 if self.clients.updates > 0 => {
                 let stranded = self.clients.unanswered.iter().copied().take(3);
@@ -57,6 +62,31 @@ impl World {
                 self.submit(at, ids, false);
             }
         }
+    }
+
+    /// With leases, every node is read, so that one whose lease is no longer sound is likely to be met.
+    fn read(&mut self, at: usize) {
+        if self.setup.read_lease.is_none() {
+            return self.give_input(at, Input::Read(self.now, None));
+        }
+        for at in 0..self.nodes.len() {
+            let only = ACCOUNTS.get(self.rng.random_range(0..=ACCOUNTS.len())).copied();
+            self.give_input(at, Input::Read(self.now, only));
+        }
+    }
+
+    /// Submits a run of transfers. It may repeat one of its own, or the `old` update if that is a transfer.
+    fn submit_transfers(&mut self, at: usize, old: u64) {
+        let most = if self.rng.random_ratio(1, 8) { 150 } else { 6 };
+        let mut ids = Vec::from_iter((0..self.rng.random_range(1..most)).map(|_| {
+            let ([from, to, _], cents) =
+                (any_accounts(&mut self.rng), self.rng.random_range(1..3_000));
+            self.add_update(Action::Transfer(from, to, cents))
+        }));
+        let is_transfer =
+            matches!(self.observer.history.action(&old.to_string()), Some(Action::Transfer(..)));
+        ids.extend(Some(if is_transfer { old } else { ids[0] }).filter(|_| self.rng.random()));
+        self.submit(at, ids, false);
     }
 
     /// Submits one new update to this node.
@@ -107,10 +137,19 @@ impl World {
         let name = ["", "till", "web"][self.clients.submissions as usize % 3].parse().ok();
         self.clients.names.extend(ids.iter().map(|id| (id.to_string(), name.clone())));
         self.clients.tickets.insert(ticket, (ids, is_reuse));
-        self.give_input(
-            at,
-            Input::Submit(ticket, Submission::new(updates, Detail::Postings, name)),
-        );
+        let submission =
+            match PackedTransfers::of(&updates).filter(|_| self.conditions.has_bulk_work) {
+                Some(packed) => {
+                    self.count("packed submissions");
+                    Submission::packed(
+                        packed,
+                        if self.rng.random() { Detail::Brief } else { Detail::Postings },
+                        name,
+                    )
+                }
+                None => Submission::new(updates, Detail::Postings, name),
+            };
+        self.give_input(at, Input::Submit(ticket, submission));
     }
 
     pub(crate) fn take_answer(

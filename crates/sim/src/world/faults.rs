@@ -53,7 +53,7 @@ impl World {
             2 => {
                 self.nodes[at].paused_until = self.now + duration;
                 // The node is asked for a balance as it wakes.
-                self.give_input(at, Input::Read(self.now + duration));
+                self.give_input(at, Input::Read(self.now + duration, None));
                 "pauses"
             }
             3 => {

@@ -8,6 +8,9 @@
 //! - The node is the only member. It confirms updates with no link at all.
 //! - A ghost conflicts with a batch that the node has lost, and no member in reach can tell. None of
 //!   them has applied that batch, and none has stayed up and in touch for the whole epoch.
+//!
+//! Where there are read leases, no snapshot that is younger than a lease is resumed. The process would still
+//! hold its leases, and would read from the older state.
 
 use std::collections::BTreeSet;
 
@@ -68,7 +71,11 @@ impl World {
         for &at in victims {
             let may_strike = !self.is_calm() && self.losses.exception.is_none();
             let chosen = self.nodes[at].memory_snapshots.choose(&mut self.rng).cloned();
-            let Some(snapshot) = chosen.filter(|_| may_strike) else { continue };
+            let lease = self.setup.read_lease.map_or(0, |length| length.as_millis() as u64);
+            let Some(snapshot) = chosen.filter(|it| may_strike && self.now >= it.taken_at + lease)
+            else {
+                continue;
+            };
             self.print_event(format_args!("{at} is resumed from {}", snapshot.taken_at));
             self.resume_from(at, snapshot)?;
             self.count("machines resumed");

@@ -158,8 +158,13 @@ impl World {
                         .map(|taken| taken.expect("it is small"))
                 })?,
                 Input::ListLog => self.observer.see(replica, 1)?,
-                Input::Read(began) => {
-                    process.reads.push((replica.act(Replica::begin_read), began.min(self.now)))
+                Input::Read(began, only) => {
+                    if replica.has_read_lease() {
+                        self.count("reads under a lease");
+                    }
+                    let account = only.and_then(|name| name.parse().ok());
+                    let point = replica.act(move |it| it.begin_nearby_read(account.as_ref()));
+                    process.reads.push((point, began.min(self.now), only));
                 }
                 Input::Charter(charter) => {
                     replica.act(move |it| it.hear_of_charter(charter.clone()))?
@@ -191,8 +196,25 @@ impl World {
             self.flush(at, process)?;
         }
         self.flush(at, process)?;
+        self.stamp(at, process)?;
         process.replica.act(Replica::commit)?;
         self.flush(at, process)
+    }
+
+    /// Lets the replica send a new batch before it syncs it. Now and then, the sync then fails.
+    fn stamp(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
+        process.replica.act(Replica::stamp)?;
+        let messages =
+            Vec::from_iter(std::iter::from_fn(|| process.replica.act(Replica::poll_message)));
+        let may_strike = self.conditions.has_bulk_work && !self.is_calm() && !messages.is_empty();
+        if may_strike && self.rng.random_ratio(1, 25) {
+            let node = &mut self.nodes[at];
+            (node.disk.contents().changes_before_failure, node.loses_power) =
+                (Some(0), self.rng.random());
+            self.count("deaths between sending a batch and syncing it");
+        }
+        messages.into_iter().for_each(|message| self.send_from(at, process, message));
+        Ok(())
     }
 
     fn flush(&mut self, at: usize, process: &mut Process) -> Result<(), Fault> {
@@ -225,8 +247,16 @@ impl World {
                 self.take_answer(at, ticket, receipts);
             }
         }
-        for (_, began) in process.reads.extract_if(.., |(point, _)| replica.has_reached(point)) {
-            self.observer.see_read((began, self.now), replica)?;
+        let is_hasty = self.control == Some(Control::ReadWithoutLease)
+            && !replica.is_mid_batch()
+            && replica.status().queued == 0;
+        for (_, began, only) in
+            process.reads.extract_if(.., |(point, ..)| is_hasty || replica.has_reached(point))
+        {
+            self.observer.see_read(((began, self.now), only), replica)?;
+            if replica.applied() < self.observer.log.len() as u64 && only.is_some() {
+                self.count("reads of an account at a replica that is behind");
+            }
             self.count("linearizable reads");
         }
         Ok(())

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use lockstep_client::{
-    Account, AccountName, Amount, Client, Consistency, Currency, Invalid, Operation, Update, new_id,
+    Account, AccountName, Amount, Client, Consistency, Currency, Invalid, Operation, TextColumn,
+    Update, new_id,
 };
 use uuid::Uuid;
 
@@ -56,6 +57,16 @@ impl Accounts {
             text: [self.prefix.as_bytes(), &vec![0; self.digits]].concat(),
             digits: self.digits,
         }
+    }
+
+    /// The names of the accounts with these numbers.
+    pub(super) fn column(&self, numbers: impl ExactSizeIterator<Item = usize>) -> TextColumn {
+        let mut cells = vec![0; self.digits * numbers.len()];
+        cells
+            .chunks_exact_mut(self.digits)
+            .zip(numbers)
+            .for_each(|(cell, number)| write_digits(cell, number));
+        TextColumn::of_cells(&self.prefix, self.digits, cells)
     }
 
     /// Opens those that are not open yet, and gives the balance of each.
@@ -161,11 +172,16 @@ async fn submit(
 }
 
 impl Names {
-    pub(super) fn of(&mut self, mut number: usize) -> &str {
-        for digit in self.text.iter_mut().rev().take(self.digits) {
-            (*digit, number) = (b'0' + (number % 10) as u8, number / 10);
-        }
+    pub(super) fn of(&mut self, number: usize) -> &str {
+        let start = self.text.len() - self.digits;
+        write_digits(&mut self.text[start..], number);
         str::from_utf8(&self.text).expect("digits follow the prefix")
+    }
+}
+
+fn write_digits(digits: &mut [u8], mut number: usize) {
+    for digit in digits.iter_mut().rev() {
+        (*digit, number) = (b'0' + (number % 10) as u8, number / 10);
     }
 }
 

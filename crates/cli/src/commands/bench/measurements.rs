@@ -4,7 +4,6 @@ use std::fmt;
 use std::time::{Duration, Instant};
 
 use hdrhistogram::Histogram;
-use lockstep_client::Receipt;
 use serde_json::{Value, json};
 
 use super::workload::Transfer;
@@ -39,18 +38,18 @@ impl Measurements {
         }
     }
 
-    /// Records the answer to a request that was due at `due`.
-    pub(super) fn add(&mut self, due: Instant, transfers: &[Transfer], receipts: &[Receipt]) {
+    /// Records the answer to a request that was due at `due`. The places of the `rejected` transfers rise.
+    pub(super) fn add(&mut self, due: Instant, transfers: &[Transfer], rejected: &[usize]) {
         self.elapsed = self.began.elapsed();
         let _ = self.latencies.record(due.elapsed().as_micros() as u64);
-        for (transfer, receipt) in transfers.iter().zip(receipts) {
-            if receipt.rejection.is_some() {
+        for (place, transfer) in transfers.iter().enumerate() {
+            if rejected.binary_search(&place).is_ok() {
                 self.rejected += 1;
                 continue;
             }
             self.applied += 1;
-            self.balances[transfer.from] -= transfer.units;
-            self.balances[transfer.to] += transfer.units;
+            self.balances[transfer.from] -= i128::from(transfer.units);
+            self.balances[transfer.to] += i128::from(transfer.units);
         }
         if self.applied / MILLION >= self.millions.len() as u64 {
             self.millions.push((self.applied, self.elapsed));

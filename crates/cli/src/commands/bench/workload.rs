@@ -4,15 +4,15 @@ use std::num::NonZeroU32;
 use std::time::{Instant, SystemTime};
 
 use clap::ValueEnum;
-use lockstep_client::{Amount, Operation, Tag, Update, UpdateId};
+use lockstep_client::{Amount, Operation, PackedTransfers, Tag, TextColumn, Update};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 use uuid::{Builder, Uuid};
 
-use super::accounts::{Accounts, Names};
+use super::accounts::Accounts;
 
 /// A transfer is of 1 to this many minor units.
-const MAX_UNITS: usize = 10_000;
+const MAX_UNITS: u64 = 10_000;
 
 #[derive(Clone, Copy, ValueEnum)]
 pub(super) enum Ids {
@@ -26,13 +26,14 @@ pub(super) enum Ids {
 pub(super) struct Transfer {
     pub(super) from: usize,
     pub(super) to: usize,
-    pub(super) units: i128,
+    pub(super) units: u64,
+    id: Uuid,
+    tag: Option<u32>,
 }
 
 pub(super) struct Request {
     pub(super) due: Instant,
     pub(super) transfers: Vec<Transfer>,
-    pub(super) updates: Vec<Update>,
 }
 
 pub(super) struct Workload<'a> {
@@ -56,32 +57,61 @@ impl<'a> Workload<'a> {
     /// number of transfers.
     pub(super) fn request_generator(&self) -> impl FnMut(Instant, u64) -> Request {
         let (mut random, mut serial) = (SmallRng::seed_from_u64(Uuid::new_v4().as_u64_pair().1), 0);
-        let mut names = [0, 1].map(|_| self.accounts.names());
         move |due, count| {
             let millis = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
             let generate = |_| {
                 serial += 1;
-                let transfer = self.transfer(&mut random);
-                let update =
-                    self.update(self.id(millis, serial, random.random()), &transfer, &mut names);
-                match self.tags {
-                    Some(count) => (transfer, tagged(update, random.random_range(0..count.get()))),
-                    None => (transfer, update),
-                }
+                self.transfer(self.id(millis, serial, random.random()), &mut random)
             };
-            let (transfers, updates) = (0..count).map(generate).unzip();
-            Request { due, transfers, updates }
+            Request { due, transfers: (0..count).map(generate).collect() }
         }
     }
 
-    fn transfer(&self, random: &mut SmallRng) -> Transfer {
+    pub(super) fn updates(&self, transfers: &[Transfer]) -> Vec<Update> {
+        let ([mut payers, mut payees], mut buffer) =
+            ([0, 1].map(|_| self.accounts.names()), Uuid::encode_buffer());
+        let update = |transfer: &Transfer| {
+            let id = transfer
+                .id
+                .hyphenated()
+                .encode_lower(&mut buffer)
+                .parse()
+                .expect("a UUID is an id");
+            let amount = Amount::new(self.accounts.currency().decimal(transfer.units.into()), None);
+            let operation = amount.and_then(|it| {
+                Operation::transfer(payers.of(transfer.from), payees.of(transfer.to), it)
+            });
+            let update =
+                Update::new(id, operation.expect("it is a sum above zero between two customers"));
+            transfer.tag.into_iter().fold(update, tagged)
+        };
+        transfers.iter().map(update).collect()
+    }
+
+    pub(super) fn packed(&self, transfers: &[Transfer]) -> PackedTransfers {
+        let ids = Vec::from_iter(transfers.iter().map(|it| it.id.into_bytes())).into_flattened();
+        let payers = self.accounts.column(transfers.iter().map(|it| it.from));
+        let payees = self.accounts.column(transfers.iter().map(|it| it.to));
+        let (amounts, scale) =
+            (Vec::from_iter(transfers.iter().map(|it| it.units)), self.accounts.currency().scale());
+        PackedTransfers::new(
+            TextColumn::of_uuids("", ids),
+            (payers, payees),
+            (&amounts, scale),
+            None,
+        )
+        .expect("they are sums above zero between two customers")
+    }
+
+    fn transfer(&self, id: Uuid, random: &mut SmallRng) -> Transfer {
         let count = self.accounts.count();
         let to = if self.has_hot_account { 0 } else { random.random_range(0..count) };
         let from = (to + random.random_range(1..count)) % count;
-        Transfer { from, to, units: random.random_range(1..=MAX_UNITS) as i128 }
+        let tag = self.tags.map(|count| random.random_range(0..count.get()));
+        Transfer { from, to, units: random.random_range(1..=MAX_UNITS), id, tag }
     }
 
-    fn id(&self, millis: u64, serial: u64, noise: u128) -> UpdateId {
+    fn id(&self, millis: u64, serial: u64, noise: u128) -> Uuid {
         let bits = match self.ids {
             Ids::Ordered => {
                 let counted = u128::from(serial) << 24 | noise >> 104;
@@ -91,15 +121,7 @@ impl<'a> Workload<'a> {
             }
             Ids::Random => Builder::from_random_bytes(noise.to_le_bytes()),
         };
-        let mut buffer = Uuid::encode_buffer();
-        bits.into_uuid().hyphenated().encode_lower(&mut buffer).parse().expect("a UUID is an id")
-    }
-
-    fn update(&self, id: UpdateId, transfer: &Transfer, [from, to]: &mut [Names; 2]) -> Update {
-        let (from, to) = (from.of(transfer.from), to.of(transfer.to));
-        let amount = Amount::new(self.accounts.currency().decimal(transfer.units), None);
-        let operation = amount.and_then(|amount| Operation::transfer(from, to, amount));
-        Update::new(id, operation.expect("it is a sum above zero between two customers"))
+        bits.into_uuid()
     }
 }
 
@@ -118,10 +140,22 @@ mod tests {
             let accounts = Accounts::new(10, None).unwrap();
             let workload = Workload::new(&accounts, ids, false);
             let mut generate = workload.request_generator();
-            let updates = (0..10).flat_map(|_| generate(Instant::now(), 100).updates);
+            let updates =
+                (0..10).flat_map(|_| workload.updates(&generate(Instant::now(), 100).transfers));
             updates.map(|update| update.id).is_sorted_by(|a, b| a < b)
         };
         assert!(rises(Ids::Ordered) && !rises(Ids::Random));
+    }
+
+    #[test]
+    fn packed_transfers_are_the_same_transfers() {
+        let accounts = Accounts::new(20_000, None).unwrap();
+        let workload = Workload::new(&accounts, Ids::Random, false);
+        let Request { transfers, .. } = workload.request_generator()(Instant::now(), 100);
+        assert_eq!(
+            Vec::from_iter(workload.packed(&transfers).updates()),
+            workload.updates(&transfers)
+        );
     }
 
     #[test]
@@ -129,7 +163,9 @@ mod tests {
         let accounts = Accounts::new(7, None).unwrap();
         let (workload, mut uses) = (Workload::new(&accounts, Ids::Ordered, false), [0; 7]);
         let mut random = SmallRng::seed_from_u64(1);
-        for Transfer { from, to, .. } in (0..35_000).map(|_| workload.transfer(&mut random)) {
+        for Transfer { from, to, .. } in
+            (0..35_000).map(|_| workload.transfer(Uuid::nil(), &mut random))
+        {
             assert_ne!(from, to);
             [from, to].into_iter().for_each(|account| uses[account] += 1);
         }

@@ -1,14 +1,21 @@
 //! The ids that have been taken.
 
-use lockstep_ledger::{Update, UpdateId};
 use lockstep_store::Error;
 
 use super::History;
 use super::recent_ids::{IdKey, rank};
 use crate::format::highest_ids::HighestIds;
 
+/// The ids of a block, of which none is taken, and none is there twice.
+pub(crate) struct NewIds<'a> {
+    keys: Vec<IdKey<'a>>,
+    do_rise: bool,
+    /// How many of them had to be looked for on disk.
+    pub(crate) disk_reads: u64,
+}
+
 impl History {
-    pub(crate) fn key<'a>(&self, id: &'a UpdateId) -> IdKey<'a> {
+    pub(crate) fn key<'a>(&self, id: &'a str) -> IdKey<'a> {
         IdKey { id, fingerprint: self.id_hasher.fingerprint(id), not_stored_in: None }
     }
 
@@ -22,12 +29,28 @@ impl History {
         &self.highest_ids
     }
 
-    /// The keys for a block of updates. They are checked against the index together, which is quicker.
-    pub(crate) fn keys<'a>(&mut self, block: &'a [Update]) -> Vec<IdKey<'a>> {
-        let mut keys = Vec::from_iter(block.iter().map(|Update { id, .. }| IdKey {
-            not_stored_in: self.highest_stored.is_surely_new(id).then_some(self.generation),
-            ..self.key(id)
-        }));
+    /// The keys for the ids of a block. They are hashed and checked against the index together, which is quicker.
+    pub(crate) fn keys<'a>(
+        &mut self,
+        ids: impl ExactSizeIterator<Item = &'a str> + Clone,
+    ) -> Vec<IdKey<'a>> {
+        self.screened_keys(ids).0
+    }
+
+    /// The same, and whether the ids rise above all that are taken. Those need not be looked for at all.
+    fn screened_keys<'a>(
+        &mut self,
+        ids: impl ExactSizeIterator<Item = &'a str> + Clone,
+    ) -> (Vec<IdKey<'a>>, bool) {
+        let do_rise = self.highest_ids.do_rise_above(ids.clone());
+        let key = |(id, fingerprint)| {
+            let is_not_stored = do_rise || self.highest_stored.is_surely_new(id);
+            IdKey { id, fingerprint, not_stored_in: is_not_stored.then_some(self.generation) }
+        };
+        let mut keys = Vec::from_iter(ids.clone().zip(self.id_hasher.fingerprints(ids)).map(key));
+        if do_rise {
+            return (keys, true);
+        }
         let doubtful = Vec::from_iter(keys.iter_mut().filter(|key| self.may_be_stored(key)));
         if !doubtful.is_empty() {
             let ids = Vec::from_iter(doubtful.iter().map(|key| (key.fingerprint, rank(key.id))));
@@ -35,13 +58,44 @@ impl History {
                 key.not_stored_in = (!may_be_stored).then_some(self.generation);
             }
         }
-        // Ids that rise are not looked for at all.
-        let rise = block.is_sorted_by(|a, b| a.id < b.id)
-            && block.first().is_none_or(|first| self.highest_ids.is_surely_new(&first.id));
-        if !rise {
-            self.recent.ids.prefetch(&keys);
+        self.recent.ids.prefetch(&keys);
+        (keys, false)
+    }
+
+    /// The ids of a block, if they are all new.
+    pub(crate) fn find_new<'a>(
+        &mut self,
+        ids: impl ExactSizeIterator<Item = &'a str> + Clone,
+    ) -> Result<Option<NewIds<'a>>, Error> {
+        let (keys, do_rise) = self.screened_keys(ids);
+        if do_rise {
+            return Ok(Some(NewIds { keys, do_rise, disk_reads: 0 }));
         }
-        keys
+        let mut seen = foldhash::HashSet::with_capacity_and_hasher(keys.len(), Default::default());
+        if !keys.iter().all(|key| seen.insert(key.fingerprint.short()))
+            || self.in_memory().any(|rows| rows.ids.has_any(&keys))
+        {
+            return Ok(None);
+        }
+        let mut disk_reads = 0;
+        for key in keys.iter().filter(|key| self.may_be_stored(key)) {
+            disk_reads += 1;
+            if self.index.get_id(key.fingerprint, rank(key.id))?.is_some() {
+                return Ok(None);
+            }
+        }
+        Ok(Some(NewIds { keys, do_rise, disk_reads }))
+    }
+
+    /// Notes that the entries from `first_index` on have taken these ids.
+    pub(crate) fn add_new(&mut self, NewIds { keys, do_rise, .. }: NewIds, first_index: u64) {
+        let highest = &keys[if do_rise { keys.len().saturating_sub(1) } else { 0 }..];
+        highest.iter().for_each(|key| self.highest_ids.add(key.id));
+        self.recent.ids.add_all(
+            &keys,
+            first_index,
+            highest.iter().map(|key| key.id).max_by_key(|id| rank(id)),
+        );
     }
 
     /// Whether looking this id up may take a read of the disk.

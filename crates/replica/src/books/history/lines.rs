@@ -15,6 +15,7 @@ use super::History;
 use super::recent_lines::WHAT;
 use crate::format::codec;
 use crate::format::rows::{Listing, StoredLine, wrong_row};
+use crate::format::transfer::EncodedTransfer;
 
 impl History {
     /// Adds the lines of entry `index`. An account that is in several of `postings` gets one line for them all.
@@ -61,7 +62,24 @@ impl History {
 
     #[inline]
     fn add_line(&mut self, listing: Listing, line: &StoredLine) -> Result<(), Error> {
-        self.recent.lines.add(listing, line);
+        self.recent.lines.add(listing, |bytes| codec::put(bytes, line));
+        self.flush_if_full()
+    }
+
+    /// Adds the two lines of a transfer. Call [`flush_if_full`](Self::flush_if_full) after each block of them.
+    #[inline]
+    pub(crate) fn add_transfer_lines(
+        &mut self,
+        postings: &[StoredPosting; 2],
+        encoded: &EncodedTransfer,
+    ) {
+        for (side, posting) in postings.iter().enumerate() {
+            self.recent.lines.add(posting.account.into(), |bytes| encoded.put_line(side, bytes));
+        }
+    }
+
+    #[inline]
+    pub(crate) fn flush_if_full(&mut self) -> Result<(), Error> {
         if self.recent.lines.is_full() { self.flush() } else { Ok(()) }
     }
 

@@ -4,10 +4,10 @@ use std::hint::black_box;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use hashbrown::HashTable;
-use lockstep_ledger::UpdateId;
 use lockstep_store::{Error, Fingerprint, IdRow, Index, Rank};
 
 use super::buffer::empty;
+use crate::format::highest_ids::is_reserved;
 
 /// A search goes through up to this many of the last rows one by one, which is a block of updates.
 const MOST_UNPLACED: usize = 64;
@@ -15,7 +15,7 @@ const MOST_UNPLACED: usize = 64;
 /// An id in the forms in which it is looked for.
 #[derive(Clone, Copy)]
 pub(crate) struct IdKey<'a> {
-    pub(super) id: &'a UpdateId,
+    pub(super) id: &'a str,
     pub(super) fingerprint: Fingerprint,
     /// If the index was found not to have the id: the history's generation at that time.
     pub(super) not_stored_in: Option<u32>,
@@ -23,8 +23,9 @@ pub(crate) struct IdKey<'a> {
 
 /// Where an id sorts, for skipping tables whose ids are all lower. The ledger's own ids get the lowest
 /// rank, so that they do not spoil this for a client whose ids rise.
-pub(super) fn rank(id: &UpdateId) -> Rank<'_> {
-    if id.is_reserved() { Rank::default() } else { Rank::of(id.as_str()) }
+#[inline]
+pub(super) fn rank(id: &str) -> Rank<'_> {
+    if is_reserved(id) { Rank::default() } else { Rank::of(id) }
 }
 
 #[derive(Default)]
@@ -46,9 +47,30 @@ impl RecentIds {
 
     pub(super) fn add(&mut self, key: IdKey, index: u64) {
         self.rows.push((key.fingerprint, index));
-        if rank(key.id) > Rank::of(&self.highest) {
-            key.id.as_str().clone_into(&mut self.highest);
+        self.raise_to(key.id);
+    }
+
+    /// Adds the ids of the entries from `first_index` on, of which none ranks above `highest`.
+    pub(super) fn add_all(&mut self, keys: &[IdKey], first_index: u64, highest: Option<&str>) {
+        self.rows.extend(keys.iter().map(|key| key.fingerprint).zip(first_index..));
+        highest.into_iter().for_each(|id| self.raise_to(id));
+    }
+
+    fn raise_to(&mut self, id: &str) {
+        if rank(id) > Rank::of(&self.highest) {
+            id.clone_into(&mut self.highest);
         }
+    }
+
+    pub(super) fn has_any(&self, keys: &[IdKey]) -> bool {
+        let highest = Rank::of(&self.highest);
+        if keys.iter().all(|key| rank(key.id) > highest) {
+            return false;
+        }
+        let places = self.places(0);
+        let is_at = |key: &IdKey, place: u32| self.rows[place as usize].0 == key.fingerprint;
+        keys.iter()
+            .any(|key| places.find(key.fingerprint.short(), |&place| is_at(key, place)).is_some())
     }
 
     /// The places of all rows but the last `spare`. The loop is so short that the processor overlaps its writes.

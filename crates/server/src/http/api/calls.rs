@@ -43,6 +43,7 @@ pub(super) async fn make(
             unary!(submit, typed)
         }
         "SubmitBatch" => unary!(submit_batch),
+        "SubmitPacked" => unary!(submit_packed),
         "GetAccount" => unary!(get_account),
         "ListAccounts" => unary!(list_accounts),
         "GetTotals" => unary!(get_totals),

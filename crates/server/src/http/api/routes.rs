@@ -16,6 +16,7 @@ use crate::service::{Error, LEDGER_METHODS, Method};
 const PATHS: &[(&str, &str)] = &[
     ("Submit", "/v1/updates"),
     ("SubmitBatch", "/v1/batches"),
+    ("SubmitPacked", "/v1/packed"),
     ("SubmitStream", "/v1/stream"),
     ("ListAccounts", "/v1/accounts"),
     ("GetAccount", "/v1/accounts/{account}"),

@@ -26,7 +26,10 @@ fn start(disks: &[SimDisk; 2], open: fn(&SimDisk, usize) -> Replica) -> [Replica
 }
 
 fn refuses(replica: &Replica, id: &str) -> bool {
-    replica.lacks_room_for(&[Action::Deposit("a", 1).update(id)]).unwrap()
+    let updates = vec![Action::Deposit("a", 1).update(id)];
+    replica
+        .lacks_room_for(&lockstep_replica::Submission::new(updates, Detail::Brief, None))
+        .unwrap()
 }
 
 #[test]
