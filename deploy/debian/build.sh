@@ -26,7 +26,7 @@ install -D --strip "$binary" "$root/usr/bin/lockstep"
 install -d -m 750 "$root/etc/lockstep"
 install -D -m 644 -t "$root/lib/systemd/system" "$here"/../*.service
 put "$share/doc/lockstep/copyright" <"$repository/LICENSE"
-install -D -m 644 -t "$share/doc/lockstep" "$repository"/docs/*.{md,svg}
+install -D -m 644 -t "$share/doc/lockstep" "$repository"/docs/*.{md,svg,png} "$repository/CHANGELOG.md"
 install -D -m 644 -t "$share/doc/lockstep/examples" "$here"/../{lockstep.toml,chart/files/*}
 "$binary" completions bash | put "$share/bash-completion/completions/lockstep"
 "$binary" completions zsh | put "$share/zsh/vendor-completions/_lockstep"

@@ -27,7 +27,9 @@ enum Fault {
     Pause,
     Link(Flow),
     /// One node loses all its links, until the others have gone on without it.
-    Isolate,
+    Isolate {
+        is_paused: bool,
+    },
 }
 
 /// When a read began and ended, its index, and what it showed.
@@ -166,18 +168,21 @@ fn survive(flags: &[&str], faults: &[Fault]) {
             Fault::Wipe => node.wipe(),
             Fault::Pause => node.signal(Signal::STOP),
             Fault::Link(flow) => proxy.set(flow),
-            Fault::Isolate => {
+            Fault::Isolate { is_paused } => {
                 let (before, client) =
                     (observed.answers(), node.client().with_timeout(Duration::from_millis(20)));
                 proxies
                     .iter()
                     .filter(|it| it.touches(&node.name))
                     .for_each(|it| it.set(Flow::Frozen));
+                is_paused.then(|| node.signal(Signal::STOP));
                 // It is read all the while, so that a lease which lasted too long would show.
                 eventually("the others go on", || {
                     runtime.block_on(observed.read(&client));
                     observed.answers() > before + 2 * CLIENTS as usize
                 });
+                node.signal(Signal::CONT);
+                runtime.block_on(observed.read(&client));
                 local_reads.push(
                     runtime
                         .block_on(observed.read_all(&node.client(), Consistency::Stale))
@@ -257,7 +262,8 @@ fn the_ledger_is_strictly_serializable_while_members_are_left_out_and_taken_back
 #[test]
 fn reads_under_leases_are_linearizable_and_local_reads_without_one_are_caught() {
     let faults = [
-        Fault::Isolate,
+        Fault::Isolate { is_paused: false },
+        Fault::Isolate { is_paused: true },
         Fault::Pause,
         Fault::Link(Flow::Frozen),
         Fault::KillOne,

@@ -126,20 +126,33 @@ async fn columns_that_are_wrong_are_refused_whole_and_the_error_names_the_field(
         accounts: column("a", 0, b""),
         to: column("bb", 0, b""),
         amounts: vec![100, 5],
-        scale: 2,
+        scale: Some(2),
         currency: "USD".into(),
     };
     let good = || good.clone();
     for (packed, expected, text) in [
         (pb::PackedTransfers { ids: column("k", 1, b"1"), ..good() }, "INVALID_FIELD", "2 cells"),
-        (pb::PackedTransfers { ids: column("", 1, b"1@"), ..good() }, "INVALID_FIELD", "[1]: id"),
+        (
+            pb::PackedTransfers { ids: column("", 1, b"1@"), ..good() },
+            "INVALID_FIELD",
+            "transfer 1: id",
+        ),
         (pb::PackedTransfers { ids: column("k", u32::MAX, b""), ..good() }, "INVALID_FIELD", "128"),
         (pb::PackedTransfers { ids: None, ..good() }, "INVALID_FIELD", "id"),
         (pb::PackedTransfers { to: column("", 1, b"b\xff"), ..good() }, "INVALID_FIELD", "UTF-8"),
-        (pb::PackedTransfers { to: column("", 1, b"ba"), ..good() }, "INVALID_FIELD", "[1]: to"),
+        (
+            pb::PackedTransfers { to: column("", 1, b"ba"), ..good() },
+            "INVALID_FIELD",
+            "transfer 1: to",
+        ),
         (pb::PackedTransfers { to: column("@cash:USD", 0, b""), ..good() }, "INVALID_FIELD", "to"),
-        (pb::PackedTransfers { amounts: vec![1, 0], ..good() }, "INVALID_FIELD", "[1]: amount"),
-        (pb::PackedTransfers { scale: 258, ..good() }, "INVALID_FIELD", "scale"),
+        (
+            pb::PackedTransfers { amounts: vec![1, 0], ..good() },
+            "INVALID_FIELD",
+            "transfer 1: amount",
+        ),
+        (pb::PackedTransfers { scale: Some(258), ..good() }, "INVALID_FIELD", "from 0 to 18"),
+        (pb::PackedTransfers { scale: None, ..good() }, "INVALID_FIELD", "is missing"),
         (pb::PackedTransfers { amounts: vec![1; 10_001], ..good() }, "TOO_LARGE", "10001"),
     ] {
         let status = ledger
@@ -162,8 +175,10 @@ async fn columns_that_are_wrong_are_refused_whole_and_the_error_names_the_field(
         "ids": { "prefix": "k", "width": 1, "cells": "MTI=" }, "accounts": { "prefix": "a" }, "to": { "prefix": "bb" },
         "amounts": ["100", "5"], "scale": 2,
     }});
-    let answer =
-        Web::connect(&cluster["sf"].endpoint).await.post("/v1/packed", body).await.json().await;
+    let (mut web, mut with_numbers) = (Web::connect(&cluster["sf"].endpoint).await, body.clone());
+    with_numbers["packed"]["amounts"] = json!([100, 5]);
+    assert!(web.post("/v1/packed", with_numbers).await.text().await.contains("money is a string"));
+    let answer = web.post("/v1/packed", body).await.json().await;
     assert_eq!(answer, json!({ "packed": { "firstIndex": "4", "exceptions": [] } }));
     assert_eq!(cluster["sf"].balance("bb"), "1.05");
 }
@@ -184,4 +199,30 @@ fn an_import_packs_its_transfers() {
     cluster["ny"].stop();
     // The text of an id alone has 36 bytes.
     assert!(cluster["ny"].verify().json()["log_bytes"].as_u64().unwrap() < 36 * rows);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_largest_amounts_are_packed_too() {
+    let cluster = with_accounts(&["sf"]);
+    cluster["sf"].run("overdraft a unlimited").ok();
+    let accounts = (TextColumn::of(&["a"; 3]), TextColumn::of(&["bb"; 3]));
+    let packed = PackedTransfers::new(
+        TextColumn::of(&["x", "y", "z"]),
+        accounts,
+        (&[1, u64::MAX, 1], 0),
+        None,
+    );
+    assert_eq!(
+        cluster["sf"].client().submit_packed(&packed.unwrap()).await.unwrap().exceptions,
+        []
+    );
+    let balances = cluster["sf"]
+        .run("statement bb --json")
+        .lines()
+        .into_iter()
+        .map(|it| it["balance"].clone());
+    assert_eq!(
+        Vec::from_iter(balances),
+        ["1.00", "18446744073709551616.00", "18446744073709551617.00"]
+    );
 }

@@ -151,6 +151,8 @@ fn an_older_copy_catches_up_before_it_stamps() {
     copy_folder(&cluster["ny"].data(), &copy);
     cluster.start_all();
     cluster["ny"].run("withdraw a 800 --id spent").ok();
+    // A replica that lacks only one of its own batches may merely have crashed before it synced that.
+    cluster["ny"].run("open later --currency USD").ok();
     cluster.nodes.iter_mut().for_each(Node::kill);
     fs::remove_dir_all(cluster["ny"].data()).unwrap();
     fs::rename(copy, cluster["ny"].data()).unwrap();
@@ -240,9 +242,28 @@ fn a_backup_founds_a_new_cluster_with_the_whole_history() {
 
 #[test]
 fn data_stored_in_format_1_opens_whole() {
+    check_fixture(1, &["backup"], |_| {});
+}
+
+#[test]
+fn data_stored_in_format_2_opens_whole() {
+    check_fixture(2, &["backup", "archive"], |node| {
+        node.run("refund order 16").fails(1, "only 15.00 USD");
+        node.run("deposit frozen 1").fails(1, "frozen");
+        node.run("deposit alice 1 --date 2023-12-31").fails(1, "closed");
+        assert_eq!(node.run("accrue saver --through 2024-01-31 --json").json()["changed"], 0);
+        assert_eq!(node.run("transfer s1 s2 0.01 --id packed-70 --json").json()["repeated"], true);
+        assert_eq!(node.run("statement s1 --kind transfer --json").lines().len(), 3000);
+        assert_eq!(node.run("log --tag order=1 --json").json()["client"], "admin");
+        assert_eq!(node.run("accounts --tag tier=gold --json").json()["account"], "alice");
+    });
+}
+
+/// Opens the directories of a fixture, and restores each of its `backups`. Each cluster must also pass `check`.
+fn check_fixture(version: u32, backups: &[&str], check: fn(&Node)) {
     let mut cluster = Cluster::init(&["sf", "ny"]);
     let root = cluster.root.path().to_owned();
-    unpack_fixture(1, &root);
+    unpack_fixture(version, &root);
     let stored = |name: &str| fs::read_to_string(root.join(name)).unwrap();
 
     // A later release may add fields to a line, but must keep these.
@@ -261,6 +282,7 @@ fn data_stored_in_format_1_opens_whole() {
             cluster["ny"].run("transfer alice bob 5.25 --currency USD --id rent --json").json()["repeated"],
             true
         );
+        check(&cluster["ny"]);
         cluster["ny"].run("reverse split").fails(1, "reversed already");
         cluster["ny"].run("capture lasting").ok();
         assert_eq!(cluster["ny"].run("deposit bob 1 --id late --json").json()["repeated"], false);
@@ -278,8 +300,11 @@ fn data_stored_in_format_1_opens_whole() {
         assert!(!node.logged().contains("rebuilding") && !node.data().join("checkpoint").exists());
     }
 
-    let mut restored =
-        Cluster::set_up(&["sf", "ny"], lockstep().arg("restore").arg(root.join("backup")));
-    restored.start_all();
-    assert_whole(&restored);
+    for backup in backups.iter().map(|name| root.join(name)) {
+        let source =
+            format!("{}{}", if backup.is_dir() { "file://" } else { "" }, backup.display());
+        let mut restored = Cluster::set_up(&["sf", "ny"], lockstep().args(["restore", &source]));
+        restored.start_all();
+        assert_whole(&restored);
+    }
 }

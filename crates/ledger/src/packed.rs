@@ -72,7 +72,8 @@ impl TryFrom<Columns> for PackedTransfers {
         if !amounts.len().is_multiple_of(AMOUNT_BYTES) {
             return Err(Invalid::new("amount", "", "is cut short").into());
         }
-        Decimal::try_from((0, *scale)).map_err(|error| error.in_field("scale"))?;
+        Decimal::try_from((0, *scale))
+            .map_err(|_| Invalid::new("scale", &scale.to_string(), "must be from 0 to 18"))?;
         for (field, column) in [("id", ids), ("account", accounts), ("to", to)] {
             column.check(field, packed.len())?;
         }

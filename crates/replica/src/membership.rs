@@ -142,11 +142,16 @@ impl Membership {
         orderer: &Orderer,
     ) -> Result<(), Error> {
         // A member had stored the cut when the epoch was proposed.
-        let mut on_disk = orderer.received().counts().clone();
-        orderer.withheld().iter().for_each(|batch| on_disk.merge(batch.vector()));
-        let is_rolled_back =
-            orderer.stance() != Stance::Following && !orderer.epochs().is_covered_by(&on_disk);
+        let is_rolled_back = orderer.stance() != Stance::Following
+            && !orderer.epochs().is_covered_by(&on_disk(orderer));
         self.change = Change::default();
         self.identity.adopt((charter, archive), is_rolled_back)
     }
+}
+
+/// The batches that a replica has, those that it withholds included.
+fn on_disk(orderer: &Orderer) -> Vector {
+    let mut all = orderer.received().counts().clone();
+    orderer.withheld().iter().for_each(|batch| all.merge(batch.vector()));
+    all
 }

@@ -2,6 +2,7 @@
 
 mod answer;
 mod clocks;
+mod direct;
 mod driver;
 mod handle;
 mod input;
@@ -10,6 +11,7 @@ mod publisher;
 mod submission;
 
 pub(crate) use self::answer::{FutureAnswer, Refusal, short_of_disk};
+pub(crate) use self::direct::DirectExecutor;
 pub(crate) use self::driver::new;
 pub(crate) use self::handle::{Engine, Freshness};
 pub(crate) use self::submission::{Series, SubmitPermit};

@@ -7,7 +7,7 @@
 use std::sync::LazyLock;
 
 use bytes::Bytes;
-use lockstep_ledger::{Ledger, Update};
+use lockstep_ledger::{Ledger, PackedTransfers, Update};
 use lockstep_proto::pb;
 use lockstep_replica::{Detail, Entry, Fault, NodeId, Replica, RunId, Ticket, verify};
 use lockstep_store::{Log, Position, Salt, Scan};
@@ -16,9 +16,9 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::Workload;
 use crate::disk::{Contents, SimDisk};
 use crate::pair::{IDS, NODE, RUN, open, settings, turn};
+use crate::{Action, Workload};
 
 /// A fuzz target.
 pub type Target = fn(&[u8]);
@@ -156,8 +156,25 @@ fn client_requests(input: &[u8]) {
         .iter()
         .map(|entry| pb::Update::from(&entry.update).encode_to_vec())
         .collect();
+    let transfers = ["k1", "k22"].map(|id| Action::Transfer("a", "b", 5).update(id));
+    let mut packed =
+        [pb::PackedTransfers::from(&PackedTransfers::of(&transfers).expect("they are plain"))
+            .encode_to_vec()];
     edit(&mut edited, input);
-    let edited = edited.into_iter().filter_map(|bytes| pb::Update::decode(&bytes[..]).ok());
+    edit(&mut packed, input);
+    let packed = pb::PackedTransfers::decode(&packed[0][..])
+        .ok()
+        .and_then(|it| PackedTransfers::try_from(it).ok());
+    let unpacked = Vec::from_iter(
+        packed.iter().flat_map(PackedTransfers::updates).map(|it| pb::Update::from(&it)),
+    );
+    assert!(
+        unpacked
+            .iter()
+            .all(|wire| Update::try_from(wire).is_ok_and(|it| it.check_from_client().is_ok()))
+    );
+    let edited =
+        edited.into_iter().filter_map(|bytes| pb::Update::decode(&bytes[..]).ok()).chain(unpacked);
     let mut ledger = Ledger::default();
     for wire in edited.chain(pb::SubmitBatchRequest::decode(input).unwrap_or_default().updates) {
         if let Ok(update) = Update::try_from(&wire) {

@@ -71,6 +71,9 @@ impl World {
         if seed % 4 == 2 || control == Some(Control::SlowClock) {
             setup.read_lease = Some(Duration::from_millis(rng.random_range(300..700)));
         }
+        if control == Some(Control::SlowClock) {
+            (setup.failover, setup.has_old_release) = (Some(Duration::from_millis(250)), false);
+        }
         Self {
             now: 0,
             events: BTreeMap::new(),

@@ -133,7 +133,7 @@ fn the_simulator_catches_its_negative_controls() {
         (Control::WrongDayCount, 0, "wrong balance"),
         (Control::ForcedCaptures, 94, "wrong outcome"),
         (Control::ReadWithoutLease, 0, "not in real-time order"),
-        (Control::SlowClock, 0, "not in real-time order"),
+        (Control::SlowClock, 67, "not in real-time order"),
     ] {
         let shows_it = |&seed: &u64| {
             simulate(seed, Some(control), false).is_err_and(|violation| violation.starts_with(harm))

@@ -51,7 +51,7 @@ def cost(plan: Plan) -> None:
 
     found = interleave(plan.rounds, {work: partial(run, it) for work, it in WORKS.items()})
     table(
-        ["Work", "Client", "gRPC at the origin", "gRPC at two peers", "Three ledgers and logs"],
+        ["Work", "Client", "gRPC at the origin", "gRPC at two peers", "Three engines and checkpoints"],
         ([work, *(spread(it, 1) for it in zip(*runs))] for work, runs in found.items()),
     )
 

@@ -129,7 +129,9 @@ def result(report: Any) -> Result:
     return Result(report["per_second"], report["p50_ms"], report["p99_ms"])
 
 
-def measure(binary: Path, flags: str, tls: bool = False, within: Path | None = None) -> Result:
-    """One run of `lockstep bench` on three new replicas."""
+def measure(
+    binary: Path, flags: str, tls: bool = False, within: Path | None = None, replicas: int = 3
+) -> Result:
+    """One run of `lockstep bench` on new replicas."""
     with sandbox(within=within) as box:
-        return result(Cluster(box, binary, tls=tls).start().bench(flags))
+        return result(Cluster(box, binary, replicas, tls).start().bench(flags))

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from statistics import median
 
 import cluster
 import etcd
@@ -29,29 +28,41 @@ class Best:
         return result
 
 
-def singles(plan: Plan, etcd_binary: Path | None, pg_folder: Path | None) -> None:
-    def ours(flags: str) -> Run:
-        return partial(cluster.measure, plan.binary, f"{flags} --seconds {plan.seconds}")
+def singles(plan: Plan, etcd_binary: Path | None, pg_folder: Path | None, tmpfs: Path) -> None:
+    def ours(flags: str, within: Path | None = None, replicas: int = 3) -> Run:
+        flags = f"{flags} --seconds {plan.seconds}"
+        return partial(cluster.measure, plan.binary, flags, within=within, replicas=replicas)
 
     def pg(*clients: int) -> Run | None:
         if pg_folder is None:
             return None
         return Best("PostgreSQL", partial(postgres.measure, pg_folder, plan.seconds), *clients)
 
-    puts = partial(etcd.measure, etcd_binary, plan.seconds) if etcd_binary else None
+    def puts(clients: int) -> Run | None:
+        if etcd_binary is None:
+            return None
+        return Best("etcd", partial(etcd.measure, etcd_binary, plan.seconds), clients)
+
     runs = {
         "stream": ours(STREAM),
-        "etcd": Best("etcd", puts, 256) if puts else None,
+        "etcd": puts(256),
         "unary": ours(UNARY),
+        "wide stream": ours("--batch 1 --in-flight 1024 --stream"),
+        "etcd, wide": puts(1024),
         "PostgreSQL": pg(16, 32, 64, 128, 256),
         "one client": ours(ONE_CLIENT),
         "PostgreSQL, one client": pg(1),
+        "no disk": ours(ONE_CLIENT, tmpfs),
+        "no peers": ours(ONE_CLIENT, replicas=1),
     }
     rows = [
         ("Unary, 256 in flight", "unary", "etcd", "per_second"),
         ("Unary, 256 in flight", "unary", "PostgreSQL", "per_second"),
         ("Singles on a stream, 256 in flight", "stream", "etcd", "per_second"),
+        ("Singles on a stream, 1,024 in flight", "wide stream", "etcd, wide", "per_second"),
         ("One client, p50 in ms", "one client", "PostgreSQL, one client", "p50_ms"),
+        ("The same with Lockstep alone on tmpfs", "no disk", "PostgreSQL, one client", "p50_ms"),
+        ("The same with one replica", "no peers", "PostgreSQL, one client", "p50_ms"),
     ]
     compare(plan, runs, rows)
 
@@ -99,7 +110,7 @@ def compare(plan: Plan, runs: dict[str, Run | None], rows: list[tuple[str, str, 
         if run is None:
             return [work, spread(mine, places), second, "skipped: its path was not given", ""]
         name = f"{run.name}, {run.clients[0]} in flight" if isinstance(run, Best) else second
-        ratio = f"{median(mine) / median(its):.2f}"
+        ratio = spread((a / b for a, b in zip(mine, its)), 2)
         return [work, spread(mine, places), name, spread(its, places), ratio]
 
     table(["Work", "Lockstep", "Against", "Its figure", "Ratio"], (row(*it) for it in rows))

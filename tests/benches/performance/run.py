@@ -64,7 +64,7 @@ def main() -> None:
     given = arguments()
     plan = Plan(given.lockstep, given.rounds, given.seconds)
     parts = {
-        "singles": lambda: comparisons.singles(plan, given.etcd, given.postgres),
+        "singles": lambda: comparisons.singles(plan, given.etcd, given.postgres, given.tmpfs),
         "batches": lambda: comparisons.batches(
             plan, given.tigerbeetle, given.transfers, given.tmpfs
         ),

@@ -100,12 +100,15 @@ impl TextColumn {
     pub(super) fn check(&self, field: &'static str, count: usize) -> Result<(), InvalidTransfer> {
         let whole = |problem| Invalid::new(field, &self.prefix, problem);
         if count > 0 && self.stride() > MAX_NAME_BYTES {
-            return Err(whole(format!("and a cell are longer than {MAX_NAME_BYTES} bytes")).into());
+            return Err(whole(format!(
+                "is a prefix that makes texts of over {MAX_NAME_BYTES} bytes with its cells"
+            ))
+            .into());
         }
         if self.cells.len() != count * self.cell_bytes() {
             let (bytes, width) = (self.cells.len(), self.cell_bytes());
             return Err(whole(format!(
-                "is followed by {bytes} bytes, and not by {count} cells of {width}"
+                "is the prefix of {bytes} bytes of cells, but the amounts need {count} cells of {width}"
             ))
             .into());
         }
@@ -174,15 +177,20 @@ impl Texts {
     }
 
     /// The text of a row, which must exist.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, row: usize) -> &str {
         let padded = &self.all[row * self.stride..(row + 1) * self.stride];
-        if padded.as_bytes().last() == Some(&0) { padded.trim_end_matches('\0') } else { padded }
+        if padded.as_bytes().last() == Some(&0) { unpadded(padded) } else { padded }
     }
 
     pub(super) fn is_ascii(&self) -> bool {
         self.all.is_ascii()
     }
+}
+
+#[inline(never)]
+fn unpadded(text: &str) -> &str {
+    text.trim_end_matches('\0')
 }
 
 /// How many bytes `text` has in common with `prefix`, from the start.

@@ -10,8 +10,8 @@ impl TryFrom<pb::PackedTransfers> for PackedTransfers {
 
     fn try_from(packed: pb::PackedTransfers) -> Result<Self, InvalidTransfer> {
         let pb::PackedTransfers { ids, accounts, to, amounts, scale, currency } = packed;
-        let scale = u8::try_from(scale)
-            .map_err(|_| Invalid::new("scale", &scale.to_string(), "is too high"))?;
+        let missing = || Invalid::new("scale", "", "is missing; give 2 if the amounts are cents");
+        let scale = scale.ok_or_else(missing)?.try_into().unwrap_or(u8::MAX);
         let accounts = (column("account", accounts)?, column("to", to)?);
         Self::new(column("id", ids)?, accounts, (&amounts, scale), optional(&currency)?)
     }
@@ -31,7 +31,7 @@ impl From<&PackedTransfers> for pb::PackedTransfers {
             accounts,
             to,
             amounts: packed.amounts().collect(),
-            scale: scale.into(),
+            scale: Some(scale.into()),
             currency: text(currency),
         }
     }
@@ -43,7 +43,7 @@ fn column(field: &'static str, column: Option<pb::TextColumn>) -> Result<TextCol
         (false, _) => Ok(TextColumn::of_cells(&prefix, width as usize, cells)),
         (true, 0) => Ok(TextColumn::of_uuids(&prefix, cells)),
         (true, _) => {
-            Err(Invalid::new(field, &prefix, "is followed by UUIDs, and so can have no width"))
+            Err(Invalid::new(field, &prefix, "has cells that are UUIDs, and so can have no width"))
         }
     }
 }

@@ -137,12 +137,12 @@ impl Membership {
         report: &Report,
         context: Context,
     ) -> Result<(), Error> {
-        let (received, me) = (context.received(), context.me());
+        let (on_disk, me) = (super::on_disk(context.orderer), context.me());
         let unsynced = u64::from(context.charter().version().sends_before_sync());
         let is_shown = context.stance() != Stance::Following
             && context.repair.is_none()
-            && (!received.covers(&report.mark.applied)
-                || received.get(me) + unsynced < report.stored().get(me));
+            && (!on_disk.covers(&report.mark.applied)
+                || on_disk.get(me) + unsynced < report.stored().get(me));
         if is_shown && !self.identity.is_rolled_back {
             self.identity.set_rolled_back(true)?;
             tracing::warn!(

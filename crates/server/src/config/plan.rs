@@ -264,7 +264,7 @@ join = {joins}
 
 # How many batches from the head of the queue this replica acknowledges at once.
 {window_off}ack_window = {ack_window}
-# Serve linearizable reads with no round trip. A failover can then take this much longer.
+# Serve linearizable reads with no round trip. A failover then takes at least this long.
 {lease_off}read_lease = "{read_lease}"
 
 # Whether to go without TLS away from loopback. Anyone who reaches a port can then move money.

@@ -12,6 +12,7 @@ use tokio::time::Instant;
 
 use super::answer::{Refusal, Reply, short_of_disk};
 use super::clocks::Clocks;
+use super::direct::run_woken_by;
 use super::handle::Engine;
 use super::input::{Input, Outbox, Query};
 use super::jobs::Jobs;
@@ -22,6 +23,8 @@ use crate::metrics::{Gauges, Metrics};
 
 const INBOX: usize = 1024;
 const MAX_HELD_READS: usize = 16_384;
+/// The engine writes messages up to this size to the sockets itself. Larger ones are left to the links' thread.
+const DIRECT_BYTES: usize = 16 << 10;
 /// After applying for this long, the engine looks into its inbox before it goes on.
 const APPLY_FOR: Duration = Duration::from_millis(10);
 /// How long a stop waits for updates that are under way and for the next epoch. After a conflict,
@@ -272,9 +275,10 @@ impl Driver {
     }
 
     fn send_messages(&mut self) {
-        while let Some((peer, message)) = self.replica.poll_message() {
-            self.send(peer, message);
-        }
+        let messages = Vec::from_iter(std::iter::from_fn(|| self.replica.poll_message()));
+        let are_small = messages.iter().all(|(_, message)| message.len() <= DIRECT_BYTES);
+        let send = || messages.into_iter().for_each(|(peer, message)| self.send(peer, message));
+        if are_small { run_woken_by(send) } else { send() }
     }
 
     /// Delivers what the replica has produced: messages, its status, receipts and reads.

@@ -16,6 +16,7 @@ use tonic::transport::Endpoint;
 
 use super::link::{Client, Link, cause};
 use super::{LINGER, Peers};
+use crate::engine::DirectExecutor;
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(20);
 const MAX_BACKOFF: Duration = Duration::from_secs(1);
@@ -51,6 +52,7 @@ impl Peers {
         let route = link.resolver.route().await.map_err(Status::unavailable)?.once();
         let connect = async {
             let endpoint = Endpoint::from_shared(format!("http://{}", link.address))?
+                .executor(DirectExecutor)
                 .http2_keep_alive_interval(KEEPALIVE_INTERVAL)
                 .keep_alive_timeout(KEEPALIVE_TIMEOUT);
             match &self.trust {

@@ -53,7 +53,10 @@ impl Checked {
 
     pub(super) fn of_packed(packed: pb::PackedTransfers) -> Result<Self, Error> {
         request_limits::check_updates(packed.amounts.len())?;
-        let explain = |InvalidTransfer { position, cause, .. }| invalid(&cause, position);
+        let explain = |error: InvalidTransfer| Error {
+            message: error.to_string(),
+            ..invalid(&error.cause, error.position)
+        };
         let packed = PackedTransfers::try_from(packed).map_err(explain)?;
         Ok(Self {
             updates: packed.clone().into(),

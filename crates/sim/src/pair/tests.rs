@@ -3,6 +3,7 @@
 mod cache;
 mod clocks;
 mod damage;
+mod early_send;
 mod large_batches;
 mod members;
 mod restores;

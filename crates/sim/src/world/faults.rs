@@ -13,6 +13,7 @@ use crate::parts::observer::Checked;
 const DESTRUCTIVE: u32 = 19;
 /// The kinds from this number on take snapshots or put them back.
 const SNAPSHOTS: u32 = 23;
+const ISOLATION: u32 = 1;
 const KINDS: u32 = 28;
 /// How long a link stays cut after all other faults have ended.
 const LASTING_CUT: u64 = 7_000;
@@ -30,7 +31,10 @@ impl World {
         let victim = (first_victim + self.rng.random_range(0..victims.max(1))) % self.nodes.len();
         let (mut kind, duration) =
             (self.rng.random_range(0..KINDS), self.rng.random_range(1..1_500));
-        if self.conditions.has_many_snapshots && self.rng.random() {
+        if self.setup.read_lease.is_some() && self.rng.random_ratio(1, 3) {
+            // A lease matters most when its holder is cut off.
+            kind = ISOLATION;
+        } else if self.conditions.has_many_snapshots && self.rng.random() {
             kind = self.rng.random_range(SNAPSHOTS..KINDS);
         } else if self.conditions.kinds & (1 << kind) == 0 {
             return Ok(());
@@ -43,17 +47,20 @@ impl World {
                 self.cut_link(at, other, duration);
                 "one-way cuts"
             }
-            1 => {
+            ISOLATION => {
                 for peer in 0..self.nodes.len() {
                     self.cut_link(at, peer, duration);
                     self.cut_link(peer, at, duration);
                 }
+                // A node that is paused meanwhile has only its clock to tell it that its leases have ended.
+                if self.setup.read_lease.is_some() && self.rng.random() {
+                    let pause = self.rng.random_range(0..duration);
+                    self.pause(at, pause);
+                }
                 if self.is_following(at) { "isolations during catch-up" } else { "isolations" }
             }
             2 => {
-                self.nodes[at].paused_until = self.now + duration;
-                // The node is asked for a balance as it wakes.
-                self.give_input(at, Input::Read(self.now + duration, None));
+                self.pause(at, duration);
                 "pauses"
             }
             3 => {
@@ -120,6 +127,12 @@ impl World {
         self.print_event(format_args!("{what}: node {at}, other {other}, victim {victim}"));
         self.count(what);
         Ok(())
+    }
+
+    /// Pauses a node, and asks it for the balances as it wakes.
+    fn pause(&mut self, at: usize, duration: u64) {
+        self.nodes[at].paused_until = self.now + duration;
+        self.give_input(at, Input::Read(self.now + duration, None));
     }
 
     /// Sometimes kills a node that has just taken a step in a change of epoch, or every node.

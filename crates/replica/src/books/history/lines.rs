@@ -67,7 +67,7 @@ impl History {
     }
 
     /// Adds the two lines of a transfer. Call [`flush_if_full`](Self::flush_if_full) after each block of them.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn add_transfer_lines(
         &mut self,
         postings: &[StoredPosting; 2],

@@ -39,7 +39,11 @@ impl Tally {
     }
 
     fn count<E: serde::de::Error>(&mut self, list: &FieldDescriptor) -> Result<(), E> {
-        *(if list.name() == "updates" { &mut self.updates } else { &mut self.legs }) += 1;
+        *(if matches!(list.name(), "updates" | "amounts") {
+            &mut self.updates
+        } else {
+            &mut self.legs
+        }) += 1;
         self.within(
             request_limits::check_updates(self.updates).and(request_limits::check_legs(self.legs)),
         )
@@ -202,7 +206,10 @@ impl<'de> Visitor<'de> for Check<'_> {
             return Err(A::Error::invalid_type(serde::de::Unexpected::Seq, &self));
         };
         let field = field.clone();
-        while items.next_element_seed(self.inner(Place::of_item(&field.kind())))?.is_some() {
+        let place = || {
+            if field.name() == "amounts" { Place::Amount } else { Place::of_item(&field.kind()) }
+        };
+        while items.next_element_seed(self.inner(place()))?.is_some() {
             self.tally.count(&field)?;
         }
         Ok(())
