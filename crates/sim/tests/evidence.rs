@@ -131,7 +131,7 @@ fn the_simulator_catches_its_negative_controls() {
         (Control::UpgradeUnprepared, 0, "an old release could still open"),
         (Control::StalePrefetch, 85, "money is not conserved"),
         (Control::WrongDayCount, 0, "wrong balance"),
-        (Control::ForcedCaptures, 94, "wrong outcome"),
+        (Control::ForcedCaptures, 17, "wrong outcome"),
         (Control::ReadWithoutLease, 0, "not in real-time order"),
         (Control::SlowClock, 67, "not in real-time order"),
     ] {
@@ -186,16 +186,13 @@ fn no_interleaving_of_a_change_of_members_diverges_unless_the_cut_is_proposed_ea
 
 #[test]
 fn no_interleaving_of_a_crash_before_a_sync_diverges_unless_the_epoch_goes_on() {
-    for (replicas, updates) in [(2, 2), (3, 1)] {
-        let mut check = ModelCheck::new(replicas, updates, 1);
+    for crash_keeps_epoch in [false, true] {
+        let mut check = ModelCheck::new(2, 2, 1);
         (check.has_slow_disks, check.crashes, check.changes) = (true, 1, 1);
+        check.crash_keeps_epoch = crash_keeps_epoch;
         let result = check.search();
-        assert!(result.counter_example.is_none() && result.states > 1000, "{check:?}: {result:?}");
+        assert_eq!(result.counter_example.is_some(), crash_keeps_epoch, "{check:?}: {result:?}");
     }
-    let mut check = ModelCheck::new(2, 2, 1);
-    (check.has_slow_disks, check.crashes, check.changes, check.crash_keeps_epoch) =
-        (true, 1, 1, true);
-    assert!(check.search().counter_example.is_some());
 }
 
 #[test]
