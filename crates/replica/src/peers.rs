@@ -17,7 +17,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use lockstep_clock::ReplicaId;
+use lockstep_clock::{Reading, ReplicaId};
+use lockstep_order::Stance;
 
 pub(crate) use self::contact::ContactMap;
 use self::cut_fetch::CutFetch;
@@ -87,6 +88,23 @@ impl Peers {
         self.meet(&self.charter.clone());
         self.all.values_mut().for_each(Peer::begin_epoch);
         self.leases.begin_epoch();
+    }
+
+    /// Takes a reading of the clocks, and how far it is from the last one.
+    pub(crate) fn handle_time(&mut self, reading: (Reading, Duration), stance: Stance) {
+        self.leases.handle_time(reading, self.charter.read_lease(), stance);
+    }
+
+    /// Whether every other member's lease still lasts. That counts only while this replica is running.
+    pub(crate) fn has_all_leases(&self) -> bool {
+        let holds_all = |length| self.other_members().all(|(id, _)| self.leases.holds(id, length));
+        self.charter.read_lease().is_some_and(holds_all) && !self.is_checking_links()
+    }
+
+    /// Whether some member may still be reading under a lease from this node.
+    pub(crate) fn is_bound_by_lease(&self) -> bool {
+        self.has_other_members()
+            && self.charter.read_lease().is_some_and(|it| self.leases.is_bound(it))
     }
 
     /// Lets the nodes of `charter` link to this one.

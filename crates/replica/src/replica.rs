@@ -327,7 +327,7 @@ impl Replica {
     fn can_stamp(&self) -> bool {
         self.orderer.is_running()
             && !self.peers.is_checking_links()
-            && self.submissions.is_batch_due(self.settings.ack_window.get())
+            && self.submissions.is_batch_due(&self.settings)
             && self.context().has_enough_copies()
     }
 

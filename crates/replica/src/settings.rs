@@ -26,6 +26,8 @@ pub struct Settings {
     pub is_restored: bool,
     /// How many batches from the head of the queue it acknowledges.
     pub ack_window: NonZeroUsize,
+    /// Once its own batches fill that window, it stamps one more if at least this many updates have gathered.
+    pub least_extra_batch: usize,
     /// How long a member may keep the others waiting before it is left out. With `None`, it never is.
     pub failover: Option<Duration>,
     /// How long after its start it waits to hear from the other nodes, before it helps to decide
@@ -67,6 +69,7 @@ impl Settings {
             founds_on_request: false,
             is_restored: false,
             ack_window: NonZeroUsize::MIN,
+            least_extra_batch: 0,
             failover: None,
             read_lease: None,
             start_grace: Duration::from_secs(20),

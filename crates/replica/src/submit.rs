@@ -15,7 +15,7 @@ pub use self::gathering::{Submission, Ticket};
 pub use self::work::{MAX_POSTINGS_ASKED, TooMuchWork};
 use crate::books::{Books, EntryOrRepeat, EntryReader, Results};
 use crate::format::payload::{Head, Updates};
-use crate::{Detail, Receipts};
+use crate::{Detail, Receipts, Settings};
 
 /// While the cluster waits, a replica stores one more batch on each tick, up to this many.
 const STALLED_BATCHES: usize = 32;
@@ -62,10 +62,13 @@ impl Submissions {
     }
 
     /// Whether updates have gathered that should be stamped now. A batch beyond the ack window could
-    /// not be acknowledged yet, so its updates go on gathering. One extra batch keeps the links busy.
-    pub(crate) fn is_batch_due(&self, ack_window: usize) -> bool {
-        let limit = if self.is_stalled { ack_window.max(STALLED_BATCHES) } else { ack_window };
-        !self.gathering.is_empty() && self.stamped.len() <= limit
+    /// not be acknowledged yet, so its updates go on gathering. One extra batch keeps the links busy, if it is
+    /// large enough to be worth a sync of its own.
+    pub(crate) fn is_batch_due(&self, settings: &Settings) -> bool {
+        let window = settings.ack_window.get();
+        let has_extra = self.is_stalled || self.gathering.has_at_least(settings.least_extra_batch);
+        let limit = if self.is_stalled { window.max(STALLED_BATCHES) } else { window };
+        !self.gathering.is_empty() && self.stamped.len() < limit + usize::from(has_extra)
     }
 
     /// Makes the first updates that have gathered a batch with this `head`. Gives that batch, and its

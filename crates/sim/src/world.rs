@@ -68,6 +68,7 @@ impl World {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         let mut setup = Setup::random(&mut rng);
         setup.has_old_release |= control == Some(Control::ResumeInVersion1);
+        setup.least_extra_batch = if seed.is_multiple_of(2) { 64 } else { 0 };
         if seed % 4 == 2 || control == Some(Control::SlowClock) {
             setup.read_lease = Some(Duration::from_millis(rng.random_range(300..700)));
         }

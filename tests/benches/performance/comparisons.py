@@ -54,6 +54,8 @@ def singles(plan: Plan, etcd_binary: Path | None, pg_folder: Path | None, tmpfs:
         "PostgreSQL, one client": pg(1),
         "no disk": ours(ONE_CLIENT, tmpfs),
         "no peers": ours(ONE_CLIENT, replicas=1),
+        "stream, no peers": ours(STREAM, replicas=1),
+        "unary, no peers": ours(UNARY, replicas=1),
     }
     rows = [
         ("Unary, 256 in flight", "unary", "etcd", "per_second"),
@@ -61,8 +63,10 @@ def singles(plan: Plan, etcd_binary: Path | None, pg_folder: Path | None, tmpfs:
         ("Singles on a stream, 256 in flight", "stream", "etcd", "per_second"),
         ("Singles on a stream, 1,024 in flight", "wide stream", "etcd, wide", "per_second"),
         ("One client, p50 in ms", "one client", "PostgreSQL, one client", "p50_ms"),
-        ("The same with Lockstep alone on tmpfs", "no disk", "PostgreSQL, one client", "p50_ms"),
-        ("The same with one replica", "no peers", "PostgreSQL, one client", "p50_ms"),
+        ("One client, only Lockstep on tmpfs", "no disk", "PostgreSQL, one client", "p50_ms"),
+        ("One client, a single replica", "no peers", "PostgreSQL, one client", "p50_ms"),
+        ("Singles on a stream, a single replica", "stream, no peers", "etcd", "per_second"),
+        ("Unary, a single replica", "unary, no peers", "etcd", "per_second"),
     ]
     compare(plan, runs, rows)
 

@@ -13,7 +13,6 @@ use std::time::Duration;
 use lockstep_clock::{Reading, ReplicaId};
 use lockstep_order::Stance;
 
-use super::Peers;
 use crate::RunId;
 use crate::format::message::Report;
 
@@ -82,35 +81,33 @@ impl Leases {
     pub(super) fn lease_for(&self, peer: ReplicaId, run: Option<RunId>) -> Option<Reading> {
         self.given.get(&peer).filter(|given| Some(given.run) == run).map(|given| given.asked)
     }
-}
 
-impl Peers {
     /// Takes a reading that is `gap` after the last one. After a gap as long as a lease, this machine may have
     /// been resumed from a snapshot of its memory, and have forgotten leases that it gave.
-    pub(crate) fn handle_time(&mut self, (now, gap): (Reading, Duration), stance: Stance) {
-        let is_long = self.charter.read_lease().is_some_and(|length| gap >= usable(length));
-        self.leases.now = now;
-        if self.leases.last_unknown.is_none() || (is_long && stance != Stance::Frozen) {
-            self.leases.start_afresh();
+    pub(super) fn handle_time(
+        &mut self,
+        (now, gap): (Reading, Duration),
+        length: Option<Duration>,
+        stance: Stance,
+    ) {
+        let is_long = length.is_some_and(|length| gap >= usable(length));
+        self.now = now;
+        if self.last_unknown.is_none() || (is_long && stance != Stance::Frozen) {
+            self.start_afresh();
         }
     }
 
-    /// Whether every other member's lease still lasts. That counts only while this replica is running.
-    pub(crate) fn has_all_leases(&self) -> bool {
-        let Leases { now, held, .. } = &self.leases;
-        self.charter.read_lease().is_some_and(|length| {
-            let lasts = |id| held.get(&id).is_some_and(|&began| now.since(began) < usable(length));
-            !self.is_checking_links() && self.other_members().all(|(id, _)| lasts(id))
-        })
+    /// Whether the lease from a member still lasts, if leases have this `length`.
+    pub(super) fn holds(&self, from: ReplicaId, length: Duration) -> bool {
+        self.held.get(&from).is_some_and(|&began| self.now.since(began) < usable(length))
     }
 
-    /// Whether some member may still be reading under a lease from this node.
-    pub(crate) fn is_bound_by_lease(&self) -> bool {
-        let Leases { now, given, last_unknown, .. } = &self.leases;
-        let mut all =
-            given.values().map(|given| given.arrived).chain([last_unknown.unwrap_or(*now)]);
-        self.has_other_members()
-            && self.charter.read_lease().is_some_and(|length| all.any(|it| now.since(it) < length))
+    /// Whether a lease that this node may have given still lasts.
+    pub(super) fn is_bound(&self, length: Duration) -> bool {
+        let given = self.given.values().map(|given| given.arrived);
+        given
+            .chain([self.last_unknown.unwrap_or(self.now)])
+            .any(|began| self.now.since(began) < length)
     }
 }
 

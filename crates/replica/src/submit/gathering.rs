@@ -111,6 +111,11 @@ impl Gathering {
         self.0.iter().flat_map(|gathered| gathered.draft.updates.listed())
     }
 
+    /// Whether the next batch has this many updates, or is full.
+    pub(super) fn has_at_least(&self, updates: usize) -> bool {
+        self.0.len() > 1 || self.0.iter().any(|first| first.draft.updates.len() >= updates)
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

@@ -19,6 +19,8 @@ const FAILOVER: RangeInclusive<Duration> = Duration::from_millis(50)..=Duration:
 /// because release 0.1.0 refuses a file with an unknown key.
 pub(super) const RESTORED: &str = "restored-";
 const MAX_ACK_WINDOW: usize = 1024;
+/// A smaller batch costs less by waiting for the one before it than by having a sync of its own at once.
+const LEAST_EXTRA_BATCH: usize = 512;
 const CACHE_BYTES: RangeInclusive<u64> = 1 << 20..=1 << 39;
 const DEFAULT_MAX_CONNECTIONS: usize = 1024;
 
@@ -137,6 +139,7 @@ impl Config {
         if settings.disk_reserve.is_some_and(|bytes| (1..1 << 20).contains(&bytes)) {
             return Err("disk_reserve must be \"0B\", or at least \"1MiB\"".into());
         }
+        settings.least_extra_batch = LEAST_EXTRA_BATCH;
         settings.founds_on_request = keys.found_on_request;
         settings.start_grace = keys.start_grace.unwrap_or(settings.start_grace);
         settings.skew_warning = keys.skew_warning.unwrap_or(settings.skew_warning);

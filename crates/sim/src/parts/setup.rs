@@ -20,6 +20,7 @@ pub(crate) struct Setup {
     pub(crate) has_old_release: bool,
     pub(crate) failover: Option<Duration>,
     pub(crate) read_lease: Option<Duration>,
+    pub(crate) least_extra_batch: usize,
     start_grace: Duration,
     pub(crate) min_copies: usize,
     pub(crate) names_given: usize,
@@ -40,6 +41,7 @@ impl Setup {
             failover: Some(pick(&[250, 250, 500, 0, 0])).filter(|span| !span.is_zero()),
             start_grace: pick(&[600, 1_500, 3_000]),
             read_lease: None,
+            least_extra_batch: 0,
             adds_nodes,
             has_old_release: rng.random_ratio(2, 5),
             removes_nodes: adds_nodes && rng.random_ratio(2, 3),
@@ -59,6 +61,7 @@ impl Setup {
         let mut settings = Settings::new(self.founding.clone(), me.clone());
         (settings.failover, settings.min_copies) = (self.failover, self.min_copies);
         (settings.start_grace, settings.read_lease) = (self.start_grace, self.read_lease);
+        settings.least_extra_batch = self.least_extra_batch;
         settings.joins = !self.founding.nodes().contains(me);
         settings
     }
