@@ -56,7 +56,7 @@ def reads(plan: Plan) -> None:
     def run(lease: str) -> tuple[float, ...]:
         with sandbox() as box, ThreadPoolExecutor(3) as sites:
             nodes = far_apart(box, plan.binary, f"--ack-window 64 {lease}")
-            nodes.ask("r1", "open", "quiet", "USD")
+            nodes.ask("r1", "open", "quiet", "--currency=USD")
             flags = f"{UNARY} --accounts 1000 --rate 200 --seconds {3 * plan.seconds}"
             loads = [sites.submit(nodes.bench, flags, name) for name in nodes.names]
             await_true("the writes have begun", lambda: nodes.ask("r1", "status")["applied"] > 3100)
