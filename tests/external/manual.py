@@ -1,7 +1,8 @@
 """Runs the commands of the README and of the manual's pages, as they are written.
 
-A comment after a command is a part of what it must print. One that begins with `rejected:` or `unknown:` also
-gives its exit status. Each page has a folder and a loopback address of its own.
+A comment after a command is a part of what it must print on standard output. One that begins with `rejected:` or
+`unknown:` gives its exit status, and a part of its standard error. Each page, and each recipe, has a folder and a
+loopback address of its own.
 """
 
 import os
@@ -11,10 +12,10 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 
-from runbooks import BINARY, PAGES as RUNBOOKS, REPOSITORY
+from runbooks import BINARY, PAGES as RUNBOOKS, REPOSITORY, blocks_in, own_address
 
 # The commands of these pages need real pods, or are the tests and the benchmarks themselves.
 NOT_RUN = ["kubernetes", "guarantees", "performance"]
@@ -64,8 +65,8 @@ STAND_INS = {"OLD": "127.0.0.1:7100", "NEW": "127.0.0.1:7200", "curl -N": "first
 PRELUDE = """
 first_event() { { curl --silent --no-buffer --max-time 1 "$1" || true; } | grep -m 1 data:; }
 check() {
-    [[ $1 == "$2" && $(<output) == *"$3"* ]] && return
-    echo "$4: wanted status $2 and '$3', and got $1: $(<output)" && exit 1
+    [[ $1 == "$2" && $(<"$3") == *"$4"* ]] && return
+    echo "$5: wanted status $2 and '$4' in $3, and got $1: $(cat stdout stderr)" && exit 1
 }
 """
 
@@ -85,13 +86,13 @@ def checked(line: str) -> str:
     if "--timeout" not in command:
         command = re.sub("^lockstep ", "lockstep --timeout 60s ", command)
     command = re.sub("^curl (?!-N)", "curl --fail ", command)
-    return f"{{ {command}; }} >output 2>&1; check $? {status} {shlex.quote(text)} {shlex.quote(line)}"
+    wanted = shlex.join([str(status), "stderr" if status else "stdout", text, line])
+    return f"{{ {command}; }} >stdout 2>stderr; check $? {wanted}"
 
 
 def follow(lines: list[str], number: int) -> str | None:
     """Runs commands in one shell, and tells what went wrong."""
-    # The loopback address is made from this process's id, so that no other test listens on it.
-    host = f"127.{128 + (os.getpid() >> 8) % 127}.{os.getpid() % 256}.{200 + number}"
+    host = own_address(200 + number)
     with tempfile.TemporaryDirectory() as folder:
         script = "\n".join(map(checked, lines)).replace("/tmp/", f"{folder}/")
         for old, new in [*STAND_INS.items(), ("127.0.0.1", host)]:
@@ -109,17 +110,27 @@ def follow(lines: list[str], number: int) -> str | None:
         return said or "the shell failed" if shell.returncode else None
 
 
+def lessons() -> Iterator[tuple[str, str, list[str]]]:
+    """Each page that is run, or each of its parts that stands alone: the page's name, a title and the commands."""
+    for page in [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]:
+        text = page.read_text()
+        for part in text.split("\n## ")[1:] if page.stem == "recipes" else [text]:
+            lines = commands("".join(blocks_in(part)))
+            if lines and page.stem not in RUNBOOKS + NOT_RUN:
+                yield page.stem, part.partition("\n")[0].lstrip("# "), lines
+
+
 def main() -> int:
-    for wrong in "rejected: applied", "open b":
-        lines = commands(f"{CLUSTER}lockstep open a --currency USD # {wrong}")
+    for wrong in "# rejected: applied", "# open b", ">&2 # USD":
+        lines = commands(f"{CLUSTER}lockstep open a --currency USD {wrong}")
         assert "wanted status" in (follow(lines, 0) or ""), "a wrong comment would go unnoticed"
+    recipes = [len(lines) for page, _, lines in lessons() if page == "recipes"]
+    assert len(recipes) == 3 and min(recipes) > 10, f"the recipes have {recipes} commands"
     failures = 0
-    for number, page in enumerate([REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]):
-        lines = commands("".join(re.findall(r"^ *```sh\n(.*?)^ *```", page.read_text(), flags=re.M | re.S)))
-        if lines and page.stem not in RUNBOOKS + NOT_RUN:
-            problem = follow(commands(GIVEN.get(page.stem, "")) + lines, number)
-            print(f"{page.name}: {problem or f'{len(lines)} commands'}")
-            failures += problem is not None
+    for number, (page, title, lines) in enumerate(lessons()):
+        problem = follow(commands(GIVEN.get(page, "")) + lines, number)
+        print(f"{title}: {problem or f'{len(lines)} commands'}")
+        failures += problem is not None
     return failures
 
 

@@ -29,12 +29,22 @@ SET_UP, SITE, CONTAINERS = "Three hosts in ten minutes", "Replacing a site", "In
 DISK, MAJORITY = "Replacing a dead disk", "When a majority is lost for good"
 
 
+def blocks_in(text: str) -> list[str]:
+    """The blocks of commands in some Markdown."""
+    return re.findall(r"^ *```sh\n(.*?)^ *```", text, flags=re.M | re.S)
+
+
+def own_address(number: int) -> str:
+    """A loopback address that is made from this process's id, so that no other test listens on it."""
+    return f"127.{128 + (os.getpid() >> 8) % 127}.{os.getpid() % 256}.{number}"
+
+
 def read_blocks() -> dict[tuple[str, int], str]:
     """Each block of commands, by its heading and its position under that heading."""
     blocks: dict[tuple[str, int], str] = {}
     for page in PAGES:
         for section in re.split(r"^##+ ", (REPOSITORY / f"docs/{page}.md").read_text(), flags=re.M):
-            for place, block in enumerate(re.findall(r"^ *```sh\n(.*?)^ *```", section, flags=re.M | re.S)):
+            for place, block in enumerate(blocks_in(section)):
                 blocks[section.partition("\n")[0], place] = block
     return blocks
 
@@ -62,11 +72,8 @@ class Sites:
 
     def __init__(self, root: Path) -> None:
         Sites.count += 1
-        process = os.getpid()
         self.root = root
-        # The loopback addresses are made from this process's id, so that no other test listens on them.
-        first = f"127.{128 + (process >> 8) % 127}.{process % 256}"
-        self.addresses = {name: f"{first}.{Sites.count * 8 + place}" for place, name in enumerate(NAMES)}
+        self.addresses = {name: own_address(Sites.count * 8 + place) for place, name in enumerate(NAMES)}
         self.environment = {"LOCKSTEP_ENDPOINT": ",".join(f"{it}:7100" for it in self.addresses.values())}
 
     def try_run(self, host: str, commands: str) -> subprocess.CompletedProcess[str]:
