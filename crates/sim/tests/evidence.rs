@@ -106,6 +106,12 @@ fn a_member_that_withholds_the_only_copy_of_an_entry_is_not_left_out() {
     );
 }
 
+/// In this seed, the register's answer that makes a node the only member is in the inbox of its snapshot.
+#[test]
+fn a_node_that_is_resumed_as_it_becomes_the_only_member_counts_as_that() {
+    assert_eq!(simulate(22101, None, false).unwrap().tally["sole members resumed"], 1);
+}
+
 #[test]
 fn a_seed_replays_exactly() {
     for seed in 0..10 {

@@ -5,7 +5,7 @@
 //!
 //! A resume must change no answer, with two exceptions that no protocol can avoid:
 //!
-//! - The node is the only member. It confirms updates with no link at all.
+//! - The node is the only member, or the register has just made it that. It confirms updates with no link at all.
 //! - A ghost conflicts with a batch that the node has lost, and no member in reach can tell. None of
 //!   them has applied that batch, and none has stayed up and in touch for the whole epoch.
 //!
@@ -13,9 +13,10 @@
 //! hold its leases, and would read from the older state.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use lockstep_order::Batch;
-use lockstep_replica::{Entry, EventKind, Replica, Ticket, Version};
+use lockstep_replica::{Charter, Entry, EventKind, Replica, Ticket, Version};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
@@ -25,7 +26,7 @@ use crate::batch_id::BatchId;
 use crate::parts::event::Event;
 use crate::parts::losses::Exception;
 use crate::parts::memory::Memory;
-use crate::parts::node::{Ghost, MemorySnapshot, Process, Resume, id};
+use crate::parts::node::{Ghost, Input, MemorySnapshot, Process, Resume, id};
 use crate::parts::observer::Checked;
 
 const MAX_SNAPSHOTS: usize = 2;
@@ -107,6 +108,13 @@ impl World {
             next_event: replica.trace().next_back().map_or(0, |event| event.serial + 1),
             last_ticket: Ticket::new(self.clients.submissions),
         });
+        // The process adopts an answer that is in its inbox before it can notice the resume.
+        let answers = inbox.iter().filter_map(|input| match input {
+            Input::Answer(charter) => Some(charter),
+            _ => None,
+        });
+        let is_sole_member = |charter: &&Arc<Charter>| charter.members().iter().eq([&id(at)]);
+        let alone_in = [&status.charter].into_iter().chain(answers).find(is_sole_member).cloned();
         let process = Process::new(replica, (run, node.settings.newest_version), self.now);
         let stop_by = is_stopping.then_some(self.now + 1_000);
         node.process = Some(Process { inbox, booted, resume, stop_by, ..process });
@@ -119,8 +127,7 @@ impl World {
         if self.rng.random_ratio(2, 3) {
             self.act_as_client_at(at);
         }
-        let is_outdated = has_lost || self.register.latest.as_ref() != Some(&status.charter);
-        if is_outdated && status.charter.members().iter().eq([&id(at)]) {
+        if alone_in.is_some() && (has_lost || self.register.latest != alone_in) {
             self.count("sole members resumed");
             return self.allow_loss_from(Exception::Resumed, status.applied + 1);
         }
