@@ -153,8 +153,8 @@ fn survive(flags: &[&str], faults: &[Fault]) {
         (flags.iter().any(|it| it.starts_with("--read-lease")), Vec::new());
     for fault in faults.iter().cycle().take(setting("CHAOS_ROUNDS", 10) as usize) {
         await_progress();
-        for node in cluster.nodes.iter().filter(|_| has_leases) {
-            eventually("it has its leases", || node.status()["has_read_lease"] == true);
+        if has_leases {
+            cluster.await_leases();
         }
         let (node, proxy) =
             (cluster.nodes.choose_mut(&mut rng).unwrap(), proxies.choose(&mut rng).unwrap());

@@ -6,19 +6,13 @@ use serde_json::Value;
 
 use crate::harness::{Background, Cluster, eventually};
 
-fn await_leases(cluster: &Cluster) {
-    for node in &cluster.nodes {
-        eventually("it has its leases", || node.status()["has_read_lease"] == true);
-    }
-}
-
 #[test]
 fn a_read_needs_no_other_member_unless_a_waiting_update_names_its_account() {
     let cluster = Cluster::start_with(&["sf", "ny"], &["--read-lease=60s"]);
     for line in ["open quiet --currency USD", "open busy --currency USD", "deposit quiet 5"] {
         cluster["sf"].run(line).ok();
     }
-    await_leases(&cluster);
+    cluster.await_leases();
     cluster["sf"].await_metric("lockstep_read_lease_held 1");
     let mut waiting = None;
     cluster["ny"].while_paused(|| {
@@ -47,13 +41,14 @@ fn the_cluster_has_the_shortest_lease_that_a_member_asks_for_and_a_new_node_gets
     cluster["ldn"].edit_config("500ms", "400ms");
     cluster.start_all();
     eventually("the lease is shorter", || cluster["sf"].status()["read_lease_ms"] == 400);
-    await_leases(&cluster);
+    cluster.await_leases();
 
     cluster["ny"].stop();
     cluster["ny"].edit_config("read_lease =", "# read_lease =");
     cluster.start_all();
     eventually("there is none", || cluster["sf"].status()["read_lease_ms"] == Value::Null);
     assert_eq!(cluster["sf"].status()["has_read_lease"], false);
+    eventually("sf says why", || cluster["sf"].logged().contains("read_lease at every member"));
     cluster
         .run("init DIR/other --replica a=127.0.0.1:1 --read-lease 1ms")
         .fails(2, "from 300ms to 60s");

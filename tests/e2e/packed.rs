@@ -66,7 +66,7 @@ async fn packed_transfers_leave_the_same_receipts_entries_and_statements_as_sing
 }
 
 /// Sends each batch once the one before it is answered, so that the client knows by then what the node can read.
-pub(crate) async fn in_turn(client: &Client, batches: [Vec<Update>; 2]) -> Vec<Vec<Receipt>> {
+async fn in_turn(client: &Client, batches: [Vec<Update>; 2]) -> Vec<Vec<Receipt>> {
     let (sender, mut receiver) = tokio::sync::mpsc::channel(1);
     let mut answers =
         client.submit_batches(stream::poll_fn(move |context| receiver.poll_recv(context))).boxed();
@@ -131,7 +131,11 @@ async fn columns_that_are_wrong_are_refused_whole_and_the_error_names_the_field(
     };
     let good = || good.clone();
     for (packed, expected, text) in [
-        (pb::PackedTransfers { ids: column("k", 1, b"1"), ..good() }, "INVALID_FIELD", "2 cells"),
+        (
+            pb::PackedTransfers { ids: column("k", 1, b"1"), ..good() },
+            "INVALID_FIELD",
+            "need 2 bytes",
+        ),
         (
             pb::PackedTransfers { ids: column("", 1, b"1@"), ..good() },
             "INVALID_FIELD",
@@ -175,9 +179,16 @@ async fn columns_that_are_wrong_are_refused_whole_and_the_error_names_the_field(
         "ids": { "prefix": "k", "width": 1, "cells": "MTI=" }, "accounts": { "prefix": "a" }, "to": { "prefix": "bb" },
         "amounts": ["100", "5"], "scale": 2,
     }});
-    let (mut web, mut with_numbers) = (Web::connect(&cluster["sf"].endpoint).await, body.clone());
-    with_numbers["packed"]["amounts"] = json!([100, 5]);
-    assert!(web.post("/v1/packed", with_numbers).await.text().await.contains("money is a string"));
+    let (mut web, mut wrong) = (Web::connect(&cluster["sf"].endpoint).await, body.clone());
+    for (amounts, problem) in [
+        (json!([100, 5]), "string of digits"),
+        (json!(["1.00", "5"]), "string of digits"),
+        (json!(null), "a list"),
+    ] {
+        wrong["packed"]["amounts"] = amounts;
+        assert!(web.post("/v1/packed", wrong.clone()).await.text().await.contains(problem));
+    }
+    assert!(web.post("/v1/packed", json!({})).await.text().await.contains("packed is missing"));
     let answer = web.post("/v1/packed", body).await.json().await;
     assert_eq!(answer, json!({ "packed": { "firstIndex": "4", "exceptions": [] } }));
     assert_eq!(cluster["sf"].balance("bb"), "1.05");

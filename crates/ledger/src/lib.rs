@@ -71,6 +71,7 @@ pub use locks::LockRequest;
 pub use money::{Amount, Currency, CurrencyCode, Decimal, Rate, Sum};
 pub use name::{
     AccountName, ClientName, LockName, Memo, Period, PlanName, Prefix, Tag, UpdateId, ZoneName,
+    is_ledgers_own,
 };
 pub use operations::{
     Kind, MAX_STEPS, Operation, OperationView, Original, ShownValue, Step, Steps,

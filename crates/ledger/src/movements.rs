@@ -65,11 +65,6 @@ impl AccountDates {
         self.run.is_some_and(|run| { run.dating } == dating)
     }
 
-    #[inline]
-    pub(crate) fn has_run(&self) -> bool {
-        self.run.is_some()
-    }
-
     pub(crate) fn must_be_filed(&self) -> bool {
         self.unfiled().len() > MOST_UNFILED
     }

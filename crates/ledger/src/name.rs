@@ -14,6 +14,13 @@ use crate::{CurrencyCode, Invalid, Time};
 pub(crate) const MAX_NAME_BYTES: usize = 128;
 const MAX_MEMO_BYTES: usize = 512;
 
+/// Whether an id or an account's name is one that only the ledger itself may use.
+#[doc(hidden)]
+#[inline]
+pub fn is_ledgers_own(text: &str) -> bool {
+    text.starts_with('@')
+}
+
 macro_rules! checked_text {
     ($(#[$attribute:meta])* $name:ident, $normalise:expr, $check:expr) => {
         $(#[$attribute])*
@@ -203,7 +210,7 @@ impl UpdateId {
 
     /// Whether only the ledger itself may use it.
     pub fn is_reserved(&self) -> bool {
-        self.0.starts_with('@')
+        is_ledgers_own(&self.0)
     }
 }
 
@@ -253,7 +260,7 @@ impl AccountName {
 
     /// Whether this is one of the ledger's own accounts.
     pub fn is_counter_account(&self) -> bool {
-        self.0.starts_with('@')
+        is_ledgers_own(&self.0)
     }
 }
 

@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::column::{TextColumn, Texts};
 pub use self::list::UpdateList;
-use crate::name::normalised;
+use crate::name::{is_ledgers_own, normalised};
 use crate::{AccountName, Amount, CurrencyCode, Decimal, Invalid, Operation, Update, UpdateId};
 
 const AMOUNT_BYTES: usize = size_of::<u64>();
@@ -104,12 +104,12 @@ impl PackedTransfers {
         let payers = normalise(&mut packed.0.accounts, "account", count)?;
         let payees = normalise(&mut packed.0.to, "to", count)?;
         let (prefix, width, _) = packed.0.ids.parts();
-        let may_be_reserved = prefix.starts_with('@') || (prefix.is_empty() && width.is_some());
+        let may_be_reserved = is_ledgers_own(prefix) || (prefix.is_empty() && width.is_some());
         let ids = may_be_reserved.then(|| packed.spell_ids());
         let is_suspect = |&row: &usize| {
             let (payer, payee) = (payers.get(row), payees.get(row));
-            let is_reserved = ids.as_ref().is_some_and(|ids| ids.get(row).starts_with('@'));
-            is_reserved || payer.starts_with('@') || payee.starts_with('@') || payer == payee
+            let is_reserved = ids.as_ref().is_some_and(|ids| is_ledgers_own(ids.get(row)));
+            is_reserved || is_ledgers_own(payer) || is_ledgers_own(payee) || payer == payee
         };
         // The checks of an ordinary transfer put the problem into words.
         for row in (0..count).filter(is_suspect) {

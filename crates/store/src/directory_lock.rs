@@ -1,9 +1,12 @@
 //! Keeping other processes out of a data directory, and noticing if it is taken away.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{File, TryLockError};
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::MetadataExt;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::path::{Path, PathBuf};
+
+use rustix::fs::{AtFlags, CWD, Dev, StatxFlags, makedev, statat, statx};
+use rustix::io::Errno;
 
 use crate::Error;
 use crate::lsm_index::LOCK_FILE as INDEX_LOCK_FILE;
@@ -58,10 +61,21 @@ fn lock_file(path: &Path, writable: bool, create: bool) -> Result<Option<File>, 
 
 /// Checks that `path` still leads to `file`.
 pub(crate) fn check_in_place(file: &File, path: &Path) -> io::Result<()> {
-    let open = file.metadata()?;
-    match fs::metadata(path) {
-        Ok(named) if (named.dev(), named.ino()) == (open.dev(), open.ino()) => Ok(()),
-        Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
+    match identity(CWD, path, AtFlags::empty()) {
+        Ok(named) if named == identity(file.as_fd(), Path::new(""), AtFlags::EMPTY_PATH)? => Ok(()),
+        Err(error) if error != Errno::NOENT => Err(error.into()),
         _ => Err(io::Error::other("it was deleted, moved or replaced while in use")),
+    }
+}
+
+/// A file's device and inode. Asking for its number of links too makes NFS check with its server.
+///
+/// This does not ask for the file's times. Once those have been read, Linux changes them at the next write, and the
+/// sync of that write may then have to store the inode too.
+fn identity(folder: BorrowedFd, path: &Path, flags: AtFlags) -> Result<(Dev, u64), Errno> {
+    match statx(folder, path, flags, StatxFlags::INO | StatxFlags::NLINK) {
+        Ok(it) => Ok((makedev(it.stx_dev_major, it.stx_dev_minor), it.stx_ino)),
+        Err(Errno::NOSYS) => statat(folder, path, flags).map(|it| (it.st_dev, it.st_ino)),
+        Err(error) => Err(error),
     }
 }

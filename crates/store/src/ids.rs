@@ -12,12 +12,14 @@
 //! take turns at that. Without turns, all nodes of a level would fill up in the same call, and their
 //! merges would slow the ledger down.
 
+mod sort;
 mod table;
 mod trie_node;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
+use self::sort::sorted;
 use self::table::{FOLDER, IdTable, TableInfo};
 use self::trie_node::{CHILDREN, MAX_DEPTH, TrieNode};
 use crate::disk::remove_all_but;
@@ -129,13 +131,23 @@ impl Ids {
 
     /// Adds or replaces rows, all or none, durably. None of their ids may rank above `highest`.
     pub fn add(&self, rows: &[IdRow], highest: Rank) -> Result<(), Error> {
+        self.add_with_progress(rows, highest, &|| {})
+    }
+
+    /// The same as [`add`](Self::add). It calls `progress` after each small piece of the work.
+    pub fn add_with_progress(
+        &self,
+        rows: &[IdRow],
+        highest: Rank,
+        progress: &dyn Fn(),
+    ) -> Result<(), Error> {
         if rows.is_empty() {
             return Ok(());
         }
         let mut serial = self.serial.lock().unwrap_or_else(PoisonError::into_inner);
         let mut trie = self.trie.read().unwrap_or_else(PoisonError::into_inner).clone();
-        let rows = sorted(rows);
-        trie.insert(IdTable::write(&*self.disk, &mut serial, TrieNode::default(), &rows, highest)?);
+        let (rows, root) = (sorted(rows, progress), TrieNode::default());
+        trie.insert(IdTable::write(&*self.disk, &mut serial, root, (&rows, highest), progress)?);
         drop(rows);
         let turn = trie.turn();
         for depth in 0..=MAX_DEPTH {
@@ -143,7 +155,7 @@ impl Ids {
             let has_turn = usize::from(depth) % CHILDREN == turn;
             let mut enough = if has_turn { CHILDREN } else { 2 * CHILDREN };
             while let Some(node) = trie.fullest(depth, enough) {
-                self.merge(&mut trie, node, &mut serial)?;
+                self.merge(&mut trie, node, &mut serial, progress)?;
                 enough = 2 * CHILDREN;
             }
         }
@@ -157,7 +169,13 @@ impl Ids {
     }
 
     /// Moves the rows of `node` down to its children, or merges them into one table if they are few.
-    fn merge(&self, trie: &mut Trie, node: TrieNode, serial: &mut u64) -> Result<(), Error> {
+    fn merge(
+        &self,
+        trie: &mut Trie,
+        node: TrieNode,
+        serial: &mut u64,
+        progress: &dyn Fn(),
+    ) -> Result<(), Error> {
         let tables = trie.nodes.remove(&node).unwrap_or_default();
         let highest = tables.iter().map(|table| table.info.highest()).max().unwrap_or_default();
         let total: u64 = tables.iter().map(|table| table.info.rows).sum();
@@ -168,32 +186,20 @@ impl Ids {
             rows.clear();
             for table in tables.iter().rev() {
                 table.read_into(&*self.disk, target, &mut rows)?;
+                progress();
             }
             rows.sort_by_key(|&(key, _)| key.bits());
             rows.dedup_by_key(|(key, _)| *key);
             if !rows.is_empty() {
-                trie.insert(IdTable::write(&*self.disk, serial, target, &rows, highest)?);
+                trie.insert(IdTable::write(
+                    &*self.disk,
+                    serial,
+                    target,
+                    (&rows, highest),
+                    progress,
+                )?);
             }
         }
         Ok(())
     }
-}
-
-/// `rows` in the order of their keys. Keys are spread evenly, so a counting sort by their first bits leaves only
-/// a few rows to compare with one another.
-fn sorted(rows: &[IdRow]) -> Vec<IdRow> {
-    let parts = rows.len().div_ceil(16).min(1 << 13);
-    let part = |(key, _): &IdRow| key.part(parts as u64) as usize;
-    let (mut ends, mut sorted) = (vec![0; parts + 1], rows.to_vec());
-    rows.iter().for_each(|row| ends[part(row) + 1] += 1);
-    (0..parts).for_each(|at| ends[at + 1] += ends[at]);
-    for row in rows {
-        let end = &mut ends[part(row)];
-        (sorted[*end], *end) = (*row, *end + 1);
-    }
-    ends[..parts].iter().fold(0, |start, &end| {
-        sorted[start..end].sort_unstable_by_key(|&(key, _)| key.bits());
-        end
-    });
-    sorted
 }

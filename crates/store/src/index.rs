@@ -34,6 +34,17 @@ pub trait Index: Send + Sync {
     /// See [`Ids::add`](crate::Ids::add).
     fn add_ids(&self, rows: &[IdRow], highest: Rank) -> Result<(), Error>;
 
+    /// See [`Ids::add_with_progress`](crate::Ids::add_with_progress).
+    fn add_ids_with_progress(
+        &self,
+        rows: &[IdRow],
+        highest: Rank,
+        progress: &dyn Fn(),
+    ) -> Result<(), Error> {
+        progress();
+        self.add_ids(rows, highest)
+    }
+
     /// The value under `key`.
     fn get(&self, table: Table, key: &[u8]) -> Result<Option<Bytes>, Error>;
 

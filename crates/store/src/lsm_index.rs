@@ -29,6 +29,8 @@ const OPEN_FILES: usize = 64;
 const TABLE_BYTES: u64 = 8 << 20;
 /// A longer value is kept apart from its key, so that compaction does not copy it.
 const INLINE_BYTES: u32 = 256;
+/// An ingestion notes its progress after this many rows.
+const ROWS_PER_PIECE: u64 = 128;
 /// A node of the id trie is split once it has this many ids. That is about half as many as four
 /// checkpoints of a busy replica add.
 const SPLIT_IDS: u64 = 400_000;
@@ -109,6 +111,15 @@ impl Index for LsmIndex {
         self.ids.add(rows, highest)
     }
 
+    fn add_ids_with_progress(
+        &self,
+        rows: &[IdRow],
+        highest: Rank,
+        progress: &dyn Fn(),
+    ) -> Result<(), Error> {
+        self.ids.add_with_progress(rows, highest, progress)
+    }
+
     fn get(&self, table: Table, key: &[u8]) -> Result<Option<Bytes>, Error> {
         let Some(keyspace) = self.keyspaces.get(&table) else { return self.lines.first(key..=key) };
         call_fjall(&self.path, "read", || Ok(keyspace.get(key)?.map(Bytes::from_owner)))
@@ -144,8 +155,11 @@ impl Index for LsmIndex {
             // An ingestion of nothing would leave an empty file behind.
             let Some(first) = rows.next() else { return Ok(()) };
             let mut ingestion = keyspace.start_ingestion()?;
-            for (key, value) in [first].into_iter().chain(rows) {
+            for (count, (key, value)) in (1..).zip([first].into_iter().chain(rows)) {
                 ingestion.write(key, value)?;
+                if count % ROWS_PER_PIECE == 0 {
+                    progress();
+                }
             }
             ingestion.finish()
         })

@@ -76,6 +76,12 @@ impl Cluster {
         Exit::of(lockstep().args(line.split(' ').map(|word| word.replace("DIR", root))))
     }
 
+    pub(crate) fn await_leases(&self) {
+        for node in &self.nodes {
+            eventually("it has its leases", || node.status()["has_read_lease"] == true);
+        }
+    }
+
     pub(crate) fn replicas(&self) -> impl Iterator<Item = &Node> {
         self.nodes.iter().filter(|node| !node.is_witness())
     }

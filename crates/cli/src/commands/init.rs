@@ -16,7 +16,7 @@ use crate::render::text::shell_word;
 pub(crate) struct Init {
     /// Where to make a folder for each node
     pub(crate) dir: PathBuf,
-    /// A replica. It serves clients on PORT, peers on PORT+1 and HTTP on PORT+2
+    /// A replica. It serves clients on PORT, peers on PORT+1, and the console and metrics on PORT+2
     #[arg(long = "replica", value_name = "NAME=HOST:PORT", required = true, value_parser = replica)]
     replicas: Vec<Site>,
     /// A node that votes on who the members are, and holds no ledger

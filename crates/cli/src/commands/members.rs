@@ -47,7 +47,7 @@ pub(crate) enum Command {
 pub(crate) struct Add {
     /// Where to make a folder for it. With TLS, the directory that has the CA
     dir: PathBuf,
-    /// A replica. It serves clients on PORT, peers on PORT+1 and HTTP on PORT+2
+    /// A replica. It serves clients on PORT, peers on PORT+1, and the console and metrics on PORT+2
     #[arg(long, group = "node", value_name = "NAME=HOST:PORT", value_parser = init::replica)]
     replica: Option<Site>,
     /// A node that votes on who the members are, and holds no ledger

@@ -1,17 +1,15 @@
 //! The chart of accounts.
 
-use std::hint::black_box;
-
 use foldhash::HashMap;
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::ser::SerializeSeq;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use smallvec::SmallVec;
 
 use super::Settings;
 use crate::movements::Dating;
 use crate::rows::{
-    AnyTable, ChangeVisitor, Lacks, Letter, Pressure, Row, RowKey, Table, decode, encode, read_row,
+    AnyTable, ChangeVisitor, Lacks, Letter, Pressure, Row, RowKey, Table, decode, encode, prefetch,
+    read_row,
 };
 use crate::{Account, AccountName, AccountNumber, Currency, Overdraft, StoredPosting};
 
@@ -136,35 +134,9 @@ impl Chart {
     /// Brings these accounts and their hints into the processor's cache. Each loop is so short that the
     /// processor overlaps its reads.
     pub(crate) fn prefetch<'a>(&'a self, names: &[&'a AccountName]) {
-        let mut numbers = SmallVec::<[_; 128]>::new();
-        for (name, account) in self.by_name.guess(names.iter().copied()) {
-            black_box((
-                name.as_str().len(),
-                account.minor_units,
-                account.is_closed,
-                account.dates.has_run(),
-                account.settings.is_some(),
-            ));
-            numbers.push(account.number());
+        for (_, account) in self.by_name.guess(names.iter().copied()) {
+            self.hints.get(account.number().0 as usize % HINTS).into_iter().for_each(prefetch);
         }
-        numbers
-            .iter()
-            .for_each(|number| _ = black_box(self.hints.get(number.0 as usize % HINTS).copied()));
-    }
-
-    /// The place of each of these accounts that is in memory, or is known not to exist.
-    pub(crate) fn find_all<'a>(
-        &self,
-        names: impl Iterator<Item = &'a str> + Clone,
-    ) -> SmallVec<[Option<u32>; 64]> {
-        self.by_name.find_all(names, |account| {
-            black_box((
-                account.minor_units,
-                account.is_closed,
-                account.dates.has_run(),
-                account.settings.is_some(),
-            ));
-        })
     }
 
     /// The same as [`add_lacking`](Self::add_lacking), for many names.
@@ -173,9 +145,11 @@ impl Chart {
         names: impl Iterator<Item = &'a str> + Clone,
         keys: &mut Vec<RowKey>,
     ) {
-        let places = self.by_name.find_all(names.clone(), |_| {});
-        let lacking = names.zip(places).filter(|(_, place)| place.is_none() && !self.is_complete());
-        keys.extend(lacking.map(|(name, _)| RowKey::new(Letter::Account, name)));
+        if !self.is_complete() {
+            let places = self.by_name.find_all(names.clone());
+            let lacking = names.zip(places).filter(|(_, place)| place.is_none());
+            keys.extend(lacking.map(|(name, _)| RowKey::new(Letter::Account, name)));
+        }
     }
 
     /// The same as [`post`](Self::post), for the account at `place`, whose open run the posting belongs to.

@@ -17,7 +17,7 @@ impl Ledger {
     #[doc(hidden)]
     pub fn find_parties(&self, packed: &PackedTransfers) -> Vec<Parties> {
         let [payers, payees] =
-            packed.spell_accounts().map(|names| self.accounts.find_all(names.iter()));
+            packed.spell_accounts().map(|names| self.accounts.by_name().find_all(names.iter()));
         payers
             .into_iter()
             .zip(payees)

@@ -108,7 +108,7 @@ impl TextColumn {
         if self.cells.len() != count * self.cell_bytes() {
             let (bytes, width) = (self.cells.len(), self.cell_bytes());
             return Err(whole(format!(
-                "is the prefix of {bytes} bytes of cells, but the amounts need {count} cells of {width}"
+                "is a prefix with cells of the wrong size: {count} of width {width} need {} bytes, not {bytes}", count * width
             ))
             .into());
         }
@@ -125,7 +125,7 @@ impl TextColumn {
         (0..count).try_for_each(|row| {
             let padded = &all[row * stride..][..stride];
             let checked = match str::from_utf8(padded) {
-                Ok(text) => check_name(field, text.trim_end_matches('\0')),
+                Ok(text) => check_name(field, unpadded(text)),
                 Err(_) => {
                     Err(Invalid::new(field, &String::from_utf8_lossy(padded), "is not UTF-8"))
                 }

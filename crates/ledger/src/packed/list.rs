@@ -62,6 +62,12 @@ impl UpdateList {
     }
 }
 
+impl From<Vec<Update>> for UpdateList {
+    fn from(updates: Vec<Update>) -> Self {
+        Self::Listed(updates)
+    }
+}
+
 impl From<PackedTransfers> for UpdateList {
     fn from(packed: PackedTransfers) -> Self {
         Self::Packed(packed.into())

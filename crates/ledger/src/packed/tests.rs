@@ -60,7 +60,7 @@ fn a_transfer_that_could_never_be_applied_is_named() {
         (problem(ids, payers, payees, &[5, 0]), r#"transfer 1: amount "0" must be above zero"#),
         (
             problem(ids, payers, payees, &[5]),
-            r#"id "" is the prefix of 2 bytes of cells, but the amounts need 1 cells of 1"#,
+            r#"id "" is a prefix with cells of the wrong size: 1 of width 1 need 1 bytes, not 2"#,
         ),
     ] {
         assert!(found.starts_with(expected), "{found}");

@@ -2,12 +2,16 @@
 
 use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash};
-use std::hint::black_box;
 use std::ops::{Index, IndexMut};
 
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use smallvec::SmallVec;
+
+const CACHE_LINE_BYTES: usize = 64;
+
+/// For each of some keys, its place if it has one.
+pub(crate) type Places = SmallVec<[Option<u32>; 64]>;
 
 /// The places are given out in a fixed order, so nothing depends on the hasher's random seed.
 #[derive(Clone, Debug)]
@@ -38,39 +42,32 @@ impl<K: Eq + Hash, V> Slots<K, V> {
         self.places.find(widen(hash), is_it).map(|&(place, _)| place)
     }
 
-    /// Probably the places of `keys`. Each loop is so short that the processor overlaps its reads.
-    pub(super) fn guess<'a>(&self, keys: impl Iterator<Item = &'a K>) -> SmallVec<[u32; 128]>
+    /// Probably the place of each of `keys`. The processor begins to fetch those entries into its cache.
+    #[inline]
+    pub(super) fn guess<'a, Q: Hash + ?Sized + 'a>(
+        &self,
+        keys: impl Iterator<Item = &'a Q>,
+    ) -> Places
     where
-        K: 'a,
+        K: Borrow<Q>,
     {
-        let mut found = SmallVec::new();
-        keys.for_each(|key| found.push(self.hash(key)));
-        for hash in &mut found {
-            *hash = self.places.find(widen(*hash), |_| true).map_or(0, |&(place, _)| place);
+        // Each loop is so short that the processor overlaps its reads.
+        let mut places = Places::from_iter(keys.map(|key| Some(self.hash(key))));
+        for found in &mut places {
+            let entry = found.and_then(|hash| self.places.find(widen(hash), |it| it.1 == hash));
+            *found = entry.map(|&(place, _)| place);
         }
-        found
+        places.iter().flatten().for_each(|&place| prefetch(&self.all[place as usize]));
+        places
     }
 
-    /// The same as [`find`](Self::find) for each of `keys`, but quicker: it first has `touch` read what is
-    /// probably each entry, in a loop so short that the processor overlaps its reads.
-    pub(super) fn find_all<'a>(
-        &self,
-        keys: impl Iterator<Item = &'a str> + Clone,
-        touch: impl Fn(&V),
-    ) -> SmallVec<[Option<u32>; 64]>
+    /// The same as [`find`](Self::find) for each of `keys`, but quicker.
+    pub(super) fn find_all<'a>(&self, keys: impl Iterator<Item = &'a str>) -> Places
     where
         K: Borrow<str>,
     {
         let keys = SmallVec::<[_; 64]>::from_iter(keys);
-        let hashes = SmallVec::<[_; 64]>::from_iter(keys.iter().map(|&key| self.hash(key)));
-        let guess =
-            |&hash: &u32| self.places.find(widen(hash), |&(_, its)| its == hash).map(|it| it.0);
-        let mut places = SmallVec::<[_; 64]>::from_iter(hashes.iter().map(guess));
-        for &place in places.iter().flatten() {
-            let (key, value) = &self[place];
-            black_box(key.borrow().len());
-            touch(value);
-        }
+        let mut places = self.guess(keys.iter().copied());
         for (place, key) in places.iter_mut().zip(keys) {
             if place.is_some_and(|place| self[place].0.borrow() != key) {
                 *place = self.find(key);
@@ -112,6 +109,16 @@ impl<K: Eq + Hash, V> Slots<K, V> {
     fn hash(&self, key: &(impl Hash + ?Sized)) -> u32 {
         self.hasher.hash_one(key) as u32
     }
+}
+
+/// Has the processor fetch all of `value` into its nearest cache, and does not wait for that.
+#[inline]
+pub(crate) fn prefetch<T>(value: &T) {
+    let start = std::ptr::from_ref(value);
+    let fetch = |offset| branches::prefetch_read_data::<_, 0>(start.wrapping_byte_add(offset));
+    let last = size_of::<T>().saturating_sub(1);
+    (0..last).step_by(CACHE_LINE_BYTES).for_each(fetch);
+    fetch(last);
 }
 
 /// The hash table uses both the highest and the lowest bits of a hash.

@@ -6,10 +6,8 @@ use std::borrow::Borrow;
 use std::collections::BTreeSet;
 use std::mem::take;
 
-use smallvec::SmallVec;
-
 use self::trial::Trial;
-use super::slots::Slots;
+use super::slots::{Places, Slots};
 use super::{Key, KeyBytes, Lacks, Row, RowKey, read_row};
 
 /// About how much memory it takes to find a row, by its key and in their order.
@@ -178,19 +176,15 @@ impl<R: Row> Table<R> {
         &'a self,
         keys: impl Iterator<Item = &'a R::Key>,
     ) -> impl Iterator<Item = (&'a R::Key, &'a R)> {
-        self.slots.guess(keys).into_iter().filter_map(|place| self.at(place))
+        self.slots.guess(keys).into_iter().filter_map(|place| self.at(place?))
     }
 
     /// See [`Slots::find_all`].
-    pub(crate) fn find_all<'a>(
-        &self,
-        keys: impl Iterator<Item = &'a str> + Clone,
-        touch: impl Fn(&R),
-    ) -> SmallVec<[Option<u32>; 64]>
+    pub(crate) fn find_all<'a>(&self, keys: impl Iterator<Item = &'a str>) -> Places
     where
         R::Key: Borrow<str>,
     {
-        self.slots.find_all(keys, |slot| slot.row.iter().for_each(&touch))
+        self.slots.find_all(keys)
     }
 
     /// The row at a place, in order to change it in a way that leaves its size alone.

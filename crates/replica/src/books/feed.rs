@@ -97,7 +97,7 @@ impl QueuedBatch {
             stamp: batch.stamp(),
             vector: batch.vector().clone(),
             updates: updates.len(),
-            first: updates.unpacked().next(),
+            first: updates.lists().next().map(|list| list.get(0).into_owned()),
             acks: orderer.acks_of(batch).collect(),
         }
     }

@@ -49,17 +49,19 @@ impl RecentRows {
         if *is_written {
             return Ok(());
         }
-        progress.note();
-        self.ids.write_to(index)?;
+        let progress = &|| progress.note();
+        self.ids.write_to(index, progress)?;
         let ingest = |table, rows: &mut dyn Iterator<Item = Row<'_>>| {
-            index.ingest_with_progress(table, rows, &|| progress.note())
+            index.ingest_with_progress(table, rows, progress)
         };
         for (table, rows) in [(Table::Entries, &self.blocks), (Table::Batches, &self.batches)] {
             ingest(table, &mut rows.iter().map(|(key, row)| (&key[..], &row[..])))?;
         }
         let mut postings = self.postings.iter().map(|(key, row)| (&key[..], &row[..]));
         ingest(Table::Postings, &mut postings)?;
-        self.lines.write_with(|rows| ingest(Table::Lines, rows)).map(|()| *is_written = true)
+        self.lines
+            .write_with(progress, |rows| ingest(Table::Lines, rows))
+            .map(|()| *is_written = true)
     }
 
     fn clear(&mut self) {

@@ -10,11 +10,20 @@ const HANGS_AFTER: Duration = Duration::from_secs(2);
 
 /// A job's way of saying that it has finished a piece of its work.
 #[derive(Clone, Default)]
-pub(crate) struct Progress(Arc<AtomicBool>);
+pub(crate) struct Progress {
+    is_noted: Arc<AtomicBool>,
+    between_pieces: Option<Arc<dyn Fn() + Send + Sync>>,
+}
 
 impl Progress {
+    /// The same, but each note also calls `between_pieces`.
+    pub(crate) fn calling(self, between_pieces: Arc<dyn Fn() + Send + Sync>) -> Self {
+        Self { between_pieces: Some(between_pieces), ..self }
+    }
+
     pub(crate) fn note(&self) {
-        self.0.store(true, Ordering::Relaxed);
+        self.is_noted.store(true, Ordering::Relaxed);
+        self.between_pieces.iter().for_each(|call| call());
     }
 }
 
@@ -31,7 +40,7 @@ impl Watchdog {
     }
 
     pub(super) fn handle_tick(&mut self, tick: Duration, expects_progress: bool) {
-        let is_idle = !self.progress.0.swap(false, Ordering::Relaxed) && expects_progress;
+        let is_idle = !self.progress.is_noted.swap(false, Ordering::Relaxed) && expects_progress;
         self.idle_for = if is_idle { self.idle_for + tick } else { Duration::ZERO };
     }
 

@@ -24,6 +24,10 @@ pub(crate) struct BooksWrite {
 }
 
 impl BooksWrite {
+    pub(crate) fn calling(self, between_pieces: Arc<dyn Fn() + Send + Sync>) -> Self {
+        Self { progress: self.progress.calling(between_pieces), ..self }
+    }
+
     /// Writes the history and the ledger's rows, and then lets `record` store what relies on them.
     pub(crate) fn run(
         self,

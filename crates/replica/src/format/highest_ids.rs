@@ -6,6 +6,7 @@
 
 use std::collections::BTreeMap;
 
+use lockstep_ledger::is_ledgers_own;
 use serde::{Deserialize, Serialize};
 
 /// The length of an id, and its first byte.
@@ -18,7 +19,7 @@ pub(crate) struct HighestIds(BTreeMap<Family, String>);
 impl HighestIds {
     #[inline]
     pub(crate) fn add(&mut self, id: &str) {
-        if !is_reserved(id) {
+        if !is_ledgers_own(id) {
             let highest = self.0.entry(family(id)).or_default();
             if **highest < *id {
                 id.clone_into(highest);
@@ -28,7 +29,7 @@ impl HighestIds {
 
     #[inline]
     pub(crate) fn is_surely_new(&self, id: &str) -> bool {
-        !is_reserved(id) && self.0.get(&family(id)).is_none_or(|it| **it < *id)
+        !is_ledgers_own(id) && self.0.get(&family(id)).is_none_or(|it| **it < *id)
     }
 
     /// Whether `ids` are of one family and rise, and the first is surely new. Then they all are.
@@ -38,12 +39,6 @@ impl HighestIds {
         ids.next()
             .is_none_or(|first| self.is_surely_new(first) && ids.try_fold(first, rises).is_some())
     }
-}
-
-/// See [`UpdateId::is_reserved`](lockstep_ledger::UpdateId::is_reserved).
-#[inline]
-pub(crate) fn is_reserved(id: &str) -> bool {
-    id.starts_with('@')
 }
 
 #[inline]

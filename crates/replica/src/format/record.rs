@@ -8,6 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::codec;
 
+/// The most that a batch's record has besides the batch: its kind and its length.
+const RECORD_BYTES: usize = 6;
+
 /// One item of a frame.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Record {
@@ -35,6 +38,7 @@ impl fmt::Display for Digest {
 /// The body of a frame, and the offset at which each of its batches ends.
 pub(crate) fn frame(mark: Mark, batches: &[Batch]) -> (Vec<u8>, Vec<usize>) {
     let (mut body, mut ends) = (codec::encode(&Record::Mark(mark)), Vec::new());
+    body.reserve(batches.iter().map(|batch| RECORD_BYTES + batch.bytes().len()).sum());
     for batch in batches {
         codec::put(&mut body, &Record::Batch(batch.clone()));
         ends.push(body.len());

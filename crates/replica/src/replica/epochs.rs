@@ -170,6 +170,11 @@ impl Replica {
             charter.epoch().get(),
             charter.names(charter.members())
         );
+        if self.settings.read_lease.is_some() && charter.read_lease().is_none() {
+            tracing::warn!(
+                "this epoch has no read leases: they need read_lease at every member, and cluster version 2"
+            );
+        }
         self.peers.adopt(charter);
         self.time.begin_epoch();
         // Any batch that a damaged log had acknowledged is in the cut, and the start waits for that.

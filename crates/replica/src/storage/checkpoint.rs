@@ -108,6 +108,12 @@ impl CheckpointJob {
         Self { disk, write: books.begin_writing(), checkpoint }
     }
 
+    /// The same job, which calls `between_pieces` after each small piece of its work.
+    #[must_use]
+    pub fn calling(self, between_pieces: impl Fn() + Send + Sync + 'static) -> Self {
+        Self { write: self.write.calling(Arc::new(between_pieces)), ..self }
+    }
+
     /// Writes the new rows, and then the checkpoint that relies on them.
     pub fn run(self) -> Result<(), Fault> {
         let Self { disk, write, checkpoint } = self;

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use lockstep_ledger::{ClientName, PackedTransfers, Update, UpdateList};
+use lockstep_ledger::{ClientName, Update, UpdateList};
 
 use crate::Detail;
 use crate::format::payload::{Draft, Updates};
@@ -38,14 +38,11 @@ pub struct Submission {
 }
 
 impl Submission {
-    /// `detail` says how much the receipts are to tell. The entries name the authenticated `client`.
-    pub fn new(updates: Vec<Update>, detail: Detail, client: Option<ClientName>) -> Self {
-        Self { updates: UpdateList::Listed(updates), detail, client }
-    }
-
-    /// The same for packed transfers. A cluster of version 1 takes them as ordinary updates.
-    pub fn packed(transfers: PackedTransfers, detail: Detail, client: Option<ClientName>) -> Self {
-        Self { updates: transfers.into(), detail, client }
+    /// Takes a `Vec` of updates, or [packed transfers](lockstep_ledger::PackedTransfers), which a cluster of
+    /// version 1 treats as ordinary updates. `detail` says how much the receipts are to tell. The entries name the
+    /// authenticated `client`.
+    pub fn new(updates: impl Into<UpdateList>, detail: Detail, client: Option<ClientName>) -> Self {
+        Self { updates: updates.into(), detail, client }
     }
 
     pub(crate) fn unpacked(self) -> Self {

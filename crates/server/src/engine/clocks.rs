@@ -6,10 +6,7 @@ use lockstep_clock::Reading;
 use rustix::time::{ClockId, clock_gettime};
 
 /// A steady clock that goes on while the machine is suspended, as a read lease needs.
-#[cfg(target_os = "linux")]
 const STEADY: ClockId = ClockId::Boottime;
-#[cfg(not(target_os = "linux"))]
-const STEADY: ClockId = ClockId::Monotonic;
 
 /// The wall clock, and a steady clock that starts at zero.
 pub(super) struct Clocks {

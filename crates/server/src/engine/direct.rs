@@ -3,6 +3,9 @@
 //! A message to a peer would otherwise wait until the links' thread has been woken and has got a core. These tasks
 //! never block, so the engine can just as well write a small message to the socket itself. Woken by anything else,
 //! they run on their runtime as usual.
+//!
+//! A panic in such a task thus stops the node. Catching it would not help: the connection's lock would stay poisoned,
+//! and its link would hang and never be dialled again.
 
 use std::cell::RefCell;
 use std::future::poll_fn;
@@ -59,7 +62,7 @@ impl Task {
         if slot.is_some() { Poll::Pending } else { Poll::Ready(()) }
     }
 
-    /// Polls it on this thread, and tells whether its runtime need not hear of that. It never waits for the runtime.
+    /// Polls it on this thread, and tells whether its runtime need not hear of that. If the runtime is polling it, this does not wait.
     fn try_poll_here(self: &Arc<Self>) -> bool {
         let _entered = self.runtime.enter();
         self.future.try_lock().is_ok_and(|mut slot| self.poll(&mut slot).is_pending())

@@ -4,6 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread;
+use std::time::{Duration, Instant};
 
 use lockstep_replica::{CheckpointJob, Fault, PrefetchJob};
 use tokio::sync::mpsc::WeakSender;
@@ -14,6 +15,11 @@ use crate::metrics::Metrics;
 /// When processor time is short, the engine gets three times as much of it as a job, and so still
 /// reports in time. With a much higher value, other programs on the machine would starve the jobs.
 const NICENESS: i32 = 5;
+/// Whatever its niceness, a thread that has a core may keep it for milliseconds, and an update can meet that wait
+/// at each of its steps. So a checkpoint offers its core after each piece of its work. Beside a thread that is always
+/// busy it would then hardly get on, so it does that for this long at most, and for at most a quarter of the time
+/// that has passed since the last checkpoint began.
+const GIVES_WAY_FOR: Duration = Duration::from_millis(500);
 
 /// The replica has at most one job of each kind under way. The end of each comes back as an input.
 pub(super) struct Jobs {
@@ -21,6 +27,7 @@ pub(super) struct Jobs {
     /// Where the result of the checkpoint arrives. Joining its thread instead would make the engine wait
     /// until that thread gets a core again.
     checkpoint: Option<Receiver<thread::Result<Result<(), Fault>>>>,
+    checkpoint_began: Instant,
     /// The way to the thread for prefetches, once there has been one. That thread ends with the engine.
     prefetches: Option<SyncSender<PrefetchJob>>,
     metrics: Arc<Metrics>,
@@ -28,13 +35,25 @@ pub(super) struct Jobs {
 
 impl Jobs {
     pub(super) fn new(engine: WeakSender<Input>, metrics: Arc<Metrics>) -> Self {
-        Self { engine, checkpoint: None, prefetches: None, metrics }
+        Self {
+            engine,
+            checkpoint: None,
+            checkpoint_began: Instant::now(),
+            prefetches: None,
+            metrics,
+        }
     }
 
     pub(super) fn checkpoint(&mut self, job: CheckpointJob) {
         let ((sender, result), engine) = (sync_channel(1), self.engine.clone());
         self.checkpoint = Some(result);
-        let metrics = self.metrics.clone();
+        let (metrics, began) = (self.metrics.clone(), Instant::now());
+        let since_last = began - std::mem::replace(&mut self.checkpoint_began, began);
+        let job = job.calling(move || {
+            if began.elapsed() < GIVES_WAY_FOR.min(since_last / 4) {
+                thread::yield_now();
+            }
+        });
         spawn("checkpoint", move || {
             let run = || catch_unwind(AssertUnwindSafe(|| job.run()));
             let _ = sender.send(metrics.capacity.time_checkpoint(run));

@@ -139,16 +139,10 @@ impl Checked {
         permit: SubmitPermit,
         series: Series,
     ) -> Result<Submitted, Refusal> {
-        let (detail, client) = (self.detail, admission.client_name());
-        let packed = UpdateList::pack(self.updates.listed());
-        let submission = match (
-            packed.filter(|_| engine.charter().version().has_packed_transfers()),
-            self.updates,
-        ) {
-            (Some(packed), _) => Submission::packed(packed, detail, client),
-            (None, UpdateList::Packed(packed)) => Submission::packed(*packed, detail, client),
-            (None, UpdateList::Listed(updates)) => Submission::new(updates, detail, client),
-        };
+        let may_pack = engine.charter().version().has_packed_transfers();
+        let packed = may_pack.then(|| UpdateList::pack(self.updates.listed())).flatten();
+        let updates = packed.map_or(self.updates, Into::into);
+        let submission = Submission::new(updates, self.detail, admission.client_name());
         Ok(Submitted { form: self.form, answer: engine.submit(submission, permit, series).await? })
     }
 }

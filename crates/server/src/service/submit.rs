@@ -52,7 +52,8 @@ impl Service {
         context: &Context,
         request: pb::SubmitPackedRequest,
     ) -> Result<pb::SubmitPackedResponse, Error> {
-        let submission = Checked::of_packed(request.packed.unwrap_or_default())?;
+        let missing = || Error::in_field("packed", "packed is missing".into());
+        let submission = Checked::of_packed(request.packed.ok_or_else(missing)?)?;
         Ok(pb::SubmitPackedResponse {
             packed: self.commit(context, submission).await?.packed.map(|it| *it),
         })

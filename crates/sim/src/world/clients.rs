@@ -141,7 +141,7 @@ impl World {
             match PackedTransfers::of(&updates).filter(|_| self.conditions.has_bulk_work) {
                 Some(packed) => {
                     self.count("packed submissions");
-                    Submission::packed(
+                    Submission::new(
                         packed,
                         if self.rng.random() { Detail::Brief } else { Detail::Postings },
                         name,

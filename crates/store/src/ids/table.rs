@@ -82,10 +82,11 @@ impl IdTable {
         disk: &dyn Disk,
         serial: &mut u64,
         node: TrieNode,
-        mut rows: &[IdRow],
-        highest: Rank,
+        (mut rows, highest): (&[IdRow], Rank),
+        progress: &dyn Fn(),
     ) -> Result<Self, Error> {
         *serial += 1;
+        progress();
         let filter = Filter::of(rows.iter().map(|&(key, _)| node.spread(key)));
         let (encoded, count, highest) =
             (filter.encode(), rows.len() as u64, highest.bytes.to_vec());
@@ -104,6 +105,7 @@ impl IdTable {
                     file.write_at(offset, &bytes)?;
                     offset += bytes.len() as u64;
                     bytes.clear();
+                    progress();
                 }
             }
             bytes.extend_from_slice(&encoded);

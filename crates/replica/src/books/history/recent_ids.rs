@@ -4,10 +4,10 @@ use std::hint::black_box;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use hashbrown::HashTable;
+use lockstep_ledger::is_ledgers_own;
 use lockstep_store::{Error, Fingerprint, IdRow, Index, Rank};
 
 use super::buffer::empty;
-use crate::format::highest_ids::is_reserved;
 
 /// A search goes through up to this many of the last rows one by one, which is a block of updates.
 const MOST_UNPLACED: usize = 64;
@@ -25,7 +25,7 @@ pub(crate) struct IdKey<'a> {
 /// rank, so that they do not spoil this for a client whose ids rise.
 #[inline]
 pub(super) fn rank(id: &str) -> Rank<'_> {
-    if is_reserved(id) { Rank::default() } else { Rank::of(id) }
+    if is_ledgers_own(id) { Rank::default() } else { Rank::of(id) }
 }
 
 #[derive(Default)]
@@ -101,7 +101,7 @@ impl RecentIds {
         keys.iter().for_each(|key| _ = black_box(places.find(key.fingerprint.short(), |_| true)));
     }
 
-    pub(super) fn write_to(&self, index: &dyn Index) -> Result<(), Error> {
-        index.add_ids(&self.rows, Rank::of(&self.highest))
+    pub(super) fn write_to(&self, index: &dyn Index, progress: &dyn Fn()) -> Result<(), Error> {
+        index.add_ids_with_progress(&self.rows, Rank::of(&self.highest), progress)
     }
 }

@@ -15,6 +15,8 @@ use crate::format::rows::{Listing, StoredLine, wrong_row};
 const ROW_BYTES: usize = 2048;
 /// How many lines are given at a time.
 const RECENT_LINES: usize = 1024;
+/// Sorting notes its progress after this many lines.
+const PIECE_LINES: usize = 16_384;
 /// Offsets into the lines have 32 bits, so the lines are written out long before those would wrap.
 const MAX_BYTES: usize = 1 << 30;
 pub(super) const WHAT: &str = "an account's postings";
@@ -113,16 +115,15 @@ impl RecentLines {
     }
 
     /// The number of each line's group, and the groups, which have their room in the order of their listings.
-    fn groups(&self) -> (Vec<u32>, Vec<Group>) {
+    fn groups(&self, progress: &dyn Fn()) -> (Vec<u32>, Vec<Group>) {
         let (mut numbers, mut groups) = (HashMap::default(), Vec::new());
-        let of_lines = Vec::from_iter(self.listings.iter().map(|&listing| {
+        let of_lines = Vec::from_iter(in_pieces(&self.listings, progress).map(|&listing| {
             *numbers.entry(listing).or_insert_with(|| {
                 groups.push(Group { listing, row: 0..0, end: 0 });
                 groups.len() as u32 - 1
             })
         }));
-        of_lines
-            .iter()
+        in_pieces(&of_lines, progress)
             .zip(self.encoded())
             .for_each(|(&at, line)| groups[at as usize].end += line.len());
         let mut in_order = Vec::from_iter(&mut groups);
@@ -137,11 +138,12 @@ impl RecentLines {
     /// Sorts the lines by listing with a counting sort, and cuts them into rows.
     pub(super) fn write_with(
         &self,
+        progress: &dyn Fn(),
         write: impl FnOnce(&mut dyn Iterator<Item = Row<'_>>) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let (of_lines, mut groups) = self.groups();
+        let (of_lines, mut groups) = self.groups(progress);
         let (mut sorted, mut rows) = (vec![0; self.bytes.len()], Vec::new());
-        for (at, mut line) in of_lines.into_iter().zip(self.encoded()) {
+        for (&at, mut line) in in_pieces(&of_lines, progress).zip(self.encoded()) {
             let Group { listing, row, end } = &mut groups[at as usize];
             copy_short(&mut sorted[row.end..][..line.len()], line);
             row.end += line.len();
@@ -153,6 +155,14 @@ impl RecentLines {
         rows.sort_unstable_by_key(|(_, row)| row.start);
         write(&mut rows.iter().map(|(key, row)| (&key[..], &sorted[row.clone()])))
     }
+}
+
+/// Goes through `items`, and calls `progress` before each piece of them.
+fn in_pieces<'a, T>(items: &'a [T], progress: &dyn Fn()) -> impl Iterator<Item = &'a T> {
+    items.iter().enumerate().map(move |(at, item)| {
+        at.is_multiple_of(PIECE_LINES).then(progress);
+        item
+    })
 }
 
 /// The same as `copy_from_slice`. Most lines have 8 to 16 bytes, and those need no call.

@@ -18,9 +18,11 @@ use super::descriptors::inner_message;
 use crate::service::Error;
 use crate::service::request_limits::{self, MAX_DEPTH};
 
+const UNITS: &str = "packed money is a string of digits, such as \"525\" for 5.25 with scale 2";
+
 /// Whether a field holds money, and leaving it out may mean all of it, or none of a limit.
 pub(super) fn is_amount(field: &FieldDescriptor) -> bool {
-    matches!(field.name(), "amount" | "leave")
+    matches!(field.name(), "amount" | "amounts" | "leave")
         || field.full_name() == "lockstep.v1.Overdraft.overdraft"
 }
 
@@ -67,6 +69,8 @@ enum Place {
     List(FieldDescriptor),
     Map(FieldDescriptor),
     Amount,
+    /// A packed transfer's amount, which has no decimal point.
+    Units,
     /// The second pass checks its type.
     Scalar,
 }
@@ -76,8 +80,16 @@ impl Place {
         match field {
             _ if field.is_map() => Self::Map(field),
             _ if field.is_list() => Self::List(field),
-            _ if is_amount(&field) => Self::Amount,
-            _ => Self::of_item(&field.kind()),
+            _ => Self::of_one(&field),
+        }
+    }
+
+    /// The place of a field's value, or of one item if it is a list.
+    fn of_one(field: &FieldDescriptor) -> Self {
+        match field.kind() {
+            kind if !is_amount(field) => Self::of_item(&kind),
+            Kind::Uint64 => Self::Units,
+            _ => Self::Amount,
         }
     }
 
@@ -155,8 +167,12 @@ impl<'a> Check<'a> {
         Ok(())
     }
 
-    fn not_a_string<E: serde::de::Error>(self, found: &str) -> Result<(), E> {
+    fn refuse_as_money<E: serde::de::Error>(self, found: &str) -> Result<(), E> {
         match self.place {
+            Place::List(field) if is_amount(&field) => {
+                Err(E::custom(format!("is {found}, but must be a list of strings")))
+            }
+            Place::Units => Err(E::custom(format!("is {found}, but {UNITS}"))),
             Place::Amount => {
                 Err(E::custom(format!("is {found}, but money is a string, such as \"5.00\"")))
             }
@@ -183,7 +199,7 @@ impl<'de> Visitor<'de> for Check<'_> {
         f.write_str(match self.place {
             Place::Message(_) | Place::Map(_) => "an object",
             Place::List(_) => "a list",
-            Place::Amount | Place::Scalar => "a string",
+            Place::Amount | Place::Units | Place::Scalar => "a string",
         })
     }
 
@@ -206,33 +222,35 @@ impl<'de> Visitor<'de> for Check<'_> {
             return Err(A::Error::invalid_type(serde::de::Unexpected::Seq, &self));
         };
         let field = field.clone();
-        let place = || {
-            if field.name() == "amounts" { Place::Amount } else { Place::of_item(&field.kind()) }
-        };
-        while items.next_element_seed(self.inner(place()))?.is_some() {
+        while items.next_element_seed(self.inner(Place::of_one(&field)))?.is_some() {
             self.tally.count(&field)?;
         }
         Ok(())
     }
 
-    fn visit_str<E: serde::de::Error>(self, _: &str) -> Result<(), E> {
-        Ok(())
+    fn visit_str<E: serde::de::Error>(self, text: &str) -> Result<(), E> {
+        match self.place {
+            Place::Units if !text.bytes().all(|byte| byte.is_ascii_digit()) => {
+                self.refuse_as_money("not a whole number")
+            }
+            _ => Ok(()),
+        }
     }
 
     fn visit_unit<E: serde::de::Error>(self) -> Result<(), E> {
-        self.not_a_string("null")
+        self.refuse_as_money("null")
     }
 
     fn visit_u64<E: serde::de::Error>(self, _: u64) -> Result<(), E> {
-        self.not_a_string("a JSON number")
+        self.refuse_as_money("a JSON number")
     }
 
     fn visit_i64<E: serde::de::Error>(self, _: i64) -> Result<(), E> {
-        self.not_a_string("a JSON number")
+        self.refuse_as_money("a JSON number")
     }
 
     fn visit_f64<E: serde::de::Error>(self, _: f64) -> Result<(), E> {
-        self.not_a_string("a JSON number")
+        self.refuse_as_money("a JSON number")
     }
 }
 
