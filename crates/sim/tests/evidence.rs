@@ -112,6 +112,12 @@ fn a_node_that_is_resumed_as_it_becomes_the_only_member_counts_as_that() {
     assert_eq!(simulate(22101, None, false).unwrap().tally["sole members resumed"], 1);
 }
 
+/// In this seed, a voter that was put back helps to answer with an outdated charter, and then votes again.
+#[test]
+fn an_outdated_answer_gives_no_voter_its_forgotten_vote_back() {
+    assert_eq!(simulate(13742, None, false).unwrap().tally["epochs decided twice"], 1);
+}
+
 #[test]
 fn a_seed_replays_exactly() {
     for seed in 0..10 {

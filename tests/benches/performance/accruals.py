@@ -54,7 +54,7 @@ def measure(cluster: Cluster, accounts: int, through: str) -> dict[str, float]:
         # This sets the peak back to the present size.
         Path(f"/proc/{cluster.pids[name]}/clear_refs").write_text("5")
     with ThreadPoolExecutor() as pool:
-        applied, seconds = cluster.ask("r2", "status")["applied"], round(1.5 * transfers) + 2
+        applied, seconds = cluster.ask("r2", "status")["applied"], round(4 * transfers) + 2
         payer = pool.submit(cluster.bench, f"{ONE_CLIENT} --accounts 2 --seconds {seconds}", "r2")
         await_true("the client pays", lambda: cluster.ask("r2", "status")["applied"] > applied + 100)
         began = time.monotonic()

@@ -87,11 +87,18 @@ impl World {
             self.record_decision(&next);
             self.install_new_nodes(&next);
             value = next;
-        } else if next.epoch() == value.epoch() && next != value {
-            self.count("rival proposals");
+        } else {
+            let (offered, held) = (next.epoch(), value.epoch());
+            self.print_event(format_args!("{at} offers {offered:?}, and {voters:?} hold {held:?}"));
+            if offered == held && next != value {
+                self.count("rival proposals");
+            }
         }
+        // A voter that has forgotten the latest value does not get it back by accepting an older one.
+        let is_outdated = self.register.latest.as_ref() != Some(&value);
         for &to in &voters {
-            (self.nodes[to].vote, self.nodes[to].has_forgotten) = (Some(value.clone()), false);
+            self.nodes[to].vote = Some(value.clone());
+            self.nodes[to].has_forgotten &= is_outdated;
             if self.rng.random() {
                 self.within(2 * self.conditions.latency, Event::Learn(to, value.clone()));
             }

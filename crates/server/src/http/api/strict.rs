@@ -88,7 +88,7 @@ impl Place {
     fn of_one(field: &FieldDescriptor) -> Self {
         match field.kind() {
             kind if !is_amount(field) => Self::of_item(&kind),
-            Kind::Uint64 => Self::Units,
+            Kind::Fixed64 => Self::Units,
             _ => Self::Amount,
         }
     }
