@@ -119,8 +119,11 @@ impl Membership {
 
     /// Whether a repair needs batches that no peer has. Every member must be in reach to be sure of that.
     pub(crate) fn is_repair_stuck(&self, context: Context) -> bool {
+        // A member shows the batches that it withholds once it hears of the repair.
+        let may_have_more =
+            |it: &Report| it.addition.is_withholding && it.status.stance != Stance::Following;
         let none_has_more = context.peers.others().all(|(id, peer)| match peer.fresh_report() {
-            Some(report) => context.received().covers(report.stored()),
+            Some(report) => context.received().covers(report.stored()) && !may_have_more(report),
             None => !context.charter().members().contains(&id),
         });
         let is_alone = context.stance() != Stance::Following
