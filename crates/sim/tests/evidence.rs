@@ -118,6 +118,28 @@ fn an_outdated_answer_gives_no_voter_its_forgotten_vote_back() {
     assert_eq!(simulate(13742, None, false).unwrap().tally["epochs decided twice"], 1);
 }
 
+/// In this seed, one of two members applies the other's batch first. It is then resumed, and stamps a lower one.
+#[test]
+fn nobody_can_tell_a_resume_that_loses_what_only_the_resumed_node_had_applied() {
+    let tally = simulate(73101, None, false).unwrap().tally;
+    assert!(tally.keys().any(|what| what.starts_with("end: a resume")), "{tally:?}");
+}
+
+/// In this seed, every node is resumed from before an epoch, and one is then put back from a snapshot that has it.
+#[test]
+fn an_outdated_answer_counts_as_a_second_vote_if_the_forgotten_epoch_returns() {
+    let tally = simulate(97855, None, false).unwrap().tally;
+    assert!(tally.contains_key("forgotten epochs taken for new ones"), "{tally:?}");
+}
+
+/// In this seed, the member that withholds the batch which a repair needs can be heard, but for long hears nothing.
+#[test]
+fn a_repair_waits_for_a_member_that_withholds_batches() {
+    let tally = simulate(84369, None, false).unwrap().tally;
+    assert!(tally.contains_key("lasting cuts"), "{tally:?}");
+    assert!(tally.contains_key("end: at rest, with every answer kept"), "{tally:?}");
+}
+
 #[test]
 fn a_seed_replays_exactly() {
     for seed in 0..10 {

@@ -84,6 +84,8 @@ pub(crate) struct Process {
     pub(crate) resume: Option<Resume>,
     /// The last epoch in which it was ready, and how many fresh starts it had made by then.
     pub(crate) was_ready_in: Option<(Epoch, u64)>,
+    /// If voters that had forgotten later epochs have answered it: the epoch that they gave, and when.
+    pub(crate) outdated_answer: Option<(Epoch, u64)>,
     /// The time by which it must have ended, once it has been told to stop.
     pub(crate) stop_by: Option<u64>,
     pub(crate) is_frozen: bool,
@@ -176,6 +178,7 @@ impl Process {
             started: now,
             resume: None,
             was_ready_in: None,
+            outdated_answer: None,
             stop_by: None,
             is_frozen: false,
             view: None,

@@ -212,22 +212,27 @@ impl World {
         let place = (key.epoch, key.stamp.min(first.stamp));
         let is_safe = |it: &&Entry| (it.epoch, it.stamp) < place;
         let safe = self.observer.log.iter().take_while(is_safe).count() as u64;
-        let is_hidden =
-            process.is_none_or(|it| self.can_none_tell(at, it, ghost.resume.taken_at, safe));
-        if !is_hidden || self.control == Some(Control::ResumeInVersion1) {
-            return Ok(());
-        }
-        // A later batch that nobody has applied does no harm, unless somebody comes to apply it
-        // without the ghost. A rival does harm as long as it has a copy.
         let is_rival = |it: &&BatchId| it.stamp.origin == id(at);
         let has_copy = |it: &BatchId| {
             let others = self.nodes.iter().filter(|node| node.settings.me.id != id(at));
             others.clone().any(|node| node.lost.contains(it))
                 || others.clone().any(|node| node.copies().contains(it))
         };
-        if conflicts.is_disjoint(&self.losses.applied)
-            && !conflicts.iter().filter(is_rival).any(has_copy)
-        {
+        let is_rival_kept = conflicts.iter().filter(is_rival).any(has_copy);
+        let is_applied = !conflicts.is_disjoint(&self.losses.applied);
+        // The node may have applied a peer's batch before that peer did. Each of the two then has a batch that the
+        // other lacks, just as if the peer had been resumed. So it is no help that the peer has stayed up.
+        let does_staying_up_help = is_rival_kept || !is_applied;
+        let is_hidden = process.is_none_or(|it| {
+            self.can_none_tell(at, it, safe)
+                && !(does_staying_up_help && self.have_all_stayed_up(at, it, ghost.resume.taken_at))
+        });
+        if !is_hidden || self.control == Some(Control::ResumeInVersion1) {
+            return Ok(());
+        }
+        // A later batch that nobody has applied does no harm, unless somebody comes to apply it
+        // without the ghost. A rival does harm as long as it has a copy.
+        if !is_applied && !is_rival_kept {
             self.losses.hidden_ghosts.push(key);
             return Ok(());
         }
@@ -250,25 +255,32 @@ impl World {
         self.allow_loss_from(Exception::Resumed, safe + 1)
     }
 
-    /// Whether the faults have kept every other member from knowing what node `at` has lost since
-    /// `taken_at`. The entries after the first `safe` conflict with its ghost.
-    fn can_none_tell(&self, at: usize, process: &Process, taken_at: u64, safe: u64) -> bool {
+    /// Whether no other member in reach of node `at` is intact, or has applied more than the first `safe` entries.
+    fn can_none_tell(&self, at: usize, process: &Process, safe: u64) -> bool {
+        let epoch = process.replica.charter().epoch();
+        let knows = |other: &Process| {
+            let is_intact =
+                other.was_ready_in == Some((epoch, other.replica.status().fresh_starts));
+            is_intact || other.replica.applied() > safe
+        };
+        !self.other_members(at, process).into_iter().flatten().any(knows)
+    }
+
+    /// Whether node `at` has other members, and all are in reach and have been running since `then`.
+    fn have_all_stayed_up(&self, at: usize, process: &Process, then: u64) -> bool {
+        let others = self.other_members(at, process);
+        !others.is_empty() && others.iter().all(|other| other.is_some_and(|it| it.started <= then))
+    }
+
+    /// The process of each other member, if it is in reach of node `at`.
+    fn other_members(&self, at: usize, process: &Process) -> Vec<Option<&Process>> {
         let charter = process.replica.charter();
         let unreached = self.unreached(at, charter, process);
         let others = charter.members().iter().map(|it| it.get() as usize).filter(|&it| it != at);
         let in_reach = |other: usize| {
             self.nodes[other].process.as_ref().filter(|_| !unreached.contains(&other))
         };
-        let others: Vec<_> = others.map(in_reach).collect();
-        let knows = |other: &&Process| {
-            let is_intact =
-                other.was_ready_in == Some((charter.epoch(), other.replica.status().fresh_starts));
-            is_intact || other.replica.applied() > safe
-        };
-        let has_seen_all =
-            |other: &Option<&Process>| other.is_some_and(|it| it.started <= taken_at);
-        !others.iter().flatten().any(knows)
-            && (others.is_empty() || !others.iter().all(has_seen_all))
+        others.map(in_reach).collect()
     }
 }
 

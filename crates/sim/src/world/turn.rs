@@ -85,6 +85,9 @@ impl World {
             process.stop_by.is_some_and(|time| self.now >= time || !replica.is_leaving());
         let has_adopted = replica.charter().epoch() > epoch;
         let status = replica.status();
+        if has_adopted {
+            self.look_for_hidden_epoch(at, &process)?;
+        }
         let is_frozen = status.hindrance == Some(Hindrance::Changing);
         let is_current = Some(&status.charter) == self.register.latest.as_ref();
         if status.is_ready && is_current && process.unnoticed_resume().is_none() {

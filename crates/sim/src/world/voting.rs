@@ -104,6 +104,12 @@ impl World {
             }
         }
         if self.rng.random_ratio(7, 8) {
+            if let Some(process) = &mut self.nodes[at].process
+                && process.run == run
+                && is_outdated
+            {
+                process.outdated_answer = Some((value.epoch(), self.now));
+            }
             self.within(2 * self.conditions.latency, Event::Answer(at, run, value));
         }
         if wins {
@@ -146,6 +152,22 @@ impl World {
         self.register.has_forked = true;
         self.count("epochs decided twice");
         self.go_back_to(value.epoch())
+    }
+
+    /// Looks whether a member has just adopted an epoch that an outdated answer had hidden from it. It takes that
+    /// epoch for one that began after its start. To give that answer, the voters have voted a second time: the real
+    /// register writes each question to its log, where it takes the place of what they have forgotten.
+    pub(crate) fn look_for_hidden_epoch(&mut self, at: usize, process: &Process) -> Checked {
+        let Some((answered, then)) = process.outdated_answer else { return Ok(()) };
+        let charter = process.replica.charter();
+        let decided = self.register.values.get(&charter.epoch());
+        let was_hidden = charter.epoch() > answered
+            && decided.is_some_and(|(value, decided_at)| value == charter && *decided_at < then);
+        if !was_hidden || !charter.members().contains(&id(at)) {
+            return Ok(());
+        }
+        self.count("forgotten epochs taken for new ones");
+        self.go_back_to(answered)
     }
 
     /// Notes that votes which were put back let a part of the cluster go on from `epoch` again.
