@@ -23,7 +23,6 @@ pub(super) use self::postings::Spill;
 pub(crate) use self::recent_ids::IdKey;
 use self::recent_ids::RecentIds;
 use self::recent_lines::RecentLines;
-use super::progress::Progress;
 use crate::NodeId;
 use crate::format::codec;
 use crate::format::highest_ids::HighestIds;
@@ -44,12 +43,11 @@ pub(crate) struct RecentRows {
 
 impl RecentRows {
     /// Writes the rows, unless another thread has done so or is doing so.
-    pub(crate) fn write_to(&self, index: &dyn Index, progress: &Progress) -> Result<(), Error> {
+    pub(crate) fn write_to(&self, index: &dyn Index, progress: &dyn Fn()) -> Result<(), Error> {
         let mut is_written = self.is_written.lock().unwrap_or_else(PoisonError::into_inner);
         if *is_written {
             return Ok(());
         }
-        let progress = &|| progress.note();
         self.ids.write_to(index, progress)?;
         let ingest = |table, rows: &mut dyn Iterator<Item = Row<'_>>| {
             index.ingest_with_progress(table, rows, progress)
@@ -118,8 +116,8 @@ impl History {
     /// Writes all rows now, on this thread. The older rows go first, so the index never has a gap.
     #[cold]
     pub(super) fn flush(&mut self) -> Result<(), Error> {
-        self.being_written.write_to(&*self.index, &Progress::default())?;
-        self.recent.write_to(&*self.index, &Progress::default())?;
+        self.being_written.write_to(&*self.index, &|| {})?;
+        self.recent.write_to(&*self.index, &|| {})?;
         self.recent.clear();
         self.highest_handed_over.clone_from(&self.highest_ids);
         self.forget_written();

@@ -12,18 +12,11 @@ const HANGS_AFTER: Duration = Duration::from_secs(2);
 #[derive(Clone, Default)]
 pub(crate) struct Progress {
     is_noted: Arc<AtomicBool>,
-    between_pieces: Option<Arc<dyn Fn() + Send + Sync>>,
 }
 
 impl Progress {
-    /// The same, but each note also calls `between_pieces`.
-    pub(crate) fn calling(self, between_pieces: Arc<dyn Fn() + Send + Sync>) -> Self {
-        Self { between_pieces: Some(between_pieces), ..self }
-    }
-
     pub(crate) fn note(&self) {
         self.is_noted.store(true, Ordering::Relaxed);
-        self.between_pieces.iter().for_each(|call| call());
     }
 }
 

@@ -9,7 +9,6 @@ use lockstep_store::Error;
 use lockstep_store::tree::{Changes, Manifest, Tree};
 
 use super::history::History;
-use super::progress::Progress;
 use crate::format::rows::wrong_row;
 
 /// The tree that backs the ledger, and the one that is to replace it.
@@ -89,10 +88,10 @@ impl RowsWrite {
     /// neither the replica nor a restart can need any more.
     pub(crate) fn run(
         self,
-        progress: &Progress,
+        progress: &dyn Fn(),
         record: impl FnOnce(&Manifest) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let tree = self.before.with(self.changes, &|| progress.note())?;
+        let tree = self.before.with(self.changes, progress)?;
         record(tree.manifest())?;
         let durable = if self.is_checkpoint { &tree } else { &self.durable };
         tree.remove_unused(&[self.before.manifest(), durable.manifest()])?;

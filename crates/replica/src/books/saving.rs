@@ -24,16 +24,17 @@ pub(crate) struct BooksWrite {
 }
 
 impl BooksWrite {
-    pub(crate) fn calling(self, between_pieces: Arc<dyn Fn() + Send + Sync>) -> Self {
-        Self { progress: self.progress.calling(between_pieces), ..self }
-    }
-
     /// Writes the history and the ledger's rows, and then lets `record` store what relies on them.
     pub(crate) fn run(
         self,
+        between_pieces: &dyn Fn(),
         record: impl FnOnce(&Manifest) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let Self { history: (history, index), rows, progress } = self;
+        let progress = || {
+            progress.note();
+            between_pieces();
+        };
         history.write_to(&*index, &progress)?;
         drop(history);
         rows.run(&progress, record)
@@ -114,7 +115,7 @@ impl Books {
     /// Writes the ledger's changes on this thread, with no checkpoint.
     pub(super) fn write_rows(&mut self) -> Result<(), Error> {
         let write = self.rows.begin_writing(&mut self.ledger, false);
-        write.run(&Progress::default(), |_| Ok(()))?;
+        write.run(&|| {}, |_| Ok(()))?;
         self.rows.handle_written(&mut self.ledger);
         Ok(())
     }

@@ -108,16 +108,15 @@ impl CheckpointJob {
         Self { disk, write: books.begin_writing(), checkpoint }
     }
 
-    /// The same job, which calls `between_pieces` after each small piece of its work.
-    #[must_use]
-    pub fn calling(self, between_pieces: impl Fn() + Send + Sync + 'static) -> Self {
-        Self { write: self.write.calling(Arc::new(between_pieces)), ..self }
-    }
-
     /// Writes the new rows, and then the checkpoint that relies on them.
     pub fn run(self) -> Result<(), Fault> {
+        self.run_with(|| {})
+    }
+
+    /// The same as [`run`](Self::run), but it calls `between_pieces` after each small piece of its work.
+    pub fn run_with(self, between_pieces: impl Fn()) -> Result<(), Fault> {
         let Self { disk, write, checkpoint } = self;
-        Ok(write.run(|manifest| {
+        Ok(write.run(&between_pieces, |manifest| {
             let Some(mut checkpoint) = checkpoint else { return Ok(()) };
             checkpoint.ledger.manifest = manifest.clone();
             sealed::write(&*disk, CHECKPOINT, &sealed::encode(&checkpoint))

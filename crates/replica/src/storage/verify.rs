@@ -62,7 +62,7 @@ pub fn verify(
                 check_sums(&books)?;
                 summed_at = books.work();
             }
-            books.begin_writing().run(|_| Ok(()))?;
+            books.begin_writing().run(&|| {}, |_| Ok(()))?;
             books.handle_written();
         }
     }

@@ -49,13 +49,13 @@ impl Jobs {
         self.checkpoint = Some(result);
         let (metrics, began) = (self.metrics.clone(), Instant::now());
         let since_last = began - std::mem::replace(&mut self.checkpoint_began, began);
-        let job = job.calling(move || {
+        let give_way = move || {
             if began.elapsed() < GIVES_WAY_FOR.min(since_last / 4) {
                 thread::yield_now();
             }
-        });
+        };
         spawn("checkpoint", move || {
-            let run = || catch_unwind(AssertUnwindSafe(|| job.run()));
+            let run = || catch_unwind(AssertUnwindSafe(|| job.run_with(give_way)));
             let _ = sender.send(metrics.capacity.time_checkpoint(run));
             tell(&engine, Input::CheckpointEnded);
         });
