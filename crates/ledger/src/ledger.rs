@@ -6,8 +6,6 @@ mod whole;
 
 use std::ops::Bound::Excluded;
 
-use smallvec::SmallVec;
-
 use crate::accounts::Chart;
 use crate::accounts::postings::unbalanced;
 use crate::holds::Holds;
@@ -16,7 +14,7 @@ use crate::locks::Locks;
 use crate::movements::MonthRow;
 use crate::operations::Refunded;
 use crate::paid::{Paid, Payment};
-use crate::rows::{Backing, NoBacking, Table};
+use crate::rows::{Backing, NoBacking, Several, Table};
 use crate::tags::Tagged;
 use crate::{
     Account, AccountName, Calendar, CurrencyCode, Date, Freed, Hold, LockName, LockRequest,
@@ -68,7 +66,7 @@ impl Ledger {
     /// Brings the accounts that `updates` name into the processor's cache. The processor can
     /// wait for several of them at once here, but only for one at a time while updates are applied.
     pub fn prefetch(&self, updates: &[Update]) {
-        let mut names = SmallVec::<[_; 128]>::new();
+        let mut names = Several::new();
         for Update { operation, .. } in updates {
             match operation {
                 Operation::Transfer { account, to, .. } => names.extend_from_slice(&[account, to]),

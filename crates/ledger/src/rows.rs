@@ -25,7 +25,7 @@ pub use self::cache::Summary;
 pub use self::key::RowKey;
 pub(crate) use self::key::{Key, KeyBytes, Lacks, Letter};
 pub use self::pages::Page;
-pub(crate) use self::slots::prefetch;
+pub(crate) use self::slots::{Several, prefetch};
 pub use self::table::Pressure;
 pub(crate) use self::table::{AnyTable, ChangeVisitor, Table};
 pub use self::view::View;

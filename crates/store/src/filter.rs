@@ -16,9 +16,9 @@ impl Block {
     /// A block that passes every key. It stands in for a filter that is not in memory.
     pub(crate) const FULL: Self = Self([u64::MAX; WORDS]);
 
-    /// Makes the processor load the block into its cache.
+    /// Has the processor fetch the block into its nearest cache, and does not wait for that.
     pub(crate) fn prefetch(&self) {
-        std::hint::black_box(self.0[0]);
+        branches::prefetch_read_data::<_, 0>(self);
     }
 
     pub(crate) fn may_have(&self, key: Fingerprint) -> bool {

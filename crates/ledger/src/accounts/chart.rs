@@ -131,8 +131,7 @@ impl Chart {
         number < self.next_number() && !self.places.contains_key(&number)
     }
 
-    /// Brings these accounts and their hints into the processor's cache. Each loop is so short that the
-    /// processor overlaps its reads.
+    /// Has the processor fetch these accounts and their hints into its cache.
     pub(crate) fn prefetch<'a>(&'a self, names: &[&'a AccountName]) {
         for (_, account) in self.by_name.guess(names.iter().copied()) {
             self.hints.get(account.number().0 as usize % HINTS).into_iter().for_each(prefetch);

@@ -10,8 +10,11 @@ use smallvec::SmallVec;
 
 const CACHE_LINE_BYTES: usize = 64;
 
+/// Something for each of the keys that are looked up together.
+pub(crate) type Several<T> = SmallVec<[T; 128]>;
+
 /// For each of some keys, its place if it has one.
-pub(crate) type Places = SmallVec<[Option<u32>; 64]>;
+pub(crate) type Places = Several<Option<u32>>;
 
 /// The places are given out in a fixed order, so nothing depends on the hasher's random seed.
 #[derive(Clone, Debug)]
@@ -52,11 +55,9 @@ impl<K: Eq + Hash, V> Slots<K, V> {
         K: Borrow<Q>,
     {
         // Each loop is so short that the processor overlaps its reads.
-        let mut places = Places::from_iter(keys.map(|key| Some(self.hash(key))));
-        for found in &mut places {
-            let entry = found.and_then(|hash| self.places.find(widen(hash), |it| it.1 == hash));
-            *found = entry.map(|&(place, _)| place);
-        }
+        let hashes = Several::from_iter(keys.map(|key| self.hash(key)));
+        let place = |&hash| self.places.find(widen(hash), |it| it.1 == hash).map(|it| it.0);
+        let places = Places::from_iter(hashes.iter().map(place));
         places.iter().flatten().for_each(|&place| prefetch(&self.all[place as usize]));
         places
     }
@@ -66,7 +67,7 @@ impl<K: Eq + Hash, V> Slots<K, V> {
     where
         K: Borrow<str>,
     {
-        let keys = SmallVec::<[_; 64]>::from_iter(keys);
+        let keys = Several::from_iter(keys);
         let mut places = self.guess(keys.iter().copied());
         for (place, key) in places.iter_mut().zip(keys) {
             if place.is_some_and(|place| self[place].0.borrow() != key) {

@@ -95,7 +95,8 @@ impl RecentIds {
         placed.map(row).or_else(|| self.rows[places.len()..].iter().find(is_it)).map(|it| it.1)
     }
 
-    /// Has the processor fetch the places where `keys` will be looked for.
+    /// Has the processor fetch the places where `keys` will be looked for. The hash table does not tell their
+    /// addresses, so this reads them.
     pub(super) fn prefetch(&self, keys: &[IdKey]) {
         let places = self.places(0);
         keys.iter().for_each(|key| _ = black_box(places.find(key.fingerprint.short(), |_| true)));
