@@ -124,10 +124,11 @@ def main() -> int:
     for wrong in "# rejected: applied", "# open b", ">&2 # USD":
         lines = commands(f"{CLUSTER}lockstep open a --currency USD {wrong}")
         assert "wanted status" in (follow(lines, 0) or ""), "a wrong comment would go unnoticed"
-    recipes = [len(lines) for page, _, lines in lessons() if page == "recipes"]
+    found = list(lessons())
+    recipes = [len(lines) for page, _, lines in found if page == "recipes"]
     assert len(recipes) == 3 and min(recipes) > 10, f"the recipes have {recipes} commands"
     failures = 0
-    for number, (page, title, lines) in enumerate(lessons()):
+    for number, (page, title, lines) in enumerate(found):
         problem = follow(commands(GIVEN.get(page, "")) + lines, number)
         print(f"{title}: {problem or f'{len(lines)} commands'}")
         failures += problem is not None
