@@ -127,19 +127,18 @@ impl Driver {
             for input in inputs.drain(..) {
                 self.handle(input)?;
             }
-            let until = Instant::now() + APPLY_FOR;
-            while self.replica.advance_a_step()? && Instant::now() < until {
+            let work_began = Instant::now();
+            while self.replica.advance_a_step()? && work_began.elapsed() < APPLY_FOR {
                 self.flush()?;
             }
             self.flush()?;
             self.replica.stamp()?;
             self.send_messages();
-            let commit_began = Instant::now();
             self.replica.commit()?;
-            let commit = commit_began.elapsed();
+            let work = work_began.elapsed();
             self.flush()?;
             self.replica.poll_checkpoint().into_iter().for_each(|job| self.jobs.checkpoint(job));
-            self.warn_if_slow(turn_began.elapsed(), commit);
+            self.warn_if_slow(turn_began.elapsed(), work);
 
             let is_done = || self.unanswered.is_empty() && !self.replica.is_leaving();
             if self.stop_by.is_some_and(|deadline| is_done() || Instant::now() >= deadline) {
@@ -155,13 +154,13 @@ impl Driver {
     }
 
     /// Tells the operator why the others may have left this replica out.
-    fn warn_if_slow(&self, turn: Duration, commit: Duration) {
+    fn warn_if_slow(&self, turn: Duration, work: Duration) {
         if self.failover.is_some_and(|failover| turn > failover) {
             tracing::warn!(
                 "this replica stood still for {} ms, which is longer than failover; \
                  writing its log and applying updates took {} ms of that",
                 turn.as_millis(),
-                commit.as_millis()
+                work.as_millis()
             );
         }
     }
