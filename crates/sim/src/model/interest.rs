@@ -69,7 +69,13 @@ impl Interest {
         let last = self.accrued.get(&(name, plan)).copied();
         let through = last.unwrap_or(through).max(through);
         let first = self.enrolments.iter().map(|it| it.1).min()?;
-        let own = self.postings.iter().filter(|it| it.0 == name);
+        let (mut earning, mut posted) = (BTreeMap::<Day, i128>::new(), 0);
+        for &(_, day, cents, accrued_in) in self.postings.iter().filter(|it| it.0 == name) {
+            match accrued_in == Some(plan) {
+                true => posted += cents,
+                false => *earning.entry(day).or_default() += cents,
+            }
+        }
         let (mut joined, mut pending, mut was_in_plan) = (0, 0, false);
         for day in first.series(jiff::Span::new().days(1)).take_while(|&day| day <= through) {
             let is_in_plan = self.plan_on(name, day) == Some(plan);
@@ -78,8 +84,7 @@ impl Interest {
                 continue;
             };
             if is_in_plan {
-                let earning = own.clone().filter(|it| it.1 <= day && it.3 != Some(plan));
-                let balance = earning.map(|it| it.2).sum::<i128>() * FINE + joined;
+                let balance = earning.range(..=day).map(|it| it.1).sum::<i128>() * FINE + joined;
                 pending += yearly(terms, balance) * share(terms, day);
             }
             let months = match terms.compounding {
@@ -93,7 +98,6 @@ impl Interest {
                 (joined, pending) = (joined + round(pending, 10_000 * YEAR), 0);
             }
         }
-        let posted: i128 = own.filter(|it| it.3 == Some(plan)).map(|it| it.2).sum();
         let total = round(joined + round(pending, 10_000 * YEAR), FINE);
         (was_in_plan || last.is_some()).then_some((through, total - posted))
     }
