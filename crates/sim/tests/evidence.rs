@@ -160,7 +160,7 @@ fn the_simulator_catches_its_negative_controls() {
         (Control::NoFence, 0, "wrong outcome"),
         (Control::AllClocksFast, 0, "time ran ahead"),
         (Control::RestartKeepsEpoch, 531, "replica"),
-        (Control::NoGrace, 2186, "an epoch was decided twice"),
+        (Control::NoGrace, 2186, "a forgotten vote was cast again"),
         (Control::ResumeInVersion1, 31, "two orders"),
         (Control::UpgradeUnprepared, 0, "an old release could still open"),
         (Control::StalePrefetch, 85, "money is not conserved"),

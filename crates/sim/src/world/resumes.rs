@@ -13,7 +13,6 @@
 //! hold its leases, and would read from the older state.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 use lockstep_order::Batch;
 use lockstep_replica::{Charter, Entry, EventKind, Replica, Ticket, Version};
@@ -113,8 +112,8 @@ impl World {
             Input::Answer(charter) => Some(charter),
             _ => None,
         });
-        let is_sole_member = |charter: &&Arc<Charter>| charter.members().iter().eq([&id(at)]);
-        let alone_in = [&status.charter].into_iter().chain(answers).find(is_sole_member).cloned();
+        let alone_in =
+            [&status.charter].into_iter().chain(answers).find(|it| is_sole_member(at, it)).cloned();
         let process = Process::new(replica, (run, node.settings.newest_version), self.now);
         let stop_by = is_stopping.then_some(self.now + 1_000);
         node.process = Some(Process { inbox, booted, resume, stop_by, ..process });
@@ -157,7 +156,7 @@ impl World {
     /// Notes the batches that a node has stamped since `resume`, which it had not noticed.
     pub(crate) fn note_ghosts(&mut self, at: usize, resume: Resume, process: &Process) {
         // A sole member confirms its batches at once, so they are as real as any.
-        if process.replica.charter().members().iter().eq([&id(at)]) {
+        if is_sole_member(at, process.replica.charter()) {
             return;
         }
         let node = &self.nodes[at];
@@ -282,6 +281,10 @@ impl World {
         };
         others.map(in_reach).collect()
     }
+}
+
+fn is_sole_member(at: usize, charter: &Charter) -> bool {
+    charter.members().iter().eq([&id(at)])
 }
 
 /// Whether `other` has the ghost's count, or sorts after it.

@@ -76,10 +76,16 @@ impl World {
             return Ok(());
         }
         let wins = next.succeeds(&value);
+        let has_forgotten = self.register.latest.as_ref() != Some(&value);
+        if has_forgotten {
+            self.check_grace(&value, &voters)?;
+        }
         if wins {
             self.print_event(format_args!("{at} wins {:?} for {:?}", next.epoch(), next.members()));
-            if self.register.latest.as_ref() != Some(&value) {
-                self.decide_again(&value, &voters)?;
+            if has_forgotten {
+                self.register.has_forked = true;
+                self.count("epochs decided twice");
+                self.go_back_to(value.epoch())?;
             }
             self.check_cut(&next, &unreached)?;
             self.check_version(&value, &next)?;
@@ -95,7 +101,7 @@ impl World {
             }
         }
         // A voter that has forgotten the latest value does not get it back by accepting an older one.
-        let is_outdated = self.register.latest.as_ref() != Some(&value);
+        let is_outdated = has_forgotten && !wins;
         for &to in &voters {
             self.nodes[to].vote = Some(value.clone());
             self.nodes[to].has_forgotten &= is_outdated;
@@ -128,9 +134,9 @@ impl World {
         self.register.latest.clone().filter(|_| !is_in_doubt).unwrap_or(best)
     }
 
-    /// Handles voters that have forgotten the epoch after `value`, and decide it a second time. They
-    /// must not do so within their grace, while they have yet to hear from a voter that remembers.
-    fn decide_again(&mut self, value: &Charter, voters: &[usize]) -> Checked {
+    /// Checks voters that have forgotten the epoch after `value`, and vote again. They must not do so
+    /// within their grace, while they have yet to hear from a voter that remembers.
+    fn check_grace(&self, value: &Charter, voters: &[usize]) -> Checked {
         let mut later = self.register.values.range(value.epoch()..).skip(1);
         let decided_at = later.next().map_or(0, |(_, &(_, then))| then);
         let must_wait_for = |at: usize, other: ReplicaId| {
@@ -147,11 +153,9 @@ impl World {
         if !self.register.has_forked
             && let Some(other) = others.find(|&it| voters.iter().all(|&at| must_wait_for(at, it)))
         {
-            return Err(format!("an epoch was decided twice, with no wait for node {other}"));
+            return Err(format!("a forgotten vote was cast again, with no wait for node {other}"));
         }
-        self.register.has_forked = true;
-        self.count("epochs decided twice");
-        self.go_back_to(value.epoch())
+        Ok(())
     }
 
     /// Looks whether a member has just adopted an epoch that an outdated answer had hidden from it. It takes that
