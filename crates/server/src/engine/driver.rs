@@ -127,15 +127,16 @@ impl Driver {
             for input in inputs.drain(..) {
                 self.handle(input)?;
             }
-            let work_began = Instant::now();
-            while self.replica.advance_a_step()? && work_began.elapsed() < APPLY_FOR {
+            let (mut work, apply_until) = (Duration::ZERO, Instant::now() + APPLY_FOR);
+            while timed(&mut work, || self.replica.advance_a_step())?
+                && Instant::now() < apply_until
+            {
                 self.flush()?;
             }
             self.flush()?;
-            self.replica.stamp()?;
+            timed(&mut work, || self.replica.stamp())?;
             self.send_messages();
-            self.replica.commit()?;
-            let work = work_began.elapsed();
+            timed(&mut work, || self.replica.commit())?;
             self.flush()?;
             self.replica.poll_checkpoint().into_iter().for_each(|job| self.jobs.checkpoint(job));
             self.warn_if_slow(turn_began.elapsed(), work);
@@ -339,4 +340,12 @@ impl Driver {
         }
         Ok(())
     }
+}
+
+/// Runs `step`, and adds the time that it takes to `total`.
+fn timed<T>(total: &mut Duration, step: impl FnOnce() -> T) -> T {
+    let began = Instant::now();
+    let result = step();
+    *total += began.elapsed();
+    result
 }
