@@ -76,13 +76,13 @@ impl World {
             return Ok(());
         }
         let wins = next.succeeds(&value);
-        let has_forgotten = self.register.latest.as_ref() != Some(&value);
-        if has_forgotten {
+        let is_superseded = self.register.latest.as_ref() != Some(&value);
+        if is_superseded {
             self.check_grace(&value, &voters)?;
         }
         if wins {
             self.print_event(format_args!("{at} wins {:?} for {:?}", next.epoch(), next.members()));
-            if has_forgotten {
+            if is_superseded {
                 self.register.has_forked = true;
                 self.count("epochs decided twice");
                 self.go_back_to(value.epoch())?;
@@ -101,7 +101,7 @@ impl World {
             }
         }
         // A voter that has forgotten the latest value does not get it back by accepting an older one.
-        let is_outdated = has_forgotten && !wins;
+        let is_outdated = is_superseded && !wins;
         for &to in &voters {
             self.nodes[to].vote = Some(value.clone());
             self.nodes[to].has_forgotten &= is_outdated;
