@@ -154,10 +154,7 @@ impl Membership {
             statuses.insert(id, &report.status);
         }
         let frozen = statuses.values().filter(|status| status.stance == Stance::Frozen).count();
-        // After a restart, even a member that is to be left out may have the only copy of an update.
-        // If it has restarted too, it may be withholding that copy.
-        let is_withheld = context.peers.member_reports().any(|it| it.addition.is_withholding);
-        let may_lack = !self.change.has_run && (is_withheld || context.lacks_batch_of_member());
+        let may_lack = !self.change.has_run && self.may_member_have_more(context);
         let is_log_end_sure = frozen >= 2 || self.is_sure_of_log_end(context);
         let may_lack = may_lack || self.lacks_applied(context) || self.is_withholding(context);
         if !context.is_whole() || may_lack || !is_log_end_sure {
@@ -167,5 +164,17 @@ impl Membership {
             (context.epochs().propose(members, &statuses)?, self.next_version(&seats, context)?);
         let next = context.charter().followed_by(&epochs, seats, context.settings.kept_cuts);
         Some(next.with_read_lease(read_lease).raised_to(version))
+    }
+
+    /// After a restart, even a member that is to be left out may have the only copy of an update. If it has
+    /// restarted too, it may be withholding that copy. A member that has said so and then fallen silent is
+    /// waited for as long as one that was never heard: until the grace is over.
+    fn may_member_have_more(&self, context: Context) -> bool {
+        let awaits_silent =
+            !self.restart.may_run_in_epoch(context) && !self.restart.is_time_up(context);
+        let members = context.peers.other_members();
+        members
+            .filter_map(|(_, peer)| if awaits_silent { peer.report() } else { peer.fresh_report() })
+            .any(|it| it.addition.is_withholding || !context.received().covers(it.stored()))
     }
 }

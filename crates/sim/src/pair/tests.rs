@@ -4,6 +4,7 @@ mod cache;
 mod clocks;
 mod damage;
 mod early_send;
+mod grace;
 mod large_batches;
 mod members;
 mod restores;
