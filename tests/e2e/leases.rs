@@ -29,6 +29,17 @@ fn a_read_needs_no_other_member_unless_a_waiting_update_names_its_account() {
 }
 
 #[test]
+fn a_change_that_waits_for_the_leases_says_so() {
+    let mut cluster = Cluster::start_with(&["sf", "ny"], &["--read-lease=60s"]);
+    cluster.await_leases();
+    cluster["ny"].stop();
+    cluster["ny"].start();
+    eventually("sf names the leases", || {
+        cluster["sf"].status().to_string().contains("until the read leases have run out")
+    });
+}
+
+#[test]
 fn the_cluster_has_the_shortest_lease_that_a_member_asks_for_and_a_new_node_gets_the_settings() {
     let mut cluster =
         Cluster::start_with(&["sf", "ny"], &["--read-lease=500ms", "--ack-window=64"]);

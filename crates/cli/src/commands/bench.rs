@@ -53,7 +53,7 @@ pub(crate) struct Bench {
     /// Send the requests down one stream, and not as calls of their own
     #[arg(long)]
     stream: bool,
-    /// Send the transfers packed, as columns
+    /// Send the transfers packed, as columns; not with --tags or --postings
     #[arg(long, conflicts_with_all = ["tags", "postings"])]
     packed: bool,
     /// Pay every transfer into one account

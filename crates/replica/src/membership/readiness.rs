@@ -99,7 +99,11 @@ impl Membership {
         } else if let Some(hindrance) = self.restart.hindrance(context) {
             Some(hindrance)
         } else if context.stance() == Stance::Frozen {
-            Some(Hindrance::Changing)
+            Some(if peers.is_bound_by_lease() {
+                Hindrance::LeaseLasts
+            } else {
+                Hindrance::Changing
+            })
         } else {
             (are_all_present && !self.change.broken_for.is_zero()).then_some(Hindrance::Stalled)
         }

@@ -105,4 +105,7 @@ pub enum Hindrance {
          its data was lost, restore a backup"
     )]
     Unasked,
+    /// The epoch is frozen, and cannot end while a member may hold a read lease from this node.
+    #[error("the members are being changed, which has to wait until the read leases have run out")]
+    LeaseLasts,
 }

@@ -88,7 +88,8 @@ impl World {
         if has_adopted {
             self.look_for_hidden_epoch(at, &process)?;
         }
-        let is_frozen = status.hindrance == Some(Hindrance::Changing);
+        let is_frozen =
+            matches!(status.hindrance, Some(Hindrance::Changing | Hindrance::LeaseLasts));
         let is_current = Some(&status.charter) == self.register.latest.as_ref();
         if status.is_ready && is_current && process.unnoticed_resume().is_none() {
             process.was_ready_in = Some((status.charter.epoch(), status.fresh_starts));

@@ -239,7 +239,10 @@ impl World {
             self.nodes.iter().enumerate().filter_map(|(at, node)| Some((at, node.replica()?)))
         {
             if *replica.charter() == charter
-                && replica.status().hindrance == Some(Hindrance::Changing)
+                && matches!(
+                    replica.status().hindrance,
+                    Some(Hindrance::Changing | Hindrance::LeaseLasts)
+                )
             {
                 cut.merge(replica.received());
                 members.insert(id(at));
